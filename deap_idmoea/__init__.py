@@ -1,0 +1,98 @@
+"""Constrained multi-objective optimisation on DEAP, driven by infeasible designs.
+
+The public interface is ``__all__`` here, in :mod:`deap_idmoea.tools` and in
+:mod:`deap_idmoea.problems`. Names load on first use, so that the command line and worker
+processes start without importing what they don't need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+_HOMES = {
+    "algorithms": ("RunState", "eaIDMOEA"),
+    "assessment.indicators": ("Assessment", "assess"),
+    "errors": ("EvaluationError", "InputError", "StorageError"),
+    "fitness": ("FeasibilityFitness",),
+    "formulation.command": ("Command",),
+    "formulation.constraints": ("AtLeast", "AtMost", "Equal"),
+    "formulation.loading": ("get_problem",),
+    "formulation.problem": ("Problem",),
+    "formulation.pymoo_adapter": ("from_pymoo",),
+    "formulation.variables": ("Choice", "Integer", "Real"),
+    "run.ask_tell": ("Optimizer",),
+    "run.journal": ("export_journal",),
+    "run.optimization": ("Interrupted", "optimize"),
+    "run.presets": ("make_toolbox",),
+    "run.result": ("Design", "Result", "load_result"),
+    "stopping": ("MaxEvaluations", "MaxGenerations", "MaxTime", "NormalizedDistance", "Stalled"),
+    "study.running": ("run_study",),
+}
+
+__all__ = [
+    "Assessment",
+    "AtLeast",
+    "AtMost",
+    "Choice",
+    "Command",
+    "Design",
+    "Equal",
+    "EvaluationError",
+    "FeasibilityFitness",
+    "InputError",
+    "Integer",
+    "Interrupted",
+    "MaxEvaluations",
+    "MaxGenerations",
+    "MaxTime",
+    "NormalizedDistance",
+    "Optimizer",
+    "Problem",
+    "Real",
+    "Result",
+    "RunState",
+    "Stalled",
+    "StorageError",
+    "assess",
+    "eaIDMOEA",
+    "export_journal",
+    "from_pymoo",
+    "get_problem",
+    "load_result",
+    "make_toolbox",
+    "optimize",
+    "run_study",
+]
+
+if TYPE_CHECKING:
+    from .algorithms import RunState, eaIDMOEA
+    from .assessment.indicators import Assessment, assess
+    from .errors import EvaluationError, InputError, StorageError
+    from .fitness import FeasibilityFitness
+    from .formulation.command import Command
+    from .formulation.constraints import AtLeast, AtMost, Equal
+    from .formulation.loading import get_problem
+    from .formulation.problem import Problem
+    from .formulation.pymoo_adapter import from_pymoo
+    from .formulation.variables import Choice, Integer, Real
+    from .run.ask_tell import Optimizer
+    from .run.journal import export_journal
+    from .run.optimization import Interrupted, optimize
+    from .run.presets import make_toolbox
+    from .run.result import Design, Result, load_result
+    from .stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance, Stalled
+    from .study.running import run_study
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in ("problems", "tools"):
+            return import_module(f".{name}", __name__)
+        if name == "__version__":
+            return import_module("importlib.metadata").version("deap-idmoea")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f".{home}", __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "problems", "tools"]

@@ -1,0 +1,222 @@
+"""The one generational loop. An algorithm is a set of toolbox registrations on it."""
+
+import operator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from .errors import InputError, whole_number
+from .fitness import FeasibilityFitness
+from .tools.arrays import Individual, costs_of
+from .tools.extremes import trackExtremes
+from .tools.guards import bounds_of, clip
+from .tools.nadir import NadirWatch
+from .tools.pairing import selRestrictedPairs
+from .tools.ranking import nondominated
+from .tools.survival import selFeasibleFirst
+from .tools.variation import varPairs
+
+GENERATIONS, CXPB = 1000, 0.9
+"""The paper's cap and crossover probability."""
+
+
+class RunState:
+    """What stop rules and callbacks see after each generation.
+
+    ``generation`` counts the initial population as the first. ``population`` and ``front`` hold
+    DEAP individuals, and ``extremes`` is what the toolbox's ``track`` returned last.
+    """
+
+    def __init__(self) -> None:
+        self.generation = 0
+        self.evaluations = 0
+        self.population: list[Individual] = []
+        self.extremes: Sequence[Individual] = []
+        self.logbook = tools.Logbook()
+        self.logbook.header = [
+            *("gen", "nevals", "evaluations", "feasible", "nd", "restricted", "entered")
+        ]
+        self.stop_reason: str | None = None
+        self._began = time.monotonic()
+        self._front: list[Individual] = []
+        self._nadir = NadirWatch()
+        self._memory: dict[object, Any] = {}  # for stop rules, which keep no state of their own
+
+    @property
+    def seconds(self) -> float:
+        """The time since the run began."""
+        return time.monotonic() - self._began
+
+    @property
+    def front(self) -> list[Individual]:
+        """The feasible non-dominated individuals, of all evaluations where ``track`` keeps them."""
+        return getattr(self.extremes, "front", self._front)
+
+
+Rule = Callable[[RunState], object]
+Stop = Rule | Iterable[Rule] | None
+
+
+def rules_of(stop: Stop) -> list[Rule]:
+    """``stop`` as a list of rules."""
+    rules = [] if stop is None else list(stop) if isinstance(stop, Iterable) else [stop]
+    for rule in rules:
+        if isinstance(rule, type) or not callable(rule):
+            raise InputError(
+                "stop takes a rule such as MaxGenerations(100), a function of the run's state, "
+                f"or a list of them, not {stop!r}"
+            )
+    return rules
+
+
+def check_size(size: int, objectives: int) -> None:
+    """Refuse a population with no room for a feasible and an infeasible extreme per objective."""
+    if objectives < 2:
+        raise InputError("the fitness needs at least two objectives")
+    if size < 2 * objectives:
+        raise InputError(
+            f"a population of {size} is too small: {objectives} objectives need at least "
+            f"{2 * objectives}, to leave room for the extremes"
+        )
+
+
+def evolve(
+    state: RunState,
+    newcomers: list[Individual],
+    size: int,
+    toolbox: Any,
+    cxpb: float,
+    rules: Sequence[Rule],
+    observe: Callable[[list[Individual]], dict[str, Any]] | None = None,
+) -> Iterator[list[Individual]]:
+    """Sharma and Soren's algorithm 1. It yields the individuals that the caller must evaluate."""
+    track = getattr(toolbox, "track", trackExtremes)
+    survive = getattr(toolbox, "survive", selFeasibleFirst)
+    pair = getattr(toolbox, "pair", selRestrictedPairs)
+    vary = getattr(toolbox, "vary", varPairs)
+    budgets = [rule.budget for rule in rules if hasattr(rule, "budget")]
+    restricted: list[Individual] = []
+
+    while newcomers:
+        fresh = [ind for ind in newcomers if not ind.fitness.wvalues]
+        if budgets and len(fresh) > (left := min(budgets) - state.evaluations):
+            fresh = fresh[:left]
+            newcomers = [ind for ind in newcomers if ind.fitness.wvalues] + fresh
+        yield fresh
+
+        state.extremes = track(newcomers, state.extremes)
+        state.population = survive(
+            state.population + newcomers, size, state.extremes, toolbox.select
+        )
+        _record(state, len(fresh), restricted, observe(newcomers) if observe else {})
+        for rule in rules:
+            if rule(state):
+                state.stop_reason = _reason(rule)
+                return
+
+        newcomers = vary(pair(state.population, state.extremes), toolbox, cxpb, state.extremes)
+        restricted = newcomers[: getattr(newcomers, "restricted", 0)]
+    state.stop_reason = "exhausted"
+
+
+def _reason(rule: Rule) -> str:
+    name = getattr(rule, "reason", None) or getattr(rule, "__name__", "")
+    return name if name.isidentifier() else "custom_rule"
+
+
+def _record(
+    state: RunState, evaluated: int, restricted: list[Individual], extra: dict[str, Any]
+) -> None:
+    feasible = [ind for ind in state.population if not ind.fitness.violation]
+    costs = costs_of(feasible)
+    best = nondominated(costs, copies=True)
+    state._front = list(compress(feasible, best.tolist()))
+    state.generation += 1
+    state.evaluations += evaluated
+    restricted = [child for child in restricted if child.fitness.wvalues]
+    state.logbook.record(
+        **{
+            "gen": state.generation,
+            "nevals": evaluated,
+            "evaluations": state.evaluations,
+            "feasible": len(feasible),
+            "nd": state._nadir.observe(costs, costs[best]),
+            "restricted": len(restricted),
+            "entered": len(set(map(id, restricted)).intersection(map(id, state._front))),
+            **extra,
+        }
+    )
+
+
+def normalized_distance(state: RunState) -> bool:
+    """``NormalizedDistance()``, for the default of :func:`eaIDMOEA`."""
+    return state._nadir.settled()
+
+
+def eaIDMOEA(
+    population: list[Individual],
+    toolbox: Any,
+    cxpb: float = CXPB,
+    ngen: int = GENERATIONS,
+    stop: Stop = normalized_distance,
+    stats: Any = None,
+    halloffame: Any = None,
+    verbose: bool = False,
+) -> tuple[list[Individual], Any]:
+    """The infeasibility driven MOEA of Sharma and Soren, in the manner of ``deap.algorithms``.
+
+    The toolbox needs ``evaluate``, which returns ``(objectives, constraints)``, and ``mate``,
+    ``mutate`` and ``select``. It may register its own ``track``, ``pair``, ``vary`` and
+    ``survive``. The run ends after ``ngen`` generations, the initial population being the first,
+    or when ``stop`` fires: by default the paper's ND rule, and with None nothing.
+
+    Returns the final population, which includes the infeasible extremes, and the logbook.
+    ``halloffame`` is offered feasible individuals only.
+    """
+    _check(population, toolbox, cxpb)
+    last = whole_number("ngen", ngen, 1)
+    if bounds := hasattr(toolbox, "mate") and bounds_of(toolbox, len(population[0])):
+        for individual in population:
+            if clip(individual, *bounds):
+                del individual.fitness.values
+    if isinstance(population[0], np.ndarray) and getattr(halloffame, "similar", 0) is operator.eq:
+        halloffame.similar = np.array_equal
+
+    def max_generations(state: RunState) -> bool:
+        return state.generation >= last
+
+    def observe(newcomers: list[Individual]) -> dict[str, Any]:
+        if halloffame is not None:
+            halloffame.update([ind for ind in newcomers if ind.fitness.feasible])
+        return stats.compile(state.population) if stats is not None else {}
+
+    state = RunState()
+    state.logbook.header += stats.fields if stats is not None else []
+    rules = [*rules_of(stop), max_generations]
+    for fresh in evolve(state, list(population), len(population), toolbox, cxpb, rules, observe):
+        if verbose and state.generation:
+            print(state.logbook.stream)
+        for individual, answer in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
+            individual.fitness.values = answer
+    if verbose:
+        print(state.logbook.stream)
+    population[:] = state.population
+    return population, state.logbook
+
+
+def _check(population: list[Individual], toolbox: Any, cxpb: float) -> None:
+    if not 0 <= cxpb <= 1:
+        raise InputError(f"cxpb must be a probability from 0 to 1, not {cxpb!r}")
+    for slot in ("evaluate", "select", *(() if hasattr(toolbox, "vary") else ("mate", "mutate"))):
+        if not hasattr(toolbox, slot):
+            raise InputError(f"the toolbox has no {slot!r}: register one")
+    if not all(isinstance(getattr(ind, "fitness", None), FeasibilityFitness) for ind in population):
+        raise InputError(
+            "individuals need a FeasibilityFitness: "
+            'creator.create("Fitness", FeasibilityFitness, weights=(-1.0, -1.0))'
+        )
+    check_size(len(population), len(population[0].fitness.weights) if population else 2)

@@ -1,0 +1,51 @@
+"""The library's exceptions, and the checks of plain arguments that raise them."""
+
+import difflib
+import math
+import os
+import traceback
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave: a definition, an option or a file."""
+
+
+class EvaluationError(RuntimeError):
+    """The user's own code failed. The message holds that code's traceback."""
+
+
+class StorageError(OSError):
+    """A file could not be written, or another process is writing it."""
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """Return ``value`` as an int of at least ``least``, or refuse it by name."""
+    number = int(value) if isinstance(value, float) and value.is_integer() else value
+    if isinstance(number, Integral) and not isinstance(number, bool) and int(number) >= least:
+        return int(number)
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def finite_number(name: str, value: object) -> float:
+    """Return ``value`` as a finite float, or refuse it by name."""
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among ``known``, with the nearest as a hint."""
+    names = list(known)
+    near = difflib.get_close_matches(str(given), names, n=1)
+    hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
+    return InputError(f"unknown {kind} {given!r}: {hint} from {', '.join(names)}")
+
+
+def user_traceback(error: BaseException) -> str:
+    """The traceback of ``error`` without this library's frames."""
+    shown = traceback.TracebackException.from_exception(error)
+    ours = os.path.dirname(__file__) + os.sep
+    shown.stack[:] = [frame for frame in shown.stack if not frame.filename.startswith(ours)]
+    return "".join(shown.format()).rstrip()

@@ -1,0 +1,117 @@
+"""A DEAP fitness that ranks by Deb's constrained domination."""
+
+import math
+from collections.abc import Iterable
+from operator import mul
+from typing import Any, Self
+
+from deap import base
+
+from .errors import InputError
+
+_ALL = slice(None)
+
+
+class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
+    """Feasible first, then less violation, then Pareto dominance (Deb et al., 2002).
+
+    Assign either the objectives or ``(objectives, constraints)`` to ``values``. A design is
+    feasible where every constraint is at most 0. A NaN or infinite number in either makes it
+    *failed*: its violation is infinite, its values are the worst possible, and it ranks last.
+
+    >>> class Fitness(FeasibilityFitness):
+    ...     weights = (-1.0, -1.0)
+    >>> safe, bold = Fitness(), Fitness()
+    >>> safe.values = (5.0, 5.0), (-1.0, 0.0)
+    >>> bold.values = (1.0, 1.0), (0.5, 0.25)
+    >>> bold.violation, bold.feasible, safe.dominates(bold)
+    (0.75, False, True)
+    """
+
+    weights: tuple[float, ...]
+    wvalues: tuple[float, ...] = ()
+    violation: float = 0.0
+    """The sum of the positive constraints."""
+    _constraints: tuple[float, ...] = ()
+
+    def _set_values(self, values: Any) -> None:
+        try:
+            paired = len(values) == 2 and isinstance(values[0], Iterable)
+            objectives = tuple(map(float, values[0] if paired else values))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"evaluate must return (objectives, constraints) as numbers, not {values!r:.200}"
+            ) from None
+        if len(objectives) != len(self.weights):
+            raise InputError(
+                f"evaluate returned {len(objectives)} objectives, but the fitness has "
+                f"{len(self.weights)} weights; return (objectives, constraints)"
+            )
+        was_failed = self.failed
+        self.wvalues = tuple(map(mul, objectives, self.weights))
+        if paired or was_failed:
+            self.constraints = values[1] if paired else self._constraints
+        else:
+            self._fail_unless_finite()
+
+    def _delete_values(self) -> None:
+        self.wvalues = self._constraints = ()
+        self.violation = 0.0
+
+    values = property(base.Fitness.getValues, _set_values, _delete_values, "The objectives.")
+
+    @property
+    def constraints(self) -> tuple[float, ...]:
+        """The constraint values. Setting them sets ``violation``."""
+        return self._constraints
+
+    @constraints.setter
+    def constraints(self, values: Any) -> None:
+        try:
+            numbers = tuple(map(float, values if isinstance(values, Iterable) else [values]))
+        except (TypeError, ValueError):
+            raise InputError(f"constraints must be numbers, not {values!r:.200}") from None
+        self._constraints = numbers
+        self.violation = sum([number for number in numbers if number > 0], 0.0)
+        self._fail_unless_finite()
+
+    def _fail_unless_finite(self) -> None:
+        if not all(map(math.isfinite, self.wvalues + self._constraints)):
+            self.violation = math.inf
+            self.wvalues = (-math.inf,) * len(self.wvalues)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design has been evaluated and breaks no constraint."""
+        return not self.violation and bool(self.wvalues)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the evaluation gave no usable numbers."""
+        return self.violation == math.inf
+
+    def dominates(self, other: Self, obj: slice = _ALL) -> bool:
+        """Whether this fitness is better under constrained domination."""
+        if self.violation != other.violation:
+            return self.violation < other.violation
+        return base.Fitness.dominates(self, other, obj)
+
+    # DEAP groups individuals by hash and equality, and orders its halls of fame by comparison.
+    def __hash__(self) -> int:
+        return hash((self.violation, self.wvalues))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, FeasibilityFitness):
+            return NotImplemented
+        return self.wvalues == other.wvalues and self.violation == other.violation
+
+    def __le__(self, other: Self) -> bool:
+        return (other.violation, self.wvalues) <= (self.violation, other.wvalues)
+
+    def __lt__(self, other: Self) -> bool:
+        return (other.violation, self.wvalues) < (self.violation, other.wvalues)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin

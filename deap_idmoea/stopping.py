@@ -1,0 +1,123 @@
+"""Stop rules. Each is a function of the run's state, and keeps no state of its own."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import moocore
+import numpy as np
+
+from .algorithms import RunState
+from .errors import InputError, finite_number, whole_number
+from .tools.arrays import costs_of
+from .tools.nadir import TOLERANCE, WINDOW, NadirWatch
+
+
+def _not_negative(name: str, value: float) -> None:
+    if finite_number(name, value) < 0:
+        raise InputError(f"{name} must not be negative, not {value}")
+
+
+@dataclass(frozen=True)
+class NormalizedDistance:
+    """Stop when ``max(ND) - min(ND) <= tolerance * mean(ND)`` over ``window`` generations.
+
+    ND is the distance from the ideal point to the front's nadir, scaled by the worst point
+    (Sharma and Soren, equation 1). Those two points run over the feasible members of all
+    populations so far, or with ``include_infeasible`` over all members that did not fail.
+    """
+
+    window: int = WINDOW
+    tolerance: float = TOLERANCE
+    include_infeasible: bool = False
+    reason: ClassVar[str] = "normalized_distance"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "window", whole_number("the window", self.window, 2))
+        _not_negative("the tolerance", self.tolerance)
+
+    def __call__(self, state: RunState) -> bool:
+        watch = state._nadir
+        if self.include_infeasible:
+            watch = state._memory.setdefault(id(self), NadirWatch())
+            members = [ind for ind in state.population if not ind.fitness.failed]
+            watch.observe(costs_of(members), costs_of(state._front))
+        return watch.settled(self.window, self.tolerance)
+
+
+@dataclass(frozen=True)
+class Stalled:
+    """Stop when the front's hypervolume grew by less than the share ``tolerance`` in a stretch.
+
+    A stretch is ``evaluations`` long, or half of the run so far where that is more.
+    """
+
+    evaluations: int = 1000
+    tolerance: float = 2e-4
+    reason: ClassVar[str] = "stalled"
+
+    def __post_init__(self) -> None:
+        whole_number("the stretch of evaluations", self.evaluations, 1)
+        _not_negative("the tolerance", self.tolerance)
+
+    def __call__(self, state: RunState) -> bool:
+        due, before = state._memory.get(id(self), (0, None))
+        if state.evaluations < due or not state._front:
+            return False
+        now = costs_of(state.front)
+        stretch = max(self.evaluations, state.evaluations // 2)
+        state._memory[id(self)] = state.evaluations + stretch, now
+        if before is None:
+            return False
+        both = np.vstack([before, now])
+        ideal, span = both.min(axis=0), np.ptp(both, axis=0)
+        span[span == 0] = 1.0
+        measure = moocore.hypervolume if len(span) <= 4 else moocore.hv_approx
+        old, new = (measure((front - ideal) / span, [1.1] * len(span)) for front in (before, now))
+        return bool(new - old <= self.tolerance * new)
+
+
+@dataclass(frozen=True)
+class MaxGenerations:
+    """Stop after ``n`` generations, the initial population being the first."""
+
+    n: int
+    reason: ClassVar[str] = "max_generations"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", whole_number("the number of generations", self.n, 1))
+
+    def __call__(self, state: RunState) -> bool:
+        return state.generation >= self.n
+
+
+@dataclass(frozen=True)
+class MaxEvaluations:
+    """Stop at exactly ``n`` evaluations: the last generation is cut short to fit."""
+
+    n: int
+    reason: ClassVar[str] = "max_evaluations"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", whole_number("the number of evaluations", self.n, 1))
+
+    @property
+    def budget(self) -> int:
+        """The loop hands out no more evaluations than any rule's ``budget``."""
+        return self.n
+
+    def __call__(self, state: RunState) -> bool:
+        return state.evaluations >= self.n
+
+
+@dataclass(frozen=True)
+class MaxTime:
+    """Stop at the end of the first generation that finishes after ``seconds``."""
+
+    seconds: float
+    reason: ClassVar[str] = "max_time"
+
+    def __post_init__(self) -> None:
+        _not_negative("the time limit", self.seconds)
+
+    def __call__(self, state: RunState) -> bool:
+        return state.seconds >= self.seconds

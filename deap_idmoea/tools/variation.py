@@ -1,0 +1,64 @@
+"""From a mating pool to its children."""
+
+import random
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .arrays import Individual, generator, matrix, offspring
+from .guards import guarded
+from .kernels import cross_rows, cxSimulatedBinaryNumPy, mutate_rows, mutPolynomialNumPy
+
+
+class Brood(list[Individual]):
+    """Children, of which the first ``restricted`` have a kept infeasible design as a parent."""
+
+    def __init__(self, children: Iterable[Individual], restricted: int) -> None:
+        super().__init__(children)
+        self.restricted = restricted
+
+
+def varPairs(
+    pool: Sequence[Individual], toolbox: Any, cxpb: float, extremes: Sequence[Individual] = ()
+) -> list[Individual]:
+    """One unevaluated child for each place in the pool.
+
+    Neighbours cross by ``toolbox.mate`` with probability ``cxpb``, and every child then goes
+    through ``toolbox.mutate``. Where one of the two is a bounded operator of DEAP's, the other's
+    children are clipped to its bounds. ``extremes`` only serves to count the restricted pairs.
+    """
+    if _is(toolbox.mate, cxSimulatedBinaryNumPy) and _is(toolbox.mutate, mutPolynomialNumPy):
+        children = _all_at_once(pool, toolbox, cxpb)
+    else:
+        children = _one_by_one(pool, toolbox, cxpb)
+    restricted = 0
+    for first, second in zip(pool[::2], pool[1::2]):
+        if first.fitness.violation or not any(second is extreme for extreme in extremes):
+            break
+        restricted += 2
+    return Brood(children, restricted)
+
+
+def _is(registered: Any, function: object) -> bool:
+    return getattr(registered, "func", None) is function and not registered.args
+
+
+def _one_by_one(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[Individual]:
+    mate, mutate = guarded(toolbox, len(pool[0]))
+    children = list(map(toolbox.clone, pool))
+    for i in range(1, len(children), 2):
+        if random.random() < cxpb:
+            children[i - 1], children[i] = mate(children[i - 1], children[i])
+    children = [mutate(child)[0] for child in children]
+    for child in children:
+        del child.fitness.values
+    return children
+
+
+def _all_at_once(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[Individual]:
+    rng = generator()
+    genes = matrix(pool)
+    left = 2 * (rng.random(len(pool) // 2) < cxpb).nonzero()[0]
+    genes[left], genes[left + 1] = cross_rows(
+        genes[left], genes[left + 1], rng, **toolbox.mate.keywords
+    )
+    return offspring(pool, mutate_rows(genes, rng, **toolbox.mutate.keywords), toolbox.clone)
