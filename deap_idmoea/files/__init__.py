@@ -1,0 +1,1 @@
+"""Reading and writing files: the table reader, atomic writes and format versions."""

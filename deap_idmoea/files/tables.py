@@ -1,0 +1,229 @@
+"""The one reader of users' tables, as people and spreadsheets really save them."""
+
+import codecs
+import csv
+import io
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from .atomic import without_guard
+
+SIZE_LIMIT = 64 * 2**20
+"""In bytes: over a million two-objective points."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-"}
+
+
+class Row(NamedTuple):
+    """A row's line in the file, its block (empty lines separate blocks), and its cells."""
+
+    line: int
+    block: int
+    cells: list[str]
+
+
+def folded(name: str) -> str:
+    """A name without the differences of case and spacing that people introduce."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file, with its header where it has one. ``delimiter`` is "" for spaces."""
+
+    path: Path
+    delimiter: str
+    header: list[str] | None
+    rows: list[Row]
+
+    def column(self, name: str) -> int | None:
+        """Where the column of this name is. An exact match comes before one in other case."""
+        header = self.header or []
+        matches = [i for i, title in enumerate(header) if title == name] or [
+            i for i, title in enumerate(header) if folded(title) == folded(name)
+        ]
+        if len(matches) > 1:
+            raise InputError(f"{self.path} has {len(matches)} columns named {name!r}: keep one")
+        return matches[0] if matches else None
+
+    def place(self, row: Row, column: int) -> str:
+        """A cell's position in words."""
+        title = repr(self.header[column]) if self.header else column + 1
+        return f"{self.path}, row {row.line}, column {title}"
+
+    def number(self, row: Row, column: int) -> float:
+        """A cell as a number, or an error that says which cell is not one, and why."""
+        cell = row.cells[column]
+        text = cell
+        if self._decimal_commas:
+            if "." in cell and _NUMBER.fullmatch(cell):
+                raise InputError(
+                    f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
+                    "commas; use one decimal mark, and no thousands separators"
+                )
+            text = cell.replace(",", ".")
+        elif "," in cell and _NUMBER.fullmatch(cell):
+            raise InputError(
+                f"{self.place(row, column)}: the comma in {cell!r} is ambiguous; "
+                "write numbers with a decimal point and no thousands separators"
+            )
+        try:
+            return float(text if _NUMBER.fullmatch(text) else "")
+        except ValueError:
+            fault = f"{cell!r} is not a number" if cell else "the cell is empty"
+            raise InputError(f"{self.place(row, column)}: {fault}") from None
+
+    @cached_property
+    def _decimal_commas(self) -> bool:
+        numbers = [c for row in self.rows for c in row.cells if "," in c and _NUMBER.fullmatch(c)]
+        if any(cell.count(",") == 1 and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in numbers):
+            return True
+        # Only commas such as 1,234: semicolons mark a file from a decimal-comma locale.
+        return bool(numbers) and self.delimiter == ";"
+
+
+def read_table(path: str | os.PathLike[str], names: Sequence[str] = ()) -> Table:
+    """Read a table whose cells are separated by commas, semicolons, tabs, bars or spaces.
+
+    The header is the first row that holds all of ``names``; failing that, the row of text that
+    is just above the numbers. Titles above it, comments (``#``) and empty rows are passed over.
+    """
+    path = Path(path)
+    text = _decode(path)
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    delimiter = declared[1] if declared else _delimiter(text)
+    rows = _split(path, text, delimiter)[1 if declared else 0 :]
+    if not rows:
+        raise InputError(f"{path} is empty")
+    start, header = _find_header(rows, names)
+    body = [row for row in rows[start:] if row.cells != header]  # joined files repeat the header
+    width = len(header or body[0].cells)
+    for row in body:
+        if len(row.cells) > width or (len(row.cells) < width and not header):
+            raise InputError(
+                f"{path}, row {row.line} has {len(row.cells)} cells where {width} are expected; "
+                "check for a stray separator or a decimal comma"
+            )
+        row.cells.extend([""] * (width - len(row.cells)))
+    used = [i for i in range(width) if (header and header[i]) or any(r.cells[i] for r in body)]
+    if len(used) < width:
+        header = header and [header[i] for i in used]
+        body = [row._replace(cells=[row.cells[i] for i in used]) for row in body]
+    return Table(path, delimiter, header, body)
+
+
+def _decode(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > SIZE_LIMIT
+            data = b"" if too_large else stream.read(SIZE_LIMIT + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    if too_large or len(data) > SIZE_LIMIT:
+        raise InputError(f"{path} is over the size limit of {SIZE_LIMIT >> 20} MiB for a table")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV")
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:200]:
+        odd = data[1:200:2].count(0) > data[0:200:2].count(0)
+        encodings = ["utf-16-le" if odd else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.translate(_INVISIBLE).replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path} is not text in a known encoding: save it as CSV in UTF-8")
+
+
+def _delimiter(text: str) -> str:
+    """The separator that most of the last lines have, where titles can't mislead."""
+    lines = [line.strip(" ") for line in text[-65536:].split("\n") if not line.startswith("#")]
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if line.strip()][-50:]
+    if all(re.fullmatch(r"\s*[^\s,;|]+(\s+[^\s,;|]+)+\s*", line) for line in lines) and any(
+        " " in line and all(map(_NUMBER.fullmatch, line.split())) for line in lines
+    ):
+        return ""  # numbers between a mix of spaces and tabs
+    counts = Counter(mark for line in lines for mark in ";\t|," if mark in line)
+    for mark in ";\t|,":
+        if 2 * counts[mark] > len(lines):
+            spaced = [line.split() for line in lines]
+            if mark == "," and all(
+                len(cells) > 1 and all(re.fullmatch(r"[+-]?\d+(,\d+)?", c) for c in cells)
+                for cells in spaced
+            ):
+                return ""  # decimal commas between spaces
+            return mark
+    return ""
+
+
+def _split(path: Path, text: str, delimiter: str) -> list[Row]:
+    rows, block = [], 0
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter or ",", skipinitialspace=True)
+    records = (
+        ((reader.line_num, cells) for cells in reader)
+        if delimiter
+        else enumerate(map(str.split, text.split("\n")), 1)
+    )
+    try:
+        for line, cells in records:
+            cells = [without_guard(cell.strip()) for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if not cells or _is_comment(cells, delimiter):
+                block += 1
+            else:
+                rows.append(Row(line, block, cells))
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}; check its quotes") from None
+    return rows
+
+
+def _is_comment(cells: list[str], delimiter: str) -> bool:
+    """In a delimited file, "#8 bolt,3.5" is data."""
+    return cells[0].startswith("#") and (not delimiter or len(cells) == 1)
+
+
+def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] | None]:
+    """Where the data begin, and the header above them."""
+    top = rows[:100]
+    if names:
+        wanted = set(map(folded, names))
+        shared = [len(wanted.intersection(map(folded, row.cells))) for row in top]
+        if max(shared) == len(wanted):
+            at = shared.index(len(wanted))
+            return at + 1, top[at].cells
+    width = Counter(len(row.cells) for row in reversed(rows[-100:])).most_common(1)[0][0]
+    for at, row in enumerate(top):
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in row.cells)
+        filled = sum(map(bool, row.cells))
+        if numbers == filled > 1 or (len(row.cells) == width and numbers >= min(2, width)):
+            above = top[at - 1].cells if at else []
+            texts = not any(map(_NUMBER.fullmatch, above))
+            if above and texts and len(above) >= len(row.cells):
+                return at, above
+            if not texts and len(above) == width:  # a first row with a slip in it is still data
+                return at - 1, top[at - 2].cells if at > 1 and len(
+                    top[at - 2].cells
+                ) == width else None
+            return at, None
+    at = next((i for i, row in enumerate(top) if len(row.cells) >= width), 0)
+    return at + 1, top[at].cells

@@ -1,0 +1,1 @@
+"""Design problems: variables, constraints, adapters and loading."""

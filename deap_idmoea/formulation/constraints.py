@@ -1,0 +1,114 @@
+"""The three kinds of constraint on a problem's outputs."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from ..errors import InputError, finite_number
+from .variables import check_name
+
+
+class Side(NamedTuple):
+    """One inequality, met where ``(output - limit) / divisor <= 0``."""
+
+    output: str
+    limit: float
+    divisor: float
+
+
+def _settle(constraint: "Constraint", field: str) -> None:
+    """Check a constraint's numbers, and fill in its scale."""
+    check_name("a constraint's output", constraint.output)
+    where = f"of the constraint on {constraint.output!r}"
+    limit = finite_number(f"the {field} {where}", getattr(constraint, field))
+    scale = abs(limit) or 1.0
+    if constraint.scale is not None:
+        scale = finite_number(f"the scale {where}", constraint.scale)
+        if scale <= 0:
+            raise InputError(f"the scale {where} must be above 0, not {scale:g}")
+    object.__setattr__(constraint, field, limit)
+    object.__setattr__(constraint, "scale", scale)
+
+
+@dataclass(frozen=True)
+class _Limit:
+    output: str
+    limit: float
+    _: KW_ONLY
+    scale: float | None = None
+
+
+class AtMost(_Limit):
+    """``output <= limit``. A violation is divided by ``scale``, by default ``abs(limit) or 1``.
+
+    >>> print(AtMost("stress", 250))
+    stress <= 250
+    """
+
+    def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
+        super().__init__(output, limit, scale=scale)
+        _settle(self, "limit")
+
+    def __str__(self) -> str:
+        return f"{self.output} <= {self.limit:g}"
+
+
+class AtLeast(_Limit):
+    """``output >= limit``. A violation is divided by ``scale``, by default ``abs(limit) or 1``.
+
+    >>> print(AtLeast("clearance", 1.5))
+    clearance >= 1.5
+    """
+
+    def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
+        super().__init__(output, limit, scale=scale)
+        _settle(self, "limit")
+
+    def __str__(self) -> str:
+        return f"{self.output} >= {self.limit:g}"
+
+
+@dataclass(frozen=True)
+class Equal:
+    """``output`` within ``tolerance`` of ``value``; by default within 1e-4 of the scale.
+
+    >>> print(Equal("ratio", 3, tolerance=0.01))
+    ratio = 3 +/- 0.01
+    """
+
+    output: str
+    value: float
+    tolerance: float | None = None
+    _: KW_ONLY
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        _settle(self, "value")
+        name = f"the tolerance of the constraint on {self.output!r}"
+        given = 1e-4 * (self.scale or 1.0) if self.tolerance is None else self.tolerance
+        if finite_number(name, given) < 0:
+            raise InputError(f"{name} must not be negative")
+        object.__setattr__(self, "tolerance", float(given))
+
+    def __str__(self) -> str:
+        return f"{self.output} = {self.value:g} +/- {self.tolerance:g}"
+
+
+Constraint = AtMost | AtLeast | Equal
+
+
+def sides_of(constraint: Constraint) -> list[Side]:
+    """A constraint as inequalities. An equality is two, which keeps each of them smooth."""
+    scale = constraint.scale or 1.0
+    if isinstance(constraint, Equal):
+        slack = constraint.tolerance or 0.0
+        return [
+            Side(constraint.output, constraint.value + slack, scale),
+            Side(constraint.output, constraint.value - slack, -scale),
+        ]
+    sign = 1 if isinstance(constraint, AtMost) else -1
+    return [Side(constraint.output, constraint.limit, sign * scale)]
+
+
+def excess(constraint: Constraint, value: float) -> float:
+    """How far ``value`` is past the constraint, in its scale: at most 0 where it is met."""
+    return max((value - side.limit) / side.divisor for side in sides_of(constraint))

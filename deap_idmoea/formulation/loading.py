@@ -1,0 +1,138 @@
+"""Problems by built-in name, from a file or from pymoo."""
+
+import copy
+import hashlib
+import importlib
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from ..errors import EvaluationError, InputError, unknown, user_traceback
+from .problem import Origin, Problem, function_of
+from .pymoo_adapter import from_pymoo
+
+BUILT_IN = ("milling", "two_bar_truss", "gear_train", "welded_beam")
+
+
+def get_problem(spec: str | os.PathLike[str] | Problem) -> Problem:
+    """A problem from a built-in name, ``file.py``, ``file.py:name`` or ``pymoo:name``.
+
+    >>> get_problem("welded_beam")
+    <Problem 'welded_beam': 4 variables, 2 objectives, 4 constraints>
+    """
+    if isinstance(spec, Problem):
+        return spec
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(
+            f"expected a Problem or its name, not {spec!r}; wrap a pymoo problem in from_pymoo"
+        )
+    text = os.fspath(spec)
+    if text in BUILT_IN:
+        return getattr(importlib.import_module("deap_idmoea.problems"), text)
+    if text.startswith("pymoo:"):
+        return _from_pymoo_name(text.removeprefix("pymoo:"))
+    if located := split_file_spec(text):
+        return _from_file(*located)
+    raise InputError(f"{unknown('problem', text, BUILT_IN)}, or give file.py or pymoo:NAME")
+
+
+def split_file_spec(spec: str) -> tuple[Path, str] | None:
+    """The path and the name (or "") in ``file.py`` or ``file.py:name``; None for anything else."""
+    if spec.endswith(".py"):
+        return Path(spec), ""
+    path, _, name = spec.rpartition(":")
+    return (Path(path), name) if path.endswith(".py") else None
+
+
+def file_digest(path: Path) -> str:
+    """A digest of a file's contents, the same for Windows' line ends as for others'."""
+    digest = hashlib.sha256()
+    with path.open("rb") as stream:
+        for line in stream:
+            digest.update(line.replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def load_module(path: Path) -> ModuleType:
+    """Run a user's file as a module that can import the files beside it."""
+    if not path.is_file():
+        raise InputError(f"there is no file {path}; check the path")
+    path = path.resolve()
+    module = ModuleType("_idmoea_file_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    cloudpickle.register_pickle_by_value(module)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        # Compiled afresh: cached bytecode misses an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    except InputError as error:
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
+        raise InputError(f"{path.name}, line {lines[-1]}: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise EvaluationError(
+            f"{path.name} could not be loaded:\n{user_traceback(error)}"
+        ) from None
+    return module
+
+
+def _from_file(path: Path, name: str) -> Problem:
+    members = vars(load_module(path))
+    found = {key: value for key, value in members.items() if isinstance(value, Problem)}
+    if not found:
+        raise InputError(f"{path} defines no Problem: add one, as in problem = Problem(...)")
+    if name:
+        found = {key: value for key, value in found.items() if key == name} or {
+            key: value for key, value in found.items() if value.name == name
+        }
+        if not found:
+            known = [key for key, value in members.items() if isinstance(value, Problem)]
+            raise unknown(f"problem in {path}", name, known)
+    if len({id(problem) for problem in found.values()}) > 1:
+        raise InputError(
+            f"{path} defines several problems ({', '.join(found)}): "
+            f"name one, as in {path}:{next(iter(found))}"
+        )
+    attribute, original = next(iter(found.items()))
+    problem = copy.copy(original)  # the file may only have imported it
+    problem._origin = Origin(path.resolve(), attribute, file_digest(path))
+    return problem
+
+
+def _from_pymoo_name(name: str) -> Problem:
+    try:
+        from pymoo.problems import get_problem as get_pymoo_problem
+    except ImportError:
+        raise InputError(f"pymoo:{name} needs pymoo: pip install pymoo") from None
+    try:
+        original = get_pymoo_problem(name)
+    except Exception as error:  # pymoo raises a bare Exception for an unknown name
+        raise InputError(f"pymoo cannot make a problem named {name!r}: {error}") from None
+    problem = from_pymoo(original)
+    problem.name = name
+    return problem
+
+
+def reload_problem(origin: Origin) -> Problem:
+    """A file's problem in another process, provided that the file there is the same."""
+    problem = _from_file(origin.path, origin.attribute)
+    if problem._origin and problem._origin.digest != origin.digest:
+        raise InputError(
+            f"{origin.path} differs on a worker: it was edited during the run, "
+            "or another host has another copy"
+        )
+    return problem
+
+
+def reload_function(origin: Origin) -> Callable[..., Any]:
+    """The ``evaluate`` of :func:`reload_problem`."""
+    return function_of(reload_problem(origin))
