@@ -1,0 +1,51 @@
+"""One front, with its knee."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..tools.arrays import Floats
+from .style import COLOURS, literal, tidy
+
+_KNEE = "#D55E00"
+
+
+def draw_front(
+    ax: Axes, points: Floats, labels: Sequence[str], knee: int | None, title: str
+) -> None:
+    """Two objectives as a scatter, a third as its colour, and more as parallel coordinates."""
+    labels = [literal(label) for label in labels]
+    ax.set_title(literal(title))
+    tidy(ax)
+    if knee is None:
+        ax.text(0.5, 0.5, "No feasible design", ha="center", transform=ax.transAxes)
+        ax.set(xlabel=labels[0], ylabel=labels[1], xticks=[], yticks=[])
+        return
+    if len(labels) > 3:
+        _parallel(ax, points, labels, knee)
+        return
+    if len(labels) == 3:
+        dots = ax.scatter(*points.T[:2], c=points[:, 2], s=26, cmap="cividis", label="front")
+        ax.figure.colorbar(dots, ax=ax, label=labels[2])
+    else:
+        ax.scatter(*points.T, s=16, color=COLOURS[0], label="front")
+    ax.scatter(*points[knee, :2], s=220, marker="*", color=_KNEE, edgecolor="black", label="knee")
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+    ax.legend()
+
+
+def _parallel(ax: Axes, points: Floats, labels: Sequence[str], knee: int) -> None:
+    low, high = points.min(axis=0), points.max(axis=0)
+    scaled = (points - low) / np.where(high > low, high - low, 1.0)
+    ax.plot(scaled.T, color=COLOURS[0], alpha=0.3, linewidth=0.8)
+    ax.plot(scaled[knee], color=_KNEE, linewidth=2.5, marker="*", markersize=13, label="knee")
+    for i in range(len(labels)):
+        ax.axvline(i, ymin=0.09, ymax=0.91, color="0.3", linewidth=0.8)
+        ax.text(i, -0.04, f"{low[i]:.4g}", ha="center", va="top")
+        ax.text(i, 1.03, f"{high[i]:.4g}", ha="center", va="bottom")
+    ax.set_xticks(range(len(labels)), [label.replace(", ", ",\n") for label in labels])
+    ax.set(yticks=[], xlim=(-0.4, len(labels) - 0.6), ylim=(-0.11, 1.11))
+    ax.grid(False)
+    ax.spines["left"].set_visible(False)
+    ax.legend(loc="center right")

@@ -1,0 +1,1 @@
+"""One run of one problem: presets, evaluation, the journal and the result."""

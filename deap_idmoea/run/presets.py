@@ -1,0 +1,144 @@
+"""Toolboxes for a problem: the named algorithms as sets of registrations."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from deap import base, creator, tools
+
+from .. import tools as ours
+from ..errors import InputError, unknown, whole_number
+from ..fitness import FeasibilityFitness
+from ..formulation.encoding import Encoding
+from ..formulation.loading import get_problem, reload_problem
+from ..formulation.problem import Problem
+from ..tools.arrays import Individual, generator
+from ..tools.guards import room_to_mutate
+from .batch import Scorer
+from .shipping import Shipment
+
+OPERATORS = ("deap", "numpy")
+POPULATION = 100
+ETA_MATE, ETA_MUTATE, INDPB = 15, 20, 0.1
+
+
+def make_toolbox(
+    problem: Problem | str,
+    algorithm: str = "idmoea",
+    operators: str = "deap",
+    *,
+    batch: int | None = None,
+) -> Any:
+    """A ``deap.base.Toolbox`` for ``optimize`` or ``eaIDMOEA``. Re-register any part of it.
+
+    An individual has one gene per variable: its value, or the index of a choice's option.
+    ``batch`` is the number of children in a step of ``boundary`` or ``surrogate``.
+
+    >>> toolbox = make_toolbox("welded_beam")
+    >>> toolbox.select.func.__name__, len(toolbox.population(n=8))
+    ('selNSGA2', 8)
+    """
+    if algorithm not in PRESETS:
+        raise unknown("algorithm", algorithm, PRESETS)
+    if operators not in OPERATORS:
+        raise unknown("operators", operators, OPERATORS)
+    problem = get_problem(problem)
+    encoding = Encoding(problem.variables)
+    space = {"low": encoding.low, "up": encoding.up}
+    space |= {
+        key: getattr(encoding, key) for key in ("integers", "choices") if getattr(encoding, key)
+    }
+
+    toolbox = base.Toolbox()
+    toolbox.register("individual", individual_class(problem))
+    toolbox.register("population", _uniform, toolbox.individual.func, encoding, n=POPULATION)
+    toolbox.register("clone", _clone)
+    toolbox.register("evaluate", evaluate_genes, shipment_of(problem), encoding, Scorer(problem))
+    if operators == "numpy":
+        mate, mutate = ours.cxSimulatedBinaryNumPy, ours.mutPolynomialNumPy
+        toolbox.register("select", ours.selNSGA2NumPy)
+        bounds = space
+    else:
+        mate, mutate = tools.cxSimulatedBinaryBounded, tools.mutPolynomialBounded
+        if encoding.integers or encoding.choices:
+            mate, mutate = ours.cxMixed, ours.mutMixed
+        toolbox.register("select", tools.selNSGA2, nd="log")
+        bounds = space | {"up": room_to_mutate(encoding.low, encoding.up)}
+    toolbox.register("mate", mate, eta=ETA_MATE, **bounds)
+    toolbox.register("mutate", mutate, eta=ETA_MUTATE, indpb=INDPB, **bounds)
+    PRESETS[algorithm](toolbox, space, len(problem.objectives))
+
+    if batch is not None:
+        if "batch" not in toolbox.vary.keywords:
+            raise InputError(
+                f"batch is for boundary and surrogate; {algorithm} has one child per member"
+            )
+        toolbox.vary.keywords["batch"] = whole_number("batch", batch, 1)
+    return toolbox
+
+
+def _idmoea(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
+    toolbox.register("track", ours.trackExtremes)
+    toolbox.register("pair", ours.selRestrictedPairs)
+    toolbox.register("vary", ours.varPairs)
+    toolbox.register("survive", ours.selFeasibleFirst)
+
+
+def _nsga2(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
+    _idmoea(toolbox, space, objectives)
+    toolbox.register("track", ours.trackNothing)
+    toolbox.register("pair", ours.selTournamentPairs)
+
+
+PRESETS: dict[str, Callable[[Any, dict[str, Any], int], None]] = {
+    "idmoea": _idmoea,
+    "nsga2": _nsga2,
+}
+
+
+def individual_class(problem: Problem) -> type:
+    """A ``creator`` class of individuals, made once for each set of directions."""
+    suffix = "_".join(problem.objectives.values())
+    if not hasattr(creator, f"IDMOEAIndividual_{suffix}"):
+        creator.create(
+            f"IDMOEAFitness_{suffix}", FeasibilityFitness, weights=Scorer(problem).weights
+        )
+        fitness = getattr(creator, f"IDMOEAFitness_{suffix}")
+        creator.create(f"IDMOEAIndividual_{suffix}", list, fitness=fitness)
+    return getattr(creator, f"IDMOEAIndividual_{suffix}")
+
+
+def _uniform(kind: type, encoding: Encoding, n: int) -> list[Individual]:
+    low, up = np.array(encoding.low, float), np.array(encoding.up, float)
+    draws = generator().random((n, len(low)))
+    genes = low + draws * (up - low)
+    for i in encoding.integers + encoding.choices:
+        genes[:, i] = low[i] + np.floor(draws[:, i] * (up[i] - low[i] + 1))
+    return [kind(row) for row in genes.tolist()]
+
+
+def _clone(individual: Individual) -> Individual:
+    """``deepcopy``, which would be most of a generation's time, only where it is needed."""
+    if not isinstance(individual, list) or len(individual.__dict__) != 1:
+        return copy.deepcopy(individual)
+    twin = list.__new__(type(individual))
+    twin += individual
+    twin.fitness = individual.fitness.__deepcopy__(None)
+    return twin
+
+
+def shipment_of(problem: Problem) -> Shipment[Problem]:
+    """A problem, ready to go to other processes."""
+    return Shipment(problem, problem._origin and partial(reload_problem, problem._origin))
+
+
+def evaluate_genes(
+    problem: Shipment[Problem], encoding: Encoding, scorer: Scorer, individual: Individual
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """``(objectives, constraints)`` of an individual."""
+    outputs = problem.get().evaluate(**encoding.designs(np.array([individual], float))[0])
+    values = [outputs[name] for name in scorer.required]
+    constraints = scorer(np.array(values)[:, None])[1]
+    return tuple(values[: len(scorer.weights)]), tuple(constraints[:, 0].tolist())

@@ -1,0 +1,170 @@
+"""Jobs on the workers of ``python -m scoop``. Nothing here starts SCOOP.
+
+SCOOP's own waiting functions can't be relied on: after 2 s they declare healthy tasks lost and
+repeat them, ``map_as_completed`` can then drop a result, and a dead worker hangs them. So the
+origin never waits in them. It polls SCOOP's queue, and its own share of the jobs runs in a child
+process so that it is always listening. Each worker also runs its job in a child, and sends a
+heartbeat meanwhile. A job that is silent for too long goes back in the queue, and since the origin
+works too, all jobs finish even if every worker and the broker die.
+"""
+
+import os
+import pickle
+import sys
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import EvaluationError, InputError
+from .processes import Lane
+
+PORTS_WARNING = (
+    "SCOOP listens on open, unauthenticated ports and runs what it is sent: "
+    "use it on a trusted network only."
+)
+_BEAT, _SILENCE, _POLL = 1.0, 15.0, 0.004  # seconds
+_HEARTBEAT = "deap_idmoea heartbeat"
+
+_lanes: dict[str, Lane] = {}
+
+
+def under_scoop() -> bool:
+    """Whether this is the main script of ``python -m scoop``, with no tasks of its own out."""
+    scoop = sys.modules.get("scoop")
+    if not (scoop and scoop.IS_RUNNING and scoop.IS_ORIGIN):
+        return False
+    task = scoop._control.current
+    return task is not None and task.parentId == (-1, 0) and not task.children
+
+
+def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
+    """Run a job in this worker's child process. Bytes travel, so SCOOP has nothing to trip on."""
+    from scoop import _control
+    from scoop._comm import Shutdown
+
+    socket = _control.execQueue.socket
+    try:
+        if pool not in _lanes:
+            while _lanes:
+                _lanes.popitem()[1].close()
+            _lanes[pool] = Lane(pickle.loads(function))
+        future = _lanes[pool].submit(pickle.loads(job))
+        while not wait([future], _BEAT).done:
+            socket.sendVariable(_HEARTBEAT, ticket)
+            socket.pumpInfoSocket()
+        return pickle.dumps((_lanes[pool].result(future), None))
+    except Shutdown:
+        _lanes[pool].close()
+        os._exit(0)
+    except Exception as error:
+        known = isinstance(error, InputError | EvaluationError)
+        return pickle.dumps((None, error if known else EvaluationError(f"on a worker: {error!r}")))
+
+
+@dataclass
+class _Sent:
+    job: Any
+    future: Any
+    heard: float
+    lost: bool = False
+
+
+class ScoopPool:
+    """A ``Pool`` of this process's child and SCOOP's other workers."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        import scoop
+        import zmq
+
+        self.size = scoop.SIZE
+        self._scoop, self._queue = scoop, scoop._control.execQueue
+        self._name, self._function = uuid.uuid4().hex, pickle.dumps(function)
+        self._lane = Lane(function)
+        # A lost job keeps its place here, so its worker gets no more work unless it answers.
+        self._sent: dict[str, _Sent] = {}
+        self._broker_alive = True
+        self._queue.socket.socket.setsockopt(zmq.SNDTIMEO, 2000)
+        print(PORTS_WARNING, file=sys.stderr, flush=True)
+
+    def run(self, jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
+        again: deque[Any] = deque()
+        own: tuple[Any, Future[Any]] | None = None
+
+        def take() -> Any:
+            return again.popleft() if again else next(jobs, None)
+
+        while True:
+            if own is None and (job := take()) is not None:
+                own = job, self._lane.submit(job)
+            while self._broker_alive and len(self._sent) < self.size - 1:
+                if (job := take()) is None:
+                    break
+                if not self._send(job):
+                    again.append(job)
+            if own is None and not again and all(sent.lost for sent in self._sent.values()):
+                return
+            yield from self._receive(again)
+            if own is not None and own[1].done():
+                (job, future), own = own, None
+                yield job, self._lane.result(future)
+
+    def _send(self, job: Any) -> bool:
+        import zmq
+        from scoop import futures
+
+        ticket = uuid.uuid4().hex
+        future = futures.submit(_on_worker, self._name, self._function, ticket, pickle.dumps(job))
+        try:
+            self._queue.flush()
+        except zmq.ZMQError:
+            self._queue.movable.clear()
+            future._delete()
+            self._broker_alive = False
+            return False
+        self._sent[ticket] = _Sent(job, future, time.monotonic())
+        return True
+
+    def _receive(self, again: deque[Any]) -> Iterator[tuple[Any, Any]]:
+        from scoop._comm import Shutdown
+
+        try:
+            self._queue.socket._poll(1000 * _POLL)
+            self._queue.updateQueue()
+        except Shutdown:  # a worker left, and took the broker with it
+            self._broker_alive = False
+        now = time.monotonic()
+        for variables in self._scoop.shared.elements.values():
+            if sent := self._sent.get(variables.pop(_HEARTBEAT, None)):
+                sent.heard = now
+        for ticket, sent in list(self._sent.items()):
+            if sent.future._ended():
+                del self._sent[ticket]
+                if not sent.lost:
+                    yield sent.job, _unpacked(sent.future)
+            elif not sent.lost and now - sent.heard > _SILENCE:
+                sent.lost = True
+                again.append(sent.job)
+                print("A SCOOP worker is not answering; its job goes to another.", file=sys.stderr)
+
+    def close(self) -> None:
+        import zmq
+
+        self._lane.close()
+        socket = self._queue.socket
+        if not socket.socket.poll(200, zmq.POLLOUT):
+            # With the broker gone, SCOOP's shutdown would wait for it for ever.
+            self._scoop.SHUTDOWN_REQUESTED = True
+            socket.ZMQcontext.destroy(linger=0)
+
+
+def _unpacked(future: Any) -> Any:
+    if future.exceptionValue is not None:
+        raise future.exceptionValue
+    result, error = pickle.loads(future.resultValue)
+    if error is not None:
+        raise error
+    return result
