@@ -1,0 +1,1 @@
+"""Quality indicators, attainment and significance: arrays in, numbers out."""

@@ -1,0 +1,141 @@
+"""PISA's R2 and hypervolume-difference indicators (Knowles, Thiele and Zitzler, 2006)."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..tools.arrays import Floats
+from ..tools.ranking import nondominated
+
+REFERENCE = 1.1
+"""PISA scales to [1, 2] and measures at 2.1. Here the scale is [0, 1], which is the same."""
+_AUGMENTATION = 0.01
+_EXACT_UP_TO = 5
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Each run's indicators, by algorithm. Lower is better, and 0 is all runs' union."""
+
+    r2: dict[str, Floats]
+    hypervolume: dict[str, Floats]
+
+
+class Scale:
+    """The bounds and the reference set of all fronts on one problem."""
+
+    def __init__(self, fronts: Iterable[Floats], maximize: Sequence[bool]) -> None:
+        self._signs = np.where(maximize, -1.0, 1.0)
+        self._low, high = np.full(len(maximize), np.inf), np.full(len(maximize), -np.inf)
+        best = np.empty((0, len(maximize)))
+        for front in fronts:
+            if len(front):
+                costs = front * self._signs
+                self._low, high = (
+                    np.minimum(self._low, costs.min(0)),
+                    np.maximum(high, costs.max(0)),
+                )
+                best = np.vstack([best, costs])
+                best = best[nondominated(best)]
+        self._span = np.where(high > self._low, high - self._low, 1.0)
+        reference = (best - self._low) / self._span
+        self._volume, self._utility = _volume(reference), _utility(reference)
+
+    def hypervolume(self, front: Floats) -> float:
+        """The reference set's hypervolume less this front's."""
+        return self._volume - _volume(self._scaled(front))
+
+    def r2(self, front: Floats) -> float:
+        """The mean, over weights, of the reference set's best utility less this front's."""
+        return self._utility - _utility(self._scaled(front))
+
+    def _scaled(self, front: Floats) -> Floats:
+        return (front * self._signs - self._low) / self._span
+
+
+def _volume(points: Floats) -> float:
+    if not len(points):
+        return 0.0
+    measure = moocore.hypervolume if points.shape[1] <= _EXACT_UP_TO else moocore.hv_approx
+    return float(measure(points, ref=[REFERENCE] * points.shape[1]))
+
+
+def _utility(points: Floats) -> float:
+    """An empty front is valued as the reference point, which is worse than any other."""
+    weights = _weights(points.shape[1])
+    points = points if len(points) else np.full((1, points.shape[1]), REFERENCE)
+    best = np.full(len(weights), -np.inf)
+    for start in range(0, len(points), 200):
+        part = points[start : start + 200]
+        worst = np.max([np.outer(z, w) for z, w in zip(part.T, weights.T)], axis=0)
+        utility = 1 - worst + _AUGMENTATION * (1 - part) @ weights.T
+        best = np.maximum(best, utility.max(axis=0))
+    return float(best.mean())
+
+
+@cache
+def _weights(objectives: int) -> Floats:
+    """The smallest simplex lattice of at least 501 weights: for two objectives, i/500."""
+    steps = next(s for s in itertools.count(1) if math.comb(s + objectives - 1, s) >= 501)
+    slots = steps + objectives - 1
+    bars = np.array(list(itertools.combinations(range(slots), objectives - 1)))
+    return (np.diff(bars, prepend=-1, append=slots) - 1) / steps
+
+
+def assess(
+    fronts: Mapping[str, Iterable[ArrayLike]], *, maximize: bool | Sequence[bool] = False
+) -> Assessment:
+    """R2 and hypervolume difference of each run of each algorithm on one problem.
+
+    Each front has one row per point. ``maximize`` is one flag, or one per objective. A run that
+    found nothing feasible is an empty front, and scores worse than any other.
+
+    >>> scores = assess({"a": [[[0, 1], [1, 0]]], "b": [[[1, 1]]]})
+    >>> scores.hypervolume["a"], scores.hypervolume["b"]
+    (array([0.]), array([0.2]))
+    """
+    if not isinstance(fronts, Mapping):
+        raise InputError('assess takes a dict such as {"name": [front, ...]}')
+    runs = {
+        name: [_points(front, f"{name!r}, run {i}") for i, front in enumerate(each, 1)]
+        for name, each in fronts.items()
+    }
+    widths = {front.shape[1] for each in runs.values() for front in each if len(front)}
+    if not any(runs.values()):
+        raise InputError("there are no fronts to assess")
+    if len(widths) > 1:
+        raise InputError(f"the fronts have different numbers of objectives: {sorted(widths)}")
+    flags = np.atleast_1d(maximize)
+    width = widths.pop() if widths else max(2, len(flags))
+    if flags.dtype != bool or (np.ndim(maximize) and len(flags) != width):
+        raise InputError(f"maximize takes True or False, or {width} of them, not {maximize!r}")
+    runs = {name: [front.reshape(-1, width) for front in each] for name, each in runs.items()}
+    scale = Scale(itertools.chain(*runs.values()), np.broadcast_to(flags, width).tolist())
+    return Assessment(
+        r2={name: np.array([scale.r2(f) for f in each]) for name, each in runs.items()},
+        hypervolume={
+            name: np.array([scale.hypervolume(f) for f in each]) for name, each in runs.items()
+        },
+    )
+
+
+def _points(front: ArrayLike, where: str) -> Floats:
+    try:
+        points = np.array(front, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{where} is not an array of numbers: {error}") from None
+    if points.size and (points.ndim != 2 or points.shape[1] < 2):
+        raise InputError(
+            f"{where} has shape {points.shape}: give a list of fronts, each with one row per "
+            "point and at least two objectives"
+        )
+    if not np.isfinite(points).all():
+        raise InputError(f"{where} holds NaN or infinity")
+    return points if points.size else np.empty((0, 2))

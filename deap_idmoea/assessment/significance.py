@@ -1,0 +1,91 @@
+"""Summaries of runs, and rank tests between two algorithms."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..tools.arrays import Floats
+
+ALPHA = 0.05
+_Z = 1.959964  # the normal quantile for a two-sided 95% interval
+
+
+class Summary(NamedTuple):
+    """The columns of the paper's tables, for a measure of which less is better."""
+
+    mean: float
+    median: float
+    std: float
+    best: float
+    worst: float
+
+
+def summarize(values: Floats) -> Summary:
+    """The standard deviation is the sample's, and NaN for a single run."""
+    spread = values.std(ddof=1) if len(values) > 1 else math.nan
+    return Summary(
+        *map(float, (values.mean(), np.median(values), spread, values.min(), values.max()))
+    )
+
+
+class Comparison(NamedTuple):
+    """A against B. A negative ``effect`` or ``shift`` means that A's values are the lower.
+
+    ``effect`` is the rank-biserial correlation, from -1 to 1. ``shift`` is the Hodges-Lehmann
+    estimate of A - B, with its 95% interval ``low`` to ``high``: infinite with too few runs.
+    """
+
+    p: float
+    effect: float
+    shift: float
+    low: float
+    high: float
+
+
+def compare_paired(a: Floats, b: Floats) -> Comparison:
+    """Wilcoxon's signed-rank test, for runs that share their seeds."""
+    from scipy import stats
+
+    differences = a - b
+    differences[np.abs(differences) < 1e-12] = 0.0  # rounding is no difference
+    unequal = differences[differences != 0]
+    p, effect = 1.0, 0.0
+    if len(unequal):
+        ranks = stats.rankdata(np.abs(unequal))
+        p = float(stats.wilcoxon(unequal).pvalue)
+        effect = float(ranks @ np.sign(unequal) / ranks.sum())
+    n = len(differences)
+    means = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
+    return Comparison(p, effect, *_shift(means, n * (n + 1) * (2 * n + 1) / 24))
+
+
+def compare_independent(a: Floats, b: Floats) -> Comparison:
+    """The Mann-Whitney test, for runs that have nothing in common."""
+    from scipy import stats
+
+    differences = np.subtract.outer(a, b).ravel()
+    p = float(stats.mannwhitneyu(a, b).pvalue) if differences.any() else 1.0
+    variance = len(a) * len(b) * (len(a) + len(b) + 1) / 12
+    return Comparison(p, float(np.sign(differences).mean()), *_shift(differences, variance))
+
+
+def _shift(estimates: Floats, variance: float) -> tuple[float, float, float]:
+    """The median of the estimates, and the interval that inverts the test's statistic."""
+    estimates = np.sort(estimates)
+    outside = math.floor(len(estimates) / 2 - _Z * math.sqrt(variance) + 0.5)
+    bounds = (estimates[outside - 1], estimates[-outside]) if outside > 0 else (-math.inf, math.inf)
+    return float(np.median(estimates)), float(bounds[0]), float(bounds[1])
+
+
+def holm(ps: Sequence[float]) -> list[float]:
+    """Holm's step-down correction of a family of p-values.
+
+    >>> holm([0.04, 0.01, 0.5])
+    [0.08, 0.03, 0.5]
+    """
+    adjusted, floor = [1.0] * len(ps), 0.0
+    for done, i in enumerate(sorted(range(len(ps)), key=ps.__getitem__)):
+        adjusted[i] = floor = min(1.0, max(floor, (len(ps) - done) * ps[i]))
+    return adjusted

@@ -1,0 +1,1 @@
+"""The ``idmoea`` command: argument parsing and printing."""

@@ -1,0 +1,120 @@
+"""The command line's options. This imports nothing heavy, so that ``--help`` is quick."""
+
+import argparse
+from typing import NoReturn
+
+from ..errors import InputError
+
+_PROBLEM = "a built-in name, file.py, file.py:name or pymoo:name"
+_ALGORITHM = "idmoea, nsga2, boundary, surrogate, or file.py:function returning a toolbox"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser for all commands."""
+    top = _Parser(
+        prog="idmoea",
+        description="Constrained multi-objective optimisation on DEAP.",
+        epilog="Exit status: 0 done, 1 failed or incomplete, 2 bad usage or input, "
+        "3 nothing feasible, 130 interrupted.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="store_true", help="show the version")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # No abbreviations: a script that used one would break when an option is added.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    command("problems", "list the built-in problems")
+    _run(command("run", "find one problem's Pareto front"))
+    _study(command("study", "compare algorithms over many seeds"))
+    report = command("report", "write a study's report")
+    report.add_argument("folder", metavar="DIR", help="the study's folder")
+    _assess(command("assess", "write the report for fronts from any tool"))
+    export = command("export", "write a journal's evaluations as CSV")
+    export.add_argument("journal", metavar="JOURNAL", help="a journal, or a run's folder")
+    export.add_argument("--out", metavar="FILE", help="default: the journal's name with .csv")
+    return top
+
+
+def _run(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("problem", metavar="PROBLEM", help=_PROBLEM)
+    add("--algorithm", metavar="A", default="idmoea", help=f"{_ALGORITHM} (default: idmoea)")
+    add("--seed", metavar="S", type=int, help="default: the journal's, or a new one")
+    add("--out", metavar="DIR", help="default: results/PROBLEM")
+    add("--workers", metavar="N", type=int, help="processes that evaluate (default: 1)")
+    add("--initial", metavar="FILE", help="designs to start from: a CSV file or a run's folder")
+    add("--batch", metavar="N", type=int, help="children per step of boundary and surrogate")
+    add("--front-size", metavar="N", type=int, help="the most designs on the front")
+    _shared(command).add_argument("--time", metavar="SECONDS", type=float, help="a time limit")
+    journal = command.add_argument_group("journal")
+    place = journal.add_mutually_exclusive_group().add_argument
+    place("--journal", metavar="FILE", help="default: DIR/journal.jsonl")
+    place("--no-journal", action="store_true", help="keep none, so the run can't be resumed")
+    add = journal.add_argument
+    add("--no-reuse", action="store_true", help="evaluate repeated designs again, if noisy")
+    add(
+        "--stale",
+        choices=("refuse", "keep", "fresh"),
+        default="refuse",
+        help="if the problem has changed: refuse (default), keep the answers, or set them aside",
+    )
+
+
+def _study(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("problems", metavar="PROBLEM", nargs="*", help=f"{_PROBLEM} (default: the paper's four)")
+    add(
+        "--algorithms",
+        metavar="A",
+        nargs="+",
+        default=["idmoea", "nsga2"],
+        help=f"{_ALGORITHM} (default: idmoea nsga2)",
+    )
+    add("--seeds", metavar="N", type=int, default=30, help="run seeds 1 to N (default: 30)")
+    add("--out", metavar="DIR", required=True, help="the study's folder")
+    add("--workers", metavar="N", type=int, help="local processes (default: all cores)")
+    _shared(command)
+
+
+def _shared(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    add = command.add_argument
+    add("--population", metavar="N", type=int, help="default: 100 for idmoea and nsga2")
+    add("--operators", choices=("deap", "numpy"), default="deap", help="numpy is faster")
+    add("--quiet", action="store_true", help="show no progress")
+    add = command.add_argument_group("failures").add_argument
+    add(
+        "--on-error",
+        choices=("raise", "skip"),
+        default="raise",
+        help="an error in evaluate ends the run (default), or only fails that design",
+    )
+    add("--retries", metavar="N", type=int, default=0, help="further attempts after an error")
+    stopping = command.add_argument_group(
+        "stopping (any budget replaces the cap of 1000 generations)"
+    )
+    stopping.add_argument("--generations", metavar="N", type=int, help="at most N generations")
+    stopping.add_argument("--evaluations", metavar="N", type=int, help="at most N evaluations")
+    stopping.add_argument("--no-adaptive-stop", action="store_true", help="use the whole budget")
+    return stopping
+
+
+def _assess(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="one algorithm's runs, as PISA or moocore text or as CSV; "
+        "NAME=FILE or NAME='pattern*' pools files under one name",
+    )
+    add("--out", metavar="DIR", required=True, help="the report's folder")
+    add("--objectives", metavar="COLUMN", nargs="+", default=[], help="by name, or number from 1")
+    add("--maximize", metavar="OBJECTIVE", nargs="+", default=[], help="by name, or number from 1")
+    add("--name", default="fronts", help="the problem's name in the report")

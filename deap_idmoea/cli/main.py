@@ -1,0 +1,55 @@
+"""The entry point: errors become one line and an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import EvaluationError, InputError
+from .arguments import parser
+
+
+class _ExitUnderScoop(SystemExit):
+    """SCOOP prints a traceback for any exception that is true, even ``sys.exit(0)``."""
+
+    def __bool__(self) -> bool:
+        return False
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``idmoea`` and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        status = _run(argv)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    except (InputError, EvaluationError, OSError) as error:
+        notes = getattr(error, "__notes__", ())
+        print(f"idmoea: {error}", *notes, sep="\n", file=sys.stderr)
+        status = 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        status = 130
+    except SystemExit as done:  # after --help
+        status = int(done.code or 0)
+    if getattr(sys.modules.get("scoop"), "IS_RUNNING", False):
+        raise _ExitUnderScoop(status)
+    return status
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    options = parser().parse_args(argv)
+    if options.version:
+        from importlib.metadata import version
+
+        print(f"idmoea {version('deap-idmoea')}")
+        return 0
+    if options.command is None:
+        parser().print_help(sys.stderr)
+        return 2
+    from . import commands
+
+    return getattr(commands, options.command)(options)

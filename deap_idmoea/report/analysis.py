@@ -1,0 +1,157 @@
+"""From runs to measures, and from measures to verdicts."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..assessment.indicators import Scale
+from ..assessment.significance import ALPHA, Comparison, compare_independent, compare_paired, holm
+from ..tools.arrays import Floats
+
+MEASURES = {
+    "hypervolume": "Hypervolume difference",
+    "r2": "R2",
+    "generations": "Generations",
+    "evaluations": "Evaluations",
+}
+_TESTED = ("hypervolume", "r2", "evaluations")
+
+History = Sequence[tuple[int, Floats]]
+"""A run's front after growing numbers of evaluations."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run's front. Other tools' runs have no more than that and a number."""
+
+    seed: int
+    front: Floats
+    generations: int | None = None
+    evaluations: int | None = None
+    stop_reason: str | None = None
+    history: Callable[[], History] | None = None  # read when needed, to keep memory flat
+
+
+@dataclass(frozen=True)
+class Contest:
+    """All algorithms' runs on one problem. They are ``paired`` if equal seeds are comparable."""
+
+    problem: str
+    labels: list[str]
+    maximize: list[bool]
+    runs: dict[str, list[Run]]
+    paired: bool
+
+    @cached_property
+    def scale(self) -> Scale:
+        """The bounds and reference set of all the fronts."""
+        return Scale((run.front for runs in self.runs.values() for run in runs), self.maximize)
+
+    @cached_property
+    def measures(self) -> dict[str, dict[str, Floats]]:
+        """One value per run, by measure and algorithm."""
+        known: dict[str, Callable[[Run], float | None]] = {
+            "hypervolume": lambda run: self.scale.hypervolume(run.front),
+            "r2": lambda run: self.scale.r2(run.front),
+        }
+        if all(run.evaluations for runs in self.runs.values() for run in runs):
+            known["generations"] = lambda run: run.generations
+            known["evaluations"] = lambda run: run.evaluations
+        return {
+            measure: {
+                name: np.array(list(map(of, runs)), float) for name, runs in self.runs.items()
+            }
+            for measure, of in known.items()
+        }
+
+    def empty_runs(self) -> list[str]:
+        """A sentence for each algorithm with runs that found nothing feasible."""
+        sentences = []
+        for name, runs in self.runs.items():
+            if seeds := [str(run.seed) for run in runs if not len(run.front)]:
+                sentences.append(
+                    f"{self.problem}: {name} found nothing feasible in {len(seeds)} of {len(runs)} "
+                    f"runs ({', '.join(seeds)}); they count with the worst possible indicators."
+                )
+        return sentences
+
+    def curve(self, algorithm: str) -> tuple[Floats, Floats]:
+        """Evaluations, and each run's hypervolume difference then. A run that ended stays put."""
+        steps = []
+        for run in self.runs[algorithm]:
+            history = run.history() if run.history else []
+            steps.append(np.array([(n, self.scale.hypervolume(front)) for n, front in history]))
+        grid = np.unique(np.concatenate([step[:, 0] for step in steps]))
+        # Only counts that some run recorded on its way are used, and the last of all.
+        passed = np.concatenate([step[:-1, 0] for step in steps])
+        grid = grid[np.isin(grid, passed) | (grid == grid[-1])]
+        grid = grid[np.unique(np.linspace(0, len(grid) - 1, 200).round().astype(int))]
+        nothing = self.scale.hypervolume(np.empty((0, len(self.maximize))))
+        values = [np.append(nothing, s[:, 1])[s[:, 0].searchsorted(grid, "right")] for s in steps]
+        return grid, np.array(values)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A test of two algorithms on one measure of one problem."""
+
+    problem: str
+    measure: str
+    first: str
+    second: str
+    runs: int
+    test: Comparison
+    p_holm: float = 1.0
+
+    @property
+    def winner(self) -> str | None:
+        """The algorithm with the lower values, where that is significant after correction."""
+        if self.p_holm >= ALPHA:
+            return None
+        return self.first if self.test.effect < 0 else self.second
+
+    @property
+    def words(self) -> str:
+        """The verdict as a phrase."""
+        if self.winner is None:
+            few = np.isinf(self.test.low)
+            return "no detectable difference" + " (too few runs to tell)" * bool(few)
+        return f"{self.winner} {'uses fewer' if self.measure == 'evaluations' else 'is better'}"
+
+
+def verdicts_of(contests: Sequence[Contest]) -> list[Verdict]:
+    """Every pair on every problem. Holm's family is all the report's tests of one measure."""
+    verdicts = [
+        verdict
+        for contest in contests
+        for pair in itertools.combinations(contest.runs, 2)
+        for measure in _TESTED
+        if measure in contest.measures and (verdict := _test(contest, measure, *pair))
+    ]
+    for measure in _TESTED:
+        family = [i for i, verdict in enumerate(verdicts) if verdict.measure == measure]
+        for i, p in zip(family, holm([verdicts[i].test.p for i in family])):
+            verdicts[i] = replace(verdicts[i], p_holm=p)
+    return verdicts
+
+
+def _test(contest: Contest, measure: str, first: str, second: str) -> Verdict | None:
+    a, b = contest.measures[measure][first], contest.measures[measure][second]
+    if not contest.paired:
+        test = compare_independent(a, b)
+        return Verdict(contest.problem, measure, first, second, min(len(a), len(b)), test)
+    seeds = ([run.seed for run in contest.runs[name]] for name in (first, second))
+    shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
+    if not len(shared):
+        return None
+    test = compare_paired(a[in_a], b[in_b])
+    return Verdict(contest.problem, measure, first, second, len(shared), test)
+
+
+def by_pair(verdicts: Sequence[Verdict]) -> list[tuple[str, str, list[Verdict]]]:
+    """The problem, "A vs B" and the verdicts, for each pair of algorithms."""
+    groups = itertools.groupby(verdicts, lambda v: (v.problem, f"{v.first} vs {v.second}"))
+    return [(problem, pair, list(group)) for (problem, pair), group in groups]

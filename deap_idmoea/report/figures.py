@@ -1,0 +1,78 @@
+"""A report's figures for one problem."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..assessment.attainment import attainment_shares, attainment_surfaces
+from ..files.names import file_name
+from ..plots.comparison import (
+    attainment_figure,
+    convergence_figure,
+    difference_figure,
+    spread_figure,
+)
+from ..tools.ranking import nondominated
+from .analysis import MEASURES, Contest
+
+_GRID = 400
+
+
+class Exhibit(NamedTuple):
+    """A figure, the stem of its files, and its caption."""
+
+    stem: str
+    caption: str
+    figure: Figure
+
+
+def exhibits_of(contest: Contest) -> Iterator[Exhibit]:
+    """Each figure that the runs allow, made when it is asked for."""
+    stem = file_name(contest.problem)
+    if len(contest.maximize) == 2:
+        yield from _attainment(contest, stem)
+    if "generations" in contest.measures:
+        yield Exhibit(
+            f"{stem}-convergence",
+            "Hypervolume difference against evaluations: the median run and the quartiles. "
+            "A run that has stopped keeps its last value.",
+            convergence_figure({name: contest.curve(name) for name in contest.runs}),
+        )
+    measure = "generations" if "generations" in contest.measures else "hypervolume"
+    yield Exhibit(
+        f"{stem}-{measure}",
+        f"{MEASURES[measure]} at the end of each run, with the median and the quartiles.",
+        spread_figure(contest.measures[measure], MEASURES[measure]),
+    )
+
+
+def _attainment(contest: Contest, stem: str) -> Iterator[Exhibit]:
+    signs = np.where(contest.maximize, -1.0, 1.0)
+    fronts = {name: [run.front * signs for run in runs] for name, runs in contest.runs.items()}
+    surfaces = {name: attainment_surfaces(each) for name, each in fronts.items()}
+    corners = np.vstack([surface for levels in surfaces.values() for surface in levels.values()])
+    if not len(corners):
+        return
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    margin = 0.05 * np.where(high > low, high - low, np.maximum(np.abs(high), 1e-9))
+    box = np.array([low - margin, high + margin])
+    yield Exhibit(
+        f"{stem}-attainment",
+        "Attainment surfaces: what at least one run, half of the runs, and every run attained.",
+        attainment_figure(surfaces, contest.labels, signs, box),
+    )
+    xs, ys = np.linspace(*box, _GRID).T
+    for a, b in itertools.combinations(fronts, 2):
+        lead = attainment_shares(fronts[a], xs, ys) - attainment_shares(fronts[b], xs, ys)
+        best = np.vstack([surfaces[a]["best"], surfaces[b]["best"]])
+        best = best[nondominated(best)]
+        best = best[best[:, 0].argsort()] * signs
+        yield Exhibit(
+            f"{stem}-difference-{file_name(a)}-{file_name(b)}",
+            f"The difference between the attainment functions of {a} and {b}. Darker goals are "
+            "reached more often by the algorithm named above the panel.",
+            difference_figure(xs * signs[0], ys * signs[1], lead, (a, b), contest.labels, best),
+        )

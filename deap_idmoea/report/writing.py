@@ -1,0 +1,58 @@
+"""A whole report, written to a folder."""
+
+import gc
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..files.atomic import write_text
+from .analysis import MEASURES, Contest, by_pair, verdicts_of
+from .page import Picture, page
+from .tables import write_tables
+
+
+@dataclass(frozen=True)
+class Report:
+    """Where a report's page is, what it concludes, and which runs it lacks and why."""
+
+    page: Path
+    verdicts: list[str]
+    warnings: list[str]
+    missing: list[str]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every planned run is in it."""
+        return not self.missing
+
+
+def write_report(
+    contests: Sequence[Contest], folder: Path, settings: str, missing: Sequence[str] = ()
+) -> Report:
+    """Write the page, the tables and the figures."""
+    verdicts = verdicts_of(contests)
+    write_tables(contests, verdicts, folder)
+    pictures = {contest.problem: _pictures(contest, folder / "figures") for contest in contests}
+    warnings = [sentence for contest in contests for sentence in contest.empty_runs()]
+    gaps = [f"Incomplete: {line.splitlines()[0]}" for line in missing]
+    write_text(
+        folder / "report.html", page(contests, verdicts, pictures, gaps + warnings, settings)
+    )
+    lines = [
+        f"{problem}, {pair}. " + " ".join(f"{MEASURES[v.measure]}: {v.words}." for v in group)
+        for problem, pair, group in by_pair(verdicts)
+    ]
+    return Report(folder / "report.html", lines, warnings, list(missing))
+
+
+def _pictures(contest: Contest, folder: Path) -> list[Picture]:
+    from ..plots.style import save_figure
+    from .figures import exhibits_of
+
+    pictures = []
+    for stem, caption, figure in exhibits_of(contest):
+        save_figure(figure, folder / f"{stem}.pdf")
+        png = save_figure(figure, folder / f"{stem}.png")
+        pictures.append(Picture(caption, png, wide=figure.get_figwidth() > 8))
+        gc.collect()  # figures are cycles, and hold megabytes each
+    return pictures

@@ -1,0 +1,1 @@
+"""Studies of problems x algorithms x seeds, and their store."""

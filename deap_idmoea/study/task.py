@@ -1,0 +1,93 @@
+"""One run of a study, as a worker makes it."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..algorithms import RunState
+from ..errors import EvaluationError, InputError, unknown, user_traceback
+from ..files.values import plain
+from ..formulation.loading import file_digest, load_module, split_file_spec
+from ..formulation.problem import Problem
+from ..run.optimization import optimize
+from ..run.presets import PRESETS
+from ..run.session import FRONT_SIZE, Algorithm
+from ..run.shipping import Shipment
+from ..tools.arrays import costs_of
+from ..tools.hypervolume import best_subset
+from .store import Cell
+
+_GROWTH = 1.25
+"""The front is noted whenever the evaluations pass a power of this."""
+
+
+def load_algorithm(spec: Algorithm) -> Shipment[Algorithm]:
+    """An algorithm from a preset's name or ``file.py:function``, ready to go to workers."""
+    if not isinstance(spec, str) or spec in PRESETS:
+        return Shipment(spec)
+    located = split_file_spec(spec)
+    if located is None:
+        raise InputError(f"{unknown('algorithm', spec, PRESETS)}, or give file.py:function")
+    path, name = located
+    function = _function_in(path, name, None)
+    return Shipment(function, partial(_function_in, path.resolve(), name, file_digest(path)))
+
+
+def _function_in(path: Path, name: str, digest: str | None) -> Algorithm:
+    function = getattr(load_module(path), name, None)
+    if digest not in (None, file_digest(path)):
+        raise InputError(f"{path} differs on a worker: it was edited, or a host has another copy")
+    if not callable(function):
+        raise InputError(
+            f"{path} has no function {name!r}: give file.py:function, "
+            "where the function takes a problem and returns a toolbox"
+        )
+    return function
+
+
+@dataclass(frozen=True)
+class Task:
+    """Makes the record of any cell of one study."""
+
+    problems: dict[str, Shipment[Problem]]
+    algorithms: dict[str, Shipment[Algorithm]]
+    options: Shipment[dict[tuple[str, str], dict[str, Any]]]
+
+    def __call__(self, cell: Cell) -> dict[str, Any]:
+        try:
+            return self._run(cell)
+        except (InputError, EvaluationError) as error:
+            return {"error": str(error)}
+        except (Exception, SystemExit) as error:
+            return {"error": user_traceback(error)}
+
+    def _run(self, cell: Cell) -> dict[str, Any]:
+        problem = self.problems[cell.problem].get()
+        signs = [1 if way == "min" else -1 for way in problem.objectives.values()]
+        history: list[list[Any]] = []
+        due = 1.0
+
+        def note(state: RunState) -> None:
+            nonlocal due
+            if state.evaluations >= due and state.stop_reason is None:
+                due = _GROWTH ** (1 + np.floor(np.log(state.evaluations) / np.log(_GROWTH)))
+                costs = costs_of(state.front).reshape(-1, len(signs))
+                if len(costs) > FRONT_SIZE and hasattr(state.extremes, "front"):
+                    costs = costs[best_subset(costs, FRONT_SIZE)]  # as the result would be
+                history.append([state.evaluations, (costs * signs).tolist()])
+
+        algorithm = self.algorithms[cell.algorithm].get()
+        options = self.options.get()[cell[:2]]
+        result = optimize(problem, algorithm, seed=cell.seed, callback=note, **options)
+        return {
+            "generations": result.generations,
+            "evaluations": result.evaluations,
+            "stop_reason": result.stop_reason,
+            "failures": result.failures,
+            "front": result.objectives.tolist(),
+            "variables": [plain(design.variables) for design in result.front],
+            "history": history,
+        }
