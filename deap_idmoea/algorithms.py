@@ -3,7 +3,6 @@
 import operator
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ from deap import tools
 
 from .errors import InputError, whole_number
 from .fitness import FeasibilityFitness
-from .tools.arrays import Individual, costs_of
+from .tools.arrays import Individual
+from .tools.cohort import Cohort
 from .tools.extremes import trackExtremes
 from .tools.guards import bounds_of, clip
 from .tools.nadir import NadirWatch
 from .tools.pairing import selRestrictedPairs
-from .tools.ranking import nondominated
 from .tools.survival import selFeasibleFirst
 from .tools.variation import varPairs
 
@@ -92,7 +91,7 @@ def evolve(
     cxpb: float,
     rules: Sequence[Rule],
     observe: Callable[[list[Individual]], dict[str, Any]] | None = None,
-) -> Iterator[list[Individual]]:
+) -> Iterator[Cohort]:
     """Sharma and Soren's algorithm 1. It yields the individuals that the caller must evaluate."""
     track = getattr(toolbox, "track", trackExtremes)
     survive = getattr(toolbox, "survive", selFeasibleFirst)
@@ -106,13 +105,14 @@ def evolve(
         if budgets and len(fresh) > (left := min(budgets) - state.evaluations):
             fresh = fresh[:left]
             newcomers = [ind for ind in newcomers if ind.fitness.wvalues] + fresh
-        yield fresh
+        evaluated = Cohort(fresh)
+        yield evaluated
 
-        state.extremes = track(newcomers, state.extremes)
-        state.population = survive(
-            state.population + newcomers, size, state.extremes, toolbox.select
-        )
-        _record(state, len(fresh), restricted, observe(newcomers) if observe else {})
+        arrivals = evaluated if len(fresh) == len(newcomers) else Cohort(newcomers)
+        state.extremes = track(arrivals, state.extremes)
+        candidates = Cohort.of(state.population).joined(arrivals)
+        state.population = Cohort.of(survive(candidates, size, state.extremes, toolbox.select))
+        _record(state, len(fresh), restricted, observe(arrivals) if observe else {})
         for rule in rules:
             if rule(state):
                 state.stop_reason = _reason(rule)
@@ -131,10 +131,9 @@ def _reason(rule: Rule) -> str:
 def _record(
     state: RunState, evaluated: int, restricted: list[Individual], extra: dict[str, Any]
 ) -> None:
-    feasible = [ind for ind in state.population if not ind.fitness.violation]
-    costs = costs_of(feasible)
-    best = nondominated(costs, copies=True)
-    state._front = list(compress(feasible, best.tolist()))
+    cohort = Cohort.of(state.population)
+    feasible, front = (cohort.violations == 0).nonzero()[0], cohort.front_rows()
+    state._front = cohort.at(front)
     state.generation += 1
     state.evaluations += evaluated
     restricted = [child for child in restricted if child.fitness.wvalues]
@@ -144,7 +143,7 @@ def _record(
             "nevals": evaluated,
             "evaluations": state.evaluations,
             "feasible": len(feasible),
-            "nd": state._nadir.observe(costs, costs[best]),
+            "nd": state._nadir.observe(cohort.costs.take(feasible, 0), cohort.costs.take(front, 0)),
             "restricted": len(restricted),
             "entered": len(set(map(id, restricted)).intersection(map(id, state._front))),
             **extra,

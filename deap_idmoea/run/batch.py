@@ -9,7 +9,8 @@ import numpy as np
 from ..formulation.encoding import Encoding
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem
-from ..tools.arrays import Floats, Individual, matrix
+from ..tools.arrays import Floats, matrix
+from ..tools.cohort import Cohort
 from .evaluator import Failure, Outcome, non_finite
 
 
@@ -59,7 +60,7 @@ class Answers:
 class Batch:
     """Designs numbered from ``first``, of which the rows in ``waiting`` still need an answer."""
 
-    def __init__(self, individuals: list[Individual], first: int, encoding: Encoding) -> None:
+    def __init__(self, individuals: Cohort, first: int, encoding: Encoding) -> None:
         self.individuals, self.first, self.encoding = individuals, first, encoding
         self.genes = matrix(individuals).reshape(len(individuals), len(encoding.names))
         self.answers = Answers(len(individuals))
@@ -116,6 +117,8 @@ class Batch:
             fitness.violation = violation
             fitness._answers = answers
             fitness._row = row
+        self.individuals.costs = np.negative(wvalues.T, order="C")
+        self.individuals.violations = violations
         failed = (violations == np.inf).nonzero()[0].tolist()
         self.infeasible = int(np.count_nonzero(violations)) - len(failed)
         for row in failed:

@@ -1,8 +1,10 @@
 """Between DEAP individuals and NumPy arrays."""
 
 import random
+import struct
+import threading
 from collections.abc import Sequence
-from itertools import chain
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,27 +17,37 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
+_threads = threading.local()
+
+
 def generator() -> np.random.Generator:
-    """A NumPy generator seeded from ``random``, so that ``random.seed`` governs it as in DEAP."""
-    return np.random.Generator(np.random.SFC64(random.getrandbits(64)))
+    """A NumPy generator seeded from ``random``, so that ``random.seed`` governs it as in DEAP.
+
+    Each thread has one, seeded again at each call, which is far quicker than making another.
+    """
+    if not hasattr(_threads, "generator"):
+        _threads.generator = np.random.Generator(np.random.PCG64(0))
+    _threads.generator.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": random.getrandbits(128), "inc": random.getrandbits(128) | 1},
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    return _threads.generator
 
 
 def matrix(rows: Sequence[Sequence[float]]) -> Floats:
     """Rows of equal length as an array. For short rows this beats ``np.array`` severalfold."""
-    width = len(rows[0]) if len(rows) else 0
-    return np.fromiter(chain.from_iterable(rows), float, len(rows) * width).reshape(
-        len(rows), width
-    )
+    shape = len(rows), len(rows[0]) if len(rows) else 0
+    numbers: list[float] = reduce(list.__iadd__, rows, [])
+    array = np.empty(shape)
+    struct.pack_into(f"{array.size}d", array.data, 0, *numbers)
+    return array
 
 
 def costs_of(individuals: Sequence[Individual]) -> Floats:
     """The objectives, turned so that less is better in each."""
     return -matrix([individual.fitness.wvalues for individual in individuals])
-
-
-def violations_of(individuals: Sequence[Individual]) -> Floats:
-    """The total violation of each individual."""
-    return np.array([individual.fitness.violation for individual in individuals], float)
 
 
 def set_genes(individual: Individual, genes: Sequence[float]) -> None:
@@ -53,7 +65,7 @@ def offspring(parents: Sequence[Individual], genes: Floats, clone: Any) -> list[
         new_list, new_object = list.__new__, object.__new__
         for row in genes.tolist():
             child = new_list(kind)
-            child += row
+            child.extend(row)
             child.fitness = new_object(fitness)
             children.append(child)
         return children

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from .arrays import Individual
+from .cohort import Cohort
 
 
 def trackExtremes(
@@ -15,15 +16,20 @@ def trackExtremes(
     ``extremes``. The list is empty until something is infeasible, and one individual may stand
     in it several times. A tie goes to the smaller violation. Failed designs never qualify.
     """
-    candidates = [*extremes, *[ind for ind in individuals if 0 < ind.fitness.violation < inf]]
-    if not candidates:
-        return []
-    slack = [-ind.fitness.violation for ind in candidates]
-    seniority = range(0, -len(candidates), -1)
-    return [
-        candidates[-max(zip(column, slack, seniority))[2]]
-        for column in zip(*[ind.fitness.wvalues for ind in candidates])
-    ]
+    cohort = Cohort.of(individuals)
+    best = list(extremes)
+    for individual in cohort.at(cohort.violations.nonzero()[0]):
+        fitness = individual.fitness
+        if fitness.violation == inf:
+            continue
+        best = best or [individual] * len(fitness.wvalues)
+        for j, value in enumerate(fitness.wvalues):
+            holder = best[j].fitness
+            if value >= holder.wvalues[j] and (
+                value > holder.wvalues[j] or fitness.violation < holder.violation
+            ):
+                best[j] = individual
+    return best
 
 
 def trackNothing(

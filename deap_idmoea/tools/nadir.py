@@ -16,23 +16,25 @@ class NadirWatch:
 
     def __init__(self) -> None:
         self._series = array("d")
-        self._ideal: Floats | None = None
-        self._worst: Floats | None = None
+        self._ideal: list[float] = []
+        self._worst: list[float] = []
         self._still = 0
 
     def observe(self, members: Floats, front: Floats) -> float:
         """Widen the ideal and worst points to ``members``; return ND, or NaN with no front."""
         if len(members):
-            ideal, worst = members.min(axis=0), members.max(axis=0)
-            if self._ideal is not None and self._worst is not None:
-                self._still = 0 if (ideal < self._ideal).any() else self._still + 1
-                ideal, worst = np.minimum(ideal, self._ideal), np.maximum(worst, self._worst)
-            self._ideal, self._worst = ideal, worst
+            columns = members.T.copy()  # reductions along rows are much the quicker
+            ideal = np.minimum.reduce(columns, axis=1).tolist()
+            worst = np.maximum.reduce(columns, axis=1).tolist()
+            ideal = list(map(min, ideal, self._ideal or ideal))
+            self._still = self._still + 1 if ideal == self._ideal else 0
+            self._ideal, self._worst = ideal, list(map(max, worst, self._worst or worst))
         if not len(front):
             return math.nan
+        nadir = np.maximum.reduce(front.T.copy(), axis=1).tolist()
         shares = [
-            (nadir - best) / (last - best) if last > best else 0.0
-            for nadir, best, last in zip(front.max(axis=0).tolist(), ideal.tolist(), worst.tolist())
+            (end - best) / (last - best) if last > best else 0.0
+            for end, best, last in zip(nadir, self._ideal, self._worst)
         ]
         self._series.append(math.hypot(*shares) / math.sqrt(len(shares)))
         return self._series[-1]

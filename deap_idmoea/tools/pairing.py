@@ -1,11 +1,12 @@
 """Mating pools: lists in which places 0 and 1 mate, then 2 and 3, and so on."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
-from .arrays import Floats, Indices, Individual, costs_of, generator, violations_of
-from .ranking import constrained_ranks, crowding
+from .arrays import Indices, Individual, generator
+from .cohort import Cohort
 
 
 def selTournamentPairs(
@@ -16,11 +17,8 @@ def selTournamentPairs(
     The better front wins, then the larger crowding distance (Deb et al., 2002). Unlike DEAP's
     ``selTournamentDCD`` it takes any size and needs no ``crowding_dist``. ``extremes`` is ignored.
     """
-    costs = costs_of(population)
-    ranks = constrained_ranks(costs, violations_of(population))
-    entrants = np.arange(len(population))
-    winners = _tournaments(entrants, len(population), 0, costs, ranks, generator())
-    return [population[i] for i in winners.tolist()]
+    cohort = Cohort.of(population)
+    return cohort.at(_winners(cohort, np.arange(len(cohort)), len(cohort), 0, generator()))
 
 
 def selRestrictedPairs(
@@ -33,50 +31,43 @@ def selRestrictedPairs(
     j. The infeasible extremes mate with nobody else. While nothing is feasible, this is
     :func:`selTournamentPairs`.
     """
-    violations = violations_of(population)
-    if violations.all():
-        return selTournamentPairs(population)
-    costs = costs_of(population)
-    ranks = constrained_ranks(costs, violations)
-    front = np.flatnonzero(ranks == 0)
-    champions = front[costs[front].argmin(axis=0)].tolist()
-    places = 2 * list(dict.fromkeys(champions))
-
-    entering = np.ones(len(population), bool)
-    entering[champions] = False
-    for i in np.flatnonzero(violations).tolist():
-        entering[i] = not any(population[i] is extreme for extreme in extremes)
-    entrants = np.flatnonzero(entering) if entering.any() else np.array(champions)
-    beaten = len(places) // 2
+    cohort = Cohort.of(population)
+    front = cohort.front_rows()
+    if not len(front):
+        return selTournamentPairs(cohort)
+    champions = front[cohort.costs.take(front, axis=0).argmin(axis=0)].tolist()
+    distinct = list(dict.fromkeys(champions))
+    places = 2 * distinct
 
     pairs: dict[tuple[int, int], tuple[Individual, Individual]] = {}
     for j, (i, extreme) in enumerate(zip(champions, extremes)):
-        ahead = extreme.fitness.wvalues[j] >= population[i].fitness.wvalues[j]
+        ahead = extreme.fitness.wvalues[j] >= cohort[i].fitness.wvalues[j]
         if ahead and i in places and (i, id(extreme)) not in pairs:
             places.remove(i)
-            pairs[i, id(extreme)] = population[i], extreme
+            pairs[i, id(extreme)] = cohort[i], extreme
 
+    apart = np.zeros(len(cohort), bool)
+    apart.put(distinct + cohort.rows_of(extremes), True)
+    entrants = (~apart).nonzero()[0]
+    count = max(0, len(cohort) - 2 * len(pairs) - len(places))
     rng = generator()
-    count = max(0, len(population) - 2 * len(pairs) - len(places))
-    others = np.append(_tournaments(entrants, count, beaten, costs, ranks, rng), places)
-    rng.shuffle(others)
-    pool = [mate for pair in pairs.values() for mate in pair]
-    return (pool + [population[i] for i in others.astype(int).tolist()])[: len(population)]
+    winners = _winners(cohort, entrants if len(entrants) else front, count, len(distinct), rng)
+    others = cohort.at(winners)
+    for i, draw in zip(places, rng.random(len(places)).tolist()):
+        others.insert(int(draw * (len(others) + 1)), cohort[i])
+    return [*chain.from_iterable(pairs.values()), *others][: len(cohort)]
 
 
-def _tournaments(
-    entrants: Indices,
-    count: int,
-    beaten: int,
-    costs: Floats,
-    ranks: Indices,
-    rng: np.random.Generator,
+def _winners(
+    cohort: Cohort, entrants: Indices, count: int, beaten: int, rng: np.random.Generator
 ) -> Indices:
     """``count`` winners. In each pass, ``beaten`` entrants have already lost to a champion."""
     beaten = min(beaten, len(entrants) - 1)
     passes = 1 + max(0, 2 * count - 1) // (len(entrants) - beaten)
-    queue = np.concatenate([rng.permutation(entrants)[beaten:] for _ in range(passes)])
-    a, b = queue[0 : 2 * count : 2], queue[1 : 2 * count : 2]
-    distances = crowding(costs, ranks)
-    first_wins = np.where(ranks[a] == ranks[b], distances[a] >= distances[b], ranks[a] < ranks[b])
-    return np.where(first_wins, a, b)
+    shuffles = rng.random((passes, len(entrants))).argsort()
+    queue = entrants[shuffles[:, beaten:].ravel()[: 2 * count]]
+    # Distances within a front are below 2, apart from the ends' infinity.
+    merit = (np.minimum(cohort.distances, 2.0) - 3 * cohort.ranks)[queue]
+    winners = np.where(merit[0::2] >= merit[1::2], queue[0::2], queue[1::2])
+    rng.shuffle(winners)
+    return winners

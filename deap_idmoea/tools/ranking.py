@@ -15,7 +15,7 @@ def nondominated(costs: Floats, *, copies: bool = False) -> Mask:
 
 def constrained_ranks(costs: Floats, violations: Floats) -> Indices:
     """Each row's front under constrained domination, counting from 0."""
-    if not violations.any():
+    if not np.count_nonzero(violations):
         return moocore.pareto_rank(costs)
     order = violations.argsort(kind="stable")
     ordered = violations[order]
@@ -50,3 +50,43 @@ def crowding(values: Floats, ranks: Indices) -> Floats:
             gaps[first] = gaps[last] = np.inf
             distances[order] += np.fmax(gaps / np.fmax(spans, 0)[fronts], 0)
     return distances
+
+
+def cut_front(costs: Floats, k: int) -> tuple[Indices, Indices, Floats]:
+    """The rows of the fewest fronts that hold ``k``, with their ranks and crowding distances.
+
+    From the last of those fronts, repeats of an objective vector are dropped for as long as ``k``
+    rows remain: copies of an end point can each get an infinite distance and push out the
+    interior. The earliest rows go, so that different designs with equal objectives turn over.
+    """
+    if costs.shape[1] == 2 and (whole := _large_first_front(costs, k)):
+        return whole
+    ranks = moocore.pareto_rank(costs)
+    filled = np.bincount(ranks).cumsum()
+    cut = filled.searchsorted(k)
+    order = np.lexsort(costs.T)
+    ordered = costs[order]
+    copies = order[:-1][(ordered[:-1] == ordered[1:]).all(axis=1)]
+    wanted = ranks <= cut
+    wanted[np.sort(copies[ranks[copies] == cut])[: filled[cut] - k]] = False
+    rows = wanted.nonzero()[0]
+    return rows, ranks[rows], crowding(costs[rows], ranks[rows])
+
+
+def _large_first_front(costs: Floats, k: int) -> tuple[Indices, Indices, Floats] | None:
+    """:func:`cut_front` from one sort, in the usual case that the first front alone holds ``k``."""
+    points = np.ascontiguousarray(costs[::-1]).view(complex).ravel()  # these sort as pairs do
+    order = points.argsort(kind="stable")
+    floor = np.minimum.accumulate(points.imag[order])
+    steps = np.empty(len(order), bool)
+    steps[0] = True
+    np.less(floor[1:], floor[:-1], out=steps[1:])
+    order = order[steps]
+    if len(order) < max(k, 2):
+        return None
+    front = points[order]
+    gaps, span = front[2:] - front[:-2], 2 * (front.item(-1) - front.item(0))
+    distances = np.empty(len(order))
+    distances[0] = distances[-1] = np.inf
+    np.add(gaps.real / span.real, gaps.imag / span.imag, out=distances[1:-1])
+    return len(costs) - 1 - order, np.zeros(len(order), np.intp), distances

@@ -1,15 +1,16 @@
 """Who goes on to the next generation."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from operator import attrgetter
 
-import moocore
 import numpy as np
 from deap import tools
 
 from ..errors import InputError
-from .arrays import Individual, costs_of, violations_of
-from .ranking import constrained_ranks, crowding
+from .arrays import Indices, Individual
+from .cohort import Cohort
+from .ranking import constrained_ranks, crowding, cut_front
 
 Select = Callable[[list[Individual], int], list[Individual]]
 
@@ -25,40 +26,50 @@ def selFeasibleFirst(
     ``select`` chooses among the feasible when there are too many, and sees no others. So any of
     DEAP's multi-objective selections serves, also those that ignore ``Fitness.dominates``.
     """
-    held = {id(extreme): extreme for extreme in extremes}
+    cohort = Cohort.of(individuals)
+    held = list({id(extreme): extreme for extreme in extremes}.values())
     room = k - len(held)
-    feasible = [ind for ind in individuals if not ind.fitness.violation]
+    feasible = (cohort.violations == 0).nonzero()[0]
     if len(feasible) <= room:
-        others = [ind for ind in individuals if ind.fitness.violation and id(ind) not in held]
+        apart = set(map(id, held))
+        others = [ind for ind in cohort if ind.fitness.violation and id(ind) not in apart]
         others.sort(key=attrgetter("fitness"), reverse=True)
-        return [*feasible, *others[: room - len(feasible)], *held.values()]
-    chosen = _without_surplus_copies(feasible, room)
-    if len(chosen) > room:
-        chosen = select(chosen, room)
+        return [*cohort.at(feasible), *others[: room - len(feasible)], *held]
+
+    rows, ranks, distances = cut_front(cohort.costs.take(feasible, axis=0), room)
+    rows = feasible[rows]
+    function = getattr(select, "func", select)
+    if function is selNSGA2NumPy:
+        best = np.lexsort((-distances, ranks))[:room]
+    elif function is tools.selNSGA2:
+        best = _by_deap(select, cohort.at(rows), ranks, room)
+    else:
+        # Other selections also weigh the fronts beyond the cut.
+        beyond = constrained_ranks(cohort.costs, cohort.violations)[feasible] > ranks.max()
+        chosen = select(cohort.at(np.append(rows, feasible[beyond])), room)
         if len(chosen) != room:
             raise InputError(f"select returned {len(chosen)} individuals when asked for {room}")
-    return [*chosen, *held.values()]
+        return [*chosen, *held]
+
+    rows = rows[best]
+    if individuals is not cohort or len(held_rows := cohort.rows_of(held)) < len(held):
+        return cohort.at(rows) + held
+    # As in NSGA-II, the tournaments go by the ranks and distances that decided survival.
+    rows = np.concatenate((rows, np.array(held_rows, np.intp)))
+    survivors = Cohort(cohort.at(rows))
+    survivors.costs, survivors.violations = cohort.costs.take(rows, axis=0), cohort.violations[rows]
+    survivors.ranks = np.concatenate((ranks[best], np.arange(k, k + len(held))))
+    survivors.distances = np.concatenate((distances[best], np.zeros(len(held))))
+    return survivors
 
 
-def _without_surplus_copies(individuals: list[Individual], k: int) -> list[Individual]:
-    """In the front that does not fit whole, repeats of an objective vector go first.
-
-    Copies of an end point can each get an infinite crowding distance and push out the interior.
-    """
-    vectors = [ind.fitness.wvalues for ind in individuals]
-    firsts = dict(zip(reversed(vectors), range(len(vectors) - 1, -1, -1)))
-    if len(firsts) == len(vectors):
-        return individuals
-    ranks = moocore.pareto_rank(costs_of(individuals))
-    filled = np.bincount(ranks).cumsum()
-    cut = filled.searchsorted(k)
-    surplus = ranks == cut
-    surplus[list(firsts.values())] = False
-    kept = individuals.copy()
-    # The oldest copies go, so that different designs with equal objectives keep turning over.
-    for i in np.flatnonzero(surplus)[: filled[cut] - k][::-1].tolist():
-        del kept[i]
-    return kept
+def _by_deap(select: Select, members: list[Individual], ranks: Indices, k: int) -> Indices:
+    """The positions that ``selNSGA2`` chooses. It gets only the last front: the rest all fit."""
+    last = ranks == ranks.max()
+    places = {id(members[i]): i for i in last.nonzero()[0].tolist()}
+    safe = (~last).nonzero()[0].tolist()
+    chosen = select(list(compress(members, last.tolist())), k - len(safe))
+    return np.array(safe + [places[id(individual)] for individual in chosen], np.intp)
 
 
 def selNSGA2NumPy(individuals: Sequence[Individual], k: int) -> list[Individual]:
@@ -68,11 +79,10 @@ def selNSGA2NumPy(individuals: Sequence[Individual], k: int) -> list[Individual]
     """
     if not individuals:
         return []
-    costs = costs_of(individuals)
-    ranks = constrained_ranks(costs, violations_of(individuals))
-    distances = crowding(costs / np.negative(individuals[0].fitness.weights), ranks)
-    best = np.lexsort((-distances, ranks))[:k]
-    chosen = [individuals[i] for i in best.tolist()]
+    cohort = Cohort.of(individuals)
+    distances = crowding(cohort.costs / np.negative(cohort[0].fitness.weights), cohort.ranks)
+    best = np.lexsort((-distances, cohort.ranks))[:k]
+    chosen = cohort.at(best)
     for individual, distance in zip(chosen, distances[best].tolist()):
         individual.fitness.crowding_dist = distance
     return chosen

@@ -1,0 +1,74 @@
+"""Individuals together with their fitness as arrays."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .arrays import Floats, Indices, Individual, costs_of
+from .ranking import constrained_ranks, crowding
+
+
+class Cohort(list[Individual]):
+    """A list of evaluated individuals that remembers its arrays, each made when first needed.
+
+    Reading the same fitnesses for every operator would take most of a generation, so the loop
+    passes these along. Operators give one back only when they were given one, so a user's own
+    loop, which may change a fitness at any time, never sees remembered values.
+    """
+
+    __slots__ = ("_members", "costs", "distances", "ranks", "violations")
+
+    costs: Floats
+    violations: Floats
+    ranks: Indices
+    distances: Floats
+
+    def __init__(self, individuals: Iterable[Individual]) -> None:
+        super().__init__(individuals)
+        self._members = self[:]
+
+    def __getattr__(self, name: str) -> Floats | Indices:
+        if name == "costs":
+            self.costs = costs_of(self)
+        elif name == "violations":
+            self.violations = np.array([ind.fitness.violation for ind in self], float)
+        elif name == "ranks":
+            self.ranks = constrained_ranks(self.costs, self.violations)
+        elif name == "distances":
+            self.distances = crowding(self.costs, self.ranks)
+        else:
+            raise AttributeError(name)
+        return getattr(self, name)
+
+    @classmethod
+    def of(cls, individuals: Iterable[Individual]) -> "Cohort":
+        """``individuals`` itself where that is a cohort whose members have not been changed."""
+        try:
+            if isinstance(individuals, Cohort) and individuals._members == individuals:
+                return individuals
+        except ValueError:  # two different ndarray individuals were compared
+            pass
+        return cls(individuals)
+
+    def joined(self, other: "Cohort") -> "Cohort":
+        """Both cohorts as one."""
+        if not (self and other):
+            return self or other
+        both = Cohort(self + other)
+        both.costs = np.concatenate((self.costs, other.costs))
+        both.violations = np.concatenate((self.violations, other.violations))
+        return both
+
+    def at(self, rows: Indices) -> list[Individual]:
+        """The individuals in these rows."""
+        return [self[row] for row in rows.tolist()]
+
+    def front_rows(self) -> Indices:
+        """Where the feasible non-dominated members are."""
+        rows = (self.ranks == 0).nonzero()[0]
+        return rows[:0] if self.violations[rows[0]] else rows
+
+    def rows_of(self, infeasible: Sequence[Individual]) -> list[int]:
+        """Where those of some infeasible individuals are that are members."""
+        wanted = set(map(id, infeasible))
+        return [row for row in self.violations.nonzero()[0].tolist() if id(self[row]) in wanted]
