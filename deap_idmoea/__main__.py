@@ -1,8 +1,6 @@
 """``python -m deap_idmoea``."""
 
-import sys
-
 from .cli.main import main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

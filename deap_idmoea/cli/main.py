@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from ..errors import EvaluationError, InputError
 from .arguments import parser
@@ -16,8 +17,19 @@ class _ExitUnderScoop(SystemExit):
         return False
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run ``idmoea`` and return its exit status."""
+def main() -> NoReturn:
+    """The ``idmoea`` program."""
+    leave(run_command(sys.argv[1:]))
+
+
+def leave(status: int) -> NoReturn:
+    """``sys.exit``, without a traceback under SCOOP."""
+    under_scoop = getattr(sys.modules.get("scoop"), "IS_RUNNING", False)
+    raise (_ExitUnderScoop if under_scoop else SystemExit)(status)
+
+
+def run_command(argv: Sequence[str]) -> int:
+    """Run one command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -35,12 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = 130
     except SystemExit as done:  # after --help
         status = int(done.code or 0)
-    if getattr(sys.modules.get("scoop"), "IS_RUNNING", False):
-        raise _ExitUnderScoop(status)
     return status
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str]) -> int:
     options = parser().parse_args(argv)
     if options.version:
         from importlib.metadata import version

@@ -14,6 +14,7 @@ from ..fitness import FeasibilityFitness
 from ..formulation.encoding import Encoding
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
+from ..stopping import Stalled
 from ..tools.arrays import Individual, generator
 from ..tools.guards import room_to_mutate
 from .batch import Scorer
@@ -92,9 +93,31 @@ def _nsga2(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
     toolbox.register("pair", ours.selTournamentPairs)
 
 
+def _boundary(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
+    size = max(20, 2 * objectives)
+    toolbox.register(
+        "population", ours.initLatinHypercube, toolbox.individual.func, n=size, **space
+    )
+    toolbox.register("select", ours.selNSGA2NumPy)
+    toolbox.register("track", ours.trackArchive, **space)
+    toolbox.register("pair", ours.selTournamentPairs)
+    toolbox.register("vary", ours.varBoundary, batch=None)
+    toolbox.register("survive", ours.selGrowing)
+    toolbox.register("stop", Stalled())
+
+
+def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
+    _boundary(toolbox, space, objectives)
+    toolbox.population.keywords["n"] = max(10, 2 * len(space["low"]) + 4, 2 * objectives)
+    toolbox.register("vary", ours.varSurrogate, batch=5)
+    toolbox.register("stop", Stalled(evaluations=100, tolerance=2e-3))
+
+
 PRESETS: dict[str, Callable[[Any, dict[str, Any], int], None]] = {
     "idmoea": _idmoea,
     "nsga2": _nsga2,
+    "boundary": _boundary,
+    "surrogate": _surrogate,
 }
 
 

@@ -1,22 +1,30 @@
 """Operators over DEAP individuals, to register in a toolbox or call from a loop of your own."""
 
+from .archive import trackArchive
+from .boundary import selGrowing, varBoundary, varSurrogate
 from .extremes import trackExtremes, trackNothing
 from .kernels import cxSimulatedBinaryNumPy, mutPolynomialNumPy
 from .mixed import cxMixed, mutMixed
 from .pairing import selRestrictedPairs, selTournamentPairs
+from .space import initLatinHypercube
 from .survival import selFeasibleFirst, selNSGA2NumPy
 from .variation import varPairs
 
 __all__ = [
     "cxMixed",
     "cxSimulatedBinaryNumPy",
+    "initLatinHypercube",
     "mutMixed",
     "mutPolynomialNumPy",
     "selFeasibleFirst",
+    "selGrowing",
     "selNSGA2NumPy",
     "selRestrictedPairs",
     "selTournamentPairs",
+    "trackArchive",
     "trackExtremes",
     "trackNothing",
+    "varBoundary",
     "varPairs",
+    "varSurrogate",
 ]

@@ -45,6 +45,20 @@ def matrix(rows: Sequence[Sequence[float]]) -> Floats:
     return array
 
 
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """From each row of ``a`` to each row of ``b``."""
+    squares = (-2 * a) @ b.T
+    squares += np.einsum("ij,ij->i", a, a)[:, None]
+    squares += np.einsum("ij,ij->i", b, b)
+    return np.maximum(squares, 0.0, out=squares)
+
+
+def nearest(a: Floats, b: Floats, k: int) -> Indices:
+    """For each row of ``a``, the positions of its ``k`` nearest rows of ``b``, in no order."""
+    k = min(k, len(b))
+    return squared_distances(a, b).argpartition(k - 1, axis=1)[:, :k]
+
+
 def costs_of(individuals: Sequence[Individual]) -> Floats:
     """The objectives, turned so that less is better in each."""
     return -matrix([individual.fitness.wvalues for individual in individuals])

@@ -1,0 +1,54 @@
+"""How well each move has paid lately, and the share of evaluations that this earns it."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .arrays import Floats
+
+_LARGEST_GAIN = 0.003
+"""One lucky child must not decide the shares."""
+
+
+class Ledger:
+    """Fading sums of each move's children and of their gains in hypervolume."""
+
+    def __init__(self) -> None:
+        self.makers: dict[bytes, str] = {}
+        """The move behind each design that is out for evaluation."""
+        self.duds: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=100))
+        """The archive's rows of each move's latest children that gained nothing."""
+        self._rewards: dict[str, float] = {}
+        self._trials: dict[str, float] = {}
+        self._hit_rates: dict[str, float] = {}
+
+    def credit(self, keys: Sequence[bytes], gains: Floats, first: int) -> None:
+        """Book a generation, whose rows in the archive start at ``first``."""
+        fading = math.exp(-len(keys) / (60 + 0.15 * first))
+        self._rewards = {name: fading * total for name, total in self._rewards.items()}
+        self._trials = {name: fading * total for name, total in self._trials.items()}
+        for row, (key, gain) in enumerate(zip(keys, gains.tolist()), first):
+            if (name := self.makers.get(key)) is not None:
+                self._rewards[name] = self._rewards.get(name, 0.0) + min(gain, _LARGEST_GAIN) ** 0.8
+                self._trials[name] = self._trials.get(name, 0.0) + 1
+                self._hit_rates[name] = 0.96 * self.hit_rate(name) + 0.04 * (gain > 0)
+                if not gain:
+                    self.duds[name].append(row)
+        self.makers.clear()
+
+    def hit_rate(self, name: str) -> float:
+        """The share of a move's last few dozen children that gained anything; 1 at the start."""
+        return self._hit_rates.get(name, 1.0)
+
+    def shares(self, weights: Mapping[str, float], floor: float) -> Floats:
+        """Shares by weighted reward per child, apart from ``floor``, which is split evenly."""
+        mean = (sum(self._rewards.values()) + 1e-30) / (sum(self._trials.values()) + 1e-9)
+        rates = np.array(
+            [
+                weight * (self._rewards.get(name, 0.0) + mean) / (self._trials.get(name, 0.0) + 1)
+                for name, weight in weights.items()
+            ]
+        )
+        return (1 - floor) * rates / rates.sum() + floor / len(rates)

@@ -1,0 +1,71 @@
+"""What the moves of one step have in common."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .archive import Archive
+from .arrays import Floats, Indices
+
+_RECENT = 200
+
+
+class Scene:
+    """All evaluations, the mating pool as points of the unit cube, and random numbers."""
+
+    def __init__(self, archive: Archive, pool: Floats, rng: np.random.Generator) -> None:
+        self.archive, self.rng = archive, rng
+        self.designs, self.front, self.gauge = archive.designs, archive.front_rows, archive.gauge
+        self.nothing = pool[:0]
+        self.mates = self.designs.points[archive.mate_rows]
+        # Least violation alone can lead into a dead end. The mates pull another way.
+        self.pool = np.concatenate((pool, self.mates)) if self.gauge is None else pool
+
+    @cached_property
+    def recent(self) -> Indices:
+        """The rows of the latest evaluations that did not fail, feasible or not."""
+        first = max(0, self.archive.count - _RECENT)
+        return first + np.isfinite(self.designs.violations[first:]).nonzero()[0]
+
+    @cached_property
+    def around(self) -> Indices:
+        """The rows to look for neighbours in: the recent ones, and a sample of the front."""
+        older = self.front[self.front < self.archive.count - _RECENT]
+        return np.concatenate((self.recent, older[:: 1 + len(older) // _RECENT]))
+
+    @cached_property
+    def _odds(self) -> Floats:
+        costs = self.designs.costs[self.front]
+        odds = np.full(len(costs), 1e-300)
+        if costs.shape[1] == 2 and self.gauge is not None:
+            steps = np.diff(self.gauge.scaled(costs), axis=0)
+            gaps = np.sqrt(np.abs(steps[:, 0] * steps[:, 1]))
+            odds[1:] += gaps
+            odds[:-1] += gaps
+        odds /= odds.sum()
+        odds[costs.argmin(axis=0)] += 0.35 / costs.shape[1]
+        return odds.cumsum()
+
+    def places(self, n: int) -> Indices:
+        """Random positions along the front, mostly at its ends and beside its widest gaps."""
+        return self._odds.searchsorted(self.rng.random(n) * self._odds[-1])
+
+    def anchors(self, n: int) -> Indices:
+        """The rows at such positions."""
+        return self.front[self.places(n)]
+
+    def members(self, n: int) -> Floats:
+        """Random points of the pool."""
+        return self.pool[self.rng.integers(len(self.pool), size=n)]
+
+    def parents(self, n: int) -> Floats:
+        """Points to start from: mostly anchors, and otherwise members."""
+        if self.gauge is None:
+            return self.members(n)
+        anchored = self.rng.random((n, 1)) < 0.7
+        return np.where(anchored, self.designs.points[self.anchors(n)], self.members(n))
+
+
+Move = Callable[[Scene, int], Floats]
+"""Proposes up to the given number of points."""

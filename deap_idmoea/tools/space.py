@@ -1,0 +1,88 @@
+"""The box that genes live in, seen as a unit cube of the genes that are free to move."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Floats, Individual, generator
+
+
+class Space:
+    """Bounds, and which positions are integers or indices of choices."""
+
+    def __init__(
+        self,
+        low: Sequence[float],
+        up: Sequence[float],
+        integers: Sequence[int] = (),
+        choices: Sequence[int] = (),
+    ) -> None:
+        self._low, self._up = np.array(low, float), np.array(up, float)
+        if self._low.ndim != 1 or self._low.shape != self._up.shape or (self._low > self._up).any():
+            raise InputError("low and up must each list one bound per gene, with low <= up")
+        self._free = np.flatnonzero(self._up > self._low)
+        self.low = self._low[self._free]
+        self.span = self._up[self._free] - self.low
+        self.unordered = np.isin(self._free, choices)
+        self.discrete = np.isin(self._free, integers) | self.unordered
+        self.width = len(self._free)
+        self.size = math.prod((self.span + 1).tolist()) if self.discrete.all() else math.inf
+
+    def unit(self, genes: Floats) -> Floats:
+        """Rows of genes as legal points of the cube."""
+        return self.snap((genes[:, self._free] - self.low) / self.span)
+
+    def snap(self, points: Floats) -> Floats:
+        """The nearest legal points. Clipping puts many on the bounds, where optima often are."""
+        points = np.minimum(np.maximum(points, 0.0), 1.0) + 0.0
+        if self.discrete.any():
+            points = np.where(self.discrete, np.rint(points * self.span) / self.span, points)
+        return points
+
+    def genes(self, points: Floats) -> Floats:
+        """Legal points as rows of genes."""
+        free = self.low + points * self.span
+        genes = np.tile(self._low, (len(points), 1))
+        genes[:, self._free] = np.where(self.discrete, np.rint(free), free)
+        return np.minimum(genes, self._up)
+
+    def spread(self, draws: Floats) -> Floats:
+        """Uniform draws as points that give each discrete value an equal share."""
+        levels = np.minimum(np.floor(draws * (self.span + 1)), self.span) / self.span
+        return np.where(self.discrete, levels, draws)
+
+    def everything(self) -> Iterator[tuple[float, ...]]:
+        """Each point of a discrete space."""
+        return itertools.product(*((np.arange(span + 1) / span).tolist() for span in self.span))
+
+
+def keys_of(points: Floats) -> list[bytes]:
+    """Keys that are equal for points that differ by no more than rounding."""
+    return [row.tobytes() for row in np.rint(points * 2.0**40)]
+
+
+def initLatinHypercube(
+    container: Callable[[Any], Individual],
+    low: Sequence[float],
+    up: Sequence[float],
+    n: int,
+    integers: Sequence[int] = (),
+    choices: Sequence[int] = (),
+) -> list[Individual]:
+    """``n`` individuals, one in each of ``n`` equal slices of every gene's range.
+
+    A discrete space may give repeats, which are left out, and so fewer than ``n``.
+
+    >>> population = initLatinHypercube(list, low=[0, 0], up=[4, 1], n=4)
+    >>> sorted(int(x) for x, _ in population)
+    [0, 1, 2, 3]
+    """
+    space, rng = Space(low, up, integers, choices), generator()
+    slices = rng.random((n, space.width)).argsort(axis=0)
+    points = space.spread((slices + rng.random(slices.shape)) / n)
+    rows = dict(zip(keys_of(points), space.genes(points).tolist()))
+    return [container(row) for row in rows.values()]
