@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint paper bench
+
+run: $(VENV)/has-base
+	$(BIN)/idmoea run welded_beam --seed 1 --stale fresh --out results/welded_beam
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -n 2
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# SCOOP exits 0 whatever happened, so the report has the last word.
+paper: $(VENV)/has-base
+	$(BIN)/python -m scoop experiments/paper.py --out results/paper
+	$(BIN)/idmoea report results/paper
+
+bench: $(VENV)/has-bench
+	$(BIN)/python experiments/speed.py
+
+$(VENV)/has-base: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/has-%: $(VENV)/has-base
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
