@@ -47,8 +47,8 @@ def analyse(design: dict[str, Any]) -> dict[str, float]:
     loads[[5, 9]] = -LOAD
     moves[4:] = np.linalg.solve(stiffness[4:, 4:], loads[4:])  # joints 0 and 1 are on the wall
     mass = stress = buckling = 0.0
-    for stretch, length, area, inertia in bars:
-        force = MODULUS * area / length * float(stretch @ moves)
+    for extension, length, area, inertia in bars:
+        force = MODULUS * area / length * float(extension @ moves)
         mass += DENSITY * area * length
         stress = max(stress, abs(force) / area / 1e6)
         buckling = max(buckling, -force * length**2 / (math.pi**2 * MODULUS * inertia))

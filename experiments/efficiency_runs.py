@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from yardstick import BUDGET, PEERS, Meter, Target, load, run_peer
 
+from deap_idmoea import MaxEvaluations, optimize
 from deap_idmoea.files.atomic import write_text
 
 CHECKPOINTS = np.unique(np.geomspace(10, BUDGET, 60).round().astype(int))
@@ -58,9 +59,7 @@ def measure(
         if name in PEERS:
             run_peer(name, meter, seed)
         else:
-            from deap_idmoea import MaxEvaluations, optimize
-
-            stop = [MaxEvaluations(BUDGET), lambda state: meter.reached]
+            stop: list[Any] = [MaxEvaluations(BUDGET), lambda state: meter.reached]
             optimize(meter.as_problem(), make or name, seed=seed, stop=stop)
         own = time.process_time() - began - meter.seconds
         write_text(path, json.dumps(_record(target, meter.history(), own)))

@@ -90,7 +90,7 @@ class Meter:
         began = time.process_time()
         outputs = function_of(self.problem)(**columns)
         objectives, constraints = self.split(outputs)
-        feasible = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
+        feasible: Any = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
         self.batches.append(np.where(feasible[:, None], objectives, np.inf))
         if self.target and feasible.any():
             self.best = moocore.filter_dominated(np.vstack([self.best, objectives[feasible]]))

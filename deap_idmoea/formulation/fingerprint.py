@@ -76,6 +76,12 @@ def _is_installed(filename: str | None) -> bool:
     return not filename or filename.startswith((*_INSTALLED, "<frozen")) or "-packages" in filename
 
 
+def _is_users(kind: type) -> bool:
+    if kind.__module__ == "__main__" or kind.__module__ not in sys.modules:
+        return True
+    return not _is_installed(getattr(sys.modules[kind.__module__], "__file__", None))
+
+
 def _is_data(value: object) -> bool:
     if isinstance(value, dict):
         return all(map(_is_data, value.values()))
@@ -207,8 +213,7 @@ class _Walk:
         """Follow a user's class; return the attributes that its methods change."""
         changed: set[str] = set()
         for base in kind.__mro__:
-            module = sys.modules.get(base.__module__)
-            if base.__module__ != "__main__" and _is_installed(getattr(module, "__file__", None)):
+            if not _is_users(base):
                 continue
             members = {k: getattr(v, "__func__", v) for k, v in vars(base).items()}
             for key, member in members.items():
@@ -226,8 +231,7 @@ class _Walk:
     def _instance(self, value: object, name: str) -> None:
         kind = type(value)
         changed = self._class(kind)
-        home = getattr(sys.modules.get(kind.__module__), "__file__", None)
-        if kind.__module__ != "__main__" and _is_installed(home):
+        if not _is_users(kind):
             # A library's object may hold caches and handles. Only adapted problems are opened.
             if not kind.__module__.startswith(("pymoo.problems", "deap_idmoea.formulation")):
                 return

@@ -14,7 +14,7 @@ _LEVELS = {"best": "Best (0%)", "median": "Median (50%)", "worst": "Worst (100%)
 def attainment_figure(
     surfaces: Mapping[str, Mapping[str, Floats]], labels: Sequence[str], signs: Floats, box: Floats
 ) -> Figure:
-    """One panel per level. ``surfaces`` and the corners ``box`` are minimised; ``signs`` undo that."""
+    """One panel per level. ``signs`` turn the minimised ``surfaces`` and ``box`` back."""
     figure = new_figure(10, 3.7)
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
     for ax, (level, title) in zip(panels, _LEVELS.items()):
@@ -45,7 +45,7 @@ def attainment_figure(
 def difference_figure(
     xs: Floats, ys: Floats, lead: Floats, names: Sequence[str], labels: Sequence[str], best: Floats
 ) -> Figure:
-    """Where each of two algorithms attains more often. ``lead`` is the first's share less the other's."""
+    """Where each of two attains more often. ``lead`` is the first's share less the other's."""
     figure = new_figure(9, 3.9)
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     top = min(1.0, max(0.2, float(np.ceil(10 * np.abs(lead).max())) / 10))

@@ -25,12 +25,13 @@ def draw_front(
     if len(labels) > 3:
         _parallel(ax, points, labels, knee)
         return
+    xs, ys = points.T[:2]
     if len(labels) == 3:
-        dots = ax.scatter(*points.T[:2], c=points[:, 2], s=26, cmap="cividis", label="front")
+        dots = ax.scatter(xs, ys, c=points[:, 2], s=26, cmap="cividis", label="front")
         ax.figure.colorbar(dots, ax=ax, label=labels[2])
     else:
-        ax.scatter(*points.T, s=16, color=COLOURS[0], label="front")
-    ax.scatter(*points[knee, :2], s=220, marker="*", color=_KNEE, edgecolor="black", label="knee")
+        ax.scatter(xs, ys, s=16, color=COLOURS[0], label="front")
+    ax.scatter(xs[knee], ys[knee], s=220, marker="*", color=_KNEE, edgecolor="black", label="knee")
     ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.legend()
 

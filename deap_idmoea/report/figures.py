@@ -64,7 +64,7 @@ def _attainment(contest: Contest, stem: str) -> Iterator[Exhibit]:
         "Attainment surfaces: what at least one run, half of the runs, and every run attained.",
         attainment_figure(surfaces, contest.labels, signs, box),
     )
-    xs, ys = np.linspace(*box, _GRID).T
+    xs, ys = np.linspace(box[0], box[1], _GRID).T
     for a, b in itertools.combinations(fronts, 2):
         lead = attainment_shares(fronts[a], xs, ys) - attainment_shares(fronts[b], xs, ys)
         best = np.vstack([surfaces[a]["best"], surfaces[b]["best"]])

@@ -68,7 +68,7 @@ def read_contest(
 
 
 def _files(sources: Sequence[str]) -> list[tuple[str, Path]]:
-    """Each file with its algorithm's name: the given one, or as much of its path as sets it apart."""
+    """Each file with its algorithm's name: as given, or as much of its path as sets it apart."""
     files: list[tuple[str, Path]] = []
     for source in sources:
         name, _, pattern = ("", "", source) if Path(source).exists() else source.rpartition("=")

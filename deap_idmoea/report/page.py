@@ -45,7 +45,8 @@ def page(
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<link rel="icon" href="data:,"><title>Comparison of algorithms</title><style>{style}</style>',
+        '<link rel="icon" href="data:,"><title>Comparison of algorithms</title>',
+        f"<style>{style}</style>",
         '</head><body><main><h1>Comparison of algorithms</h1><h2 id="verdicts">Verdicts</h2>',
         *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
         _verdicts(contests, verdicts),
@@ -82,9 +83,11 @@ def _table(table: TextTable) -> str:
     if not table.rows:
         return ""
     kinds = ["" if isinstance(cell, str) else ' class="number"' for cell in table.rows[0]]
+    lines: list[tuple[str, Sequence[str | float]]] = [("th", table.header)]
+    lines += [("td", row) for row in table.rows]
     rows = [
         "".join(f"<{tag}{kind}>{escape(rounded(cell))}</{tag}>" for cell, kind in zip(row, kinds))
-        for tag, row in [("th", table.header), *(("td", row) for row in table.rows)]
+        for tag, row in lines
     ]
     return _framed(f"<caption>{escape(table.caption)}</caption>", rows)
 

@@ -89,7 +89,8 @@ def _legal(variable: Variable, value: Any, place: str) -> Any:
     number = float(value)
     if not variable.low <= number <= variable.high:
         raise InputError(
-            f"{place}: {number:.15g} is outside the bounds {variable.low:.15g} to {variable.high:.15g}"
+            f"{place}: {number:.15g} is outside the bounds "
+            f"{variable.low:.15g} to {variable.high:.15g}"
         )
     if isinstance(variable, Integer) and not number.is_integer():
         raise InputError(f"{place}: {number:.15g} is not a whole number")

@@ -120,7 +120,8 @@ class Journal:
         if not self.path.is_file():
             raise InputError(f"the journal {self.path} must be a regular file")
         known, names = self._fingerprint, set(self._names)
-        for start, self._size, record in _records(self._reader, self.path):
+        for start, end, record in _records(self._reader, self.path):
+            self._size = end
             if "variables" in record:
                 if record["variables"].keys() == names:
                     key = tuple(map(record["variables"].get, self._names))
@@ -163,9 +164,8 @@ class Journal:
         if record is None:
             raise InputError(f"the journal {self.path} was changed while in use")
         outputs = record.get("outputs")
-        if outputs is not None:  # a kept journal may predate an objective or a constraint
-            if not all(isinstance(outputs.get(name), int | float) for name in self._required):
-                return None
+        if outputs and not all(isinstance(outputs.get(n), int | float) for n in self._required):
+            return None  # a kept journal may predate an objective or a constraint
         return _outcome(record)
 
     def add(self, number: int, key: Key, outcome: Outcome) -> None:

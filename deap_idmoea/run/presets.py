@@ -144,9 +144,9 @@ def _uniform(kind: type, encoding: Encoding, n: int) -> list[Individual]:
 
 def _clone(individual: Individual) -> Individual:
     """``deepcopy``, which would be most of a generation's time, only where it is needed."""
-    if not isinstance(individual, list) or len(individual.__dict__) != 1:
+    if not issubclass(type(individual), list) or len(individual.__dict__) != 1:
         return copy.deepcopy(individual)
-    twin = list.__new__(type(individual))
+    twin: Any = list.__new__(type(individual))
     twin += individual
     twin.fitness = individual.fitness.__deepcopy__(None)
     return twin

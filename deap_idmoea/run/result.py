@@ -172,7 +172,7 @@ class Result:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read what :meth:`Result.save` wrote. An option that JSON can't hold comes back as its name."""
+    """Read what :meth:`Result.save` wrote. An option that JSON can't hold is its name."""
     path = Path(folder)
     path = path if path.is_file() else path / "result.json"
     stored = read_json(path, "result")

@@ -4,12 +4,13 @@ import contextlib
 import os
 import random
 import secrets
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from deap import base
@@ -27,10 +28,10 @@ from .batch import Batch, Scorer
 from .evaluator import BAD_OUTPUT, Outcome, seed_globals
 from .initial import Initial, initial_designs
 from .journal import STALE_CHOICES, Journal
-from .presets import POPULATION, make_toolbox
+from .presets import POPULATION, evaluate_genes, make_toolbox
 from .result import Design, Result
 
-Algorithm = str | base.Toolbox | Callable[[Problem], base.Toolbox]
+Algorithm: TypeAlias = str | base.Toolbox | Callable[[Problem], base.Toolbox]
 
 ERROR_CHOICES = ("raise", "skip")
 FRONT_SIZE = 100
@@ -77,6 +78,11 @@ def toolbox_for(problem: Problem, algorithm: Algorithm, operators: str, batch: i
                 f"the algorithm must be a preset's name, a toolbox, or a function that returns "
                 f"one, but {toolbox!r:.60} has no {slot!r}: start from make_toolbox(problem)"
             )
+    if getattr(getattr(toolbox, "evaluate", None), "func", evaluate_genes) is not evaluate_genes:
+        warnings.warn(
+            "the toolbox's own evaluate is not used here, only the problem's; eaIDMOEA uses it",
+            stacklevel=4,
+        )
     return toolbox
 
 
@@ -93,7 +99,7 @@ def limits(
     """
     rules: list[Rule] = []
     if adaptive:
-        rule = getattr(toolbox, "stop", NormalizedDistance())
+        rule: Any = getattr(toolbox, "stop", NormalizedDistance())
         bare = isinstance(rule, partial) and not (rule.args or rule.keywords)
         rules.append(rule.func if bare else rule)
     if evaluations is not None:
@@ -225,8 +231,8 @@ class Session:
         failures = self.failures
         if interrupted and not self.done and self.batch.first > state.evaluations:
             failures = failures + self.batch.score(self.scorer)
-            rows = enumerate(self.batch.individuals)
-            extra = [ind for row, ind in rows if self.batch.is_answered(row)]
+            numbered = enumerate(self.batch.individuals)
+            extra = [ind for row, ind in numbered if self.batch.is_answered(row)]
         candidates = state.front + [ind for ind in extra if ind.fitness.feasible]
         costs = costs_of(candidates)
         rows = np.flatnonzero(nondominated(costs))

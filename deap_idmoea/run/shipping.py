@@ -66,6 +66,7 @@ def _by_value_unless_importable(function: object) -> None:
 
     name = getattr(getattr(function, "func", function), "__module__", None) or "__main__"
     top = name.partition(".")[0]
-    if top != "__main__" and name in sys.modules:
-        if not any(finder.find_spec(top, None) for finder in sys.meta_path):
-            cloudpickle.register_pickle_by_value(sys.modules[name])
+    if top == "__main__" or name not in sys.modules:
+        return
+    if not any(finder.find_spec(top, None) for finder in sys.meta_path):
+        cloudpickle.register_pickle_by_value(sys.modules[name])

@@ -30,7 +30,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._path = folder / "study.json"
-        self.plan = read_json(self._path, "study") if self._path.exists() else {}
+        self.plan: dict[str, Any] = read_json(self._path, "study") if self._path.exists() else {}
 
     def extend(
         self,
@@ -40,7 +40,7 @@ class Store:
         seeds: list[int],
     ) -> None:
         """Add runs to the plan, unless they would not be comparable with those already made."""
-        plan = {"settings": settings, "problems": {}, "algorithms": {}, "seeds": {}} | self.plan
+        plan = self.plan or {"settings": settings, "problems": {}, "algorithms": {}, "seeds": {}}
         made = [cell for cell in self.cells() if self.path(cell).exists()]
         if not self.plan and any((self.folder / "runs").glob("*/*/*.json")):
             raise InputError(

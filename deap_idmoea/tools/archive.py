@@ -38,7 +38,7 @@ class Archive(list[Individual]):
     def __init__(self, space: Space) -> None:
         super().__init__()
         self.space = space
-        self.count = 0
+        self.size = 0
         self.seen: set[bytes] = set()
         self.ledger = Ledger()
         self.gauge: Gauge | None = None
@@ -61,14 +61,14 @@ class Archive(list[Individual]):
     def designs(self) -> Designs:
         """All evaluations, in order."""
         assert self._store is not None
-        return self._store.take(slice(self.count))
+        return self._store.take(slice(self.size))
 
     def add(self, cohort: Cohort) -> None:
         """Take in a generation."""
         new = self._designs_of(cohort)
         keys = keys_of(new.points)
         self.seen.update(keys)
-        self.ledger.credit(keys, self._gains(new), self.count)
+        self.ledger.credit(keys, self._gains(new), self.size)
         self._append(new)
         self._least_violation = min(self._least_violation, new.violations.min())
 
@@ -93,7 +93,7 @@ class Archive(list[Individual]):
     def _gains(self, new: Designs) -> Floats:
         """What each design adds to the front; before there is one, whether it came closer."""
         if self.gauge is None:
-            return (new.violations < 0.99 * self._least_violation) * 1e-3
+            return np.where(new.violations < 0.99 * self._least_violation, 1e-3, 0.0)
         gains, feasible = np.zeros(len(new.points)), new.violations == 0
         gains[feasible] = self.gauge.gain(new.costs[feasible])
         return gains
@@ -105,15 +105,15 @@ class Archive(list[Individual]):
         return Designs(self.space.unit(matrix(cohort)), cohort.costs, limits, cohort.violations)
 
     def _append(self, new: Designs) -> None:
-        end = self.count + len(new.points)
+        end = self.size + len(new.points)
         if self._store is None or end > len(self._store.points):
             store = Designs(*(np.empty((2 * end, *column.shape[1:])) for column in new))
             for target, column in zip(store, self._store or ()):
-                target[: self.count] = column[: self.count]
+                target[: self.size] = column[: self.size]
             self._store = store
         for target, column in zip(self._store, new):
-            target[self.count : end] = column
-        self.newest, self.count = self.count, end
+            target[self.size : end] = column
+        self.newest, self.size = self.size, end
 
 
 def trackArchive(

@@ -72,13 +72,13 @@ def set_genes(individual: Individual, genes: Sequence[float]) -> None:
 
 def offspring(parents: Sequence[Individual], genes: Floats, clone: Any) -> list[Individual]:
     """One unevaluated individual for each row of genes, each like its parent in all else."""
-    children = []
-    if parents and isinstance(parents[0], list) and len(vars(parents[0])) == 1:
+    children: list[Individual] = []
+    if parents and issubclass(type(parents[0]), list) and len(vars(parents[0])) == 1:
         # A list with only a fitness has nothing to inherit, and cloning would be most of the cost.
         kind, fitness = type(parents[0]), type(parents[0].fitness)
         new_list, new_object = list.__new__, object.__new__
         for row in genes.tolist():
-            child = new_list(kind)
+            child: Individual = new_list(kind)
             child.extend(row)
             child.fitness = new_object(fitness)
             children.append(child)

@@ -9,7 +9,7 @@ from deap import tools
 from ..errors import InputError, unknown, whole_number
 from .archive import Archive
 from .arrays import Floats, Individual, generator, matrix, offspring
-from .moves import differential, downhill, graft, jump, scatter
+from .moves import differential, graft, jump, scatter
 from .scene import Move, Scene
 from .secants import between, beyond, secant, slide
 from .space import keys_of
@@ -24,7 +24,6 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "slide": (slide, 2.0),
     "between": (between, 0.4),
     "beyond": (beyond, 0.5),
-    "downhill": (downhill, 1.0),
     "scatter": (scatter, 1.0),
     "differential": (differential, 1.0),
     "jump": (jump, 5.0),
@@ -49,7 +48,7 @@ def varBoundary(
     names moves to leave out.
     """
     archive = _checked(archive)
-    size = min(60, max(10, archive.count // 15)) if batch is None else batch
+    size = min(60, max(10, archive.size // 15)) if batch is None else batch
     return _vary(pool, toolbox, cxpb, archive, size, _MOVES, without, floor=0.4)
 
 
@@ -81,7 +80,7 @@ def selGrowing(
 
     A small population is quick on an easy problem, and a long run is the sign of a hard one.
     """
-    size = max(k, min(100, k + _checked(archive).count // 50))
+    size = max(k, min(100, k + _checked(archive).size // 50))
     return selFeasibleFirst(individuals, size, (), select)
 
 

@@ -54,7 +54,7 @@ def _bounds(operator: Any, size: int) -> tuple[list[float], list[float]] | None:
 
 def _warn_if_tiny(low: list[float], up: list[float]) -> None:
     for i, (a, b) in enumerate(zip(low, up)):
-        if 0 < b - a < 1e-12:
+        if math.nextafter(a, math.inf) < b < a + 1e-12:
             warnings.warn(
                 f"gene {i} spans only {b - a:g}, too little for DEAP's SBX to cross: "
                 "use larger units, or cxSimulatedBinaryNumPy",

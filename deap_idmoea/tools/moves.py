@@ -2,29 +2,21 @@
 
 import numpy as np
 
-from .arrays import Floats, nearest, squared_distances
+from .arrays import Floats, squared_distances
 from .scene import Scene
 
 
 def differential(scene: Scene, n: int) -> Floats:
-    """Differential evolution: a parent plus a share of the difference between two members."""
+    """Differential evolution: a parent plus a share of the difference between two members.
+
+    It serves to find the first feasible design. After that the other moves do better.
+    """
+    if scene.gauge is not None:
+        return scene.nothing
     rng, base = scene.rng, scene.parents(n)
     step = rng.uniform(0.2, 1.0, (n, 1)) * (scene.members(n) - scene.members(n))
     rate = np.where(rng.random((n, 1)) < 0.5, 1.0, 0.3)
     return base + step * (rng.random(base.shape) < rate)
-
-
-def downhill(scene: Scene, n: int) -> Floats:
-    """From the front, by the difference from a worse to a better design nearby."""
-    if scene.gauge is None:
-        return scene.nothing
-    rng, points = scene.rng, scene.designs.points
-    start = points[scene.anchors(n)]
-    near = scene.around[nearest(start, points[scene.around], 12)]
-    a, b = near[np.arange(n), rng.integers(near.shape[1], size=(2, n))]
-    rise = scene.gauge.scaled(scene.designs.costs[a]) - scene.gauge.scaled(scene.designs.costs[b])
-    sign = np.where((rng.random(rise.shape) * rise).sum(axis=1, keepdims=True) < 0, 1.0, -1.0)
-    return start + sign * rng.uniform(0.3, 1.5, (n, 1)) * (points[a] - points[b])
 
 
 def scatter(scene: Scene, n: int) -> Floats:

@@ -25,13 +25,13 @@ class Scene:
     @cached_property
     def recent(self) -> Indices:
         """The rows of the latest evaluations that did not fail, feasible or not."""
-        first = max(0, self.archive.count - _RECENT)
+        first = max(0, self.archive.size - _RECENT)
         return first + np.isfinite(self.designs.violations[first:]).nonzero()[0]
 
     @cached_property
     def around(self) -> Indices:
         """The rows to look for neighbours in: the recent ones, and a sample of the front."""
-        older = self.front[self.front < self.archive.count - _RECENT]
+        older = self.front[self.front < self.archive.size - _RECENT]
         return np.concatenate((self.recent, older[:: 1 + len(older) // _RECENT]))
 
     @cached_property

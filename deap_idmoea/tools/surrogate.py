@@ -56,7 +56,7 @@ def model(scene: Scene, n: int) -> Floats:
 
 def _training_rows(scene: Scene) -> tuple[Indices, bool]:
     """Evaluations around one place on the front, or now and then from all along it."""
-    designs, rng, count = scene.designs, scene.rng, scene.archive.count
+    designs, rng, count = scene.designs, scene.rng, scene.archive.size
     front = scene.front[:: 1 + len(scene.front) // _REMEMBERED]
     rows = np.union1d(np.arange(max(0, count - _REMEMBERED), count), front)
     rows = rows[np.isfinite(designs.violations[rows])]
