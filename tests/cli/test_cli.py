@@ -1,0 +1,97 @@
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import IDMOEA, problem_file, read_csv
+
+from deap_idmoea import load_result
+
+
+def test_a_run_says_why_it_stopped_what_it_found_and_what_it_wrote(idmoea):
+    status, output, errors = idmoea("run", "welded_beam", "--seed", 1, "--generations", 30)
+    assert status == 0 and "\x1b" not in errors and "evaluations" in errors
+    for words in ("limit on generations", "best cost", "knee", "active constraints", "front.png"):
+        assert words in output
+    folder = Path("results/welded_beam")
+    assert sorted(os.listdir(folder)) == ["front.csv", "front.png", "journal.jsonl", "result.json"]
+    assert f"{load_result(folder).knee().outputs['cost']:.5g}" in output
+    assert "3,000 reused" in idmoea("run", "welded_beam", "--generations", 30)[1]
+    assert idmoea("export", folder)[0] == 0 and len(read_csv(folder / "journal.csv")) > 2000
+
+
+def test_the_adaptive_stop_stays_on_unless_it_is_turned_off(idmoea):
+    command = [
+        "run",
+        "gear_train",
+        "--seed",
+        1,
+        "--population",
+        8,
+        "--generations",
+        400,
+        "--no-journal",
+    ]
+    output = idmoea(*command)[1]
+    assert "normalized distance" in output and "nothing to work with" in output
+    assert "400 generations" in idmoea(*command, "--no-adaptive-stop")[1]
+
+
+def test_nothing_feasible_exits_3_with_the_broken_constraints(idmoea):
+    status, output, _ = idmoea("run", problem_file(limit=-1), "--generations", 3)
+    assert status == 3 and "No feasible design" in output and "load <= -1" in output
+
+
+def test_only_the_users_own_error_has_a_traceback(idmoea):
+    problem_file("if x > 0.5: raise KeyError('mesh')")
+    status, _, errors = idmoea("run", "plate.py", "--seed", 1)
+    assert status == 1 and "raise KeyError('mesh')" in errors and "deap_idmoea/" not in errors
+    output = idmoea("run", "plate.py", "--on-error", "skip", "--generations", 2)[1]
+    assert "evaluations failed (KeyError: " in output
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("run weld", "unknown problem"),
+        ("run milling --algorithm nsga", "did you mean 'nsga2'"),
+        ("run milling --generations 0", "generations"),
+        ("run milling --seed -1", "seed"),
+        ("run milling --workers 0", "workers"),
+        ("run milling --population 3", "too small"),
+        ("run milling --batch 4", "boundary and surrogate"),
+        ("run milling --initial absent.csv", "absent.csv"),
+        ("run milling --out /dev/null/x", "not a folder"),
+        ("run milling --speed 3", "--speed"),
+        ("study", "--out"),
+        ("report nowhere", "no study"),
+        ("assess absent.txt --out o", "absent.txt"),
+        ("export absent.jsonl", "no journal"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(idmoea, command, cause):
+    status, _, errors = idmoea(*command.split())
+    assert status == 2 and cause in errors and errors.count("\n") == 1
+
+
+def test_problems_are_listed(idmoea):
+    output = idmoea("problems")[1]
+    assert all(name in output for name in ("milling", "two_bar_truss", "gear_train", "welded_beam"))
+
+
+def test_a_terminal_gets_a_bar():
+    reader, terminal = pty.openpty()
+    command = [*IDMOEA, "run", "gear_train", "--generations", "3"]
+    environment = os.environ | {"TERM": "xterm", "NO_COLOR": "", "PYTHONUTF8": "1"}
+    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=environment, timeout=60)
+    shown = os.read(reader, 10**5).decode()
+    os.close(reader), os.close(terminal)
+    assert "━" in shown
+
+
+def test_importing_the_library_leaves_the_heavy_packages_alone():
+    script = "from deap_idmoea import *; import deap_idmoea.problems, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "deap" in loaded and not {"matplotlib", "scipy", "scoop"} & set(loaded)

@@ -1,0 +1,138 @@
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import DATA, bracket_problem, finished, read_csv, unavailable
+
+from deap_idmoea import AtMost, MaxGenerations, Problem, Real, make_toolbox, optimize, run_study
+from deap_idmoea.report.analysis import Contest, Run, verdicts_of
+from deap_idmoea.report.outside import read_contest
+
+PISA = json.loads((DATA / "pisa_indicators.json").read_text())
+AWKWARD = "=<script>document.title='run'</script> ../50% $a_b^$ \\x"
+
+
+def test_verdicts_tell_better_from_equal_and_count_empty_runs_against():
+    rng = np.random.default_rng(1)
+
+    def runs(offset, empty=0):
+        fronts = [np.eye(2) + offset + rng.random((2, 2)) / 10 for _ in range(12)]
+        return [Run(i, front[:0] if i < empty else front) for i, front in enumerate(fronts)]
+
+    everything = {"a": runs(0), "twin": runs(0), "far": runs(0.3), "lost": runs(0, empty=11)}
+    contest = Contest("p", ["x", "y"], [False, False], everything, paired=True)
+    verdicts = [v for v in verdicts_of([contest]) if v.first == "a" and v.measure == "hypervolume"]
+    assert [v.words for v in verdicts] == ["no detectable difference", "a is better", "a is better"]
+    assert verdicts[1].p_holm == pytest.approx(6 * 2 / 2**12)
+    assert "lost found nothing feasible in 11 of 12" in contest.empty_runs()[0]
+
+
+def test_a_stopped_run_keeps_its_last_value_in_the_convergence_curve():
+    poor, good = np.array([[1.0, 1.0]]), np.array([[0.0, 0.0]])
+    runs = [
+        Run(1, poor, 1, 10, history=lambda: [(10, poor)]),
+        Run(2, good, 3, 30, history=lambda: [(10, poor[:0]), (20, poor), (30, good)]),
+    ]
+    grid, values = Contest("p", ["x", "y"], [False] * 2, {"a": runs}, True).curve("a")
+    assert grid.tolist() == [10, 20, 30]
+    assert values == pytest.approx(np.array([[1.2, 1.2, 1.2], [1.21, 1.2, 0]]))
+
+
+class TestAwkwardNames:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def folder(tmp_path_factory):
+        names = ["$x_$", "_y"]
+        problem = Problem(
+            AWKWARD,
+            [Real("x", 0, 1)],
+            dict.fromkeys(names, "min"),
+            evaluate=lambda x: dict(zip(names, (x, -x))),
+        )
+        folder = tmp_path_factory.mktemp("awkward") / "study"
+        algorithms = {AWKWARD: make_toolbox, "_b": "nsga2"}
+        assert run_study([problem], algorithms, 2, folder, generations=2, population=6).complete
+        return folder
+
+    def test_they_stay_text_in_every_file(self, folder):
+        assert [path.name for path in folder.parent.iterdir()] == ["study"]
+        assert read_csv(folder / "runs.csv")[0]["problem"] == "'" + AWKWARD
+        assert (
+            r"50\% \$a\_b\textasciicircum{}\$ \textbackslash{}x"
+            in (folder / "tables.tex").read_text()
+        )
+        figures = sorted(path.suffix for path in (folder / "figures").iterdir())
+        assert figures == [".pdf"] * 4 + [".png"] * 4
+
+    def test_the_page_in_a_browser(self, folder):
+        browser = shutil.which("chromium") or unavailable("chromium is not installed")
+        probe = (
+            "<script>onload = () => document.body.dataset.seen = ["
+            "[...document.images].filter(image => image.naturalWidth > 300).length, "
+            "document.documentElement.scrollWidth <= innerWidth, document.title, "
+            "performance.getEntriesByType('resource').length, "
+            "document.querySelector('h2').textContent]</script>"
+        )
+        Path("alone.html").write_text((folder / "report.html").read_text() + probe)
+        quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+        _, page = finished(
+            browser,
+            *("--headless", "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND"),
+            *(f"--disable-{feature}" for feature in quiet),
+            *(["--no-sandbox"] if os.geteuid() == 0 else []),
+            f"--user-data-dir={Path('profile').resolve()}",
+            "--dump-dom",
+            Path("alone.html").resolve().as_uri(),
+        )
+        assert (
+            re.search('data-seen="(.*?)"', page)[1] == "4,true,Comparison of algorithms,0,Verdicts"
+        )
+
+
+def test_three_objectives_and_nothing_feasible_still_get_a_report():
+    def problem(name, limit):
+        variables = [Real(key, 0, 1) for key in "xyz"]
+        return Problem(
+            name, variables, dict.fromkeys("xyz", "min"), [AtMost("x", limit)], lambda **p: p
+        )
+
+    report = run_study([problem("cube", 1), problem("none", -1)], seeds=2, out="s", generations=2)
+    assert report.complete and len(report.verdicts) == len(report.warnings) == 2
+    stems = sorted(path.stem for path in Path("s/figures").glob("cube*.png"))
+    assert stems == ["cube-convergence", "cube-generations"]
+
+
+def test_pisa_files_get_pisas_values(idmoea):
+    for name, runs in PISA["runs"].items():
+        blocks = ["".join(f"{x} {y}\n" for x, y in run) for run in runs]
+        Path(f"{name}.txt").write_text("# two objectives\n" + "\n".join(blocks))
+    status, output, _ = idmoea("assess", "a.txt", "b.txt", "--out", "out")
+    assert status == 0 and "too few runs" in output
+    volumes = [float(row["hypervolume"]) for row in read_csv("out/runs.csv")]
+    assert volumes == pytest.approx(PISA["hypervolume"]["a"] + PISA["hypervolume"]["b"], abs=1e-8)
+
+
+def test_csv_columns_match_by_name_and_runs_by_their_column():
+    Path("a.csv").write_text("run,Cost,Life\n1,1,5\n\n1,2,7\n2,3,9\n")
+    Path("b.csv").write_text("LIFE;cost\n4,5;1,5\n")
+    contest = read_contest(["a.csv", "theirs=b.csv"], [], ["life"], "p")
+    fronts = {name: [run.front.tolist() for run in runs] for name, runs in contest.runs.items()}
+    assert fronts == {"a": [[[1, 5], [2, 7]], [[3, 9]]], "theirs": [[[1.5, 4.5]]]}
+    assert contest.maximize == [False, True]
+
+
+def test_our_own_fronts_bring_their_objectives_and_directions(idmoea):
+    for seed in (1, 2):
+        result = optimize(bracket_problem(), seed=seed, stop=MaxGenerations(2))
+        result.save(f"r{seed}")
+    contest = read_contest(["ours=r*/front.csv"], [], [], "p")
+    assert contest.maximize == [False, True]
+    assert (contest.runs["ours"][1].front == result.objectives).all()
+    assert list(read_contest(["r1/front.csv", "r2"], [], [], "p").runs) == ["r1", "r2"]
+    shutil.copy("r1/front.csv", "moved.csv")
+    status, _, errors = idmoea("assess", "moved.csv", "--out", "out")
+    assert status == 2 and "--objectives" in errors

@@ -1,0 +1,125 @@
+import os
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+from support import IDMOEA, bracket_problem, calls, problem_file, read_csv, started, wait_until
+
+from deap_idmoea import InputError, MaxGenerations, assess, optimize, run_study
+
+SMALL = ["--generations", "3", "--population", "8", "--out", "s"]
+
+
+def test_the_tables_are_those_of_single_runs_whatever_the_workers():
+    problem, stop = bracket_problem(), MaxGenerations(4)
+    for workers in (1, 3):
+        assert run_study([problem], seeds=3, out=f"s{workers}", stop=stop, workers=workers).complete
+    assert Path("s1/runs.csv").read_text() == Path("s3/runs.csv").read_text()
+    fronts = {
+        name: [optimize(problem, name, seed=seed, stop=stop).objectives for seed in (1, 2, 3)]
+        for name in ("idmoea", "nsga2")
+    }
+    scores, rows = assess(fronts, maximize=[False, True]), read_csv("s1/runs.csv")
+    assert (
+        ",".join(rows[0])
+        == "problem,algorithm,seed,generations,evaluations,stop_reason,r2,hypervolume"
+    )
+    assert [float(row["r2"]) for row in rows] == [*scores.r2["idmoea"], *scores.r2["nsga2"]]
+    last = read_csv("s1/summary.csv")[-1]
+    assert list(last.values())[:3] == ["bracket", "hypervolume", "nsga2"]
+    assert float(last["std"]) == pytest.approx(scores.hypervolume["nsga2"].std(ddof=1))
+
+
+def test_a_study_is_extended_by_only_what_is_new_and_never_mixed(idmoea):
+    problem_file()
+    Path("mine.py").write_text(
+        "from deap import tools\nfrom deap_idmoea import make_toolbox\n"
+        "def spea2(problem):\n    toolbox = make_toolbox(problem)\n"
+        "    toolbox.register('select', tools.selSPEA2)\n    return toolbox\n"
+    )
+    assert idmoea("study", "plate.py", "--algorithms", "idmoea", "--seeds", 2, *SMALL)[0] == 0
+    extended = [
+        "study",
+        "plate.py",
+        "--algorithms",
+        "idmoea",
+        "mine.py:spea2",
+        "--seeds",
+        3,
+        *SMALL,
+    ]
+    assert idmoea(*extended)[0] == 0
+    assert len(calls()) == 6 * 24 and len(read_csv("s/runs.csv")) == 6
+
+    status, _, errors = idmoea(*extended, "--generations", 4)
+    assert status == 2 and "generations was 3 and is now 4" in errors
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("SPEA2", "NSGA2"))
+    assert "the algorithm spea2 has changed" in idmoea(*extended)[2]
+    problem_file("x /= 2")
+    assert "the problem plate has changed" in idmoea(*extended)[2]
+    assert len(calls()) == 6 * 24
+
+
+@pytest.mark.parametrize(
+    ("fault", "shown"), [("1 / 0", "ZeroDivisionError"), ("os._exit(7)", "died")]
+)
+def test_a_failing_run_is_reported_and_the_others_go_on(idmoea, fault, shown):
+    problem_file()
+    optimize("plate.py", seed=2, population=8, stop=MaxGenerations(1))
+    problem_file(f"if x == {calls()[0][0]} and not (HERE / 'mended').exists(): {fault}")
+    command = ["study", "plate.py", "--algorithms", "nsga2", "--seeds", 3, *SMALL]
+    status, _, errors = idmoea(*command)
+    assert status == 1 and "plate, nsga2, seed 2 failed" in errors and shown in errors
+    assert [row["seed"] for row in read_csv("s/runs.csv")] == ["1", "3"]
+    Path("mended").touch()
+    assert idmoea(*command)[0] == 0 and not list(Path("s").rglob("*.failed.json"))
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+def test_an_ended_study_says_what_is_missing_and_resumes(idmoea, ending):
+    problem_file(
+        "stored = list(HERE.glob('s/runs/*/*/*.json'))\n"
+        "if len(stored) >= 2 and not (HERE / 'go').exists(): time.sleep(60)"
+    )
+    command = [
+        "study",
+        "plate.py",
+        "--algorithms",
+        "idmoea",
+        "--seeds",
+        "6",
+        "--workers",
+        "2",
+        *SMALL,
+    ]
+    with started(*IDMOEA, *command) as process:
+        wait_until(lambda: len(list(Path("s").glob("runs/*/*/*.json"))) >= 2)
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
+        assert not any(member.net_connections("inet") for member in family if member.is_running())
+        assert "in use" in idmoea(*command)[2]
+        os.killpg(process.pid, ending)
+        assert process.wait(30) == (130 if ending == signal.SIGINT else -9)
+    stored = len(list(Path("s").glob("runs/*/*/*.json")))
+    status, _, errors = idmoea("report", "s")
+    assert status == 1 and "missing seeds" in errors
+    assert "Incomplete" in Path("s/report.html").read_text()
+    Path("go").touch()
+    before = len(calls())
+    assert idmoea(*command)[0] == 0 and len(calls()) - before == 24 * (6 - stored)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"algorithms": ["nsga3"]}, "did you mean 'nsga2'"),
+        ({"algorithms": ["nsga2", "nsga2"]}, "two algorithms"),
+        ({"seeds": 0}, "seeds"),
+        ({"population": 2}, "too small"),
+        ({"generations": 0}, "generations"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_is_stored(options, message):
+    with pytest.raises(InputError, match=message):
+        run_study(out="s", **options)
+    assert not Path("s").exists()
