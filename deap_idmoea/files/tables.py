@@ -63,6 +63,11 @@ class Table:
             raise InputError(f"{self.path} has {len(matches)} columns named {name!r}: keep one")
         return matches[0] if matches else None
 
+    def is_text(self, column: int) -> bool:
+        """Whether a column has words, and no digit at all."""
+        cells = "".join(row.cells[column] for row in self.rows)
+        return bool(cells) and not re.search(r"\d|nan|inf", cells, re.IGNORECASE)
+
     def place(self, row: Row, column: int) -> str:
         """A cell's position in words."""
         title = repr(self.header[column]) if self.header else column + 1
@@ -93,7 +98,8 @@ class Table:
     @cached_property
     def _decimal_commas(self) -> bool:
         numbers = [c for row in self.rows for c in row.cells if "," in c and _NUMBER.fullmatch(c)]
-        if any(cell.count(",") == 1 and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in numbers):
+        numbers = [cell for cell in numbers if cell.count(",") == 1 and "." not in cell]
+        if not all(map(_MAYBE_THOUSANDS.fullmatch, numbers)):
             return True
         # Only commas such as 1,234: semicolons mark a file from a decimal-comma locale.
         return bool(numbers) and self.delimiter == ";"
@@ -141,7 +147,7 @@ def _decode(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV")
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
+    if not encodings and 4 * data[:200].count(0) > len(data[:200]):
         odd = data[1:200:2].count(0) > data[0:200:2].count(0)
         encodings = ["utf-16-le" if odd else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
@@ -202,6 +208,12 @@ def _is_comment(cells: list[str], delimiter: str) -> bool:
     return cells[0].startswith("#") and (not delimiter or len(cells) == 1)
 
 
+def _is_units(cells: list[str], above: list[str], width: int) -> bool:
+    """Whether a row under a full row of text reads like "-, (kg), [mm]"."""
+    blank_or_bracketed = any(re.fullmatch(r"-*|[(\[].*[)\]]", cell) for cell in cells)
+    return len(above) == width and (blank_or_bracketed or len(cells) < width)
+
+
 def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] | None]:
     """Where the data begin, and the header above them."""
     top = rows[:100]
@@ -218,6 +230,8 @@ def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] 
         if numbers == filled > 1 or (len(row.cells) == width and numbers >= min(2, width)):
             above = top[at - 1].cells if at else []
             texts = not any(map(_NUMBER.fullmatch, above))
+            if at > 1 and texts and _is_units(above, top[at - 2].cells, width):
+                return at, top[at - 2].cells
             if above and texts and len(above) >= len(row.cells):
                 return at, above
             if not texts and len(above) == width:  # a first row with a slip in it is still data

@@ -110,8 +110,9 @@ def _column(table: Table, name: str) -> int:
 def _objective_columns(table: Table) -> list[int]:
     if table.header is None:
         return list(range(len(table.rows[0].cells)))
-    own = [table.column(name) for name in (*_RUN_COLUMNS, "algorithm")]
+    own = [table.column(name) for name in (*_RUN_COLUMNS, "algorithm", "id", "index")]
     columns = [i for i, title in enumerate(table.header) if i not in own and title]
+    columns = [i for i in columns if not table.is_text(i)]
     numbered = [
         i for i in columns if re.fullmatch(r"(f|obj|objective) ?\d+", folded(table.header[i]))
     ]

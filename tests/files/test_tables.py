@@ -35,6 +35,7 @@ def numbers(data):
         CLEAN.replace("\n", "\n\n,\n"),
         CLEAN.replace("-20", "\u221220"),
         CLEAN.upper(),
+        CLEAN.replace("\n", "\n(kg),-\n", 1),
         CLEAN + CLEAN.splitlines()[0],
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Results of 3 May, run 2\n\n" + CLEAN,

@@ -118,7 +118,7 @@ def test_pisa_files_get_pisas_values(idmoea):
 
 def test_csv_columns_match_by_name_and_runs_by_their_column():
     Path("a.csv").write_text("run,Cost,Life\n1,1,5\n\n1,2,7\n2,3,9\n")
-    Path("b.csv").write_text("LIFE;cost\n4,5;1,5\n")
+    Path("b.csv").write_text("id;LIFE;cost;remarks\n7;4,5;1,5;checked\n")
     contest = read_contest(["a.csv", "theirs=b.csv"], [], ["life"], "p")
     fronts = {name: [run.front.tolist() for run in runs] for name, runs in contest.runs.items()}
     assert fronts == {"a": [[[1, 5], [2, 7]], [[3, 9]]], "theirs": [[[1.5, 4.5]]]}

@@ -1,0 +1,49 @@
+import re
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from support import ROOT, finished
+
+import deap_idmoea
+from deap_idmoea import tools
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_a_pages_examples_run(page):
+    Path("example.py").write_text("\n".join(examples(page)), encoding="utf-8")
+    status, output = finished(sys.executable, "example.py")
+    assert status == 0 and "Warning" not in output, output
+
+
+def test_links_lead_somewhere_and_every_public_name_is_documented():
+    texts = {page: page.read_text(encoding="utf-8") for page in PAGES}
+    for page, text in texts.items():
+        for target, anchor in re.findall(r"\]\((?!https)([^)#]+)#?([^)]*)\)", text):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", texts[(page.parent / target).resolve()], re.M)
+                assert anchor in [title.lower().replace(" ", "-") for title in titles]
+    everything = "".join(texts.values())
+    assert [name for name in deap_idmoea.__all__ + tools.__all__ if name not in everything] == []
+
+
+def test_the_wheel_is_whole_typed_and_has_one_top_level_name():
+    unwanted = shutil.ignore_patterns(".*", "results", "build", "*.egg-info", "__pycache__")
+    shutil.copytree(ROOT, "source", ignore=unwanted)
+    build = "import os, setuptools.build_meta as b; os.chdir('source'); b.build_wheel('..')"
+    status, output = finished(sys.executable, "-c", build)
+    assert status == 0, output
+    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+        names = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    expected = {str(p.relative_to("source")) for p in Path("source/deap_idmoea").rglob("*.*")}
+    expected |= {f"deap_idmoea/problems/{p.name}" for p in Path("source/problems").iterdir()}
+    assert names == expected and "deap_idmoea/py.typed" in names
