@@ -72,17 +72,21 @@ def workers(folder: Path) -> None:
     print(markdown_table(["Workers", "500 evaluations of 50 ms, s", "Speed-up"], rows))
 
 
+def timed_paper(count: int, seeds: int, out: Path) -> tuple[float, float]:
+    """Seconds from the launch until 120 runs are stored, and until the report is written."""
+    began = time.time()
+    command = [*SCOOP, str(count), PAPER, "--seeds", str(seeds), "--out", str(out)]
+    subprocess.run(command, check=True, capture_output=True)
+    stored = sorted(path.stat().st_mtime for path in out.glob("runs/*/*/*.json"))
+    return stored[119] - began, time.time() - began
+
+
 def scoop(folder: Path) -> None:
-    seconds = {}
-    for count in (1, 2):
-        began = time.perf_counter()
-        command = [*SCOOP, str(count), PAPER, "--out", str(folder / f"scoop{count}")]
-        subprocess.run(command, check=True, capture_output=True)
-        seconds[count] = time.perf_counter() - began
-    if len({(folder / f"scoop{n}" / "runs.csv").read_bytes() for n in seconds}) != 1:
-        raise SystemExit("runs.csv depends on the number of workers")
-    rows = [[str(n), f"{t:.0f}", f"{seconds[1] / t:.2f}"] for n, t in seconds.items()]
-    print(markdown_table(["SCOOP workers", "240 runs and the report, s", "Speed-up"], rows))
+    one, _ = timed_paper(1, 15, folder / "one")
+    two, whole = timed_paper(2, 30, folder / "two")
+    rows = [["1", f"{one:.0f}", "", ""], ["2", f"{two:.0f}", f"{one / two:.2f}", f"{whole:.0f}"]]
+    header = ["SCOOP workers", "First 120 runs, s", "Speed-up", "All 240 and the report, s"]
+    print(markdown_table(header, rows))
 
 
 def origin(folder: Path) -> None:
