@@ -41,12 +41,25 @@ def under_scoop() -> bool:
     return task is not None and task.parentId == (-1, 0) and not task.children
 
 
+def _mend_receiving(socket: Any) -> None:
+    """SCOOP takes a broadcast, such as a heartbeat, for a waiting task, and blocks to read it."""
+
+    def futures() -> Iterator[Any]:
+        socket.pumpInfoSocket()
+        while socket.direct_socket.poll(0) or socket.socket.poll(0):
+            if future := socket._recv():
+                yield future
+
+    socket.recvFuture = futures
+
+
 def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
     """Run a job in this worker's child process. Bytes travel, so SCOOP has nothing to trip on."""
     from scoop import _control
     from scoop._comm import Shutdown
 
     socket = _control.execQueue.socket
+    _mend_receiving(socket)
     try:
         if pool not in _lanes:
             while _lanes:
@@ -87,6 +100,7 @@ class ScoopPool:
         # A lost job keeps its place here, so its worker gets no more work unless it answers.
         self._sent: dict[str, _Sent] = {}
         self._broker_alive = True
+        _mend_receiving(self._queue.socket)
         self._queue.socket.socket.setsockopt(zmq.SNDTIMEO, 2000)
         print(PORTS_WARNING, file=sys.stderr, flush=True)
 

@@ -60,6 +60,19 @@ def test_scoops_own_map_works_in_a_deap_script_and_over_seeds():
     assert "same: True True" in finished(*SCOOP, "script.py")[1]
 
 
+def test_a_flood_of_heartbeats_blocks_nothing():
+    problem_file("time.sleep(0.03)")
+    Path("script.py").write_text(
+        "from deap_idmoea import MaxEvaluations, optimize\n"
+        "from deap_idmoea.run import scoop_pool\n"
+        "scoop_pool._BEAT = 0.0002\n"
+        "if __name__ == '__main__':\n"
+        "    print(optimize('plate.py', seed=1, stop=MaxEvaluations(200)))\n"
+    )
+    assert "after 200 evaluations" in finished(*SCOOP, "script.py", seconds=90)[1]
+    assert len(calls()) == 200
+
+
 @pytest.mark.parametrize("victim", ["busy", "idle"])
 def test_a_lost_worker_does_not_hang_the_study(victim):
     problem_file(
