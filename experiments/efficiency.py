@@ -23,7 +23,7 @@ from deap_idmoea import Problem, make_toolbox, tools
 from deap_idmoea.plots.style import line_style, new_figure, save_figure, tidy
 
 SEEDS = range(1, 12)
-TUNING_SEEDS = range(101, 107)
+TUNING_SEEDS = range(101, 112)
 """The ablation informs the choice of moves, so it keeps off the seeds of the final figures."""
 PRESETS = ("idmoea", "boundary", "surrogate")
 MOVES = (
