@@ -4,7 +4,7 @@ from deap_idmoea import AtLeast, Integer, MaxEvaluations, Problem, Real, optimiz
 
 
 def evaluate(a, b, n):
-    if a > 0.95:
+    if a > 0.9:
         raise ArithmeticError("no convergence")
     return {"f": a + n / 20, "g": (1 + b) / a / (1 + n), "c": b + 9 * a}
 
