@@ -20,7 +20,7 @@ _HOMES = {
     "formulation.pymoo_adapter": ("from_pymoo",),
     "formulation.variables": ("Choice", "Integer", "Real"),
     "run.ask_tell": ("Optimizer",),
-    "run.journal": ("export_journal",),
+    "journal.journal": ("export_journal",),
     "run.optimization": ("Interrupted", "optimize"),
     "run.presets": ("make_toolbox",),
     "run.result": ("Design", "Result", "load_result"),
@@ -74,8 +74,8 @@ if TYPE_CHECKING:
     from .formulation.problem import Problem
     from .formulation.pymoo_adapter import from_pymoo
     from .formulation.variables import Choice, Integer, Real
+    from .journal.journal import export_journal
     from .run.ask_tell import Optimizer
-    from .run.journal import export_journal
     from .run.optimization import Interrupted, optimize
     from .run.presets import make_toolbox
     from .run.result import Design, Result, load_result

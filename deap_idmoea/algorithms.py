@@ -3,24 +3,43 @@
 import operator
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from deap import tools
 
 from .errors import InputError, whole_number
 from .fitness import FeasibilityFitness
-from .tools.arrays import Individual
 from .tools.cohort import Cohort
 from .tools.extremes import trackExtremes
 from .tools.guards import bounds_of, clip
+from .tools.individuals import Individual
 from .tools.nadir import NadirWatch
 from .tools.pairing import selRestrictedPairs
 from .tools.survival import selFeasibleFirst
-from .tools.variation import varPairs
+from .tools.variation import Offspring, varPairs
 
 GENERATIONS, CXPB = 1000, 0.9
 """The paper's cap and crossover probability."""
+
+
+@runtime_checkable
+class KeepsFront(Protocol):
+    """An answer of ``track`` that has the front of all evaluations, not just the population's."""
+
+    @property
+    def front(self) -> list[Individual]: ...
+
+
+@dataclass
+class StopMemory:
+    """What the library's stop rules share with the loop. They keep no state of their own."""
+
+    front: list[Individual] = field(default_factory=list)
+    """The population's feasible non-dominated members."""
+    nadir: NadirWatch = field(default_factory=NadirWatch)
+    by_rule: dict[int, Any] = field(default_factory=dict)
 
 
 class RunState:
@@ -41,9 +60,7 @@ class RunState:
         ]
         self.stop_reason: str | None = None
         self._began = time.monotonic()
-        self._front: list[Individual] = []
-        self._nadir = NadirWatch()
-        self._memory: dict[object, Any] = {}  # for stop rules, which keep no state of their own
+        self.memory = StopMemory()
 
     @property
     def seconds(self) -> float:
@@ -53,7 +70,7 @@ class RunState:
     @property
     def front(self) -> list[Individual]:
         """The feasible non-dominated individuals, of all evaluations where ``track`` keeps them."""
-        return getattr(self.extremes, "front", self._front)
+        return self.extremes.front if isinstance(self.extremes, KeepsFront) else self.memory.front
 
 
 Rule = Callable[[RunState], object]
@@ -70,6 +87,19 @@ def rules_of(stop: Stop) -> list[Rule]:
                 f"or a list of them, not {stop!r}"
             )
     return rules
+
+
+@runtime_checkable
+class Budgeted(Protocol):
+    """A stop rule that also limits how many evaluations the loop hands out."""
+
+    @property
+    def budget(self) -> int: ...
+
+
+def budget_of(rules: Sequence[object]) -> int | None:
+    """The most evaluations that all the rules allow."""
+    return min((rule.budget for rule in rules if isinstance(rule, Budgeted)), default=None)
 
 
 def check_size(size: int, objectives: int) -> None:
@@ -97,12 +127,12 @@ def evolve(
     survive = getattr(toolbox, "survive", selFeasibleFirst)
     pair = getattr(toolbox, "pair", selRestrictedPairs)
     vary = getattr(toolbox, "vary", varPairs)
-    budgets = [rule.budget for rule in rules if hasattr(rule, "budget")]
+    budget = budget_of(rules)
     restricted: list[Individual] = []
 
     while newcomers:
         fresh = [ind for ind in newcomers if not ind.fitness.wvalues]
-        if budgets and len(fresh) > (left := min(budgets) - state.evaluations):
+        if budget is not None and len(fresh) > (left := budget - state.evaluations):
             fresh = fresh[:left]
             newcomers = [ind for ind in newcomers if ind.fitness.wvalues] + fresh
         evaluated = Cohort(fresh)
@@ -119,7 +149,7 @@ def evolve(
                 return
 
         newcomers = vary(pair(state.population, state.extremes), toolbox, cxpb, state.extremes)
-        restricted = newcomers[: getattr(newcomers, "restricted", 0)]
+        restricted = newcomers[: newcomers.restricted] if isinstance(newcomers, Offspring) else []
     state.stop_reason = "exhausted"
 
 
@@ -133,7 +163,7 @@ def _record(
 ) -> None:
     cohort = Cohort.of(state.population)
     feasible, front = (cohort.violations == 0).nonzero()[0], cohort.front_rows()
-    state._front = cohort.at(front)
+    state.memory.front = cohort.at(front)
     state.generation += 1
     state.evaluations += evaluated
     restricted = [child for child in restricted if child.fitness.wvalues]
@@ -143,9 +173,11 @@ def _record(
             "nevals": evaluated,
             "evaluations": state.evaluations,
             "feasible": len(feasible),
-            "nd": state._nadir.observe(cohort.costs.take(feasible, 0), cohort.costs.take(front, 0)),
+            "nd": state.memory.nadir.observe(
+                cohort.costs.take(feasible, 0), cohort.costs.take(front, 0)
+            ),
             "restricted": len(restricted),
-            "entered": len(set(map(id, restricted)).intersection(map(id, state._front))),
+            "entered": len(set(map(id, restricted)).intersection(map(id, state.memory.front))),
             **extra,
         }
     )
@@ -153,7 +185,7 @@ def _record(
 
 def normalized_distance(state: RunState) -> bool:
     """``NormalizedDistance()``, for the default of :func:`eaIDMOEA`."""
-    return state._nadir.settled()
+    return state.memory.nadir.settled()
 
 
 def eaIDMOEA(

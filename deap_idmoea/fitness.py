@@ -3,13 +3,19 @@
 import math
 from collections.abc import Iterable
 from operator import mul
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from deap import base
 
 from .errors import InputError
 
 _ALL = slice(None)
+
+
+class OutputTable(Protocol):
+    """The named outputs of some evaluations."""
+
+    def outputs(self, row: int) -> dict[str, Any]: ...
 
 
 class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
@@ -33,6 +39,8 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
     violation: float = 0.0
     """The sum of the positive constraints."""
     _constraints: tuple[float, ...] = ()
+    _table: OutputTable
+    _row: int
 
     def _set_values(self, values: Any) -> None:
         try:
@@ -115,3 +123,26 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
+
+
+def assign_all(
+    fitnesses: Iterable[FeasibilityFitness],
+    wvalues: Iterable[tuple[float, ...]],
+    constraints: Iterable[tuple[float, ...]],
+    violations: Iterable[float],
+    table: OutputTable,
+) -> None:
+    """Set many fitnesses from checked numbers, which came from the rows of ``table`` in order."""
+    for row, (fitness, weighted, limits, violation) in enumerate(
+        zip(fitnesses, wvalues, constraints, violations)
+    ):
+        fitness.wvalues = weighted
+        fitness._constraints = limits
+        fitness.violation = violation
+        fitness._table = table
+        fitness._row = row
+
+
+def outputs_of(fitness: FeasibilityFitness) -> dict[str, Any]:
+    """The outputs behind a fitness that :func:`assign_all` set."""
+    return fitness._table.outputs(fitness._row)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .algorithms import RunState
 from .errors import InputError, finite_number, whole_number
-from .tools.arrays import costs_of
+from .tools.individuals import costs_of
 from .tools.nadir import TOLERANCE, WINDOW, NadirWatch
 
 
@@ -36,11 +36,11 @@ class NormalizedDistance:
         _not_negative("the tolerance", self.tolerance)
 
     def __call__(self, state: RunState) -> bool:
-        watch = state._nadir
+        watch = state.memory.nadir
         if self.include_infeasible:
-            watch = state._memory.setdefault(id(self), NadirWatch())
+            watch = state.memory.by_rule.setdefault(id(self), NadirWatch())
             members = [ind for ind in state.population if not ind.fitness.failed]
-            watch.observe(costs_of(members), costs_of(state._front))
+            watch.observe(costs_of(members), costs_of(state.memory.front))
         return watch.settled(self.window, self.tolerance)
 
 
@@ -60,12 +60,12 @@ class Stalled:
         _not_negative("the tolerance", self.tolerance)
 
     def __call__(self, state: RunState) -> bool:
-        due, before = state._memory.get(id(self), (0, None))
-        if state.evaluations < due or not state._front:
+        due, before = state.memory.by_rule.get(id(self), (0, None))
+        if state.evaluations < due or not state.memory.front:
             return False
         now = costs_of(state.front)
         stretch = max(self.evaluations, state.evaluations // 2)
-        state._memory[id(self)] = state.evaluations + stretch, now
+        state.memory.by_rule[id(self)] = state.evaluations + stretch, now
         if before is None:
             return False
         both = np.vstack([before, now])

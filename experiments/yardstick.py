@@ -100,7 +100,7 @@ class Meter:
 
     def split(self, outputs: Any) -> tuple[Array, Array]:
         objectives = np.column_stack([outputs[name] for name in self.problem.objectives])
-        sides = [(outputs[name] - limit) / by for name, limit, by in self.problem._sides]
+        sides = [(outputs[name] - limit) / by for name, limit, by in self.problem.internals.sides]
         constraints = np.reshape(sides, (len(sides), len(objectives))).T
         return objectives.astype(float) * self.signs, constraints
 
@@ -123,7 +123,7 @@ class _ForPymoo(PymooProblem):  # type: ignore[misc]
         super().__init__(
             n_var=len(margin),
             n_obj=2,
-            n_ieq_constr=len(meter.problem._sides),
+            n_ieq_constr=len(meter.problem.internals.sides),
             xl=self.encoding.low - margin,
             xu=self.encoding.up + margin,
         )

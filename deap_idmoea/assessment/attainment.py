@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import moocore
 import numpy as np
 
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 
 
 def attainment_surfaces(fronts: Sequence[Floats]) -> dict[str, Floats]:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..tools.arrays import Floats
-from ..tools.ranking import nondominated
+from ..pareto.arrays import Floats
+from ..pareto.ranking import nondominated
 
 REFERENCE = 1.1
 """PISA scales to [1, 2] and measures at 2.1. Here the scale is [0, 1], which is the same."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 
 ALPHA = 0.05
 _Z = 1.959964  # the normal quantile for a two-sided 95% interval

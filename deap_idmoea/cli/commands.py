@@ -8,9 +8,9 @@ from ..errors import EvaluationError, InputError, StorageError
 from ..files.atomic import check_writable
 from ..files.names import file_name
 from ..formulation.loading import BUILT_IN, get_problem
+from ..journal.journal import export_journal
 from ..report.outside import read_contest
 from ..report.writing import Report, write_report
-from ..run.journal import export_journal
 from ..run.optimization import Interrupted, optimize
 from ..run.session import limits, toolbox_for
 from ..study.running import run_study

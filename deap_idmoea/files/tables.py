@@ -7,7 +7,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -241,3 +241,9 @@ def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] 
             return at, None
     at = next((i for i, row in enumerate(top) if len(row.cells) >= width), 0)
     return at + 1, top[at].cells
+
+
+def column_titles(variables: Iterable[str], outputs: Iterable[str]) -> list[str]:
+    """The header of a table of designs."""
+    names = list(variables)
+    return names + [f"{name} (output)" if name in names else name for name in outputs]

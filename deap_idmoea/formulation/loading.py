@@ -104,7 +104,8 @@ def _from_file(path: Path, name: str) -> Problem:
         )
     attribute, original = next(iter(found.items()))
     problem = copy.copy(original)  # the file may only have imported it
-    problem._origin = Origin(path.resolve(), attribute, file_digest(path))
+    origin = Origin(path.resolve(), attribute, file_digest(path))
+    problem.internals = original.internals._replace(origin=origin)
     return problem
 
 
@@ -125,7 +126,7 @@ def _from_pymoo_name(name: str) -> Problem:
 def reload_problem(origin: Origin) -> Problem:
     """A file's problem in another process, provided that the file there is the same."""
     problem = _from_file(origin.path, origin.attribute)
-    if problem._origin and problem._origin.digest != origin.digest:
+    if problem.internals.origin and problem.internals.origin.digest != origin.digest:
         raise InputError(
             f"{origin.path} differs on a worker: it was edited during the run, "
             "or another host has another copy"

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from ..errors import InputError, unknown
-from .constraints import Constraint, excess, sides_of
+from .constraints import Constraint, Side, excess, sides_of
 from .encoding import column_of
 from .outputs import checked_columns, checked_outputs, rows_of
 from .variables import Choice, Variable, check_name, label_of, repeated
@@ -23,6 +23,18 @@ class Origin(NamedTuple):
     path: Path
     attribute: str
     digest: str
+
+
+class Internals(NamedTuple):
+    """What the rest of the library needs of a problem. It is no part of the public interface."""
+
+    names: list[str]
+    """The variables' names."""
+    required: list[str]
+    """The outputs that must be numbers: the objectives, and then the constrained ones."""
+    sides: list[Side]
+    function: Callable[..., Mapping[str, Any]] | None
+    origin: Origin | None = None
 
 
 class Problem:
@@ -74,21 +86,20 @@ class Problem:
         paths = _all_of("depends_on", depends_on, str | os.PathLike, "paths")
         self.depends_on = tuple(Path(path).resolve() for path in paths)
 
-        self._function = evaluate
-        self._origin: Origin | None = None
-        self._names = [variable.name for variable in self.variables]
-        self._sides = [side for constraint in self.constraints for side in sides_of(constraint)]
-        self._required = list(dict.fromkeys([*self.objectives, *(s.output for s in self._sides)]))
+        names = [variable.name for variable in self.variables]
+        sides = [side for constraint in self.constraints for side in sides_of(constraint)]
+        required = list(dict.fromkeys([*self.objectives, *(side.output for side in sides)]))
+        self.internals = Internals(names, required, sides, evaluate)
 
         if not self.variables:
             raise InputError(f"the problem {name!r} has no variables")
-        if twice := repeated(self._names):
+        if twice := repeated(names):
             raise InputError(f"the variable name {twice} is repeated; give each its own name")
         for path in self.depends_on:
             if not path.is_file():
                 raise InputError(f"depends_on lists {path}, which is not a file")
         if evaluate is not None:
-            _check_signature(evaluate, self._names)
+            _check_signature(evaluate, names)
 
     def __repr__(self) -> str:
         return (
@@ -100,19 +111,23 @@ class Problem:
         """The outputs of one design."""
         function = function_of(self)
         for name in variables:
-            if name not in self._names:
-                raise unknown("variable", name, self._names)
-        if missing := [name for name in self._names if name not in variables]:
+            if name not in self.internals.names:
+                raise unknown("variable", name, self.internals.names)
+        if missing := [name for name in self.internals.names if name not in variables]:
             raise InputError(f"no value was given for the variable {missing[0]!r}")
         if not self.vectorized:
-            return checked_outputs(function(**variables), self._required)
+            return checked_outputs(function(**variables), self.internals.required)
         columns = {v.name: column_of(v, [variables[v.name]]) for v in self.variables}
         with np.errstate(all="ignore"):
-            return rows_of(checked_columns(function(**columns), self._required, 1))[0]
+            return rows_of(checked_columns(function(**columns), self.internals.required, 1))[0]
 
     def is_feasible(self, outputs: Mapping[str, Any]) -> bool:
         """Whether ``outputs`` meet every constraint, with no objective or constraint NaN or inf."""
-        given = [name for name in self._required if name in outputs or name not in self.objectives]
+        given = [
+            name
+            for name in self.internals.required
+            if name in outputs or name not in self.objectives
+        ]
         values = checked_outputs(outputs, given)
         return all(math.isfinite(values[name]) for name in given) and all(
             excess(constraint, values[constraint.output]) <= 0 for constraint in self.constraints
@@ -121,11 +136,11 @@ class Problem:
 
 def function_of(problem: Problem) -> Callable[..., Mapping[str, Any]]:
     """The user's own ``evaluate``."""
-    if problem._function is None:
+    if problem.internals.function is None:
         raise InputError(
             f"the problem {problem.name!r} has no evaluate: give it one, or use Optimizer"
         )
-    return problem._function
+    return problem.internals.function
 
 
 def definition_of(problem: Problem) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 from .style import line_style, literal, new_figure, tidy
 
 _LEVELS = {"best": "Best (0%)", "median": "Median (50%)", "worst": "Worst (100%)"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 from .style import COLOURS, literal, tidy
 
 _KNEE = "#D55E00"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..assessment.indicators import Scale
 from ..assessment.significance import ALPHA, Comparison, compare_independent, compare_paired, holm
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 
 MEASURES = {
     "hypervolume": "Hypervolume difference",

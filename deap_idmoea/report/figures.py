@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from ..assessment.attainment import attainment_shares, attainment_surfaces
 from ..files.names import file_name
+from ..pareto.ranking import nondominated
 from ..plots.comparison import (
     attainment_figure,
     convergence_figure,
     difference_figure,
     spread_figure,
 )
-from ..tools.ranking import nondominated
 from .analysis import MEASURES, Contest
 
 _GRID = 400

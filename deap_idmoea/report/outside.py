@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, unknown
 from ..files.tables import Row, Table, folded, read_table
 from ..files.versions import read_json
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 from .analysis import Contest, Run
 
 _RUN_COLUMNS = ("run", "seed", "set")

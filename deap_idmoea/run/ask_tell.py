@@ -7,9 +7,9 @@ from typing import Any, Self
 from ..algorithms import Stop
 from ..errors import InputError
 from ..formulation.loading import get_problem
+from ..formulation.outcomes import Failure, Outcome, failure_of
 from ..formulation.outputs import OutputError, checked_outputs
 from ..formulation.problem import Problem
-from .evaluator import Failure, Outcome, failure_of
 from .initial import Initial
 from .result import Result
 from .session import Algorithm, Options, Session, own_random_state
@@ -127,6 +127,6 @@ class Optimizer:
         if isinstance(given, BaseException):
             return Outcome(None, failure_of(given))
         try:
-            return Outcome(checked_outputs(given, self._session.problem._required))
+            return Outcome(checked_outputs(given, self._session.problem.internals.required))
         except OutputError as error:
             raise InputError(f"tell, design {number}: {error}. Nothing was taken") from None

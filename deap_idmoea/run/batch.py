@@ -6,22 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from ..fitness import assign_all
 from ..formulation.encoding import Encoding
+from ..formulation.outcomes import Failure, Outcome, non_finite
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem
-from ..tools.arrays import Floats, matrix
+from ..pareto.arrays import Floats
 from ..tools.cohort import Cohort
-from .evaluator import Failure, Outcome, non_finite
+from ..tools.individuals import matrix
 
 
 class Scorer:
     """From a problem's required outputs to DEAP's weighted values and constraints."""
 
     def __init__(self, problem: Problem) -> None:
-        self.required = problem._required
+        self.required = problem.internals.required
         self.weights = tuple(-1.0 if way == "min" else 1.0 for way in problem.objectives.values())
-        self._rows = [self.required.index(side.output) for side in problem._sides]
-        sides = np.array([side[1:] for side in problem._sides]).reshape(-1, 2)
+        self._rows = [self.required.index(side.output) for side in problem.internals.sides]
+        sides = np.array([side[1:] for side in problem.internals.sides]).reshape(-1, 2)
         self._limits, self._divisors = sides[:, :1], sides[:, 1:]
         self._weights = np.array(self.weights)[:, None]
 
@@ -108,15 +110,8 @@ class Batch:
             values = matrix(rows).reshape(len(rows), len(required)).T
         wvalues, constraints, violations = scorer(values)
         limits = zip(*constraints.tolist()) if len(constraints) else [()] * len(violations)
-        for row, (individual, weighted, limit, violation) in enumerate(
-            zip(self.individuals, zip(*wvalues.tolist()), limits, violations.tolist())
-        ):
-            fitness = individual.fitness
-            fitness.wvalues = weighted
-            fitness._constraints = limit
-            fitness.violation = violation
-            fitness._answers = answers
-            fitness._row = row
+        fitnesses = [individual.fitness for individual in self.individuals]
+        assign_all(fitnesses, zip(*wvalues.tolist()), limits, violations.tolist(), answers)
         self.individuals.costs = np.negative(wvalues.T, order="C")
         self.individuals.violations = violations
         failed = (violations == np.inf).nonzero()[0].tolist()

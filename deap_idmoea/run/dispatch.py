@@ -12,14 +12,15 @@ import numpy as np
 
 from ..errors import EvaluationError, InputError, whole_number
 from ..formulation.loading import reload_function
+from ..formulation.outcomes import BAD_OUTPUT, Failure, Outcome, failure_of
 from ..formulation.outputs import OutputError
 from ..formulation.problem import function_of
-from .evaluator import BAD_OUTPUT, Evaluator, Failure, Job, Outcome, failure_of, seed_globals
+from ..workers.portable import Portable
+from .evaluator import Evaluator, Job, seed_globals
 from .session import Session
-from .shipping import Shipment
 
 if TYPE_CHECKING:
-    from .processes import Pool
+    from ..workers.processes import Pool
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
@@ -66,7 +67,7 @@ def _pool(evaluator: Evaluator, workers: int | None, map: Map | None) -> "Pool":
     if map is not None and not callable(map):
         raise InputError(f"map must be a function such as Pool.imap, not {map!r}")
     if workers is None and "scoop" in sys.modules:
-        from .scoop_pool import ScoopPool, under_scoop
+        from ..workers.scoop_pool import ScoopPool, under_scoop
 
         scoops = getattr(sys.modules.get("scoop.futures"), "map", None)
         if under_scoop() and (map is None or map is scoops):
@@ -75,7 +76,7 @@ def _pool(evaluator: Evaluator, workers: int | None, map: Map | None) -> "Pool":
         return _MapPool(evaluator, map)
     if workers is None or whole_number("workers", workers, 1) == 1:
         return _SerialPool(evaluator)
-    from .processes import LocalPool
+    from ..workers.processes import LocalPool
 
     pickle.dumps(evaluator)  # a function that can't travel is refused before any process starts
     return LocalPool(evaluator, int(workers))
@@ -89,10 +90,10 @@ class Dispatcher:
     ) -> None:
         problem = session.problem
         self._session = session
-        reload = problem._origin and partial(reload_function, problem._origin)
+        reload = problem.internals.origin and partial(reload_function, problem.internals.origin)
         self._evaluator = Evaluator(
-            Shipment(function_of(problem), reload),
-            problem._required,
+            Portable(function_of(problem), reload),
+            problem.internals.required,
             problem.vectorized,
             session.seed,
             whole_number("retries", retries, 0),

@@ -3,33 +3,15 @@
 Worker processes import this module, so it imports nothing heavy.
 """
 
-import math
 import random
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..errors import user_traceback
-from ..formulation.outputs import OutputError, checked_columns, checked_outputs, rows_of
-from .shipping import Shipment
-
-BAD_OUTPUT = "bad output"
-
-
-class Failure(NamedTuple):
-    """Why an evaluation gave no outputs: a short cause to count by, and the whole story."""
-
-    cause: str
-    message: str
-
-
-class Outcome(NamedTuple):
-    """The outputs of one evaluation, or its failure, and its duration in seconds."""
-
-    outputs: dict[str, Any] | None
-    failure: Failure | None = None
-    seconds: float = 0.0
+from ..formulation.outcomes import BAD_OUTPUT, Outcome, failure_of
+from ..formulation.outputs import checked_columns, checked_outputs, rows_of
+from ..workers.portable import Portable
 
 
 class Job(NamedTuple):
@@ -50,30 +32,12 @@ def seed_globals(seed: int, stream: int, number: int) -> None:
         numpy.random.seed(random.getrandbits(32))
 
 
-def failure_of(error: BaseException) -> Failure:
-    """An exception as a failure."""
-    if isinstance(error, OutputError):
-        return Failure(BAD_OUTPUT, str(error))
-    cause = getattr(error, "cause", None)
-    if isinstance(cause, str) and cause:
-        return Failure(cause, str(error))
-    return Failure(type(error).__name__, user_traceback(error))
-
-
-def non_finite(outputs: Mapping[str, Any], required: Sequence[str]) -> Failure | None:
-    """The failure of outputs in which an objective or a constraint is NaN or infinite."""
-    for name in required:
-        if not math.isfinite(outputs[name]):
-            return Failure(f"NaN or infinite {name}", f"the output {name!r} is {outputs[name]}")
-    return None
-
-
 class Evaluator:
     """Turns a job into outcomes. It can be pickled, whatever the function is."""
 
     def __init__(
         self,
-        function: Shipment[Callable[..., Any]],
+        function: Portable[Callable[..., Any]],
         required: Sequence[str],
         vectorized: bool,
         seed: int,

@@ -20,7 +20,7 @@ def initial_designs(initial: Initial, problem: Problem) -> list[dict[str, Any]]:
     if isinstance(initial, str | os.PathLike):
         path = Path(initial)
         if not path.is_dir() and path.suffix != ".json":
-            return _from_table(read_table(path, problem._names), problem)
+            return _from_table(read_table(path, problem.internals.names), problem)
         initial = load_result(path)
     if isinstance(initial, Result):
         initial = initial.front or initial.population

@@ -15,10 +15,10 @@ from ..formulation.encoding import Encoding
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
 from ..stopping import Stalled
-from ..tools.arrays import Individual, generator
 from ..tools.guards import room_to_mutate
+from ..tools.individuals import Individual, generator
+from ..workers.portable import Portable
 from .batch import Scorer
-from .shipping import Shipment
 
 OPERATORS = ("deap", "numpy")
 POPULATION = 100
@@ -56,7 +56,7 @@ def make_toolbox(
     toolbox.register("individual", individual_class(problem))
     toolbox.register("population", _uniform, toolbox.individual.func, encoding, n=POPULATION)
     toolbox.register("clone", _clone)
-    toolbox.register("evaluate", evaluate_genes, shipment_of(problem), encoding, Scorer(problem))
+    toolbox.register("evaluate", evaluate_genes, portable(problem), encoding, Scorer(problem))
     if operators == "numpy":
         mate, mutate = ours.cxSimulatedBinaryNumPy, ours.mutPolynomialNumPy
         toolbox.register("select", ours.selNSGA2NumPy)
@@ -152,13 +152,15 @@ def _clone(individual: Individual) -> Individual:
     return twin
 
 
-def shipment_of(problem: Problem) -> Shipment[Problem]:
+def portable(problem: Problem) -> Portable[Problem]:
     """A problem, ready to go to other processes."""
-    return Shipment(problem, problem._origin and partial(reload_problem, problem._origin))
+    return Portable(
+        problem, problem.internals.origin and partial(reload_problem, problem.internals.origin)
+    )
 
 
 def evaluate_genes(
-    problem: Shipment[Problem], encoding: Encoding, scorer: Scorer, individual: Individual
+    problem: Portable[Problem], encoding: Encoding, scorer: Scorer, individual: Individual
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """``(objectives, constraints)`` of an individual."""
     outputs = problem.get().evaluate(**encoding.designs(np.array([individual], float))[0])

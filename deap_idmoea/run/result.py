@@ -1,7 +1,7 @@
 """What a run found, and its files."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,11 +11,12 @@ from deap import tools
 
 from ..errors import InputError, finite_number, unknown
 from ..files.atomic import write_csv
+from ..files.tables import column_titles
 from ..files.values import plain
 from ..files.versions import read_json, write_json
 from ..formulation.problem import axis_labels
 from ..formulation.variables import label_of
-from ..tools.arrays import Floats
+from ..pareto.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -188,9 +189,3 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         return Result(**stored | {"logbook": logbook})
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
-
-
-def column_titles(variables: Iterable[str], outputs: Iterable[str]) -> list[str]:
-    """The header of a table of designs."""
-    names = list(variables)
-    return names + [f"{name} (output)" if name in names else name for name in outputs]

@@ -15,19 +15,31 @@ from typing import Any, TypeAlias
 import numpy as np
 from deap import base
 
-from ..algorithms import CXPB, GENERATIONS, Rule, RunState, Stop, check_size, evolve, rules_of
+from ..algorithms import (
+    CXPB,
+    GENERATIONS,
+    KeepsFront,
+    Rule,
+    RunState,
+    Stop,
+    check_size,
+    evolve,
+    rules_of,
+)
 from ..errors import EvaluationError, InputError, unknown, whole_number
 from ..files.values import text_of
+from ..fitness import outputs_of
 from ..formulation.encoding import Encoding
+from ..formulation.outcomes import BAD_OUTPUT, Outcome
 from ..formulation.problem import Problem, definition_of
+from ..journal.journal import STALE_CHOICES, Journal
+from ..pareto.ranking import nondominated
+from ..pareto.thinning import best_subset
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
-from ..tools.arrays import Individual, costs_of, matrix, set_genes
-from ..tools.hypervolume import best_subset
-from ..tools.ranking import nondominated
+from ..tools.individuals import Individual, costs_of, matrix, set_genes
 from .batch import Batch, Scorer
-from .evaluator import BAD_OUTPUT, Outcome, seed_globals
+from .evaluator import seed_globals
 from .initial import Initial, initial_designs
-from .journal import STALE_CHOICES, Journal
 from .presets import POPULATION, evaluate_genes, make_toolbox
 from .result import Design, Result
 
@@ -237,7 +249,9 @@ class Session:
         costs = costs_of(candidates)
         rows = np.flatnonzero(nondominated(costs))
         best = self._designs([candidates[i] for i in rows])
-        size = self.options.front_size or (FRONT_SIZE if hasattr(state.extremes, "front") else None)
+        size = self.options.front_size or (
+            FRONT_SIZE if isinstance(state.extremes, KeepsFront) else None
+        )
         front = [best[i] for i in best_subset(costs[rows], size)] if size and best else best
         members = [ind for ind in state.population + extra if not ind.fitness.failed]
         closest = [max(members, key=lambda ind: ind.fitness)] if members and not front else []
@@ -265,7 +279,7 @@ class Session:
         if not individuals:
             return []
         return [
-            Design(variables, ind.fitness._answers.outputs(ind.fitness._row), ind.fitness.violation)
+            Design(variables, outputs_of(ind.fitness), ind.fitness.violation)
             for ind, variables in zip(individuals, self.encoding.designs(matrix(individuals)))
         ]
 

@@ -14,15 +14,15 @@ from ..algorithms import GENERATIONS, Stop, check_size, rules_of
 from ..errors import InputError, unknown, whole_number
 from ..files.locks import open_locked
 from ..files.values import text_of
-from ..formulation.fingerprint import code_fingerprint, fingerprint
 from ..formulation.loading import BUILT_IN, get_problem
 from ..formulation.problem import Problem, definition_of, function_of
 from ..formulation.variables import repeated
+from ..journal.fingerprint import code_fingerprint, fingerprint
 from ..report.writing import Report
-from ..run.presets import OPERATORS, shipment_of
+from ..run.presets import OPERATORS, portable
 from ..run.progress import Progress
 from ..run.session import ERROR_CHOICES, Algorithm, limits, own_random_state, toolbox_for
-from ..run.shipping import Shipment
+from ..workers.portable import Portable
 from .store import Cell, Store, describe
 from .task import Task, load_algorithm
 
@@ -83,7 +83,7 @@ def run_study(
                 toolbox = toolbox_for(problem, maker.get(), own, None)
             rules = rules_of(stop) or limits(toolbox, generations, evaluations, None, adaptive_stop)
             options[name, label] = {**shared, "operators": own, "stop": rules}
-    task = Task({name: shipment_of(p) for name, p in named.items()}, makers, Shipment(options))
+    task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options))
     pickle.dumps(task)  # what can't travel is refused before anything is stored
 
     settings = {
@@ -118,8 +118,8 @@ def _make_runs(
 ) -> None:
     import loky
 
-    from ..run.processes import Died, LocalPool, Pool
-    from ..run.scoop_pool import ScoopPool, under_scoop
+    from ..workers.processes import Died, LocalPool, Pool
+    from ..workers.scoop_pool import ScoopPool, under_scoop
 
     pool: Pool = ScoopPool(task) if under_scoop() else LocalPool(task, workers or loky.cpu_count())
     queue, done = deque(todo), total - len(todo)

@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import InputError
 from ..files.names import file_name
 from ..files.versions import read_json, write_json
-from ..formulation.fingerprint import differences
 from ..formulation.problem import axis_labels
+from ..journal.fingerprint import differences
 from ..report.analysis import Contest, History, Run
 from ..report.writing import Report, write_report
 

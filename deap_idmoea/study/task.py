@@ -7,33 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms import RunState
+from ..algorithms import KeepsFront, RunState
 from ..errors import EvaluationError, InputError, unknown, user_traceback
 from ..files.values import plain
 from ..formulation.loading import file_digest, load_module, split_file_spec
 from ..formulation.problem import Problem
+from ..pareto.thinning import best_subset
 from ..run.optimization import optimize
 from ..run.presets import PRESETS
 from ..run.session import FRONT_SIZE, Algorithm
-from ..run.shipping import Shipment
-from ..tools.arrays import costs_of
-from ..tools.hypervolume import best_subset
+from ..tools.individuals import costs_of
+from ..workers.portable import Portable
 from .store import Cell
 
 _GROWTH = 1.25
 """The front is noted whenever the evaluations pass a power of this."""
 
 
-def load_algorithm(spec: Algorithm) -> Shipment[Algorithm]:
+def load_algorithm(spec: Algorithm) -> Portable[Algorithm]:
     """An algorithm from a preset's name or ``file.py:function``, ready to go to workers."""
     if not isinstance(spec, str) or spec in PRESETS:
-        return Shipment(spec)
+        return Portable(spec)
     located = split_file_spec(spec)
     if located is None:
         raise InputError(f"{unknown('algorithm', spec, PRESETS)}, or give file.py:function")
     path, name = located
     function = _function_in(path, name, None)
-    return Shipment(function, partial(_function_in, path.resolve(), name, file_digest(path)))
+    return Portable(function, partial(_function_in, path.resolve(), name, file_digest(path)))
 
 
 def _function_in(path: Path, name: str, digest: str | None) -> Algorithm:
@@ -52,9 +52,9 @@ def _function_in(path: Path, name: str, digest: str | None) -> Algorithm:
 class Task:
     """Makes the record of any cell of one study."""
 
-    problems: dict[str, Shipment[Problem]]
-    algorithms: dict[str, Shipment[Algorithm]]
-    options: Shipment[dict[tuple[str, str], dict[str, Any]]]
+    problems: dict[str, Portable[Problem]]
+    algorithms: dict[str, Portable[Algorithm]]
+    options: Portable[dict[tuple[str, str], dict[str, Any]]]
 
     def __call__(self, cell: Cell) -> dict[str, Any]:
         try:
@@ -75,7 +75,7 @@ class Task:
             if state.evaluations >= due and state.stop_reason is None:
                 due = _GROWTH ** (1 + np.floor(np.log(state.evaluations) / np.log(_GROWTH)))
                 costs = costs_of(state.front).reshape(-1, len(signs))
-                if len(costs) > FRONT_SIZE and hasattr(state.extremes, "front"):
+                if len(costs) > FRONT_SIZE and isinstance(state.extremes, KeepsFront):
                     costs = costs[best_subset(costs, FRONT_SIZE)]  # as the result would be
                 history.append([state.evaluations, (costs * signs).tolist()])
 

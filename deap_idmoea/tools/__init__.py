@@ -1,12 +1,10 @@
 """Operators over DEAP individuals, to register in a toolbox or call from a loop of your own."""
 
-from .archive import trackArchive
-from .boundary import selGrowing, varBoundary, varSurrogate
 from .extremes import trackExtremes, trackNothing
 from .kernels import cxSimulatedBinaryNumPy, mutPolynomialNumPy
 from .mixed import cxMixed, mutMixed
 from .pairing import selRestrictedPairs, selTournamentPairs
-from .space import initLatinHypercube
+from .search import initLatinHypercube, selGrowing, trackArchive, varBoundary, varSurrogate
 from .survival import selFeasibleFirst, selNSGA2NumPy
 from .variation import varPairs
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .arrays import Floats, Indices, Individual, costs_of
-from .ranking import constrained_ranks, crowding
+from ..pareto.arrays import Floats, Indices
+from ..pareto.ranking import constrained_ranks, crowding
+from .individuals import Individual, costs_of
 
 
 class Cohort(list[Individual]):

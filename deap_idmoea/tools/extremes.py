@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from math import inf
 
-from .arrays import Individual
 from .cohort import Cohort
+from .individuals import Individual
 
 
 def trackExtremes(

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from deap import tools
 
-from .arrays import Individual
+from .individuals import Individual
 from .mixed import cxMixed, mutMixed
 
 Operator = Callable[..., Sequence[Individual]]

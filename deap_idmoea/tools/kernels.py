@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Individual, generator, set_genes
+from ..pareto.arrays import Floats
+from .individuals import Individual, generator, set_genes
 
 
 def cross_rows(

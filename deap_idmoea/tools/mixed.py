@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from deap import tools
 
-from .arrays import Individual
+from .individuals import Individual
 
 
 def cxMixed(

@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from .arrays import Floats
+from ..pareto.arrays import Floats
 
 WINDOW, TOLERANCE = 50, 1e-6
 """The paper's tau and delta."""

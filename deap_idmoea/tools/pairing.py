@@ -5,8 +5,9 @@ from itertools import chain
 
 import numpy as np
 
-from .arrays import Indices, Individual, generator
+from ..pareto.arrays import Indices
 from .cohort import Cohort
+from .individuals import Individual, generator
 
 
 def selTournamentPairs(

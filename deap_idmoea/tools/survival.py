@@ -8,9 +8,10 @@ import numpy as np
 from deap import tools
 
 from ..errors import InputError
-from .arrays import Indices, Individual
+from ..pareto.arrays import Indices
+from ..pareto.ranking import constrained_ranks, crowding, cut_front
 from .cohort import Cohort
-from .ranking import constrained_ranks, crowding, cut_front
+from .individuals import Individual
 
 Select = Callable[[list[Individual], int], list[Individual]]
 

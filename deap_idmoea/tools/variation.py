@@ -4,12 +4,12 @@ import random
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .arrays import Individual, generator, matrix, offspring
 from .guards import guarded
+from .individuals import Individual, generator, matrix, offspring
 from .kernels import cross_rows, cxSimulatedBinaryNumPy, mutate_rows, mutPolynomialNumPy
 
 
-class Brood(list[Individual]):
+class Offspring(list[Individual]):
     """Children, of which the first ``restricted`` have a kept infeasible design as a parent."""
 
     def __init__(self, children: Iterable[Individual], restricted: int) -> None:
@@ -35,7 +35,7 @@ def varPairs(
         if first.fitness.violation or not any(second is extreme for extreme in extremes):
             break
         restricted += 2
-    return Brood(children, restricted)
+    return Offspring(children, restricted)
 
 
 def _is(registered: Any, function: object) -> bool:

@@ -7,7 +7,7 @@ import pytest
 from support import bracket, bracket_problem
 
 from deap_idmoea import Command, get_problem
-from deap_idmoea.formulation.fingerprint import differences, fingerprint
+from deap_idmoea.journal.fingerprint import differences, fingerprint
 
 SCRIPT = """
 import helper

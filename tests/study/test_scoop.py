@@ -64,7 +64,7 @@ def test_a_flood_of_heartbeats_blocks_nothing():
     problem_file("time.sleep(0.03)")
     Path("script.py").write_text(
         "from deap_idmoea import MaxEvaluations, optimize\n"
-        "from deap_idmoea.run import scoop_pool\n"
+        "from deap_idmoea.workers import scoop_pool\n"
         "scoop_pool._BEAT = 0.0002\n"
         "if __name__ == '__main__':\n"
         "    print(optimize('plate.py', seed=1, stop=MaxEvaluations(200)))\n"

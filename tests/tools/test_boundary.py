@@ -10,11 +10,13 @@ from support import LOW, UP, assert_near_constr_front, constr_setup, kind
 
 from deap_idmoea import InputError, MaxEvaluations, eaIDMOEA
 from deap_idmoea import tools as ours
-from deap_idmoea.tools.archive import Designs
-from deap_idmoea.tools.hypervolume import Gauge, best_subset
-from deap_idmoea.tools.ledger import Ledger
-from deap_idmoea.tools.rbf import Model, _Basis
-from deap_idmoea.tools.secants import secant_steps
+from deap_idmoea.models.choice import BestModels
+from deap_idmoea.models.rbf import CubicRBF
+from deap_idmoea.pareto.hypervolume import HypervolumeGain
+from deap_idmoea.pareto.thinning import best_subset
+from deap_idmoea.search.archive import Designs
+from deap_idmoea.search.secants import secant_steps
+from deap_idmoea.search.shares import MoveStatistics
 
 
 def sphere(count, width, seed):
@@ -33,14 +35,14 @@ def true_gains(front, points):
 def test_gains_are_exact_for_two_objectives(count, seed):
     rng = np.random.default_rng(seed)
     front, points = sphere(count, 2, seed), rng.uniform(-0.3, 1, (20, 2))
-    gains = Gauge(front, np.ones(2), rng).gain(np.vstack([points, front]))
+    gains = HypervolumeGain(front, np.ones(2), rng).gain(np.vstack([points, front]))
     assert gains == pytest.approx([*true_gains(front, points), *[0] * len(front)], abs=1e-10)
 
 
 def test_gains_follow_the_true_ones_for_three():
     rng = np.random.default_rng(1)
     front, points = sphere(20, 3, 1), rng.random((100, 3))
-    gains = Gauge(front, np.ones(3), rng).gain(points)
+    gains = HypervolumeGain(front, np.ones(3), rng).gain(points)
     assert np.corrcoef(gains, true_gains(front, points))[0, 1] > 0.98
 
 
@@ -56,12 +58,12 @@ def test_thinning_keeps_the_ends_and_beats_chance(width):
 def test_a_secant_step_lands_just_inside_a_linear_boundary():
     def designs(*points):
         points = np.array(points)
-        limits = 1 - points.sum(axis=1, keepdims=True)
-        return Designs(points, points, limits, np.maximum(limits[:, 0], 0))
+        constraints = 1 - points.sum(axis=1, keepdims=True)
+        return Designs(points, points, constraints, np.maximum(constraints[:, 0], 0))
 
     inside = designs((0.2, 0.9), (0.9, 0.2), (0.8, 0.8))
-    gauge = Gauge(inside.costs[:2], np.ones(2), np.random.default_rng(1))
-    (point,) = secant_steps(designs((0.3, 0.3)), inside, gauge)
+    hypervolume = HypervolumeGain(inside.objectives[:2], np.ones(2), np.random.default_rng(1))
+    (point,) = secant_steps(designs((0.3, 0.3)), inside, hypervolume)
     assert 1 < point.sum() < 1.03
 
 
@@ -69,7 +71,7 @@ def test_the_interpolant_is_scipys_and_its_errors_are_those_of_leaving_one_out()
     rng = np.random.default_rng(1)
     points, others = rng.random((30, 3)), rng.random((5, 3))
     values = np.sin(4 * points).sum(axis=1, keepdims=True)
-    basis = _Basis(points, None)
+    basis = CubicRBF(points, None)
     weights, errors = basis.fit(values)
     spread = points.std(axis=0)
 
@@ -91,18 +93,18 @@ def test_a_power_law_is_learnt_from_a_few_points():
 
     rng = np.random.default_rng(1)
     points, others = rng.random((8, 2)), rng.uniform(0.2, 0.8, (20, 2))
-    model = Model(points, stress_ratio(points), np.array([9.0, 9.0]), np.ones(8))
+    model = BestModels(points, stress_ratio(points), np.array([9.0, 9.0]), np.ones(8))
     assert model(others) == pytest.approx(stress_ratio(others), abs=1e-5)
 
 
 def test_shares_follow_success_and_keep_a_floor():
-    ledger = Ledger()
+    statistics = MoveStatistics()
     for step in range(30):
-        ledger.makers = {b"a": "good", b"b": "bad"}
-        ledger.credit([b"a", b"b"], np.array([1e-3, 0.0]), 2 * step)
-    good, bad = ledger.shares({"good": 1.0, "bad": 1.0}, floor=0.2)
+        statistics.makers = {b"a": "good", b"b": "bad"}
+        statistics.credit([b"a", b"b"], np.array([1e-3, 0.0]), 2 * step)
+    good, bad = statistics.shares({"good": 1.0, "bad": 1.0}, floor=0.2)
     assert good + bad == pytest.approx(1) and 0.1 <= bad < 0.15
-    assert ledger.hit_rate("bad") < 0.4 < ledger.hit_rate("good")
+    assert statistics.hit_rate("bad") < 0.4 < statistics.hit_rate("good")
 
 
 @pytest.mark.parametrize("container", [kind(list), kind(np.ndarray)])

@@ -52,7 +52,7 @@ def _work(job: Any) -> Any:
     return _function(job)
 
 
-class Lane:
+class WorkerProcess:
     """One worker process. In a shared executor one crash would fail every job under way."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -75,7 +75,7 @@ class Lane:
         return self._executor.submit(_work, job)
 
     def result(self, future: "Future[Any]") -> Any:
-        """The result of this lane's job, or :class:`Died`."""
+        """The result of this worker's job, or :class:`Died`."""
         try:
             result = future.result()
         except BrokenExecutor as error:
@@ -97,24 +97,24 @@ class LocalPool:
 
     def __init__(self, function: Callable[[Any], Any], size: int) -> None:
         self.size = size
-        self._lanes = [Lane(function) for _ in range(size)]
+        self._workers = [WorkerProcess(function) for _ in range(size)]
 
     def run(self, jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
-        idle = self._lanes[::-1]
-        running: dict[Future[Any], tuple[Lane, Any]] = {}
+        idle = self._workers[::-1]
+        running: dict[Future[Any], tuple[WorkerProcess, Any]] = {}
         while True:
             while idle and (job := next(jobs, None)) is not None:
-                lane = idle.pop()
-                running[lane.submit(job)] = lane, job
+                worker = idle.pop()
+                running[worker.submit(job)] = worker, job
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                lane, job = running.pop(future)
-                idle.append(lane)
-                yield job, lane.result(future)
+                worker, job = running.pop(future)
+                idle.append(worker)
+                yield job, worker.result(future)
 
     def close(self) -> None:
-        threads = [threading.Thread(target=lane.close) for lane in self._lanes]
+        threads = [threading.Thread(target=worker.close) for worker in self._workers]
         for thread in threads:
             thread.start()
         for thread in threads:

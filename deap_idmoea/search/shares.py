@@ -6,19 +6,28 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .arrays import Floats
+from ..pareto.arrays import Floats
 
 _LARGEST_GAIN = 0.003
 """One lucky child must not decide the shares."""
+_GAIN_POWER = 0.8
+"""Below 1, so that many small gains outweigh a single one of their total size."""
+_MEMORY, _MEMORY_GROWTH = 60, 0.15
+"""Rewards fade over this many evaluations plus this share of the run, as gains grow rare."""
+_HIT_WEIGHT = 0.04
+"""The weight of the latest child in a hit rate, which so reflects the last few dozen."""
+_FRUITLESS_KEPT = 100
 
 
-class Ledger:
+class MoveStatistics:
     """Fading sums of each move's children and of their gains in hypervolume."""
 
     def __init__(self) -> None:
         self.makers: dict[bytes, str] = {}
         """The move behind each design that is out for evaluation."""
-        self.duds: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=100))
+        self.fruitless: defaultdict[str, deque[int]] = defaultdict(
+            lambda: deque(maxlen=_FRUITLESS_KEPT)
+        )
         """The archive's rows of each move's latest children that gained nothing."""
         self._rewards: dict[str, float] = {}
         self._trials: dict[str, float] = {}
@@ -26,16 +35,18 @@ class Ledger:
 
     def credit(self, keys: Sequence[bytes], gains: Floats, first: int) -> None:
         """Book a generation, whose rows in the archive start at ``first``."""
-        fading = math.exp(-len(keys) / (60 + 0.15 * first))
+        fading = math.exp(-len(keys) / (_MEMORY + _MEMORY_GROWTH * first))
         self._rewards = {name: fading * total for name, total in self._rewards.items()}
         self._trials = {name: fading * total for name, total in self._trials.items()}
         for row, (key, gain) in enumerate(zip(keys, gains.tolist()), first):
             if (name := self.makers.get(key)) is not None:
-                self._rewards[name] = self._rewards.get(name, 0.0) + min(gain, _LARGEST_GAIN) ** 0.8
+                reward = min(gain, _LARGEST_GAIN) ** _GAIN_POWER
+                self._rewards[name] = self._rewards.get(name, 0.0) + reward
                 self._trials[name] = self._trials.get(name, 0.0) + 1
-                self._hit_rates[name] = 0.96 * self.hit_rate(name) + 0.04 * (gain > 0)
+                faded = (1 - _HIT_WEIGHT) * self.hit_rate(name)
+                self._hit_rates[name] = faded + _HIT_WEIGHT * (gain > 0)
                 if not gain:
-                    self.duds[name].append(row)
+                    self.fruitless[name].append(row)
         self.makers.clear()
 
     def hit_rate(self, name: str) -> float:

@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 
 from ..files.values import dumps, plain, text_of
-from .command import Command
-from .loading import file_digest
-from .problem import Problem, definition_of
-from .variables import Choice
+from ..formulation.command import Command
+from ..formulation.loading import file_digest
+from ..formulation.problem import Problem, definition_of
+from ..formulation.variables import Choice
 
 Fingerprint = dict[str, str]
 
@@ -42,8 +42,8 @@ def fingerprint(problem: Problem) -> Fingerprint:
         walk.found[f"the variable {entry['name']}"] = dumps(entry)
     walk.found["the objectives"] = dumps(definition["objectives"])
     walk.found["the constraints"] = dumps(definition["constraints"])
-    if problem._origin:
-        walk.found["the problem file"] = problem._origin.digest
+    if problem.internals.origin:
+        walk.found["the problem file"] = problem.internals.origin.digest
     for path in problem.depends_on:
         walk.file(path)
     for variable in problem.variables:
@@ -51,7 +51,7 @@ def fingerprint(problem: Problem) -> Fingerprint:
             for i, option in enumerate(variable.options):
                 if not isinstance(option, str | int | float):
                     walk.visit(option, f"option {i + 1} of {variable.name}")
-    walk.visit(problem._function, "evaluate")
+    walk.visit(problem.internals.function, "evaluate")
     return walk.found
 
 
@@ -170,7 +170,7 @@ class _Walk:
         elif isinstance(value, Command):
             self._command(value)
         elif isinstance(value, Problem):
-            self.visit(value._function, name)
+            self.visit(value.internals.function, name)
         elif isinstance(value, MethodType):
             self.visit(value.__self__, name)
         elif isinstance(value, functools.partial):

@@ -11,7 +11,7 @@ T = TypeVar("T")
 _arrived: dict[bytes, Any] = {}
 
 
-class Shipment(Generic[T]):
+class Portable(Generic[T]):
     """A value that plain ``pickle`` can carry: closures and notebook functions too.
 
     Given ``reload``, the other process calls that instead of receiving the value, so whatever a

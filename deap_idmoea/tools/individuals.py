@@ -8,14 +8,11 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..pareto.arrays import Floats
 
 Individual: TypeAlias = Any
 """A list, ``array.array`` or ndarray with a ``FeasibilityFitness`` as its ``fitness``."""
-Floats: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
-
 
 _threads = threading.local()
 
@@ -43,20 +40,6 @@ def matrix(rows: Sequence[Sequence[float]]) -> Floats:
     array = np.empty(shape)
     struct.pack_into(f"{array.size}d", array.data, 0, *numbers)
     return array
-
-
-def squared_distances(a: Floats, b: Floats) -> Floats:
-    """From each row of ``a`` to each row of ``b``."""
-    squares = (-2 * a) @ b.T
-    squares += np.einsum("ij,ij->i", a, a)[:, None]
-    squares += np.einsum("ij,ij->i", b, b)
-    return np.maximum(squares, 0.0, out=squares)
-
-
-def nearest(a: Floats, b: Floats, k: int) -> Indices:
-    """For each row of ``a``, the positions of its ``k`` nearest rows of ``b``, in no order."""
-    k = min(k, len(b))
-    return squared_distances(a, b).argpartition(k - 1, axis=1)[:, :k]
 
 
 def costs_of(individuals: Sequence[Individual]) -> Floats:

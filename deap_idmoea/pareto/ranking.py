@@ -6,17 +6,17 @@ import numpy as np
 from .arrays import Floats, Indices, Mask
 
 
-def nondominated(costs: Floats, *, copies: bool = False) -> Mask:
+def nondominated(objectives: Floats, *, copies: bool = False) -> Mask:
     """Which rows no other row dominates. Of equal rows only one counts, unless ``copies``."""
-    if len(costs) == 0:
+    if len(objectives) == 0:
         return np.zeros(0, bool)
-    return moocore.is_nondominated(costs, keep_weakly=copies)
+    return moocore.is_nondominated(objectives, keep_weakly=copies)
 
 
-def constrained_ranks(costs: Floats, violations: Floats) -> Indices:
+def constrained_ranks(objectives: Floats, violations: Floats) -> Indices:
     """Each row's front under constrained domination, counting from 0."""
     if not np.count_nonzero(violations):
-        return moocore.pareto_rank(costs)
+        return moocore.pareto_rank(objectives)
     order = violations.argsort(kind="stable")
     ordered = violations[order]
     edges = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
@@ -24,7 +24,7 @@ def constrained_ranks(costs: Floats, violations: Floats) -> Indices:
     within = np.zeros(len(order), np.intp)
     for group in np.flatnonzero((stops - starts > 1) & np.isfinite(ordered[starts])):
         rows = slice(starts[group], stops[group])
-        within[rows] = moocore.pareto_rank(costs[order[rows]])
+        within[rows] = moocore.pareto_rank(objectives[order[rows]])
     depths = np.maximum.reduceat(within, starts) + 1
     ranks = np.empty_like(within)
     ranks[order] = within + (depths.cumsum() - depths).repeat(stops - starts)
@@ -52,30 +52,30 @@ def crowding(values: Floats, ranks: Indices) -> Floats:
     return distances
 
 
-def cut_front(costs: Floats, k: int) -> tuple[Indices, Indices, Floats]:
+def cut_front(objectives: Floats, k: int) -> tuple[Indices, Indices, Floats]:
     """The rows of the fewest fronts that hold ``k``, with their ranks and crowding distances.
 
     From the last of those fronts, repeats of an objective vector are dropped for as long as ``k``
     rows remain: copies of an end point can each get an infinite distance and push out the
     interior. The earliest rows go, so that different designs with equal objectives turn over.
     """
-    if costs.shape[1] == 2 and (whole := _large_first_front(costs, k)):
+    if objectives.shape[1] == 2 and (whole := _large_first_front(objectives, k)):
         return whole
-    ranks = moocore.pareto_rank(costs)
+    ranks = moocore.pareto_rank(objectives)
     filled = np.bincount(ranks).cumsum()
     cut = filled.searchsorted(k)
-    order = np.lexsort(costs.T)
-    ordered = costs[order]
+    order = np.lexsort(objectives.T)
+    ordered = objectives[order]
     copies = order[:-1][(ordered[:-1] == ordered[1:]).all(axis=1)]
     wanted = ranks <= cut
     wanted[np.sort(copies[ranks[copies] == cut])[: filled[cut] - k]] = False
     rows = wanted.nonzero()[0]
-    return rows, ranks[rows], crowding(costs[rows], ranks[rows])
+    return rows, ranks[rows], crowding(objectives[rows], ranks[rows])
 
 
-def _large_first_front(costs: Floats, k: int) -> tuple[Indices, Indices, Floats] | None:
+def _large_first_front(objectives: Floats, k: int) -> tuple[Indices, Indices, Floats] | None:
     """:func:`cut_front` from one sort, in the usual case that the first front alone holds ``k``."""
-    points = np.ascontiguousarray(costs[::-1]).view(complex).ravel()  # these sort as pairs do
+    points = np.ascontiguousarray(objectives[::-1]).view(complex).ravel()  # these sort as pairs do
     order = points.argsort(kind="stable")
     floor = np.minimum.accumulate(points.imag[order])
     steps = np.empty(len(order), bool)
@@ -89,4 +89,4 @@ def _large_first_front(costs: Floats, k: int) -> tuple[Indices, Indices, Floats]
     distances = np.empty(len(order))
     distances[0] = distances[-1] = np.inf
     np.add(gaps.real / span.real, gaps.imag / span.imag, out=distances[1:-1])
-    return len(costs) - 1 - order, np.zeros(len(order), np.intp), distances
+    return len(objectives) - 1 - order, np.zeros(len(order), np.intp), distances

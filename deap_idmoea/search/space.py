@@ -2,13 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Floats, Individual, generator
+from ..pareto.arrays import Floats
 
 
 class Space:
@@ -55,6 +54,12 @@ class Space:
         levels = np.minimum(np.floor(draws * (self.span + 1)), self.span) / self.span
         return np.where(self.discrete, levels, draws)
 
+    def latin_hypercube(self, n: int, rng: np.random.Generator) -> Floats:
+        """Points in each of ``n`` equal slices of every gene's range, without the repeats."""
+        slices = rng.random((n, self.width)).argsort(axis=0)
+        points = self.spread((slices + rng.random(slices.shape)) / n)
+        return points[list({key: row for row, key in enumerate(keys_of(points))}.values())]
+
     def everything(self) -> Iterator[tuple[float, ...]]:
         """Each point of a discrete space."""
         return itertools.product(*((np.arange(span + 1) / span).tolist() for span in self.span))
@@ -63,26 +68,3 @@ class Space:
 def keys_of(points: Floats) -> list[bytes]:
     """Keys that are equal for points that differ by no more than rounding."""
     return [row.tobytes() for row in np.rint(points * 2.0**40)]
-
-
-def initLatinHypercube(
-    container: Callable[[Any], Individual],
-    low: Sequence[float],
-    up: Sequence[float],
-    n: int,
-    integers: Sequence[int] = (),
-    choices: Sequence[int] = (),
-) -> list[Individual]:
-    """``n`` individuals, one in each of ``n`` equal slices of every gene's range.
-
-    A discrete space may give repeats, which are left out, and so fewer than ``n``.
-
-    >>> population = initLatinHypercube(list, low=[0, 0], up=[4, 1], n=4)
-    >>> sorted(int(x) for x, _ in population)
-    [0, 1, 2, 3]
-    """
-    space, rng = Space(low, up, integers, choices), generator()
-    slices = rng.random((n, space.width)).argsort(axis=0)
-    points = space.spread((slices + rng.random(slices.shape)) / n)
-    rows = dict(zip(keys_of(points), space.genes(points).tolist()))
-    return [container(row) for row in rows.values()]

@@ -16,13 +16,13 @@ from typing import Any, BinaryIO
 from ..errors import InputError
 from ..files.atomic import cannot_write, write_csv
 from ..files.locks import open_locked
+from ..files.tables import column_titles
 from ..files.values import dumps, loads
 from ..files.versions import checked, stamp
-from ..formulation.fingerprint import differences, fingerprint
+from ..formulation.outcomes import Failure, Outcome
 from ..formulation.problem import Problem, definition_of
 from ..formulation.variables import Label
-from .evaluator import Failure, Outcome
-from .result import column_titles
+from ..journal.fingerprint import differences, fingerprint
 
 Key = tuple[Label, ...]
 
@@ -81,8 +81,8 @@ class Journal:
     def __init__(self, path: Path, problem: Problem, *, reuse: bool, stale: str) -> None:
         self.path, self.reuse = path, reuse
         self.seed: int | None = None
-        self._names = problem._names
-        self._required = problem._required
+        self._names = problem.internals.names
+        self._required = problem.internals.required
         self._fingerprint = fingerprint(problem)
         self._synced = time.monotonic()
         self._open()

@@ -1,60 +1,9 @@
-"""Cubic radial basis function models, each output on the scale that predicts it best.
-
-SciPy's ``RBFInterpolator`` does not give leave-one-out errors, on which every choice here rests.
-"""
+"""For each output, the scale and the model that predict it best."""
 
 import numpy as np
 
-from .arrays import Floats, squared_distances
-
-_SMOOTHING = 1e-9
-"""Keeps the system regular with near-twins, and with genes that never varied."""
-
-
-class _Basis:
-    """Interpolation through some points: a cubic kernel, and a polynomial as rich as they allow."""
-
-    def __init__(self, points: Floats, warp: Floats | None) -> None:
-        self._warp = warp
-        points = self._warped(points)
-        spread = points.std(axis=0)
-        self._centre, self._spread = (
-            points.mean(axis=0),
-            np.maximum(spread, 0.05 * spread.max() + 1e-12),
-        )
-        self._points = (points - self._centre) / self._spread
-        count, width = points.shape
-        first, second = np.triu_indices(width)
-        if count < 1.5 * (1 + width + len(first)):
-            first = second = np.arange(width if count >= 1.5 * (1 + 2 * width) else 0)
-        self._products = first, second
-
-        rows = np.hstack(self._terms(self._points))
-        system = np.zeros((rows.shape[1],) * 2)
-        system[:count], system[count:, :count] = rows, rows[:, count:].T
-        system += np.diag(np.where(np.arange(len(system)) < count, _SMOOTHING, -_SMOOTHING))
-        self._inverse = np.linalg.inv(system)[:, :count]
-
-    def fit(self, values: Floats) -> tuple[Floats, Floats]:
-        """Weights for each column of values, and its leave-one-out errors (Rippa, 1999)."""
-        weights = self._inverse @ values
-        return weights, weights[: len(values)] / self._inverse.diagonal()[:, None]
-
-    def predict(self, points: Floats, weights: Floats) -> Floats:
-        return (
-            np.hstack(self._terms((self._warped(points) - self._centre) / self._spread)) @ weights
-        )
-
-    def _warped(self, points: Floats) -> Floats:
-        if self._warp is None:
-            return points
-        return np.log1p(points * self._warp) / np.log1p(self._warp)
-
-    def _terms(self, points: Floats) -> list[Floats]:
-        cubes = squared_distances(points, self._points)
-        cubes *= np.sqrt(cubes)
-        first, second = self._products
-        return [cubes, np.ones((len(points), 1)), points, points[:, first] * points[:, second]]
+from ..pareto.arrays import Floats
+from .rbf import CubicRBF
 
 
 def _scales(values: Floats) -> tuple[Floats, Floats]:
@@ -74,7 +23,7 @@ def _scales(values: Floats) -> tuple[Floats, Floats]:
     return np.array(shifts), np.array(widths)
 
 
-class Model:
+class BestModels:
     """Predicts each column of ``values``; ``errors`` are its typical leave-one-out misses.
 
     Design formulas are often power laws, which are linear in logarithms. So each column takes the
@@ -83,7 +32,7 @@ class Model:
     """
 
     def __init__(self, points: Floats, values: Floats, warp: Floats, focus: Floats) -> None:
-        bases = [_Basis(points, None), *([_Basis(points, warp)] if warp.max() > 1 else [])]
+        bases = [CubicRBF(points, None), *([CubicRBF(points, warp)] if warp.max() > 1 else [])]
         shifts, widths = _scales(values)
         scaled = np.arcsinh((values[:, None] - shifts) / widths)
         means = scaled.mean(axis=0)

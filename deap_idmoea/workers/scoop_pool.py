@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import EvaluationError, InputError
-from .processes import Lane
+from .processes import WorkerProcess
 
 PORTS_WARNING = (
     "SCOOP listens on open, unauthenticated ports and runs what it is sent: "
@@ -29,7 +29,7 @@ PORTS_WARNING = (
 _BEAT, _SILENCE, _POLL = 1.0, 15.0, 0.004  # seconds
 _HEARTBEAT = "deap_idmoea heartbeat"
 
-_lanes: dict[str, Lane] = {}
+_workers: dict[str, WorkerProcess] = {}
 
 
 def under_scoop() -> bool:
@@ -61,17 +61,17 @@ def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
     socket = _control.execQueue.socket
     _mend_receiving(socket)
     try:
-        if pool not in _lanes:
-            while _lanes:
-                _lanes.popitem()[1].close()
-            _lanes[pool] = Lane(pickle.loads(function))
-        future = _lanes[pool].submit(pickle.loads(job))
+        if pool not in _workers:
+            while _workers:
+                _workers.popitem()[1].close()
+            _workers[pool] = WorkerProcess(pickle.loads(function))
+        future = _workers[pool].submit(pickle.loads(job))
         while not wait([future], _BEAT).done:
             socket.sendVariable(_HEARTBEAT, ticket)
             socket.pumpInfoSocket()
-        return pickle.dumps((_lanes[pool].result(future), None))
+        return pickle.dumps((_workers[pool].result(future), None))
     except Shutdown:
-        _lanes[pool].close()
+        _workers[pool].close()
         os._exit(0)
     except Exception as error:
         known = isinstance(error, InputError | EvaluationError)
@@ -96,7 +96,7 @@ class ScoopPool:
         self.size = scoop.SIZE
         self._scoop, self._queue = scoop, scoop._control.execQueue
         self._name, self._function = uuid.uuid4().hex, pickle.dumps(function)
-        self._lane = Lane(function)
+        self._worker = WorkerProcess(function)
         # A lost job keeps its place here, so its worker gets no more work unless it answers.
         self._sent: dict[str, _Sent] = {}
         self._broker_alive = True
@@ -113,7 +113,7 @@ class ScoopPool:
 
         while True:
             if own is None and (job := take()) is not None:
-                own = job, self._lane.submit(job)
+                own = job, self._worker.submit(job)
             while self._broker_alive and len(self._sent) < self.size - 1:
                 if (job := take()) is None:
                     break
@@ -124,7 +124,7 @@ class ScoopPool:
             yield from self._receive(again)
             if own is not None and own[1].done():
                 (job, future), own = own, None
-                yield job, self._lane.result(future)
+                yield job, self._worker.result(future)
 
     def _send(self, job: Any) -> bool:
         import zmq
@@ -167,7 +167,7 @@ class ScoopPool:
     def close(self) -> None:
         import zmq
 
-        self._lane.close()
+        self._worker.close()
         socket = self._queue.socket
         if not socket.socket.poll(200, zmq.POLLOUT):
             # With the broker gone, SCOOP's shutdown would wait for it for ever.

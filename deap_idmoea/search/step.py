@@ -5,22 +5,33 @@ from functools import cached_property
 
 import numpy as np
 
+from ..pareto.arrays import Floats, Indices
 from .archive import Archive
-from .arrays import Floats, Indices
 
 _RECENT = 200
+"""Neighbours are sought among this many evaluations, so that a step's time is bounded."""
+_END_ODDS = 0.35
+"""The odds of starting from an end of the front, against 1 for all its gaps together."""
+_ANCHORED = 0.7
+"""The share of parents that come from the front; the population supplies the variety."""
 
 
-class Scene:
+class Step:
     """All evaluations, the mating pool as points of the unit cube, and random numbers."""
 
     def __init__(self, archive: Archive, pool: Floats, rng: np.random.Generator) -> None:
         self.archive, self.rng = archive, rng
-        self.designs, self.front, self.gauge = archive.designs, archive.front_rows, archive.gauge
+        self.designs, self.front, self.hypervolume = (
+            archive.designs,
+            archive.front_rows,
+            archive.hypervolume,
+        )
         self.nothing = pool[:0]
-        self.mates = self.designs.points[archive.mate_rows]
-        # Least violation alone can lead into a dead end. The mates pull another way.
-        self.pool = np.concatenate((pool, self.mates)) if self.gauge is None else pool
+        self.infeasible_front = self.designs.points[archive.infeasible_front_rows]
+        # Least violation alone can lead into a dead end. The infeasible front pulls another way.
+        self.pool = (
+            np.concatenate((pool, self.infeasible_front)) if self.hypervolume is None else pool
+        )
 
     @cached_property
     def recent(self) -> Indices:
@@ -36,15 +47,15 @@ class Scene:
 
     @cached_property
     def _odds(self) -> Floats:
-        costs = self.designs.costs[self.front]
-        odds = np.full(len(costs), 1e-300)
-        if costs.shape[1] == 2 and self.gauge is not None:
-            steps = np.diff(self.gauge.scaled(costs), axis=0)
+        objectives = self.designs.objectives[self.front]
+        odds = np.full(len(objectives), 1e-300)
+        if objectives.shape[1] == 2 and self.hypervolume is not None:
+            steps = np.diff(self.hypervolume.scaled(objectives), axis=0)
             gaps = np.sqrt(np.abs(steps[:, 0] * steps[:, 1]))
             odds[1:] += gaps
             odds[:-1] += gaps
         odds /= odds.sum()
-        odds[costs.argmin(axis=0)] += 0.35 / costs.shape[1]
+        odds[objectives.argmin(axis=0)] += _END_ODDS / objectives.shape[1]
         return odds.cumsum()
 
     def places(self, n: int) -> Indices:
@@ -61,11 +72,11 @@ class Scene:
 
     def parents(self, n: int) -> Floats:
         """Points to start from: mostly anchors, and otherwise members."""
-        if self.gauge is None:
+        if self.hypervolume is None:
             return self.members(n)
-        anchored = self.rng.random((n, 1)) < 0.7
+        anchored = self.rng.random((n, 1)) < _ANCHORED
         return np.where(anchored, self.designs.points[self.anchors(n)], self.members(n))
 
 
-Move = Callable[[Scene, int], Floats]
+Move = Callable[[Step, int], Floats]
 """Proposes up to the given number of points."""

@@ -1,0 +1,1 @@
+"""Models that predict outputs, with their errors, and the choice among them."""

@@ -1,0 +1,1 @@
+"""Dominance, crowding, hypervolume gain and thinning: arrays in, arrays out."""

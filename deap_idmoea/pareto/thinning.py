@@ -1,0 +1,36 @@
+"""A large front cut down to its most useful points. Objectives are minimised."""
+
+import moocore
+import numpy as np
+
+from .arrays import Floats, Indices
+from .ranking import crowding
+
+
+def best_subset(front: Floats, k: int) -> Indices:
+    """The rows of ``k`` points of a front that keep its ends and most of its hypervolume.
+
+    The points that contribute least go first, several at a time while there are many. Above three
+    objectives, where contributions are slow to compute, crowding distance stands in for them.
+    """
+    rows = np.lexsort(front.T[::-1])
+    spans = np.ptp(front, axis=0)
+    scaled = (front - front.min(axis=0)) / np.where(spans > 0, spans, 1.0)
+    while (surplus := len(rows) - k) > 0:
+        points = scaled[rows]
+        if front.shape[1] == 2:
+            worth = np.full(len(rows), np.inf)
+            worth[1:-1] = (points[2:, 0] - points[1:-1, 0]) * (points[:-2, 1] - points[1:-1, 1])
+            # Neighbours share their worth, so only a point that is below both of them may go.
+            lowest = 1 + np.flatnonzero((worth[1:-1] < worth[:-2]) & (worth[1:-1] <= worth[2:]))
+            count = (min(surplus, len(lowest)) + 1) // 2
+            going = lowest[worth[lowest].argsort()[:count]] if count else [len(rows) - 1]
+        else:
+            if front.shape[1] == 3:
+                worth = moocore.hv_contributions(points, ref=[1.1] * 3)
+            else:
+                worth = crowding(points, np.zeros(len(rows), np.intp))
+            worth[points.argmin(axis=0)] = np.inf
+            going = worth.argsort()[: 1 + surplus // 5]
+        rows = np.delete(rows, going)
+    return rows

@@ -1,0 +1,1 @@
+"""The archive and the moves of ``boundary`` and ``surrogate``, on arrays alone."""

@@ -1,0 +1,105 @@
+"""Every evaluation of a run, as the memory of the search."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..pareto.arrays import Floats, Indices
+from ..pareto.hypervolume import HypervolumeGain
+from ..pareto.ranking import nondominated
+from ..pareto.thinning import best_subset
+from .shares import MoveStatistics
+from .space import Space, keys_of
+
+_INFEASIBLE_KEPT = 20
+"""The infeasible front is thinned to this many whenever it has twice as many."""
+_CLOSER, _GAIN_OF_CLOSER = 0.99, 1e-3
+"""Until something is feasible, cutting the least violation to this share counts as this gain."""
+
+
+class Designs(NamedTuple):
+    """Points of the unit cube with their minimised objectives, constraints and violations."""
+
+    points: Floats
+    objectives: Floats
+    constraints: Floats
+    violations: Floats
+
+    def take(self, rows: Any) -> "Designs":
+        """Some of the designs."""
+        return Designs(*[column[rows] for column in self])
+
+    def joined(self, *others: "Designs") -> "Designs":
+        """These designs and then the others."""
+        return Designs(*map(np.concatenate, zip(self, *others)))
+
+
+class Archive:
+    """All evaluated designs, the two fronts among them, and how each move has done."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.size = 0
+        self.seen: set[bytes] = set()
+        self.statistics = MoveStatistics()
+        self.hypervolume: HypervolumeGain | None = None
+        """None until something is feasible."""
+        self.newest = 0
+        """The first row of the last generation."""
+        self.front_rows: Indices = np.zeros(0, np.intp)
+        """The feasible non-dominated designs, sorted by the first objective."""
+        self.infeasible_front_rows: Indices = np.zeros(0, np.intp)
+        """Infeasible designs that are non-dominated in the objectives alone."""
+        self._least_violation = np.inf
+        self._store: Designs | None = None
+
+    @property
+    def designs(self) -> Designs:
+        """All evaluations, in order."""
+        assert self._store is not None
+        return self._store.take(slice(self.size))
+
+    def add(self, new: Designs, generator: Callable[[], np.random.Generator]) -> list[int]:
+        """Take in a generation. Returns the feasible rows, old or new, that it leaves dominated."""
+        keys = keys_of(new.points)
+        self.seen.update(keys)
+        self.statistics.credit(keys, self._gains(new), self.size)
+        self._append(new)
+        self._least_violation = min(self._least_violation, new.violations.min())
+
+        objectives, usable = self.designs.objectives, np.isfinite(new.violations)
+        dominated: list[int] = []
+        if len(feasible := self.newest + (new.violations == 0).nonzero()[0]):
+            rows = np.concatenate((self.front_rows, feasible))
+            best = nondominated(objectives[rows])
+            dominated = rows[~best].tolist()
+            self.front_rows = rows[best][objectives[rows[best], 0].argsort(kind="stable")]
+            spread = np.ptp(new.objectives[usable], axis=0)
+            self.hypervolume = HypervolumeGain(objectives[self.front_rows], spread, generator())
+        if len(infeasible := self.newest + (usable & (new.violations > 0)).nonzero()[0]):
+            rows = np.concatenate((self.infeasible_front_rows, infeasible))
+            rows = rows[nondominated(objectives[rows])]
+            if len(rows) > 2 * _INFEASIBLE_KEPT:
+                rows = rows[best_subset(objectives[rows], _INFEASIBLE_KEPT)]
+            self.infeasible_front_rows = rows
+        return dominated
+
+    def _gains(self, new: Designs) -> Floats:
+        """What each design adds to the front; before there is one, whether it came closer."""
+        if self.hypervolume is None:
+            return np.where(new.violations < _CLOSER * self._least_violation, _GAIN_OF_CLOSER, 0.0)
+        gains, feasible = np.zeros(len(new.points)), new.violations == 0
+        gains[feasible] = self.hypervolume.gain(new.objectives[feasible])
+        return gains
+
+    def _append(self, new: Designs) -> None:
+        end = self.size + len(new.points)
+        if self._store is None or end > len(self._store.points):
+            store = Designs(*(np.empty((2 * end, *column.shape[1:])) for column in new))
+            for target, column in zip(store, self._store or ()):
+                target[: self.size] = column[: self.size]
+            self._store = store
+        for target, column in zip(self._store, new):
+            target[self.size : end] = column
+        self.newest, self.size = self.size, end

@@ -1,0 +1,151 @@
+"""A step's new designs, shared among the moves by their recent success."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import unknown
+from ..pareto.arrays import Floats
+from .archive import Archive
+from .model_move import model
+from .random_moves import differential, graft, jump, scatter
+from .secants import between, beyond, secant, slide
+from .space import keys_of
+from .step import Move, Step
+
+# Each move, and the weight of its rewards. Filling a gap always gains something but leads nowhere
+# new, so it weighs less. A jump seldom gains, but then opens a region for all the others.
+_MOVES: dict[str, tuple[Move, float]] = {
+    "secant": (secant, 0.5),
+    "slide": (slide, 2.0),
+    "between": (between, 0.4),
+    "beyond": (beyond, 0.5),
+    "scatter": (scatter, 1.0),
+    "differential": (differential, 1.0),
+    "jump": (jump, 5.0),
+    "graft": (graft, 1.0),
+}
+_FLOOR = 0.4
+"""The share of a step that is split evenly, so that a move that fell behind can come back."""
+_FLOOR_YIELDED = 0.3
+"""How much of the floor a model gets whose every child gains."""
+_MODEL_WEIGHT, _TRUST_POWER = 80.0, 3
+"""The model weighs this times a power of its hit rate, so a poor one fades quickly."""
+_MODEL_SHARE = 0.5
+"""A fit costs as much for one child as for many, so a smaller share is spent in fewer steps."""
+
+_LEAST_BATCH, _MOST_BATCH, _EVALUATIONS_PER_CHILD = 10, 60, 15
+"""Small steps learn soonest; in a long run, larger ones spread a step's fixed cost."""
+_MOST_SURVIVORS, _EVALUATIONS_PER_SURVIVOR = 100, 50
+
+_WALKS, _WALK_DECADES = 30, (-2.5, -0.5)
+"""A proposal that is known takes up to this many steps in one gene, of these sizes."""
+_CROWDED = 4
+"""A discrete space that is not this many times what has been tried is listed, not sampled."""
+
+
+class Mix(NamedTuple):
+    """Moves by name with their weights, and the share of a step that is split evenly."""
+
+    moves: dict[str, tuple[Move, float]]
+    floor: float
+
+    def including(self, name: str, move: Move) -> "Mix":
+        """The mix with one more move, of ordinary weight."""
+        return Mix(self.moves | {name: (move, 1.0)}, self.floor)
+
+    def without(self, names: Collection[str]) -> "Mix":
+        """The mix less some moves."""
+        for name in names:
+            if name not in self.moves:
+                raise unknown("move", name, self.moves)
+        return Mix({name: m for name, m in self.moves.items() if name not in names}, self.floor)
+
+
+def boundary_mix() -> Mix:
+    """The moves that fit nothing."""
+    return Mix(_MOVES, _FLOOR)
+
+
+def surrogate_mix(archive: Archive) -> Mix:
+    """Those moves after the model, which weighs as much as it has lately deserved."""
+    trust = archive.statistics.hit_rate("model")
+    weight = 1 + _MODEL_WEIGHT * trust**_TRUST_POWER
+    return Mix({"model": (model, weight), **_MOVES}, _FLOOR - _FLOOR_YIELDED * trust)
+
+
+def boundary_batch(archive: Archive) -> int:
+    """The default number of children in a step of ``boundary``."""
+    return min(_MOST_BATCH, max(_LEAST_BATCH, archive.size // _EVALUATIONS_PER_CHILD))
+
+
+def survivors(archive: Archive, first: int) -> int:
+    """The present size of a population that began with ``first`` members."""
+    return max(first, min(_MOST_SURVIVORS, first + archive.size // _EVALUATIONS_PER_SURVIVOR))
+
+
+def propose(step: Step, mix: Mix, batch: int) -> tuple[Floats, int]:
+    """``batch`` points that have never been evaluated, and how many of them are secant steps.
+
+    Secant steps are what restricted pairs become here, and go first for the logbook to count.
+    """
+    found = _unseen(step, *_moved(step, mix, batch), batch)
+    makers = step.archive.statistics.makers
+    keys = sorted(found, key=lambda key: makers.get(key) != "secant")
+    points = np.array([found[key] for key in keys]).reshape(-1, step.archive.space.width)
+    return points, sum(makers.get(key) == "secant" for key in keys)
+
+
+def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
+    """Points, and the move behind each. What one move can't fill goes to the others."""
+    moves = mix.moves
+    names, parts, makers = list(moves), [step.nothing], list[str]()
+    shares = step.archive.statistics.shares({name: moves[name][1] for name in names}, mix.floor)
+    if "model" in names and shares[0] < _MODEL_SHARE:
+        shares[0] = shares[1:].sum() if step.rng.random() < shares[0] / _MODEL_SHARE else 0.0
+    while len(makers) < batch and shares.any():
+        counts = step.rng.multinomial(batch - len(makers), shares / shares.sum())
+        for i in counts.nonzero()[0].tolist():
+            parts.append(moves[names[i]][0](step, int(counts[i])))
+            makers += [names[i]] * len(parts[-1])
+            if len(parts[-1]) < counts[i] or names[i] in ("secant", "model"):
+                shares[i] = 0.0  # asked again, it would give nothing new
+    return np.concatenate(parts), makers
+
+
+def _unseen(step: Step, points: Floats, makers: list[str], batch: int) -> dict[bytes, Floats]:
+    """``batch`` new points by key. A proposal that is known walks on until it is not."""
+    archive, space, rng = step.archive, step.archive.space, step.rng
+    found: dict[bytes, Floats] = {}
+
+    def take(points: Floats, makers: Sequence[str]) -> list[int]:
+        known = []
+        for i, key in enumerate(keys_of(points)):
+            if key in archive.seen or key in found:
+                known.append(i)
+            elif len(found) < batch:
+                found[key], archive.statistics.makers[key] = points[i], makers[i]
+        return known
+
+    for _ in range(_WALKS):
+        points = space.snap(np.nan_to_num(points, nan=0.5))
+        if not (known := take(points, makers)):
+            break
+        points, makers = points[known], [makers[i] for i in known]
+        genes = rng.integers(space.width, size=len(points))
+        sizes = np.where(
+            space.discrete[genes],
+            1 / space.span[genes],
+            10 ** rng.uniform(*_WALK_DECADES, len(genes)),
+        )
+        points[np.arange(len(points)), genes] += np.where(
+            rng.random(len(genes)) < 0.5, sizes, -sizes
+        )
+    while len(found) < batch:
+        if space.size <= _CROWDED * (len(archive.seen) + batch):
+            points = rng.permutation(np.array(list(space.everything())))
+        else:
+            points = space.spread(rng.random((_CROWDED * batch, space.width)))
+        take(points, ["random"] * len(points))
+    return found

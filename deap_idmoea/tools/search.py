@@ -1,0 +1,163 @@
+"""The search of ``boundary`` and ``surrogate``, as operators over DEAP individuals."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from ..errors import InputError, whole_number
+from ..pareto.arrays import Floats
+from ..search.archive import Archive, Designs
+from ..search.proposals import Mix, boundary_batch, boundary_mix, propose, surrogate_mix, survivors
+from ..search.space import Space
+from ..search.step import Step
+from .cohort import Cohort
+from .individuals import Individual, generator, matrix, offspring
+from .survival import Select, selFeasibleFirst
+from .variation import Offspring, varPairs
+
+
+class ArchivedIndividuals(list[Individual]):
+    """What :func:`trackArchive` keeps. As a list it is empty: it takes no place in a population."""
+
+    def __init__(self, space: Space) -> None:
+        super().__init__()
+        self.archive = Archive(space)
+        self._front: dict[int, Individual] = {}
+
+    @property
+    def front(self) -> list[Individual]:
+        """The feasible individuals that no other evaluated one dominates."""
+        return list(self._front.values())
+
+    def add(self, cohort: Cohort) -> None:
+        """Take in a generation."""
+        archive, given = self.archive, [ind.fitness.constraints for ind in cohort]
+        width = archive.designs.constraints.shape[1] if archive.size else max(map(len, given))
+        constraints = matrix([row if len(row) == width else (np.nan,) * width for row in given])
+        points = archive.space.unit(matrix(cohort))
+        feasible = (cohort.violations == 0).nonzero()[0].tolist()
+        self._front.update((archive.size + row, cohort[row]) for row in feasible)
+        new = Designs(points, cohort.costs, constraints, cohort.violations)
+        for row in archive.add(new, generator):
+            del self._front[row]
+
+
+def initLatinHypercube(
+    container: Callable[[Any], Individual],
+    low: Sequence[float],
+    up: Sequence[float],
+    n: int,
+    integers: Sequence[int] = (),
+    choices: Sequence[int] = (),
+) -> list[Individual]:
+    """``n`` individuals, one in each of ``n`` equal slices of every gene's range.
+
+    A discrete space may give repeats, which are left out, and so fewer than ``n``.
+
+    >>> population = initLatinHypercube(list, low=[0, 0], up=[4, 1], n=4)
+    >>> sorted(int(x) for x, _ in population)
+    [0, 1, 2, 3]
+    """
+    space = Space(low, up, integers, choices)
+    return [container(row) for row in space.genes(space.latin_hypercube(n, generator())).tolist()]
+
+
+def trackArchive(
+    individuals: Iterable[Individual],
+    archive: Sequence[Individual],
+    low: Sequence[float],
+    up: Sequence[float],
+    integers: Sequence[int] = (),
+    choices: Sequence[int] = (),
+) -> Sequence[Individual]:
+    """Remember every evaluation, for ``varBoundary`` and ``varSurrogate``.
+
+    Pass the previous answer as ``archive``, or [] at the start. The answer's ``front`` lists the
+    feasible non-dominated individuals of the whole run.
+    """
+    if not isinstance(archive, ArchivedIndividuals):
+        archive = ArchivedIndividuals(Space(low, up, integers, choices))
+    archive.add(Cohort.of(individuals))
+    return archive
+
+
+def varBoundary(
+    pool: Sequence[Individual],
+    toolbox: Any,
+    cxpb: float,
+    archive: Sequence[Individual],
+    batch: int | None = None,
+    without: Collection[str] = (),
+) -> list[Individual]:
+    """``batch`` children that have never been evaluated; fewer only when none are left.
+
+    They come from secant steps to and along the constraint boundary, from random moves, and from
+    the toolbox's ``mate`` and ``mutate`` (the move "pairs"). ``archive`` is what ``trackArchive``
+    returned. By default a step has 10 children, and up to 60 as the run grows long. ``without``
+    names moves to leave out.
+    """
+    kept = _archive_of(archive)
+    size = boundary_batch(kept) if batch is None else batch
+    return _vary(pool, toolbox, cxpb, kept, size, boundary_mix(), without)
+
+
+def varSurrogate(
+    pool: Sequence[Individual],
+    toolbox: Any,
+    cxpb: float,
+    archive: Sequence[Individual],
+    batch: int = 5,
+    without: Collection[str] = (),
+) -> list[Individual]:
+    """:func:`varBoundary` with one more move, "model": the best designs on fitted models.
+
+    The model gets most of the evaluations while it pays, and few where it does not.
+    """
+    kept = _archive_of(archive)
+    return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept), without)
+
+
+def selGrowing(
+    individuals: Sequence[Individual],
+    k: int,
+    archive: Sequence[Individual],
+    select: Select = tools.selNSGA2,
+) -> list[Individual]:
+    """``selFeasibleFirst`` with one more survivor for every 50 evaluations, up to 100.
+
+    A small population is quick on an easy problem, and a long run is the sign of a hard one.
+    """
+    return selFeasibleFirst(individuals, survivors(_archive_of(archive), k), (), select)
+
+
+def _archive_of(tracked: Sequence[Individual]) -> Archive:
+    if not isinstance(tracked, ArchivedIndividuals):
+        raise InputError("this operator needs an archive: register trackArchive as track")
+    return tracked.archive
+
+
+def _vary(
+    pool: Sequence[Individual],
+    toolbox: Any,
+    cxpb: float,
+    archive: Archive,
+    batch: int,
+    mix: Mix,
+    without: Collection[str],
+) -> list[Individual]:
+    space = archive.space
+    batch = int(min(whole_number("batch", batch, 1), space.size - len(archive.seen)))
+    if batch <= 0:
+        return []
+
+    def pairs(step: Step, n: int) -> Floats:
+        first = 2 * int(step.rng.integers(len(pool)))
+        parents = [pool[(first + i) % len(pool)] for i in range(n + n % 2)]
+        return space.unit(matrix(varPairs(parents, toolbox, cxpb)))[:n]
+
+    mix = (mix.including("pairs", pairs) if hasattr(toolbox, "mate") else mix).without(without)
+    points, secants = propose(Step(archive, space.unit(matrix(pool)), generator()), mix, batch)
+    parents = [pool[i % len(pool)] for i in range(len(points))]
+    return Offspring(offspring(parents, space.genes(points), toolbox.clone), secants)

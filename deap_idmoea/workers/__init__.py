@@ -1,0 +1,1 @@
+"""Jobs run here, on processes, on a map or on SCOOP. Nothing here knows of optimisation."""
