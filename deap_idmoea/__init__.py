@@ -5,6 +5,7 @@ The public interface is ``__all__`` here, in :mod:`deap_idmoea.tools` and in
 processes start without importing what they don't need.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ _HOMES = {
     "formulation.pymoo_adapter": ("from_pymoo",),
     "formulation.variables": ("Choice", "Integer", "Real"),
     "run.ask_tell": ("Optimizer",),
-    "journal.journal": ("export_journal",),
+    "journal.export": ("export_journal",),
     "run.optimization": ("Interrupted", "optimize"),
     "run.presets": ("make_toolbox",),
     "run.result": ("Design", "Result", "load_result"),
@@ -63,6 +64,9 @@ __all__ = [
     "run_study",
 ]
 
+if "scoop" in sys.modules:
+    import_module(".workers.scoop_sockets", __name__).mend_status_reports()
+
 if TYPE_CHECKING:
     from .algorithms import RunState, eaIDMOEA
     from .assessment.indicators import Assessment, assess
@@ -74,7 +78,7 @@ if TYPE_CHECKING:
     from .formulation.problem import Problem
     from .formulation.pymoo_adapter import from_pymoo
     from .formulation.variables import Choice, Integer, Real
-    from .journal.journal import export_journal
+    from .journal.export import export_journal
     from .run.ask_tell import Optimizer
     from .run.optimization import Interrupted, optimize
     from .run.presets import make_toolbox

@@ -2,9 +2,9 @@
 
 import operator
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from deap import tools
@@ -20,8 +20,8 @@ from .tools.pairing import selRestrictedPairs
 from .tools.survival import selFeasibleFirst
 from .tools.variation import Offspring, varPairs
 
-GENERATIONS, CXPB = 1000, 0.9
-"""The paper's cap and crossover probability."""
+POPULATION, GENERATIONS, CXPB = 100, 1000, 0.9
+"""The paper's population, cap and crossover probability."""
 
 
 @runtime_checkable
@@ -113,6 +113,13 @@ def check_size(size: int, objectives: int) -> None:
         )
 
 
+class Arrivals(NamedTuple):
+    """The caller's answer to the loop: who has been evaluated, and who is still under way."""
+
+    evaluated: Cohort
+    pending: Sequence[Individual] = ()
+
+
 def evolve(
     state: RunState,
     newcomers: list[Individual],
@@ -121,36 +128,73 @@ def evolve(
     cxpb: float,
     rules: Sequence[Rule],
     observe: Callable[[list[Individual]], dict[str, Any]] | None = None,
-) -> Iterator[Cohort]:
-    """Sharma and Soren's algorithm 1. It yields the individuals that the caller must evaluate."""
-    track = getattr(toolbox, "track", trackExtremes)
-    survive = getattr(toolbox, "survive", selFeasibleFirst)
+) -> Generator[Cohort, Arrivals, None]:
+    """Sharma and Soren's algorithm 1. It yields the individuals that the caller must evaluate.
+
+    The caller need not wait for them all: those still pending join a later generation, and the
+    loop does not end before they have.
+    """
     pair = getattr(toolbox, "pair", selRestrictedPairs)
     vary = getattr(toolbox, "vary", varPairs)
     budget = budget_of(rules)
     restricted: list[Individual] = []
+    pending: Sequence[Individual] = ()
 
-    while newcomers:
+    while True:
         fresh = [ind for ind in newcomers if not ind.fitness.wvalues]
-        if budget is not None and len(fresh) > (left := budget - state.evaluations):
-            fresh = fresh[:left]
-            newcomers = [ind for ind in newcomers if ind.fitness.wvalues] + fresh
-        evaluated = Cohort(fresh)
-        yield evaluated
+        ready = (
+            [ind for ind in newcomers if ind.fitness.wvalues] if len(fresh) < len(newcomers) else []
+        )
+        left = len(fresh) if budget is None else max(0, budget - state.evaluations - len(pending))
+        evaluated, pending = yield Cohort(fresh[:left])
 
-        arrivals = evaluated if len(fresh) == len(newcomers) else Cohort(newcomers)
-        state.extremes = track(arrivals, state.extremes)
-        candidates = Cohort.of(state.population).joined(arrivals)
-        state.population = Cohort.of(survive(candidates, size, state.extremes, toolbox.select))
-        _record(state, len(fresh), restricted, observe(arrivals) if observe else {})
-        for rule in rules:
-            if rule(state):
-                state.stop_reason = _reason(rule)
-                return
+        arrivals = _in_order(newcomers, ready, evaluated) if ready else evaluated
+        arrivals.pending = pending
+        take_in(state, arrivals, size, toolbox, together=True)
+        if arrivals or not state.logbook:
+            _record(state, len(evaluated), restricted, observe(arrivals) if observe else {})
+            state.stop_reason = state.stop_reason or next(
+                (_reason(rule) for rule in rules if rule(state)), None
+            )
 
-        newcomers = vary(pair(state.population, state.extremes), toolbox, cxpb, state.extremes)
+        newcomers = []
+        if state.population and not state.stop_reason:
+            newcomers = vary(pair(state.population, state.extremes), toolbox, cxpb, state.extremes)
         restricted = newcomers[: newcomers.restricted] if isinstance(newcomers, Offspring) else []
-    state.stop_reason = "exhausted"
+        if not (len(newcomers) or pending):
+            state.stop_reason = state.stop_reason or "exhausted"
+            return
+
+
+def resume(loop: Generator[Cohort, Arrivals, None], arrivals: Arrivals) -> Cohort | None:
+    """The loop's next individuals to evaluate; None if it has ended."""
+    try:
+        return loop.send(arrivals)
+    except StopIteration:
+        return None
+
+
+def take_in(
+    state: RunState, arrivals: Cohort, size: int, toolbox: Any, *, together: bool = False
+) -> None:
+    """Track evaluated individuals, and let them compete with the population for its places.
+
+    Unless ``together``, they do so a population at a time: selection may take cubic time.
+    """
+    state.extremes = getattr(toolbox, "track", trackExtremes)(arrivals, state.extremes)
+    survive = getattr(toolbox, "survive", selFeasibleFirst)
+    step = max(size, POPULATION)
+    for start in range(0, len(arrivals), len(arrivals) + 1 if together else step):
+        part = arrivals if together else Cohort(arrivals[start : start + step])
+        candidates = Cohort.of(state.population).joined(part)
+        state.population = Cohort.of(survive(candidates, size, state.extremes, toolbox.select))
+
+
+def _in_order(newcomers: list[Individual], ready: list[Individual], evaluated: Cohort) -> Cohort:
+    """Newcomers that came with a fitness and those just evaluated; in order, if that is all."""
+    whole = len(ready) + len(evaluated) == len(newcomers)
+    whole = whole and set(map(id, evaluated)) <= set(map(id, newcomers))
+    return Cohort(newcomers if whole else ready + evaluated)
 
 
 def _reason(rule: Rule) -> str:
@@ -164,7 +208,7 @@ def _record(
     cohort = Cohort.of(state.population)
     feasible, front = (cohort.violations == 0).nonzero()[0], cohort.front_rows()
     state.memory.front = cohort.at(front)
-    state.generation += 1
+    state.generation += state.stop_reason is None  # late arrivals belong to the last one
     state.evaluations += evaluated
     restricted = [child for child in restricted if child.fitness.wvalues]
     state.logbook.record(
@@ -228,11 +272,14 @@ def eaIDMOEA(
     state = RunState()
     state.logbook.header += stats.fields if stats is not None else []
     rules = [*rules_of(stop), max_generations]
-    for fresh in evolve(state, list(population), len(population), toolbox, cxpb, rules, observe):
+    loop = evolve(state, list(population), len(population), toolbox, cxpb, rules, observe)
+    fresh: Cohort | None = next(loop)
+    while fresh is not None:
         if verbose and state.generation:
             print(state.logbook.stream)
         for individual, answer in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
             individual.fitness.values = answer
+        fresh = resume(loop, Arrivals(fresh))
     if verbose:
         print(state.logbook.stream)
     population[:] = state.population

@@ -1,8 +1,10 @@
 """The library's exceptions, and the checks of plain arguments that raise them."""
 
+import contextlib
 import difflib
 import math
 import os
+import sys
 import traceback
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -49,3 +51,9 @@ def user_traceback(error: BaseException) -> str:
     ours = os.path.dirname(__file__) + os.sep
     shown.stack[:] = [frame for frame in shown.stack if not frame.filename.startswith(ours)]
     return "".join(shown.format()).rstrip()
+
+
+def notify(message: str) -> None:
+    """Tell the user, on standard error, of something that was decided for them."""
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)

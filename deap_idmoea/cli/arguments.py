@@ -49,6 +49,13 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--seed", metavar="S", type=int, help="default: the journal's, or a new one")
     add("--out", metavar="DIR", help="default: results/PROBLEM")
     add("--workers", metavar="N", type=int, help="processes that evaluate (default: 1)")
+    add("--asynchronous", action="store_true", help="give a free worker a design at once")
+    add(
+        "--known",
+        metavar="FILE",
+        action="append",
+        help="evaluations made elsewhere: a table, a journal or a run's folder; may be repeated",
+    )
     add("--initial", metavar="FILE", help="designs to start from: a CSV file or a run's folder")
     add("--batch", metavar="N", type=int, help="children per step of boundary and surrogate")
     add("--front-size", metavar="N", type=int, help="the most designs on the front")
@@ -63,7 +70,8 @@ def _run(command: argparse.ArgumentParser) -> None:
         "--stale",
         choices=("refuse", "keep", "fresh"),
         default="refuse",
-        help="if the problem has changed: refuse (default), keep the answers, or set them aside",
+        help="refuse answers that are no longer true (default), keep them unchecked, "
+        "or in any case set the journal aside",
     )
 
 

@@ -8,17 +8,19 @@ from ..errors import EvaluationError, InputError, StorageError
 from ..files.atomic import check_writable
 from ..files.names import file_name
 from ..formulation.loading import BUILT_IN, get_problem
-from ..journal.journal import export_journal
+from ..journal.export import export_journal
+from ..journal.format import JOURNAL_NAME
 from ..report.outside import read_contest
 from ..report.writing import Report, write_report
-from ..run.optimization import Interrupted, optimize
-from ..run.session import limits, toolbox_for
+from ..run import optimization
+from ..run.optimization import Interrupted
+from ..run.options import Limits, Options
 from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
+from ..workers import interrupts
+from .saving import save
 from .summary import print_result, print_table
-
-_JOURNAL = "journal.jsonl"
 
 
 def problems(options: Namespace) -> int:
@@ -43,52 +45,41 @@ def run(options: Namespace) -> int:
     problem = get_problem(options.problem)
     algorithm = load_algorithm(options.algorithm).get()
     folder = Path(options.out or Path("results", file_name(problem.name)))
-    journal = None if options.no_journal else Path(options.journal or folder / _JOURNAL)
-    toolbox = toolbox_for(problem, algorithm, options.operators, options.batch)
+    journal = None if options.no_journal else Path(options.journal or folder / JOURNAL_NAME)
     budgets = options.generations, options.evaluations, options.time
-    stop = limits(toolbox, *budgets, adaptive=not options.no_adaptive_stop)
+    settings = Options.among(
+        vars(options),
+        stop=Limits(*budgets, adaptive=not options.no_adaptive_stop),
+        journal=journal,
+        reuse=not options.no_reuse,
+        progress=not options.quiet,
+    )
     check_writable(folder)
     try:
-        result = optimize(
-            problem,
-            algorithm,
-            seed=options.seed,
-            population=options.population,
-            stop=stop,
-            operators=options.operators,
-            batch=options.batch,
-            front_size=options.front_size,
-            initial=options.initial,
-            journal=journal,
-            reuse=not options.no_reuse,
-            stale=options.stale,
-            workers=options.workers,
-            on_error=options.on_error,
-            retries=options.retries,
-            progress=not options.quiet,
-        )
+        result = optimization.run(problem, algorithm, settings)
     except Interrupted as interruption:
         result = interruption.result
     except (EvaluationError, StorageError) as error:
+        resuming = "the same command" + " without --stale fresh" * (options.stale == "fresh")
         if journal and journal.exists() and "in use" not in str(error):
-            error.add_note(f"Finished evaluations are in {journal}; the same command resumes.")
+            error.add_note(f"Finished evaluations are in {journal}; {resuming} resumes.")
         if isinstance(error, EvaluationError) and options.on_error == "raise":
             error.add_note("To go on past designs that fail, add --on-error skip.")
         raise
 
+    # Saved before anything is printed, since the terminal may have been closed.
+    inputs = filter(None, [options.initial, *(options.known or ())])
+    with interrupts.Held():
+        written = save(result, folder, inputs, journal is not None)
     print_result(result)
-    if result.stop_reason == "interrupted" and journal and result.reused == result.evaluations:
-        written = []  # still replaying: the files of the earlier run are further along
-    else:
-        written = result.save(folder)
-    print(f"\nWrote {', '.join(map(str, written + ([journal] if journal else [])))}")
+    if paths := written + ([journal] if journal else []):
+        print(f"\nWrote {', '.join(map(str, paths))}")
     if result.stop_reason == "interrupted":
-        how = (
-            "run the same command again"
-            if journal
-            else f"use --initial {folder}, as there is no journal"
-        )
-        print(f"To resume, {how}.")
+        if journal:
+            without = ", without --stale fresh" * (options.stale == "fresh")
+            print(f"To resume, run the same command again{without}.")
+        elif written:
+            print(f"To resume, use --known {written[0].parent}, as there is no journal.")
         return 130
     return 0 if result.front else 3
 
@@ -134,7 +125,7 @@ def assess(options: Namespace) -> int:
 def export(options: Namespace) -> int:
     """``idmoea export``."""
     journal = Path(options.journal)
-    journal = journal / _JOURNAL if journal.is_dir() else journal
+    journal = journal / JOURNAL_NAME if journal.is_dir() else journal
     out = options.out or journal.with_suffix(".csv")
     print(f"Wrote {export_journal(journal, out):,} evaluations to {out}")
     return 0

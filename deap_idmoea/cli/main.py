@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ..errors import EvaluationError, InputError
+from ..errors import EvaluationError, InputError, notify
 from .arguments import parser
 
 
@@ -40,10 +40,10 @@ def run_command(argv: Sequence[str]) -> int:
         status = 1
     except (InputError, EvaluationError, OSError) as error:
         notes = getattr(error, "__notes__", ())
-        print(f"idmoea: {error}", *notes, sep="\n", file=sys.stderr)
+        notify("\n".join([f"idmoea: {error}", *notes]))
         status = 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        notify("Interrupted. Run the same command again to resume.")
         status = 130
     except SystemExit as done:  # after --help
         status = int(done.code or 0)
@@ -60,6 +60,9 @@ def _run(argv: Sequence[str]) -> int:
     if options.command is None:
         parser().print_help(sys.stderr)
         return 2
-    from . import commands
+    from ..workers import interrupts
 
-    return getattr(commands, options.command)(options)
+    with interrupts.caught():
+        from . import commands
+
+        return getattr(commands, options.command)(options)

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..formulation.constraints import excess
-from ..formulation.problem import constraints_of
+from ..formulation.definition import constraints_of
 from ..formulation.variables import label_of
 from ..run.result import Design, Result
 
@@ -49,6 +49,8 @@ def print_result(result: Result) -> None:
         _print_front(result)
     elif result.closest:
         _print_closest(result, result.closest)
+    if result.advice:
+        print("", *result.advice, sep="\n")
 
 
 def _print_front(result: Result) -> None:

@@ -99,6 +99,8 @@ class Command:
 
     def _run(self, folder: Path, given: Path) -> tuple[int | None, str, str]:
         """The exit status (None after a time-out), and the ends of both output streams."""
+        # A worker leads a session. The program stays in that, to be found if the worker dies.
+        leader = sys.platform != "win32" and os.getsid(0) == os.getpid()
         with given.open("rb") as source:
             process = subprocess.Popen(
                 self.command,
@@ -107,7 +109,8 @@ class Command:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 bufsize=0,
-                start_new_session=True,
+                start_new_session=not leader,
+                process_group=0 if leader else None,
             )
         try:
             output, errors = (

@@ -14,6 +14,10 @@ class Side(NamedTuple):
     limit: float
     divisor: float
 
+    def excess(self, value: float) -> float:
+        """How far ``value`` is past the limit, in its scale."""
+        return (value - self.limit) / self.divisor
+
 
 def _settle(constraint: "Constraint", field: str) -> None:
     """Check a constraint's numbers, and fill in its scale."""
@@ -111,4 +115,4 @@ def sides_of(constraint: Constraint) -> list[Side]:
 
 def excess(constraint: Constraint, value: float) -> float:
     """How far ``value`` is past the constraint, in its scale: at most 0 where it is met."""
-    return max((value - side.limit) / side.divisor for side in sides_of(constraint))
+    return max(side.excess(value) for side in sides_of(constraint))

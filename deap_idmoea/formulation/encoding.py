@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .variables import Choice, Integer, Label, Real, Variable, label_of
+from .variables import Choice, Integer, Key, Real, Variable, label_of
 
 # DEAP's SBX leaves genes alone that are within 1e-14 of each other. A variable with a range
 # below this is stretched by a power of two, which loses no digits.
@@ -30,6 +30,7 @@ class Encoding:
     def __init__(self, variables: Sequence[Variable]) -> None:
         self.variables = variables
         self.names = [variable.name for variable in variables]
+        self.width = len(variables)
         self.integers = [i for i, v in enumerate(variables) if isinstance(v, Integer)]
         self.choices = [i for i, v in enumerate(variables) if isinstance(v, Choice)]
         self._stretch = [_stretch(variable) for variable in variables]
@@ -72,18 +73,36 @@ class Encoding:
         """The arguments of ``evaluate`` for each row of genes."""
         return [dict(zip(self.names, row)) for row in self._rows(genes, labels=False)]
 
-    def keys(self, genes: NDArray[np.float64]) -> list[tuple[Label, ...]]:
+    def keys(self, genes: NDArray[np.float64]) -> list[Key]:
         """Each design's values as a journal writes them."""
         return self._rows(genes, labels=True)
 
-    def genes(self, design: Mapping[str, Any]) -> list[float]:
-        """The genes of a design whose values are known to be legal."""
-        return [
-            float(self._options[name][2].index(label_of(design[name])))
-            if name in self._options
-            else design[name] * stretch
-            for name, stretch in zip(self.names, self._stretch)
-        ]
+    def key_of(self, design: Mapping[str, Any]) -> Key:
+        """One design's values as a journal writes them."""
+        return tuple(label_of(design[name]) for name in self.names)
+
+    def design_of(self, key: Key) -> dict[str, Any] | None:
+        """The design behind a key, whatever the bounds; None if an option is no longer there."""
+        design: dict[str, Any] = dict(zip(self.names, key))
+        for name, (options, _, labels) in self._options.items():
+            if design[name] not in labels:
+                return None
+            design[name] = options[labels.index(design[name])]
+        numbers = [design[name] for name in self.names if name not in self._options]
+        return design if all(isinstance(number, int | float) for number in numbers) else None
+
+    def genes_of(self, keys: Sequence[Key]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """The genes of some designs, and which of those are legal under the present variables."""
+        genes = np.empty((len(keys), self.width))
+        for i, (name, column) in enumerate(zip(self.names, zip(*keys))):
+            if name in self._options:
+                places = {label: place for place, label in enumerate(self._options[name][2])}
+                genes[:, i] = [places.get(label, np.nan) for label in column]
+            else:
+                genes[:, i] = [x if isinstance(x, int | float) else np.nan for x in column]
+        genes *= self._stretch
+        whole = genes[:, self.integers] == np.rint(genes[:, self.integers])
+        return genes, ((genes >= self.low) & (genes <= self.up)).all(axis=1) & whole.all(axis=1)
 
     def _rows(self, genes: NDArray[np.float64], *, labels: bool) -> list[tuple[Any, ...]]:
         values = {name: column.tolist() for name, column in self.numbers(genes).items()}

@@ -6,7 +6,7 @@ import importlib
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +16,7 @@ import cloudpickle
 from ..errors import EvaluationError, InputError, unknown, user_traceback
 from .problem import Origin, Problem, function_of
 from .pymoo_adapter import from_pymoo
+from .sources import compiled, file_digest, importing_from, loaded_digest
 
 BUILT_IN = ("milling", "two_bar_truss", "gear_train", "welded_beam")
 
@@ -50,17 +51,11 @@ def split_file_spec(spec: str) -> tuple[Path, str] | None:
     return (Path(path), name) if path.endswith(".py") else None
 
 
-def file_digest(path: Path) -> str:
-    """A digest of a file's contents, the same for Windows' line ends as for others'."""
-    digest = hashlib.sha256()
-    with path.open("rb") as stream:
-        for line in stream:
-            digest.update(line.replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+def load_module(path: Path) -> tuple[ModuleType, dict[str, str | None]]:
+    """Run a user's file as a module that can import the files beside it.
 
-
-def load_module(path: Path) -> ModuleType:
-    """Run a user's file as a module that can import the files beside it."""
+    Returns the module, and the digests of the file and of those it imported.
+    """
     if not path.is_file():
         raise InputError(f"there is no file {path}; check the path")
     path = path.resolve()
@@ -68,11 +63,9 @@ def load_module(path: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     cloudpickle.register_pickle_by_value(module)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
     try:
-        # Compiled afresh: cached bytecode misses an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        with importing_from(path.parent) as digests:
+            exec(compiled(str(path)), vars(module))
     except InputError as error:
         lines = [
             f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
@@ -82,11 +75,22 @@ def load_module(path: Path) -> ModuleType:
         raise EvaluationError(
             f"{path.name} could not be loaded:\n{user_traceback(error)}"
         ) from None
-    return module
+    return module, digests | {str(path): loaded_digest(str(path))}
+
+
+def check_unchanged(digests: Mapping[str, str | None]) -> None:
+    """Refuse to load files in another process that are not what the first one loaded."""
+    for filename, digest in digests.items():
+        if file_digest(Path(filename)) != digest:
+            raise InputError(
+                f"{filename} differs on a worker: it was edited since it was loaded, "
+                "or another host has another copy"
+            )
 
 
 def _from_file(path: Path, name: str) -> Problem:
-    members = vars(load_module(path))
+    module, digests = load_module(path)
+    members = vars(module)
     found = {key: value for key, value in members.items() if isinstance(value, Problem)}
     if not found:
         raise InputError(f"{path} defines no Problem: add one, as in problem = Problem(...)")
@@ -104,7 +108,7 @@ def _from_file(path: Path, name: str) -> Problem:
         )
     attribute, original = next(iter(found.items()))
     problem = copy.copy(original)  # the file may only have imported it
-    origin = Origin(path.resolve(), attribute, file_digest(path))
+    origin = Origin(path.resolve(), attribute, digests)
     problem.internals = original.internals._replace(origin=origin)
     return problem
 
@@ -125,13 +129,8 @@ def _from_pymoo_name(name: str) -> Problem:
 
 def reload_problem(origin: Origin) -> Problem:
     """A file's problem in another process, provided that the file there is the same."""
-    problem = _from_file(origin.path, origin.attribute)
-    if problem.internals.origin and problem.internals.origin.digest != origin.digest:
-        raise InputError(
-            f"{origin.path} differs on a worker: it was edited during the run, "
-            "or another host has another copy"
-        )
-    return problem
+    check_unchanged(origin.digests)
+    return _from_file(origin.path, origin.attribute)
 
 
 def reload_function(origin: Origin) -> Callable[..., Any]:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import user_traceback
-from .outputs import OutputError
+from .outputs import OutputError, checked_outputs
 
-BAD_OUTPUT = "bad output"
+BAD_OUTPUT, WORKER_DIED = "bad output", "worker died"
 
 
 class Failure(NamedTuple):
@@ -18,7 +18,10 @@ class Failure(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The outputs of one evaluation, or its failure, and its duration in seconds."""
+    """The outputs of one evaluation, or its failure, and its duration in seconds.
+
+    A bad output leaves both: the failure, and whatever outputs there were.
+    """
 
     outputs: dict[str, Any] | None
     failure: Failure | None = None
@@ -41,3 +44,20 @@ def non_finite(outputs: Mapping[str, Any], required: Sequence[str]) -> Failure |
         if not math.isfinite(outputs[name]):
             return Failure(f"NaN or infinite {name}", f"the output {name!r} is {outputs[name]}")
     return None
+
+
+def has_failed(outcome: Outcome, required: Sequence[str]) -> bool:
+    """Whether an evaluation gave no usable numbers."""
+    return outcome.failure is not None or non_finite(outcome.outputs or {}, required) is not None
+
+
+def judged(stored: Outcome, required: Sequence[str]) -> Outcome | None:
+    """A stored outcome under the present definition; None if that needs an output it never had."""
+    if stored.outputs is None:
+        return stored
+    if stored.failure is None and all(type(stored.outputs.get(name)) is float for name in required):
+        return stored
+    try:
+        return Outcome(checked_outputs(stored.outputs, required), None, stored.seconds)
+    except OutputError:
+        return stored if stored.failure else None

@@ -6,12 +6,17 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.values import plain
 
 
 class OutputError(InputError):
     """``evaluate`` returned something other than the outputs that the problem names."""
+
+    outputs: dict[str, Any] | None = None
+    """What it did return of one design, which may be enough under another definition."""
 
 
 def _check_names(returned: object, required: Sequence[str]) -> Mapping[str, Any]:
@@ -31,11 +36,16 @@ def _check_names(returned: object, required: Sequence[str]) -> Mapping[str, Any]
 
 def checked_outputs(returned: object, required: Sequence[str]) -> dict[str, Any]:
     """One design's outputs as plain values, with the required ones as floats."""
-    given = _check_names(returned, required)
+    given = returned if isinstance(returned, Mapping) else {}
     outputs = {str(name): plain(value) for name, value in given.items()}
-    for name in required:
-        if type(outputs[name]) is not float:
-            outputs[name] = _number(name, given[name])
+    try:
+        _check_names(returned, required)
+        for name in required:
+            if type(outputs[name]) is not float:
+                outputs[name] = _number(name, given[name])
+    except OutputError as error:
+        error.outputs = outputs or None
+        raise
     return outputs
 
 
@@ -52,8 +62,6 @@ def _number(name: str, value: Any) -> float:
 
 def checked_columns(returned: object, required: Sequence[str], size: int) -> dict[str, Any]:
     """A vectorized call's outputs as arrays of ``size`` rows, the required ones of floats."""
-    import numpy as np  # not at the top: workers for plain Python functions start without it
-
     columns = {}
     for name, value in _check_names(returned, required).items():
         try:

@@ -4,9 +4,8 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +13,17 @@ from ..errors import InputError, unknown
 from .constraints import Constraint, Side, excess, sides_of
 from .encoding import column_of
 from .outputs import checked_columns, checked_outputs, rows_of
-from .variables import Choice, Variable, check_name, label_of, repeated
+from .sources import enter
+from .variables import Variable, check_name, repeated
 
 
 class Origin(NamedTuple):
-    """The file that a problem was loaded from, its name there, and the file's digest then."""
+    """The file that a problem was loaded from, its name there, and the sources that ran."""
 
     path: Path
     attribute: str
-    digest: str
+    digests: dict[str, str | None]
+    """Of the file and the modules that it imported, by file name, as they were loaded."""
 
 
 class Internals(NamedTuple):
@@ -135,48 +136,14 @@ class Problem:
 
 
 def function_of(problem: Problem) -> Callable[..., Mapping[str, Any]]:
-    """The user's own ``evaluate``."""
+    """The user's own ``evaluate``, with the modules beside its file ready to be imported."""
     if problem.internals.function is None:
         raise InputError(
             f"the problem {problem.name!r} has no evaluate: give it one, or use Optimizer"
         )
+    if problem.internals.origin:
+        enter(problem.internals.origin.path.parent)
     return problem.internals.function
-
-
-def definition_of(problem: Problem) -> dict[str, Any]:
-    """What defines a problem, apart from its function, as plain data."""
-
-    def entry(part: Variable | Constraint) -> dict[str, Any]:
-        if isinstance(part, Choice):
-            labels = [label_of(option) for option in part.options]
-            return {"kind": "Choice", "name": part.name, "options": labels}
-        return {"kind": type(part).__name__, **asdict(part)}
-
-    return {
-        "name": problem.name,
-        "variables": [entry(variable) for variable in problem.variables],
-        "objectives": dict(problem.objectives),
-        "constraints": [entry(constraint) for constraint in problem.constraints],
-        "units": dict(problem.units),
-    }
-
-
-def axis_labels(definition: Mapping[str, Any]) -> list[str]:
-    """The objectives of a definition with their units, and a note on those that are maximised."""
-    units = definition["units"]
-    return [
-        name + (f" ({units[name]})" if name in units else "") + (", maximised" * (way == "max"))
-        for name, way in definition["objectives"].items()
-    ]
-
-
-def constraints_of(definition: Mapping[str, Any]) -> list[Constraint]:
-    """The constraints of a definition."""
-    kinds = {kind.__name__: kind for kind in get_args(Constraint)}
-    return [
-        kinds[entry["kind"]](**{key: value for key, value in entry.items() if key != "kind"})
-        for entry in definition["constraints"]
-    ]
 
 
 def _all_of(what: str, given: Any, kind: Any, kinds: str) -> tuple[Any, ...]:

@@ -31,11 +31,21 @@ class _Evaluate:
         }
 
 
+class _EvaluateOne(_Evaluate):
+    def __call__(self, /, **variables: Any) -> dict[str, Any]:
+        columns = {name: np.fromiter([value], object) for name, value in variables.items()}
+        if not getattr(self.problem, "vars", None):
+            columns = {name: np.array([value]) for name, value in variables.items()}
+        return {name: column[0] for name, column in super().__call__(**columns).items()}
+
+
 def from_pymoo(problem: Any) -> Problem:
     """A pymoo problem as a :class:`Problem`.
 
     Variables are x1, x2, ... (a mixed-variable problem keeps its names), objectives f1, f2, ...,
     inequalities g1, g2, ... and equalities h1, h2, ..., which get pymoo's tolerance of 1e-4.
+    An elementwise problem is evaluated and journalled a design at a time, unless it has a
+    parallel runner of its own.
 
     >>> from pymoo.problems import get_problem
     >>> from_pymoo(get_problem("osy"))
@@ -49,13 +59,18 @@ def from_pymoo(problem: Any) -> Problem:
     variables = _variables(problem, name)
     constraints: list[Constraint] = [AtMost(f"g{i + 1}", 0) for i in range(problem.n_ieq_constr)]
     constraints += [Equal(f"h{i + 1}", 0, tolerance=1e-4) for i in range(problem.n_eq_constr)]
+    from pymoo.core.problem import LoopedElementwiseEvaluation
+
+    singly = problem.elementwise and type(problem.elementwise_runner) is LoopedElementwiseEvaluation
     return Problem(
         name=name,
         variables=variables,
         objectives={f"f{i + 1}": "min" for i in range(problem.n_obj)},
         constraints=constraints,
-        evaluate=_Evaluate(problem, [variable.name for variable in variables]),
-        vectorized=True,
+        evaluate=(_EvaluateOne if singly else _Evaluate)(
+            problem, [variable.name for variable in variables]
+        ),
+        vectorized=not singly,
     )
 
 

@@ -1,6 +1,6 @@
 """The three kinds of design variable."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,8 @@ from ..errors import InputError, finite_number
 from ..files.values import plain, text_of
 
 Label = str | int | float | bool | None
+Key = tuple[Label, ...]
+"""A design as journals know it: its variables' labels, in order."""
 
 
 def check_name(kind: str, name: object) -> None:
@@ -109,3 +111,11 @@ def repeated(names: Iterable[Label]) -> str | None:
             return repr(name)
         seen.add(name)
     return None
+
+
+def described(design: Mapping[str, Any]) -> str:
+    """A design in a message."""
+    return ", ".join(
+        f"{name}={repr(value) if isinstance(value, str | int | float) else text_of(value)}"
+        for name, value in design.items()
+    )

@@ -1,172 +1,197 @@
-"""The journal: checkpoint, cache and log in one append-only JSON Lines file.
+"""The journal: checkpoint, cache and log in one file. This is what is known from its lines."""
 
-A run is resumed by replaying it from its seed and answering from the journal. The first line
-describes the problem. Each later one is an evaluation or an event, and each ends with a checksum.
-"""
-
-import contextlib
 import itertools
-import os
-import time
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from ..errors import InputError
-from ..files.atomic import cannot_write, write_csv
-from ..files.locks import open_locked
-from ..files.tables import column_titles
-from ..files.values import dumps, loads
-from ..files.versions import checked, stamp
-from ..formulation.outcomes import Failure, Outcome
-from ..formulation.problem import Problem, definition_of
-from ..formulation.variables import Label
-from ..journal.fingerprint import differences, fingerprint
-
-Key = tuple[Label, ...]
-
-STALE_CHOICES = ("refuse", "keep", "fresh")
-_CHECKSUM = b',"crc":'
-_OPENING = dumps(stamp("journal")).partition(",")[0].encode()
+from ..files.versions import stamp
+from ..formulation.definition import definition_of
+from ..formulation.outcomes import Failure, Outcome, has_failed, judged
+from ..formulation.problem import Problem
+from ..formulation.variables import Key
+from .evidence import Evidence
+from .format import JournalFile
+from .runs import Entry, Leg, RunLog
+from .version_1 import definition_in, evidence_in
 
 
-def _line(record: dict[str, Any]) -> bytes:
-    body = dumps(record).encode()[:-1]
-    return b"%b%b%d}\n" % (body, _CHECKSUM, zlib.crc32(body))
-
-
-def _record(line: bytes) -> dict[str, Any] | None:
-    body, _, checksum = line.rpartition(_CHECKSUM)
-    if checksum.rstrip() != b"%d}" % zlib.crc32(body):
-        return None
-    return loads(body.decode() + "}")
-
-
-def _records(stream: BinaryIO, path: Path) -> Iterator[tuple[int, int, dict[str, Any]]]:
-    """Each record with where it starts and ends. A torn last line is left out."""
-    end = 0
-    for number, line in enumerate(stream, 1):
-        start, end = end, end + len(line)
-        torn = not line.endswith(b"\n")
-        record = _record(line)
-        if number == 1 and not (torn and _OPENING.startswith(line[: len(_OPENING)])):
-            header = None
-            with contextlib.suppress(ValueError):
-                header = loads(line.decode())
-            if header is not None or not line.startswith(_OPENING):
-                checked(header, "journal", path)
-        if record is not None:
-            yield start, end, record
-        elif not torn and line.strip():
-            remedy = "move the file away" if number == 1 else "delete that line to go on without it"
-            raise InputError(
-                f"the journal {path} is damaged at line {number}, and was left as it is: "
-                f"restore it from a copy, or {remedy}"
-            )
-
-
-def _outcome(record: dict[str, Any]) -> Outcome:
+def outcome_in(record: Mapping[str, Any], required: list[str]) -> Outcome | None:
+    """What an evaluation's record says under a definition; None if it says too little."""
     failure = Failure(**record["failure"]) if "failure" in record else None
-    return Outcome(record.get("outputs"), failure, record["seconds"])
+    return judged(Outcome(record.get("outputs"), failure, record["seconds"]), required)
 
 
 class Journal:
-    """A journal, open and locked for one run. Memory holds only where each answer is.
+    """A journal, open and locked. Memory holds only where each answer is.
 
     With ``reuse`` a design is answered wherever it was evaluated before. Without, only at the
     same evaluation number, which still lets a noisy run resume.
     """
 
-    def __init__(self, path: Path, problem: Problem, *, reuse: bool, stale: str) -> None:
+    def __init__(self, path: Path, problem: Problem, *, reuse: bool) -> None:
         self.path, self.reuse = path, reuse
         self.seed: int | None = None
-        self._names = problem.internals.names
-        self._required = problem.internals.required
-        self._fingerprint = fingerprint(problem)
-        self._synced = time.monotonic()
+        """The last run's."""
+        self._names, self._required = problem.internals.names, problem.internals.required
+        self._name_set = set(self._names)
+        self._definition = definition_of(problem)
         self._open()
+
+    def _open(self) -> None:
+        self._file = JournalFile(self.path)
+        self.evidence: Evidence | None = None
+        self.runs: dict[tuple[int, str | None], RunLog] = {}
+        """By seed and algorithm. Version 1 did not note the algorithm."""
+        self.run = RunLog(0, Leg(self._definition))
+        """The one that lines are being added to."""
+        self.failed: dict[Entry, None] = {}
+        self._starts: dict[Entry, int] = {}
+        self._forgotten: set[Entry] = set()
+        self._evaluations = 0
+        self._unusable: dict[str, Any] | None = None
+        self._released_definition: Mapping[str, Any] = self._definition
         try:
-            changed = self._load()
-            if changed and self._answers and stale == "refuse":
-                raise InputError(
-                    f"the journal {path} may be stale, since these have changed: "
-                    f"{', '.join(changed)}. Keep its answers with --stale keep "
-                    '(stale="keep"), or set it aside and start afresh with --stale fresh '
-                    '(stale="fresh")'
-                )
-            if changed and self._answers and stale == "fresh":
-                self._set_aside()
-            elif changed and not self._answers:
-                self.forget_failures()
-            if not self._size:
-                header = {"problem": definition_of(problem), "fingerprint": self._fingerprint}
-                self._append({**stamp("journal"), **header})
-            elif changed:
-                self._append({"event": "changed", "fingerprint": self._fingerprint})
+            for start, record in self._file.records():
+                self._apply(record, start)
         except BaseException:
             self.close()
             raise
 
-    def _open(self) -> None:
-        self._file = open_locked(self.path, f"the journal {self.path}")
-        self._size, self._mend = 0, True
-        self._answers: dict[object, int] = {}
-        self._failures: dict[object, int] = {}
-        self._reader = self.path.open("rb")
+    def _apply(self, record: dict[str, Any], start: int) -> None:
+        run, event = self.run, record.get("event")
+        if "variables" in record:
+            self._apply_evaluation(record, start)
+        elif event == "generation":
+            run.generations, run.repeats = record["generation"], record["repeats"]
+            run.stopped_by = record.get("stopped_by")
+        elif event == "shared":
+            for number, key in self._numbered(record["designs"]):
+                self._join(number, key)
+        elif event == "asked":
+            run.asked.update(self._numbered(record["designs"]))
+        elif event == "unasked":
+            run.leg = run.leg._replace(exact=False)
+        elif event == "start":
+            self._apply_start(record)
+        elif event == "leg":
+            self._apply_leg(record)
+        elif event == "forget_failures":
+            for entry in [e for e in self.failed if record.get("all") or e in run.entries]:
+                del self.failed[entry], self._starts[entry]
+                self._forgotten.add(entry)
+        elif "evidence" in record:
+            self.evidence = Evidence(**record["evidence"])
+        elif event == "files" and self.evidence:
+            self.evidence.files |= record["files"]
+        elif "fingerprint" in record:
+            self.evidence = evidence_in(record["fingerprint"])
+            self._released_definition = definition_in(record["fingerprint"])
 
-    def _load(self) -> list[str]:
-        """Index the file, and return what has changed in the problem since it was written."""
-        if not self.path.is_file():
-            raise InputError(f"the journal {self.path} must be a regular file")
-        known, names = self._fingerprint, set(self._names)
-        for start, end, record in _records(self._reader, self.path):
-            self._size = end
-            if "variables" in record:
-                if record["variables"].keys() == names:
-                    key = tuple(map(record["variables"].get, self._names))
-                    self._index(record["n"], key, "failure" in record, start)
-            elif record.get("event") == "forget_failures":
-                self._failures.clear()
+    def _apply_evaluation(self, record: dict[str, Any], start: int) -> None:
+        self._evaluations += 1
+        key = self._key(record["variables"])
+        outcome = None if key is None else outcome_in(record, self._required)
+        if outcome is None and "failure" not in record:
+            self._unusable = record
+        if key is None:
+            return
+        entry = self._join(record["n"], key)
+        if outcome is not None:
+            self._starts[entry] = start
+            if has_failed(outcome, self._required):
+                self.failed[entry] = None
             else:
-                known = record.get("fingerprint", known)
-                self.seed = record.get("seed", self.seed)
-        return differences(known, self._fingerprint)
+                self.failed.pop(entry, None)
+        run = self.run
+        if run.repeats is None and run.leg.problem is not self._released_definition:
+            same = run.leg.problem == self._released_definition
+            run.leg = Leg(self._released_definition, exact=run.leg.exact and same)
 
-    def _set_aside(self) -> None:
+    def _join(self, number: int, key: Key) -> Entry:
+        run, entry = self.run, self.entry(number, key)
+        run.entries[entry], run.stopped_by = number, None
+        run.asked.pop(number, None)
+        return entry
+
+    def _apply_start(self, record: dict[str, Any]) -> None:
+        self.seed = seed = record["seed"]
+        name = seed, record.get("algorithm")
+        if record.get("adopts") and (seed, None) in self.runs:
+            self.runs[name] = self.runs.pop((seed, None))
+        if name not in self.runs:
+            run = self.runs[name] = RunLog(seed, Leg(self._released_definition))
+            if "algorithm" not in record:
+                run.repeats = run.generations = None
+        self.run = self.runs[name]
+
+    def _apply_leg(self, record: dict[str, Any]) -> None:
+        run, reopened = self.run, tuple(self._numbered(record["reopened"]))
+        begun = {name: record[name] for name in Leg._fields[:5]}
+        run.leg = Leg(**begun, reopened=reopened, inherited=len(run.entries))
+        run.asked = {number: key for number, key in reopened if number in run.asked}
+        again = sum(self.entry(*each) in run.entries for each in reopened)
+        run.repeats = run.leg.evaluations + again - len(run.entries)
+        run.generations = run.leg.generations
+
+    def _key(self, variables: Mapping[str, Any]) -> Key | None:
+        return (
+            tuple(map(variables.get, self._names)) if variables.keys() == self._name_set else None
+        )
+
+    def _numbered(self, designs: list[Any]) -> Iterator[tuple[int, Key]]:
+        return ((n, key) for n, design in designs if (key := self._key(design)) is not None)
+
+    def _listed(self, designs: Iterable[tuple[int, Key]]) -> list[Any]:
+        return [[number, dict(zip(self._names, key))] for number, key in designs]
+
+    def entry(self, number: int, key: Key) -> Entry:
+        """What the answer to a numbered design is found by."""
+        return key if self.reuse else (number, key)
+
+    def key_of(self, entry: Entry) -> Key:
+        """The design in an entry."""
+        return entry if self.reuse else entry[1]
+
+    def answer(self, entry: Entry) -> Outcome | None:
+        """What is known of a design, under the problem's present definition."""
+        start = self._starts.get(entry)
+        return None if start is None else outcome_in(self._file.record_at(start), self._required)
+
+    def has_success(self, entry: Entry) -> bool:
+        """Whether a design has outputs that the present definition can use."""
+        return entry in self._starts and entry not in self.failed
+
+    def needs_retry(self, entry: Entry, skipping: bool) -> bool:
+        """Whether a design's failure was forgotten, or was an error that the run does not skip."""
+        if entry not in self.failed or skipping:
+            return entry in self._forgotten and entry not in self._starts
+        return (self.answer(entry) or Outcome(None)).failure is not None
+
+    @property
+    def holds_successes(self) -> bool:
+        """Whether any design has."""
+        return len(self._starts) > len(self.failed)
+
+    def misfit(self) -> str | None:
+        """Why none of the evaluations that worked can serve the present definition, if so."""
+        if self._unusable is None or self.holds_successes:
+            return None
+        variables, outputs = self._unusable["variables"], self._unusable["outputs"]
+        if variables.keys() != self._name_set:
+            return f"its variables are {', '.join(variables)}, and now {', '.join(self._names)}"
+        lacking = [n for n in self._required if not judged(Outcome(outputs), [n])]
+        return f"its evaluations have no number for {', '.join(lacking)}"
+
+    def set_aside(self) -> None:
+        """Move the file to a name of its own, if it holds evaluations, and begin another."""
+        if not self._evaluations and not any(run.asked for run in self.runs.values()):
+            return
         names = (self.path.with_stem(f"{self.path.stem}.old{n}") for n in itertools.count(1))
         aside = next(name for name in names if not name.exists())
         self.close()
         self.path.rename(aside)
         self._open()
-
-    def _index(self, number: int, key: Key, failed: bool, start: int) -> None:
-        (self._failures if failed else self._answers)[key if self.reuse else (number, key)] = start
-
-    def start(self, seed: int) -> None:
-        """Note the seed, which a later run without one takes up."""
-        if seed != self.seed or not self._answers:
-            self._append({"event": "start", "seed": seed})
-
-    def forget_failures(self) -> None:
-        """Have the failed designs so far evaluated again, as when nothing at all worked."""
-        self._append({"event": "forget_failures"})
-        self._failures.clear()
-
-    def answer(self, number: int, key: Key, *, failures: bool) -> Outcome | None:
-        """What is known of a design. Its failure counts only with ``failures``."""
-        entry = key if self.reuse else (number, key)
-        start = self._answers.get(entry) or (self._failures.get(entry) if failures else None)
-        if start is None:
-            return None
-        self._reader.seek(start)
-        record = _record(self._reader.readline())
-        if record is None:
-            raise InputError(f"the journal {self.path} was changed while in use")
-        outputs = record.get("outputs")
-        if outputs and not all(isinstance(outputs.get(n), int | float) for n in self._required):
-            return None  # a kept journal may predate an objective or a constraint
-        return _outcome(record)
 
     def add(self, number: int, key: Key, outcome: Outcome) -> None:
         """Append an evaluation."""
@@ -176,82 +201,25 @@ class Journal:
         if outcome.failure is not None:
             record["failure"] = outcome.failure._asdict()
         record["seconds"] = round(outcome.seconds, 6)
-        self._index(number, key, outcome.failure is not None, self._append(record))
+        self._apply(record, self._file.append(record))
 
-    def _append(self, record: dict[str, Any]) -> int:
-        """Write a line, and return where it starts."""
-        line = _line(record)
-        try:
-            if self._mend:
-                self._end_last_line()
-            self._mend, written = True, 0
-            while written < len(line):
-                written += self._file.write(line[written:])
-            # A kill loses nothing once written. Syncing is against power cuts, and is slow.
-            if time.monotonic() - self._synced > 1.0:
-                os.fsync(self._file.fileno())
-                self._synced = time.monotonic()
-        except OSError as error:
-            raise cannot_write(self.path, error) from None
-        start, self._size, self._mend = self._size, self._size + len(line), False
-        return start
+    def note(self, event: str, **fields: Any) -> None:
+        """Append an event."""
+        if not self._file.size:
+            self._file.append({**stamp("journal"), "problem": self._definition})
+        record = {"event": event, **fields}
+        self._apply(record, self._file.append(record))
 
-    def _end_last_line(self) -> None:
-        """Cut off a torn line, or end one that lacks only its newline."""
-        self._file.truncate(self._size)
-        if self._size:
-            self._file.seek(self._size - 1)
-            if self._file.read(1) != b"\n":
-                self._size += self._file.write(b"\n")
-        self._reader.close()  # its buffer may hold the torn line
-        self._reader = self.path.open("rb")
+    def note_designs(self, event: str, designs: Iterable[tuple[int, Key]]) -> None:
+        """Append an event about some numbered designs, if there are any."""
+        if listed := self._listed(designs):
+            self.note(event, designs=listed)
+
+    def note_leg(self, leg: Leg) -> None:
+        """Begin a leg of the present run."""
+        begun = dict(zip(Leg._fields[:5], leg))
+        self.note("leg", **begun, reopened=self._listed(leg.reopened))
 
     def close(self) -> None:
         """Release the file."""
-        if not self._file.closed:
-            with contextlib.suppress(OSError):
-                os.fsync(self._file.fileno())
-        self._reader.close()
         self._file.close()
-
-    def __del__(self) -> None:
-        if hasattr(self, "_reader"):
-            self.close()
-
-
-def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str]) -> int:
-    """Write a journal's evaluations as CSV, and return how many there are. A run may be going."""
-    path, target = Path(journal), Path(out)
-    if not path.is_file():
-        raise InputError(f"there is no journal {path}; check the path")
-    if target.exists() and target.samefile(path):
-        raise InputError(f"{target} is the journal itself: choose another file for the CSV")
-
-    def evaluations() -> Iterator[dict[str, Any]]:
-        with path.open("rb") as stream:
-            yield from (record for _, _, record in _records(stream, path) if "variables" in record)
-
-    variables: dict[str, object] = {}
-    outputs: dict[str, object] = {}
-    count = 0
-    for record in evaluations():
-        variables |= record["variables"]
-        outputs |= record.get("outputs", {})
-        count += 1
-    rows = (
-        [
-            record["n"],
-            *map(record["variables"].get, variables),
-            *map(record.get("outputs", {}).get, outputs),
-            record.get("failure", {}).get("cause"),
-            record["seconds"],
-        ]
-        for record in itertools.islice(evaluations(), count)
-    )
-    titles = column_titles(variables, outputs)
-    own = [
-        f"{name} (journal)" if name in titles else name
-        for name in ("evaluation", "failure", "seconds")
-    ]
-    write_csv(target, [own[0], *titles, *own[1:]], rows)
-    return count

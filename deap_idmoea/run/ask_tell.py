@@ -1,24 +1,43 @@
 """Ask and tell: the same run as ``optimize``, with the evaluating left to the caller."""
 
+import contextlib
 import os
-from collections.abc import Iterable, Mapping
+import weakref
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from ..algorithms import Stop
-from ..errors import InputError
+from ..errors import InputError, whole_number
 from ..formulation.loading import get_problem
 from ..formulation.outcomes import Failure, Outcome, failure_of
 from ..formulation.outputs import OutputError, checked_outputs
 from ..formulation.problem import Problem
-from .initial import Initial
-from .result import Result
-from .session import Algorithm, Options, Session, own_random_state
+from ..formulation.variables import Key, described
+from .evaluator import evaluate_here
+from .initial import Initial, checked_design
+from .known import Known
+from .matching import Matcher, in_order_told
+from .options import Algorithm, Options
+from .requests import Request
+from .result import Design, Result
+from .session import Session, own_random_state
+
+_unattended: "weakref.WeakValueDictionary[str, Optimizer]" = weakref.WeakValueDictionary()
+"""By their journal's path, the open optimizers that no ``with`` will close."""
+
+
+def take_over(journal: str | os.PathLike[str] | None) -> None:
+    """Close the optimizer that an earlier run of a notebook's cell left on this journal."""
+    if journal is not None and (earlier := _unattended.pop(os.path.realpath(journal), None)):
+        earlier.close()
 
 
 class Optimizer:
     """Hands out designs and takes their outputs. The options are those of ``optimize``.
 
-    With a journal, a new ``Optimizer`` in a new process goes on where the last one stopped.
+    With a journal, a new ``Optimizer`` in any process goes on where the last one stopped, and
+    knows which designs were handed out.
 
     >>> from deap_idmoea import MaxGenerations, get_problem
     >>> problem = get_problem("two_bar_truss")
@@ -41,57 +60,71 @@ class Optimizer:
         batch: int | None = None,
         front_size: int | None = None,
         initial: Initial | None = None,
+        known: Known | None = None,
         journal: str | os.PathLike[str] | None = None,
         reuse: bool = True,
         stale: str = "refuse",
+        asynchronous: bool = False,
     ) -> None:
-        options = Options(
-            seed=seed,
-            population=population,
-            stop=stop,
-            operators=operators,
-            batch=batch,
-            front_size=front_size,
-            initial=initial,
-            journal=journal,
-            reuse=reuse,
-            stale=stale,
-            on_error="skip",
-        )
-        self._asked = self._closed = False
+        options = Options.among(locals(), on_error="skip")
+        self._asked: list[Request] = []
+        self._closed = False
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
-            self._go_on()
+        take_over(journal)
+        with self._running():
+            self._session.begin(evaluate_here(self._session.problem))
+        self._go_on()
+        if journal is not None:
+            _unattended[os.path.realpath(journal)] = self
 
     @property
     def done(self) -> bool:
         """Whether a stop rule has ended the run."""
         return self._session.done
 
-    def ask(self) -> list[dict[str, Any]]:
-        """The designs to evaluate next; the same ones until they are told."""
-        self._check_running("ask")
-        self._asked = True
-        batch = self._session.batch
-        return [dict(batch.designs[row]) for row in batch.waiting]
+    def ask(self, n: int | None = None) -> list[dict[str, Any]]:
+        """The designs to evaluate next; the same ones until they are told.
 
-    def tell(self, outputs: Iterable[Mapping[str, Any] | BaseException | None]) -> None:
-        """Give each design's outputs, in the order asked; None or an exception for a failure."""
+        With ``n``, up to that many that were not handed out before. There are fewer near the end
+        of the budget and, unless the run is asynchronous, at the end of a generation.
+        """
+        self._check_running("ask")
+        session, new = self._session, list[Request]()
+        count = len(session.requests.unsent) if n is None else whole_number("n", n, 0)
+        with self._running():
+            while len(new) < count and (request := session.take()) is not None:
+                new.append(request)
+            session.history.asked(new)
+        self._asked = list(session.requests.waiting.values()) if n is None else new
+        return [dict(request.design) for request in self._asked]
+
+    def tell(
+        self,
+        outputs: Iterable[Mapping[str, Any] | BaseException | None],
+        designs: Iterable[Mapping[str, Any] | Design] | None = None,
+    ) -> None:
+        """Give the outputs of some designs, with None or an exception for a failure.
+
+        ``designs`` may be any of the open ones in any order, or designs that were never asked
+        for. Without it, the outputs are those of the last ``ask``: in its order, unless they
+        carry the variables too.
+        """
         self._check_running("tell")
-        if not self._asked:
-            raise InputError("tell was called twice, or before ask: call ask for the next designs")
-        rows = list(self._session.batch.waiting)
-        if isinstance(outputs, Mapping) or not isinstance(outputs, Iterable):
-            raise InputError(f"tell takes a list of {len(rows)} dicts of outputs, one per design")
-        given = list(outputs)
-        if len(given) != len(rows):
-            raise InputError(f"tell got {len(given)} outputs, but ask gave {len(rows)} designs")
-        outcomes = [self._outcome(number, each) for number, each in enumerate(given, 1)]
-        self._asked = False
-        for row, outcome in zip(rows, outcomes):
-            self._session.answer(row, outcome)
-        with own_random_state():
-            self._go_on()
+        rows = _listed(outputs, "a list of dicts of outputs, one per design")
+        outcomes = [self._outcome(number, row) for number, row in enumerate(rows, 1)]
+        targets = self._targets(rows, designs)
+        self._asked = []
+        session = self._session
+        told = set(map(id, targets))
+        session.requests.unsent = deque(r for r in session.requests.unsent if id(r) not in told)
+        with self._running():
+            for target, outcome in zip(targets, outcomes):
+                if isinstance(target, Request):
+                    session.answer(target, outcome)
+                else:
+                    session.volunteer(target, outcome)
+        self._go_on()
 
     def result(self) -> Result:
         """The result so far."""
@@ -103,23 +136,81 @@ class Optimizer:
         self._session.close()
 
     def __enter__(self) -> Self:
+        for path in [path for path, optimizer in _unattended.items() if optimizer is self]:
+            del _unattended[path]
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _go_on(self) -> None:
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
         try:
-            while not self._session.done and not self._session.batch.waiting:
-                self._session.advance()
+            with own_random_state():
+                yield
         except BaseException:
             self.close()
             raise
+        if self.done:
+            self.close()
+
+    def _go_on(self) -> None:
+        with self._running():
+            while not self._session.done and not self._session.requests.waiting:
+                self._session.advance()
 
     def _check_running(self, call: str) -> None:
         if self.done or self._closed:
-            state = "done" if self.done else "closed"
+            state = "done" if self.done else "closed, or a newer one has its journal"
             raise InputError(f"{call} was called, but the run is {state}: call result()")
+
+    def _targets(self, rows: list[Any], designs: object) -> list[Request | Key]:
+        problem, requests = self._session.problem, self._session.requests
+        if designs is not None:
+            return self._named(_listed(designs, "designs as a list of dicts"), len(rows))
+        unsent = set(requests.unsent)
+        handed_out = [request for request in requests.waiting.values() if request not in unsent]
+        for asked in (self._asked, handed_out) if self._asked else ():
+            if len(rows) == len(asked):
+                return list(in_order_told(problem, rows, asked))
+        names = set(problem.internals.names)
+        if rows and all(isinstance(row, Mapping) and names <= row.keys() for row in rows):
+            claimed = Matcher(problem, handed_out, list(names)).claim_all(rows)
+            if None not in claimed:
+                return [request for request in claimed if request]
+        if not self._asked:
+            raise InputError(
+                "tell was called twice, or before ask: call ask for the next designs, "
+                "or name those told with designs="
+            )
+        raise InputError(
+            f"tell got {len(rows)} outputs, but ask gave {len(self._asked)} designs: "
+            "to tell only some, name them with designs="
+        )
+
+    def _named(self, given: list[Any], count: int) -> list[Request | Key]:
+        session, problem = self._session, self._session.problem
+        if len(given) != count:
+            raise InputError(f"tell got {count} outputs for {len(given)} designs")
+        places = [f"tell, design {number}" for number in range(1, count + 1)]
+        designs = [
+            checked_design(*each, bounded=False) for each in zip(given, [problem] * count, places)
+        ]
+        unsent = set(session.requests.unsent)
+        waiting = sorted(session.requests.waiting.values(), key=unsent.__contains__)
+        claimed = Matcher(problem, waiting, problem.internals.names).claim_all(designs)
+        targets: list[Request | Key] = []
+        told = {request.key for request in [*claimed, *session.requests.answered] if request}
+        for design, place, request in zip(designs, places, claimed):
+            if request is None:
+                key = session.encoding.key_of(checked_design(design, problem, place))
+                if session.options.reuse and (key in told or session.history.has(key)):
+                    raise InputError(
+                        f"{place}: {described(design)} was told already. Nothing was taken"
+                    )
+                told.add(key)
+            targets.append(request or key)
+        return targets
 
     def _outcome(self, number: int, given: object) -> Outcome:
         if given is None:
@@ -130,3 +221,9 @@ class Optimizer:
             return Outcome(checked_outputs(given, self._session.problem.internals.required))
         except OutputError as error:
             raise InputError(f"tell, design {number}: {error}. Nothing was taken") from None
+
+
+def _listed(given: object, wanted: str) -> list[Any]:
+    if isinstance(given, Mapping | str) or not isinstance(given, Iterable):
+        raise InputError(f"tell takes {wanted}")
+    return list(given)

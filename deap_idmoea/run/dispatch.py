@@ -1,175 +1,178 @@
-"""Getting a session's waiting designs evaluated: here, on workers, on SCOOP or by a user's map."""
+"""Getting a session's requests evaluated: here, on workers, on SCOOP or by a user's map."""
 
 import builtins
-import pickle
-import sys
+import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-
-from ..errors import EvaluationError, InputError, whole_number
-from ..formulation.loading import reload_function
-from ..formulation.outcomes import BAD_OUTPUT, Failure, Outcome, failure_of
+from ..errors import InputError
+from ..formulation.outcomes import BAD_OUTPUT, WORKER_DIED, Failure, Outcome, failure_of, has_failed
 from ..formulation.outputs import OutputError
-from ..formulation.problem import function_of
-from ..workers.portable import Portable
-from .evaluator import Evaluator, Job, seed_globals
-from .session import Session
+from ..journal.watch import Files
+from ..pareto.arrays import Floats
+from ..tools.individuals import matrix
+from ..workers import interrupts
+from ..workers.pools import Died, MapPool, SerialPool, open_pool
+from .evaluator import Evaluator, Job, Reply, evaluator_for, job_for, seed_globals
+from .requests import Request
+from .session import Session, error_for
 
-if TYPE_CHECKING:
-    from ..workers.processes import Pool
-
-Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
-
-
-def _numbered(evaluator: Evaluator, job: Job) -> tuple[int, list[Outcome]]:
-    return job.numbers[0], evaluator(job)
-
-
-class _MapPool:
-    """A ``map`` as a pool. Results carry their number, so they may come in any order."""
-
-    size = 0  # unknown
-
-    def __init__(self, evaluator: Evaluator, map: Map) -> None:
-        self._function, self._map = partial(_numbered, evaluator), map
-
-    def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
-        waiting = {job.numbers[0]: job for job in jobs}
-        for number, outcomes in self._map(self._function, list(waiting.values())):
-            yield waiting.pop(number), outcomes
-        if waiting:
-            raise EvaluationError(f"map returned no result for {len(waiting)} of its items")
-
-    def close(self) -> None:
-        """The map is the user's to close."""
-
-
-class _SerialPool:
-    size = 1
-
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
-
-    def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
-        return ((job, self._evaluator(job)) for job in jobs)
-
-    def close(self) -> None:
-        """There is nothing to end."""
-
-
-def _pool(evaluator: Evaluator, workers: int | None, map: Map | None) -> "Pool":
-    if workers is not None and map is not None:
-        raise InputError("give workers or map, not both")
-    if map is not None and not callable(map):
-        raise InputError(f"map must be a function such as Pool.imap, not {map!r}")
-    if workers is None and "scoop" in sys.modules:
-        from ..workers.scoop_pool import ScoopPool, under_scoop
-
-        scoops = getattr(sys.modules.get("scoop.futures"), "map", None)
-        if under_scoop() and (map is None or map is scoops):
-            return ScoopPool(evaluator)
-    if map is not None:
-        return _MapPool(evaluator, map)
-    if workers is None or whole_number("workers", workers, 1) == 1:
-        return _SerialPool(evaluator)
-    from ..workers.processes import LocalPool
-
-    pickle.dumps(evaluator)  # a function that can't travel is refused before any process starts
-    return LocalPool(evaluator, int(workers))
+_SLOW = 0.01
+"""Seconds an evaluation, above which models and busy workers repay their own cost."""
+_BUSY = 0.75
+"""Workers that were evaluating for less than this share of the time have idled."""
 
 
 class Dispatcher:
-    """Answers each batch of a session."""
+    """Drives a session to its end. ``on_files`` is told what the evaluations read."""
 
-    def __init__(
-        self, session: Session, workers: int | None, map: Map | None, retries: int
-    ) -> None:
-        problem = session.problem
-        self._session = session
-        reload = problem.internals.origin and partial(reload_function, problem.internals.origin)
-        self._evaluator = Evaluator(
-            Portable(function_of(problem), reload),
-            problem.internals.required,
-            problem.vectorized,
-            session.seed,
-            whole_number("retries", retries, 0),
-        )
-        registered = getattr(getattr(session.toolbox, "map", None), "func", builtins.map)
-        if workers is None and map is None and registered is not builtins.map:
-            map = session.toolbox.map if session.toolbox.map.keywords else registered
-        self._pool = _pool(self._evaluator, workers, map)
-        self._in_columns = (
-            problem.vectorized and session.journal is None and isinstance(self._pool, _SerialPool)
-        )
+    def __init__(self, session: Session, on_files: Callable[[Files], None] | None) -> None:
+        options, toolbox = session.options, session.setup.toolbox
+        self._session, self._on_files = session, on_files
+        watching = options.journal is not None or on_files is not None
+        self._evaluator: Evaluator = evaluator_for(session.problem, options.retries, watching)
+        map = options.map
+        registered = getattr(getattr(toolbox, "map", None), "func", builtins.map)
+        if options.workers is None and map is None and registered is not builtins.map:
+            map = toolbox.map if toolbox.map.keywords else registered
+        self._pool = open_pool(self._evaluator, options.workers, map)
+        if options.asynchronous and isinstance(self._pool, MapPool):
+            raise InputError(
+                "a map takes a whole generation at once, so it can't be asynchronous: "
+                "use workers, SCOOP, or an Optimizer with ask(n)"
+            )
+        self._singly: deque[Request] = deque()
+        self._fatal: list[Request] = []
+        self._deaths: Counter[int] = Counter()
+        self._share = 1
+        self._made, self._seconds = 0, 0.0
+        self._first_start = self._last_end = 0.0
 
-    def evaluate(self, on_answer: Callable[[], None]) -> None:
-        """Answer the waiting rows. After a fatal failure, finish those under way, then raise."""
-        session, batch = self._session, self._session.batch
-        if not batch.waiting:
-            return
-        rows = list(batch.waiting)
-        if self._in_columns and self._as_columns():
-            return
-        vectorized = session.problem.vectorized
-        pieces = min(len(rows), self._pool.size or len(rows))
-        if vectorized and not self._in_columns:
-            queue = deque(part.tolist() for part in np.array_split(rows, pieces))
-        else:
-            queue = deque([row] for row in rows)
-        fatal: list[int] = []
-        deaths: Counter[int] = Counter()
+    def begin(self) -> None:
+        """Open the session."""
+        whole = self._session.problem.vectorized and isinstance(self._pool, SerialPool)
+        self._session.begin(self._evaluate_again, self._at_once if whole else None)
 
-        def jobs() -> Iterator[Job]:
-            while queue and not fatal:
-                part = queue.popleft()
-                arguments = (
-                    session.encoding.columns(batch.genes[part])
-                    if vectorized
-                    else batch.designs[part[0]]
-                )
-                yield Job([batch.first + row for row in part], arguments)
+    def finish(self, on_progress: Callable[[], None]) -> None:
+        """Evaluate until a rule fires. After a fatal failure, finish those under way and raise."""
+        session = self._session
+        while not session.done:
+            interrupts.check()
+            if session.requests.waiting:
+                self._evaluate_waiting(on_progress)
+            else:
+                session.advance()
+            on_progress()
 
-        while queue and not fatal:
-            for job, outcomes in self._pool.run(jobs()):
-                part = [number - batch.first for number in job.numbers]
-                if not isinstance(outcomes, list):  # the worker died
-                    deaths[part[0]] += len(part) == 1
-                    spent = deaths[part[0]] > self._evaluator.retries
-                    failure = Failure("worker died", outcomes.message)
-                    outcomes = [Outcome(None, failure)] if spent else []
-                if not outcomes:
-                    queue.extend([row] for row in part)
-                for row, outcome in zip(part, outcomes):
-                    session.answer(row, outcome)
-                    if outcome.failure and self._is_fatal(outcome.failure, batch.first + row):
-                        fatal.append(row)
-                on_answer()
-        if fatal:
-            cause = self._evaluator.errors.get(batch.first + min(fatal))
-            raise session.error(min(fatal), "evaluate failed for") from cause
+    def _evaluate_waiting(self, on_progress: Callable[[], None]) -> None:
+        requests = self._session.requests
+        requests.unsent = deque(requests.waiting.values())  # also any that an Optimizer handed out
+        self._share = len(requests.unsent)
+        for job, reply in self._pool.run(self._take):
+            self._accept(job, reply)
+            on_progress()
+        if self._fatal:
+            first = min(self._fatal, key=lambda request: request.number)
+            assert first.outcome is not None and first.outcome.failure is not None
+            cause = self._evaluator.errors.get(first.number)
+            raise error_for(first.design, first.outcome.failure, "evaluate failed for") from cause
+
+    def _take(self) -> Job | None:
+        session = self._session
+        if self._fatal or interrupts.is_pending():
+            return None
+        first = self._singly.popleft() if (singly := bool(self._singly)) else session.take()
+        if first is None:
+            return None
+        if not session.problem.vectorized:
+            return Job(session.seed, [first.number], first.design)
+        unsent, part = session.requests.unsent, [first]
+        if not singly and self._pool.size:
+            self._share = max(self._share, 1 + len(unsent))
+            size = min(1 + len(unsent), -(-self._share // self._pool.size))
+            part += [unsent.popleft() for _ in range(size - 1)]
+        columns = session.encoding.columns(matrix([request.individual for request in part]))
+        return Job(session.seed, [request.number for request in part], columns)
+
+    def _accept(self, job: Job, reply: Reply | Died) -> None:
+        session = self._session
+        part = [session.requests.waiting[number] for number in job.numbers]
+        if isinstance(reply, Died):
+            self._deaths[part[0].number] += len(part) == 1
+            spent = self._deaths[part[0].number] > self._evaluator.retries
+            reply = Reply([Outcome(None, Failure(WORKER_DIED, reply.message))] * spent, {})
+        if not reply.outcomes:
+            self._singly.extend(part)
+        self._saw(reply.files)
+        required = session.problem.internals.required
+        for request, outcome in zip(part, reply.outcomes):
+            if interrupts.is_pending() and has_failed(outcome, required):
+                continue  # the same signal may have ended its simulator
+            session.answer(request, outcome)
+            self._time(outcome.seconds)
+            if outcome.failure and self._is_fatal(outcome.failure, request.number):
+                self._fatal.append(request)
+
+    def _saw(self, files: Files) -> None:
+        if files and self._session.guard:
+            self._session.guard.saw(files)
+        if files and self._on_files:
+            self._on_files(files)
 
     def _is_fatal(self, failure: Failure, number: int) -> bool:
         """Even when skipping, a bad output at the very first evaluation is a slip to report."""
-        return not self._session.skipping or (failure.cause == BAD_OUTPUT and number == 1)
+        skipping = self._session.options.on_error == "skip"
+        return not skipping or (failure.cause == BAD_OUTPUT and number == 1)
 
-    def _as_columns(self) -> bool:
-        """Answer the batch in one call, with no dict per design; False if that call fails."""
-        batch = self._session.batch
-        seed_globals(self._session.seed, 1, batch.first)
+    def _at_once(self, genes: Floats, first: int) -> dict[str, Any] | None:
+        """A generation in one call, with no dict per design."""
+        session, files = self._session, Files()
+        seed_globals(session.seed, 1, first)
+        began = time.perf_counter()
         try:
-            arguments = batch.encoding.columns(batch.genes)
-            batch.fill_all(self._evaluator.columns(arguments, len(batch.genes)))
+            columns = self._evaluator.columns(session.encoding.columns(genes), len(genes), files)
         except OutputError as error:
-            if self._is_fatal(failure_of(error), batch.first):
+            if self._is_fatal(failure_of(error), first):
                 raise InputError(str(error)) from None
-            return False
+            return None
         except (Exception, SystemExit):
-            return False
-        return True
+            return None
+        self._saw(files)
+        self._time(time.perf_counter() - began, len(genes))
+        return columns
+
+    def _evaluate_again(self, design: dict[str, Any], seed: int, number: int) -> Outcome:
+        jobs = [job_for(self._session.problem, design, seed, number)]
+        ((_, reply),) = self._pool.run(lambda: jobs.pop() if jobs else None)
+        interrupts.check()
+        if isinstance(reply, Died):
+            return Outcome(None, Failure(WORKER_DIED, reply.message))
+        self._saw(reply.files)
+        return reply.outcomes[0]
+
+    def _time(self, seconds: float, made: int = 1) -> None:
+        self._last_end = time.monotonic()
+        self._first_start = self._first_start or self._last_end - seconds
+        self._made, self._seconds = self._made + made, self._seconds + seconds
+
+    def advice(self) -> list[str]:
+        """What would make a run like this one quicker."""
+        if self._seconds <= _SLOW * self._made:
+            return []
+        advice, session = [], self._session
+        busy = self._seconds / (max(1, self._pool.size) * (self._last_end - self._first_start))
+        if self._pool.size > 1 and busy < _BUSY and not session.options.asynchronous:
+            advice.append(
+                f"The {self._pool.size} workers were busy {busy:.0%} of the time. "
+                "With --asynchronous, a free worker gets a design at once."
+            )
+        if session.setup.identity in ("idmoea", "nsga2", "boundary"):
+            advice.append(
+                f"An evaluation took {self._seconds / self._made:.2g} s. "
+                "--algorithm surrogate usually needs far fewer of them."
+            )
+        return advice
 
     def close(self) -> None:
         """End the workers."""

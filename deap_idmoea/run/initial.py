@@ -1,5 +1,6 @@
 """Warm starts: designs that the user already has."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Real as RealNumber
@@ -20,7 +21,7 @@ def initial_designs(initial: Initial, problem: Problem) -> list[dict[str, Any]]:
     if isinstance(initial, str | os.PathLike):
         path = Path(initial)
         if not path.is_dir() and path.suffix != ".json":
-            return _from_table(read_table(path, problem.internals.names), problem)
+            return designs_in(read_table(path, problem.internals.names), problem)
         initial = load_result(path)
     if isinstance(initial, Result):
         initial = initial.front or initial.population
@@ -29,22 +30,30 @@ def initial_designs(initial: Initial, problem: Problem) -> list[dict[str, Any]]:
     if not isinstance(initial, Iterable):
         raise InputError(f"initial takes dicts, a Result or a file's path, not {initial!r}")
 
-    designs = []
-    for number, given in enumerate(initial, 1):
-        values = given.variables if isinstance(given, Design) else given
-        if not isinstance(values, Mapping):
-            raise InputError(f"initial, row {number}: expected a dict of variables, not {given!r}")
-        design = {}
-        for variable in problem.variables:
-            place = f"initial, row {number}, column {variable.name!r}"
-            if variable.name not in values:
-                raise InputError(f"{place}: the value is missing")
-            design[variable.name] = _legal(variable, values[variable.name], place)
-        designs.append(design)
-    return designs
+    return [
+        checked_design(given, problem, f"initial, row {number}")
+        for number, given in enumerate(initial, 1)
+    ]
 
 
-def _from_table(table: Table, problem: Problem) -> list[dict[str, Any]]:
+def checked_design(
+    given: object, problem: Problem, place: str, *, bounded: bool = True
+) -> dict[str, Any]:
+    """The variables in a dict or a ``Design``. Unless ``bounded``, they may be out of bounds."""
+    values = given.variables if isinstance(given, Design) else given
+    if not isinstance(values, Mapping):
+        raise InputError(f"{place}: expected a dict of variables, not {given!r}")
+    design = {}
+    for variable in problem.variables:
+        cell = f"{place}, column {variable.name!r}"
+        if variable.name not in values:
+            raise InputError(f"{cell}: the value is missing")
+        design[variable.name] = _legal(variable, values[variable.name], cell, bounded)
+    return design
+
+
+def designs_in(table: Table, problem: Problem, *, bounded: bool = True) -> list[dict[str, Any]]:
+    """The variables in each row of a table."""
     columns = []
     for variable in problem.variables:
         column = table.column(variable.name)
@@ -57,7 +66,10 @@ def _from_table(table: Table, problem: Problem) -> list[dict[str, Any]]:
     if not table.rows:
         raise InputError(f"{table.path} has a header, but no designs")
     return [
-        {v.name: _legal(v, _cell(v, table, row, i), table.place(row, i)) for v, i in columns}
+        {
+            v.name: _legal(v, _cell(v, table, row, i), table.place(row, i), bounded)
+            for v, i in columns
+        }
         for row in table.rows
     ]
 
@@ -78,20 +90,22 @@ def _cell(variable: Variable, table: Table, row: Row, column: int) -> Any:
         return text
 
 
-def _legal(variable: Variable, value: Any, place: str) -> Any:
+def _legal(variable: Variable, value: Any, place: str, bounded: bool) -> Any:
     if isinstance(variable, Choice):
         labels = [label_of(option) for option in variable.options]
         if label_of(value) not in labels:
+            if not bounded:
+                return value
             raise InputError(f"{place}: {value!r} is not among {', '.join(map(str, labels))}")
         return variable.options[labels.index(label_of(value))]
-    if not isinstance(value, RealNumber):
+    if not isinstance(value, RealNumber) or math.isnan(value):
         raise InputError(f"{place}: {value!r} is not a number")
     number = float(value)
-    if not variable.low <= number <= variable.high:
+    if bounded and not variable.low <= number <= variable.high:
         raise InputError(
             f"{place}: {number:.15g} is outside the bounds "
             f"{variable.low:.15g} to {variable.high:.15g}"
         )
-    if isinstance(variable, Integer) and not number.is_integer():
+    if bounded and isinstance(variable, Integer) and not number.is_integer():
         raise InputError(f"{place}: {number:.15g} is not a whole number")
     return number

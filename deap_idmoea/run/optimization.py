@@ -1,22 +1,30 @@
 """``optimize``: a problem in, a result out."""
 
+import dataclasses
 import os
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 from ..algorithms import RunState, Stop
+from ..errors import StorageError
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
+from ..journal.watch import Files
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime
-from .dispatch import Dispatcher, Map
+from ..workers import interrupts
+from ..workers.pools import Map
+from .ask_tell import take_over
+from .dispatch import Dispatcher
 from .initial import Initial
+from .known import Known
+from .options import Algorithm, Options
 from .progress import Progress
 from .result import Result
-from .session import Algorithm, Options, Session, own_random_state
+from .session import Session, own_random_state
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during :func:`optimize`. ``result`` holds the best front so far."""
+    """Ctrl-C, SIGTERM or SIGHUP during :func:`optimize`. ``result`` holds the best front so far."""
 
     def __init__(self, result: Result) -> None:
         super().__init__(f"after {result.evaluations} evaluations")
@@ -34,11 +42,13 @@ def optimize(
     batch: int | None = None,
     front_size: int | None = None,
     initial: Initial | None = None,
+    known: Known | None = None,
     journal: str | os.PathLike[str] | None = None,
     reuse: bool = True,
     stale: str = "refuse",
     workers: int | None = None,
     map: Map | None = None,
+    asynchronous: bool = False,
     on_error: str = "raise",
     retries: int = 0,
     callback: Callable[[RunState], object] | None = None,
@@ -59,13 +69,17 @@ def optimize(
         batch: The children in each step of "boundary" and "surrogate".
         front_size: The most designs on the front: by default 100 for "boundary" and "surrogate".
         initial: Designs to start from: dicts, a ``Result``, a result's folder or a CSV file.
-        journal: A file that records every evaluation. The same call resumes from it.
+        known: Evaluations made elsewhere, which are trusted and cost no budget: dicts or a table
+            of variables and outputs, a ``Result``, a journal, a run's folder, or a list of these.
+        journal: A file that records every evaluation. The same seed and algorithm resume from
+            it, also with other limits, bounds, objectives or options.
         reuse: False evaluates a repeated design again, for noisy functions.
-        stale: What to do if the problem has changed since the journal was written: "refuse",
-            "keep" its answers, or set it aside for a "fresh" one.
+        stale: "refuse" a journal whose answers are no longer true, "keep" them unchecked, or in
+            any case set it aside for a "fresh" one.
         workers: The number of processes that evaluate. By default this one does, or SCOOP's
             under ``python -m scoop``.
         map: A ``map`` function to evaluate with, instead of ``workers``.
+        asynchronous: Give a free worker a design at once. The seed then no longer fixes the run.
         on_error: An exception in ``evaluate`` ends the run ("raise") or fails the design ("skip").
         retries: Further attempts after an exception or a worker's death.
         callback: Called with the ``RunState`` after each generation.
@@ -76,49 +90,47 @@ def optimize(
     >>> result.evaluations, result.knee().feasible
     (2000, True)
     """
-    problem = get_problem(problem)
+    options = Options.among(locals())
+    return run(get_problem(problem), algorithm, options)
+
+
+def run(
+    problem: Problem,
+    algorithm: Algorithm,
+    options: Options,
+    on_files: Callable[[Files], None] | None = None,
+) -> Result:
+    """:func:`optimize` with its options in hand. ``on_files`` is told what evaluations read."""
     function_of(problem)
-    options = Options(
-        seed=seed,
-        population=population,
-        stop=stop,
-        operators=operators,
-        batch=batch,
-        front_size=front_size,
-        initial=initial,
-        journal=journal,
-        reuse=reuse,
-        stale=stale,
-        on_error=on_error,
-    )
-    with own_random_state(), ExitStack() as stack:
+    with own_random_state(), interrupts.caught(), ExitStack() as stack:
         session = stack.enter_context(closing(Session(problem, algorithm, options)))
-        dispatcher = stack.enter_context(closing(Dispatcher(session, workers, map, retries)))
-        display = stack.enter_context(closing(Progress(problem.name, shown=progress)))
+        dispatcher = stack.enter_context(closing(Dispatcher(session, on_files)))
+        take_over(options.journal)
+        dispatcher.begin()
+        display = stack.enter_context(closing(Progress(problem.name, shown=options.progress)))
 
         def show() -> None:
             if display.due:
                 display.update(*_status(session))
 
         try:
-            while not session.done:
-                dispatcher.evaluate(show)
-                session.advance()
-                show()
-                if callback is not None:
-                    callback(session.state)
+            with interrupts.Held():
+                dispatcher.finish(show)
         except KeyboardInterrupt:
             raise Interrupted(session.result(interrupted=True)) from None
-        return session.result()
+        finally:
+            if session.guard:
+                with suppress(StorageError):  # it must not hide why the run ended
+                    session.guard.after_calls()
+        return dataclasses.replace(session.result(), advice=dispatcher.advice())
 
 
 def _status(session: Session) -> tuple[float | None, str]:
-    state, batch = session.state, session.batch
-    evaluations = batch.first - 1 + len(batch.individuals) - len(batch.waiting)
+    state, evaluations = session.state, session.evaluations
     used = {MaxGenerations: state.generation, MaxEvaluations: evaluations, MaxTime: state.seconds}
     shares = [
         used[type(rule)] / (getattr(rule, "n", None) or getattr(rule, "seconds", 0) or 1)
-        for rule in session.rules
+        for rule in session.setup.rules
         if type(rule) in used
     ]
     text = f"generation {state.generation}, {evaluations:,} evaluations, front {len(state.front)}"

@@ -9,6 +9,7 @@ import numpy as np
 from deap import base, creator, tools
 
 from .. import tools as ours
+from ..algorithms import POPULATION
 from ..errors import InputError, unknown, whole_number
 from ..fitness import FeasibilityFitness
 from ..formulation.encoding import Encoding
@@ -18,10 +19,9 @@ from ..stopping import Stalled
 from ..tools.guards import room_to_mutate
 from ..tools.individuals import Individual, generator
 from ..workers.portable import Portable
-from .batch import Scorer
+from .scoring import Scorer
 
 OPERATORS = ("deap", "numpy")
-POPULATION = 100
 ETA_MATE, ETA_MUTATE, INDPB = 15, 20, 0.1
 
 
@@ -154,9 +154,8 @@ def _clone(individual: Individual) -> Individual:
 
 def portable(problem: Problem) -> Portable[Problem]:
     """A problem, ready to go to other processes."""
-    return Portable(
-        problem, problem.internals.origin and partial(reload_problem, problem.internals.origin)
-    )
+    origin, function = problem.internals.origin, problem.internals.function
+    return Portable(problem, origin and partial(reload_problem, origin), function)
 
 
 def evaluate_genes(

@@ -1,8 +1,11 @@
 """Progress on standard error: a bar on a terminal, and plain lines elsewhere."""
 
+import contextlib
 import sys
 import time
 from typing import Any
+
+from ..errors import notify
 
 _LINE_INTERVAL = 5.0  # seconds
 
@@ -41,9 +44,10 @@ class Progress:
             total = None if share is None else 1.0
             self._bar.update(self._task, total=total, completed=share or 0.0, text=text)
         else:
-            print(f"{self._title}: {text}", file=sys.stderr, flush=True)
+            notify(f"{self._title}: {text}")
 
     def close(self) -> None:
         """Take the bar down."""
         if self._bar:
-            self._bar.stop()
+            with contextlib.suppress(OSError):  # the terminal may have been closed
+                self._bar.stop()

@@ -14,12 +14,14 @@ from ..files.atomic import write_csv
 from ..files.tables import column_titles
 from ..files.values import plain
 from ..files.versions import read_json, write_json
-from ..formulation.problem import axis_labels
+from ..formulation.definition import axis_labels
 from ..formulation.variables import label_of
 from ..pareto.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+RESULT_FILES = "front.csv", "front.png", "result.json"
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Result:
     ``nondominated`` is the same before it was thinned to the front's size. ``closest`` is the
     least-violating design where nothing is feasible, and otherwise None. ``evaluations`` includes
     the ``reused`` answers from the journal, and the ``infeasible`` and failed ones. ``problem`` is
-    the problem's definition as plain data.
+    the problem's definition as plain data. ``advice`` says what would have made the run quicker,
+    and is not stored.
     """
 
     problem: dict[str, Any]
@@ -61,6 +64,7 @@ class Result:
     nondominated: list[Design]
     population: list[Design]
     logbook: Any = field(compare=False)
+    advice: Sequence[str] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -136,7 +140,7 @@ class Result:
         """Write ``front.csv``, ``front.png`` and ``result.json``; return their paths."""
         from ..plots.style import new_figure, save_figure
 
-        paths = [Path(folder, name) for name in ("front.csv", "front.png", "result.json")]
+        paths = [Path(folder, name) for name in RESULT_FILES]
         write_json(paths[2], "result", self._stored())
         self._write_front(paths[0])
         figure = new_figure()
@@ -163,7 +167,7 @@ class Result:
         def entry(design: Design) -> dict[str, Any]:
             return plain(vars(design))
 
-        stored = dict(vars(self))
+        stored = {name: value for name, value in vars(self).items() if name != "advice"}
         stored["closest"] = self.closest and entry(self.closest)
         for name in ("front", "nondominated", "population"):
             stored[name] = [entry(design) for design in stored[name]]

@@ -1,69 +1,44 @@
-"""One run of the loop on a problem, a batch at a time. ``optimize`` and ``Optimizer`` drive it."""
+"""One run of the loop on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
 import contextlib
-import os
+import itertools
 import random
 import secrets
-import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from deap import base
 
-from ..algorithms import (
-    CXPB,
-    GENERATIONS,
-    KeepsFront,
-    Rule,
-    RunState,
-    Stop,
-    check_size,
-    evolve,
-    rules_of,
-)
-from ..errors import EvaluationError, InputError, unknown, whole_number
-from ..files.values import text_of
-from ..fitness import outputs_of
+from ..algorithms import CXPB, Arrivals, Rule, RunState, budget_of, evolve, resume, take_in
+from ..errors import EvaluationError, InputError
 from ..formulation.encoding import Encoding
-from ..formulation.outcomes import BAD_OUTPUT, Outcome
-from ..formulation.problem import Problem, definition_of
-from ..journal.journal import STALE_CHOICES, Journal
-from ..pareto.ranking import nondominated
-from ..pareto.thinning import best_subset
-from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
-from ..tools.individuals import Individual, costs_of, matrix, set_genes
-from .batch import Batch, Scorer
+from ..formulation.outcomes import BAD_OUTPUT, Failure, Outcome
+from ..formulation.problem import Problem
+from ..formulation.variables import Key, described
+from ..journal.guard import Guard
+from ..journal.journal import Journal
+from ..journal.staleness import Evaluate
+from ..pareto.arrays import Floats
+from ..stopping import NormalizedDistance, Stalled
+from ..tools.cohort import Cohort
+from ..tools.individuals import Individual, matrix
+from ..workers import interrupts
 from .evaluator import seed_globals
-from .initial import Initial, initial_designs
-from .presets import POPULATION, evaluate_genes, make_toolbox
-from .result import Design, Result
+from .findings import Findings
+from .first_population import FirstPopulation
+from .history import History, JournalHistory
+from .known import known_evaluations
+from .options import Algorithm, Options, Setup
+from .requests import Request, Requests
+from .result import Result
+from .scoring import Answers, Scorer
 
-Algorithm: TypeAlias = str | base.Toolbox | Callable[[Problem], base.Toolbox]
+AtOnce = Callable[[Floats, int], dict[str, Any] | None]
+"""From a generation's genes and its first number to columns of outputs; None if that fails."""
 
-ERROR_CHOICES = ("raise", "skip")
-FRONT_SIZE = 100
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What ``optimize`` and ``Optimizer`` have in common; ``optimize`` describes them."""
-
-    seed: int | None
-    population: int | None
-    stop: Stop
-    operators: str
-    batch: int | None
-    front_size: int | None
-    initial: Initial | None
-    journal: str | os.PathLike[str] | None
-    reuse: bool
-    stale: str
-    on_error: str
+_TAKEN_IN_TOGETHER = 20_000
+"""Earlier evaluations join in parts of this size, which bounds the memory that they need."""
 
 
 @contextlib.contextmanager
@@ -77,217 +52,246 @@ def own_random_state() -> Iterator[None]:
         np.random.set_state(numpy)
 
 
-def toolbox_for(problem: Problem, algorithm: Algorithm, operators: str, batch: int | None) -> Any:
-    """The toolbox that an ``algorithm`` argument stands for."""
-    if isinstance(algorithm, str):
-        return make_toolbox(problem, algorithm, operators, batch=batch)
-    if operators != "deap" or batch is not None:
-        raise InputError("operators and batch are for named algorithms: pass them to make_toolbox")
-    toolbox = algorithm(problem) if callable(algorithm) else algorithm
-    for slot in ("population", "select"):
-        if not hasattr(toolbox, slot):
-            raise InputError(
-                f"the algorithm must be a preset's name, a toolbox, or a function that returns "
-                f"one, but {toolbox!r:.60} has no {slot!r}: start from make_toolbox(problem)"
-            )
-    if getattr(getattr(toolbox, "evaluate", None), "func", evaluate_genes) is not evaluate_genes:
-        warnings.warn(
-            "the toolbox's own evaluate is not used here, only the problem's; eaIDMOEA uses it",
-            stacklevel=4,
-        )
-    return toolbox
-
-
-def limits(
-    toolbox: Any,
-    generations: int | None = None,
-    evaluations: int | None = None,
-    seconds: float | None = None,
-    adaptive: bool = True,
-) -> list[Rule]:
-    """The default stop rules, with the cap of 1000 generations replaced by any given budget.
-
-    The adaptive rule is the toolbox's ``stop``, or else the paper's.
-    """
-    rules: list[Rule] = []
-    if adaptive:
-        rule: Any = getattr(toolbox, "stop", NormalizedDistance())
-        bare = isinstance(rule, partial) and not (rule.args or rule.keywords)
-        rules.append(rule.func if bare else rule)
-    if evaluations is not None:
-        rules.append(MaxEvaluations(evaluations))
-    if seconds is not None:
-        rules.append(MaxTime(seconds))
-    if generations is not None or (evaluations is None and seconds is None):
-        rules.append(MaxGenerations(GENERATIONS if generations is None else generations))
-    return rules
-
-
 class Session:
-    """The loop, its waiting batch and its journal. Call it inside :func:`own_random_state`."""
+    """The loop, its open requests and its history. Call it inside :func:`own_random_state`."""
 
     def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
-        if options.on_error not in ERROR_CHOICES:
-            raise unknown("on_error", options.on_error, ERROR_CHOICES)
-        if options.stale not in STALE_CHOICES:
-            raise unknown("stale", options.stale, STALE_CHOICES)
-        for name, least in (
-            ("seed", 0),
-            ("population", 1),
-            ("front_size", len(problem.objectives)),
-        ):
-            if getattr(options, name) is not None:
-                whole_number(name, getattr(options, name), least)
         self.problem, self.options = problem, options
-        self.toolbox = toolbox_for(problem, algorithm, options.operators, options.batch)
-        self.name = (
-            algorithm if isinstance(algorithm, str) else getattr(algorithm, "__name__", "custom")
-        )
-        self.rules = rules_of(options.stop) or limits(self.toolbox)
-        self.encoding, self.scorer = Encoding(problem.variables), Scorer(problem)
-        self.state = RunState()
-        self.reused = self.infeasible = 0
-        self.failures: Counter[str] = Counter()
+        self.setup = Setup(problem, algorithm, options)
+        self.encoding, self._scorer = Encoding(problem.variables), Scorer(problem)
+        self._first = FirstPopulation(problem, self.setup, options.initial)
+        self._known = {} if options.known is None else known_evaluations(options.known, problem)
         self.done = False
-        own_size = getattr(self.toolbox.population, "keywords", {}).get("n", POPULATION)
-        size = int(own_size if options.population is None else options.population)
-        check_size(size, len(problem.objectives))
-        given = [] if options.initial is None else initial_designs(options.initial, problem)
+        self.guard: Guard | None = None
+        self._journal: Journal | None = None
 
-        self.journal, seed = None, options.seed
+    def begin(self, evaluate: Evaluate, at_once: AtOnce | None = None) -> None:
+        """Open the journal and make the first requests.
+
+        ``evaluate`` serves to check a doubtful journal. ``at_once`` is used where no design needs
+        looking up.
+        """
+        problem, options, seed = self.problem, self.options, self.options.seed
         if options.journal is not None:
-            path = Path(options.journal)
-            self.journal = Journal(path, problem, reuse=options.reuse, stale=options.stale)
-            seed = self.journal.seed if seed is None else seed
-        self.seed = secrets.randbelow(2**32) if seed is None else int(seed)
-        try:
-            if self.journal:
-                self.journal.start(self.seed)
-            seed_globals(self.seed, 0, 0)
-            first = self._first_population(size, given)
-            self._loop = evolve(self.state, first, size, self.toolbox, CXPB, self.rules)
-            self._take_batch()
-        except BaseException:
-            self.close()
-            raise
-
-    def _first_population(self, size: int, given: list[dict[str, Any]]) -> list[Individual]:
-        population = self.toolbox.population(n=max(size, len(given)))
-        weights = getattr(getattr(population[0], "fitness", None), "weights", None)
-        if len(population[0]) != len(self.encoding.names) or weights != self.scorer.weights:
-            raise InputError(
-                f"the toolbox's individuals do not fit {self.problem.name!r}: they need "
-                f"{len(self.encoding.names)} genes and the weights {self.scorer.weights}"
+            self._journal = Journal(Path(options.journal), problem, reuse=options.reuse)
+            self.guard = Guard(self._journal, problem)
+            self.guard.admit(options.stale, evaluate)
+            seed = self._journal.seed if seed is None else seed
+        self.seed = secrets.randbelow(2**32) if seed is None else seed
+        self.history = History(problem, self._known, options)
+        if self._journal is not None:
+            self.history = JournalHistory(
+                problem,
+                self._known,
+                options,
+                self.setup,
+                self._journal,
+                self.seed,
+                self._first_keys,
             )
-        for individual, design in zip(population, given):
-            set_genes(individual, self.encoding.genes(design))
-        for individual in population:
-            del individual.fitness.values
-        return population
+        self._at_once = None if self._journal or self._known or options.asynchronous else at_once
+        self._start_leg()
 
-    def _take_batch(self) -> None:
-        individuals = next(self._loop, None)
-        if individuals is None:
-            self.done = True
-            self.close()
+    def _first_keys(self) -> list[Key]:
+        seed_globals(self.seed, 0, 0)
+        return self.encoding.keys(matrix(self._first.individuals(self.setup.size)))
+
+    def _start_leg(self) -> None:
+        setup, leg = self.setup, self.history.leg
+        self.state = RunState()
+        self.state.evaluations, self.state.generation = leg.evaluations, max(0, leg.generations - 1)
+        self.findings = Findings(self.problem, self.state, reused=leg.evaluations)
+        self.requests = Requests(merging=self.history.merging)
+        self._proposed = Cohort([])
+        self._unopened = self._barren = False
+        self._number, self._step = leg.first, 0
+        self._numbers = [number for number, _ in leg.reopened]
+
+        taken = self._take_in_earlier()
+        reopened = self._first.individuals_of([key for _, key in leg.reopened])
+        self._seed_step()
+        taken.update(key for _, key in leg.reopened)
+        first = reopened + self._first.individuals(
+            setup.size - self._members - len(reopened), taken
+        )
+        ended: list[Rule] = [
+            _Fired(rule) for rule in setup.rules if repr(rule) == self.history.stopped_by
+        ]
+        rules = [*ended, *setup.rules] if not first else setup.rules
+        self._loop = evolve(self.state, first, setup.size, setup.toolbox, CXPB, rules)
+        self._post(next(self._loop))
+
+    def _take_in_earlier(self) -> set[Key]:
+        """Hand the loop the known and the inherited evaluations; return those designs."""
+        taken: set[Key] = set()
+        self._members = 0
+        self._seed_step(advancing=False)
+        for own, earlier in ((False, iter(self._known.items())), (True, self.history.inherited())):
+            while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
+                interrupts.check()
+                keys = [key for key, _ in part]
+                taken.update(keys)
+                inside = self.encoding.genes_of(keys)[1].tolist()
+                cohort = Cohort(self._first.individuals_of(list(itertools.compress(keys, inside))))
+                if cohort:
+                    answers = Answers.of([each for _, each in itertools.compress(part, inside)])
+                    failures = self._scorer.score(cohort, answers)
+                    self._members += len(cohort) - len(failures)
+                    take_in(self.state, cohort, self.setup.size, self.setup.toolbox)
+                    self.findings.inherit(cohort, failures if own else None)
+        return taken
+
+    def _seed_step(self, *, advancing: bool = True) -> None:
+        seed_globals(self.seed, 0, (self.history.leg.first - 1) << 32 | self._step)
+        self._step += advancing
+
+    def _post(self, proposed: Cohort) -> None:
+        self._proposed, self._barren, self._unopened = proposed, not proposed, True
+        if self._at_once is None:
+            self._open()
+
+    def _open(self) -> None:
+        """Turn the proposed individuals into requests, with what is known of them."""
+        self._unopened = False
+        requests = self._requests_for(self._proposed)
+        if not self.history.look_up(requests):
+            self._start_leg()
             return
-        self.batch = batch = Batch(individuals, self.state.evaluations + 1, self.encoding)
-        if self.journal is None:
-            return
-        firsts: dict[object, int] = {}
-        for row, key in enumerate(batch.keys):
-            known = self.journal.answer(batch.first + row, key, failures=self.skipping)
-            if known is not None:
-                batch.fill(row, known)
-                self.reused += 1
-            elif self.journal.reuse and firsts.setdefault(key, row) != row:
-                batch.twins.setdefault(firsts[key], []).append(row)
-                del batch.waiting[row]
+        for request in requests:
+            self.findings.reused += request.outcome is not None
+            self.requests.add(request, sent=self.history.was_asked(request))
+        self.history.begin_generation(
+            self.state.generation + 1, self._promised - len(self.requests.waiting)
+        )
+
+    def _requests_for(self, individuals: Sequence[Individual]) -> list[Request]:
+        kept, self._numbers = self._numbers[: len(individuals)], []  # reopened designs keep theirs
+        first, self._number = self._number, self._number + len(individuals) - len(kept)
+        numbers = [*kept, *range(first, self._number)]
+        genes = matrix(individuals).reshape(len(individuals), self.encoding.width)
+        designs, keys = self.encoding.designs(genes), self.encoding.keys(genes)
+        return list(map(Request, numbers, individuals, designs, keys))
+
+    def take(self) -> Request | None:
+        """The next request that nobody is evaluating. An asynchronous run makes more for it."""
+        while self.options.asynchronous and not (self.requests.unsent or self.done or self._barren):
+            interrupts.check()
+            if self._step > 1 or self._members + len(self.requests.answered) >= self.setup.size:
+                self.advance()
+            else:  # a first population is needed to breed from, so sample on until it is there
+                self._seed_extra()
+                self._post(Cohort(self._first.sample(1)[: self._room()]))
+        return self.requests.unsent.popleft() if self.requests.unsent else None
+
+    def _seed_extra(self) -> None:
+        seed_globals(self.seed, 0, self._number << 32 | 2**31)
+
+    def _room(self) -> int:
+        budget = budget_of(self.setup.rules)
+        return 1 if budget is None else max(0, budget - self._promised)
 
     @property
-    def skipping(self) -> bool:
-        """Whether an error makes a failed design, rather than ending the run."""
-        return self.options.on_error == "skip"
+    def _promised(self) -> int:
+        return self.state.evaluations + len(self.requests.all)
 
-    def answer(self, row: int, outcome: Outcome) -> None:
-        """Take the outcome of one of the batch's waiting rows, journal first."""
-        if self.journal is not None:
-            self.journal.add(self.batch.first + row, self.batch.keys[row], outcome)
-            self.reused += len(self.batch.twins.get(row, ()))
-        self.batch.fill(row, outcome)
+    @property
+    def evaluations(self) -> int:
+        """How many are finished, whether the loop has had them or not."""
+        return self.state.evaluations + len(self.requests.answered)
+
+    def answer(self, request: Request, outcome: Outcome) -> None:
+        """Take the outcome of a waiting request, journal first."""
+        self.history.add(request, outcome)
+        self.findings.reused += len(request.twins)
+        self.requests.answer(request, outcome)
+
+    def volunteer(self, key: Key, outcome: Outcome) -> None:
+        """Take the outcome of a design that was never asked for. It counts against the budget."""
+        (request,) = self._requests_for(self._first.individuals_of([key]))
+        request.outcome = outcome
+        self.history.add(request, outcome, unasked=True)
+        self.requests.add(request)
+        budget = budget_of(self.setup.rules)
+        while budget is not None and self._promised > budget and self.requests.unsent:
+            self.requests.withdraw_last()
 
     def advance(self) -> None:
-        """Hand the answered batch to the loop, and take the next."""
-        batch = self.batch
-        failures = batch.score(self.scorer)
-        if self.state.generation == 0 and len(batch.failures) == len(batch.individuals):
-            if self.journal is not None:
-                self.journal.forget_failures()
-            raise self.error(0, "every design of the first population failed. The first was")
-        self.failures += failures
-        self.infeasible += batch.infeasible
-        seed_globals(self.seed, 0, self.state.generation + 1)
-        self._take_batch()
+        """Hand the loop what has been answered, and post what it proposes next."""
+        answered = self.requests.take_answered()
+        if self._unopened:
+            assert self._at_once is not None
+            genes = matrix(self._proposed)
+            if not self._proposed or (columns := self._at_once(genes, self._number)) is None:
+                self._open()
+                return
+            arrived, answers = self._proposed, Answers(columns=columns)
+            self._number += len(arrived)
+        else:
+            arrived = Cohort([request.individual for request in answered])
+            answers = Answers.of([request.outcome for request in answered if request.outcome])
+        failures = self._scorer.score(arrived, answers)
+        if self._step == 1 and not self._members and 0 < len(failures) == len(arrived):
+            self.history.forget_failures()
+            design = self.encoding.designs(matrix(arrived[:1]))[0]
+            opening = "every design of the first population failed. The first was"
+            raise error_for(design, failures[0], opening)
+        self.findings.count(arrived, failures)
 
-    def error(self, row: int, opening: str) -> Exception:
-        """The error for a failed row, with its design."""
-        failure = self.batch.failures[row]
-        design = ", ".join(f"{k}={_shown(v)}" for k, v in self.batch.designs[row].items())
-        if failure.cause == BAD_OUTPUT:
-            return InputError(f"{failure.message} (for {design})")
-        return EvaluationError(f"{opening} {design}:\n{failure.message}")
+        before = len(self.state.logbook)
+        self._seed_step()
+        pending = [request.individual for request in self.requests.all]
+        proposed = resume(self._loop, Arrivals(arrived, pending))
+        self.done = proposed is None
+        if len(self.state.logbook) > before and self.options.callback is not None:
+            with interrupts.Allowed():
+                self.options.callback(self.state)
+        if proposed is None:
+            self.history.end(self.state, self._adaptive_stop())
+        else:
+            self._post(proposed)
+
+    def _adaptive_stop(self) -> str | None:
+        """The rule that ended the run, with its settings, if that was no mere limit."""
+        for rule in self.setup.rules:
+            if (
+                isinstance(rule, NormalizedDistance | Stalled)
+                and rule.reason == self.state.stop_reason
+            ):
+                return repr(rule)
+        return None
 
     def result(self, interrupted: bool = False) -> Result:
-        """The result so far. After an interruption, it takes in the unfinished batch too."""
-        state, extra = self.state, []
-        failures = self.failures
-        if interrupted and not self.done and self.batch.first > state.evaluations:
-            failures = failures + self.batch.score(self.scorer)
-            numbered = enumerate(self.batch.individuals)
-            extra = [ind for row, ind in numbered if self.batch.is_answered(row)]
-        candidates = state.front + [ind for ind in extra if ind.fitness.feasible]
-        costs = costs_of(candidates)
-        rows = np.flatnonzero(nondominated(costs))
-        best = self._designs([candidates[i] for i in rows])
-        size = self.options.front_size or (
-            FRONT_SIZE if isinstance(state.extremes, KeepsFront) else None
-        )
-        front = [best[i] for i in best_subset(costs[rows], size)] if size and best else best
-        members = [ind for ind in state.population + extra if not ind.fitness.failed]
-        closest = [max(members, key=lambda ind: ind.fitness)] if members and not front else []
-        return Result(
-            problem=definition_of(self.problem),
-            algorithm=self.name,
+        """The result so far, with the evaluations that the loop has not had yet."""
+        answered = self.requests.answered
+        late = Cohort([request.individual for request in answered])
+        answers = Answers.of([request.outcome for request in answered if request.outcome])
+        return self.findings.result(
+            late,
+            self._scorer.score(late, answers),
+            self.setup,
+            self.options.front_size,
             seed=self.seed,
-            stop_reason="interrupted" if interrupted else state.stop_reason or "running",
-            generations=state.generation,
-            evaluations=state.evaluations + len(extra),
-            reused=self.reused,
-            infeasible=self.infeasible,
-            failure_causes=dict(failures.most_common()),
-            closest=next(iter(self._designs(closest)), None),
-            front=sorted(front, key=self._objectives),
-            nondominated=sorted(best, key=self._objectives),
-            population=self._designs(state.population),
-            logbook=state.logbook,
+            stop_reason="interrupted" if interrupted else self.state.stop_reason or "running",
         )
-
-    def _objectives(self, design: Design) -> list[float]:
-        return [design.outputs[name] for name in self.problem.objectives]
-
-    def _designs(self, individuals: list[Individual]) -> list[Design]:
-        if not individuals:
-            return []
-        return [
-            Design(variables, outputs_of(ind.fitness), ind.fitness.violation)
-            for ind, variables in zip(individuals, self.encoding.designs(matrix(individuals)))
-        ]
 
     def close(self) -> None:
         """Release the journal."""
-        if self.journal is not None:
-            self.journal.close()
+        if self._journal is not None:
+            self._journal.close()
 
 
-def _shown(value: object) -> str:
-    return repr(value) if isinstance(value, str | int | float) else text_of(value)
+class _Fired:
+    """An adaptive rule that ended this run before, in a leg that can't be replayed."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.reason = getattr(rule, "reason", None)
+
+    def __call__(self, state: RunState) -> bool:
+        return True
+
+
+def error_for(design: dict[str, Any], failure: Failure, opening: str) -> Exception:
+    """The error that ends a run over a failed design."""
+    if failure.cause == BAD_OUTPUT:
+        return InputError(f"{failure.message} (for {described(design)})")
+    return EvaluationError(f"{opening} {described(design)}:\n{failure.message}")

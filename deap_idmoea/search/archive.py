@@ -51,6 +51,8 @@ class Archive:
         """The feasible non-dominated designs, sorted by the first objective."""
         self.infeasible_front_rows: Indices = np.zeros(0, np.intp)
         """Infeasible designs that are non-dominated in the objectives alone."""
+        self.pending: Floats = np.empty((0, space.width))
+        """The points that are being evaluated."""
         self._least_violation = np.inf
         self._store: Designs | None = None
 
@@ -84,6 +86,13 @@ class Archive:
                 rows = rows[best_subset(objectives[rows], _INFEASIBLE_KEPT)]
             self.infeasible_front_rows = rows
         return dominated
+
+    def expect(self, points: Floats) -> None:
+        """Note the designs that are under way, which must not be proposed again."""
+        self.pending = points
+        keys = keys_of(points)
+        self.seen.update(keys)
+        self.statistics.await_only(keys)
 
     def _gains(self, new: Designs) -> Floats:
         """What each design adds to the front; before there is one, whether it came closer."""

@@ -60,18 +60,19 @@ def model(step: Step, n: int) -> Floats:
     # One thread: the matrices are small, and the last digits must not depend on the core count.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         try:
-            found = _ModelSearch(step, rows, local).run()
+            search = _ModelSearch(step, rows, local)
+            found = search.run()
         except np.linalg.LinAlgError:
             return step.nothing
     new = [key not in step.archive.seen for key in keys_of(found.points)]
     found = found.take(np.isfinite(found.violations) & new)
-    if step.hypervolume is None:
+    if search.hypervolume is None:
         order = np.lexsort((step.rng.random(len(found.points)), found.violations))
         return found.points[order[: 1 + n // 2]]
 
     found, hypervolume, picks = (
         found.take(found.violations == 0),
-        copy.copy(step.hypervolume),
+        search.hypervolume,
         list[int](),
     )
     while len(picks) < n and len(found.points):
@@ -106,7 +107,7 @@ class _ModelSearch:
 
     def __init__(self, step: Step, rows: Indices, local: bool) -> None:
         self.rng, self.space = step.rng, step.archive.space
-        self.hypervolume: HypervolumeGain | None = step.hypervolume
+        self.hypervolume: HypervolumeGain | None = copy.copy(step.hypervolume)
         self.known = known = step.designs.take(rows)
         space = self.space
         positive = (space.low > 0) & ~space.unordered
@@ -130,6 +131,13 @@ class _ModelSearch:
         self.margin = self.rng.exponential() * self.model.errors[known.objectives.shape[1] :]
         latest = step.designs.take(slice(-_REMEMBERED, None))
         self.failed = latest.points[np.isinf(latest.violations)][-_MOST_FAILED:]
+        if self.hypervolume is not None and len(step.archive.pending):
+            # What the designs under way are expected to gain must not be sought again.
+            expected = self.model(step.archive.pending)
+            objectives, constraints = np.split(expected, [known.objectives.shape[1]], axis=1)
+            feasible = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
+            if feasible.any():
+                self.hypervolume.add(objectives[feasible])
 
     def run(self) -> Designs:
         """Every candidate, with its predictions."""

@@ -47,7 +47,10 @@ class MoveStatistics:
                 self._hit_rates[name] = faded + _HIT_WEIGHT * (gain > 0)
                 if not gain:
                     self.fruitless[name].append(row)
-        self.makers.clear()
+
+    def await_only(self, keys: Sequence[bytes]) -> None:
+        """Forget the makers of all but these designs."""
+        self.makers = {key: self.makers[key] for key in keys if key in self.makers}
 
     def hit_rate(self, name: str) -> float:
         """The share of a move's last few dozen children that gained anything; 1 at the start."""

@@ -1,28 +1,33 @@
 """``run_study``: every seed of every algorithm on every problem, stored as each finishes."""
 
-import dataclasses
+import itertools
 import os
 import pickle
 import sys
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..algorithms import GENERATIONS, Stop, check_size, rules_of
-from ..errors import InputError, unknown, whole_number
+from ..algorithms import GENERATIONS, Stop, rules_of
+from ..errors import InputError, whole_number
 from ..files.locks import open_locked
-from ..files.values import text_of
 from ..formulation.loading import BUILT_IN, get_problem
-from ..formulation.problem import Problem, definition_of, function_of
+from ..formulation.problem import Problem, function_of
 from ..formulation.variables import repeated
-from ..journal.fingerprint import code_fingerprint, fingerprint
+from ..journal.evidence import Project
+from ..journal.staleness import StaleError
 from ..report.writing import Report
-from ..run.presets import OPERATORS, portable
+from ..run.options import Algorithm, Limits, Options, Setup, name_of
+from ..run.presets import portable
 from ..run.progress import Progress
-from ..run.session import ERROR_CHOICES, Algorithm, limits, own_random_state, toolbox_for
+from ..run.session import own_random_state
+from ..workers import interrupts
+from ..workers.pools import Died, Pool, under_scoop
 from ..workers.portable import Portable
+from .joining import check_algorithm, problem_entry, recipe_of, rule_text
 from .store import Cell, Store, describe
 from .task import Task, load_algorithm
 
@@ -62,27 +67,26 @@ def run_study(
     numbers = _seeds(seeds)
     if stop is not None and (generations or evaluations or not adaptive_stop):
         raise InputError("give either stop, or generations, evaluations and adaptive_stop")
-    if on_error not in ERROR_CHOICES:
-        raise unknown("on_error", on_error, ERROR_CHOICES)
-    if operators not in OPERATORS:
-        raise unknown("operators", operators, OPERATORS)
-    size = None if workers is None else whole_number("workers", workers, 1)
-    shared = {
-        "population": None if population is None else whole_number("population", population, 1),
-        "on_error": on_error,
-        "retries": whole_number("retries", retries, 0),
+    limits = Limits(generations, evaluations, None, adaptive_stop)
+    common = Options(
+        population=population,
+        stop=rules_of(stop) or limits,
+        operators=operators,
+        workers=workers,
+        on_error=on_error,
+        retries=retries,
+    )
+    presets = {label: isinstance(maker.get(), str) for label, maker in makers.items()}
+    options = {
+        label: replace(common, workers=None, operators=operators if preset else "deap")
+        for label, preset in presets.items()
     }
-
-    options = {}
-    for name, problem in named.items():
+    recipes = {}
+    for (name, problem), (label, maker) in itertools.product(named.items(), makers.items()):
         function_of(problem)
-        check_size(population or sys.maxsize, len(problem.objectives))
-        for label, maker in makers.items():
-            own = operators if isinstance(maker.get(), str) else "deap"
-            with own_random_state():
-                toolbox = toolbox_for(problem, maker.get(), own, None)
-            rules = rules_of(stop) or limits(toolbox, generations, evaluations, None, adaptive_stop)
-            options[name, label] = {**shared, "operators": own, "stop": rules}
+        with own_random_state():
+            setup = Setup(problem, maker.get(), options[label])
+        recipes[name, label] = recipe_of(setup, preset=presets[label])
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options))
     pickle.dumps(task)  # what can't travel is refused before anything is stored
 
@@ -90,56 +94,76 @@ def run_study(
         "generations": generations or (None if evaluations or stop else GENERATIONS),
         "evaluations": evaluations,
         "adaptive stop": None if stop else adaptive_stop,
-        "stop": ", ".join(map(_rule_text, rules_of(stop))) or None,
+        "stop": ", ".join(map(rule_text, rules_of(stop))) or None,
         "operators": operators,
-        **shared,
+        "population": common.population,
+        "on_error": on_error,
+        "retries": common.retries,
     }
-    folder = Path(out)
-    with open_locked(folder / ".lock", f"the study in {folder}"):
+    folder, projects = Path(out), {name: Project(problem) for name, problem in named.items()}
+    with interrupts.caught(), open_locked(folder / ".lock", f"the study in {folder}"):
         store = Store(folder)
-        store.extend(
-            settings,
-            {
-                n: {"definition": definition_of(p), "fingerprint": fingerprint(p)}
-                for n, p in named.items()
-            },
-            {name: _fingerprint(maker.get()) for name, maker in makers.items()},
-            numbers,
-        )
+        faults, entries = store.check_settings(settings), {}
+        for name, problem in named.items():
+            try:
+                entries[name] = problem_entry(store, problem, projects[name])
+            except StaleError as error:
+                faults.append(f"the problem {name} has changed ({error})")
+        for (name, label), recipe in recipes.items():
+            try:
+                if not faults:  # a repeated run would differ for those reasons
+                    check_algorithm(store, name, label, recipe, task)
+            except StaleError as error:
+                faults.append(f"the algorithm {label} has changed ({error})")
+        if faults:
+            raise InputError(
+                f"these runs can't join the study in {folder}: {'; '.join(faults)}. "
+                "Undo the difference, or use another folder"
+            )
+        store.extend(settings, entries, recipes, numbers)
         # Seed by seed, so that an unfinished study already compares everything.
-        cells = [Cell(name, label, seed) for seed in numbers for name, label in options]
-        if todo := [cell for cell in cells if not store.path(cell).exists()]:
-            _make_runs(task, todo, len(cells), store, size, progress)
+        cells = [Cell(name, label, seed) for seed in numbers for name, label in recipes]
+        _make_runs(task, cells, store, projects, common.workers, progress)
         return store.report()
 
 
 def _make_runs(
-    task: Task, todo: list[Cell], total: int, store: Store, workers: int | None, progress: bool
+    task: Task,
+    cells: list[Cell],
+    store: Store,
+    projects: Mapping[str, Project],
+    workers: int | None,
+    progress: bool,
 ) -> None:
     import loky
 
-    from ..workers.processes import Died, LocalPool, Pool
-    from ..workers.scoop_pool import ScoopPool, under_scoop
+    from ..workers.processes import LocalPool
+    from ..workers.scoop_pool import ScoopPool
 
+    if not (queue := deque(cell for cell in cells if not store.path(cell).exists())):
+        return
     pool: Pool = ScoopPool(task) if under_scoop() else LocalPool(task, workers or loky.cpu_count())
-    queue, done = deque(todo), total - len(todo)
+    total, done = len(cells), len(cells) - len(queue)
     deaths: Counter[Cell] = Counter()
 
-    def cells() -> Iterator[Cell]:
-        while queue:
-            yield queue.popleft()
+    def take() -> Cell | None:
+        return queue.popleft() if queue and not interrupts.is_pending() else None
 
-    with closing(pool), closing(Progress("study", shown=progress)) as display:
+    with closing(pool), closing(Progress("study", shown=progress)) as display, interrupts.Held():
         while queue:
+            interrupts.check()
             if display.due:
                 display.update(done / total, f"{done} of {total} runs")
-            for cell, record in pool.run(cells()):
+            for cell, record in pool.run(take):
                 if isinstance(record, Died):
                     deaths[cell] += 1
                     if deaths[cell] == 1:  # it may have been killed from outside
                         queue.append(cell)
                         continue
                     record = {"error": f"{record.message}, twice"}
+                seen = projects[cell.problem].named(record.pop("files", {}))
+                if edited := store.note_files(cell.problem, seen):
+                    record = {"error": f"{', '.join(edited)} was edited during the study"}
                 store.save(cell, record)
                 done += 1
                 if progress and "error" in record:
@@ -153,7 +177,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _name(spec: Algorithm) -> str:
-    return spec.rpartition(":")[2] if isinstance(spec, str) else getattr(spec, "__name__", "custom")
+    return name_of(spec).rpartition(":")[2]
 
 
 def _by_name(kind: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -172,13 +196,3 @@ def _seeds(seeds: int | Iterable[int]) -> list[int]:
     if not numbers:
         raise InputError("a study needs at least one seed")
     return numbers
-
-
-def _rule_text(rule: object) -> str:
-    if dataclasses.is_dataclass(rule):
-        return repr(rule)
-    return f"{text_of(rule)} ({' '.join(code_fingerprint(rule).values())})"
-
-
-def _fingerprint(algorithm: Algorithm) -> dict[str, str]:
-    return {"the preset": algorithm} if isinstance(algorithm, str) else code_fingerprint(algorithm)

@@ -1,6 +1,8 @@
 """A study's folder: ``study.json`` with the plan, and one file for each finished run."""
 
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +12,10 @@ import numpy as np
 from ..errors import InputError
 from ..files.names import file_name
 from ..files.versions import read_json, write_json
-from ..formulation.problem import axis_labels
-from ..journal.fingerprint import differences
+from ..formulation.definition import axis_labels
+from ..journal.evidence import news_in
+from ..journal.version_1 import evidence_in
+from ..journal.watch import Files
 from ..report.analysis import Contest, History, Run
 from ..report.writing import Report, write_report
 
@@ -25,53 +29,57 @@ class Cell(NamedTuple):
 
 
 class Store:
-    """The plan holds settings, fingerprints, and the seeds for each problem and algorithm."""
+    """The plan holds settings, problems with their evidence, and algorithms' recipes and seeds."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._path = folder / "study.json"
-        self.plan: dict[str, Any] = read_json(self._path, "study") if self._path.exists() else {}
+        self.plan: dict[str, Any] = (
+            _upgraded(read_json(self._path, "study")) if self._path.exists() else {}
+        )
+
+    def check_settings(self, settings: Mapping[str, Any]) -> list[str]:
+        """How the settings differ from those of the runs that are stored."""
+        if not self.plan and any((self.folder / "runs").glob("*/*/*.json")):
+            raise InputError(
+                f"{self.folder} has runs but no study.json: restore it, or use another folder"
+            )
+        old = self.plan["settings"] if self.made() else settings
+        return [
+            f"{key} was {old.get(key)} and is now {value}"
+            for key, value in settings.items()
+            if old.get(key) != value
+        ]
 
     def extend(
         self,
         settings: Mapping[str, Any],
         problems: Mapping[str, Mapping[str, Any]],
-        algorithms: Mapping[str, Mapping[str, str]],
+        recipes: Mapping[tuple[str, str], Mapping[str, Any]],
         seeds: list[int],
     ) -> None:
-        """Add runs to the plan, unless they would not be comparable with those already made."""
-        plan = self.plan or {"settings": settings, "problems": {}, "algorithms": {}, "seeds": {}}
-        made = [cell for cell in self.cells() if self.path(cell).exists()]
-        if not self.plan and any((self.folder / "runs").glob("*/*/*.json")):
-            raise InputError(
-                f"{self.folder} has runs but no study.json: restore it, or use another folder"
-            )
-        faults = [
-            f"{key} was {plan['settings'].get(key)} and is now {value}"
-            for key, value in settings.items()
-            if made and plan["settings"].get(key) != value
-        ]
-        for name in problems.keys() & {cell.problem for cell in made}:
-            old, new = plan["problems"][name]["fingerprint"], problems[name]["fingerprint"]
-            if changed := differences(old, new):
-                faults.append(f"the problem {name} has changed ({', '.join(changed)})")
-        for name in algorithms.keys() & {cell.algorithm for cell in made}:
-            if changed := differences(plan["algorithms"][name], algorithms[name]):
-                faults.append(f"the algorithm {name} has changed ({', '.join(changed)})")
-        if faults:
-            raise InputError(
-                f"these runs can't join the study in {self.folder}: {'; '.join(faults)}. "
-                "Undo the difference, or use another folder"
-            )
+        """Add runs to the plan: these seeds, for each problem and algorithm with a recipe."""
+        self.plan = plan = self.plan or {"problems": {}, "algorithms": {}, "seeds": {}}
         plan["settings"] = settings
-        plan["problems"] |= problems
-        plan["algorithms"] |= algorithms
-        for problem in problems:
+        plan["problems"].update(problems)
+        for (problem, algorithm), recipe in recipes.items():
+            plan["algorithms"].setdefault(algorithm, {})[problem] = recipe
             planned = plan["seeds"].setdefault(problem, {})
-            for algorithm in algorithms:
-                planned[algorithm] = sorted({*planned.get(algorithm, ()), *seeds})
+            planned[algorithm] = sorted({*planned.get(algorithm, ()), *seeds})
         write_json(self._path, "study", plan)
-        self.plan = plan
+
+    def note_files(self, problem: str, seen: Files) -> list[str]:
+        """Add the files that a run read to a problem's evidence; return those that were edited."""
+        known = self.plan["problems"][problem]["evidence"]["files"]
+        news, edited = news_in(seen, known)
+        if news:
+            known |= news
+            write_json(self._path, "study", self.plan)
+        return edited
+
+    def made(self, *within: str) -> list[Cell]:
+        """The stored runs: all, those on a problem, or those of one algorithm on it."""
+        return [c for c in self.cells() if c[: len(within)] == within and self.path(c).exists()]
 
     def cells(self) -> Iterator[Cell]:
         """Every planned run."""
@@ -126,7 +134,7 @@ class Store:
         )
 
     def _run(self, cell: Cell) -> Run:
-        stored = self._read(cell)
+        stored = self.read(cell)
         return Run(
             seed=cell.seed,
             front=self._points(cell, stored["front"]),
@@ -136,7 +144,8 @@ class Store:
             history=partial(self._history, cell),
         )
 
-    def _read(self, cell: Cell) -> dict[str, Any]:
+    def read(self, cell: Cell) -> dict[str, Any]:
+        """A stored run."""
         try:
             return read_json(self.path(cell), "run")
         except InputError as error:
@@ -144,7 +153,7 @@ class Store:
             raise InputError(f"{error}{remedy}") from None
 
     def _history(self, cell: Cell) -> History:
-        stored = self._read(cell)
+        stored = self.read(cell)
         steps = [*stored["history"], (stored["evaluations"], stored["front"])]
         return [(evaluations, self._points(cell, front)) for evaluations, front in steps]
 
@@ -156,3 +165,19 @@ class Store:
 def describe(cell: Cell) -> str:
     """A run in words."""
     return f"{cell.problem}, {cell.algorithm}, seed {cell.seed}"
+
+
+def _upgraded(plan: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 had fingerprints of problems, algorithms and the user's own stop rules."""
+    if not any("fingerprint" in entry for entry in plan["problems"].values()):
+        return plan
+    for entry in plan["problems"].values():
+        entry["evidence"] = asdict(evidence_in(entry.pop("fingerprint")))
+    own_rules = 0
+    if stop := plan["settings"]["stop"]:
+        plan["settings"]["stop"], own_rules = re.subn(r" \((?:[0-9a-f]{16} ?)*\)", "", stop)
+    for name, fingerprint in plan["algorithms"].items():
+        preset = fingerprint.get("the preset")
+        recipe = {"operators": preset, "carried": {} if preset and not own_rules else None}
+        plan["algorithms"][name] = dict.fromkeys(plan["problems"], recipe)
+    return plan

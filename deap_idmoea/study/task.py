@@ -1,8 +1,10 @@
 """One run of a study, as a worker makes it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,15 @@ import numpy as np
 from ..algorithms import KeepsFront, RunState
 from ..errors import EvaluationError, InputError, unknown, user_traceback
 from ..files.values import plain
-from ..formulation.loading import file_digest, load_module, split_file_spec
+from ..formulation.loading import check_unchanged, load_module, split_file_spec
 from ..formulation.problem import Problem
+from ..journal.evidence import news_in
+from ..journal.watch import Files
 from ..pareto.thinning import best_subset
-from ..run.optimization import optimize
+from ..run.findings import FRONT_SIZE
+from ..run.optimization import run
+from ..run.options import Algorithm, Options
 from ..run.presets import PRESETS
-from ..run.session import FRONT_SIZE, Algorithm
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
 from .store import Cell
@@ -32,14 +37,18 @@ def load_algorithm(spec: Algorithm) -> Portable[Algorithm]:
     if located is None:
         raise InputError(f"{unknown('algorithm', spec, PRESETS)}, or give file.py:function")
     path, name = located
-    function = _function_in(path, name, None)
-    return Portable(function, partial(_function_in, path.resolve(), name, file_digest(path)))
+    module, digests = load_module(path)
+    reload = partial(_reload, path.resolve(), name, digests)
+    return Portable(_function_in(module, path, name), reload)
 
 
-def _function_in(path: Path, name: str, digest: str | None) -> Algorithm:
-    function = getattr(load_module(path), name, None)
-    if digest not in (None, file_digest(path)):
-        raise InputError(f"{path} differs on a worker: it was edited, or a host has another copy")
+def _reload(path: Path, name: str, digests: Mapping[str, str | None]) -> Algorithm:
+    check_unchanged(digests)
+    return _function_in(load_module(path)[0], path, name)
+
+
+def _function_in(module: ModuleType, path: Path, name: str) -> Algorithm:
+    function = getattr(module, name, None)
     if not callable(function):
         raise InputError(
             f"{path} has no function {name!r}: give file.py:function, "
@@ -54,7 +63,8 @@ class Task:
 
     problems: dict[str, Portable[Problem]]
     algorithms: dict[str, Portable[Algorithm]]
-    options: Portable[dict[tuple[str, str], dict[str, Any]]]
+    options: Portable[dict[str, Options]]
+    """By algorithm."""
 
     def __call__(self, cell: Cell) -> dict[str, Any]:
         try:
@@ -80,8 +90,11 @@ class Task:
                 history.append([state.evaluations, (costs * signs).tolist()])
 
         algorithm = self.algorithms[cell.algorithm].get()
-        options = self.options.get()[cell[:2]]
-        result = optimize(problem, algorithm, seed=cell.seed, callback=note, **options)
+        options = replace(self.options.get()[cell.algorithm], seed=cell.seed, callback=note)
+        files = Files()
+        result = run(
+            problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0])
+        )
         return {
             "generations": result.generations,
             "evaluations": result.evaluations,
@@ -90,4 +103,5 @@ class Task:
             "front": result.objectives.tolist(),
             "variables": [plain(design.variables) for design in result.front],
             "history": history,
+            "files": files,
         }

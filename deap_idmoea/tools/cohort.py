@@ -17,7 +17,7 @@ class Cohort(list[Individual]):
     loop, which may change a fitness at any time, never sees remembered values.
     """
 
-    __slots__ = ("_members", "costs", "distances", "ranks", "violations")
+    __slots__ = ("_members", "costs", "distances", "pending", "ranks", "violations")
 
     costs: Floats
     violations: Floats
@@ -27,6 +27,8 @@ class Cohort(list[Individual]):
     def __init__(self, individuals: Iterable[Individual]) -> None:
         super().__init__(individuals)
         self._members = self[:]
+        self.pending: Sequence[Individual] = ()
+        """With a generation's arrivals: the individuals that are still being evaluated."""
 
     def __getattr__(self, name: str) -> Floats | Indices:
         if name == "costs":
@@ -66,6 +68,8 @@ class Cohort(list[Individual]):
 
     def front_rows(self) -> Indices:
         """Where the feasible non-dominated members are."""
+        if not self:
+            return np.zeros(0, np.intp)
         rows = (self.ranks == 0).nonzero()[0]
         return rows[:0] if self.violations[rows[0]] else rows
 

@@ -32,7 +32,13 @@ class ArchivedIndividuals(list[Individual]):
         return list(self._front.values())
 
     def add(self, cohort: Cohort) -> None:
-        """Take in a generation."""
+        """Take in a generation, and note who is still being evaluated."""
+        if cohort:
+            self._add(cohort)
+        space, pending = self.archive.space, cohort.pending
+        self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
+
+    def _add(self, cohort: Cohort) -> None:
         archive, given = self.archive, [ind.fitness.constraints for ind in cohort]
         width = archive.designs.constraints.shape[1] if archive.size else max(map(len, given))
         constraints = matrix([row if len(row) == width else (np.nan,) * width for row in given])

@@ -1,5 +1,7 @@
 """Users' functions and problems on their way to other processes."""
 
+import importlib
+import io
 import sys
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -15,12 +17,16 @@ class Portable(Generic[T]):
     """A value that plain ``pickle`` can carry: closures and notebook functions too.
 
     Given ``reload``, the other process calls that instead of receiving the value, so whatever a
-    problem file holds (locks, handles, compiled libraries) never needs pickling.
+    problem file holds (locks, handles, compiled libraries) never needs pickling. ``code`` is
+    the user's function within the value, where that is not the value itself.
     """
 
-    def __init__(self, value: T, reload: Callable[[], T] | None = None) -> None:
+    def __init__(
+        self, value: T, reload: Callable[[], T] | None = None, code: object = None
+    ) -> None:
         self._value: T | None = value
         self._reload = reload
+        self._code = code or value
         self._packed = b""
 
     def get(self) -> T:
@@ -41,16 +47,35 @@ class Portable(Generic[T]):
 
     def __getstate__(self) -> dict[str, Any]:
         if not self._packed:
-            import cloudpickle
-
             try:
-                _by_value_unless_importable(getattr(self._value, "_function", self._value))
-                self._packed = cloudpickle.dumps(
-                    (None if self._reload else self._value, self._reload)
-                )
+                if not self._reload:
+                    _by_value_unless_importable(self._code)
+                self._packed = _pack((None if self._reload else self._value, self._reload))
             except Exception as error:
                 raise _cannot_travel(error) from None
         return {"_value": None, "_reload": None, "_packed": self._packed}
+
+
+def shared_generator(module: str) -> Any:
+    """The generator behind the functions of "random" or of "numpy.random"."""
+    return importlib.import_module(module).random.__self__
+
+
+def _pack(value: object) -> bytes:
+    """After ``from random import gauss``, a copy of that generator would never be seeded."""
+    import cloudpickle
+
+    shared = {id(shared_generator(name)): name for name in ("random", "numpy.random")}
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, member: object) -> Any:
+            if id(member) in shared:
+                return shared_generator, (shared[id(member)],)
+            return super().reducer_override(member)
+
+    stream = io.BytesIO()
+    Pickler(stream).dump(value)
+    return stream.getvalue()
 
 
 def _cannot_travel(error: Exception) -> InputError:

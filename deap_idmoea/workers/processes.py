@@ -1,51 +1,68 @@
-"""Jobs on local worker processes. No port is opened, and a worker's death is an answer."""
+"""Jobs on local worker processes. No port is opened, and a worker's death is an answer.
 
+Each worker leads a session of its own. That marks all that it starts, even after its death.
+"""
+
+import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import loky
+import psutil
+
+from ..formulation.command import end_descendants
+from . import interrupts
+from .pools import Died, Take
+
+_POLL = 0.1
+"""Seconds between looks at whether a worker, or a worker's parent, is still there."""
 
 _function: Callable[[Any], Any]
-
-
-class Died(NamedTuple):
-    """In place of a job's result: the process that ran it ended."""
-
-    message: str
-
-
-class Pool(Protocol):
-    """Runs one function on many jobs."""
-
-    size: int
-
-    def run(self, jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
-        """Yield each job with its result as it finishes. A job is taken only when it can start."""
-
-    def close(self) -> None:
-        """End the pool's processes."""
 
 
 def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to handle
+    if sys.platform != "win32":
+        os.setsid()
+        worker = os.getpid()
+
+        def terminate(number: int, frame: object) -> None:
+            if os.getpid() == worker:  # and not a forked child
+                _end_offshoots(worker)
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, terminate)
     threading.Thread(target=_follow_parent, args=(parent,), daemon=True).start()
 
 
 def _follow_parent(parent: int) -> None:
     """A parent that is killed can't end its workers, so they watch for that."""
     while os.getppid() == parent:
-        time.sleep(0.2)
-    from ..formulation.command import end_descendants
-
-    end_descendants(os.getpid())
+        time.sleep(_POLL)
+    _end_offshoots(os.getpid())
     os._exit(1)
+
+
+def _end_offshoots(worker: int) -> None:
+    """Kill a worker's descendants, and the orphans in its session."""
+    end_descendants(worker)
+    if sys.platform != "win32":
+        for pid in psutil.pids():
+            with contextlib.suppress(OSError):
+                if pid != worker and os.getsid(pid) == worker:
+                    end_descendants(pid)
+                    os.kill(pid, signal.SIGKILL)
 
 
 def _work(job: Any) -> Any:
@@ -58,12 +75,14 @@ class WorkerProcess:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
         self._executor: Any = None
+        self._started: Future[int] = Future()
         self._busy = False
+        self._next_look = 0.0
 
     def submit(self, job: Any) -> "Future[Any]":
         """Start a job, in a new process if the last one has died."""
-        self._busy = True
         if self._executor is not None:
+            self._busy = True
             try:
                 return self._executor.submit(_work, job)
             except BrokenExecutor:
@@ -72,46 +91,77 @@ class WorkerProcess:
             1, initializer=_start_worker, initargs=(self._function, os.getpid())
         )
         self._busy = True
-        return self._executor.submit(_work, job)
+        self._started = self._executor.submit(os.getpid)
+        try:
+            return self._executor.submit(_work, job)
+        except BrokenExecutor:
+            return self._started
+
+    def has_finished(self, future: "Future[Any]") -> bool:
+        """Whether the job has a result, or never will.
+
+        The executor waits for a pipe to close, which a dead worker's forked children keep open.
+        """
+        if future.done() or time.monotonic() < self._next_look or (pid := self._pid) is None:
+            return future.done()
+        self._next_look = time.monotonic() + _POLL
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                return False
+        _end_offshoots(pid)
+        wait([future], 10 * _POLL)
+        return True
 
     def result(self, future: "Future[Any]") -> Any:
-        """The result of this worker's job, or :class:`Died`."""
-        try:
-            result = future.result()
-        except BrokenExecutor as error:
-            self.close()
-            code = str(error).partition("exit codes of the workers are {")[2].partition("}")[0]
-            return Died(f"the worker process died{f' with {code}' if code else ''}")
-        self._busy = False
-        return result
+        """The result of a finished job, or :class:`Died`."""
+        if future.done() and not isinstance(future.exception(), BrokenExecutor):
+            self._busy = False
+            return future.result()
+        error = future.exception() if future.done() else ""
+        self.close()
+        code = str(error).partition("exit codes of the workers are {")[2].partition("}")[0]
+        return Died(f"the worker process died{f' with {code}' if code else ''}")
+
+    @property
+    def _pid(self) -> int | None:
+        started = self._started
+        return started.result() if started.done() and not started.exception() else None
 
     def close(self) -> None:
-        """End the process, at once if it is busy."""
+        """End the process, at once if it is busy, and all that it left running."""
         if self._executor is not None:
             self._executor.shutdown(wait=True, kill_workers=self._busy)
+            if (pid := self._pid) is not None:
+                _end_offshoots(pid)
             self._executor, self._busy = None, False
 
 
 class LocalPool:
-    """A :class:`Pool` of up to ``size`` processes on this machine."""
+    """A ``Pool`` of up to ``size`` processes on this machine."""
 
     def __init__(self, function: Callable[[Any], Any], size: int) -> None:
         self.size = size
         self._workers = [WorkerProcess(function) for _ in range(size)]
 
-    def run(self, jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
+    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
         idle = self._workers[::-1]
         running: dict[Future[Any], tuple[WorkerProcess, Any]] = {}
         while True:
-            while idle and (job := next(jobs, None)) is not None:
+            stopping = interrupts.is_pending()
+            for future, (worker, job) in list(running.items()):
+                if worker.has_finished(future):
+                    del running[future]
+                    idle.append(worker)
+                    yield job, worker.result(future)
+            if stopping:  # only now, with every finished job handed over
+                interrupts.check()
+            if idle and (job := take()) is not None:
                 worker = idle.pop()
                 running[worker.submit(job)] = worker, job
-            if not running:
+            elif running:
+                wait(running, _POLL, FIRST_COMPLETED)
+            else:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                worker, job = running.pop(future)
-                idle.append(worker)
-                yield job, worker.result(future)
 
     def close(self) -> None:
         threads = [threading.Thread(target=worker.close) for worker in self._workers]

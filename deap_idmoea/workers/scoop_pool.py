@@ -20,7 +20,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import EvaluationError, InputError
+from . import interrupts
+from .pools import Take
 from .processes import WorkerProcess
+from .scoop_sockets import mend_receiving, mend_sending
 
 PORTS_WARNING = (
     "SCOOP listens on open, unauthenticated ports and runs what it is sent: "
@@ -32,41 +35,21 @@ _HEARTBEAT = "deap_idmoea heartbeat"
 _workers: dict[str, WorkerProcess] = {}
 
 
-def under_scoop() -> bool:
-    """Whether this is the main script of ``python -m scoop``, with no tasks of its own out."""
-    scoop = sys.modules.get("scoop")
-    if not (scoop and scoop.IS_RUNNING and scoop.IS_ORIGIN):
-        return False
-    task = scoop._control.current
-    return task is not None and task.parentId == (-1, 0) and not task.children
-
-
-def _mend_receiving(socket: Any) -> None:
-    """SCOOP takes a broadcast, such as a heartbeat, for a waiting task, and blocks to read it."""
-
-    def futures() -> Iterator[Any]:
-        socket.pumpInfoSocket()
-        while socket.direct_socket.poll(0) or socket.socket.poll(0):
-            if future := socket._recv():
-                yield future
-
-    socket.recvFuture = futures
-
-
 def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
     """Run a job in this worker's child process. Bytes travel, so SCOOP has nothing to trip on."""
     from scoop import _control
     from scoop._comm import Shutdown
 
     socket = _control.execQueue.socket
-    _mend_receiving(socket)
+    mend_receiving(socket)
+    mend_sending(socket)
     try:
         if pool not in _workers:
             while _workers:
                 _workers.popitem()[1].close()
             _workers[pool] = WorkerProcess(pickle.loads(function))
         future = _workers[pool].submit(pickle.loads(job))
-        while not wait([future], _BEAT).done:
+        while not (wait([future], _BEAT).done or _workers[pool].has_finished(future)):
             socket.sendVariable(_HEARTBEAT, ticket)
             socket.pumpInfoSocket()
         return pickle.dumps((_workers[pool].result(future), None))
@@ -100,31 +83,35 @@ class ScoopPool:
         # A lost job keeps its place here, so its worker gets no more work unless it answers.
         self._sent: dict[str, _Sent] = {}
         self._broker_alive = True
-        _mend_receiving(self._queue.socket)
+        mend_receiving(self._queue.socket)
+        mend_sending(self._queue.socket)
         self._queue.socket.socket.setsockopt(zmq.SNDTIMEO, 2000)
         print(PORTS_WARNING, file=sys.stderr, flush=True)
 
-    def run(self, jobs: Iterator[Any]) -> Iterator[tuple[Any, Any]]:
+    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
         again: deque[Any] = deque()
         own: tuple[Any, Future[Any]] | None = None
 
-        def take() -> Any:
-            return again.popleft() if again else next(jobs, None)
+        def next_job() -> Any:
+            return again.popleft() if again else take()
 
         while True:
-            if own is None and (job := take()) is not None:
+            if own is None and (job := next_job()) is not None:
                 own = job, self._worker.submit(job)
             while self._broker_alive and len(self._sent) < self.size - 1:
-                if (job := take()) is None:
+                if (job := next_job()) is None:
                     break
                 if not self._send(job):
                     again.append(job)
             if own is None and not again and all(sent.lost for sent in self._sent.values()):
                 return
+            stopping = interrupts.is_pending()
             yield from self._receive(again)
-            if own is not None and own[1].done():
+            if own is not None and self._worker.has_finished(own[1]):
                 (job, future), own = own, None
                 yield job, self._worker.result(future)
+            if stopping:  # only now, with every finished job handed over
+                interrupts.check()
 
     def _send(self, job: Any) -> bool:
         import zmq

@@ -1,0 +1,143 @@
+"""Digests of what a function carries, as it is in memory: its code, and all that this refers to.
+
+The user's own functions, classes and modules count by their contents. Those of libraries count by
+name, and any other object by what pickling it would keep.
+"""
+
+import hashlib
+import random
+import sys
+from collections.abc import Iterator
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..formulation.problem import Problem
+from ..formulation.sources import is_installed, source_of
+from ..workers.portable import Portable, shared_generator
+
+_PLAIN = {type(None), bool, int, float, complex, str, bytes, type(...), range}
+
+
+class Carried:
+    """``digests`` by the name under which each value was found, and the source ``files`` met."""
+
+    def __init__(self, **roots: object) -> None:
+        self.digests: dict[str, str] = {}
+        self.files: set[str] = set()
+        self._seeded = id(random.random.__self__), id(shared_generator("numpy.random"))  # type: ignore[attr-defined]
+        self._named: set[tuple[int, str]] = set()
+        self._queue = list(roots.items())
+        while self._queue:
+            name, value = self._queue.pop(0)
+            self._total = hashlib.sha256(self.digests.get(name, "").encode())
+            self._met: dict[int, tuple[int, object]] = {}
+            try:
+                self._visit(value)
+            except RecursionError:
+                self._total = hashlib.sha256(b"too deep")
+            self.digests[name] = self._total.hexdigest()[:12]
+
+    def _write(self, *parts: object) -> None:
+        self._total.update(repr(parts).encode(errors="replace"))
+
+    def _follow(self, namespace: dict[str, Any], names: list[str]) -> None:
+        for name in names:
+            if name in namespace and name[:2] != "__" and (id(namespace), name) not in self._named:
+                self._named.add((id(namespace), name))
+                self._queue.append((name, namespace[name]))
+
+    def _visit(self, value: Any) -> None:
+        kind = type(value)
+        if kind in _PLAIN or (kind in (list, tuple) and _PLAIN.issuperset(map(type, value))):
+            self._write(hex(value) if kind is int else value)
+        elif id(value) in self._met:
+            self._write("met", self._met[id(value)][0])
+        elif id(value) not in self._seeded:
+            if kind not in (tuple, frozenset, CodeType):  # whether equal ones are shared is chance
+                self._met[id(value)] = len(self._met), value
+            self._write(kind.__name__)
+            for part in self._parts(value):
+                self._visit(part)
+
+    def _parts(self, value: Any) -> list[Any]:
+        kind = type(value)
+        if kind in (list, tuple):
+            return list(value)
+        if kind is dict:
+            return list(value.items())
+        if kind in (set, frozenset):  # their order differs between processes
+            return sorted(value, key=repr)
+        if kind is np.ndarray and not value.dtype.hasobject:
+            self._total.update(value.tobytes())
+            return [value.shape, value.dtype.str]
+        if kind is CodeType:
+            return [value.co_code, value.co_names, value.co_consts]
+        if kind is FunctionType:
+            return self._function(value)
+        if kind in (MethodType, BuiltinFunctionType):
+            return [getattr(value, "__func__", value.__name__), value.__self__]
+        if isinstance(value, ModuleType):
+            return self._module(value)
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, Problem):
+            return [value.internals.function]
+        if isinstance(value, Portable):
+            return [value.get()]
+        if isinstance(value, property):
+            return [value.fget]
+        return _state_of(value)
+
+    def _function(self, function: FunctionType) -> list[Any]:
+        code, cells = function.__code__, []
+        for cell in function.__closure__ or ():
+            try:
+                cells.append(cell.cell_contents)
+            except ValueError:  # not assigned yet
+                cells.append(None)
+        library = str(function.__globals__.get("__name__")).partition(".")[0] == "deap_idmoea"
+        if library or is_installed(code.co_filename):  # a decorator may wrap the user's function
+            wrapped = [cell for cell in cells if callable(cell) or type(cell) in _PLAIN]
+            return [function.__qualname__, wrapped]
+        self.files.add(code.co_filename)
+        self._follow(function.__globals__, list(_names_in(code)))
+        return [code, function.__defaults__, function.__kwdefaults__, cells, vars(function)]
+
+    def _module(self, module: ModuleType) -> list[Any]:
+        if filename := source_of(module):
+            self.files.add(filename)
+            self._follow(vars(module), list(vars(module)))
+        return [vars(module).get("__name__")]
+
+    def _class(self, kind: type) -> list[Any]:
+        module = sys.modules.get(kind.__module__)
+        if module and kind.__module__ != "__main__" and not source_of(module):
+            return [kind.__qualname__]
+        members = {
+            name: member
+            for name, member in vars(kind).items()
+            if name[:2] != "__" or isinstance(member, FunctionType)
+        }
+        return [kind.__bases__, members]
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+def _state_of(value: Any) -> list[Any]:
+    """What pickling keeps; failing that, as with a lock or a cached function, its attributes."""
+    try:
+        reduced = value.__reduce_ex__(4)
+        if not isinstance(reduced, str):
+            return [type(value), *reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+    except Exception:
+        pass
+    inner = value.__func__ if isinstance(value, staticmethod | classmethod) else None
+    name = value.__name__ if isinstance(value, np.ufunc) else None
+    return [type(value), inner, name, dict(getattr(value, "__dict__", {}))]

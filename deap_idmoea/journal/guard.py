@@ -1,0 +1,85 @@
+"""Keeps a journal's evidence in step with its answers."""
+
+from dataclasses import asdict
+
+from ..errors import InputError, notify
+from ..formulation.problem import Problem
+from .evidence import Evidence, Project, news_in
+from .journal import Journal
+from .samples import samples_of
+from .staleness import Evaluate, StaleError, verify
+from .watch import Files
+
+STALE_CHOICES = ("refuse", "keep", "fresh")
+
+
+class Guard:
+    """Admits a problem to a journal, and notes the files that its evaluations read."""
+
+    def __init__(self, journal: Journal, problem: Problem) -> None:
+        self._journal, self._problem = journal, problem
+        self._project = Project(problem)
+        self._edited: set[str] = set()
+        self._unnoted: Files = {}
+        self._admitted = False
+
+    def admit(self, stale: str, evaluate: Evaluate) -> None:
+        """Make the journal fit to answer for the problem, or refuse it and leave it as it is."""
+        journal = self._journal
+        if stale == "fresh":
+            journal.set_aside()
+        try:
+            if stale == "refuse" and (misfit := journal.misfit()):
+                raise StaleError(misfit)
+            evidence = self._settled(journal.evidence, evaluate if stale == "refuse" else None)
+        except StaleError as error:
+            reason = str(error) if str(error).endswith("\n") else f"{error}. "
+            raise InputError(
+                f"the journal {journal.path} is stale: {reason}Keep its answers with --stale keep "
+                '(stale="keep"), or set it aside and start afresh with --stale fresh '
+                '(stale="fresh")'
+            ) from None
+        self._note(evidence)
+        self._admitted = True
+        self.saw(self._unnoted)
+
+    def _settled(self, old: Evidence | None, evaluate: Evaluate | None) -> Evidence:
+        journal, problem = self._journal, self._problem
+        new = self._project.evidence(old)
+        if old is None:
+            return new
+        changed = self._project.differences(old, new)
+        if problem.internals.function is None and not changed.inputs:
+            return old  # answers are told, and there is no function to doubt
+        if not any(changed):
+            return old
+        mended = not journal.holds_successes
+        if evaluate is not None and not mended:
+            samples = samples_of(journal, problem, with_failure=bool(changed.carried))
+            account, mended = verify(changed, samples, evaluate, problem.internals.required)
+            notify(f"Since {journal.path} was written, {account}.")
+        if mended:
+            journal.note("forget_failures", all=True)
+        return new
+
+    def saw(self, files: Files) -> None:
+        """Take note of the files that an evaluation read."""
+        if not self._admitted:
+            self._unnoted |= files
+            return
+        assert self._journal.evidence is not None
+        news, edited = news_in(self._project.named(files), self._journal.evidence.files)
+        if news:
+            self._journal.note("files", files=news)
+        for name in sorted(set(edited) - self._edited):
+            self._edited.add(name)
+            notify(f"{name} was edited during the run, whose answers now mix old and new.")
+
+    def after_calls(self) -> None:
+        """Accept the state that calls in this process have left the function's own values in."""
+        if self._admitted and self._journal.evidence and self._journal.evidence.carried:
+            self._note(self._project.after_calls(self._journal.evidence))
+
+    def _note(self, evidence: Evidence) -> None:
+        if evidence != self._journal.evidence:
+            self._journal.note("evidence", evidence=asdict(evidence))

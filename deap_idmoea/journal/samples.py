@@ -1,0 +1,68 @@
+"""The stored evaluations that are most worth making again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..formulation.encoding import Encoding
+from ..formulation.outcomes import WORKER_DIED
+from ..formulation.problem import Problem
+from .journal import Journal
+from .staleness import CHECKS, Sample
+
+_CONSIDERED = 500
+"""The latest successes, among which samples are chosen."""
+
+
+def samples_of(journal: Journal, problem: Problem, *, with_failure: bool) -> list[Sample]:
+    """Some designs that worked, the last of which may make way for one that failed."""
+    encoding = Encoding(problem.variables)
+    exact = not problem.vectorized and bool(journal.evidence and journal.evidence.carried)
+    worked: list[Sample] = []
+    failed: list[Sample] = []
+    for run in reversed(journal.runs.values()):
+        for entry, number in reversed(run.entries.items()):
+            if len(worked) == _CONSIDERED:
+                break
+            success = journal.has_success(entry)
+            if not (success or (with_failure and not failed)):
+                continue
+            design, outcome = encoding.design_of(journal.key_of(entry)), journal.answer(entry)
+            if design is None or outcome is None:
+                continue
+            if success:
+                worked.append(Sample(design, outcome.outputs, run.seed, number, exact))
+            elif not (outcome.failure and outcome.failure.cause == WORKER_DIED):
+                failed.append(Sample(design, None, run.seed, number, exact))
+    return most_telling(worked, problem)[: CHECKS - len(failed)] + failed
+
+
+def most_telling(samples: Sequence[Sample], problem: Problem) -> list[Sample]:
+    """The best design in each of two objectives, and then those least like them.
+
+    A wrong answer does most harm on the front. Designs within the bounds come first.
+    """
+    if not samples:
+        return []
+    encoding = Encoding(problem.variables)
+    genes, inside = encoding.genes_of([encoding.key_of(sample.design) for sample in samples])
+    rows = np.flatnonzero(inside | (not inside.any())).tolist()
+    stored = [samples[row].outputs or {} for row in rows]
+    breaking = [
+        any(
+            side.excess(out[side.output]) > 0
+            for side in problem.internals.sides
+            if side.output in out
+        )
+        for out in stored
+    ]
+    chosen: dict[int, None] = {}
+    for name, way in list(problem.objectives.items())[:2]:
+        values = [(1 if way == "min" else -1) * outputs[name] for outputs in stored]
+        chosen[int(np.lexsort((values, breaking))[0])] = None
+    points = genes[rows] / np.maximum(np.ptp(genes[rows], axis=0), 1e-300)
+    while len(chosen) < min(CHECKS, len(rows)):
+        distances = np.abs(points[:, None] - points[list(chosen)]).sum(axis=2).min(axis=1)
+        distances[list(chosen)] = -1.0
+        chosen[int(distances.argmax())] = None
+    return [samples[rows[i]] for i in chosen]

@@ -1,0 +1,22 @@
+"""What the fingerprints in version 1 of journals and studies can still tell."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..files.values import loads
+from .evidence import Evidence
+
+
+def definition_in(fingerprint: Mapping[str, str]) -> dict[str, Any]:
+    """The variables, objectives and constraints."""
+    return {
+        "variables": [loads(v) for k, v in fingerprint.items() if k.startswith("the variable ")],
+        "objectives": loads(fingerprint["the objectives"]),
+        "constraints": loads(fingerprint["the constraints"]),
+    }
+
+
+def evidence_in(fingerprint: Mapping[str, str]) -> Evidence:
+    """Its digests of code can't be compared with today's, so the function must be checked."""
+    files = {k.removeprefix("the file "): v for k, v in fingerprint.items() if "the file " in k}
+    return Evidence(carried=None, released_files=files)

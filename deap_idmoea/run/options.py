@@ -1,0 +1,140 @@
+"""A run's options, checked in one place for ``optimize``, ``Optimizer``, studies and commands."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, Self, TypeAlias
+
+from deap import base
+
+from ..algorithms import GENERATIONS, POPULATION, Rule, RunState, Stop, check_size, rules_of
+from ..errors import InputError, unknown, whole_number
+from ..formulation.problem import Problem
+from ..journal.guard import STALE_CHOICES
+from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
+from ..workers.pools import Map
+from .initial import Initial
+from .known import Known
+from .presets import OPERATORS, evaluate_genes, make_toolbox
+
+Algorithm: TypeAlias = str | base.Toolbox | Callable[[Problem], base.Toolbox]
+
+ERROR_CHOICES = ("raise", "skip")
+_SLOTS = ("track", "pair", "vary", "survive", "select", "mate", "mutate")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The default stop rules, with the cap of 1000 generations replaced by any given budget."""
+
+    generations: int | None = None
+    evaluations: int | None = None
+    seconds: float | None = None
+    adaptive: bool = True
+
+    def rules(self, toolbox: Any) -> list[Rule]:
+        """The adaptive rule is the toolbox's ``stop``, or else the paper's."""
+        rules: list[Rule] = []
+        if self.adaptive:
+            rule: Any = getattr(toolbox, "stop", NormalizedDistance())
+            bare = isinstance(rule, partial) and not (rule.args or rule.keywords)
+            rules.append(rule.func if bare else rule)
+        if self.evaluations is not None:
+            rules.append(MaxEvaluations(self.evaluations))
+        if self.seconds is not None:
+            rules.append(MaxTime(self.seconds))
+        if self.generations is not None:
+            rules.append(MaxGenerations(self.generations))
+        elif self.evaluations is None and self.seconds is None:
+            rules.append(MaxGenerations(GENERATIONS))
+        return rules
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """``optimize`` describes them."""
+
+    seed: int | None = None
+    population: int | None = None
+    stop: Stop | Limits = None
+    operators: str = "deap"
+    batch: int | None = None
+    front_size: int | None = None
+    initial: Initial | None = None
+    known: Known | None = None
+    journal: str | os.PathLike[str] | None = None
+    reuse: bool = True
+    stale: str = "refuse"
+    workers: int | None = None
+    map: Map | None = None
+    asynchronous: bool = False
+    on_error: str = "raise"
+    retries: int = 0
+    callback: Callable[[RunState], object] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        choices = {"on_error": ERROR_CHOICES, "stale": STALE_CHOICES, "operators": OPERATORS}
+        for name, known in choices.items():
+            if getattr(self, name) not in known:
+                raise unknown(name, getattr(self, name), known)
+        for name, least in (("seed", 0), ("population", 1), ("workers", 1), ("retries", 0)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
+        if not isinstance(self.stop, Limits):
+            object.__setattr__(self, "stop", rules_of(self.stop) or Limits())
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **changes: Any) -> Self:
+        """The options among a function's arguments."""
+        given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
+        return cls(**given | changes)
+
+
+class Setup:
+    """An algorithm made ready for a problem: its toolbox, population size and stop rules."""
+
+    def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
+        if options.front_size is not None:
+            whole_number("front_size", options.front_size, len(problem.objectives))
+        self.toolbox = toolbox = _toolbox(problem, algorithm, options)
+        stop = options.stop
+        self.rules = stop.rules(toolbox) if isinstance(stop, Limits) else rules_of(stop)
+        own_size = getattr(toolbox.population, "keywords", {}).get("n", POPULATION)
+        self.size = int(options.population or own_size)
+        check_size(self.size, len(problem.objectives))
+        self.name = name_of(algorithm)
+        self.operators = ", ".join(name_of(_unbound(getattr(toolbox, s, "-"))) for s in _SLOTS)
+        self.identity = self.name + f" ({self.operators})" * (not isinstance(algorithm, str))
+        """What tells runs of one seed apart in a journal. Other settings do not change it."""
+
+
+def name_of(algorithm: object) -> str:
+    """What an algorithm is called in results."""
+    return algorithm if isinstance(algorithm, str) else getattr(algorithm, "__name__", "custom")
+
+
+def _unbound(operator: object) -> object:
+    return _unbound(operator.func) if isinstance(operator, partial) else operator
+
+
+def _toolbox(problem: Problem, algorithm: Algorithm, options: Options) -> Any:
+    if isinstance(algorithm, str):
+        return make_toolbox(problem, algorithm, options.operators, batch=options.batch)
+    if options.operators != "deap" or options.batch is not None:
+        raise InputError("operators and batch are for named algorithms: pass them to make_toolbox")
+    toolbox = algorithm(problem) if callable(algorithm) else algorithm
+    for slot in ("population", "select"):
+        if not hasattr(toolbox, slot):
+            raise InputError(
+                f"the algorithm must be a preset's name, a toolbox, or a function that returns "
+                f"one, but {toolbox!r:.60} has no {slot!r}: start from make_toolbox(problem)"
+            )
+    if getattr(getattr(toolbox, "evaluate", None), "func", evaluate_genes) is not evaluate_genes:
+        warnings.warn(
+            "the toolbox's own evaluate is not used here, only the problem's; eaIDMOEA uses it",
+            stacklevel=6,
+        )
+    return toolbox

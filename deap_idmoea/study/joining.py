@@ -1,0 +1,92 @@
+"""Whether new runs may join a study: its problems and algorithms must be what they were."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import notify
+from ..files.values import text_of
+from ..formulation.definition import changes, definition_of
+from ..formulation.encoding import Encoding
+from ..formulation.problem import Problem
+from ..journal.carried import Carried
+from ..journal.evidence import Evidence, Project
+from ..journal.samples import most_telling
+from ..journal.staleness import Sample, StaleError, verify
+from ..run.evaluator import evaluate_here
+from ..run.options import Setup
+from ..run.session import own_random_state
+from .store import Cell, Store
+from .task import Task
+
+
+def rule_text(rule: object) -> str:
+    """A stop rule among a study's settings."""
+    return repr(rule) if dataclasses.is_dataclass(rule) else text_of(rule)
+
+
+def recipe_of(setup: Setup, *, preset: bool) -> dict[str, Any]:
+    """What makes an algorithm's runs: its operators by name, and digests of the user's parts."""
+    parts = {} if preset else {k: v for k, v in vars(setup.toolbox).items() if k != "evaluate"}
+    parts |= {f"stop {i}": r for i, r in enumerate(setup.rules) if not dataclasses.is_dataclass(r)}
+    return {
+        "operators": setup.name if preset else setup.operators,
+        "carried": Carried(**parts).digests,
+    }
+
+
+def problem_entry(store: Store, problem: Problem, project: Project) -> dict[str, Any]:
+    """The plan's entry for a problem, or a :class:`StaleError` if its stored runs do not hold."""
+    definition, evidence = definition_of(problem), project.evidence(None)
+    if made := store.made(problem.name):
+        entry = store.plan["problems"][problem.name]
+        if changed := changes(entry["definition"], definition):
+            raise StaleError("; ".join(changed))
+        old = Evidence(**entry["evidence"])
+        evidence = project.evidence(old)
+        if any(differences := project.differences(old, evidence)):
+            samples = most_telling(list(_samples(store, made, problem)), problem)
+            with own_random_state():
+                verdict = verify(
+                    differences, samples, evaluate_here(problem), list(problem.objectives)
+                )
+            notify(f"Since the study of {problem.name} began, {verdict.account}.")
+    return {"definition": definition, "evidence": dataclasses.asdict(evidence)}
+
+
+def _samples(store: Store, made: list[Cell], problem: Problem) -> Iterator[Sample]:
+    encoding = Encoding(problem.variables)
+    for cell in made[:10]:
+        stored = store.read(cell)
+        for variables, values in zip(stored["variables"], stored["front"]):
+            if (design := encoding.design_of(encoding.key_of(variables))) is not None:
+                yield Sample(design, dict(zip(problem.objectives, values)), cell.seed, 1, False)
+
+
+def check_algorithm(
+    store: Store, problem: str, algorithm: str, recipe: Mapping[str, Any], task: Task
+) -> None:
+    """Raise :class:`StaleError` unless the algorithm still makes the runs that are stored.
+
+    Other operators are another algorithm. Where only digests differ, the shortest run is repeated.
+    """
+    if not (made := store.made(problem, algorithm)):
+        return
+    old = store.plan["algorithms"][algorithm][problem]
+    if old["operators"] not in (None, recipe["operators"]):
+        raise StaleError(f"it was {old['operators']} and is now {recipe['operators']}")
+    if old["carried"] == recipe["carried"]:
+        return
+    cell = min(made, key=lambda cell: store.read(cell)["evaluations"])
+    stored, again = store.read(cell), task(cell)
+    if "error" in again:
+        raise StaleError(f"seed {cell.seed} now fails: {again['error']}")
+    fronts = np.array(stored["front"]), np.array(again["front"])
+    same = fronts[0].shape == fronts[1].shape and np.allclose(*fronts, rtol=1e-6, atol=0)
+    if not same or stored["evaluations"] != again["evaluations"]:
+        raise StaleError(f"seed {cell.seed} on {problem} was repeated, and ended otherwise")
+    notify(
+        f"{algorithm} may have changed, but seed {cell.seed} on {problem} was repeated and agrees."
+    )

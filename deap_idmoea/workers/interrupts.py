@@ -1,0 +1,100 @@
+"""Ctrl-C, SIGTERM and SIGHUP as one ``KeyboardInterrupt``, raised where it can lose nothing."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from types import FrameType
+from typing import Any
+
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class _State(threading.local):
+    """Handlers run in the main thread, so only its copy is ever signalled."""
+
+    held = False
+    signalled = False
+
+
+_state = _State()
+
+
+@contextlib.contextmanager
+def caught() -> Iterator[None]:
+    """Handle the three signals meanwhile, except those that the program handles or ignores."""
+    owner, replaced = os.getpid(), dict[int, Any]()
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        if os.getpid() != owner:  # a forked child inherited this
+            signal.signal(number, replaced[number])
+            signal.raise_signal(number)
+            return
+        again, _state.signalled = _state.signalled, True
+        if number != signal.SIGINT:
+            if again:  # shells and schedulers repeat theirs, which must not cut the saving short
+                return
+            _interrupt_children()
+        if again or not _state.held:
+            raise KeyboardInterrupt
+
+    if threading.current_thread() is threading.main_thread():
+        for number in _SIGNALS:
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+                replaced[number] = signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in replaced.items():
+            signal.signal(number, handler)
+        if replaced:
+            _state.signalled = False
+
+
+def _interrupt_children() -> None:
+    """A terminal sends Ctrl-C to the whole process group, and so to programs run from Python."""
+    if sys.platform == "win32":
+        return
+    import psutil
+
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(OSError, psutil.Error):
+            if os.getpgid(child.pid) == os.getpgrp():
+                child.send_signal(signal.SIGINT)
+
+
+def is_pending() -> bool:
+    """Whether a signal has come."""
+    return _state.signalled
+
+
+def check() -> None:
+    """Raise for a signal that was held back, or that some ``except`` swallowed."""
+    if _state.signalled:
+        raise KeyboardInterrupt
+
+
+class Held:
+    """Within this, a signal waits for :func:`check`. A second Ctrl-C does not wait."""
+
+    holding = True
+
+    def __enter__(self) -> None:
+        self._before, _state.held = _state.held, self.holding
+
+    def __exit__(self, *exception: object) -> None:
+        _state.held = self._before
+
+
+class Allowed(Held):
+    """Within this, a signal interrupts at once."""
+
+    holding = False
+
+    def __enter__(self) -> None:
+        check()
+        super().__enter__()

@@ -1,0 +1,109 @@
+"""What a pool is, the two that start no processes, and the choice among all four."""
+
+import pickle
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+from ..errors import EvaluationError, InputError, whole_number
+from . import interrupts
+
+Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+Take = Callable[[], Any]
+"""Gives the next job, or None if there is none for now."""
+
+
+class Died(NamedTuple):
+    """In place of a job's result: the process that ran it ended."""
+
+    message: str
+
+
+class Pool(Protocol):
+    """Runs one function on many jobs. ``size`` is 0 where the number of workers is not known."""
+
+    size: int
+
+    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+        """Yield each job with its result as it finishes, until none is under way or to be had.
+
+        A job is taken only when it can start, and only after the results so far were yielded.
+        """
+
+    def close(self) -> None:
+        """End the pool's processes."""
+
+
+class SerialPool:
+    """A :class:`Pool` of this process alone."""
+
+    size = 1
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+        return ((job, self._function(job)) for job in iter(take, None))
+
+    def close(self) -> None:
+        """There is nothing to end."""
+
+
+def _numbered(function: Callable[[Any], Any], item: tuple[int, Any]) -> tuple[int, Any]:
+    return item[0], function(item[1])
+
+
+class MapPool:
+    """A ``map`` as a :class:`Pool`. It takes all jobs at once; results may come in any order."""
+
+    size = 0
+
+    def __init__(self, function: Callable[[Any], Any], map: Map) -> None:
+        self._function, self._map = partial(_numbered, function), map
+
+    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+        if not (waiting := dict(enumerate(iter(take, None)))):
+            return
+        with interrupts.Allowed():
+            results = iter(self._map(self._function, list(waiting.items())))
+        while waiting:
+            with interrupts.Allowed():
+                result = next(results, None)
+            if result is None:
+                raise EvaluationError(f"map returned no result for {len(waiting)} of its items")
+            yield waiting.pop(result[0]), result[1]
+        next(results, None)  # a generator may have cleaning up to do
+
+    def close(self) -> None:
+        """The map is the user's to close."""
+
+
+def under_scoop() -> bool:
+    """Whether this is the main script of ``python -m scoop``, with no tasks of its own out."""
+    scoop = sys.modules.get("scoop")
+    if not (scoop and scoop.IS_RUNNING and scoop.IS_ORIGIN):
+        return False
+    task = scoop._control.current
+    return task is not None and task.parentId == (-1, 0) and not task.children
+
+
+def open_pool(function: Callable[[Any], Any], workers: int | None, map: Map | None) -> Pool:
+    """The pool for some workers or a map; with neither, SCOOP's if it runs, or this process."""
+    if workers is not None and map is not None:
+        raise InputError("give workers or map, not both")
+    if map is not None and not callable(map):
+        raise InputError(f"map must be a function such as Pool.imap, not {map!r}")
+    scoops = getattr(sys.modules.get("scoop.futures"), "map", None)
+    if workers is None and under_scoop() and (map is None or map is scoops):
+        from .scoop_pool import ScoopPool
+
+        return ScoopPool(function)
+    if map is not None:
+        return MapPool(function, map)
+    if workers is None or whole_number("workers", workers, 1) == 1:
+        return SerialPool(function)
+    from .processes import LocalPool
+
+    pickle.dumps(function)  # a function that can't travel is refused before any process starts
+    return LocalPool(function, int(workers))
