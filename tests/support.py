@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import os
 import random
 import subprocess
@@ -186,3 +187,36 @@ def finished(*command, seconds=150):
 def unavailable(reason):
     """Skip on a user's machine; in CI, fail."""
     (pytest.fail if os.environ.get("IDMOEA_NO_SKIPS") else pytest.skip)(reason)
+
+
+def brute_front(evaluations, problem):
+    """The objectives of the feasible non-dominated among some outputs, by the book."""
+    signs = [1 if way == "min" else -1 for way in problem.objectives.values()]
+    points = {
+        tuple(outputs[name] for name in problem.objectives)
+        for outputs in evaluations
+        if problem.is_feasible(outputs)
+    }
+    return sorted(
+        list(a)
+        for a in points
+        if not any(a != b and all(s * y <= s * x for s, x, y in zip(signs, a, b)) for b in points)
+    )
+
+
+def objectives_of(designs, problem):
+    return [[design.outputs[name] for name in problem.objectives] for design in designs]
+
+
+class Logged:
+    """``bracket``, with its calls in a file: so they are no part of what the function carries."""
+
+    def __call__(self, **design):
+        with open("designs.log", "a") as log:
+            log.write(json.dumps(design) + "\n")
+        return bracket(**design)
+
+    @staticmethod
+    def designs():
+        log = Path("designs.log")
+        return list(map(json.loads, log.read_text().splitlines())) if log.exists() else []

@@ -1,20 +1,28 @@
 """What released versions stored. The samples are never edited; a new format adds its own."""
 
+import runpy
 import shutil
 from pathlib import Path
 
 import pytest
-from support import DATA, read_csv
+from support import DATA, brute_front, read_csv
 
-from deap_idmoea import InputError, MaxGenerations, export_journal, load_result, optimize
+from deap_idmoea import (
+    InputError,
+    MaxEvaluations,
+    MaxGenerations,
+    export_journal,
+    load_result,
+    optimize,
+)
 
 
-@pytest.fixture(autouse=True, params=sorted(path.name for path in (DATA / "formats").iterdir()))
+@pytest.fixture(params=sorted(path.name for path in (DATA / "formats").iterdir()))
 def sample(request):
     shutil.copytree(DATA / "formats" / request.param, ".", dirs_exist_ok=True)
 
 
-def test_a_result_opens_whole():
+def test_a_result_opens_whole(sample):
     result = load_result("run")
     assert (result.seed, result.evaluations, len(result.population), len(result.logbook)) == (
         1,
@@ -26,21 +34,15 @@ def test_a_result_opens_whole():
     assert read_csv("again/front.csv") == read_csv("run/front.csv") != []
 
 
-def test_a_journal_exports_and_still_answers():
+def test_a_journal_exports_and_still_answers(sample):
     result = load_result("run")
     assert export_journal("run/journal.jsonl", "all.csv") == result.evaluations - result.reused
-    known = result.population
-    again = optimize(
-        "sample.py",
-        population=6,
-        initial=known,
-        stop=MaxGenerations(1),
-        journal="run/journal.jsonl",
-    )
-    assert (again.seed, again.reused, again.front) == (1, 6, result.front)
+    options = {"population": 6, "stop": MaxGenerations(3), "journal": "run/journal.jsonl"}
+    again = optimize("sample.py", **options)
+    assert (again.seed, again.reused, again.front) == (1, 18, result.front)
 
 
-def test_a_study_is_reported_and_extended(idmoea):
+def test_a_study_is_reported_and_extended(sample, idmoea):
     stored = read_csv("study/runs.csv")
     assert idmoea("report", "study")[0] == 0
     for old, new in zip(stored, read_csv("study/runs.csv"), strict=True):
@@ -54,8 +56,40 @@ def test_a_study_is_reported_and_extended(idmoea):
     ("name", "read"),
     [("result.json", load_result), ("journal.jsonl", lambda path: export_journal(path, "x.csv"))],
 )
-def test_a_newer_version_is_refused(name, read):
+def test_a_newer_version_is_refused(sample, name, read):
     path = Path("run", name)
     path.write_text(path.read_text().replace('"version":', '"version":99,"was":', 1))
     with pytest.raises(InputError, match=r"version 99.*upgrade"):
         read(path)
+
+
+class TestSurrogateJournalOfVersion1:
+    @pytest.fixture
+    def make(self):
+        shutil.copytree(DATA / "formats" / "v1" / "surrogate", ".", dirs_exist_ok=True)
+        return runpy.run_path("make.py")["make"]
+
+    @staticmethod
+    def run(problem, algorithm="surrogate", budget=60, **options):
+        stop = MaxEvaluations(budget)
+        return optimize(
+            problem, algorithm, stop=stop, journal="journal.jsonl", on_error="skip", **options
+        )
+
+    @pytest.mark.parametrize(("limit", "batch"), [(6, 5), (6, 2), (7, 5)])
+    def test_it_carries_over_whole(self, make, limit, batch):
+        export_journal("journal.jsonl", "old.csv")
+        old = [{k: float(row[k]) for k in "fgc"} for row in read_csv("old.csv") if row["f"]]
+        result = self.run(make(limit), batch=batch)
+        assert (result.seed, result.reused, result.failures) == (7, 60, 60 - len(old))
+        assert result.objectives.tolist() == brute_front(old, make(limit))
+        assert self.run(make(limit), budget=70).reused == 60
+        assert export_journal("journal.jsonl", "all.csv") == 70
+
+    def test_another_algorithm_is_another_run(self, make):
+        assert self.run(make(), "nsga2").reused == 0
+
+    def test_an_edited_function_is_refused(self, make):
+        Path("make.py").write_text(Path("make.py").read_text().replace("n / 20", "0.01 + n / 20"))
+        with pytest.raises(InputError, match="f was"):
+            self.run(runpy.run_path("make.py")["make"]())

@@ -109,7 +109,10 @@ class _Finder:
         package = name.partition(".")[0]
         if _active is None or package == _LIBRARY or package in sys.stdlib_module_names:
             return None
-        spec = (path is None and _beside(name, _active.path)) or PathFinder.find_spec(name, path)
+        spec = _beside(name, _active.path) if path is None else PathFinder.find_spec(name, path)
+        if spec is None and path is None:  # as from a subfolder that the file put on sys.path
+            folders = set(map(str, _folders))
+            spec = PathFinder.find_spec(name, [entry for entry in sys.path if entry not in folders])
         if not (spec and spec.origin and type(spec.loader) is SourceFileLoader):
             return None
         if is_installed(spec.origin) or not Path(spec.origin).is_relative_to(_active.path):

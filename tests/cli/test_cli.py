@@ -95,3 +95,58 @@ def test_importing_the_library_leaves_the_heavy_packages_alone():
     script = "from deap_idmoea import *; import deap_idmoea.problems, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "deap" in loaded and not {"matplotlib", "scipy", "scoop"} & set(loaded)
+
+
+class TestEarlierResults:
+    RUN = ("run", "plate.py", "--population", 8, "--out", "out", "--quiet")
+
+    @pytest.fixture(autouse=True)
+    def finished(self, idmoea):
+        problem_file("if (HERE / 'stop').exists() and x > 0.8: raise KeyboardInterrupt")
+        idmoea(*self.RUN, "--seed", 1, "--generations", 5)
+        self.front = Path("out/front.csv").read_bytes()
+
+    def test_a_continued_run_replaces_its_own_files(self, idmoea):
+        for generations in (5, 9):
+            idmoea(*self.RUN, "--generations", generations)
+        assert load_result("out").generations == 9 and not Path("out/old1").exists()
+
+    @pytest.mark.parametrize(
+        "options",
+        [
+            "--generations 2",
+            "--generations 2 --seed 2",
+            "--generations 9 --seed 2 --no-journal --initial out",
+            "--generations 9 --initial out/front.csv",
+        ],
+    )
+    def test_any_other_moves_them_aside(self, idmoea, options):
+        assert "out/old1" in idmoea(*self.RUN, *options.split())[2]
+        assert Path("out/old1/front.csv").read_bytes() == self.front
+        assert load_result("out/old1").generations == 5 != load_result("out").generations
+
+    @pytest.mark.parametrize("journal", ["--no-journal", "--quiet"])
+    def test_an_interrupted_one_leaves_them(self, idmoea, journal):
+        Path("stop").touch()
+        assert idmoea(*self.RUN, "--seed", 1, "--algorithm", "boundary", journal)[0] == 130
+        assert Path("out/front.csv").read_bytes() == self.front
+        assert load_result("out/interrupted1").evaluations > 0
+
+
+def test_the_summary_suggests_what_would_be_quicker(idmoea):
+    problem_file("time.sleep(0.6 if x < 0.25 else 0.011)")
+    command = [
+        "run",
+        "plate.py",
+        "--population",
+        4,
+        "--generations",
+        2,
+        "--seed",
+        1,
+        "--no-journal",
+    ]
+    output = idmoea(*command, "--workers", 3)[1]
+    assert "--asynchronous" in output and "--algorithm surrogate" in output
+    output = idmoea(*command, "--workers", 2, "--asynchronous", "--algorithm", "surrogate")[1]
+    assert "--asynchronous" not in output and "--algorithm" not in output

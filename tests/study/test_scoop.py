@@ -133,3 +133,17 @@ def test_two_hosts_over_ssh(idmoea):
     assert len(calls()) == 5 * 8, output
     idmoea(*study, "--out", "local")
     assert Path("s/runs.csv").read_text() == Path("local/runs.csv").read_text()
+
+
+def test_scoops_status_thread_loses_no_job():
+    problem_file("time.sleep(0.002)")
+    Path("script.py").write_text(
+        "import scoop\nscoop.TIME_BETWEEN_STATUS_REPORTS = 0.0005\n"
+        "from deap_idmoea import MaxEvaluations, optimize\n"
+        "if __name__ == '__main__':\n"
+        "    print(optimize('plate.py', seed=1, stop=MaxEvaluations(1000), asynchronous=True))\n"
+    )
+    output = finished(*SCOOP, "script.py", seconds=90)[1]
+    assert "after 1000 evaluations" in output and len(calls()) == 1000
+    assert "not answering" not in output and "Traceback" not in output
+    assert len(evaluating_pids()) == 3

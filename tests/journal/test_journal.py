@@ -5,15 +5,28 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from support import IDMOEA, calls, finished, is_gone, problem_file, read_csv, started, wait_until
+from pymoo.core.problem import ElementwiseProblem
+from support import (
+    IDMOEA,
+    ROOT,
+    calls,
+    finished,
+    is_gone,
+    problem_file,
+    read_csv,
+    started,
+    wait_until,
+)
 
 from deap_idmoea import (
     EvaluationError,
     InputError,
+    Interrupted,
     MaxEvaluations,
     Optimizer,
     StorageError,
     export_journal,
+    from_pymoo,
     load_result,
     optimize,
 )
@@ -76,17 +89,18 @@ def test_another_kind_of_file_is_left_alone(text):
     assert JOURNAL.read_text() == text
 
 
-def test_a_changed_problem_is_refused_with_two_ways_on():
+def test_a_changed_function_is_refused_with_both_values_and_two_ways_on():
     problem_file()
     run(30)
-    problem_file(limit=1.4)
-    with pytest.raises(InputError, match=r"the constraints.*--stale keep.*--stale fresh"):
-        run(30)
-    assert run(10, stale="keep").reused == run(10).reused == 10
-    problem_file("x /= 2", limit=1.4)
+    problem_file("x /= 2")
     old = JOURNAL.read_bytes()
-    assert run(10, stale="fresh").reused == 0 and run(10, stale="fresh").reused == 10
-    assert Path("journal.old1.jsonl").read_bytes() == old
+    with pytest.raises(InputError, match=r"a was .* and is now .*--stale keep.*--stale fresh"):
+        run(30)
+    assert JOURNAL.read_bytes() == old
+    assert run(10, stale="keep").reused == run(10).reused == 10
+    kept = JOURNAL.read_bytes()
+    assert run(10, stale="fresh").reused == run(10, stale="fresh").reused == 0
+    assert Path("journal.old1.jsonl").read_bytes() == kept
 
 
 def test_an_error_is_tried_again_unless_it_was_skipped():
@@ -99,8 +113,9 @@ def test_an_error_is_tried_again_unless_it_was_skipped():
     assert run().failures == 0 and len(calls()) == len(set(calls()))
 
 
-def test_a_first_population_that_all_failed_is_tried_again():
-    problem_file("assert (HERE / 'licence').exists()")
+@pytest.mark.parametrize("fault", ["raise OSError", "x = float('nan')"])
+def test_a_first_population_that_all_failed_is_tried_again(fault):
+    problem_file(f"if not (HERE / 'licence').exists(): {fault}")
     with pytest.raises(EvaluationError, match="every design"):
         run(on_error="skip")
     Path("licence").touch()
@@ -111,6 +126,44 @@ def test_two_runs_cannot_write_one_journal():
     problem_file()
     with Optimizer("plate.py", journal=JOURNAL), pytest.raises(StorageError, match="in use"):
         run()
+
+
+def test_a_notebooks_cell_can_be_run_twice():
+    problem_file()
+    first = Optimizer("plate.py", journal=JOURNAL)
+    asked = first.ask()
+    assert Optimizer("plate.py", journal=JOURNAL).ask() == asked
+    with pytest.raises(InputError, match="a newer one"):
+        first.ask()
+
+
+def test_forked_children_do_not_keep_the_lock():
+    problem_file("if os.fork() == 0: time.sleep(60)\nos._exit(0)")
+    with started(*IDMOEA, *RUN) as process:
+        process.wait(60)
+        problem_file()
+        assert run(10).evaluations == 10
+
+
+def test_an_elementwise_pymoo_problem_is_journalled_design_by_design():
+    class Interrupting(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            if export_journal(JOURNAL, "all.csv") == 9:
+                raise KeyboardInterrupt
+            out["F"] = [x[0], 1 - x[0] + x[1]]
+
+    with pytest.raises(Interrupted) as caught:
+        optimize(
+            from_pymoo(Interrupting(n_var=2, n_obj=2, xl=0, xu=1)),
+            journal=JOURNAL,
+            stop=MaxEvaluations(100),
+        )
+    assert caught.value.result.evaluations == len(read_csv("all.csv")) == 9
+
+
+def test_a_few_random_kills_in_each_mode():
+    status, output = finished(sys.executable, ROOT / "experiments" / "soak.py", "--kills", 6)
+    assert status == 0 and "0 faults" in output, output
 
 
 def test_a_full_disk_is_a_clear_error_and_the_run_resumes():
@@ -139,13 +192,15 @@ def test_kills_at_several_points_change_nothing_and_repeat_nothing_finished(algo
     assert load_result(".").front == run(algorithm=algorithm, journal=None).front
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_writes_the_front_and_says_how_to_resume(workers):
+@pytest.mark.parametrize(
+    ("workers", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (1, "SIGHUP"), (2, "SIGTERM")]
+)
+def test_an_interruption_writes_the_front_and_says_how_to_resume(workers, ending):
     problem_file("if len(open(HERE / 'calls.log').readlines()) > 25: time.sleep(60)")
     Path("calls.log").touch()
     with started(*IDMOEA, *RUN, "--workers", workers) as process:
         wait_until(lambda: len(calls()) > 25)
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, getattr(signal, ending))
         assert process.wait(30) == 130
     output = Path("output.txt").read_text()
     assert "To resume, run the same command" in output and "Traceback" not in output

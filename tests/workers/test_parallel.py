@@ -1,0 +1,130 @@
+import multiprocessing
+import os
+import random
+import signal
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import IDMOEA, bracket, bracket_problem, is_gone, problem_file, started, wait_until
+
+from deap_idmoea import EvaluationError, InputError, MaxEvaluations, optimize
+
+SHORT = {"seed": 1, "population": 12, "stop": MaxEvaluations(60)}
+
+
+def test_a_noisy_function_typed_at_a_prompt_gives_the_serial_result_everywhere():
+    space = {"random": random, "np": np, "__name__": "__main__"}
+    space |= {"gauss": random.gauss, "normal": np.random.normal}
+    exec(
+        "def f(width, ribs, alloy):\n"
+        "    width += gauss(0, 1) + normal()\n"
+        "    return {'mass': width + random.random(), 'stiffness': ribs + np.random.random()}",
+        space,
+    )
+    problem = bracket_problem(space["f"], constraints=[])
+    serial = optimize(problem, **SHORT)
+    assert optimize(problem, **SHORT, workers=3) == serial
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        assert optimize(problem, **SHORT, map=pool.imap_unordered) == serial
+
+
+@pytest.mark.parametrize(("name", "algorithm"), [("milling", "idmoea"), ("plate.py", "surrogate")])
+def test_vectorized_problems_and_files_give_the_serial_result(name, algorithm):
+    problem_file()
+    serial = optimize(name, algorithm, **SHORT)
+    assert optimize(name, algorithm, **SHORT, workers=2) == serial
+    with ThreadPoolExecutor(2) as pool:
+        assert optimize(name, algorithm, **SHORT, map=pool.map) == serial
+
+
+def test_a_crash_fails_only_its_own_design():
+    def crashing(**design):
+        if design["ribs"] == 3:
+            import faulthandler
+            import resource
+
+            faulthandler.disable()
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            os.kill(os.getpid(), 11)
+        return bracket(**design)
+
+    raising = bracket_problem(lambda **design: bracket(**design) if design["ribs"] != 3 else 1 / 0)
+    options = SHORT | {"stop": MaxEvaluations(24), "on_error": "skip"}
+    expected = optimize(raising, **options)
+    result = optimize(bracket_problem(crashing), **options, workers=2)
+    assert result.front == expected.front
+    assert result.failure_causes == {"worker died": expected.failures} and expected.failures
+    with pytest.raises(EvaluationError, match=r"(?s)ribs=3.*SIGSEGV"):
+        optimize(bracket_problem(crashing), **SHORT, workers=2)
+
+
+def test_a_function_that_cannot_travel_is_named_with_a_remedy():
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="put the problem in a file"):
+        optimize(bracket_problem(lambda **design: lock and bracket(**design)), workers=2)
+
+
+def pids():
+    return [int(path.stem) for path in Path().glob("*.pid")]
+
+
+@pytest.mark.parametrize("leaving", ["pass", "os.setsid()"])
+def test_a_dead_workers_forked_child_does_not_hang_the_run(leaving):
+    problem_file(
+        f"""
+        if not (HERE / 'once').exists():
+            (HERE / 'once').touch()
+            if (child := os.fork()) == 0:
+                {leaving}
+                time.sleep(60)
+                os._exit(0)
+            (HERE / f'{{child}}.pid').touch()
+            time.sleep(0.2)
+            os.kill(os.getpid(), signal.SIGKILL)
+        """
+    )
+    result = optimize("plate.py", **SHORT, workers=2, on_error="skip")
+    assert list(result.failure_causes) == ["worker died"]
+    if leaving == "pass":
+        wait_until(lambda: all(map(is_gone, pids())), 10)
+    else:
+        assert not any(map(is_gone, pids()))  # so the run did not wait for it
+        for pid in pids():
+            os.kill(pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize(
+    ("call", "workers", "ending"),
+    [
+        ("Command(PROGRAM)()", 1, signal.SIGTERM),
+        ("subprocess.Popen(PROGRAM).wait()", 1, signal.SIGHUP),
+        ("Command(PROGRAM)()", 2, signal.SIGHUP),
+        ("Command(PROGRAM)()", 2, signal.SIGKILL),
+    ],
+)
+def test_no_simulator_outlives_its_run(call, workers, ending):
+    program = f"import os, time; open(f'{Path.cwd()}/{{os.getpid()}}.pid', 'w'); time.sleep(60)"
+    problem_file(
+        "import subprocess\nfrom deap_idmoea import Command\n"
+        f"PROGRAM = {[sys.executable, '-c', program]}\n{call}"
+    )
+    with started(*IDMOEA, "run", "plate.py", "--workers", workers) as process:
+        wait_until(lambda: len(pids()) == workers)
+        process.send_signal(ending)
+        assert process.wait(30) == (-9 if ending == signal.SIGKILL else 130)
+        wait_until(lambda: all(map(is_gone, pids())), 10)
+
+
+def test_a_programs_own_signal_handlers_are_left_alone():
+    seen, before = [], signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        optimize(
+            "milling", **SHORT, callback=lambda _: seen.append(signal.getsignal(signal.SIGHUP))
+        )
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    assert set(seen) == {signal.SIG_IGN} and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
