@@ -17,7 +17,7 @@ from typing import Any
 
 from markdown_table import markdown_table
 
-from deap_idmoea import MaxEvaluations, Problem, Real, optimize, run_study
+from deap_idmoea import AtMost, MaxEvaluations, Problem, Real, get_problem, optimize, run_study
 
 PAPER = str(Path(__file__).with_name("paper.py"))
 SCOOP = [sys.executable, "-m", "scoop", "--host", "127.0.0.1", "--quiet", "-n"]
@@ -35,6 +35,12 @@ def beam(evaluations: int, journal: str | None) -> None:
     optimize("welded_beam", seed=1, operators="numpy", stop=stop, journal=journal)
 
 
+def tighter_beam(evaluations: int, journal: str) -> None:
+    beam = get_problem("welded_beam")
+    problem = beam.replace(constraints=[*beam.constraints, AtMost("cost", 20)])
+    optimize(problem, seed=1, operators="numpy", stop=MaxEvaluations(evaluations), journal=journal)
+
+
 def study(seeds: int, out: str) -> None:
     run_study(["welded_beam"], seeds=seeds, out=out, generations=30)
 
@@ -44,16 +50,19 @@ def journal(folder: Path) -> None:
     for n in (100_000, 1_000_000):
         path = str(folder / f"{n}.jsonl")
         bare, writing, replay = (measured(json.dumps(["beam", n, p])) for p in (None, path, path))
+        size = Path(path).stat().st_size
+        changed = measured(json.dumps(["tighter_beam", n, path]))
         rows.append(
             [
                 f"{n:,}",
                 f"{1e6 * (writing[0] - bare[0]) / n:.0f}",
                 f"{replay[0]:.1f}",
-                f"{replay[1] - bare[1]:.0f}",
-                f"{Path(path).stat().st_size / 2**20:.0f}",
+                f"{changed[0]:.1f}",
+                f"{max(replay[1], changed[1]) - bare[1]:.0f}",
+                f"{size / 2**20:.0f}",
             ]
         )
-    header = ["Evaluations", "Writing, µs each", "Replay, s", "Added memory, MiB", "File, MiB"]
+    header = ["Evaluations", "Writing, µs each", "Replay, s", "Taking in, s", "Added memory, MiB", "File, MiB"]
     print(markdown_table(header, rows))
 
 
