@@ -19,7 +19,7 @@ _HOMES = {
     "formulation.loading": ("get_problem",),
     "formulation.problem": ("Problem",),
     "formulation.pymoo_adapter": ("from_pymoo",),
-    "formulation.variables": ("Choice", "Integer", "Real"),
+    "formulation.variables": ("Choice", "Integer", "Ordered", "Real"),
     "run.ask_tell": ("Optimizer",),
     "journal.export": ("export_journal",),
     "run.optimization": ("Interrupted", "optimize"),
@@ -47,6 +47,7 @@ __all__ = [
     "MaxTime",
     "NormalizedDistance",
     "Optimizer",
+    "Ordered",
     "Problem",
     "Real",
     "Result",
@@ -77,7 +78,7 @@ if TYPE_CHECKING:
     from .formulation.loading import get_problem
     from .formulation.problem import Problem
     from .formulation.pymoo_adapter import from_pymoo
-    from .formulation.variables import Choice, Integer, Real
+    from .formulation.variables import Choice, Integer, Ordered, Real
     from .journal.export import export_journal
     from .run.ask_tell import Optimizer
     from .run.optimization import Interrupted, optimize

@@ -10,13 +10,14 @@ import numpy as np
 from deap import tools
 
 from .errors import InputError, whole_number
-from .fitness import FeasibilityFitness
+from .fitness import FeasibilityFitness, warned_of_booleans
 from .tools.cohort import Cohort
 from .tools.extremes import trackExtremes
 from .tools.guards import bounds_of, clip
 from .tools.individuals import Individual
 from .tools.nadir import NadirWatch
 from .tools.pairing import selRestrictedPairs
+from .tools.preparation import prepare, prepares
 from .tools.survival import selFeasibleFirst
 from .tools.variation import Offspring, varPairs
 
@@ -139,6 +140,7 @@ def evolve(
     budget = budget_of(rules)
     restricted: list[Individual] = []
     pending: Sequence[Individual] = ()
+    idle = 0  # generations in a row with nothing to evaluate, as when no child passes the check
 
     while True:
         fresh = [ind for ind in newcomers if not ind.fitness.wvalues]
@@ -160,8 +162,12 @@ def evolve(
         newcomers = []
         if state.population and not state.stop_reason:
             newcomers = vary(pair(state.population, state.extremes), toolbox, cxpb, state.extremes)
-        restricted = newcomers[: newcomers.restricted] if isinstance(newcomers, Offspring) else []
-        if not (len(newcomers) or pending):
+        children = newcomers if isinstance(newcomers, Offspring) else Offspring(newcomers, 0)
+        restricted = children[: children.restricted]
+        if prepares(toolbox) and not children.prepared:
+            prepare(newcomers, toolbox)
+        idle = 0 if evaluated or pending else idle + 1
+        if not (len(newcomers) or pending) or idle > GENERATIONS:
             state.stop_reason = state.stop_reason or "exhausted"
             return
 
@@ -246,7 +252,8 @@ def eaIDMOEA(
 
     The toolbox needs ``evaluate``, which returns ``(objectives, constraints)``, and ``mate``,
     ``mutate`` and ``select``. It may register its own ``track``, ``pair``, ``vary`` and
-    ``survive``. The run ends after ``ngen`` generations, the initial population being the first,
+    ``survive``, and a ``repair`` and a ``check`` for every new individual.
+    The run ends after ``ngen`` generations, the initial population being the first,
     or when ``stop`` fires: by default the paper's ND rule, and with None nothing.
 
     Returns the final population, which includes the infeasible extremes, and the logbook.
@@ -269,6 +276,8 @@ def eaIDMOEA(
             halloffame.update([ind for ind in newcomers if ind.fitness.feasible])
         return stats.compile(state.population) if stats is not None else {}
 
+    warned_of_booleans.discard(type(population[0].fitness))
+    prepare(population, toolbox)
     state = RunState()
     state.logbook.header += stats.fields if stats is not None else []
     rules = [*rules_of(stop), max_generations]

@@ -1,7 +1,9 @@
 """A DEAP fitness that ranks by Deb's constrained domination."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from functools import cache
 from operator import mul
 from typing import Any, Protocol, Self
 
@@ -10,6 +12,33 @@ from deap import base
 from .errors import InputError
 
 _ALL = slice(None)
+
+warned_of_booleans: set[type] = set()
+"""The fitness classes for which that was said. ``eaIDMOEA`` says it again in each run."""
+
+
+def _is_part(first: Any, objectives: int) -> bool:
+    """Whether the first of two values is all the objectives, rather than one of them."""
+    return first is None or (
+        isinstance(first, Iterable) and (getattr(first, "size", 0) != 1 or objectives == 1)
+    )
+
+
+def _number(value: Any) -> float:
+    return float(value.item() if getattr(value, "ndim", 0) else value)
+
+
+def _entries(values: Any) -> Iterator[Any]:
+    """Constraint values, with arrays taken entry by entry."""
+    values = values.tolist() if hasattr(values, "tolist") else values
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        yield values
+        return
+    for value in values:
+        if type(value) is float:
+            yield value
+        else:
+            yield from _entries(value)
 
 
 class OutputTable(Protocol):
@@ -24,6 +53,7 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
     Assign either the objectives or ``(objectives, constraints)`` to ``values``. A design is
     feasible where every constraint is at most 0. A NaN or infinite number in either makes it
     *failed*: its violation is infinite, its values are the worst possible, and it ranks last.
+    A design that breaks a constraint may have None for its objectives.
 
     >>> class Fitness(FeasibilityFitness):
     ...     weights = (-1.0, -1.0)
@@ -39,30 +69,41 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
     violation: float = 0.0
     """The sum of the positive constraints."""
     _constraints: tuple[float, ...] = ()
-    _table: OutputTable
+    _table: OutputTable | None = None
     _row: int
 
     def _set_values(self, values: Any) -> None:
         try:
-            paired = len(values) == 2 and isinstance(values[0], Iterable)
-            objectives = tuple(map(float, values[0] if paired else values))
+            paired = len(values) == 2 and _is_part(values[0], len(self.weights))
+            given = values[0] if paired else values
+            objectives = () if given is None else tuple(map(_number, given))
         except (TypeError, ValueError):
             raise InputError(
                 f"evaluate must return (objectives, constraints) as numbers, not {values!r:.200}"
             ) from None
+        if paired and not objectives:
+            self.wvalues = ()
+            self.constraints = values[1]
+            self.violation = self.violation or math.inf
+            self.wvalues = (-math.inf,) * len(self.weights)
+            return
         if len(objectives) != len(self.weights):
             raise InputError(
                 f"evaluate returned {len(objectives)} objectives, but the fitness has "
                 f"{len(self.weights)} weights; return (objectives, constraints)"
             )
         was_failed = self.failed
-        self.wvalues = tuple(map(mul, objectives, self.weights))
+        self.wvalues = tuple(map(mul, self._ranked(objectives), self.weights))
         if paired or was_failed:
             self.constraints = values[1] if paired else self._constraints
         else:
             self._fail_unless_finite()
 
+    def _ranked(self, objectives: tuple[float, ...]) -> Iterable[float]:
+        return objectives
+
     def _delete_values(self) -> None:
+        self._table = None
         self.wvalues = self._constraints = ()
         self.violation = 0.0
 
@@ -76,9 +117,17 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
     @constraints.setter
     def constraints(self, values: Any) -> None:
         try:
-            numbers = tuple(map(float, values if isinstance(values, Iterable) else [values]))
+            given = list(_entries(values))
+            numbers = tuple(map(float, given))
         except (TypeError, ValueError):
             raise InputError(f"constraints must be numbers, not {values!r:.200}") from None
+        if bool in (kinds := list(map(type, given))) and type(self) not in warned_of_booleans:
+            warned_of_booleans.add(type(self))
+            warnings.warn(
+                f"constraint {kinds.index(bool)} (from 0) is True or False, and True counts as "
+                "broken: return a number that is at most 0 where the design is feasible",
+                stacklevel=3,
+            )
         self._constraints = numbers
         self.violation = sum([number for number in numbers if number > 0], 0.0)
         self._fail_unless_finite()
@@ -125,6 +174,39 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
         return twin
 
 
+class LogScaledFitness(FeasibilityFitness):
+    """Its ``wvalues``, by which designs are ranked and spread, hold some objectives' logarithms."""
+
+    logarithmic: tuple[bool, ...]
+
+    def _ranked(self, objectives: tuple[float, ...]) -> Iterable[float]:
+        return [
+            (math.log10(value) if value > 0 else math.nan) if log else value
+            for value, log in zip(objectives, self.logarithmic)
+        ]
+
+    def _get_values(self) -> tuple[float, ...]:
+        return tuple(
+            float(f"{10**value:.14g}") if log and math.isfinite(value) else value
+            for value, log in zip(self.getValues(), self.logarithmic)
+        )
+
+    values = property(
+        _get_values, FeasibilityFitness._set_values, FeasibilityFitness._delete_values
+    )
+
+    def in_logarithms(self) -> FeasibilityFitness:
+        """A fitness whose ``values`` are the logarithms too, for selections that read those."""
+        twin: FeasibilityFitness = object.__new__(_plain_fitness(self.weights))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+
+@cache
+def _plain_fitness(weights: tuple[float, ...]) -> type:
+    return type("Fitness", (FeasibilityFitness,), {"weights": weights})
+
+
 def assign_all(
     fitnesses: Iterable[FeasibilityFitness],
     wvalues: Iterable[tuple[float, ...]],
@@ -143,6 +225,6 @@ def assign_all(
         fitness._row = row
 
 
-def outputs_of(fitness: FeasibilityFitness) -> dict[str, Any]:
-    """The outputs behind a fitness that :func:`assign_all` set."""
-    return fitness._table.outputs(fitness._row)
+def outputs_of(fitness: FeasibilityFitness) -> dict[str, Any] | None:
+    """The outputs behind a fitness, if :func:`assign_all` set it."""
+    return None if fitness._table is None else fitness._table.outputs(fitness._row)

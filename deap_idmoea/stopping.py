@@ -8,6 +8,7 @@ import numpy as np
 
 from .algorithms import RunState
 from .errors import InputError, finite_number, whole_number
+from .pareto.arrays import HUGE
 from .tools.individuals import costs_of
 from .tools.nadir import TOLERANCE, WINDOW, NadirWatch
 
@@ -23,7 +24,7 @@ class NormalizedDistance:
 
     ND is the distance from the ideal point to the front's nadir, scaled by the worst point
     (Sharma and Soren, equation 1). Those two points run over the feasible members of all
-    populations so far, or with ``include_infeasible`` over all members that did not fail.
+    populations so far, or with ``include_infeasible`` over all that have objectives.
     """
 
     window: int = WINDOW
@@ -39,7 +40,7 @@ class NormalizedDistance:
         watch = state.memory.nadir
         if self.include_infeasible:
             watch = state.memory.by_rule.setdefault(id(self), NadirWatch())
-            members = [ind for ind in state.population if not ind.fitness.failed]
+            members = [ind for ind in state.population if np.isfinite(ind.fitness.wvalues[0])]
             watch.observe(costs_of(members), costs_of(state.memory.front))
         return watch.settled(self.window, self.tolerance)
 
@@ -68,6 +69,7 @@ class Stalled:
         state.memory.by_rule[id(self)] = state.evaluations + stretch, now
         if before is None:
             return False
+        before, now = np.clip(before, -HUGE, HUGE), np.clip(now, -HUGE, HUGE)
         both = np.vstack([before, now])
         ideal, span = both.min(axis=0), np.ptp(both, axis=0)
         span[span == 0] = 1.0

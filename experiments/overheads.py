@@ -62,7 +62,14 @@ def journal(folder: Path) -> None:
                 f"{size / 2**20:.0f}",
             ]
         )
-    header = ["Evaluations", "Writing, µs each", "Replay, s", "Taking in, s", "Added memory, MiB", "File, MiB"]
+    header = [
+        "Evaluations",
+        "Writing, µs each",
+        "Replay, s",
+        "Taking in, s",
+        "Added memory, MiB",
+        "File, MiB",
+    ]
     print(markdown_table(header, rows))
 
 

@@ -20,7 +20,6 @@ from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
 
 from deap_idmoea import Problem, get_problem
-from deap_idmoea.formulation.encoding import Encoding
 from deap_idmoea.formulation.problem import function_of
 
 Array = NDArray[np.float64]
@@ -100,7 +99,10 @@ class Meter:
 
     def split(self, outputs: Any) -> tuple[Array, Array]:
         objectives = np.column_stack([outputs[name] for name in self.problem.objectives])
-        sides = [(outputs[name] - limit) / by for name, limit, by in self.problem.internals.sides]
+        sides = [
+            (outputs[name] - limit) / by
+            for name, limit, by in self.problem.internals.required.sides
+        ]
         constraints = np.reshape(sides, (len(sides), len(objectives))).T
         return objectives.astype(float) * self.signs, constraints
 
@@ -117,13 +119,13 @@ class _ForPymoo(PymooProblem):  # type: ignore[misc]
     """Integers are rounded at evaluation, from a range that gives each value an equal share."""
 
     def __init__(self, meter: Meter) -> None:
-        self.meter, self.encoding = meter, Encoding(meter.problem.variables)
+        self.meter, self.encoding = meter, meter.problem.internals.encoding
         margin = np.zeros(len(self.encoding.low))
         margin[self.encoding.integers] = 0.5
         super().__init__(
             n_var=len(margin),
             n_obj=2,
-            n_ieq_constr=len(meter.problem.internals.sides),
+            n_ieq_constr=len(meter.problem.internals.required.sides),
             xl=self.encoding.low - margin,
             xu=self.encoding.up + margin,
         )

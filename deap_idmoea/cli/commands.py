@@ -71,7 +71,7 @@ def run(options: Namespace) -> int:
     inputs = filter(None, [options.initial, *(options.known or ())])
     with interrupts.Held():
         written = save(result, folder, inputs, journal is not None)
-    print_result(result)
+    print_result(result, checked=problem.check is not None)
     if paths := written + ([journal] if journal else []):
         print(f"\nWrote {', '.join(map(str, paths))}")
     if result.stop_reason == "interrupted":

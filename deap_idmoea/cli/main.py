@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -62,7 +63,8 @@ def _run(argv: Sequence[str]) -> int:
         return 2
     from ..workers import interrupts
 
-    with interrupts.caught():
+    with interrupts.caught(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: notify(f"idmoea: warning: {message}")
         from . import commands
 
         return getattr(commands, options.command)(options)

@@ -3,22 +3,29 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import psutil
 
-from ..errors import InputError, finite_number
+from ..errors import InputError, finite_number, user_traceback
 from ..files.values import plain
+from .reading import Patterns, ending, last_object
 
-_OUTPUT_KEPT, _ERRORS_KEPT, _ERRORS_SHOWN = 4 * 2**20, 2**16, 2000
+if TYPE_CHECKING:
+    from .templates import Template
+
+Reader = Callable[[str, Path], Mapping[str, Any]]
+
+_OUTPUT_KEPT, _ERRORS_KEPT = 4 * 2**20, 2**16
 
 
 class CommandError(RuntimeError):
@@ -30,17 +37,23 @@ class CommandError(RuntimeError):
 
 
 class Command:
-    """Run a program for each design: variables as JSON on its input, outputs as JSON on its output.
+    """Run a program for each design.
+
+    It gets the variables as JSON on its input and in the files of ``templates``, which maps their
+    names to Jinja templates. ``read`` maps outputs to regular expressions over what it prints, or
+    is a function of that text and its folder. By default it must end by printing a JSON object.
 
     No shell is involved. Each call runs in a new folder under ``scratch`` (by default the system's
     temporary folder), which is kept if the call fails. So arguments that name existing files, from
-    here or from the calling script's folder, are made absolute. The program may print other lines
-    before its JSON object. After ``timeout`` seconds it is ended, with its children.
+    here or from the calling script's folder, are made absolute. After ``timeout`` seconds the
+    program is ended, with its children.
 
     >>> import sys
     >>> double = "import json; print(json.dumps({'y': 2 * json.loads(input())['x']}))"
     >>> Command([sys.executable, "-c", double], timeout=30)(x=21)
     {'y': 42}
+    >>> Command([sys.executable, "-c", "print('mass = 1.5D+01')"], read={"m": r"mass = (.*)"})()
+    {'m': 15.0}
     """
 
     def __init__(
@@ -49,6 +62,8 @@ class Command:
         timeout: float | None = None,
         *,
         scratch: str | os.PathLike[str] | None = None,
+        templates: Mapping[str, str | os.PathLike[str]] | None = None,
+        read: Mapping[str, str | re.Pattern[str]] | Reader | None = None,
     ) -> None:
         if isinstance(command, str | os.PathLike) or not command:
             raise InputError(
@@ -62,7 +77,19 @@ class Command:
         found = shutil.which(program) or shutil.which(_located(program, folders))
         if found is None:
             raise InputError(f"the program {program!r} was not found, or is not executable")
-        self.command = [os.path.abspath(found), *(_located(text, folders) for text in arguments)]
+        self.templates = _templates(templates, folders) if templates is not None else []
+        written = {os.path.normpath(template.target) for template in self.templates}
+        self.command = [os.path.abspath(found)] + [
+            text if os.path.normpath(text) in written else _located(text, folders)
+            for text in arguments
+        ]
+        if not (read is None or callable(read) or isinstance(read, Mapping)):
+            raise InputError(
+                "read takes a dict of regular expressions by output, or a function of the "
+                f"printed text and the folder, not {read!r}"
+            )
+        self._read = Patterns(read) if isinstance(read, Mapping) else read
+        self.patterns = list(read) if isinstance(read, Mapping) else []
         self.timeout = timeout
         self.scratch = None if scratch is None else Path(scratch).resolve()
 
@@ -76,26 +103,45 @@ class Command:
         given = folder / "idmoea-input.json"
         given.write_text(json.dumps(plain(variables)) + "\n")
         try:
+            for template in self.templates:
+                template.write(folder, variables)
             status, output, errors = self._run(folder, given)
-        except KeyboardInterrupt:
+        except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
-        if status == 0 and (outputs := _last_object(output)) is not None:
-            shutil.rmtree(folder, ignore_errors=True)
-            return outputs
 
         if status is None:
             cause, what = "time-out", f"timed out after {self.timeout:g} s"
-        elif status == 0:
-            cause, what = "no JSON output", f"did not end with a JSON object: {output[-200:]!r}"
-        else:
+        elif status != 0:
             cause = f"exit status {status}" if status > 0 else f"signal {-status}"
             what = f"ended with {cause}"
+        else:
+            try:
+                outputs = self._outputs(output.replace("\r\n", "\n"), folder)
+            except CommandError as error:
+                cause, what = error.cause, str(error)
+            else:
+                shutil.rmtree(folder, ignore_errors=True)
+                return outputs
         (folder / "idmoea-output.txt").write_text(output[-_ERRORS_KEPT:], encoding="utf-8")
         (folder / "idmoea-errors.txt").write_text(errors, encoding="utf-8")
-        ending = f"\nIts error output ends:\n{errors[-_ERRORS_SHOWN:].rstrip()}" if errors else ""
+        shown = ending(output) * bool(self._read) + ending(errors, "error output")
         name = Path(self.command[0]).name
-        raise CommandError(f"{name} {what}; its folder is kept at {folder}{ending}", cause)
+        raise CommandError(f"{name} {what}; its folder is kept at {folder}{shown}", cause)
+
+    def _outputs(self, output: str, folder: Path) -> Any:
+        if isinstance(self._read, Patterns):
+            return self._read(output)
+        if self._read is not None:
+            try:
+                return self._read(output, folder)
+            except Exception as error:
+                what = f"ran, but read failed:\n{user_traceback(error)}\n"
+                raise CommandError(what, f"{type(error).__name__} in read") from None
+        if (outputs := last_object(output)) is None:
+            what = f"did not end with a JSON object: {output[-200:]!r}"
+            raise CommandError(what, "no JSON output")
+        return outputs
 
     def _run(self, folder: Path, given: Path) -> tuple[int | None, str, str]:
         """The exit status (None after a time-out), and the ends of both output streams."""
@@ -124,6 +170,19 @@ class Command:
         finally:
             _end(process)
         return status, output.text(), errors.text()
+
+
+def _templates(given: object, folders: list[Path]) -> list["Template"]:
+    from .templates import Template  # Jinja is slow to import
+
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'templates takes a dict such as {{"amp.cir": "amp.cir.j2"}}, not {given!r}'
+        )
+    return [
+        Template(str(target), Path(_located(str(source), folders)).absolute())
+        for target, source in given.items()
+    ]
 
 
 def _located(argument: str, folders: list[Path]) -> str:
@@ -170,18 +229,3 @@ class _Tail(threading.Thread):
     def text(self) -> str:
         self.join(2.0)  # a daemon that the program left behind may hold the pipe open
         return bytes(self.kept).decode("utf-8-sig", errors="replace")
-
-
-def _last_object(output: str) -> dict[str, Any] | None:
-    """The last JSON object that begins a line, outside any other."""
-    at = len(output)
-    for _ in range(100):
-        at = output.rfind("\n{", 0, at)
-        with contextlib.suppress(ValueError):
-            text = output[at + 1 :].lstrip()
-            found, end = json.JSONDecoder().raw_decode(text)
-            if isinstance(found, dict) and text[end:].lstrip()[:1] not in (",", "]", "}"):
-                return found
-        if at < 0:
-            break
-    return None

@@ -1,5 +1,6 @@
 """The three kinds of constraint on a problem's outputs."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -113,6 +114,7 @@ def sides_of(constraint: Constraint) -> list[Side]:
     return [Side(constraint.output, constraint.limit, sign * scale)]
 
 
-def excess(constraint: Constraint, value: float) -> float:
-    """How far ``value`` is past the constraint, in its scale: at most 0 where it is met."""
-    return max(side.excess(value) for side in sides_of(constraint))
+def excess(constraint: Constraint, value: float | Sequence[float]) -> float:
+    """How far a value's worst entry is past the constraint, in its scale: at most 0 if met."""
+    entries = value if isinstance(value, Sequence) else [value]
+    return max(side.excess(entry) for side in sides_of(constraint) for entry in entries)

@@ -1,13 +1,15 @@
 """A problem apart from its function, as the plain data that files hold."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any, get_args
+
+import numpy as np
 
 from ..files.values import dumps
 from .constraints import Constraint
 from .problem import Problem
-from .variables import Choice, Variable, label_of
+from .variables import Variable, label_of, stated
 
 Definition = Mapping[str, Any]
 
@@ -16,10 +18,10 @@ def definition_of(problem: Problem) -> dict[str, Any]:
     """What defines a problem, apart from its function, as plain data."""
 
     def entry(part: Variable | Constraint) -> dict[str, Any]:
-        if isinstance(part, Choice):
-            labels = [label_of(option) for option in part.options]
-            return {"kind": "Choice", "name": part.name, "options": labels}
-        return {"kind": type(part).__name__, **asdict(part)}
+        fields = stated(part) if isinstance(part, Variable) else asdict(part)
+        for name in fields.keys() & {"options", "values"}:
+            fields[name] = list(map(label_of, fields[name]))
+        return {"kind": type(part).__name__, **fields}
 
     return {
         "name": problem.name,
@@ -27,6 +29,7 @@ def definition_of(problem: Problem) -> dict[str, Any]:
         "objectives": dict(problem.objectives),
         "constraints": [entry(constraint) for constraint in problem.constraints],
         "units": dict(problem.units),
+        **({"log_scale": list(problem.log_scale)} if problem.log_scale else {}),
     }
 
 
@@ -37,6 +40,27 @@ def axis_labels(definition: Definition) -> list[str]:
         name + (f" ({units[name]})" if name in units else "") + (", maximised" * (way == "max"))
         for name, way in definition["objectives"].items()
     ]
+
+
+def logarithmic_in(definition: Definition) -> list[bool]:
+    """For each objective, whether it is in ``log_scale``."""
+    return [name in definition.get("log_scale", ()) for name in definition["objectives"]]
+
+
+def by_columns(values: Mapping[str, Any], vectors: Collection[str]) -> dict[str, Any]:
+    """Variables or outputs with the named vectors as their entries: ``area[0]``, ``area[1]``."""
+    columns: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in vectors and isinstance(value, list | np.ndarray):
+            columns |= {f"{name}[{i}]": entry for i, entry in enumerate(value)}
+        else:
+            columns[name] = value
+    return columns
+
+
+def vectors_in(definition: Definition) -> set[str]:
+    """The variables that are vectors."""
+    return {variable["name"] for variable in definition["variables"] if variable.get("size")}
 
 
 def constraints_of(definition: Definition) -> list[Constraint]:
@@ -69,10 +93,14 @@ def changes(old: Definition, new: Definition) -> list[str]:
 def _described(definition: Definition) -> dict[tuple[str, str], str]:
     words = {}
     for entry in definition["variables"]:
-        values = entry.get("options") or (entry["low"], entry["high"])
-        words["variable", entry["name"]] = f"{entry['kind']} {entry['name']} in {list(values)}"
+        values = entry.get("options") or entry.get("values") or (entry["low"], entry["high"])
+        more = "".join(f", {key}={entry[key]}" for key in ("log", "step", "size") if key in entry)
+        words["variable", entry["name"]] = (
+            f"{entry['kind']} {entry['name']} in {list(values)}{more}"
+        )
     for name, direction in definition["objectives"].items():
-        words["objective", name] = f"the objective {direction} {name}"
+        scale = " on a log scale" * (name in definition.get("log_scale", ()))
+        words["objective", name] = f"the objective {direction} {name}{scale}"
     for constraint in constraints_of(definition):
         part = "constraint", constraint.output
         words[part] = f"{words[part]} and {constraint}" if part in words else str(constraint)

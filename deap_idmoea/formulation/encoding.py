@@ -1,118 +1,96 @@
 """Designs as genes, and genes as designs."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .variables import Choice, Integer, Key, Real, Variable, label_of
-
-# DEAP's SBX leaves genes alone that are within 1e-14 of each other. A variable with a range
-# below this is stretched by a power of two, which loses no digits.
-_TINY_RANGE = 1e-6
-
-
-def column_of(variable: Variable, values: Sequence[Any]) -> NDArray[Any]:
-    """A variable's values as the 1-D array that a vectorized ``evaluate`` gets."""
-    if not isinstance(variable, Choice):
-        return np.array(values, dtype=float if isinstance(variable, Real) else None)
-    kinds = {type(option) for option in variable.options}
-    if kinds <= {int, float} or kinds in ({str}, {bool}):
-        return np.array(values, dtype=np.array(variable.options).dtype)
-    return np.fromiter(values, dtype=object, count=len(values))
+from ..pareto.arrays import Floats, Mask
+from .genes import array_of, gene_of
+from .variables import Key, Listed, Ordered, Variable, entries_of, label_of, numbers_of
 
 
 class Encoding:
-    """One float gene per variable: a number's own value, or the index of a choice's option."""
+    """One float gene per column: a variable, or one entry of a vector."""
 
     def __init__(self, variables: Sequence[Variable]) -> None:
         self.variables = variables
-        self.names = [variable.name for variable in variables]
-        self.width = len(variables)
-        self.integers = [i for i, v in enumerate(variables) if isinstance(v, Integer)]
-        self.choices = [i for i, v in enumerate(variables) if isinstance(v, Choice)]
-        self._stretch = [_stretch(variable) for variable in variables]
-        bounds = [
-            (0, len(v.options) - 1) if isinstance(v, Choice) else (v.low, v.high) for v in variables
-        ]
-        self.low = [low * stretch for (low, _), stretch in zip(bounds, self._stretch)]
-        self.up = [high * stretch for (_, high), stretch in zip(bounds, self._stretch)]
-        self._limits = np.array([self.low, self.up])[:, :, None]
-        self._options = {
-            v.name: (v.options, column_of(v, v.options), [label_of(o) for o in v.options])
-            for v in variables
-            if isinstance(v, Choice)
+        self.entries = [entry for variable in variables for entry in entries_of(variable)]
+        self.titles = [entry.name for entry in self.entries]
+        self.width = len(self.entries)
+        self._genes = list(map(gene_of, self.entries))
+        self.low = [float(gene.low) for gene in self._genes]
+        self.up = [float(gene.up) for gene in self._genes]
+        self.integers = [i for i, g in enumerate(self._genes) if g.whole and not g.unordered]
+        self.choices = [i for i, gene in enumerate(self._genes) if gene.unordered]
+        self.catalogues = {
+            i: numbers
+            for i, entry in enumerate(self.entries)
+            if isinstance(entry, Ordered) and (numbers := numbers_of(entry))
         }
+        """The numbers behind the genes that are positions among numbers."""
+        self.snaps = any(gene.snaps for gene in self._genes)
+        self._limits = np.array([self.low, self.up], float)[:, :, None]
+        ends = np.cumsum([variable.size or 1 for variable in variables]).tolist()
+        self._spans = [(v, end - (v.size or 1), end) for v, end in zip(variables, ends)]
+        self._has_vectors = any(variable.size for variable in variables)
 
-    def numbers(self, genes: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
-        """Each variable's values, or option indices, for rows of genes.
-
-        Genes are clipped and rounded, so whatever an operator does, a design is a legal one.
-        """
-        rows = np.ascontiguousarray(
+    def _clipped(self, genes: Floats) -> Floats:
+        """One row per column. So whatever an operator does, a design is a legal one."""
+        return np.ascontiguousarray(
             np.minimum(np.maximum(genes.T, self._limits[0]), self._limits[1])
         )
-        numbers = dict(zip(self.names, rows))
-        for name, stretch in zip(self.names, self._stretch):
-            if stretch != 1.0:
-                numbers[name] = numbers[name] / stretch
-        for i in self.integers + self.choices:
-            numbers[self.names[i]] = np.rint(rows[i]).astype(np.int64)
-        return numbers
 
-    def columns(self, genes: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
-        """The arguments of a vectorized ``evaluate``."""
-        columns = self.numbers(genes)
-        for name, (_, options, _) in self._options.items():
-            columns[name] = options[columns[name]]
-        return columns
+    def columns(self, genes: Floats) -> dict[str, NDArray[Any]]:
+        """The arguments of a vectorized ``evaluate``, with one row per design."""
+        columns = [gene.column(row) for gene, row in zip(self._genes, self._clipped(genes))]
+        return {
+            variable.name: np.stack(columns[start:end], axis=1) if variable.size else columns[start]
+            for variable, start, end in self._spans
+        }
 
-    def designs(self, genes: NDArray[np.float64]) -> list[dict[str, Any]]:
+    def designs(self, genes: Floats) -> list[dict[str, Any]]:
         """The arguments of ``evaluate`` for each row of genes."""
-        return [dict(zip(self.names, row)) for row in self._rows(genes, labels=False)]
+        rows = zip(*[gene.values(row) for gene, row in zip(self._genes, self._clipped(genes))])
+        return list(map(self.grouped, rows))
 
-    def keys(self, genes: NDArray[np.float64]) -> list[Key]:
+    def keys(self, genes: Floats) -> list[Key]:
         """Each design's values as a journal writes them."""
-        return self._rows(genes, labels=True)
+        return list(zip(*[g.labels(row) for g, row in zip(self._genes, self._clipped(genes))]))
+
+    def grouped(self, values: Sequence[Any]) -> dict[str, Any]:
+        """The design with these values in its columns."""
+        if not self._has_vectors:
+            return dict(zip(self.titles, values))
+        return {
+            v.name: array_of(v, values[start:end]) if v.size else values[start]
+            for v, start, end in self._spans
+        }
 
     def key_of(self, design: Mapping[str, Any]) -> Key:
         """One design's values as a journal writes them."""
-        return tuple(label_of(design[name]) for name in self.names)
+        values = ([*design[v.name]] if v.size else [design[v.name]] for v in self.variables)
+        return tuple(label_of(value) for entries in values for value in entries)
 
     def design_of(self, key: Key) -> dict[str, Any] | None:
         """The design behind a key, whatever the bounds; None if an option is no longer there."""
-        design: dict[str, Any] = dict(zip(self.names, key))
-        for name, (options, _, labels) in self._options.items():
-            if design[name] not in labels:
+        values = []
+        for entry, gene, label in zip(self.entries, self._genes, key):
+            if isinstance(entry, Listed):
+                place = gene.genes([label])
+                if np.isnan(place[0]):
+                    return None
+                values += gene.values(place)
+            elif isinstance(label, int | float):
+                values.append(label)
+            else:
                 return None
-            design[name] = options[labels.index(design[name])]
-        numbers = [design[name] for name in self.names if name not in self._options]
-        return design if all(isinstance(number, int | float) for number in numbers) else None
+        return self.grouped(values)
 
-    def genes_of(self, keys: Sequence[Key]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def genes_of(self, keys: Sequence[Key]) -> tuple[Floats, Mask]:
         """The genes of some designs, and which of those are legal under the present variables."""
         genes = np.empty((len(keys), self.width))
-        for i, (name, column) in enumerate(zip(self.names, zip(*keys))):
-            if name in self._options:
-                places = {label: place for place, label in enumerate(self._options[name][2])}
-                genes[:, i] = [places.get(label, np.nan) for label in column]
-            else:
-                genes[:, i] = [x if isinstance(x, int | float) else np.nan for x in column]
-        genes *= self._stretch
-        whole = genes[:, self.integers] == np.rint(genes[:, self.integers])
-        return genes, ((genes >= self.low) & (genes <= self.up)).all(axis=1) & whole.all(axis=1)
-
-    def _rows(self, genes: NDArray[np.float64], *, labels: bool) -> list[tuple[Any, ...]]:
-        values = {name: column.tolist() for name, column in self.numbers(genes).items()}
-        for name, (options, _, texts) in self._options.items():
-            source = texts if labels else options
-            values[name] = [source[index] for index in values[name]]
-        return list(zip(*values.values()))
-
-
-def _stretch(variable: Variable) -> float:
-    if isinstance(variable, Real) and 0 < variable.high - variable.low < _TINY_RANGE:
-        return 2.0 ** min(1000, -math.frexp(variable.high - variable.low)[1])
-    return 1.0
+        for i, (gene, labels) in enumerate(zip(self._genes, zip(*keys))):
+            genes[:, i] = gene.genes(labels)
+        return genes, np.asarray(np.isfinite(genes).all(axis=1))

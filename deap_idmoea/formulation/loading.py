@@ -130,7 +130,10 @@ def _from_pymoo_name(name: str) -> Problem:
 def reload_problem(origin: Origin) -> Problem:
     """A file's problem in another process, provided that the file there is the same."""
     check_unchanged(origin.digests)
-    return _from_file(origin.path, origin.attribute)
+    problem = _from_file(origin.path, origin.attribute)
+    for changes in origin.changes:
+        problem = problem.replace(**changes)
+    return problem
 
 
 def reload_function(origin: Origin) -> Callable[..., Any]:

@@ -1,13 +1,13 @@
 """What came of one evaluation."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..errors import user_traceback
-from .outputs import OutputError, checked_outputs
+from .outputs import OutputError, Requirements, entries
 
-BAD_OUTPUT, WORKER_DIED = "bad output", "worker died"
+WORKER_DIED = "worker died"
 
 
 class Failure(NamedTuple):
@@ -20,7 +20,7 @@ class Failure(NamedTuple):
 class Outcome(NamedTuple):
     """The outputs of one evaluation, or its failure, and its duration in seconds.
 
-    A bad output leaves both: the failure, and whatever outputs there were.
+    A missing output leaves both: the failure, and whatever outputs there were.
     """
 
     outputs: dict[str, Any] | None
@@ -30,34 +30,43 @@ class Outcome(NamedTuple):
 
 def failure_of(error: BaseException) -> Failure:
     """An exception as a failure."""
-    if isinstance(error, OutputError):
-        return Failure(BAD_OUTPUT, str(error))
     cause = getattr(error, "cause", None)
     if isinstance(cause, str) and cause:
         return Failure(cause, str(error))
     return Failure(type(error).__name__, user_traceback(error))
 
 
-def non_finite(outputs: Mapping[str, Any], required: Sequence[str]) -> Failure | None:
-    """The failure of outputs in which an objective or a constraint is NaN or infinite."""
-    for name in required:
-        if not math.isfinite(outputs[name]):
-            return Failure(f"NaN or infinite {name}", f"the output {name!r} is {outputs[name]}")
-    return None
-
-
-def has_failed(outcome: Outcome, required: Sequence[str]) -> bool:
-    """Whether an evaluation gave no usable numbers."""
-    return outcome.failure is not None or non_finite(outcome.outputs or {}, required) is not None
-
-
-def judged(stored: Outcome, required: Sequence[str]) -> Outcome | None:
-    """A stored outcome under the present definition; None if that needs an output it never had."""
-    if stored.outputs is None:
-        return stored
-    if stored.failure is None and all(type(stored.outputs.get(name)) is float for name in required):
-        return stored
+def outcome_of(
+    returned: object, required: Requirements, cheap: Mapping[str, Any] | None, seconds: float
+) -> Outcome:
+    """What a call returned, as an outcome."""
     try:
-        return Outcome(checked_outputs(stored.outputs, required), None, stored.seconds)
-    except OutputError:
-        return stored if stored.failure else None
+        return Outcome(required.checked(returned, cheap), None, seconds)
+    except OutputError as error:
+        return Outcome(error.outputs, failure_of(error), seconds)
+
+
+def failure_in(outcome: Outcome, required: Requirements) -> Failure | None:
+    """Why an evaluation is of no use, if so. A NaN or infinite output is a failure too."""
+    outputs = outcome.outputs or {}
+    for name in required.names if outcome.failure is None else ():
+        if not all(map(math.isfinite, entries(value := outputs.get(name, math.nan)))):
+            if required.rules_out(outputs):
+                return None
+            return Failure(f"NaN or infinite {name}", f"the output {name!r} is {value!r:.200}")
+    return outcome.failure
+
+
+def judged(
+    stored: Outcome, required: Requirements, cheap: Mapping[str, Any] | None
+) -> Outcome | None:
+    """A stored outcome under the present definition; None if that needs an output it never had."""
+    if (outputs := stored.outputs) is None:
+        return stored
+    plain = stored.failure is None and not (cheap or required.logarithmic)
+    if plain and all(type(outputs.get(name)) is float for name in required.names):
+        return stored
+    now = outcome_of(outputs, required, cheap, stored.seconds)
+    if now.failure is None or all(name in (now.outputs or ()) for name in required.names):
+        return now
+    return stored if stored.failure else None

@@ -10,11 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .constraints import Constraint, Side, excess, sides_of
-from .encoding import column_of
-from .outputs import checked_columns, checked_outputs, rows_of
+from .command import Command
+from .constraints import Constraint, sides_of
+from .designs import columns_in
+from .encoding import Encoding
+from .genes import array_of
+from .outcomes import Outcome, judged
+from .outputs import Requirements, entries, rows_of
+from .preparing import cheap_outputs
 from .sources import enter
-from .variables import Variable, check_name, repeated
+from .variables import Key, Variable, check_name, repeated
 
 
 class Origin(NamedTuple):
@@ -24,27 +29,32 @@ class Origin(NamedTuple):
     attribute: str
     digests: dict[str, str | None]
     """Of the file and the modules that it imported, by file name, as they were loaded."""
+    changes: tuple[dict[str, Any], ...] = ()
+    """The arguments of each ``replace`` since."""
 
 
 class Internals(NamedTuple):
     """What the rest of the library needs of a problem. It is no part of the public interface."""
 
-    names: list[str]
-    """The variables' names."""
-    required: list[str]
-    """The outputs that must be numbers: the objectives, and then the constrained ones."""
-    sides: list[Side]
+    encoding: Encoding
+    required: Requirements
     function: Callable[..., Mapping[str, Any]] | None
     origin: Origin | None = None
+    stated_here: bool = True
+    """False for another library's problem, whose variables the user can't state better."""
 
 
 class Problem:
     """A constrained problem with two or more objectives.
 
     ``evaluate`` takes one keyword argument per variable and returns a dict of outputs. With
-    ``vectorized=True`` each argument and each output is a 1-D array. It may be left out for ask
-    and tell. ``units`` labels variables and outputs. ``depends_on`` lists further files, such as
-    a mesh, whose change makes stored evaluations stale.
+    ``vectorized=True`` each argument and each output has a row per design. It may be left out
+    for ask and tell. ``units`` labels variables and outputs. ``depends_on`` lists further files,
+    such as a mesh, whose change makes stored evaluations stale.
+
+    ``repair`` takes one design's variables and returns those to use instead. ``check`` returns
+    cheap outputs: a design that breaks a constraint on one of them is not evaluated. ``log_scale``
+    lists outputs that span decades.
 
     >>> from deap_idmoea import AtLeast, Real
     >>> can = Problem(
@@ -71,11 +81,14 @@ class Problem:
         units: Mapping[str, str] | None = None,
         description: str = "",
         depends_on: Iterable[str | os.PathLike[str]] = (),
+        repair: Callable[..., Mapping[str, Any]] | None = None,
+        check: Callable[..., Mapping[str, Any]] | None = None,
+        log_scale: Iterable[str] = (),
     ) -> None:
         check_name("a problem", name)
         self.name = name
         self.variables: tuple[Variable, ...] = _all_of(
-            "variables", variables, Variable, "Real, Integer or Choice"
+            "variables", variables, Variable, "Real, Integer or Choice (or Ordered)"
         )
         self.objectives = _checked_objectives(objectives)
         self.constraints: tuple[Constraint, ...] = _all_of(
@@ -87,20 +100,60 @@ class Problem:
         paths = _all_of("depends_on", depends_on, str | os.PathLike, "paths")
         self.depends_on = tuple(Path(path).resolve() for path in paths)
 
-        names = [variable.name for variable in self.variables]
-        sides = [side for constraint in self.constraints for side in sides_of(constraint)]
-        required = list(dict.fromkeys([*self.objectives, *(side.output for side in sides)]))
-        self.internals = Internals(names, required, sides, evaluate)
+        self.repair, self.check = repair, check
+        listed = [log_scale] if isinstance(log_scale, str) else log_scale
+        self.log_scale: tuple[str, ...] = _all_of("log_scale", listed, str, "outputs' names")
 
+        sides = [side for constraint in self.constraints for side in sides_of(constraint)]
+        required = Requirements(self.objectives, sides, self.log_scale)
+        self.internals = Internals(Encoding(self.variables), required, evaluate)
+        self._check_parts()
+
+    def _check_parts(self) -> None:
+        encoding, required, function = self.internals[:3]
         if not self.variables:
-            raise InputError(f"the problem {name!r} has no variables")
-        if twice := repeated(names):
+            raise InputError(f"the problem {self.name!r} has no variables")
+        names = [variable.name for variable in self.variables]
+        if twice := repeated(names) or repeated(encoding.titles):
             raise InputError(f"the variable name {twice} is repeated; give each its own name")
         for path in self.depends_on:
             if not path.is_file():
                 raise InputError(f"depends_on lists {path}, which is not a file")
-        if evaluate is not None:
-            _check_signature(evaluate, names)
+        for name in self.log_scale:
+            if name not in required.names:
+                hint = "; for a variable, use log=True" * (name in names)
+                raise InputError(f"{unknown('output in log_scale', name, required.names)}{hint}")
+        for role, given in (("evaluate", function), ("repair", self.repair), ("check", self.check)):
+            if given is not None:
+                _check_signature(role, given, names)
+        for template in function.templates if isinstance(function, Command) else ():
+            template.check_names(names)
+        other = getattr(function, "__self__", None)
+        if self.vectorized and isinstance(other, Problem) and not other.vectorized:
+            raise InputError(f"the evaluate of {other.name!r} is not vectorized: use its replace")
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with other arguments.
+
+        >>> from deap_idmoea import AtMost, get_problem
+        >>> get_problem("welded_beam").replace(name="cheap", constraints=[AtMost("cost", 9)])
+        <Problem 'cheap': 4 variables, 2 objectives, 1 constraints>
+        """
+        known = list(inspect.signature(Problem).parameters)
+        for name in changes:
+            if name not in known:
+                raise unknown("argument", name, known)
+        arguments = {name: getattr(self, name) for name in known}
+        arguments["evaluate"] = self.internals.function
+        twin = Problem(**arguments | changes)
+        origin = None if "evaluate" in changes else self.internals.origin
+        if origin:  # workers load the file, and make the same changes
+            settled = {name: getattr(twin, name) for name in changes}
+            origin = origin._replace(changes=(*origin.changes, settled))
+        twin.internals = twin.internals._replace(
+            origin=origin, stated_here=self.internals.stated_here
+        )
+        return twin
 
     def __repr__(self) -> str:
         return (
@@ -109,30 +162,73 @@ class Problem:
         )
 
     def evaluate(self, /, **variables: Any) -> dict[str, Any]:
-        """The outputs of one design."""
-        function = function_of(self)
+        """The outputs of one design, which is not repaired; only ``check``'s if it fails that.
+
+        A vectorized problem also takes arrays, with a row per design.
+        """
+        function, (encoding, required) = function_of(self), self.internals[:2]
+        names = [variable.name for variable in self.variables]
         for name in variables:
-            if name not in self.internals.names:
-                raise unknown("variable", name, self.internals.names)
-        if missing := [name for name in self.internals.names if name not in variables]:
+            if name not in names:
+                raise unknown("variable", name, names)
+        if missing := [name for name in names if name not in variables]:
             raise InputError(f"no value was given for the variable {missing[0]!r}")
+        if (
+            self.vectorized
+            and all(
+                isinstance(given := variables[v.name], np.ndarray)
+                and given.ndim == 1 + bool(v.size)
+                for v in self.variables
+            )
+            and not any(
+                isinstance(o, np.ndarray) for v in self.variables for o in getattr(v, "options", ())
+            )
+        ):
+            with np.errstate(all="ignore"):
+                return required.checked_columns(function(**variables), len(variables[names[0]]))
+        design = encoding.grouped(list(columns_in(variables, encoding, "evaluate").values()))
+        cheap = cheap_outputs_of(self, design)
+        if cheap and any(not past <= 0 for _, past in required.excesses(cheap)):
+            return cheap
         if not self.vectorized:
-            return checked_outputs(function(**variables), self.internals.required)
-        columns = {v.name: column_of(v, [variables[v.name]]) for v in self.variables}
+            return required.checked(function(**design), cheap)
         with np.errstate(all="ignore"):
-            return rows_of(checked_columns(function(**columns), self.internals.required, 1))[0]
+            columns = required.checked_columns(function(**as_one_row(self, design)), 1)
+        return required.checked(rows_of(columns)[0], cheap)
 
     def is_feasible(self, outputs: Mapping[str, Any]) -> bool:
         """Whether ``outputs`` meet every constraint, with no objective or constraint NaN or inf."""
-        given = [
-            name
-            for name in self.internals.required
-            if name in outputs or name not in self.objectives
-        ]
-        values = checked_outputs(outputs, given)
-        return all(math.isfinite(values[name]) for name in given) and all(
-            excess(constraint, values[constraint.output]) <= 0 for constraint in self.constraints
+        required = self.internals.required
+        values = required.converted(outputs)
+        if any(past > 0 for _, past in required.excesses(values)):
+            return False
+        required.checked(
+            dict.fromkeys(self.objectives.keys() - {s.output for s in required.sides}, 1.0) | values
         )
+        return all(
+            math.isfinite(x) for name in required.names for x in entries(values.get(name, ()))
+        )
+
+
+def cheap_outputs_of(problem: Problem, design: Mapping[str, Any]) -> dict[str, Any] | None:
+    """What the problem's ``check`` says of a design, if it has one."""
+    return problem.check and cheap_outputs(problem.check, design, problem.internals.required)
+
+
+def judged_for(problem: Problem, key: Key, stored: Outcome) -> Outcome | None:
+    """A stored outcome under a problem's definition, with what its ``check`` adds."""
+    encoding, cheap = problem.internals.encoding, None
+    if problem.check and stored.outputs is not None and encoding.genes_of([key])[1][0]:
+        cheap = cheap_outputs_of(problem, encoding.design_of(key) or {})
+    return judged(stored, problem.internals.required, cheap)
+
+
+def as_one_row(problem: Problem, design: Mapping[str, Any]) -> dict[str, Any]:
+    """One design as the arguments of a vectorized ``evaluate``."""
+    return {
+        v.name: design[v.name][None] if v.size else array_of(v, [design[v.name]])
+        for v in problem.variables
+    }
 
 
 def function_of(problem: Problem) -> Callable[..., Mapping[str, Any]]:
@@ -172,9 +268,9 @@ def _checked_objectives(objectives: object) -> dict[str, str]:
     return dict(objectives)
 
 
-def _check_signature(function: object, names: list[str]) -> None:
+def _check_signature(role: str, function: object, names: list[str]) -> None:
     if not callable(function):
-        raise InputError(f"evaluate must be a function, not {function!r}")
+        raise InputError(f"{role} must be a function, not {function!r}")
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # compiled functions may have no signature
@@ -192,6 +288,6 @@ def _check_signature(function: object, names: list[str]) -> None:
         faults += [f"it has no argument {name!r}" for name in names if name not in named]
     if faults:
         raise InputError(
-            f"evaluate does not fit the variables: {'; '.join(faults)}. "
+            f"{role} does not fit the variables: {'; '.join(faults)}. "
             f"It needs one keyword argument for each of {', '.join(names)}"
         )

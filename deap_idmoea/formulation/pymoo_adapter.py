@@ -62,7 +62,7 @@ def from_pymoo(problem: Any) -> Problem:
     from pymoo.core.problem import LoopedElementwiseEvaluation
 
     singly = problem.elementwise and type(problem.elementwise_runner) is LoopedElementwiseEvaluation
-    return Problem(
+    ours = Problem(
         name=name,
         variables=variables,
         objectives={f"f{i + 1}": "min" for i in range(problem.n_obj)},
@@ -72,6 +72,8 @@ def from_pymoo(problem: Any) -> Problem:
         ),
         vectorized=not singly,
     )
+    ours.internals = ours.internals._replace(stated_here=False)
+    return ours
 
 
 def _variables(problem: Any, name: str) -> list[Variable]:

@@ -1,15 +1,18 @@
-"""The three kinds of design variable."""
+"""The four kinds of design variable."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ..errors import InputError, finite_number
+from ..errors import InputError, finite_number, whole_number
 from ..files.values import plain, text_of
 
 Label = str | int | float | bool | None
 Key = tuple[Label, ...]
-"""A design as journals know it: its variables' labels, in order."""
+"""A design as journals know it: the labels in its columns, of which a vector has several."""
+
+_EXACT = 2**52
+"""Floats hold every whole number below this."""
 
 
 def check_name(kind: str, name: object) -> None:
@@ -18,19 +21,59 @@ def check_name(kind: str, name: object) -> None:
         raise InputError(f"{kind} needs a name as text, not {name!r}")
 
 
-def _bounds(name: str, low: object, high: object) -> tuple[float, float]:
-    check_name("a variable", name)
-    lower = finite_number(f"the lower bound of {name!r}", low)
-    upper = finite_number(f"the upper bound of {name!r}", high)
-    if lower > upper:
-        raise InputError(f"the bounds of {name!r} are reversed: {low} is above {high}; swap them")
-    finite_number(f"the range of {name!r}", upper - lower)
-    return lower, upper
+class _Variable:
+    name: str
+    size: int | None
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in stated(self).items())})"
+
+    def _set(self, **values: object) -> None:
+        for field, value in values.items():
+            object.__setattr__(self, field, value)
+
+    def _settle(self) -> None:
+        check_name("a variable", self.name)
+        if self.size is not None:
+            self._set(size=whole_number(f"the size of {self.name!r}", self.size, 1))
+
+    def _bounds(self, low: object, high: object, log: object) -> tuple[float, float]:
+        name = self.name
+        lower = finite_number(f"the lower bound of {name!r}", low)
+        upper = finite_number(f"the upper bound of {name!r}", high)
+        if lower > upper:
+            raise InputError(
+                f"the bounds of {name!r} are reversed: {low} is above {high}; swap them"
+            )
+        finite_number(f"the range of {name!r}", upper - lower)
+        if log not in (True, False):
+            raise InputError(f"log must be True or False for {name!r}, not {log!r}")
+        if log and lower <= 0:
+            raise InputError(
+                f"with log=True, the lower bound of {name!r} must be above 0, not {low}"
+            )
+        return lower, upper
+
+    def _listed(self, what: str, given: Any) -> tuple[Any, ...]:
+        if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable):
+            # A set's order changes between processes, and a seed would not repeat its run.
+            raise InputError(f"the {what} of {self.name!r} must be a list, not {given!r}")
+        if not (items := tuple(given)):
+            raise InputError(f"the choice {self.name!r} has no {what}")
+        if (twice := repeated(map(label_of, items))) is not None:
+            raise InputError(
+                f"the choice {self.name!r} has two {what} that read {twice}; "
+                "remove one, or give them different names or reprs"
+            )
+        return items
 
 
-@dataclass(frozen=True)
-class Real:
+@dataclass(frozen=True, repr=False)
+class Real(_Variable):
     """A float from ``low`` to ``high`` inclusive; ``low == high`` fixes it.
+
+    With ``log``, each decade is searched alike. ``step`` counts from ``low``. With ``size``, it is
+    an array of that many such numbers.
 
     >>> Real("width", 2, 40)
     Real(name='width', low=2.0, high=40.0)
@@ -39,37 +82,54 @@ class Real:
     name: str
     low: float
     high: float
+    log: bool = False
+    step: float | None = None
+    size: int | None = None
 
     def __post_init__(self) -> None:
-        for field, bound in zip(("low", "high"), _bounds(self.name, self.low, self.high)):
-            object.__setattr__(self, field, bound)
+        self._settle()
+        low, high = self._bounds(self.low, self.high, self.log)
+        self._set(low=low, high=high, log=bool(self.log))
+        if self.step is not None:
+            step = finite_number(f"the step of {self.name!r}", self.step)
+            if step <= 0:
+                raise InputError(f"the step of {self.name!r} must be above 0, not {self.step}")
+            if max(abs(low), abs(high)) / step >= _EXACT / 2**10:
+                raise InputError(f"the step of {self.name!r} is too fine for floats: leave it out")
+            self._set(step=step)
 
 
-@dataclass(frozen=True)
-class Integer:
-    """An int from ``low`` to ``high`` inclusive.
+@dataclass(frozen=True, repr=False)
+class Integer(_Variable):
+    """An int from ``low`` to ``high`` inclusive. The options are those of :class:`Real`.
 
-    >>> Integer("ribs", 0, 6)
-    Integer(name='ribs', low=0, high=6)
+    >>> Integer("ribs", 0, 6, step=2)
+    Integer(name='ribs', low=0, high=6, step=2)
     """
 
     name: str
     low: int
     high: int
+    log: bool = False
+    step: int = 1
+    size: int | None = None
 
     def __post_init__(self) -> None:
-        for field, bound in zip(("low", "high"), _bounds(self.name, self.low, self.high)):
-            if not bound.is_integer() or abs(bound) >= 2**52:
+        self._settle()
+        low, high = self._bounds(self.low, self.high, self.log)
+        for bound in (low, high):
+            if not bound.is_integer() or abs(bound) >= _EXACT:
                 raise InputError(
                     f"the bounds of the integer {self.name!r} must be whole numbers "
                     f"below 2**52, not {bound}"
                 )
-            object.__setattr__(self, field, int(bound))
+        step = whole_number(f"the step of {self.name!r}", self.step, 1)
+        self._set(low=int(low), high=int(high), log=bool(self.log), step=step)
 
 
-@dataclass(frozen=True, init=False)
-class Choice:
-    """One of several unordered options, of any type.
+@dataclass(frozen=True, init=False, repr=False)
+class Choice(_Variable):
+    """One of several unordered options, of any type; with ``size``, an array of that many.
 
     >>> Choice("alloy", ["steel", "bronze"]).options
     ('steel', 'bronze')
@@ -77,24 +137,64 @@ class Choice:
 
     name: str
     options: tuple[Any, ...]
+    size: int | None = None
 
-    def __init__(self, name: str, options: Iterable[Any]) -> None:
-        check_name("a variable", name)
-        if isinstance(options, str | set | frozenset) or not isinstance(options, Iterable):
-            # A set's order changes between processes, and a seed would not repeat its run.
-            raise InputError(f"the options of {name!r} must be a list, not {options!r}")
-        object.__setattr__(self, "name", name)
-        object.__setattr__(self, "options", tuple(options))
-        if not self.options:
-            raise InputError(f"the choice {name!r} has no options")
-        if (twice := repeated(map(label_of, self.options))) is not None:
-            raise InputError(
-                f"the choice {name!r} has two options that read {twice}; "
-                "remove one, or give them different names or reprs"
-            )
+    def __init__(self, name: str, options: Iterable[Any], size: int | None = None) -> None:
+        self._set(name=name, size=size)
+        self._settle()
+        self._set(options=self._listed("options", options))
 
 
-Variable = Real | Integer | Choice
+@dataclass(frozen=True, init=False, repr=False)
+class Ordered(_Variable):
+    """One of a catalogue whose neighbours are alike; with ``size``, an array of that many.
+
+    >>> Ordered("bolt", ["M6", "M8", "M10"]).values
+    ('M6', 'M8', 'M10')
+    """
+
+    name: str
+    values: tuple[Any, ...]
+    size: int | None = None
+
+    def __init__(self, name: str, values: Iterable[Any], size: int | None = None) -> None:
+        self._set(name=name, size=size)
+        self._settle()
+        self._set(values=self._listed("values", values))
+
+    @property
+    def options(self) -> tuple[Any, ...]:
+        """The values, by the name that a :class:`Choice` has for them."""
+        return self.values
+
+
+Number = Real | Integer
+Listed = Choice | Ordered
+Variable = Number | Listed
+
+
+def stated(variable: Any) -> dict[str, Any]:
+    """A variable's fields, without those that have their default."""
+    values = {field: getattr(variable, field.name) for field in fields(variable)}
+    return {field.name: value for field, value in values.items() if value != field.default}
+
+
+def entries_of(variable: Variable) -> list[Variable]:
+    """A variable as single values, each named as its column: ``area[0]``, ``area[1]``, ..."""
+    if variable.size is None:
+        return [variable]
+    return [
+        replace(variable, name=f"{variable.name}[{i}]", size=None) for i in range(variable.size)
+    ]
+
+
+def numbers_of(variable: Listed) -> list[float] | None:
+    """The options of a variable, if they are all numbers."""
+    labels = list(map(label_of, variable.options))
+    numbers = [
+        label for label in labels if isinstance(label, int | float) and not isinstance(label, bool)
+    ]
+    return numbers if len(numbers) == len(labels) else None
 
 
 def label_of(option: Any) -> Label:
@@ -116,6 +216,6 @@ def repeated(names: Iterable[Label]) -> str | None:
 def described(design: Mapping[str, Any]) -> str:
     """A design in a message."""
     return ", ".join(
-        f"{name}={repr(value) if isinstance(value, str | int | float) else text_of(value)}"
+        f"{name}={repr(value) if isinstance(value, str | int | float) else text_of(plain(value))}"
         for name, value in design.items()
     )

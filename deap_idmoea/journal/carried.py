@@ -83,7 +83,7 @@ class Carried:
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, Problem):
-            return [value.internals.function]
+            return [value.internals.function, value.check, value.repair]
         if isinstance(value, Portable):
             return [value.get()]
         if isinstance(value, property):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ..formulation.command import Command
 from ..formulation.problem import Problem
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
-from ..formulation.variables import Choice
+from ..formulation.variables import Listed
 from .carried import Carried
 from .watch import CODE, INPUT, WRITTEN, Files
 
@@ -37,12 +38,13 @@ class Differences(NamedTuple):
 
 def carried_by(problem: Problem) -> Carried:
     """What a problem's function carries, and any options that are more than plain values."""
-    options = {
+    options: dict[str, object] = {
         f"the options of {variable.name}": variable.options
         for variable in problem.variables
-        if isinstance(variable, Choice)
+        if isinstance(variable, Listed)
         if not all(isinstance(option, str | int | float | None) for option in variable.options)
     }
+    options |= {"check": problem.check} if problem.check else {}
     return Carried(evaluate=problem.internals.function, **options)
 
 
@@ -58,9 +60,13 @@ class Project:
         digests = {name: loaded_digest(name) for name in sources} | (
             origin.digests if origin else {}
         )
+        function = problem.internals.function
+        templates = (
+            [each.path for each in function.templates] if isinstance(function, Command) else []
+        )
         self._files = self.named(
             {name: [CODE, then] for name, then in digests.items()}
-            | {str(path): [INPUT, file_digest(path)] for path in problem.depends_on}
+            | {str(path): [INPUT, file_digest(path)] for path in [*problem.depends_on, *templates]}
         )
 
     def named(self, files: Files) -> Files:

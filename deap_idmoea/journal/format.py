@@ -5,6 +5,7 @@ The first line describes the problem. Each later one is an evaluation or an even
 
 import contextlib
 import os
+import threading
 import time
 import zlib
 from collections.abc import Iterator
@@ -85,6 +86,7 @@ class JournalFile:
             raise InputError(f"the journal {path} must be a regular file")
         self.size, self._mend = 0, True
         self._synced = time.monotonic()
+        self._appending = threading.Lock()
         self._reader = path.open("rb")
 
     def records(self) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -103,7 +105,10 @@ class JournalFile:
 
     def append(self, record: dict[str, Any]) -> int:
         """Write a line, and return where it starts."""
-        line = _line(record)
+        with self._appending:
+            return self._write(_line(record))
+
+    def _write(self, line: bytes) -> int:
         try:
             if self._mend:
                 self._end_last_line()

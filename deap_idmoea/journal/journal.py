@@ -7,19 +7,16 @@ from typing import Any
 
 from ..files.versions import stamp
 from ..formulation.definition import definition_of
-from ..formulation.outcomes import Failure, Outcome, has_failed, judged
-from ..formulation.problem import Problem
+from ..formulation.outcomes import Failure, Outcome, failure_in
+from ..formulation.problem import Problem, judged_for
 from ..formulation.variables import Key
 from .evidence import Evidence
 from .format import JournalFile
 from .runs import Entry, Leg, RunLog
 from .version_1 import definition_in, evidence_in
 
-
-def outcome_in(record: Mapping[str, Any], required: list[str]) -> Outcome | None:
-    """What an evaluation's record says under a definition; None if it says too little."""
-    failure = Failure(**record["failure"]) if "failure" in record else None
-    return judged(Outcome(record.get("outputs"), failure, record["seconds"]), required)
+Written = tuple[dict[str, Any], int]
+"""A record, and where it starts."""
 
 
 class Journal:
@@ -33,7 +30,8 @@ class Journal:
         self.path, self.reuse = path, reuse
         self.seed: int | None = None
         """The last run's."""
-        self._names, self._required = problem.internals.names, problem.internals.required
+        self._names, self._required = problem.internals.encoding.titles, problem.internals.required
+        self._problem = problem
         self._name_set = set(self._names)
         self._definition = definition_of(problem)
         self._open()
@@ -48,7 +46,7 @@ class Journal:
         self.failed: dict[Entry, None] = {}
         self._starts: dict[Entry, int] = {}
         self._forgotten: set[Entry] = set()
-        self._evaluations = 0
+        self._evaluations, self._fits = 0, False
         self._unusable: dict[str, Any] | None = None
         self._released_definition: Mapping[str, Any] = self._definition
         try:
@@ -91,7 +89,7 @@ class Journal:
     def _apply_evaluation(self, record: dict[str, Any], start: int) -> None:
         self._evaluations += 1
         key = self._key(record["variables"])
-        outcome = None if key is None else outcome_in(record, self._required)
+        outcome = None if key is None else self._outcome(record)
         if outcome is None and "failure" not in record:
             self._unusable = record
         if key is None:
@@ -99,14 +97,20 @@ class Journal:
         entry = self._join(record["n"], key)
         if outcome is not None:
             self._starts[entry] = start
-            if has_failed(outcome, self._required):
+            if failure_in(outcome, self._required):
                 self.failed[entry] = None
             else:
                 self.failed.pop(entry, None)
+                self._fits = self._fits or self._required.has_objectives(outcome.outputs or {})
         run = self.run
         if run.repeats is None and run.leg.problem is not self._released_definition:
             same = run.leg.problem == self._released_definition
             run.leg = Leg(self._released_definition, exact=run.leg.exact and same)
+
+    def _outcome(self, record: Mapping[str, Any]) -> Outcome | None:
+        failure = Failure(**record["failure"]) if "failure" in record else None
+        stored = Outcome(record.get("outputs"), failure, record["seconds"])
+        return judged_for(self._problem, self._key(record["variables"]) or (), stored)
 
     def _join(self, number: int, key: Key) -> Entry:
         run, entry = self.run, self.entry(number, key)
@@ -156,7 +160,7 @@ class Journal:
     def answer(self, entry: Entry) -> Outcome | None:
         """What is known of a design, under the problem's present definition."""
         start = self._starts.get(entry)
-        return None if start is None else outcome_in(self._file.record_at(start), self._required)
+        return None if start is None else self._outcome(self._file.record_at(start))
 
     def has_success(self, entry: Entry) -> bool:
         """Whether a design has outputs that the present definition can use."""
@@ -175,13 +179,17 @@ class Journal:
 
     def misfit(self) -> str | None:
         """Why none of the evaluations that worked can serve the present definition, if so."""
-        if self._unusable is None or self.holds_successes:
+        if self._unusable is None or self._fits:
             return None
         variables, outputs = self._unusable["variables"], self._unusable["outputs"]
         if variables.keys() != self._name_set:
             return f"its variables are {', '.join(variables)}, and now {', '.join(self._names)}"
-        lacking = [n for n in self._required if not judged(Outcome(outputs), [n])]
-        return f"its evaluations have no number for {', '.join(lacking)}"
+        lacking = [
+            name
+            for name in self._required.names
+            if not isinstance(outputs.get(name), float | int | list)
+        ]
+        return f"its evaluations have no number for {', '.join(lacking or self._required.names)}"
 
     def set_aside(self) -> None:
         """Move the file to a name of its own, if it holds evaluations, and begin another."""
@@ -193,15 +201,19 @@ class Journal:
         self.path.rename(aside)
         self._open()
 
-    def add(self, number: int, key: Key, outcome: Outcome) -> None:
-        """Append an evaluation."""
+    def write(self, number: int, key: Key, outcome: Outcome) -> Written:
+        """Append an evaluation, from any thread. It is not known until :meth:`learn`."""
         record: dict[str, Any] = {"n": number, "variables": dict(zip(self._names, key))}
         if outcome.outputs is not None:
             record["outputs"] = outcome.outputs
         if outcome.failure is not None:
             record["failure"] = outcome.failure._asdict()
         record["seconds"] = round(outcome.seconds, 6)
-        self._apply(record, self._file.append(record))
+        return record, self._file.append(record)
+
+    def learn(self, written: Written) -> None:
+        """Know an evaluation that was written."""
+        self._apply(*written)
 
     def note(self, event: str, **fields: Any) -> None:
         """Append an event."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..formulation.encoding import Encoding
 from ..formulation.outcomes import WORKER_DIED
 from ..formulation.problem import Problem
 from .journal import Journal
@@ -16,7 +15,7 @@ _CONSIDERED = 500
 
 def samples_of(journal: Journal, problem: Problem, *, with_failure: bool) -> list[Sample]:
     """Some designs that worked, the last of which may make way for one that failed."""
-    encoding = Encoding(problem.variables)
+    encoding = problem.internals.encoding
     exact = not problem.vectorized and bool(journal.evidence and journal.evidence.carried)
     worked: list[Sample] = []
     failed: list[Sample] = []
@@ -44,23 +43,19 @@ def most_telling(samples: Sequence[Sample], problem: Problem) -> list[Sample]:
     """
     if not samples:
         return []
-    encoding = Encoding(problem.variables)
+    encoding = problem.internals.encoding
     genes, inside = encoding.genes_of([encoding.key_of(sample.design) for sample in samples])
     rows = np.flatnonzero(inside | (not inside.any())).tolist()
     stored = [samples[row].outputs or {} for row in rows]
     breaking = [
-        any(
-            side.excess(out[side.output]) > 0
-            for side in problem.internals.sides
-            if side.output in out
-        )
-        for out in stored
+        any(past > 0 for _, past in problem.internals.required.excesses(each)) for each in stored
     ]
     chosen: dict[int, None] = {}
     for name, way in list(problem.objectives.items())[:2]:
-        values = [(1 if way == "min" else -1) * outputs[name] for outputs in stored]
+        values = [(1 if way == "min" else -1) * outputs.get(name, np.nan) for outputs in stored]
         chosen[int(np.lexsort((values, breaking))[0])] = None
-    points = genes[rows] / np.maximum(np.ptp(genes[rows], axis=0), 1e-300)
+    genes = np.nan_to_num(genes[rows])
+    points = genes / np.maximum(np.ptp(genes, axis=0), 1e-300)
     while len(chosen) < min(CHECKS, len(rows)):
         distances = np.abs(points[:, None] - points[list(chosen)]).sum(axis=2).min(axis=1)
         distances[list(chosen)] = -1.0

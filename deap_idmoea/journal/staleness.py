@@ -1,13 +1,15 @@
 """Whether stored answers are still true. Where that is in doubt, a few are evaluated again."""
 
 import math
-import statistics
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.values import dumps
-from ..formulation.outcomes import Outcome, has_failed
+from ..formulation.outcomes import Outcome, failure_in
+from ..formulation.outputs import Requirements
 from ..formulation.variables import described
 from .evidence import Differences
 
@@ -47,19 +49,19 @@ class Verdict(NamedTuple):
 
 
 def verify(
-    changed: Differences, samples: Sequence[Sample], evaluate: Evaluate, required: Sequence[str]
+    changed: Differences, samples: Sequence[Sample], evaluate: Evaluate, required: Requirements
 ) -> Verdict:
     """Hold stored answers against a problem that differs, or raise :class:`StaleError`."""
     if changed.inputs:
         raise StaleError(f"evaluate reads {_listed(changed.inputs)}, which has changed")
     what = f"{_listed([*changed.others, *changed.carried])} changed"
-    check = _Check(samples, evaluate, required, what)
+    check = _Check(samples, evaluate, required.names, what)
     mended = False
     for position, sample in enumerate(samples):
         if not check.left:
             break
         if sample.outputs is None:
-            mended = not has_failed(check.again(sample, sample.number), required)
+            mended = not failure_in(check.again(sample, sample.number), required)
         elif differing := check.differing(sample, now := check.outputs(sample, sample.number)):
             if position:  # the first showed no noise
                 raise check.disagreement(sample, now, differing)
@@ -127,11 +129,8 @@ class _Check:
             raise self.disagreement(sample, now, noisy, remark)
         third = self.outputs(sample, sample.number + 2 * step)
         for name in noisy:
-            values = [now[name], second[name], third[name]]
-            old = (sample.outputs or {})[name]
-            if not all(map(math.isfinite, values)) or abs(
-                old - statistics.fmean(values)
-            ) > _NOISE_DEVIATIONS * statistics.stdev(values):
+            repeats = [each.get(name, math.nan) for each in (now, second, third)]
+            if not _within_noise((sample.outputs or {})[name], repeats):
                 raise self.disagreement(sample, now, [name], ", which is more than its noise")
         return True
 
@@ -146,6 +145,16 @@ class _Check:
     def _largest(self, name: str) -> float:
         values = [outputs.get(name) for outputs in self._stored]
         return max((abs(v) for v in values if isinstance(v, float) and math.isfinite(v)), default=0)
+
+
+def _within_noise(old: Any, repeats: list[Any]) -> bool:
+    try:
+        values = np.array([old, *repeats], float)
+    except ValueError:  # an array has changed its length
+        return False
+    with np.errstate(all="ignore"):
+        spread = _NOISE_DEVIATIONS * values[1:].std(axis=0, ddof=1) + _AGREEMENT * np.abs(values[0])
+        return bool((np.abs(values[0] - values[1:].mean(axis=0)) <= spread).all())
 
 
 def _agree(old: Any, new: Any, rounding: float) -> bool:

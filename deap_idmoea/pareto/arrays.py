@@ -9,6 +9,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
+HUGE = 1e100
+"""Numbers are clipped to this before sums and products, which a penalty of 1e308 overflows."""
+
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """From each row of ``a`` to each row of ``b``."""

@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from .arrays import Floats, Indices, Mask
+from .arrays import HUGE, Floats, Indices, Mask
 
 
 def nondominated(objectives: Floats, *, copies: bool = False) -> Mask:
@@ -40,7 +40,7 @@ def crowding(values: Floats, ranks: Indices) -> Floats:
     last = sizes.cumsum() - 1
     first = last - sizes + 1
     distances, gaps = np.zeros(count), np.zeros(count)
-    with np.errstate(invalid="ignore"):  # a front of failed designs is infinite throughout
+    with np.errstate(all="ignore"):  # a front of failed designs is infinite throughout
         for column in values.T:
             order = order[np.lexsort((column[order], fronts))]
             ordered = column[order]
@@ -85,7 +85,10 @@ def _large_first_front(objectives: Floats, k: int) -> tuple[Indices, Indices, Fl
     if len(order) < max(k, 2):
         return None
     front = points[order]
-    gaps, span = front[2:] - front[:-2], 2 * (front.item(-1) - front.item(0))
+    first, last = front.item(0), front.item(-1)
+    if max(map(abs, (first.real, first.imag, last.real, last.imag))) > HUGE:
+        return None
+    gaps, span = front[2:] - front[:-2], 2 * (last - first)
     distances = np.empty(len(order))
     distances[0] = distances[-1] = np.inf
     np.add(gaps.real / span.real, gaps.imag / span.imag, out=distances[1:-1])

@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from .arrays import Floats, Indices
+from .arrays import HUGE, Floats, Indices
 from .ranking import crowding
 
 
@@ -14,6 +14,7 @@ def best_subset(front: Floats, k: int) -> Indices:
     objectives, where contributions are slow to compute, crowding distance stands in for them.
     """
     rows = np.lexsort(front.T[::-1])
+    front = np.clip(front, -HUGE, HUGE)
     spans = np.ptp(front, axis=0)
     scaled = (front - front.min(axis=0)) / np.where(spans > 0, spans, 1.0)
     while (surplus := len(rows) - k) > 0:

@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..pareto.arrays import Floats
+from ..pareto.arrays import HUGE, Floats
 from .style import COLOURS, literal, tidy
 
 _KNEE = "#D55E00"
 
 
 def draw_front(
-    ax: Axes, points: Floats, labels: Sequence[str], knee: int | None, title: str
+    ax: Axes,
+    points: Floats,
+    labels: Sequence[str],
+    logarithmic: Sequence[bool],
+    knee: int | None,
+    title: str,
 ) -> None:
     """Two objectives as a scatter, a third as its colour, and more as parallel coordinates."""
     labels = [literal(label) for label in labels]
@@ -22,23 +27,32 @@ def draw_front(
         ax.text(0.5, 0.5, "No feasible design", ha="center", transform=ax.transAxes)
         ax.set(xlabel=labels[0], ylabel=labels[1], xticks=[], yticks=[])
         return
+    points = np.clip(points, -HUGE, HUGE)
+    scales = ["log" if log else "linear" for log in logarithmic]
     if len(labels) > 3:
-        _parallel(ax, points, labels, knee)
+        _parallel(ax, points, labels, logarithmic, knee)
         return
     xs, ys = points.T[:2]
     if len(labels) == 3:
-        dots = ax.scatter(xs, ys, c=points[:, 2], s=26, cmap="cividis", label="front")
+        dots = ax.scatter(
+            xs, ys, c=points[:, 2], s=26, cmap="cividis", norm=scales[2], label="front"
+        )
         ax.figure.colorbar(dots, ax=ax, label=labels[2])
     else:
         ax.scatter(xs, ys, s=16, color=COLOURS[0], label="front")
     ax.scatter(xs[knee], ys[knee], s=220, marker="*", color=_KNEE, edgecolor="black", label="knee")
-    ax.set(xlabel=labels[0], ylabel=labels[1])
+    ax.set(xlabel=labels[0], ylabel=labels[1], xscale=scales[0], yscale=scales[1])
     ax.legend()
 
 
-def _parallel(ax: Axes, points: Floats, labels: Sequence[str], knee: int) -> None:
+def _parallel(
+    ax: Axes, points: Floats, labels: Sequence[str], logarithmic: Sequence[bool], knee: int
+) -> None:
     low, high = points.min(axis=0), points.max(axis=0)
-    scaled = (points - low) / np.where(high > low, high - low, 1.0)
+    shown = points.copy()
+    shown[:, logarithmic] = np.log10(points[:, logarithmic])
+    spans = np.ptp(shown, axis=0)
+    scaled = (shown - shown.min(axis=0)) / np.where(spans > 0, spans, 1.0)
     ax.plot(scaled.T, color=COLOURS[0], alpha=0.3, linewidth=0.8)
     ax.plot(scaled[knee], color=_KNEE, linewidth=2.5, marker="*", markersize=13, label="knee")
     for i in range(len(labels)):

@@ -11,13 +11,14 @@ from ..algorithms import Stop
 from ..errors import InputError, whole_number
 from ..formulation.loading import get_problem
 from ..formulation.outcomes import Failure, Outcome, failure_of
-from ..formulation.outputs import OutputError, checked_outputs
-from ..formulation.problem import Problem
+from ..formulation.preparing import fresh
+from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
-from .evaluator import evaluate_here
-from .initial import Initial, checked_design
+from .cautions import blind_to_booleans, booleans_in
+from .evaluator import Observations, evaluate_here
+from .initial import Initial, key_in
 from .known import Known
-from .matching import Matcher, in_order_told
+from .matching import Matcher, carried_by, in_order_told
 from .options import Algorithm, Options
 from .requests import Request
 from .result import Design, Result
@@ -71,6 +72,7 @@ class Optimizer:
         self._closed = False
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
+        self._blind_to_booleans = blind_to_booleans(self._session.problem)
         take_over(journal)
         with self._running():
             self._session.begin(evaluate_here(self._session.problem))
@@ -97,7 +99,7 @@ class Optimizer:
                 new.append(request)
             session.history.asked(new)
         self._asked = list(session.requests.waiting.values()) if n is None else new
-        return [dict(request.design) for request in self._asked]
+        return [fresh(request.design) for request in self._asked]
 
     def tell(
         self,
@@ -112,8 +114,8 @@ class Optimizer:
         """
         self._check_running("tell")
         rows = _listed(outputs, "a list of dicts of outputs, one per design")
-        outcomes = [self._outcome(number, row) for number, row in enumerate(rows, 1)]
         targets = self._targets(rows, designs)
+        outcomes = [self._outcome(n, *each) for n, each in enumerate(zip(rows, targets), 1)]
         self._asked = []
         session = self._session
         told = set(map(id, targets))
@@ -173,9 +175,10 @@ class Optimizer:
         for asked in (self._asked, handed_out) if self._asked else ():
             if len(rows) == len(asked):
                 return list(in_order_told(problem, rows, asked))
-        names = set(problem.internals.names)
-        if rows and all(isinstance(row, Mapping) and names <= row.keys() for row in rows):
-            claimed = Matcher(problem, handed_out, list(names)).claim_all(rows)
+        titles = problem.internals.encoding.titles
+        carried = [carried_by(row, problem) if isinstance(row, Mapping) else {} for row in rows]
+        if rows and all(len(each) == len(titles) for each in carried):
+            claimed = Matcher(problem, handed_out, titles).claim_all(carried)
             if None not in claimed:
                 return [request for request in claimed if request]
         if not self._asked:
@@ -193,17 +196,18 @@ class Optimizer:
         if len(given) != count:
             raise InputError(f"tell got {count} outputs for {len(given)} designs")
         places = [f"tell, design {number}" for number in range(1, count + 1)]
+        titles = session.encoding.titles
         designs = [
-            checked_design(*each, bounded=False) for each in zip(given, [problem] * count, places)
+            dict(zip(titles, key_in(g, problem, p, bounded=False))) for g, p in zip(given, places)
         ]
         unsent = set(session.requests.unsent)
         waiting = sorted(session.requests.waiting.values(), key=unsent.__contains__)
-        claimed = Matcher(problem, waiting, problem.internals.names).claim_all(designs)
+        claimed = Matcher(problem, waiting, titles).claim_all(designs)
         targets: list[Request | Key] = []
         told = {request.key for request in [*claimed, *session.requests.answered] if request}
         for design, place, request in zip(designs, places, claimed):
             if request is None:
-                key = session.encoding.key_of(checked_design(design, problem, place))
+                key = key_in(design, problem, place)
                 if session.options.reuse and (key in told or session.history.has(key)):
                     raise InputError(
                         f"{place}: {described(design)} was told already. Nothing was taken"
@@ -212,15 +216,24 @@ class Optimizer:
             targets.append(request or key)
         return targets
 
-    def _outcome(self, number: int, given: object) -> Outcome:
+    def _outcome(self, number: int, given: object, target: Request | Key) -> Outcome:
+        session, problem = self._session, self._session.problem
         if given is None:
             return Outcome(None, Failure("told as failed", "tell got None for this design"))
         if isinstance(given, BaseException):
             return Outcome(None, failure_of(given))
+        design = (
+            target.design if isinstance(target, Request) else session.encoding.design_of(target)
+        )
+        cheap = cheap_outputs_of(problem, design or {})
         try:
-            return Outcome(checked_outputs(given, self._session.problem.internals.required))
-        except OutputError as error:
+            session.check_lengths(
+                outcome := Outcome(problem.internals.required.checked(given, cheap))
+            )
+        except InputError as error:
             raise InputError(f"tell, design {number}: {error}. Nothing was taken") from None
+        session.saw(Observations(booleans=booleans_in(given, self._blind_to_booleans)))
+        return outcome
 
 
 def _listed(given: object, wanted: str) -> list[Any]:

@@ -4,19 +4,22 @@ import builtins
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from ..errors import InputError
-from ..formulation.outcomes import BAD_OUTPUT, WORKER_DIED, Failure, Outcome, failure_of, has_failed
-from ..formulation.outputs import OutputError
+from ..errors import InputError, StorageError
+from ..formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
+from ..formulation.outputs import BAD_OUTPUT, OutputError
+from ..formulation.problem import cheap_outputs_of
 from ..journal.watch import Files
 from ..pareto.arrays import Floats
 from ..tools.individuals import matrix
 from ..workers import interrupts
 from ..workers.pools import Died, MapPool, SerialPool, open_pool
-from .evaluator import Evaluator, Job, Reply, evaluator_for, job_for, seed_globals
+from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for, seed_globals
+from .first_failures import error_for
 from .requests import Request
-from .session import Session, error_for
+from .session import Session
 
 _SLOW = 0.01
 """Seconds an evaluation, above which models and busy workers repay their own cost."""
@@ -36,7 +39,7 @@ class Dispatcher:
         registered = getattr(getattr(toolbox, "map", None), "func", builtins.map)
         if options.workers is None and map is None and registered is not builtins.map:
             map = toolbox.map if toolbox.map.keywords else registered
-        self._pool = open_pool(self._evaluator, options.workers, map)
+        self._pool = open_pool(self._evaluator, options.workers, map, self._write_early)
         if options.asynchronous and isinstance(self._pool, MapPool):
             raise InputError(
                 "a map takes a whole generation at once, so it can't be asynchronous: "
@@ -45,13 +48,16 @@ class Dispatcher:
         self._singly: deque[Request] = deque()
         self._fatal: list[Request] = []
         self._deaths: Counter[int] = Counter()
+        self._checks: list[Job] = []
+        """The jobs that repeat stored evaluations."""
         self._share = 1
         self._made, self._seconds = 0, 0.0
         self._first_start = self._last_end = 0.0
 
     def begin(self) -> None:
         """Open the session."""
-        whole = self._session.problem.vectorized and isinstance(self._pool, SerialPool)
+        problem = self._session.problem
+        whole = problem.vectorized and not problem.check and isinstance(self._pool, SerialPool)
         self._session.begin(self._evaluate_again, self._at_once if whole else None)
 
     def finish(self, on_progress: Callable[[], None]) -> None:
@@ -86,14 +92,29 @@ class Dispatcher:
         if first is None:
             return None
         if not session.problem.vectorized:
-            return Job(session.seed, [first.number], first.design)
+            return job_for(session.problem, first.design, session.seed, first.number)
         unsent, part = session.requests.unsent, [first]
         if not singly and self._pool.size:
             self._share = max(self._share, 1 + len(unsent))
             size = min(1 + len(unsent), -(-self._share // self._pool.size))
             part += [unsent.popleft() for _ in range(size - 1)]
         columns = session.encoding.columns(matrix([request.individual for request in part]))
-        return Job(session.seed, [request.number for request in part], columns)
+        return Job(
+            session.seed,
+            [request.number for request in part],
+            columns,
+            [cheap_outputs_of(session.problem, request.design) for request in part],
+        )
+
+    def _write_early(self, job: Job, reply: Reply) -> None:
+        """Journal what worked as it comes in: an asynchronous run may be busy proposing."""
+        session = self._session
+        if session.options.asynchronous and not any(job is each for each in self._checks):
+            for number, outcome in zip(job.numbers, reply.outcomes):
+                request = session.requests.waiting.get(number)
+                if request and not failure_in(outcome, session.problem.internals.required):
+                    with suppress(StorageError):  # the main thread will meet it too
+                        session.history.write(request, outcome)
 
     def _accept(self, job: Job, reply: Reply | Died) -> None:
         session = self._session
@@ -101,54 +122,56 @@ class Dispatcher:
         if isinstance(reply, Died):
             self._deaths[part[0].number] += len(part) == 1
             spent = self._deaths[part[0].number] > self._evaluator.retries
-            reply = Reply([Outcome(None, Failure(WORKER_DIED, reply.message))] * spent, {})
+            reply = Reply(
+                [Outcome(None, Failure(WORKER_DIED, reply.message))] * spent, Observations()
+            )
         if not reply.outcomes:
             self._singly.extend(part)
-        self._saw(reply.files)
+        self._saw(reply.seen)
         required = session.problem.internals.required
         for request, outcome in zip(part, reply.outcomes):
-            if interrupts.is_pending() and has_failed(outcome, required):
+            if interrupts.is_pending() and failure_in(outcome, required):
                 continue  # the same signal may have ended its simulator
             session.answer(request, outcome)
             self._time(outcome.seconds)
             if outcome.failure and self._is_fatal(outcome.failure, request.number):
                 self._fatal.append(request)
 
-    def _saw(self, files: Files) -> None:
-        if files and self._session.guard:
-            self._session.guard.saw(files)
-        if files and self._on_files:
-            self._on_files(files)
+    def _saw(self, seen: Observations) -> None:
+        self._session.saw(seen)
+        if seen.files and self._on_files:
+            self._on_files(seen.files)
 
     def _is_fatal(self, failure: Failure, number: int) -> bool:
-        """Even when skipping, a bad output at the very first evaluation is a slip to report."""
+        """Even when skipping, a misshapen output at the first evaluation is a slip to report."""
         skipping = self._session.options.on_error == "skip"
         return not skipping or (failure.cause == BAD_OUTPUT and number == 1)
 
     def _at_once(self, genes: Floats, first: int) -> dict[str, Any] | None:
         """A generation in one call, with no dict per design."""
-        session, files = self._session, Files()
+        session, seen = self._session, Observations()
         seed_globals(session.seed, 1, first)
         began = time.perf_counter()
         try:
-            columns = self._evaluator.columns(session.encoding.columns(genes), len(genes), files)
+            columns = self._evaluator.columns(session.encoding.columns(genes), len(genes), seen)
         except OutputError as error:
             if self._is_fatal(failure_of(error), first):
                 raise InputError(str(error)) from None
             return None
         except (Exception, SystemExit):
             return None
-        self._saw(files)
+        self._saw(seen)
         self._time(time.perf_counter() - began, len(genes))
         return columns
 
     def _evaluate_again(self, design: dict[str, Any], seed: int, number: int) -> Outcome:
         jobs = [job_for(self._session.problem, design, seed, number)]
+        self._checks += jobs
         ((_, reply),) = self._pool.run(lambda: jobs.pop() if jobs else None)
         interrupts.check()
         if isinstance(reply, Died):
             return Outcome(None, Failure(WORKER_DIED, reply.message))
-        self._saw(reply.files)
+        self._saw(reply.seen)
         return reply.outcomes[0]
 
     def _time(self, seconds: float, made: int = 1) -> None:

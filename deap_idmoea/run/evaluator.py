@@ -11,38 +11,50 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..formulation.encoding import column_of
 from ..formulation.loading import reload_function
-from ..formulation.outcomes import BAD_OUTPUT, Outcome, failure_of
-from ..formulation.outputs import OutputError, checked_columns, checked_outputs, rows_of
-from ..formulation.problem import Problem, function_of
+from ..formulation.outcomes import Outcome, failure_of, outcome_of
+from ..formulation.outputs import OutputError, Readings, Requirements, rows_of
+from ..formulation.preparing import fresh
+from ..formulation.problem import Problem, as_one_row, cheap_outputs_of, function_of
 from ..formulation.sources import enter
 from ..journal.staleness import Evaluate
 from ..journal.watch import Files, FileWatch
 from ..workers import interrupts
 from ..workers.portable import Portable
+from .cautions import blind_to_booleans, booleans_in
 
 
 class Job(NamedTuple):
-    """One call: the run's seed, the numbers of its designs, and ``evaluate``'s arguments."""
+    """One call: the run's seed, its designs' numbers, the arguments, and what ``check`` said."""
 
     seed: int
     numbers: Sequence[int]
     arguments: dict[str, Any]
+    cheap: Sequence[dict[str, Any] | None]
+
+
+@dataclass
+class Observations:
+    """What was noticed of some calls, beside their outputs."""
+
+    files: Files = field(default_factory=dict)
+    booleans: list[str] = field(default_factory=list)
+    """Outputs that were True or False under a constraint that treats both alike."""
+    remark: str = ""
+    """What a ``Command`` could not read."""
 
 
 class Reply(NamedTuple):
-    """A job's outcomes, or none if its designs must be tried one at a time; and what it read."""
+    """A job's outcomes, or none if its designs must be tried one at a time."""
 
     outcomes: list[Outcome]
-    files: Files
+    seen: Observations
 
 
 def job_for(problem: Problem, design: dict[str, Any], seed: int, number: int) -> Job:
     """The job for one design, which may lie outside the bounds."""
-    if problem.vectorized:
-        design = {v.name: column_of(v, [design[v.name]]) for v in problem.variables}
-    return Job(seed, [number], design)
+    arguments = as_one_row(problem, design) if problem.vectorized else design
+    return Job(seed, [number], arguments, [cheap_outputs_of(problem, design)])
 
 
 def seed_globals(seed: int, stream: int, number: int) -> None:
@@ -62,7 +74,8 @@ class Evaluator:
     function: Portable[Callable[..., Any]]
     folder: Path | None
     """Of the problem's file."""
-    required: Sequence[str]
+    required: Requirements
+    blind_to_booleans: Sequence[str]
     vectorized: bool
     retries: int
     watch: FileWatch | None
@@ -74,38 +87,43 @@ class Evaluator:
 
     def __call__(self, job: Job) -> Reply:
         self.function.get()  # a file that can't be loaded is no failure of this design
-        size, files = len(job.numbers), Files()
+        size, seen = len(job.numbers), Observations()
         seed_globals(job.seed, 1, job.numbers[0])
         began = time.perf_counter()
         for _ in range(1 + (self.retries if size == 1 else 0)):
             try:
                 if self.vectorized:
-                    copies = {name: column.copy() for name, column in job.arguments.items()}
-                    rows = rows_of(self.columns(copies, size, files))
+                    rows = rows_of(self.columns(fresh(job.arguments), size, seen))
                 else:
-                    rows = [checked_outputs(self._call(job.arguments, files), self.required)]
+                    rows = [self._call(fresh(job.arguments), seen)]
             except (Exception, SystemExit) as error:
                 self.errors = {job.numbers[0]: error}
-                failure = failure_of(error)
-                partial_outputs = error.outputs if isinstance(error, OutputError) else None
+                failed = Outcome(None, failure_of(error), time.perf_counter() - began)
+                outcomes = [failed] * size if size == 1 or isinstance(error, OutputError) else []
             else:
                 seconds = (time.perf_counter() - began) / size
-                return Reply([Outcome(outputs, None, seconds) for outputs in rows], files)
-        failed = Outcome(partial_outputs, failure, time.perf_counter() - began)
-        return Reply([failed] * size if size == 1 or failure.cause == BAD_OUTPUT else [], files)
+                outcomes = [
+                    outcome_of(r, self.required, c, seconds) for r, c in zip(rows, job.cheap)
+                ]
+                if outcomes[0].failure is None:
+                    break
+        return Reply(outcomes, seen)
 
-    def columns(self, arguments: dict[str, Any], size: int, files: Files) -> dict[str, Any]:
+    def columns(self, arguments: dict[str, Any], size: int, seen: Observations) -> dict[str, Any]:
         """One call of a vectorized function. NaN and inf are failures, and need no warning."""
         with np.errstate(all="ignore"):
-            return checked_columns(self._call(arguments, files), self.required, size)
+            return self.required.checked_columns(self._call(arguments, seen), size)
 
-    def _call(self, arguments: dict[str, Any], files: Files) -> Any:
+    def _call(self, arguments: dict[str, Any], seen: Observations) -> Any:
         function = self.function.get()
         if self.folder:
             enter(self.folder)
-        watched = self.watch.call(files) if self.watch else contextlib.nullcontext()
+        watched = self.watch.call(seen.files) if self.watch else contextlib.nullcontext()
         with watched, interrupts.Allowed():
-            return function(**arguments)
+            returned = function(**arguments)
+        seen.booleans = booleans_in(returned, self.blind_to_booleans)
+        seen.remark = returned.remark if isinstance(returned, Readings) else ""
+        return returned
 
 
 def evaluator_for(problem: Problem, retries: int, watching: bool) -> Evaluator:
@@ -115,6 +133,7 @@ def evaluator_for(problem: Problem, retries: int, watching: bool) -> Evaluator:
         Portable(function_of(problem), origin and partial(reload_function, origin)),
         origin and origin.path.parent,
         problem.internals.required,
+        blind_to_booleans(problem),
         problem.vectorized,
         retries,
         FileWatch() if watching else None,

@@ -2,15 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..algorithms import KeepsFront, RunState
 from ..fitness import outputs_of
 from ..formulation.definition import definition_of
-from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
-from ..formulation.problem import Problem
+from ..formulation.problem import Problem, cheap_outputs_of
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
 from ..tools.cohort import Cohort
@@ -26,7 +26,7 @@ class Findings:
 
     def __init__(self, problem: Problem, state: RunState, reused: int) -> None:
         self._problem, self._state = problem, state
-        self._encoding = Encoding(problem.variables)
+        self._encoding = problem.internals.encoding
         self.reused = reused
         self._infeasible = 0
         self._failures: Counter[str] = Counter()
@@ -91,9 +91,14 @@ class Findings:
         if not individuals:
             return []
         return [
-            Design(variables, outputs_of(ind.fitness), ind.fitness.violation)
+            Design(variables, self._outputs(ind, variables), ind.fitness.violation)
             for ind, variables in zip(individuals, self._encoding.designs(matrix(individuals)))
         ]
+
+    def _outputs(self, individual: Individual, variables: dict[str, Any]) -> dict[str, Any]:
+        """One that failed the check was never evaluated, and has only the check's."""
+        outputs = outputs_of(individual.fitness)
+        return cheap_outputs_of(self._problem, variables) or {} if outputs is None else outputs
 
 
 def _front_of(individuals: list[Individual]) -> list[Individual]:

@@ -1,56 +1,129 @@
 """The individuals that do not come from variation: sampled, given or evaluated earlier."""
 
+import itertools
+import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from ..errors import InputError
-from ..formulation.encoding import Encoding
-from ..formulation.problem import Problem
-from ..formulation.variables import Key
-from ..tools.individuals import Individual, matrix, offspring, set_genes
+from ..formulation.constraints import excess
+from ..formulation.problem import Problem, cheap_outputs_of
+from ..formulation.variables import Key, described
+from ..pareto.arrays import Floats
+from ..search.passing import search_passing
+from ..search.space import Space
+from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
+from ..tools.preparation import prepare, prepares
 from .initial import Initial, initial_designs
 from .options import Setup
-from .scoring import Scorer
+from .scoring import weights_of
+
+_MOST_SAMPLED = 2000
+"""Random designs that are tried against repair and check, before searching for ones that pass."""
 
 
 class FirstPopulation:
-    """Makes them in the toolbox's own kind."""
+    """Makes them in the toolbox's own kind, repaired and checked."""
 
     def __init__(self, problem: Problem, setup: Setup, initial: Initial | None) -> None:
         self._problem, self._setup = problem, setup
-        self._encoding = Encoding(problem.variables)
-        given = [] if initial is None else initial_designs(initial, problem)
-        self._given = list(map(self._encoding.key_of, given))
+        self._encoding = problem.internals.encoding
+        self._given = [] if initial is None else initial_designs(initial, problem)
 
-    def individuals(self, count: int, taken: Collection[Key] = ()) -> list[Individual]:
+    def individuals(
+        self, count: int, taken: Collection[Key] = (), *, given: bool = True
+    ) -> list[Individual]:
         """The given designs, and random ones up to ``count``; none of which is ``taken``."""
-        given = [key for key in self._given if key not in taken]
-        if max(count, len(given)) <= 0:
+        keys = [key for key in self._given if given and key not in taken]
+        if (count := max(count, len(keys))) <= 0:
             return []
-        population = self.sample(max(count, len(given)))
-        for individual, genes in zip(population, self._encoding.genes_of(given)[0].tolist()):
+        population = self._sample(count)
+        for individual, genes in zip(population, self._encoding.genes_of(keys)[0].tolist()):
             set_genes(individual, genes)
+        if prepares(self._setup.toolbox):
+            return self._passing(population, count, taken)
         keys = self._encoding.keys(matrix(population))
         return [individual for individual, key in zip(population, keys) if key not in taken]
 
-    def sample(self, count: int) -> list[Individual]:
-        """Unevaluated individuals from the toolbox's ``population``."""
-        population = self._setup.toolbox.population(n=count)
-        weights, wanted = (
-            getattr(getattr(population[0], "fitness", None), "weights", None),
-            Scorer(self._problem).weights,
+    def _passing(
+        self, population: list[Individual], count: int, taken: Collection[Key]
+    ) -> list[Individual]:
+        """Up to ``count`` that pass and differ once repaired, with more drawn as needed."""
+        found: dict[Key, Individual] = {}
+        tried: list[Individual] = []
+        while True:
+            prepare(population, self._setup.toolbox)
+            tried += population
+            self._collect(population, found, taken)
+            if len(found) >= count or len(tried) >= _MOST_SAMPLED:
+                break
+            population = self._sample(count)
+        if len(found) < count and any(individual.fitness.wvalues for individual in tried):
+            searched = self._searched(tried, count)
+            self._collect(searched, found, taken)
+            if searched[0].fitness.wvalues and not taken:
+                raise self._nothing_passes(searched[0])
+        return list(itertools.islice(found.values(), count))
+
+    def _collect(
+        self, prepared: list[Individual], found: dict[Key, Individual], taken: Collection[Key]
+    ) -> None:
+        for individual, key in zip(prepared, self._encoding.keys(matrix(prepared))):
+            if not individual.fitness.wvalues and key not in taken:
+                found.setdefault(key, individual)
+
+    def _searched(self, tried: list[Individual], count: int) -> list[Individual]:
+        encoding, toolbox = self._encoding, self._setup.toolbox
+        space = Space(encoding.low, encoding.up, encoding.integers, encoding.choices)
+        made: dict[bytes, Individual] = {}
+
+        def noted(individuals: list[Individual]) -> tuple[Floats, Floats]:
+            points = space.unit(matrix(individuals))
+            made.update(zip((point.tobytes() for point in points), individuals))
+            return points, np.array([individual.fitness.violation for individual in individuals])
+
+        def screen(points: Floats) -> tuple[Floats, Floats]:
+            children = offspring(
+                tried[:1] * len(points), space.genes(space.snap(points)), toolbox.clone
+            )
+            prepare(children, toolbox)
+            return noted(children)
+
+        points, _ = search_passing(*noted(tried), count, screen, generator())
+        return [made[point.tobytes()] for point in points]
+
+    def _nothing_passes(self, closest: Individual) -> InputError:
+        problem = self._problem
+        (design,) = self._encoding.designs(matrix([closest]))
+        outputs = cheap_outputs_of(problem, design) or {}
+        broken = [
+            f"{constraint} (it has {outputs[constraint.output]!r:.80})"
+            for constraint in problem.constraints
+            if constraint.output in outputs
+            if (past := excess(constraint, outputs[constraint.output])) > 0 or math.isnan(past)
+        ]
+        return InputError(
+            "no design was found that passes check, so nothing was simulated. The closest, "
+            f"{described(design)}, breaks {' and '.join(broken) or 'it'}: "
+            "loosen that, or widen the bounds"
         )
-        if len(population[0]) != self._encoding.width or weights != wanted:
+
+    def _sample(self, count: int) -> list[Individual]:
+        population = self._setup.toolbox.population(n=count)
+        weights = getattr(getattr(population[0], "fitness", None), "weights", None)
+        if len(population[0]) != self._encoding.width or weights != weights_of(self._problem):
             raise InputError(
                 f"the toolbox's individuals do not fit {self._problem.name!r}: they need "
-                f"{self._encoding.width} genes and the weights {wanted}"
+                f"{self._encoding.width} genes and the weights {weights_of(self._problem)}"
             )
         for individual in population:
             del individual.fitness.values
         return population
 
     def individuals_of(self, keys: Sequence[Key]) -> list[Individual]:
-        """Unevaluated individuals for legal designs."""
+        """Unevaluated individuals for legal designs, as they are."""
         if not keys:
             return []
         genes = self._encoding.genes_of(keys)[0]
@@ -58,4 +131,4 @@ class FirstPopulation:
 
     @cached_property
     def _template(self) -> Individual:
-        return self.sample(self._setup.size)[0]
+        return self._sample(self._setup.size)[0]

@@ -5,12 +5,12 @@ or the replay strays from the stored path, a new leg starts from all the run's e
 """
 
 import itertools
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..algorithms import RunState
 from ..errors import notify
 from ..formulation.definition import changes, definition_of
-from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
@@ -60,6 +60,9 @@ class History:
     def add(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
         """Note an evaluation."""
 
+    def write(self, request: Request, outcome: Outcome) -> None:
+        """Make an evaluation safe ahead of :meth:`add`. Any thread may call this."""
+
     def forget_failures(self) -> None:
         """Have the run's failed designs evaluated again, as when nothing at all worked."""
 
@@ -84,8 +87,8 @@ class JournalHistory(History):
         first_designs: Callable[[], Iterable[Key]],
     ) -> None:
         super().__init__(problem, known, options)
-        self._journal, self._setup = journal, setup
-        self._encoding, self._definition = Encoding(problem.variables), self.leg.problem
+        self._journal, self._setup, self._writing = journal, setup, threading.Lock()
+        self._encoding, self._definition = problem.internals.encoding, self.leg.problem
         self._start(seed, first_designs)
         run = self._run = journal.run
         for key in map(journal.key_of, run.entries) if known else ():
@@ -219,7 +222,14 @@ class JournalHistory(History):
         if self._progress:
             self._journal.note("generation", **self._progress)
             self._progress = None
-        self._journal.add(request.number, request.key, outcome)
+        self.write(request, outcome)
+        assert request.written is not None
+        self._journal.learn(request.written)
+
+    def write(self, request: Request, outcome: Outcome) -> None:
+        with self._writing:
+            if request.written is None:
+                request.written = self._journal.write(request.number, request.key, outcome)
 
     def forget_failures(self) -> None:
         self._journal.note("forget_failures")

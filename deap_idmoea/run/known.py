@@ -1,5 +1,8 @@
 """Evaluations that were made elsewhere: ``known=``."""
 
+import contextlib
+import itertools
+import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,14 +11,12 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError, notify
 from ..files.tables import Row, Table, read_table
-from ..files.values import plain
-from ..formulation.encoding import Encoding
-from ..formulation.outcomes import BAD_OUTPUT, Failure, Outcome, judged
-from ..formulation.outputs import OutputError, checked_outputs
-from ..formulation.problem import Problem
+from ..formulation.outcomes import Failure, Outcome
+from ..formulation.outputs import BAD_OUTPUT, OutputError, is_slip
+from ..formulation.problem import Problem, judged_for
 from ..formulation.variables import Key
 from ..journal.format import JOURNAL_NAME, evaluations_in, is_journal
-from .initial import checked_design, designs_in
+from .initial import key_in, keys_in
 from .result import Design, Result, load_result
 
 Evaluation: TypeAlias = Mapping[str, Any] | Design
@@ -30,19 +31,17 @@ _NO_VALUE = ("", "-", "na", "n/a", "#n/a", "none", "null")
 
 def known_evaluations(known: Known, problem: Problem) -> dict[Key, Outcome]:
     """The outcomes of the designs in dicts, tables, results, journals and runs' folders."""
-    encoding, required = Encoding(problem.variables), problem.internals.required
+    encoding, required = problem.internals.encoding, problem.internals.required
     found: dict[Key, Outcome] = {}
     named: set[str] = set()
     for place, variables, outputs, cause in _read(known, problem, "known"):
-        key = encoding.key_of(checked_design(variables, problem, place, bounded=False))
-        named.update(outputs if outputs or not cause else ())
-        outcome = _outcome(place, outputs, cause, required)
+        key = key_in(variables, problem, place, bounded=False)
+        outcome = _outcome(problem, key, place, outputs, cause)
+        named.update(outputs, outcome.outputs or ())
         if outcome.failure is None or key not in found:
             found[key] = outcome
-    lacking = [name for name in required if name not in named]
-    if lacking and any(
-        each.failure and each.failure.cause == BAD_OUTPUT for each in found.values()
-    ):
+    lacking = [name for name in required.names if name not in named]
+    if lacking and any(each.failure and is_slip(each.failure.cause) for each in found.values()):
         raise InputError(
             f"known has no values of {', '.join(lacking)}: it needs each objective and each "
             "constrained output. Designs without outputs go in initial"
@@ -53,18 +52,28 @@ def known_evaluations(known: Known, problem: Problem) -> dict[Key, Outcome]:
 
 
 def _outcome(
-    place: str, outputs: Mapping[str, Any], cause: str | None, required: list[str]
+    problem: Problem, key: Key, place: str, outputs: Mapping[str, Any], cause: str | None
 ) -> Outcome:
-    given = {name: value for name, value in outputs.items() if value is not None}
-    if cause not in (None, BAD_OUTPUT):
-        return Outcome(None, Failure(str(cause), f"{place} had failed"))
-    if cause is None:
-        try:
-            given = checked_outputs(given, [name for name in required if name in given])
-        except OutputError as error:
-            raise InputError(f"{place}: {error}") from None
-    missing = Failure(BAD_OUTPUT, f"{place} lacks an output")
-    return judged(Outcome(plain(given), missing), required) or Outcome(None, missing)
+    if cause and not (is_slip(cause) and outputs):
+        return Outcome(None, Failure("failed" if is_slip(cause) else cause, f"{place} had failed"))
+    try:
+        given = problem.internals.required.converted(_with_arrays(outputs, problem))
+    except OutputError as error:
+        raise InputError(f"{place}: {error}") from None
+    incomplete = Outcome(given, Failure(BAD_OUTPUT, f"{place} lacks an output"))
+    return judged_for(problem, key, incomplete) or incomplete
+
+
+def _with_arrays(outputs: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
+    """Outputs in which ``stress[0]``, ``stress[1]``, ... have become ``stress``."""
+    joined = {name: value for name, value in outputs.items() if value is not None}
+    for name in problem.internals.required.names:
+        titles = list(
+            itertools.takewhile(outputs.__contains__, (f"{name}[{i}]" for i in itertools.count()))
+        )
+        if titles:
+            joined[name] = [joined.pop(title, math.nan) for title in titles]
+    return joined
 
 
 def _read(source: Any, problem: Problem, place: str) -> Iterator[_Read]:
@@ -96,19 +105,20 @@ def _read_path(path: Path, problem: Problem) -> Iterator[_Read]:
     if is_journal(path):
         for record in evaluations_in(path):
             place = f"{path}, evaluation {record['n']}"
-            if others := record["variables"].keys() - set(problem.internals.names):
+            if others := record["variables"].keys() - set(problem.internals.encoding.titles):
                 raise InputError(f"{place} has other variables: {', '.join(sorted(others))}")
             cause = record.get("failure", {}).get("cause")
             yield place, record["variables"], record.get("outputs", {}), cause
     elif path.is_dir() or path.suffix == ".json":
         yield from _read(load_result(path), problem, str(path))
     else:
-        yield from _from_table(read_table(path, problem.internals.names), problem)
+        yield from _from_table(read_table(path, problem.internals.encoding.titles), problem)
 
 
 def _from_dict(row: Mapping[str, Any], problem: Problem, place: str) -> _Read:
     """Variables and outputs side by side, or under those two keys as in a journal."""
-    names, required = problem.internals.names, problem.internals.required
+    names = [*problem.internals.encoding.titles, *(v.name for v in problem.variables)]
+    required = problem.internals.required.names
     failure = None if "failure" in (*names, *required) else row.get("failure")
     cause = failure.get("cause") if isinstance(failure, Mapping) else failure
     cause = str(cause) if cause and cause == cause else None  # pandas has NaN for an empty cell
@@ -119,17 +129,22 @@ def _from_dict(row: Mapping[str, Any], problem: Problem, place: str) -> _Read:
 
 
 def _from_table(table: Table, problem: Problem) -> Iterator[_Read]:
-    names, required = problem.internals.names, problem.internals.required
-    designs = designs_in(table, problem, bounded=False)
-    columns = {}
-    for name in required:
-        column = table.column(f"{name} (output)")
-        columns[name] = table.column(name) if column is None else column
-        if columns[name] is None:
+    names, columns = problem.internals.encoding.titles, dict[str, int]()
+    for name in problem.internals.required.names:
+        titles = (f"{name} (output)", name)
+        column = next((i for i in map(table.column, titles) if i is not None), None)
+        if column is not None:
+            columns[name] = column
+        elif table.column(f"{name}[0]") is None and not problem.check:
             raise InputError(
                 f"{table.path} has no column {name!r}: known needs each objective and each "
                 "constrained output. Designs without outputs go in initial"
             )
+        for entry in itertools.count():
+            if (column := table.column(f"{name}[{entry}]")) is None:
+                break
+            columns[f"{name}[{entry}]"] = column
+    designs = [dict(zip(names, key)) for key in keys_in(table, problem, bounded=False)]
     own = {
         title: table.column(
             title if table.column(f"{title} (journal)") is None else f"{title} (journal)"
@@ -140,20 +155,21 @@ def _from_table(table: Table, problem: Problem) -> Iterator[_Read]:
     taken = {*columns.values(), *map(table.column, names), *own.values()}
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     for row, design in zip(table.rows, designs):
-        outputs: dict[str, Any] = {
-            name: _number(table, row, i) for name, i in columns.items() if i is not None
-        }
+        outputs: dict[str, Any] = {name: _number(table, row, i) for name, i in columns.items()}
         outputs |= {title: _any_value(table, row, i) for title, i in further.items()}
         cause = "" if failure is None else row.cells[failure]
         succeeded = cause.casefold() in (*_NO_VALUE, "0", "false", "no")
         yield f"{table.path}, row {row.line}", design, outputs, None if succeeded else cause
 
 
-def _number(table: Table, row: Row, column: int) -> float | None:
+def _number(table: Table, row: Row, column: int) -> Any:
+    if row.cells[column].startswith("["):  # an exported journal has an array in one cell
+        with contextlib.suppress(ValueError):
+            return json.loads(row.cells[column].replace("nan", "NaN").replace("inf", "Infinity"))
     return None if row.cells[column].casefold() in _NO_VALUE else table.number(row, column)
 
 
-def _any_value(table: Table, row: Row, column: int) -> float | str | None:
+def _any_value(table: Table, row: Row, column: int) -> Any:
     try:
         return _number(table, row, column)
     except InputError:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..formulation.designs import columns_in
 from ..formulation.problem import Problem
-from ..formulation.variables import Choice, label_of
+from ..formulation.variables import Listed, label_of
 from .requests import Request
 
 _ROUNDED, _NEGLIGIBLE = 1e-4, 1e-6
@@ -21,12 +22,15 @@ class Matcher:
     def __init__(self, problem: Problem, requests: Sequence[Request], names: Sequence[str]) -> None:
         self._requests = list(requests)
         self._free = np.ones(len(requests), bool)
-        self._variables = [v for v in problem.variables if v.name in names]
+        entries = problem.internals.encoding.entries
+        places = [i for i, entry in enumerate(entries) if entry.name in names]
+        self._variables = [entries[i] for i in places]
         self._columns = [
-            np.fromiter((label_of(each.design[v.name]) for each in requests), object)
-            if isinstance(v, Choice)
-            else np.array([each.design[v.name] for each in requests], float)
-            for v in self._variables
+            np.fromiter(
+                (each.key[i] for each in requests),
+                object if isinstance(entries[i], Listed) else float,
+            )
+            for i in places
         ]
 
     def distances(self, values: Mapping[str, Any]) -> Any:
@@ -34,10 +38,12 @@ class Matcher:
         distances = np.zeros(len(self._requests))
         for variable, column in zip(self._variables, self._columns):
             value = label_of(values[variable.name])
-            if isinstance(variable, Choice):
+            if isinstance(variable, Listed):
                 gaps = np.where(column == value, 0.0, np.inf)
             elif isinstance(value, RealNumber):
-                slack = _ROUNDED * np.abs(column) + _NEGLIGIBLE * (variable.high - variable.low)
+                slack = _ROUNDED * np.abs(column) + _NEGLIGIBLE * (variable.high - variable.low) * (
+                    not variable.log
+                )
                 gaps = np.nan_to_num(np.abs(column - value) / (slack + 1e-300), nan=np.inf)
             else:
                 gaps = np.full(len(column), np.inf)
@@ -56,12 +62,22 @@ class Matcher:
         return claimed
 
 
+def carried_by(row: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
+    """The columns of a design that a row of outputs has too."""
+    try:
+        return columns_in(row, problem.internals.encoding, "tell")
+    except InputError:  # an output has a vector's name
+        return {}
+
+
 def in_order_told(
     problem: Problem, rows: Sequence[object], asked: Sequence[Request]
 ) -> list[Request]:
     """The request for each row: by the variables that rows carry, and otherwise by position."""
-    carrying = {i: row for i, row in enumerate(rows) if isinstance(row, Mapping)}
-    all_names = problem.internals.names
+    carrying = {
+        i: carried_by(row, problem) for i, row in enumerate(rows) if isinstance(row, Mapping)
+    }
+    all_names = problem.internals.encoding.titles
     names = [name for name in all_names if all(name in row for row in carrying.values())]
     if not (carrying and names):
         return list(asked)
@@ -72,7 +88,9 @@ def in_order_told(
     claimed = dict(zip(carrying, matcher.claim_all(list(carrying.values()))))
     if strangers := [i for i, request in claimed.items() if request is None]:
         # An output may have a variable's name, and mean something else.
-        by_chance = len(names) < len(all_names) or set(names) <= set(problem.internals.required)
+        by_chance = len(names) < len(all_names) or set(names) <= set(
+            problem.internals.required.names
+        )
         if by_chance and len(strangers) == len(claimed):
             return list(asked)
         if by_chance and all(claimed[i] in (None, asked[i]) for i in claimed):

@@ -1,5 +1,6 @@
 """A run's options, checked in one place for ``optimize``, ``Optimizer``, studies and commands."""
 
+import copy
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -17,7 +18,8 @@ from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistan
 from ..workers.pools import Map
 from .initial import Initial
 from .known import Known
-from .presets import OPERATORS, evaluate_genes, make_toolbox
+from .presets import OPERATORS, make_toolbox, register_preparation
+from .slots import evaluate_genes
 
 Algorithm: TypeAlias = str | base.Toolbox | Callable[[Problem], base.Toolbox]
 
@@ -74,6 +76,8 @@ class Options:
     retries: int = 0
     callback: Callable[[RunState], object] | None = None
     progress: bool = False
+    reviewed: bool = False
+    """Whether the definition has had its warnings, as in a study."""
 
     def __post_init__(self) -> None:
         choices = {"on_error": ERROR_CHOICES, "stale": STALE_CHOICES, "operators": OPERATORS}
@@ -137,4 +141,5 @@ def _toolbox(problem: Problem, algorithm: Algorithm, options: Options) -> Any:
             "the toolbox's own evaluate is not used here, only the problem's; eaIDMOEA uses it",
             stacklevel=6,
         )
+    register_preparation(toolbox := copy.copy(toolbox), problem)
     return toolbox

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,17 @@ from deap import base, creator, tools
 from .. import tools as ours
 from ..algorithms import POPULATION
 from ..errors import InputError, unknown, whole_number
-from ..fitness import FeasibilityFitness
+from ..fitness import FeasibilityFitness, LogScaledFitness
 from ..formulation.encoding import Encoding
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
 from ..stopping import Stalled
 from ..tools.guards import room_to_mutate
 from ..tools.individuals import Individual, generator
+from ..tools.preparation import repair
 from ..workers.portable import Portable
-from .scoring import Scorer
+from .scoring import Scorer, weights_of
+from .slots import check_genes, evaluate_genes, repair_genes
 
 OPERATORS = ("deap", "numpy")
 ETA_MATE, ETA_MUTATE, INDPB = 15, 20, 0.1
@@ -34,7 +37,8 @@ def make_toolbox(
 ) -> Any:
     """A ``deap.base.Toolbox`` for ``optimize`` or ``eaIDMOEA``. Re-register any part of it.
 
-    An individual has one gene per variable: its value, or the index of a choice's option.
+    An individual has a gene for each variable or entry of a vector: its value, its logarithm, its
+    count of steps, or the index of its option.
     ``batch`` is the number of children in a step of ``boundary`` or ``surrogate``.
 
     >>> toolbox = make_toolbox("welded_beam")
@@ -46,7 +50,7 @@ def make_toolbox(
     if operators not in OPERATORS:
         raise unknown("operators", operators, OPERATORS)
     problem = get_problem(problem)
-    encoding = Encoding(problem.variables)
+    encoding = problem.internals.encoding
     space = {"low": encoding.low, "up": encoding.up}
     space |= {
         key: getattr(encoding, key) for key in ("integers", "choices") if getattr(encoding, key)
@@ -56,7 +60,8 @@ def make_toolbox(
     toolbox.register("individual", individual_class(problem))
     toolbox.register("population", _uniform, toolbox.individual.func, encoding, n=POPULATION)
     toolbox.register("clone", _clone)
-    toolbox.register("evaluate", evaluate_genes, portable(problem), encoding, Scorer(problem))
+    toolbox.register("evaluate", evaluate_genes, portable(problem), Scorer(problem))
+    register_preparation(toolbox, problem)
     if operators == "numpy":
         mate, mutate = ours.cxSimulatedBinaryNumPy, ours.mutPolynomialNumPy
         toolbox.register("select", ours.selNSGA2NumPy)
@@ -70,6 +75,8 @@ def make_toolbox(
     toolbox.register("mate", mate, eta=ETA_MATE, **bounds)
     toolbox.register("mutate", mutate, eta=ETA_MUTATE, indpb=INDPB, **bounds)
     PRESETS[algorithm](toolbox, space, len(problem.objectives))
+    if encoding.catalogues and toolbox.track.func is ours.trackArchive:
+        toolbox.track.keywords["catalogues"] = encoding.catalogues
 
     if batch is not None:
         if "batch" not in toolbox.vary.keywords:
@@ -123,11 +130,17 @@ PRESETS: dict[str, Callable[[Any, dict[str, Any], int], None]] = {
 
 def individual_class(problem: Problem) -> type:
     """A ``creator`` class of individuals, made once for each set of directions."""
-    suffix = "_".join(problem.objectives.values())
+    logarithmic = tuple(name in problem.log_scale for name in problem.objectives)
+    suffix = "_".join(
+        way + "log" * log for way, log in zip(problem.objectives.values(), logarithmic)
+    )
     if not hasattr(creator, f"IDMOEAIndividual_{suffix}"):
-        creator.create(
-            f"IDMOEAFitness_{suffix}", FeasibilityFitness, weights=Scorer(problem).weights
+        kind, more = (
+            (LogScaledFitness, {"logarithmic": logarithmic})
+            if any(logarithmic)
+            else (FeasibilityFitness, {})
         )
+        creator.create(f"IDMOEAFitness_{suffix}", kind, weights=weights_of(problem), **more)
         fitness = getattr(creator, f"IDMOEAFitness_{suffix}")
         creator.create(f"IDMOEAIndividual_{suffix}", list, fitness=fitness)
     return getattr(creator, f"IDMOEAIndividual_{suffix}")
@@ -158,11 +171,27 @@ def portable(problem: Problem) -> Portable[Problem]:
     return Portable(problem, origin and partial(reload_problem, origin), function)
 
 
-def evaluate_genes(
-    problem: Portable[Problem], encoding: Encoding, scorer: Scorer, individual: Individual
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """``(objectives, constraints)`` of an individual."""
-    outputs = problem.get().evaluate(**encoding.designs(np.array([individual], float))[0])
-    values = [outputs[name] for name in scorer.required]
-    constraints = scorer(np.array(values)[:, None])[1]
-    return tuple(values[: len(scorer.weights)]), tuple(constraints[:, 0].tolist())
+def register_preparation(toolbox: Any, problem: Problem) -> None:
+    """Fill the slots ``repair`` and ``check`` from a problem, after any that the toolbox has."""
+    needs_repair = problem.repair or problem.internals.encoding.snaps
+    for slot, needed, function, both in (
+        ("repair", needs_repair, repair_genes, _repair_twice),
+        ("check", problem.check, check_genes, _check_twice),
+    ):
+        own = getattr(toolbox, slot, None)
+        if getattr(own, "func", None) is function:  # perhaps another problem's
+            toolbox.unregister(slot)
+            own = None
+        if needed:
+            toolbox.register(slot, function, portable(problem))
+        if needed and own:
+            toolbox.register(slot, both, own, getattr(toolbox, slot))
+
+
+def _repair_twice(first: Any, second: Any, individual: Individual) -> Individual:
+    repair(individual, SimpleNamespace(repair=first))
+    return second(individual)
+
+
+def _check_twice(first: Any, second: Any, individual: Individual) -> tuple[float, ...]:
+    return *first(individual), *second(individual)

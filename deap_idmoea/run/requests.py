@@ -6,6 +6,7 @@ from typing import Any
 
 from ..formulation.outcomes import Outcome
 from ..formulation.variables import Key
+from ..journal.journal import Written
 from ..tools.individuals import Individual
 
 
@@ -18,6 +19,8 @@ class Request:
     design: dict[str, Any]
     key: Key
     outcome: Outcome | None = None
+    written: Written | None = None
+    """Its line in the journal."""
     twins: list["Request"] = field(default_factory=list)
     """Later requests for the same design, which will share its outcome."""
 

@@ -14,9 +14,9 @@ from ..files.atomic import write_csv
 from ..files.tables import column_titles
 from ..files.values import plain
 from ..files.versions import read_json, write_json
-from ..formulation.definition import axis_labels
+from ..formulation.definition import axis_labels, by_columns, logarithmic_in, vectors_in
 from ..formulation.variables import label_of
-from ..pareto.arrays import Floats
+from ..pareto.arrays import HUGE, Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,10 +32,22 @@ class Design:
     outputs: dict[str, Any]
     violation: float
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Design):
+            return NotImplemented
+        return _comparable(self) == _comparable(other)
+
     @property
     def feasible(self) -> bool:
         """Whether it meets every constraint."""
         return self.violation == 0
+
+
+def _comparable(design: Design) -> tuple[object, ...]:
+    variables = {
+        k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in design.variables.items()
+    }
+    return variables, design.outputs, design.violation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -87,7 +99,8 @@ class Result:
     def knee(self) -> Design:
         """The design that bulges furthest towards the ideal, with objectives scaled to 0..1.
 
-        A front with no bulge has no knee; then this is the design of equal weights.
+        A front with no bulge has no knee; then this is the design of equal weights. Objectives in
+        ``log_scale`` count by their logarithm.
         """
         scaled = self._scaled()
         sums = scaled.sum(axis=1)
@@ -119,7 +132,9 @@ class Result:
         if not self.front:
             raise InputError("nothing feasible was found, so the front is empty: see closest")
         signs = [1 if way == "min" else -1 for way in self.problem["objectives"].values()]
-        costs = self.objectives * signs
+        costs, logarithmic = np.clip(self.objectives, -HUGE, HUGE), logarithmic_in(self.problem)
+        costs[:, logarithmic] = np.log10(costs[:, logarithmic])
+        costs *= signs
         spans = np.ptp(costs, axis=0)
         return (costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1.0)
 
@@ -133,7 +148,14 @@ class Result:
             ax = pyplot.subplots(layout="constrained")[1]
         knee = self.front.index(self.knee()) if self.front else None
         title = f"{self.problem['name']}: {self.algorithm}, {self.evaluations:,} evaluations"
-        draw_front(ax, self.objectives, axis_labels(self.problem), knee, title)
+        draw_front(
+            ax,
+            self.objectives,
+            axis_labels(self.problem),
+            logarithmic_in(self.problem),
+            knee,
+            title,
+        )
         return ax
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -149,17 +171,28 @@ class Result:
         return paths
 
     def _write_front(self, path: Path) -> None:
-        variables = [variable["name"] for variable in self.problem["variables"]]
-        names = [*self.problem["objectives"], *(n for d in self.front for n in d.outputs)]
+        vectors, limited = (
+            vectors_in(self.problem),
+            {c["output"] for c in self.problem["constraints"]},
+        )
+        variables = [
+            f"{variable['name']}[{i}]" if "size" in variable else variable["name"]
+            for variable in self.problem["variables"]
+            for i in range(variable.get("size", 1))
+        ]
+        front = [
+            (by_columns(d.variables, vectors), by_columns(d.outputs, limited)) for d in self.front
+        ]
+        names = [*self.problem["objectives"], *(name for _, found in front for name in found)]
         outputs = [  # a variable that is also an output needs only one column
             name
             for name in dict.fromkeys(names)
             if name not in variables
-            or any(d.outputs.get(name) != label_of(d.variables[name]) for d in self.front)
+            or any(found.get(name) != label_of(given[name]) for given, found in front)
         ]
         rows = (
-            [*(label_of(d.variables[name]) for name in variables), *map(d.outputs.get, outputs)]
-            for d in self.front
+            [*(label_of(given[name]) for name in variables), *map(found.get, outputs)]
+            for given, found in front
         )
         write_csv(path, column_titles(variables, outputs), rows)
 
@@ -184,8 +217,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     try:
         stored.setdefault("nondominated", stored["front"])
         for name in ("front", "nondominated", "population"):
-            stored[name] = [Design(**entry) for entry in stored[name]]
-        stored["closest"] = stored["closest"] and Design(**stored["closest"])
+            stored[name] = [_design(entry, stored["problem"]) for entry in stored[name]]
+        stored["closest"] = stored["closest"] and _design(stored["closest"], stored["problem"])
         logbook = tools.Logbook()
         for row in stored["logbook"]:
             logbook.header = list(row)
@@ -193,3 +226,11 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         return Result(**stored | {"logbook": logbook})
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
+
+
+def _design(entry: dict[str, Any], definition: Mapping[str, Any]) -> Design:
+    for name in vectors_in(definition):
+        values = entry["variables"][name]
+        alike = set(map(type, values)) in ({float}, {int}, {int, float}, {str}, {bool})
+        entry["variables"][name] = np.array(values) if alike else np.fromiter(values, object)
+    return Design(**entry)

@@ -1,18 +1,19 @@
 """From a problem's outputs to DEAP fitnesses."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from ..errors import InputError
 from ..fitness import assign_all
-from ..formulation.outcomes import Failure, Outcome, non_finite
+from ..formulation.outcomes import Failure, Outcome, failure_in, outcome_of
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem
 from ..pareto.arrays import Floats
 from ..tools.cohort import Cohort
-from ..tools.individuals import matrix
 
 
 @dataclass
@@ -40,44 +41,116 @@ class Answers:
         return rows_of({name: column[row : row + 1] for name, column in self.columns.items()})[0]
 
 
+def weights_of(problem: Problem) -> tuple[float, ...]:
+    """DEAP's weights for the objectives' directions."""
+    return tuple(-1.0 if way == "min" else 1.0 for way in problem.objectives.values())
+
+
 class Scorer:
-    """From a problem's required outputs to DEAP's weighted values and constraints."""
+    """One run's outputs as weighted values and constraints. It learns the lengths of arrays."""
 
     def __init__(self, problem: Problem) -> None:
-        self.required = problem.internals.required
-        self.weights = tuple(-1.0 if way == "min" else 1.0 for way in problem.objectives.values())
-        self._rows = [self.required.index(side.output) for side in problem.internals.sides]
-        sides = np.array([side[1:] for side in problem.internals.sides]).reshape(-1, 2)
-        self._limits, self._divisors = sides[:, :1], sides[:, 1:]
-        self._weights = np.array(self.weights)[:, None]
+        self._required = required = problem.internals.required
+        self._weights = np.array(weights_of(problem))[:, None]
+        self._logarithmic = [required.objectives.index(name) for name in required.logarithmic]
+        self._lengths: dict[str, int] = {}
+        self._entries: list[tuple[int, int]] = []
+        """For each constraint value, its side and its entry. Later ones only ever go at the end."""
+        self._laid_out_for: list[int] = []
 
-    def __call__(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """Weighted objectives, constraints and violations; one column of ``values`` per design."""
-        with np.errstate(all="ignore"):
-            constraints = (values[self._rows] - self._limits) / self._divisors
-            violations = np.maximum(constraints, 0.0).sum(axis=0)
-        wvalues = values[: len(self.weights)] * self._weights
-        if not np.isfinite(values).all():
-            failed = ~np.isfinite(values).all(axis=0)
-            violations[failed], wvalues[:, failed] = np.inf, -np.inf
-        return wvalues, constraints, violations
+    def check_lengths(self, outputs: Mapping[str, Any]) -> None:
+        """Refuse an array whose length is not what it was. A lone NaN stands for any length."""
+        for name in self._required.names:
+            value = outputs.get(name, math.nan)
+            if isinstance(value, list) or math.isfinite(value):
+                self._learn(name, len(value) if isinstance(value, list) else 1)
 
-    def score(self, cohort: Cohort, answers: Answers) -> dict[int, Failure]:
-        """Set every fitness; return the failures by row, NaN and infinite outputs among them."""
-        required = self.required
+    def _learn(self, name: str, length: int) -> None:
+        if self._lengths.setdefault(name, length) != length:
+            raise InputError(
+                f"the output {name!r} had length {self._lengths[name]} and now has {length}: an "
+                "array under a constraint must keep its length, or be reduced to its worst entry"
+            )
+
+    def values(self, answers: Answers, size: int) -> list[Floats]:
+        """Each required output, with a row per entry and a column per design; NaN if lacking."""
         if answers.columns is not None:
-            values = np.array([answers.columns[name] for name in required])
-        else:
-            blank = [np.nan] * len(required)
-            rows = [[row[name] for name in required] if row else blank for row in answers.rows]
-            values = matrix(rows).reshape(len(rows), len(required)).T
-        wvalues, constraints, violations = self(values)
+            return [self._of_column(name, answers.columns, size) for name in self._required.names]
+        return [self._block(name, answers.rows) for name in self._required.names]
+
+    def _of_column(self, name: str, columns: Mapping[str, Any], size: int) -> Floats:
+        if name not in columns:
+            return np.full((self._lengths.get(name, 1), size), np.nan)
+        block = columns[name].reshape(size, -1).T
+        self._learn(name, len(block))
+        return block
+
+    def _block(self, name: str, rows: Sequence[Mapping[str, Any] | None]) -> Floats:
+        cells = [row.get(name, math.nan) if row else math.nan for row in rows]
+        for length in {
+            len(c) if type(c) is list else 1 for c in cells if type(c) is list or math.isfinite(c)
+        }:
+            self._learn(name, length)
+        length = self._lengths.get(name, 1)
+        if length > 1:
+            cells = [cell if type(cell) is list else [cell] * length for cell in cells]
+        return np.array(cells, float).reshape(len(rows), length).T
+
+    def _lay_out(self, lengths: list[int]) -> None:
+        names, sides = self._required.names, self._required.sides
+        places = [names.index(side.output) for side in sides]
+        wanted = [(i, entry) for i, place in enumerate(places) for entry in range(lengths[place])]
+        self._entries = list(dict.fromkeys(self._entries + wanted))
+        starts = np.cumsum([0, *lengths])
+        self._rows = [starts[places[i]] + entry for i, entry in self._entries]
+        numbers = np.array([sides[i][1:] for i, _ in self._entries]).reshape(-1, 2)
+        self._limits, self._divisors = numbers[:, :1], numbers[:, 1:]
+        self._laid_out_for = lengths
+
+    def constraints(self, blocks: list[Floats]) -> tuple[Floats, Floats]:
+        """The objectives and the constraint values in some :meth:`values`."""
+        if (lengths := list(map(len, blocks))) != self._laid_out_for:
+            self._lay_out(lengths)
+        values = np.concatenate(blocks)
+        with np.errstate(all="ignore"):
+            return values[: len(self._weights)], (
+                values[self._rows] - self._limits
+            ) / self._divisors
+
+    def score(
+        self, cohort: Cohort, answers: Answers, blocks: list[Floats] | None = None
+    ) -> dict[int, Failure]:
+        """Set every fitness; return the failures by row, NaN and infinite outputs among them."""
+        objectives, constraints = self.constraints(blocks or self.values(answers, len(cohort)))
+        with np.errstate(all="ignore"):
+            wvalues = objectives.copy()
+            if self._logarithmic:
+                wvalues[self._logarithmic] = np.log10(objectives[self._logarithmic])
+            wvalues *= self._weights
+            violations = np.maximum(constraints, 0.0).sum(axis=0)
+            lacking = ~np.isfinite(wvalues).all(axis=0)
+            doubtful = (
+                lacking | ~np.isfinite(constraints).all(axis=0) | np.isinf(violations)
+            ).nonzero()[0]
+            failures = self._settle(doubtful.tolist(), answers, constraints, violations)
+        wvalues[:, doubtful] = -np.inf
         limits = zip(*constraints.tolist()) if len(constraints) else [()] * len(violations)
         fitnesses = [individual.fitness for individual in cohort]
         assign_all(fitnesses, zip(*wvalues.tolist()), limits, violations.tolist(), answers)
         cohort.costs, cohort.violations = np.negative(wvalues.T, order="C"), violations
-        failures = dict(answers.failures)
-        for row in (violations == np.inf).nonzero()[0].tolist():
-            if (outputs := answers.outputs(row)) and (failure := non_finite(outputs, required)):
-                failures[row] = failure
+        return failures
+
+    def _settle(
+        self, rows: list[int], answers: Answers, constraints: Floats, violations: Floats
+    ) -> dict[int, Failure]:
+        """Set the violations of designs that lack some number: they failed, or are ruled out."""
+        failures = {}
+        for row in rows:
+            outputs, known = answers.outputs(row), constraints[:, row]
+            violations[row] = np.maximum(known[np.isfinite(known)], 0.0).sum()
+            if not (self._required.rules_out(outputs) and np.isfinite(violations[row])):
+                outcome = outcome_of(outputs, self._required, None, 0.0)
+                failure = answers.failures.get(row) or failure_in(outcome, self._required)
+                failures[row] = failure or Failure("overflow", "a constraint's violation overflows")
+                violations[row] = np.inf
         return failures

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..algorithms import CXPB, Arrivals, Rule, RunState, budget_of, evolve, resume, take_in
-from ..errors import EvaluationError, InputError
-from ..formulation.encoding import Encoding
-from ..formulation.outcomes import BAD_OUTPUT, Failure, Outcome
+from ..formulation.outcomes import Failure, Outcome
+from ..formulation.outputs import is_slip
 from ..formulation.problem import Problem
-from ..formulation.variables import Key, described
+from ..formulation.variables import Key
 from ..journal.guard import Guard
 from ..journal.journal import Journal
 from ..journal.staleness import Evaluate
@@ -24,8 +23,10 @@ from ..stopping import NormalizedDistance, Stalled
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
-from .evaluator import seed_globals
+from .cautions import OutputCautions, review_definition
+from .evaluator import Observations, seed_globals
 from .findings import Findings
+from .first_failures import FirstFailures, error_for
 from .first_population import FirstPopulation
 from .history import History, JournalHistory
 from .known import known_evaluations
@@ -58,9 +59,12 @@ class Session:
     def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
         self.problem, self.options = problem, options
         self.setup = Setup(problem, algorithm, options)
-        self.encoding, self._scorer = Encoding(problem.variables), Scorer(problem)
+        self.encoding, self._scorer = problem.internals.encoding, Scorer(problem)
         self._first = FirstPopulation(problem, self.setup, options.initial)
         self._known = {} if options.known is None else known_evaluations(options.known, problem)
+        if not options.reviewed:
+            review_definition(problem, [algorithm])
+        self._cautions, self._remark = OutputCautions(problem), ""
         self.done = False
         self.guard: Guard | None = None
         self._journal: Journal | None = None
@@ -108,6 +112,8 @@ class Session:
         self._numbers = [number for number, _ in leg.reopened]
 
         taken = self._take_in_earlier()
+        self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
+        self._first_failures.over = self._members > 0
         reopened = self._first.individuals_of([key for _, key in leg.reopened])
         self._seed_step()
         taken.update(key for _, key in leg.reopened)
@@ -179,16 +185,17 @@ class Session:
             if self._step > 1 or self._members + len(self.requests.answered) >= self.setup.size:
                 self.advance()
             else:  # a first population is needed to breed from, so sample on until it is there
-                self._seed_extra()
-                self._post(Cohort(self._first.sample(1)[: self._room()]))
+                self._sample_more(1)
         return self.requests.unsent.popleft() if self.requests.unsent else None
 
-    def _seed_extra(self) -> None:
+    def _sample_more(self, count: int) -> None:
         seed_globals(self.seed, 0, self._number << 32 | 2**31)
+        self._post(Cohort(self._first.individuals(self._room(count), given=False)))
 
-    def _room(self) -> int:
+    def _room(self, wanted: int) -> int:
+        """How many of some further evaluations the budget allows."""
         budget = budget_of(self.setup.rules)
-        return 1 if budget is None else max(0, budget - self._promised)
+        return wanted if budget is None else max(0, min(wanted, budget - self._promised))
 
     @property
     def _promised(self) -> int:
@@ -204,6 +211,7 @@ class Session:
         self.history.add(request, outcome)
         self.findings.reused += len(request.twins)
         self.requests.answer(request, outcome)
+        self.check_lengths(outcome)
 
     def volunteer(self, key: Key, outcome: Outcome) -> None:
         """Take the outcome of a design that was never asked for. It counts against the budget."""
@@ -229,13 +237,12 @@ class Session:
         else:
             arrived = Cohort([request.individual for request in answered])
             answers = Answers.of([request.outcome for request in answered if request.outcome])
-        failures = self._scorer.score(arrived, answers)
-        if self._step == 1 and not self._members and 0 < len(failures) == len(arrived):
-            self.history.forget_failures()
-            design = self.encoding.designs(matrix(arrived[:1]))[0]
-            opening = "every design of the first population failed. The first was"
-            raise error_for(design, failures[0], opening)
+        values = self._scorer.values(answers, len(arrived))
+        failures = self._scorer.score(arrived, answers, values)
+        self._cautions.saw_values(values)
         self.findings.count(arrived, failures)
+        if not self._goes_to_the_loop(arrived, answers, answered, failures):
+            return
 
         before = len(self.state.logbook)
         self._seed_step()
@@ -249,6 +256,54 @@ class Session:
             self.history.end(self.state, self._adaptive_stop())
         else:
             self._post(proposed)
+
+    def _goes_to_the_loop(
+        self,
+        arrived: Cohort,
+        answers: Answers,
+        requests: list[Request],
+        failures: dict[int, Failure],
+    ) -> bool:
+        """Raise for failures that end the run. While every design has failed, sample more."""
+        first, starting = self._first_failures, self._step == 1
+        skipping = self.options.on_error == "skip"
+        for row, failure in failures.items():
+            if not skipping and is_slip(failure.cause):
+                raise error_for(self._design_of(arrived[row]), failure, "")
+        for row in range(len(arrived)):
+            if first.over and not (starting and first.patterns):
+                break
+            outcome = requests[row].outcome if requests else Outcome(answers.outputs(row))
+            first.saw(self._design_of(arrived[row]), outcome or Outcome(None), failures.get(row))
+        all_failed = starting and not self._members and 0 < len(failures) == len(arrived)
+        room = self._room(self.setup.size + len(arrived)) - len(arrived)
+        if error := first.verdict(
+            all_failed=all_failed, can_go_on=bool(room > 0 or self.requests.all)
+        ):
+            self.history.forget_failures()
+            raise error
+        if starting and self._remark:
+            self._cautions.saw_unread(set(first.patterns) - first.named, self._remark)
+        if all_failed:
+            take_in(self.state, arrived, self.setup.size, self.setup.toolbox)
+            self.state.evaluations += len(arrived)
+            self._sample_more(self.setup.size)
+        return not all_failed
+
+    def _design_of(self, individual: Individual) -> dict[str, Any]:
+        return self.encoding.designs(matrix([individual]))[0]
+
+    def saw(self, seen: Observations) -> None:
+        """Take note of what was observed of some calls."""
+        self._cautions.saw_booleans(seen.booleans)
+        self._remark = seen.remark or self._remark
+        if seen.files and self.guard:
+            self.guard.saw(seen.files)
+
+    def check_lengths(self, outcome: Outcome) -> None:
+        """Refuse outputs with an array whose length has changed."""
+        if outcome.failure is None and outcome.outputs:
+            self._scorer.check_lengths(outcome.outputs)
 
     def _adaptive_stop(self) -> str | None:
         """The rule that ended the run, with its settings, if that was no mere limit."""
@@ -288,10 +343,3 @@ class _Fired:
 
     def __call__(self, state: RunState) -> bool:
         return True
-
-
-def error_for(design: dict[str, Any], failure: Failure, opening: str) -> Exception:
-    """The error that ends a run over a failed design."""
-    if failure.cause == BAD_OUTPUT:
-        return InputError(f"{failure.message} (for {described(design)})")
-    return EvaluationError(f"{opening} {described(design)}:\n{failure.message}")

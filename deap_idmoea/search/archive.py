@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..pareto.arrays import Floats, Indices
+from ..pareto.arrays import HUGE, Floats, Indices
 from ..pareto.hypervolume import HypervolumeGain
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
@@ -33,6 +33,13 @@ class Designs(NamedTuple):
     def joined(self, *others: "Designs") -> "Designs":
         """These designs and then the others."""
         return Designs(*map(np.concatenate, zip(self, *others)))
+
+    def widened(self, width: int) -> "Designs":
+        """The designs with this many constraints. Unknown ones are NaN, or just met if feasible."""
+        missing = np.full((len(self.points), width - self.constraints.shape[1]), np.nan)
+        constraints = np.hstack([self.constraints, missing])
+        constraints[np.isnan(constraints) & (self.violations == 0)[:, None]] = 0.0
+        return self._replace(constraints=constraints)
 
 
 class Archive:
@@ -64,13 +71,14 @@ class Archive:
 
     def add(self, new: Designs, generator: Callable[[], np.random.Generator]) -> list[int]:
         """Take in a generation. Returns the feasible rows, old or new, that it leaves dominated."""
+        new = self._fitted(new)
         keys = keys_of(new.points)
         self.seen.update(keys)
         self.statistics.credit(keys, self._gains(new), self.size)
         self._append(new)
         self._least_violation = min(self._least_violation, new.violations.min())
 
-        objectives, usable = self.designs.objectives, np.isfinite(new.violations)
+        objectives, usable = self.designs.objectives, np.isfinite(new.objectives[:, 0])
         dominated: list[int] = []
         if len(feasible := self.newest + (new.violations == 0).nonzero()[0]):
             rows = np.concatenate((self.front_rows, feasible))
@@ -93,6 +101,24 @@ class Archive:
         keys = keys_of(points)
         self.seen.update(keys)
         self.statistics.await_only(keys)
+
+    def _fitted(self, new: Designs) -> Designs:
+        """New designs with tame numbers, and as many constraints as the others.
+
+        A design that was ruled out or penalised may know only the first of them.
+        """
+        width = new.constraints.shape[1]
+        if self._store is not None:
+            if self._store.constraints.shape[1] < width:
+                self._store = self.designs.widened(width)
+            width = self._store.constraints.shape[1]
+        objectives = np.where(
+            np.isinf(new.objectives), np.inf, np.clip(new.objectives, -HUGE, HUGE)
+        )
+        constraints = np.where(
+            np.isinf(new.constraints), np.nan, np.clip(new.constraints, -HUGE, HUGE)
+        )
+        return new._replace(objectives=objectives, constraints=constraints).widened(width)
 
     def _gains(self, new: Designs) -> Floats:
         """What each design adds to the front; before there is one, whether it came closer."""

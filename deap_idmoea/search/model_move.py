@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..models.choice import BestModels
+from ..models.partial import PartialModels
 from ..pareto.arrays import Floats, Indices, squared_distances
 from ..pareto.hypervolume import HypervolumeGain
 from ..pareto.ranking import crowding, nondominated
 from .archive import Designs
 from .secants import secant_steps
-from .space import keys_of
+from .space import Space, keys_of
 from .step import Step
 
 _REMEMBERED, _MOST_FITTED, _MOST_FAILED = 2000, 220, 200
@@ -55,7 +55,7 @@ def _thread_pools() -> Any:
 def model(step: Step, n: int) -> Floats:
     """Up to ``n`` points, picked one by one for the most predicted gain in hypervolume."""
     rows, local = _training_rows(step)
-    if len(rows) < min(step.archive.space.width + 3, _MOST_FITTED):
+    if len(rows) < _least(step.archive.space):
         return step.nothing
     # One thread: the matrices are small, and the last digits must not depend on the core count.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
@@ -84,6 +84,11 @@ def model(step: Step, n: int) -> Floats:
     return found.points[picks]
 
 
+def _least(space: Space) -> int:
+    """The fewest designs to fit: those of a plane, and two to judge it by."""
+    return min(space.width + 3, _MOST_FITTED)
+
+
 def _training_rows(step: Step) -> tuple[Indices, bool]:
     """Evaluations around one place on the front, or now and then from all along it."""
     designs, rng, count = step.designs, step.rng, step.archive.size
@@ -108,17 +113,19 @@ class _ModelSearch:
     def __init__(self, step: Step, rows: Indices, local: bool) -> None:
         self.rng, self.space = step.rng, step.archive.space
         self.hypervolume: HypervolumeGain | None = copy.copy(step.hypervolume)
-        self.known = known = step.designs.take(rows)
+        self.screen = step.screen
+        self.known = known = self._with_margins(step.designs.take(rows))
         space = self.space
-        positive = (space.low > 0) & ~space.unordered
-        from_zero = np.where((space.low == 0) & ~space.discrete, _WARP_FROM_ZERO, 1e-6)
-        warp = np.where(positive, np.clip(space.span / space.low, 1e-6, 1e9), from_zero)
+        positive = (space.least > 0) & ~space.unordered
+        from_zero = np.where((space.least == 0) & ~space.discrete, _WARP_FROM_ZERO, 1e-6)
+        warp = np.where(positive, np.clip(space.extent / space.least, 1e-6, 1e9), from_zero)
         focus = (
             _LEAST_FOCUS + np.isin(rows, step.front) + (rows.argsort().argsort() / len(rows)) ** 2
         )
-        self.model = BestModels(
-            known.points, np.hstack([known.objectives, known.constraints]), warp, focus
-        )
+        values = np.hstack([known.objectives, known.constraints])[:, : -1 if self.screen else None]
+        self.model = PartialModels(space.features(known.points), values, warp, focus, _least(space))
+        if np.isnan(self.model.errors[0]):  # too few designs have objectives
+            self.hypervolume = None
 
         low, high = known.points.min(axis=0), known.points.max(axis=0)
         pad = _LOCAL_PADDING * (high - low) + space.discrete / space.span if local else 1.0
@@ -128,16 +135,27 @@ class _ModelSearch:
         self.spacing = np.sqrt(np.median(gaps.min(axis=1))) + 1e-12
         # Boldness and caution are drawn anew each step, since no one setting suits all problems.
         self.radius = self.spacing * 10 ** self.rng.uniform(*_RADIUS_DECADES)
-        self.margin = self.rng.exponential() * self.model.errors[known.objectives.shape[1] :]
+        self.margin = self.rng.exponential() * np.nan_to_num(
+            self.model.errors[known.objectives.shape[1] :]
+        )
         latest = step.designs.take(slice(-_REMEMBERED, None))
         self.failed = latest.points[np.isinf(latest.violations)][-_MOST_FAILED:]
         if self.hypervolume is not None and len(step.archive.pending):
             # What the designs under way are expected to gain must not be sought again.
-            expected = self.model(step.archive.pending)
+            expected = self.model(space.features(step.archive.pending))
             objectives, constraints = np.split(expected, [known.objectives.shape[1]], axis=1)
-            feasible = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
+            feasible = ~(constraints > 0).any(axis=1) & np.isfinite(objectives).all(axis=1)
             if feasible.any():
                 self.hypervolume.add(objectives[feasible])
+
+    def _with_margins(self, known: Designs) -> Designs:
+        """The designs with the check's own margin last, in place of the constraints it decides."""
+        if self.screen is None:
+            return known
+        margins = self.screen(known.points)[1][:, None]
+        gaps = known.constraints - margins
+        decided = (np.abs(gaps) < 1e-9).any(axis=0) & ~(gaps > 1e-9).any(axis=0)
+        return known._replace(constraints=np.hstack([known.constraints[:, ~decided], margins]))
 
     def run(self) -> Designs:
         """Every candidate, with its predictions."""
@@ -162,13 +180,19 @@ class _ModelSearch:
     def _predicted(self, points: Floats) -> Designs:
         """Too far from the data, or nearest to a failed design, counts as failed."""
         points = self.space.snap(np.clip(points, self.low, self.high))
-        values = self.model(points)
+        exact = np.empty((len(points), 0))
+        if self.screen:
+            points, margins = self.screen(points)
+            exact = margins[:, None]
+        values = self.model(self.space.features(points))
+        values[:, np.isnan(self.model.errors)] = 0.0
         objectives, constraints = np.split(values, [self.known.objectives.shape[1]], axis=1)
         near = squared_distances(points, self.known.points).min(axis=1)
         constraints = (
             constraints
             + self.margin * np.minimum(np.sqrt(near) / self.spacing, _MOST_MARGINS)[:, None]
         )
+        constraints = np.hstack([constraints, exact])
         violations = np.maximum(constraints, 0).sum(axis=1)
         failing = squared_distances(points, self.failed).min(axis=1, initial=np.inf) < near
         violations[failing | (near > self.radius**2) | ~np.isfinite(values).all(axis=1)] = np.inf

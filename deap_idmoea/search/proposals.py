@@ -9,6 +9,7 @@ from ..errors import unknown
 from ..pareto.arrays import Floats
 from .archive import Archive
 from .model_move import model
+from .passing import drawn_back
 from .random_moves import differential, graft, jump, scatter
 from .secants import between, beyond, secant, slide
 from .space import keys_of
@@ -43,6 +44,9 @@ _WALKS, _WALK_DECADES = 30, (-2.5, -0.5)
 """A proposal that is known takes up to this many steps in one gene, of these sizes."""
 _CROWDED = 4
 """A discrete space that is not this many times what has been tried is listed, not sampled."""
+_DRAWS, _MOST_LISTED = 30, 20_000
+"""Repair and check leave an unknown number of designs. After this many random draws with nothing
+new, and a listing of a space up to that size, none is taken to be left."""
 
 
 class Mix(NamedTuple):
@@ -115,14 +119,18 @@ def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
 
 
 def _unseen(step: Step, points: Floats, makers: list[str], batch: int) -> dict[bytes, Floats]:
-    """``batch`` new points by key. A proposal that is known walks on until it is not."""
+    """Up to ``batch`` new points by key. A proposal that is known walks on until it is not."""
     archive, space, rng = step.archive, step.archive.space, step.rng
     found: dict[bytes, Floats] = {}
 
     def take(points: Floats, makers: Sequence[str]) -> list[int]:
+        margins = np.zeros(len(points))
+        if step.screen:
+            evaluated = np.concatenate((step.pool, step.designs.points[step.around]))
+            points, margins = drawn_back(points, evaluated, step.screen)
         known = []
         for i, key in enumerate(keys_of(points)):
-            if key in archive.seen or key in found:
+            if key in archive.seen or key in found or margins[i] > 0:
                 known.append(i)
             elif len(found) < batch:
                 found[key], archive.statistics.makers[key] = points[i], makers[i]
@@ -142,10 +150,15 @@ def _unseen(step: Step, points: Floats, makers: list[str], batch: int) -> dict[b
         points[np.arange(len(points)), genes] += np.where(
             rng.random(len(genes)) < 0.5, sizes, -sizes
         )
-    while len(found) < batch:
-        if space.size <= _CROWDED * (len(archive.seen) + batch):
+    for attempt in range(1, _DRAWS + 1):
+        if len(found) == batch:
+            break
+        last = attempt == _DRAWS and space.size <= _MOST_LISTED
+        if listed := last or space.size <= _CROWDED * (len(archive.seen) + batch):
             points = rng.permutation(np.array(list(space.everything())))
         else:
             points = space.spread(rng.random((_CROWDED * batch, space.width)))
         take(points, ["random"] * len(points))
+        if listed:
+            break
     return found

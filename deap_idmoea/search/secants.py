@@ -86,7 +86,7 @@ def secant(step: Step, n: int) -> Floats:
 
 def slide(step: Step, n: int) -> Floats:
     """From the front along a mix of the lines to nearby designs, as far as the boundary allows."""
-    if step.hypervolume is None:
+    if step.hypervolume is None or not len(step.around):
         return step.nothing
     designs, rng, tries = step.designs, step.rng, _SLIDE_TRIES
     anchors = step.anchors(n)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..pareto.arrays import Floats
 
 
 class Space:
-    """Bounds, and which positions are integers or indices of choices."""
+    """Bounds, and which positions are integers or indices of choices or of ``catalogues``."""
 
     def __init__(
         self,
@@ -19,6 +19,7 @@ class Space:
         up: Sequence[float],
         integers: Sequence[int] = (),
         choices: Sequence[int] = (),
+        catalogues: Mapping[int, Sequence[float]] | None = None,
     ) -> None:
         self._low, self._up = np.array(low, float), np.array(up, float)
         if self._low.ndim != 1 or self._low.shape != self._up.shape or (self._low > self._up).any():
@@ -30,6 +31,23 @@ class Space:
         self.discrete = np.isin(self._free, integers) | self.unordered
         self.width = len(self._free)
         self.size = math.prod((self.span + 1).tolist()) if self.discrete.all() else math.inf
+        self._catalogues: dict[int, Floats] = {}
+        self.least, self.extent = self.low.copy(), self.span.copy()
+        """Of the numbers that the free genes stand for."""
+        for column, position in enumerate(self._free.tolist()):
+            if catalogues and position in catalogues:
+                numbers = np.array(catalogues[position], float)
+                self.least[column], self.extent[column] = numbers.min(), np.ptp(numbers)
+                self._catalogues[column] = (numbers - numbers.min()) / np.ptp(numbers)
+
+    def features(self, points: Floats) -> Floats:
+        """Legal points as models should see them: a catalogue by its numbers, not its places."""
+        features = points.copy() if self._catalogues else points
+        for column, numbers in self._catalogues.items():
+            features[:, column] = numbers[
+                np.rint(points[:, column] * self.span[column]).astype(int)
+            ]
+        return features
 
     def unit(self, genes: Floats) -> Floats:
         """Rows of genes as legal points of the cube."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..pareto.arrays import Floats, Indices
 from .archive import Archive
+from .passing import Screen
 
 _RECENT = 200
 """Neighbours are sought among this many evaluations, so that a step's time is bounded."""
@@ -17,10 +18,14 @@ _ANCHORED = 0.7
 
 
 class Step:
-    """All evaluations, the mating pool as points of the unit cube, and random numbers."""
+    """All evaluations, the mating pool as points of the unit cube, random numbers, and a
+    ``screen`` where new points must be repaired or checked.
+    """
 
-    def __init__(self, archive: Archive, pool: Floats, rng: np.random.Generator) -> None:
-        self.archive, self.rng = archive, rng
+    def __init__(
+        self, archive: Archive, pool: Floats, rng: np.random.Generator, screen: Screen | None = None
+    ) -> None:
+        self.archive, self.rng, self.screen = archive, rng, screen
         self.designs, self.front, self.hypervolume = (
             archive.designs,
             archive.front_rows,
@@ -35,9 +40,11 @@ class Step:
 
     @cached_property
     def recent(self) -> Indices:
-        """The rows of the latest evaluations that did not fail, feasible or not."""
+        """The rows of the latest evaluations that have all their numbers, feasible or not."""
         first = max(0, self.archive.size - _RECENT)
-        return first + np.isfinite(self.designs.violations[first:]).nonzero()[0]
+        latest = self.designs.take(slice(first, None))
+        whole = np.isfinite(latest.objectives[:, 0] + latest.constraints.sum(axis=1))
+        return first + whole.nonzero()[0]
 
     @cached_property
     def around(self) -> Indices:

@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import notify
 from ..files.values import text_of
 from ..formulation.definition import changes, definition_of
-from ..formulation.encoding import Encoding
 from ..formulation.problem import Problem
 from ..journal.carried import Carried
 from ..journal.evidence import Evidence, Project
@@ -30,6 +29,11 @@ def rule_text(rule: object) -> str:
 def recipe_of(setup: Setup, *, preset: bool) -> dict[str, Any]:
     """What makes an algorithm's runs: its operators by name, and digests of the user's parts."""
     parts = {} if preset else {k: v for k, v in vars(setup.toolbox).items() if k != "evaluate"}
+    parts |= {
+        slot: getattr(setup.toolbox, slot)
+        for slot in ("repair", "check")
+        if hasattr(setup.toolbox, slot)
+    }
     parts |= {f"stop {i}": r for i, r in enumerate(setup.rules) if not dataclasses.is_dataclass(r)}
     return {
         "operators": setup.name if preset else setup.operators,
@@ -50,14 +54,14 @@ def problem_entry(store: Store, problem: Problem, project: Project) -> dict[str,
             samples = most_telling(list(_samples(store, made, problem)), problem)
             with own_random_state():
                 verdict = verify(
-                    differences, samples, evaluate_here(problem), list(problem.objectives)
+                    differences, samples, evaluate_here(problem), problem.internals.required
                 )
             notify(f"Since the study of {problem.name} began, {verdict.account}.")
     return {"definition": definition, "evidence": dataclasses.asdict(evidence)}
 
 
 def _samples(store: Store, made: list[Cell], problem: Problem) -> Iterator[Sample]:
-    encoding = Encoding(problem.variables)
+    encoding = problem.internals.encoding
     for cell in made[:10]:
         stored = store.read(cell)
         for variables, values in zip(stored["variables"], stored["front"]):

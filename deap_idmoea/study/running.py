@@ -20,6 +20,7 @@ from ..formulation.variables import repeated
 from ..journal.evidence import Project
 from ..journal.staleness import StaleError
 from ..report.writing import Report
+from ..run.cautions import review_definition
 from ..run.options import Algorithm, Limits, Options, Setup, name_of
 from ..run.presets import portable
 from ..run.progress import Progress
@@ -75,6 +76,7 @@ def run_study(
         workers=workers,
         on_error=on_error,
         retries=retries,
+        reviewed=True,
     )
     presets = {label: isinstance(maker.get(), str) for label, maker in makers.items()}
     options = {
@@ -87,6 +89,8 @@ def run_study(
         with own_random_state():
             setup = Setup(problem, maker.get(), options[label])
         recipes[name, label] = recipe_of(setup, preset=presets[label])
+    for problem in loaded:
+        review_definition(problem, specs.values())
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options))
     pickle.dumps(task)  # what can't travel is refused before anything is stored
 

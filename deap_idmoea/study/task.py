@@ -12,6 +12,7 @@ import numpy as np
 from ..algorithms import KeepsFront, RunState
 from ..errors import EvaluationError, InputError, unknown, user_traceback
 from ..files.values import plain
+from ..fitness import outputs_of
 from ..formulation.loading import check_unchanged, load_module, split_file_spec
 from ..formulation.problem import Problem
 from ..journal.evidence import news_in
@@ -76,7 +77,6 @@ class Task:
 
     def _run(self, cell: Cell) -> dict[str, Any]:
         problem = self.problems[cell.problem].get()
-        signs = [1 if way == "min" else -1 for way in problem.objectives.values()]
         history: list[list[Any]] = []
         due = 1.0
 
@@ -84,10 +84,14 @@ class Task:
             nonlocal due
             if state.evaluations >= due and state.stop_reason is None:
                 due = _GROWTH ** (1 + np.floor(np.log(state.evaluations) / np.log(_GROWTH)))
-                costs = costs_of(state.front).reshape(-1, len(signs))
-                if len(costs) > FRONT_SIZE and isinstance(state.extremes, KeepsFront):
-                    costs = costs[best_subset(costs, FRONT_SIZE)]  # as the result would be
-                history.append([state.evaluations, (costs * signs).tolist()])
+                front = state.front
+                if len(front) > FRONT_SIZE and isinstance(state.extremes, KeepsFront):
+                    # As the result would be.
+                    front = [front[row] for row in best_subset(costs_of(front), FRONT_SIZE)]
+                outputs = [outputs_of(individual.fitness) or {} for individual in front]
+                history.append(
+                    [state.evaluations, [[o[n] for n in problem.objectives] for o in outputs]]
+                )
 
         algorithm = self.algorithms[cell.algorithm].get()
         options = replace(self.options.get()[cell.algorithm], seed=cell.seed, callback=note)

@@ -14,13 +14,14 @@ def trackExtremes(
 
     This is steps 4 and 9 of Sharma and Soren's algorithm 1. Pass the previous answer as
     ``extremes``. The list is empty until something is infeasible, and one individual may stand
-    in it several times. A tie goes to the smaller violation. Failed designs never qualify.
+    in it several times. A tie goes to the smaller violation. Designs with no objectives never
+    qualify.
     """
     cohort = Cohort.of(individuals)
     best = list(extremes)
     for individual in cohort.at(cohort.violations.nonzero()[0]):
         fitness = individual.fitness
-        if fitness.violation == inf:
+        if fitness.violation == inf or fitness.wvalues[0] == -inf:
             continue
         best = best or [individual] * len(fitness.wvalues)
         for j, value in enumerate(fitness.wvalues):

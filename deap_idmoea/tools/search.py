@@ -1,6 +1,7 @@
 """The search of ``boundary`` and ``surrogate``, as operators over DEAP individuals."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from ..errors import InputError, whole_number
 from ..pareto.arrays import Floats
 from ..search.archive import Archive, Designs
 from ..search.proposals import Mix, boundary_batch, boundary_mix, propose, surrogate_mix, survivors
-from ..search.space import Space
+from ..search.space import Space, keys_of
 from ..search.step import Step
 from .cohort import Cohort
 from .individuals import Individual, generator, matrix, offspring
+from .preparation import margin_of, prepares, repair
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
 
@@ -40,8 +42,8 @@ class ArchivedIndividuals(list[Individual]):
 
     def _add(self, cohort: Cohort) -> None:
         archive, given = self.archive, [ind.fitness.constraints for ind in cohort]
-        width = archive.designs.constraints.shape[1] if archive.size else max(map(len, given))
-        constraints = matrix([row if len(row) == width else (np.nan,) * width for row in given])
+        width = max(map(len, given))
+        constraints = matrix([row + (np.nan,) * (width - len(row)) for row in given])
         points = archive.space.unit(matrix(cohort))
         feasible = (cohort.violations == 0).nonzero()[0].tolist()
         self._front.update((archive.size + row, cohort[row]) for row in feasible)
@@ -77,14 +79,16 @@ def trackArchive(
     up: Sequence[float],
     integers: Sequence[int] = (),
     choices: Sequence[int] = (),
+    catalogues: Mapping[int, Sequence[float]] | None = None,
 ) -> Sequence[Individual]:
     """Remember every evaluation, for ``varBoundary`` and ``varSurrogate``.
 
     Pass the previous answer as ``archive``, or [] at the start. The answer's ``front`` lists the
-    feasible non-dominated individuals of the whole run.
+    feasible non-dominated individuals of the whole run. ``catalogues`` gives, by position, the
+    numbers that an integer gene is an index of.
     """
     if not isinstance(archive, ArchivedIndividuals):
-        archive = ArchivedIndividuals(Space(low, up, integers, choices))
+        archive = ArchivedIndividuals(Space(low, up, integers, choices, catalogues))
     archive.add(Cohort.of(individuals))
     return archive
 
@@ -164,6 +168,55 @@ def _vary(
         return space.unit(matrix(varPairs(parents, toolbox, cxpb)))[:n]
 
     mix = (mix.including("pairs", pairs) if hasattr(toolbox, "mate") else mix).without(without)
-    points, secants = propose(Step(archive, space.unit(matrix(pool)), generator()), mix, batch)
+    if not archive.newest and not hasattr(toolbox, "repair"):
+        _warn_if_decorated(toolbox)
+    screen = _Screen(space, pool[0], toolbox) if prepares(toolbox) else None
+    step = Step(archive, space.unit(matrix(pool)), generator(), screen)
+    points, secants = propose(step, mix, batch)
+    genes = screen.genes_of(points) if screen else space.genes(points)
     parents = [pool[i % len(pool)] for i in range(len(points))]
-    return Offspring(offspring(parents, space.genes(points), toolbox.clone), secants)
+    return Offspring(offspring(parents, genes, toolbox.clone), secants, prepared=True)
+
+
+def _warn_if_decorated(toolbox: Any) -> None:
+    for slot in ("mate", "mutate"):
+        function = getattr(getattr(toolbox, slot, None), "func", None)
+        cells = getattr(function, "__closure__", None) or ()
+        if hasattr(function, "__wrapped__") or any(callable(cell.cell_contents) for cell in cells):
+            warnings.warn(
+                f"{slot} is decorated, but most children of varBoundary and varSurrogate never go "
+                "through mate and mutate. To repair them all, register the slot repair, or give "
+                "the Problem a repair=",
+                stacklevel=2,
+            )
+            return
+
+
+class _Screen:
+    """A toolbox's ``repair`` and ``check`` for points. It keeps the repaired genes as they were."""
+
+    def __init__(self, space: Space, like: Individual, toolbox: Any) -> None:
+        self._space, self._like, self._toolbox = space, like, toolbox
+        self._genes: dict[bytes, Floats] = {}
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        space, toolbox, margins = self._space, self._toolbox, np.full(len(points), -1.0)
+        if not len(points):
+            return points, margins
+        children = offspring(
+            [self._like] * len(points), space.genes(space.snap(points)), toolbox.clone
+        )
+        for row, child in enumerate(children):
+            repair(child, toolbox)
+            if hasattr(toolbox, "check"):
+                margins[row] = margin_of(toolbox.check(child))
+        genes = matrix(children)
+        points = space.unit(genes)
+        for key, row_of_genes, margin in zip(keys_of(points), genes, margins):
+            if margin <= 0:
+                self._genes[key] = row_of_genes
+        return points, margins
+
+    def genes_of(self, points: Floats) -> Floats:
+        """The genes of points that have passed."""
+        return np.array([self._genes[key] for key in keys_of(points)])

@@ -1,6 +1,7 @@
 """Who goes on to the next generation."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import compress
 from operator import attrgetter
 
@@ -8,6 +9,7 @@ import numpy as np
 from deap import tools
 
 from ..errors import InputError
+from ..fitness import FeasibilityFitness, LogScaledFitness
 from ..pareto.arrays import Indices
 from ..pareto.ranking import constrained_ranks, crowding, cut_front
 from .cohort import Cohort
@@ -40,6 +42,8 @@ def selFeasibleFirst(
     rows, ranks, distances = cut_front(cohort.costs.take(feasible, axis=0), room)
     rows = feasible[rows]
     function = getattr(select, "func", select)
+    if isinstance(cohort[0].fitness, LogScaledFitness):
+        select = partial(_in_logarithms, select)
     if function is selNSGA2NumPy:
         best = np.lexsort((-distances, ranks))[:room]
     elif function is tools.selNSGA2:
@@ -62,6 +66,19 @@ def selFeasibleFirst(
     survivors.ranks = np.concatenate((ranks[best], np.arange(k, k + len(held))))
     survivors.distances = np.concatenate((distances[best], np.zeros(len(held))))
     return survivors
+
+
+class _StandIn(list[float]):
+    fitness: FeasibilityFitness
+    individual: Individual
+
+
+def _in_logarithms(select: Select, individuals: list[Individual], k: int) -> list[Individual]:
+    """DEAP's crowding distance reads ``values``, and must see the scale that designs spread in."""
+    stand_ins = list(map(_StandIn, individuals))
+    for stand_in, individual in zip(stand_ins, individuals):
+        stand_in.fitness, stand_in.individual = individual.fitness.in_logarithms(), individual
+    return [chosen.individual for chosen in select(stand_ins, k)]
 
 
 def _by_deap(select: Select, members: list[Individual], ranks: Indices, k: int) -> Indices:

@@ -12,9 +12,13 @@ from .kernels import cross_rows, cxSimulatedBinaryNumPy, mutate_rows, mutPolynom
 class Offspring(list[Individual]):
     """Children, of which the first ``restricted`` have a kept infeasible design as a parent."""
 
-    def __init__(self, children: Iterable[Individual], restricted: int) -> None:
+    def __init__(
+        self, children: Iterable[Individual], restricted: int, *, prepared: bool = False
+    ) -> None:
         super().__init__(children)
         self.restricted = restricted
+        self.prepared = prepared
+        """Whether they have been through the slots ``repair`` and ``check``."""
 
 
 def varPairs(

@@ -12,6 +12,8 @@ from . import interrupts
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 Take = Callable[[], Any]
 """Gives the next job, or None if there is none for now."""
+Early = Callable[[Any, Any], None]
+"""Is shown a job and its result in another thread, even while the pool's caller is busy."""
 
 
 class Died(NamedTuple):
@@ -88,7 +90,9 @@ def under_scoop() -> bool:
     return task is not None and task.parentId == (-1, 0) and not task.children
 
 
-def open_pool(function: Callable[[Any], Any], workers: int | None, map: Map | None) -> Pool:
+def open_pool(
+    function: Callable[[Any], Any], workers: int | None, map: Map | None, early: Early
+) -> Pool:
     """The pool for some workers or a map; with neither, SCOOP's if it runs, or this process."""
     if workers is not None and map is not None:
         raise InputError("give workers or map, not both")
@@ -106,4 +110,4 @@ def open_pool(function: Callable[[Any], Any], workers: int | None, map: Map | No
     from .processes import LocalPool
 
     pickle.dumps(function)  # a function that can't travel is refused before any process starts
-    return LocalPool(function, int(workers))
+    return LocalPool(function, int(workers), early)

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
 from typing import Any
 
 import loky
@@ -18,7 +19,7 @@ import psutil
 
 from ..formulation.command import end_descendants
 from . import interrupts
-from .pools import Died, Take
+from .pools import Died, Early, Take
 
 _POLL = 0.1
 """Seconds between looks at whether a worker, or a worker's parent, is still there."""
@@ -139,8 +140,10 @@ class WorkerProcess:
 class LocalPool:
     """A ``Pool`` of up to ``size`` processes on this machine."""
 
-    def __init__(self, function: Callable[[Any], Any], size: int) -> None:
-        self.size = size
+    def __init__(
+        self, function: Callable[[Any], Any], size: int, early: Early | None = None
+    ) -> None:
+        self.size, self._early = size, early
         self._workers = [WorkerProcess(function) for _ in range(size)]
 
     def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
@@ -157,11 +160,16 @@ class LocalPool:
                 interrupts.check()
             if idle and (job := take()) is not None:
                 worker = idle.pop()
-                running[worker.submit(job)] = worker, job
+                running[future := worker.submit(job)] = worker, job
+                future.add_done_callback(partial(self._show_early, job))
             elif running:
                 wait(running, _POLL, FIRST_COMPLETED)
             else:
                 return
+
+    def _show_early(self, job: Any, future: "Future[Any]") -> None:
+        if self._early and not future.cancelled() and not future.exception():
+            self._early(job, future.result())
 
     def close(self) -> None:
         threads = [threading.Thread(target=worker.close) for worker in self._workers]

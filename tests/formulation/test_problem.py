@@ -1,4 +1,5 @@
 import math
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from deap_idmoea import (
     InputError,
     Integer,
     MaxGenerations,
+    Ordered,
     Problem,
     Real,
     from_pymoo,
@@ -33,6 +35,19 @@ MISTAKES = [
     (lambda: Choice("c", []), "'c' has no options"),
     (lambda: Choice("c", "ab"), "'c' must be a list"),
     (lambda: Choice("c", ["a", "a"]), "two options"),
+    (lambda: Real("w", 0, 1, log=True), "log=True, the lower bound of 'w'"),
+    (lambda: Real("w", 0, 1, step=0), "step of 'w'"),
+    (lambda: Integer("n", 0, 9, step=-2), "step of 'n'"),
+    (lambda: Real("w", 0, 1, size=0), "size of 'w'"),
+    (lambda: Ordered("o", []), "'o' has no values"),
+    (
+        lambda: bracket_problem(None, variables=[Real("w", 0, 1, size=2), Real("w[1]", 0, 1)]),
+        r"'w.1.' is repeated",
+    ),
+    (lambda: bracket_problem(log_scale=["mas"]), "did you mean 'mass'"),
+    (lambda: bracket_problem(repair=lambda width: {}), "repair does not fit"),
+    (lambda: bracket_problem(check=3), "check must be a function"),
+    (lambda: bracket_problem().replace(constraint=[]), "did you mean 'constraints'"),
     (lambda: AtMost("s", math.nan), "limit of the constraint on 's'"),
     (lambda: AtLeast("s", 1, scale=0), "scale"),
     (lambda: Equal("s", 1, tolerance=-1), "tolerance"),
@@ -59,7 +74,6 @@ def test_mistakes_are_refused_by_name(make, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda out: {k: v for k, v in out.items() if k != "stress"}, "'stress' is missing"),
         (lambda out: out | {"mass": "12"}, "'mass' must be a number"),
         (lambda out: out | {"mass": [1, 2]}, "'mass' must be a number"),
         (lambda out: tuple(out.values()), "must return a dict"),
@@ -142,3 +156,22 @@ def test_a_mixed_pymoo_problem_with_an_equality():
     front = optimize(from_pymoo(Mixed()), seed=1, population=20, stop=MaxGenerations(20)).front
     assert {design.variables["n"] for design in front} == {3}
     assert (front[0].variables["c"], front[0].variables["on"]) == ("a", False)
+
+
+def test_replace_makes_a_variant_that_workers_can_load_too():
+    original = get_problem(problem_file())
+    variant = original.replace(name="tight", constraints=(AtMost("load", k) for k in [0.5]))
+    assert (original.name, original.constraints[0].limit) == ("plate", 1.5)
+    options = {"seed": 1, "population": 20, "stop": MaxGenerations(2)}
+    result = optimize(variant, **options, workers=2)
+    assert result.front and all(design.outputs["load"] <= 0.5 for design in result.front)
+    assert pickle.loads(pickle.dumps(make_toolbox(variant).evaluate))([0.0, 0.0])[1] == (3.0,)
+
+
+def test_a_vectorized_problems_evaluate_serves_in_another():
+    beam = get_problem("welded_beam")
+    twin = Problem("twin", beam.variables, beam.objectives, beam.constraints, beam.evaluate, True)
+    options = {"seed": 1, "stop": MaxGenerations(2)}
+    assert optimize(twin, **options).front == optimize(beam, **options).front
+    with pytest.raises(InputError, match="not vectorized"):
+        bracket_problem(bracket_problem().evaluate, vectorized=True)

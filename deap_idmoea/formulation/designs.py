@@ -1,0 +1,102 @@
+"""Checks of designs that users give: in ``initial``, ``known`` and ``tell``, or from ``repair``."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from numbers import Real as RealNumber
+from typing import Any
+
+from ..errors import InputError
+from .encoding import Encoding
+from .genes import gene_of
+from .variables import (
+    Integer,
+    Key,
+    Label,
+    Listed,
+    Number,
+    Variable,
+    label_of,
+    numbers_of,
+)
+
+_ROUNDING = 1e-12
+"""A number this share of itself from a bound or a catalogue's entry is that number."""
+
+_gene_of = lru_cache(maxsize=4096)(gene_of)
+
+
+def columns_in(values: Mapping[str, Any], encoding: Encoding, place: str) -> dict[str, Any]:
+    """The values that a dict has of a design's columns. A vector may be whole, or by entries."""
+    found = {title: values[title] for title in encoding.titles if title in values}
+    for variable in encoding.variables:
+        if variable.size and variable.name in values:
+            given = values[variable.name]
+            listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+            items = list(given) if listed and getattr(given, "ndim", None) != 0 else []
+            if len(items) != variable.size:
+                raise InputError(
+                    f"{place}: {variable.name!r} needs {variable.size} values, not {given!r:.80}"
+                )
+            found |= {f"{variable.name}[{i}]": item for i, item in enumerate(items)}
+    return {title: found[title] for title in encoding.titles if title in found}
+
+
+def checked_key(values: object, encoding: Encoding, place: str, *, bounded: bool = True) -> Key:
+    """The key of the design in a dict. Unless ``bounded``, it need not be a legal one."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{place}: expected a dict of variables, not {values!r:.80}")
+    found, key = columns_in(values, encoding, place), []
+    for entry in encoding.entries:
+        if entry.name not in found:
+            raise InputError(f"{place}, column {entry.name!r}: the value is missing")
+        try:
+            key.append(legal_label(entry, found[entry.name], bounded=bounded))
+        except InputError as error:
+            raise InputError(f"{place}, column {entry.name!r}: {error}") from None
+    return tuple(key)
+
+
+def legal_label(variable: Variable, value: Any, *, bounded: bool) -> Label:
+    """A single value as a journal writes it, or an error that says what is wrong with it."""
+    if getattr(value, "shape", None) in ((), (1,)):
+        value = value.item()
+    if isinstance(variable, Listed):
+        return _option(variable, label_of(value), bounded)
+    if not isinstance(value, RealNumber) or math.isnan(value):
+        raise InputError(f"{value!r} is not a number")
+    number, fault = _nearest(variable, float(value))
+    if fault and bounded:
+        raise InputError(f"{float(value):.15g} is {fault}")
+    return number
+
+
+def _option(variable: Listed, label: Label, bounded: bool) -> Label:
+    labels = list(map(label_of, variable.options))
+    if label in labels:
+        return labels[labels.index(label)]
+    for number in numbers_of(variable) or () if isinstance(label, float) else ():
+        if math.isclose(number, label, rel_tol=_ROUNDING):  # type: ignore[arg-type]
+            return number
+    if bounded:
+        raise InputError(f"{label!r} is not among {', '.join(map(str, labels))}")
+    return label
+
+
+def _nearest(variable: Number, number: float) -> tuple[float, str | None]:
+    """The legal number that this one stands for; or this one, and why it is not legal."""
+    low, high = variable.low, variable.high
+    slack = _ROUNDING * (high - low)
+    if not low - min(slack, _ROUNDING * abs(low) or slack) <= number <= high + slack:
+        return number, f"outside the bounds {low:.15g} to {high:.15g}"
+    number = min(max(number, float(low)), float(high))
+    if variable.step is None:
+        return number, None
+    gene = _gene_of(variable)
+    if math.isnan((genes := gene.genes([number]))[0]):
+        whole = isinstance(variable, Integer) and not number.is_integer()
+        return (
+            number,
+            "not a whole number" if whole else f"not {low:g} plus steps of {variable.step:g}",
+        )
+    return gene.values(genes)[0], None

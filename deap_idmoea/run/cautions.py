@@ -1,0 +1,143 @@
+"""Warnings, each given once in a run, of a problem that probably does not say what was meant."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formulation.constraints import Equal, excess
+from ..formulation.problem import Problem
+from ..formulation.variables import Choice, Number, numbers_of
+from ..pareto.arrays import Floats
+
+_WIDE = 1000
+"""A positive range wider than this ratio has decades that an even search all but skips."""
+_MANY = 8
+"""Sorted numbers from this many on are a catalogue, whose order the search should know."""
+_LARGE, _APART = 1e6, 1e4
+"""A sentinel is a round number of at least that size, and that many times all other values."""
+_OTHERS_NEEDED = 3
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+def review_definition(problem: Problem, algorithms: Iterable[object]) -> None:
+    """Say what would search better."""
+    if not problem.internals.stated_here:
+        return
+    wide = [
+        v.name
+        for v in problem.variables
+        if isinstance(v, Number) and not v.log and v.low > 0 and v.high > _WIDE * v.low * (1 + 1e-9)
+    ]
+    if wide:
+        _warn(
+            f"the range of {', '.join(wide)} spans more than three decades, and an even search "
+            "skips the lower ones: log=True would search better"
+        )
+    sorted_numbers = [
+        v.name
+        for v in problem.variables
+        if isinstance(v, Choice) and len(numbers := numbers_of(v) or []) >= _MANY
+        if sorted(numbers) in (numbers, numbers[::-1])
+    ]
+    if sorted_numbers:
+        _warn(
+            f"the options of {', '.join(sorted_numbers)} are sorted numbers, but a Choice has no "
+            "order: Ordered would search better"
+        )
+    equalities = [c.output for c in problem.constraints if isinstance(c, Equal)]
+    if equalities and not problem.repair and any(a in ("idmoea", "nsga2") for a in algorithms):
+        _warn(
+            f"idmoea and nsga2 find only part of the front under the Equal on "
+            f"{', '.join(equalities)}: meet it by repair=, or use boundary or surrogate"
+        )
+
+
+def blind_to_booleans(problem: Problem) -> list[str]:
+    """The outputs with a constraint that treats True and False alike."""
+    return [c.output for c in problem.constraints if (excess(c, 0) > 0) == (excess(c, 1) > 0)]
+
+
+def booleans_in(returned: object, names: Iterable[str]) -> list[str]:
+    """Those of some outputs that are booleans, or arrays of them."""
+    if not isinstance(returned, Mapping):
+        return []
+    return [name for name in names if _is_boolean(returned.get(name))]
+
+
+def _is_boolean(value: Any) -> bool:
+    if isinstance(value, list | tuple) and value:
+        value = value[0]
+    return type(value) is bool or getattr(value, "dtype", None) is np.dtype(bool)
+
+
+class OutputCautions:
+    """Watches one run's outputs."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._names = problem, problem.internals.required.names
+        self._warned: set[tuple[str, str]] = set()
+        self._suspects: dict[str, float] = {}
+        self._largest = dict.fromkeys(self._names, 0.0)
+        self._others = dict.fromkeys(self._names, 0)
+
+    def _once(self, kind: str, name: str, message: str) -> None:
+        if (kind, name) not in self._warned:
+            self._warned.add((kind, name))
+            _warn(message)
+
+    def saw_booleans(self, names: Iterable[str]) -> None:
+        """Warn of outputs that :func:`booleans_in` found."""
+        for name in names:
+            self._once(
+                "boolean",
+                name,
+                f"the output {name!r} is True or False, and its limit treats both alike. To need "
+                f"True, use AtLeast({name!r}, 1); better, return the quantity that decides it",
+            )
+
+    def saw_unread(self, names: Iterable[str], remark: str) -> None:
+        """Warn of patterns that have matched for no design."""
+        for name in names:
+            self._once(
+                "unread", name, f"{name!r} was read for no design of the first population{remark}"
+            )
+
+    def saw_values(self, blocks: list[Floats]) -> None:
+        """Warn of a huge round number among ordinary ones, such as 1e30 for a failed solve."""
+        for name, block in zip(self._names, blocks):
+            if not block.size or ("sentinel", name) in self._warned:
+                continue
+            top = float(np.fmax.reduce(np.abs(block), axis=None))
+            if not top >= _LARGE and name not in self._suspects:
+                self._largest[name] = max(self._largest[name], top)
+                self._others[name] += block.size * (top == top)
+            elif name in self._suspects or top > _APART * self._largest[name]:
+                self._weigh(name, block[np.isfinite(block)].tolist())
+
+    def _weigh(self, name: str, values: list[float]) -> None:
+        for value in values:
+            if _is_round(abs(value)):
+                self._suspects[name] = max(value, self._suspects.get(name, 0.0), key=abs)
+            else:
+                self._largest[name] = max(self._largest[name], abs(value))
+                self._others[name] += 1
+        if name in self._suspects and self._others[name] >= _OTHERS_NEEDED:
+            suspect = self._suspects.pop(name)
+            if abs(suspect) > _APART * self._largest[name]:
+                self._once(
+                    "sentinel",
+                    name,
+                    f"the output {name!r} was {suspect:g}, far from all its other values. If that "
+                    "marks a failed solve, return NaN or raise: now it counts as a true value",
+                )
+
+
+def _is_round(size: float) -> bool:
+    """Such as 1e30, 9.99e99, 99999999, or the largest float of single or double precision."""
+    nines = size < 1e16 and set(f"{size:.0f}") == {"9"}
+    return size >= 3.4e38 or nines * size >= _LARGE - 1 or _LARGE <= size == float(f"{size:.3g}")
