@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test lint paper bench
 
 run: $(VENV)/has-base
-	$(BIN)/idmoea run welded_beam --seed 1 --stale fresh --out results/welded_beam
+	$(BIN)/idmoea run welded_beam --seed 1 --out results/welded_beam
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2

@@ -21,6 +21,8 @@ from deap_idmoea import AtLeast, AtMost, Choice, FeasibilityFitness, Integer, Pr
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).with_name("data")
 IDMOEA = [sys.executable, "-m", "deap_idmoea"]
+ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
+BOTH = {"a": "min", "b": "min"}
 
 
 def kind(container=list, weights=(-1.0, -1.0), **extra):

@@ -49,7 +49,7 @@ def outcome_of(
 def failure_in(outcome: Outcome, required: Requirements) -> Failure | None:
     """Why an evaluation is of no use, if so. A NaN or infinite output is a failure too."""
     outputs = outcome.outputs or {}
-    for name in required.names if outcome.failure is None else ():
+    for name in () if outcome.failure or required.are_plain(outputs) else required.names:
         if not all(map(math.isfinite, entries(value := outputs.get(name, math.nan)))):
             if required.rules_out(outputs):
                 return None
@@ -64,7 +64,7 @@ def judged(
     if (outputs := stored.outputs) is None:
         return stored
     plain = stored.failure is None and not (cheap or required.logarithmic)
-    if plain and all(type(outputs.get(name)) is float for name in required.names):
+    if plain and required.are_plain(outputs):
         return stored
     now = outcome_of(outputs, required, cheap, stored.seconds)
     if now.failure is None or all(name in (now.outputs or ()) for name in required.names):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,6 +45,11 @@ class Requirements:
         self.names = list(dict.fromkeys([*self.objectives, *(side.output for side in sides)]))
         self.logarithmic = [name for name in self.objectives if name in log_scale]
 
+    def are_plain(self, outputs: Mapping[str, Any]) -> bool:
+        """Whether all required outputs are finite floats, which is usual and needs no more work."""
+        values = list(map(outputs.get, self.names))
+        return set(map(type, values)) == {float} and math.isfinite(sum(values))  # type: ignore[arg-type]
+
     def converted(self, returned: object, source: str = "evaluate") -> dict[str, Any]:
         """Outputs as plain values, the required ones as floats or lists of them, if present."""
         if not isinstance(returned, Mapping):
@@ -71,6 +76,9 @@ class Requirements:
 
     def checked(self, returned: object, cheap: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """One design's outputs, with those of its ``cheap`` check; an error if any is lacking."""
+        simple = type(returned) is dict and not (cheap or self.logarithmic)
+        if simple and _is_flat(given := cast(dict[str, Any], returned)) and self.are_plain(given):
+            return dict(given)
         outputs = self.converted(returned)
         if cheap:
             outputs |= {name: value for name, value in cheap.items() if name not in outputs}
@@ -160,6 +168,14 @@ def is_slip(cause: str) -> bool:
 def entries(value: Any) -> Sequence[float]:
     """The numbers in a required output."""
     return value if isinstance(value, list | tuple) else (value,)
+
+
+def _is_flat(outputs: dict[str, Any]) -> bool:
+    return set(map(type, outputs)) == {str} and set(map(type, outputs.values())) <= {
+        float,
+        int,
+        str,
+    }
 
 
 def _plain(value: Any) -> Any:

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from ..files.versions import stamp
-from ..formulation.definition import definition_of
+from ..formulation.definition import changes, definition_of
 from ..formulation.outcomes import Failure, Outcome, failure_in
 from ..formulation.problem import Problem, judged_for
 from ..formulation.variables import Key
 from .evidence import Evidence
 from .format import JournalFile
-from .runs import Entry, Leg, RunLog
+from .runs import STORED, Entry, Leg, RunLog
 from .version_1 import definition_in, evidence_in
 
 Written = tuple[dict[str, Any], int]
@@ -131,7 +131,9 @@ class Journal:
 
     def _apply_leg(self, record: dict[str, Any]) -> None:
         run, reopened = self.run, tuple(self._numbered(record["reopened"]))
-        begun = {name: record[name] for name in Leg._fields[:5]}
+        begun = {name: record[name] for name in STORED}
+        if changes(run.leg.problem, begun["problem"]):
+            run.stopped_by = None
         run.leg = Leg(**begun, reopened=reopened, inherited=len(run.entries))
         run.asked = {number: key for number, key in reopened if number in run.asked}
         again = sum(self.entry(*each) in run.entries for each in reopened)
@@ -229,7 +231,7 @@ class Journal:
 
     def note_leg(self, leg: Leg) -> None:
         """Begin a leg of the present run."""
-        begun = dict(zip(Leg._fields[:5], leg))
+        begun = {name: getattr(leg, name) for name in STORED}
         self.note("leg", **begun, reopened=self._listed(leg.reopened))
 
     def close(self) -> None:

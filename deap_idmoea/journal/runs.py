@@ -4,7 +4,9 @@ A run goes in legs. A leg starts from all the evaluations of the legs before it,
 follows from the seed, so that it can be replayed.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..formulation.definition import Definition
@@ -24,10 +26,16 @@ class Leg(NamedTuple):
     generations: int = 0
     first: int = 1
     """The number of its first new design."""
+    settings: Mapping[str, Any] = MappingProxyType({})
+    """The options that bear on its path."""
     reopened: tuple[tuple[int, Key], ...] = ()
     """The numbers and keys of earlier designs that are still to be evaluated."""
     inherited: int = 0
     """How many of the run's entries came before it."""
+
+
+STORED = "problem", "exact", "evaluations", "generations", "first", "settings"
+"""The fields of a leg that its event holds as they are."""
 
 
 @dataclass

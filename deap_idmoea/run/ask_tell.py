@@ -22,7 +22,8 @@ from .matching import Matcher, carried_by, in_order_told
 from .options import Algorithm, Options
 from .requests import Request
 from .result import Design, Result
-from .session import Session, own_random_state
+from .seeding import own_random_state
+from .session import Session
 
 _unattended: "weakref.WeakValueDictionary[str, Optimizer]" = weakref.WeakValueDictionary()
 """By their journal's path, the open optimizers that no ``with`` will close."""

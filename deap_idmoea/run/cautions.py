@@ -81,6 +81,8 @@ class OutputCautions:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._names = problem, problem.internals.required.names
         self._warned: set[tuple[str, str]] = set()
+        self.remark = ""
+        """The last that a ``Command`` said of what it could not read."""
         self._suspects: dict[str, float] = {}
         self._largest = dict.fromkeys(self._names, 0.0)
         self._others = dict.fromkeys(self._names, 0)
@@ -100,11 +102,13 @@ class OutputCautions:
                 f"True, use AtLeast({name!r}, 1); better, return the quantity that decides it",
             )
 
-    def saw_unread(self, names: Iterable[str], remark: str) -> None:
+    def saw_unread(self, names: Iterable[str]) -> None:
         """Warn of patterns that have matched for no design."""
         for name in names:
             self._once(
-                "unread", name, f"{name!r} was read for no design of the first population{remark}"
+                "unread",
+                name,
+                f"{name!r} was read for no design of the first population{self.remark}",
             )
 
     def saw_values(self, blocks: list[Floats]) -> None:

@@ -16,9 +16,10 @@ from ..pareto.arrays import Floats
 from ..tools.individuals import matrix
 from ..workers import interrupts
 from ..workers.pools import Died, MapPool, SerialPool, open_pool
-from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for, seed_globals
+from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for
 from .first_failures import error_for
 from .requests import Request
+from .seeding import seed_globals
 from .session import Session
 
 _SLOW = 0.01

@@ -1,7 +1,6 @@
 """Calls of the user's ``evaluate``, in this process or another."""
 
 import contextlib
-import random
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -22,6 +21,7 @@ from ..journal.watch import Files, FileWatch
 from ..workers import interrupts
 from ..workers.portable import Portable
 from .cautions import blind_to_booleans, booleans_in
+from .seeding import seed_globals
 
 
 class Job(NamedTuple):
@@ -55,16 +55,6 @@ def job_for(problem: Problem, design: dict[str, Any], seed: int, number: int) ->
     """The job for one design, which may lie outside the bounds."""
     arguments = as_one_row(problem, design) if problem.vectorized else design
     return Job(seed, [number], arguments, [cheap_outputs_of(problem, design)])
-
-
-def seed_globals(seed: int, stream: int, number: int) -> None:
-    """Seed ``random`` and ``numpy.random`` for one step of the loop (stream 0) or evaluation (1).
-
-    So nothing that ``evaluate`` draws, or skips drawing when the journal answers, reaches the
-    algorithm, and a noisy function gets the same noise in whichever process it runs.
-    """
-    random.seed(seed << 65 | stream << 64 | number)
-    np.random.seed(random.getrandbits(32))
 
 
 @dataclass

@@ -6,10 +6,13 @@ from typing import Any
 
 from ..errors import EvaluationError, InputError, notify
 from ..formulation.command import Command
-from ..formulation.outcomes import Failure, Outcome
+from ..formulation.outcomes import Failure
 from ..formulation.outputs import BAD_OUTPUT, MISSING, is_slip
 from ..formulation.problem import Problem
 from ..formulation.variables import described
+from ..tools.cohort import Cohort
+from ..tools.individuals import Individual, matrix
+from .scoring import Answers
 
 MOST_FAILURES, MOST_MISSING = 150, 40
 """Designs that may fail before any works: 3% surviving is enough 99 times in 100. An output that
@@ -35,23 +38,38 @@ class FirstFailures:
 
     def __init__(self, problem: Problem, *, skipping: bool) -> None:
         self._required, self._skipping = problem.internals.required, skipping
+        self._encoding = problem.internals.encoding
         function = problem.internals.function
-        self.patterns = function.patterns if isinstance(function, Command) else []
-        self.named: set[str] = set()
+        self._patterns = function.patterns if isinstance(function, Command) else []
+        self._named: set[str] = set()
         """The outputs that any design has had."""
         self.over = False
         self._causes: Counter[str] = Counter()
         self._firsts: dict[str, tuple[Mapping[str, Any], Failure]] = {}
         self._told = False
 
-    def saw(self, design: Mapping[str, Any], outcome: Outcome, failure: Failure | None) -> None:
-        """Take note of an evaluation, and of why it is of no use."""
-        self.named.update(outcome.outputs or ())
-        if failure is not None:
-            self._causes[failure.cause] += 1
-            self._firsts.setdefault(failure.cause, (design, failure))
-        elif self._required.has_objectives(outcome.outputs or {}):
-            self.over = True
+    def saw(self, arrived: Cohort, answers: Answers, failures: Mapping[int, Failure]) -> None:
+        """Take note of some evaluations. Unless skipping, an output that is amiss ends the run."""
+        for row, failure in failures.items():
+            if is_slip(failure.cause) and not self._skipping:
+                raise error_for(self._design(arrived[row]), failure, "")
+        for row in range(len(arrived)):
+            if self.over and not self.unread():
+                break
+            self._named.update(outputs := answers.returned(row))
+            if row in failures:
+                self._causes[cause := failures[row].cause] += 1
+                if cause not in self._firsts:
+                    self._firsts[cause] = self._design(arrived[row]), failures[row]
+            elif self._required.has_objectives(outputs):
+                self.over = True
+
+    def unread(self) -> list[str]:
+        """The outputs with a pattern that has not matched for any design."""
+        return [name for name in self._patterns if name not in self._named]
+
+    def _design(self, individual: Individual) -> dict[str, Any]:
+        return self._encoding.designs(matrix([individual]))[0]
 
     def verdict(self, *, all_failed: bool, can_go_on: bool) -> Exception | None:
         """The error that ends the run, if it is time. It is asked after each generation."""
@@ -59,8 +77,8 @@ class FirstFailures:
             return None
         count, (design, failure) = self._causes.total(), next(iter(self._firsts.values()))
         for name in self._required.names:
-            absent = name not in self.named and MISSING + name in self._firsts
-            if absent and (name in self.patterns or count >= MOST_MISSING or not can_go_on):
+            absent = name not in self._named and MISSING + name in self._firsts
+            if absent and (name in self._patterns or count >= MOST_MISSING or not can_go_on):
                 return error_for(*self._firsts[MISSING + name], "")
         if not all_failed:
             return None

@@ -7,6 +7,7 @@ or the replay strays from the stored path, a new leg starts from all the run's e
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 from ..algorithms import RunState
 from ..errors import notify
@@ -89,6 +90,13 @@ class JournalHistory(History):
         super().__init__(problem, known, options)
         self._journal, self._setup, self._writing = journal, setup, threading.Lock()
         self._encoding, self._definition = problem.internals.encoding, self.leg.problem
+        self._settings: dict[str, Any] = {
+            "population": setup.size,
+            "batch": getattr(getattr(setup.toolbox, "vary", None), "keywords", {}).get("batch"),
+            "operators": options.operators,
+            "reuse": options.reuse,
+            "on_error": options.on_error,
+        }
         self._start(seed, first_designs)
         run = self._run = journal.run
         for key in map(journal.key_of, run.entries) if known else ():
@@ -139,7 +147,15 @@ class JournalHistory(History):
         generations = self._generations(evaluations) if carried else 0
         exact = not self._options.asynchronous
         journal.note_leg(
-            Leg(self._definition, exact, evaluations, generations, run.next_number, reopened)
+            Leg(
+                self._definition,
+                exact,
+                evaluations,
+                generations,
+                run.next_number,
+                self._settings,
+                reopened,
+            )
         )
         self.leg = run.leg
         self._unreplayed, self._progress = set(), None
@@ -151,9 +167,8 @@ class JournalHistory(History):
 
     def _generations(self, evaluations: int) -> int:
         """How many generations the earlier evaluations stand for."""
-        run, size, vary = self._run, self._setup.size, getattr(self._setup.toolbox, "vary", None)
-        children = getattr(vary, "keywords", {}).get("batch") or size
-        estimate = 1 - min(0, size - evaluations) // children
+        run, size = self._run, self._setup.size
+        estimate = 1 - min(0, size - evaluations) // (self._settings["batch"] or size)
         if run.generations is None:
             return estimate
         # Legs of one tell each never finish a generation, and must still reach a limit on them.
@@ -202,10 +217,14 @@ class JournalHistory(History):
                 self._unreplayed.discard(entry)
         if strayed and self._unreplayed:
             self.stopped_by = None if self.known else self._run.stopped_by
-            self._new_leg(
-                f"The run in {self._journal.path} now takes another path: "
-                "an option, the release or the processor differs."
-            )
+            old = self.leg.settings
+            changed = [
+                f"{k} was {old[k]} and is now {v}"
+                for k, v in self._settings.items()
+                if old.get(k, v) != v
+            ]
+            guess = "the given designs, an operator, the release or the processor may differ"
+            self._new_leg(f"The run now takes another path: {'; '.join(changed) or guess}.")
             return False
         self._journal.note_designs("shared", shared.values())
         return True

@@ -20,7 +20,8 @@ from .known import Known
 from .options import Algorithm, Options
 from .progress import Progress
 from .result import Result
-from .session import Session, own_random_state
+from .seeding import own_random_state
+from .session import Session
 
 
 class Interrupted(KeyboardInterrupt):
@@ -116,6 +117,7 @@ def run(
         try:
             with interrupts.Held():
                 dispatcher.finish(show)
+            interrupts.check()
         except KeyboardInterrupt:
             raise Interrupted(session.result(interrupted=True)) from None
         finally:

@@ -32,10 +32,14 @@ class Answers:
     def of(cls, outcomes: Sequence[Outcome]) -> Self:
         """The answers in some outcomes."""
         failures = {row: each.failure for row, each in enumerate(outcomes) if each.failure}
-        return cls([None if each.failure else each.outputs for each in outcomes], None, failures)
+        return cls([each.outputs for each in outcomes], None, failures)
 
     def outputs(self, row: int) -> dict[str, Any]:
         """The outputs of one design; none where it failed."""
+        return {} if row in self.failures else self.returned(row)
+
+    def returned(self, row: int) -> dict[str, Any]:
+        """The outputs of one design, even if they are too few."""
         if self.columns is None:
             return dict(self.rows[row] or {})
         return rows_of({name: column[row : row + 1] for name, column in self.columns.items()})[0]
@@ -54,12 +58,15 @@ class Scorer:
         self._weights = np.array(weights_of(problem))[:, None]
         self._logarithmic = [required.objectives.index(name) for name in required.logarithmic]
         self._lengths: dict[str, int] = {}
+        self._all_single = dict.fromkeys(required.names, 1)
         self._entries: list[tuple[int, int]] = []
         """For each constraint value, its side and its entry. Later ones only ever go at the end."""
         self._laid_out_for: list[int] = []
 
     def check_lengths(self, outputs: Mapping[str, Any]) -> None:
         """Refuse an array whose length is not what it was. A lone NaN stands for any length."""
+        if self._lengths == self._all_single and self._required.are_plain(outputs):
+            return
         for name in self._required.names:
             value = outputs.get(name, math.nan)
             if isinstance(value, list) or math.isfinite(value):
@@ -76,7 +83,8 @@ class Scorer:
         """Each required output, with a row per entry and a column per design; NaN if lacking."""
         if answers.columns is not None:
             return [self._of_column(name, answers.columns, size) for name in self._required.names]
-        return [self._block(name, answers.rows) for name in self._required.names]
+        rows = [None if row in answers.failures else each for row, each in enumerate(answers.rows)]
+        return [self._block(name, rows) for name in self._required.names]
 
     def _of_column(self, name: str, columns: Mapping[str, Any], size: int) -> Floats:
         if name not in columns:

@@ -1,18 +1,13 @@
 """One run of the loop on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
-import contextlib
 import itertools
-import random
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..algorithms import CXPB, Arrivals, Rule, RunState, budget_of, evolve, resume, take_in
 from ..formulation.outcomes import Failure, Outcome
-from ..formulation.outputs import is_slip
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..journal.guard import Guard
@@ -24,9 +19,9 @@ from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
 from .cautions import OutputCautions, review_definition
-from .evaluator import Observations, seed_globals
+from .evaluator import Observations
 from .findings import Findings
-from .first_failures import FirstFailures, error_for
+from .first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .history import History, JournalHistory
 from .known import known_evaluations
@@ -34,6 +29,7 @@ from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
 from .result import Result
 from .scoring import Answers, Scorer
+from .seeding import seed_globals
 
 AtOnce = Callable[[Floats, int], dict[str, Any] | None]
 """From a generation's genes and its first number to columns of outputs; None if that fails."""
@@ -42,19 +38,8 @@ _TAKEN_IN_TOGETHER = 20_000
 """Earlier evaluations join in parts of this size, which bounds the memory that they need."""
 
 
-@contextlib.contextmanager
-def own_random_state() -> Iterator[None]:
-    """Give the caller's ``random`` and ``numpy.random`` back as they were."""
-    python, numpy = random.getstate(), np.random.get_state(legacy=False)
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)
-
-
 class Session:
-    """The loop, its open requests and its history. Call it inside :func:`own_random_state`."""
+    """The loop, its open requests and its history. Call it inside ``own_random_state``."""
 
     def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
         self.problem, self.options = problem, options
@@ -64,7 +49,7 @@ class Session:
         self._known = {} if options.known is None else known_evaluations(options.known, problem)
         if not options.reviewed:
             review_definition(problem, [algorithm])
-        self._cautions, self._remark = OutputCautions(problem), ""
+        self._cautions = OutputCautions(problem)
         self.done = False
         self.guard: Guard | None = None
         self._journal: Journal | None = None
@@ -241,7 +226,8 @@ class Session:
         failures = self._scorer.score(arrived, answers, values)
         self._cautions.saw_values(values)
         self.findings.count(arrived, failures)
-        if not self._goes_to_the_loop(arrived, answers, answered, failures):
+        self._first_failures.saw(arrived, answers, failures)
+        if not self._goes_to_the_loop(arrived, failures):
             return
 
         before = len(self.state.logbook)
@@ -257,46 +243,26 @@ class Session:
         else:
             self._post(proposed)
 
-    def _goes_to_the_loop(
-        self,
-        arrived: Cohort,
-        answers: Answers,
-        requests: list[Request],
-        failures: dict[int, Failure],
-    ) -> bool:
-        """Raise for failures that end the run. While every design has failed, sample more."""
+    def _goes_to_the_loop(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
+        """While every design has failed, sample more instead, or give up."""
         first, starting = self._first_failures, self._step == 1
-        skipping = self.options.on_error == "skip"
-        for row, failure in failures.items():
-            if not skipping and is_slip(failure.cause):
-                raise error_for(self._design_of(arrived[row]), failure, "")
-        for row in range(len(arrived)):
-            if first.over and not (starting and first.patterns):
-                break
-            outcome = requests[row].outcome if requests else Outcome(answers.outputs(row))
-            first.saw(self._design_of(arrived[row]), outcome or Outcome(None), failures.get(row))
         all_failed = starting and not self._members and 0 < len(failures) == len(arrived)
-        room = self._room(self.setup.size + len(arrived)) - len(arrived)
-        if error := first.verdict(
-            all_failed=all_failed, can_go_on=bool(room > 0 or self.requests.all)
-        ):
+        can_go_on = self._room(len(arrived) + 1) > len(arrived) or bool(self.requests.all)
+        if error := first.verdict(all_failed=all_failed, can_go_on=can_go_on):
             self.history.forget_failures()
             raise error
-        if starting and self._remark:
-            self._cautions.saw_unread(set(first.patterns) - first.named, self._remark)
+        if starting and self._cautions.remark:
+            self._cautions.saw_unread(first.unread())
         if all_failed:
             take_in(self.state, arrived, self.setup.size, self.setup.toolbox)
             self.state.evaluations += len(arrived)
             self._sample_more(self.setup.size)
         return not all_failed
 
-    def _design_of(self, individual: Individual) -> dict[str, Any]:
-        return self.encoding.designs(matrix([individual]))[0]
-
     def saw(self, seen: Observations) -> None:
         """Take note of what was observed of some calls."""
         self._cautions.saw_booleans(seen.booleans)
-        self._remark = seen.remark or self._remark
+        self._cautions.remark = seen.remark or self._cautions.remark
         if seen.files and self.guard:
             self.guard.saw(seen.files)
 

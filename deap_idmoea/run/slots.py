@@ -44,3 +44,6 @@ def check_genes(portable: Portable[Problem], individual: Individual) -> tuple[fl
     required = problem.internals.required
     outputs = cheap_outputs(problem.check, _design(problem, individual), required)
     return tuple([excess for _, excess in required.excesses(outputs)])
+
+
+PROBLEM_SLOTS = evaluate_genes, repair_genes, check_genes

@@ -16,7 +16,8 @@ from ..journal.samples import most_telling
 from ..journal.staleness import Sample, StaleError, verify
 from ..run.evaluator import evaluate_here
 from ..run.options import Setup
-from ..run.session import own_random_state
+from ..run.seeding import own_random_state
+from ..run.slots import PROBLEM_SLOTS
 from .store import Cell, Store
 from .task import Task
 
@@ -26,14 +27,14 @@ def rule_text(rule: object) -> str:
     return repr(rule) if dataclasses.is_dataclass(rule) else text_of(rule)
 
 
-def recipe_of(setup: Setup, *, preset: bool) -> dict[str, Any]:
+def recipe_of(problem: Problem, setup: Setup, *, preset: bool) -> dict[str, Any]:
     """What makes an algorithm's runs: its operators by name, and digests of the user's parts."""
-    parts = {} if preset else {k: v for k, v in vars(setup.toolbox).items() if k != "evaluate"}
-    parts |= {
-        slot: getattr(setup.toolbox, slot)
-        for slot in ("repair", "check")
-        if hasattr(setup.toolbox, slot)
+    parts = {
+        slot: operator
+        for slot, operator in vars(setup.toolbox).items()
+        if not preset and getattr(operator, "func", None) not in PROBLEM_SLOTS
     }
+    parts |= {"the repair": problem.repair} if problem.repair else {}
     parts |= {f"stop {i}": r for i, r in enumerate(setup.rules) if not dataclasses.is_dataclass(r)}
     return {
         "operators": setup.name if preset else setup.operators,

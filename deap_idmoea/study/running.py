@@ -24,7 +24,7 @@ from ..run.cautions import review_definition
 from ..run.options import Algorithm, Limits, Options, Setup, name_of
 from ..run.presets import portable
 from ..run.progress import Progress
-from ..run.session import own_random_state
+from ..run.seeding import own_random_state
 from ..workers import interrupts
 from ..workers.pools import Died, Pool, under_scoop
 from ..workers.portable import Portable
@@ -88,7 +88,7 @@ def run_study(
         function_of(problem)
         with own_random_state():
             setup = Setup(problem, maker.get(), options[label])
-        recipes[name, label] = recipe_of(setup, preset=presets[label])
+        recipes[name, label] = recipe_of(problem, setup, preset=presets[label])
     for problem in loaded:
         review_definition(problem, specs.values())
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options))
@@ -128,6 +128,7 @@ def run_study(
         # Seed by seed, so that an unfinished study already compares everything.
         cells = [Cell(name, label, seed) for seed in numbers for name, label in recipes]
         _make_runs(task, cells, store, projects, common.workers, progress)
+        interrupts.check()
         return store.report()
 
 

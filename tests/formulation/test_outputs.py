@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pytest
 from deap import tools
-from support import LOW, UP, constr, constr_setup, kind
+from support import ALL, BOTH, LOW, UP, constr, constr_setup, kind
 
 from deap_idmoea import (
     AtLeast,
@@ -26,8 +26,6 @@ from deap_idmoea import (
 )
 from deap_idmoea import tools as ours
 
-ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
-BOTH = {"a": "min", "b": "min"}
 SHORT = {"seed": 1, "population": 12, "stop": MaxEvaluations(96)}
 
 

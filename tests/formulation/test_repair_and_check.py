@@ -3,7 +3,7 @@ import random
 
 import numpy as np
 import pytest
-from support import LOW, UP, constr_setup
+from support import ALL, BOTH, LOW, UP, constr_setup
 
 from deap_idmoea import (
     AtMost,
@@ -21,8 +21,6 @@ from deap_idmoea import (
     optimize,
 )
 
-ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
-BOTH = {"a": "min", "b": "min"}
 SHORT = {"seed": 1, "population": 12, "stop": MaxEvaluations(60)}
 PRICES, RISKS = np.array([1, 2, 3.5, 5]), np.array([8, 6, 4.5, 3.5])
 

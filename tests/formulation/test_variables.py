@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import read_csv
+from support import ALL, BOTH, read_csv
 
 from deap_idmoea import (
     AtMost,
@@ -31,8 +31,6 @@ from deap_idmoea import (
     run_study,
 )
 
-ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
-BOTH = {"a": "min", "b": "min"}
 SHORT = {"seed": 1, "population": 16, "stop": MaxEvaluations(64)}
 CAPS = [1e-12, 2.2e-12, 4.7e-12, 1e-11, 2.2e-11]
 TENTHS = [i / 10 for i in range(1, 10)]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from support import (
+    ALL,
     assert_near_constr_front,
     bracket,
     bracket_problem,
@@ -25,7 +26,6 @@ from deap_idmoea import (
     optimize,
 )
 
-ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
 SHORT = {"seed": 1, "population": 12, "stop": MaxEvaluations(60)}
 
 

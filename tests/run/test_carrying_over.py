@@ -84,10 +84,11 @@ def test_a_changed_definition_gives_the_best_front_at_once_and_goes_on(algorithm
 
 
 @pytest.mark.parametrize("options", [{"batch": 3}, {"population": 16}, {"operators": "numpy"}])
-def test_other_options_carry_everything_over(options):
+def test_other_options_carry_everything_over(options, capsys):
     run("surrogate", 80)
     result = run("surrogate", 100, **options)
     assert (result.reused, len(Logged.designs())) == (80, 100)
+    assert f"{next(iter(options))} was" in capsys.readouterr().err
     assert result.objectives.tolist() == brute_front(
         [bracket(**d) for d in Logged.designs()], bracket_problem()
     )

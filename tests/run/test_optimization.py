@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from deap import tools
-from support import bracket, bracket_problem, read_csv
+from support import ALL, BOTH, bracket, bracket_problem, read_csv
 
 from deap_idmoea import (
     AtLeast,
@@ -29,8 +29,6 @@ from deap_idmoea import (
     optimize,
 )
 
-ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
-BOTH = {"a": "min", "b": "min"}
 SHORT = {"seed": 1, "population": 12, "stop": MaxEvaluations(80)}
 
 
