@@ -46,8 +46,11 @@ def known_evaluations(known: Known, problem: Problem) -> dict[Key, Outcome]:
             f"known has no values of {', '.join(lacking)}: it needs each objective and each "
             "constrained output. Designs without outputs go in initial"
         )
-    if outside := int((~encoding.genes_of(list(found))[1]).sum()):
-        notify(f"{outside:,} of {len(found):,} known evaluations are out of bounds, and not used.")
+    if outside := list(itertools.compress(found, ~encoding.genes_of(list(found))[1])):
+        try:
+            key_in(dict(zip(encoding.titles, outside[0])), problem, "the first")
+        except InputError as error:
+            notify(f"{len(outside):,} of {len(found):,} known evaluations are not used; {error}.")
     return found
 
 

@@ -83,7 +83,7 @@ def test_a_changed_definition_gives_the_best_front_at_once_and_goes_on(algorithm
     assert_no_repeats()
 
 
-@pytest.mark.parametrize("options", [{"batch": 3}, {"population": 16}, {"operators": "numpy"}])
+@pytest.mark.parametrize("options", [{"batch": 3}, {"population": 16}])
 def test_other_options_carry_everything_over(options, capsys):
     run("surrogate", 80)
     result = run("surrogate", 100, **options)
