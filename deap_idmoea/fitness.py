@@ -228,3 +228,13 @@ def assign_all(
 def outputs_of(fitness: FeasibilityFitness) -> dict[str, Any] | None:
     """The outputs behind a fitness, if :func:`assign_all` set it."""
     return None if fitness._table is None else fitness._table.outputs(fitness._row)
+
+
+class _OneRow(dict[str, Any]):
+    def outputs(self, row: int) -> dict[str, Any]:
+        return dict(self)
+
+
+def detach(fitness: FeasibilityFitness) -> None:
+    """Give a fitness its own outputs, so that it does not keep a large table alive."""
+    fitness._table = _OneRow(outputs_of(fitness) or {})

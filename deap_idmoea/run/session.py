@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..algorithms import CXPB, Arrivals, Rule, RunState, budget_of, evolve, resume, take_in
+from ..fitness import detach
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
@@ -127,6 +128,8 @@ class Session:
                 if cohort:
                     answers = Answers.of([each for _, each in itertools.compress(part, inside)])
                     failures = self._scorer.score(cohort, answers)
+                    for individual in cohort:
+                        detach(individual.fitness)
                     self._members += len(cohort) - len(failures)
                     take_in(self.state, cohort, self.setup.size, self.setup.toolbox)
                     self.findings.inherit(cohort, failures if own else None)
