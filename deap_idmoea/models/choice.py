@@ -1,67 +1,63 @@
-"""For each output, the scale and the model that predict it best."""
+"""For each output, the scale and the radial basis functions that predict it best."""
 
 import numpy as np
 
 from ..pareto.arrays import Floats
-from .rbf import CubicRBF
+from .rbf import CubicRBF, trends_for
+from .scales import Scales, warped
+
+_EXACT = 1e-7
+"""Misses below this share of an output's size are all as good as none."""
 
 
-def _scales(values: Floats) -> tuple[Floats, Floats]:
-    """The shifts and widths of some scales ``asinh((y - shift) / width)`` for each column."""
-    low, high = values.min(axis=0), values.max(axis=0)
-    size = np.maximum(high - low, 1e-100)
-    typical = np.maximum(np.median(np.abs(values), axis=0), 1e-9 * size)
-    zero = np.zeros_like(low)
-    shifts, widths = zip(
-        (zero, 1e4 * np.maximum(size, typical)),  # as good as linear
-        (zero, np.where((low > 0) | (high < 0), 1e-9, 0.1) * typical),  # the logarithm
-        (zero, typical),
-        # A constraint is often a ratio less 1, or 1 less a ratio: take the ratio's logarithm.
-        (np.where(low > -1, -1.0, 0.0), np.where(low > -1, 1e-9, 0.01 * typical)),
-        (np.where(high < 1, 1.0, 0.0), np.where(high < 1, 1e-9, 0.001 * typical)),
-    )
-    return np.array(shifts), np.array(widths)
+def typical_miss(guesses: Floats, values: Floats, focus: Floats) -> Floats:
+    """The geometric mean of the misses down the rows, which outliers can't decide."""
+    exact = _EXACT * np.median(np.abs(values), axis=0) + 1e-100
+    return np.exp(np.average(np.log(np.abs(guesses - values) + exact), axis=0, weights=focus))
 
 
-class BestModels:
-    """Predicts each column of ``values``; ``errors`` are its typical leave-one-out misses.
+class BestRBFs:
+    """Predicts each column of ``values`` on its scale; ``errors`` are its typical misses.
 
     Design formulas are often power laws, which are linear in logarithms. So each column takes the
-    scale, and the points either plain or as ``log(1 + warp * point)``, that miss least where
-    ``focus`` is high.
+    scale, the polynomial, and the points either plain or warped, that miss least when a point is
+    left out where ``focus`` is high.
     """
 
     def __init__(self, points: Floats, values: Floats, warp: Floats, focus: Floats) -> None:
-        bases = [CubicRBF(points, None), *([CubicRBF(points, warp)] if warp.max() > 1 else [])]
-        shifts, widths = _scales(values)
-        scaled = np.arcsinh((values[:, None] - shifts) / widths)
+        self._warp = warp
+        bases = [
+            (CubicRBF(warped(points, warp) if warps else points, trend), warps)
+            for warps in ([False, True] if warp.max() > 1 else [False])
+            for trend in trends_for(*points.shape)
+        ]
+        scales = Scales.candidates(values)
+        scaled = scales.apply(values[:, None])
         means = scaled.mean(axis=0)
-        exact = 1e-7 * np.median(np.abs(values), axis=0) + 1e-100
-        fits, losses = [], []
-        for basis in bases:
+        fits, misses = [], []
+        for basis, _ in bases:
             weights, errors = basis.fit((scaled - means).reshape(len(values), -1))
-            guesses = shifts + widths * np.sinh(
-                np.clip(scaled - errors.reshape(scaled.shape), -200, 200)
-            )
-            fits.append(weights.reshape(len(weights), *shifts.shape))
-            misses = np.log(np.abs(guesses - values[:, None]) + exact)
-            losses.append(np.average(misses, axis=0, weights=focus))
+            fits.append(weights.reshape(len(weights), *means.shape))
+            guesses = scales.undo(scaled - errors.reshape(scaled.shape))
+            misses.append(typical_miss(guesses, values[:, None], focus))
 
-        which, scale = np.divmod(np.concatenate(losses).argmin(axis=0), len(shifts))
-        columns = np.arange(values.shape[1])
-        self.errors = np.exp(np.concatenate(losses).min(axis=0))
-        self._shift, self._width, self._mean = (a[scale, columns] for a in (shifts, widths, means))
-        chosen = scaled[:, scale, columns]
-        reach = np.ptp(chosen, axis=0)
-        self._range = chosen.min(axis=0) - reach, chosen.max(axis=0) + reach
+        all_misses = np.nan_to_num(np.concatenate(misses), nan=np.inf)
+        which, scale = np.divmod(all_misses.argmin(axis=0), len(means))
+        chosen = scale, np.arange(values.shape[1])
+        self.errors = all_misses.min(axis=0)
+        self.scales = Scales(scales.shifts[chosen], scales.widths[chosen])
+        self.warps = np.array([warps for _, warps in bases])[which]
+        self._means = means[chosen]
         self._parts = [
-            (basis, which == i, fits[i][:, scale, columns][:, which == i])
-            for i, basis in enumerate(bases)
+            (basis, warps, which == i, fits[i][:, *chosen][:, which == i])
+            for i, (basis, warps) in enumerate(bases)
             if (which == i).any()
         ]
 
     def __call__(self, points: Floats) -> Floats:
-        scaled = np.empty((len(points), len(self._mean)))
-        for basis, columns, weights in self._parts:
-            scaled[:, columns] = basis.predict(points, weights)
-        return self._shift + self._width * np.sinh(np.clip(scaled + self._mean, *self._range))
+        scaled = np.empty((len(points), len(self._means)))
+        for basis, warps, columns, weights in self._parts:
+            scaled[:, columns] = basis.predict(
+                warped(points, self._warp) if warps else points, weights
+            )
+        return scaled + self._means

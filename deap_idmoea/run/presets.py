@@ -115,7 +115,7 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
 
 def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
     _boundary(toolbox, space, objectives)
-    toolbox.population.keywords["n"] = max(10, 2 * len(space["low"]) + 4, 2 * objectives)
+    toolbox.population.keywords["n"] = max(min(len(space["low"]) + 3, 40), 2 * objectives)
     toolbox.register("vary", ours.varSurrogate, batch=5)
     toolbox.register("stop", Stalled(evaluations=100, tolerance=2e-3))
 

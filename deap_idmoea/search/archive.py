@@ -1,7 +1,8 @@
 """Every evaluation of a run, as the memory of the search."""
 
+from array import array
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -9,37 +10,20 @@ from ..pareto.arrays import HUGE, Floats, Indices
 from ..pareto.hypervolume import HypervolumeGain
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
+from .designs import Designs
+from .model_memory import ModelMemory
 from .shares import MoveStatistics
 from .space import Space, keys_of
 
+_FRONT_KEPT = 500, 250
+"""The front that the moves see is thinned to this many whenever it has twice as many, which bounds
+a step's time: the first for two objectives, the second for more."""
+_SPREAD_OVER = 30
+"""While the front has no extent in an objective, that of this many evaluations stands in."""
 _INFEASIBLE_KEPT = 20
 """The infeasible front is thinned to this many whenever it has twice as many."""
 _CLOSER, _GAIN_OF_CLOSER = 0.99, 1e-3
 """Until something is feasible, cutting the least violation to this share counts as this gain."""
-
-
-class Designs(NamedTuple):
-    """Points of the unit cube with their minimised objectives, constraints and violations."""
-
-    points: Floats
-    objectives: Floats
-    constraints: Floats
-    violations: Floats
-
-    def take(self, rows: Any) -> "Designs":
-        """Some of the designs."""
-        return Designs(*[column[rows] for column in self])
-
-    def joined(self, *others: "Designs") -> "Designs":
-        """These designs and then the others."""
-        return Designs(*map(np.concatenate, zip(self, *others)))
-
-    def widened(self, width: int) -> "Designs":
-        """The designs with this many constraints. Unknown ones are NaN, or just met if feasible."""
-        missing = np.full((len(self.points), width - self.constraints.shape[1]), np.nan)
-        constraints = np.hstack([self.constraints, missing])
-        constraints[np.isnan(constraints) & (self.violations == 0)[:, None]] = 0.0
-        return self._replace(constraints=constraints)
 
 
 class Archive:
@@ -50,18 +34,25 @@ class Archive:
         self.size = 0
         self.seen: set[bytes] = set()
         self.statistics = MoveStatistics()
+        self.gains = array("d")
+        """What each evaluation added when it came."""
         self.hypervolume: HypervolumeGain | None = None
         """None until something is feasible."""
         self.newest = 0
         """The first row of the last generation."""
         self.front_rows: Indices = np.zeros(0, np.intp)
-        """The feasible non-dominated designs, sorted by the first objective."""
+        """The feasible non-dominated designs, or the best of them, by their first objective."""
         self.infeasible_front_rows: Indices = np.zeros(0, np.intp)
         """Infeasible designs that are non-dominated in the objectives alone."""
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
         self._least_violation = np.inf
         self._store: Designs | None = None
+
+    @cached_property
+    def model_memory(self) -> ModelMemory:
+        """Only ``surrogate`` has one."""
+        return ModelMemory(self.space)
 
     @property
     def designs(self) -> Designs:
@@ -74,7 +65,9 @@ class Archive:
         new = self._fitted(new)
         keys = keys_of(new.points)
         self.seen.update(keys)
-        self.statistics.credit(keys, self._gains(new), self.size)
+        gains = self._gains(new)
+        self.gains.extend(gains.tolist())
+        self.statistics.credit(keys, gains, self.size)
         self._append(new)
         self._least_violation = min(self._least_violation, new.violations.min())
 
@@ -84,8 +77,12 @@ class Archive:
             rows = np.concatenate((self.front_rows, feasible))
             best = nondominated(objectives[rows])
             dominated = rows[~best].tolist()
-            self.front_rows = rows[best][objectives[rows[best], 0].argsort(kind="stable")]
-            spread = np.ptp(new.objectives[usable], axis=0)
+            rows, kept = rows[best], _FRONT_KEPT[objectives.shape[1] > 2]
+            if len(rows) > 2 * kept:
+                rows = rows[best_subset(objectives[rows], kept)]
+            self.front_rows = rows[objectives[rows, 0].argsort(kind="stable")]
+            latest = objectives[min(self.newest, max(0, self.size - _SPREAD_OVER)) :]
+            spread = np.ptp(latest[np.isfinite(latest[:, 0])], axis=0)
             self.hypervolume = HypervolumeGain(objectives[self.front_rows], spread, generator())
         if len(infeasible := self.newest + (usable & (new.violations > 0)).nonzero()[0]):
             rows = np.concatenate((self.infeasible_front_rows, infeasible))
@@ -125,7 +122,7 @@ class Archive:
         if self.hypervolume is None:
             return np.where(new.violations < _CLOSER * self._least_violation, _GAIN_OF_CLOSER, 0.0)
         gains, feasible = np.zeros(len(new.points)), new.violations == 0
-        gains[feasible] = self.hypervolume.gain(new.objectives[feasible])
+        gains[feasible] = self.hypervolume.exact_gain(new.objectives[feasible])
         return gains
 
     def _append(self, new: Designs) -> None:

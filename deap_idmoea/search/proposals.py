@@ -29,9 +29,9 @@ _MOVES: dict[str, tuple[Move, float]] = {
 }
 _FLOOR = 0.4
 """The share of a step that is split evenly, so that a move that fell behind can come back."""
-_FLOOR_YIELDED = 0.3
+_FLOOR_YIELDED = 0.38
 """How much of the floor a model gets whose every child gains."""
-_MODEL_WEIGHT, _TRUST_POWER = 80.0, 3
+_MODEL_WEIGHT, _TRUST_POWER = 300.0, 3
 """The model weighs this times a power of its hit rate, so a poor one fades quickly."""
 _MODEL_SHARE = 0.5
 """A fit costs as much for one child as for many, so a smaller share is spent in fewer steps."""

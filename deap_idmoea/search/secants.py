@@ -8,7 +8,7 @@ import numpy as np
 
 from ..pareto.arrays import Floats, nearest, squared_distances
 from ..pareto.hypervolume import HypervolumeGain
-from .archive import Designs
+from .designs import Designs
 from .step import Step
 
 _SECANT_NEIGHBOURS = 8

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from deap import tools
 
 from ..errors import InputError, whole_number
 from ..pareto.arrays import Floats
-from ..search.archive import Archive, Designs
+from ..pareto.ranking import nondominated
+from ..search.archive import Archive
+from ..search.designs import Designs
 from ..search.proposals import Mix, boundary_batch, boundary_mix, propose, surrogate_mix, survivors
 from ..search.space import Space, keys_of
 from ..search.step import Step
 from .cohort import Cohort
-from .individuals import Individual, generator, matrix, offspring
+from .individuals import Individual, costs_of, generator, matrix, offspring
 from .preparation import margin_of, prepares, repair
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
@@ -31,6 +34,9 @@ class ArchivedIndividuals(list[Individual]):
     @property
     def front(self) -> list[Individual]:
         """The feasible individuals that no other evaluated one dominates."""
+        if len(self._front) > len(self.archive.front_rows):  # some were thinned out there
+            best = nondominated(costs_of(list(self._front.values())))
+            return list(compress(self._front.values(), best))
         return list(self._front.values())
 
     def add(self, cohort: Cohort) -> None:

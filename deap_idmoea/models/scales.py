@@ -1,0 +1,47 @@
+"""Scales on which outputs and variables may be easier to predict than as they are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pareto.arrays import Floats
+
+_MOST_SCALED = 200
+"""Keeps ``sinh`` finite."""
+
+
+class Scales(NamedTuple):
+    """``asinh((y - shift) / width)``: linear near the shift, and logarithmic far from it."""
+
+    shifts: Floats
+    widths: Floats
+
+    @classmethod
+    def candidates(cls, values: Floats) -> "Scales":
+        """A row for each of five scales, and a column for each column of ``values``."""
+        low, high = values.min(axis=0), values.max(axis=0)
+        size = np.maximum(high - low, 1e-100)
+        typical = np.maximum(np.median(np.abs(values), axis=0), 1e-9 * size)
+        zero = np.zeros_like(low)
+        shifts, widths = zip(
+            (zero, 1e4 * np.maximum(size, typical)),  # as good as linear
+            (zero, np.where((low > 0) | (high < 0), 1e-9, 0.1) * typical),  # the logarithm
+            (zero, typical),
+            # A constraint is often a ratio less 1, or 1 less a ratio: take the ratio's logarithm.
+            (np.where(low > -1, -1.0, 0.0), np.where(low > -1, 1e-9, 0.01 * typical)),
+            (np.where(high < 1, 1.0, 0.0), np.where(high < 1, 1e-9, 0.001 * typical)),
+        )
+        return cls(np.array(shifts), np.array(widths))
+
+    def apply(self, values: Floats) -> Floats:
+        """Values on these scales."""
+        return np.arcsinh((values - self.shifts) / self.widths)
+
+    def undo(self, scaled: Floats) -> Floats:
+        """The inverse of :meth:`apply`."""
+        return self.shifts + self.widths * np.sinh(np.clip(scaled, -_MOST_SCALED, _MOST_SCALED))
+
+
+def warped(points: Floats, warp: Floats) -> Floats:
+    """Points of the unit cube in the logarithm of a range from 1 to ``1 + warp``."""
+    return np.log1p(points * warp) / np.log1p(warp)

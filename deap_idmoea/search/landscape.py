@@ -1,0 +1,141 @@
+"""A step's picture of the problem: models fitted to some of the evaluations."""
+
+from typing import Any
+
+import numpy as np
+
+from ..models.gaussian_process import GaussianProcess
+from ..pareto.arrays import Floats, Indices, Mask, squared_distances
+from .designs import Designs
+from .step import Step
+
+REMEMBERED = 2000
+"""Only the front and this many of the latest evaluations are looked at, which bounds the time."""
+_LEAST_FITTED, _FITTED_PER_GENE, _MOST_FITTED = 60, 12, 200
+"""A fit takes this many designs and that many for each gene: enough for a quadratic trend."""
+_GLOBAL_FITS, _FRONT_PREFERENCE = 0.2, 0.3
+"""This share of fits samples the whole run, where the front's draws count that much less."""
+_LEAST_FOCUS = 0.1
+"""The weight of any design in the choice of model. Being recent, and on the front, add 1 each."""
+_LOCAL_PADDING = 0.3
+"""A local model is searched this share past the box of its data."""
+_MOST_MARGINS = 3.0
+"""The margin to a predicted boundary grows with distance from the data, up to this factor."""
+_FAILURE_ODDS, _FAILURE_STEPS = 0.3, 6
+"""The most predicted chance of failing that a child may have, and the steps of fitting that."""
+
+
+class Landscape:
+    """Predicts designs. Its constraints are the modelled ones with a margin, then the chance of
+    failing, and then the cheap check's own margin.
+    """
+
+    def __init__(self, step: Step, reach: float) -> None:
+        self._step, self._memory = step, step.archive.model_memory
+        self.space = space = step.archive.space
+        rows, failed, local = _training_rows(step, everywhere=reach == np.inf)
+        known = step.designs.take(rows)
+        self._objectives = known.objectives.shape[1]
+        self._points = known.points
+        self._modelled = self._constraints_to_model(known, np.isin(rows, step.front))
+        focus = (
+            _LEAST_FOCUS + np.isin(rows, step.front) + (rows.argsort().argsort() / len(rows)) ** 2
+        )
+        wanted = [*range(self._objectives), *self._modelled]
+        self._memory.ensemble.fit(space.features(known.points), known.values, focus, wanted)
+        errors = self._memory.ensemble.errors
+        self.has_objectives = not np.isnan(errors[: self._objectives]).any()
+        self._modelled = self._modelled[~np.isnan(errors[self._modelled])]
+        self.is_blank = not (self.has_objectives or len(self._modelled))
+        self._margins = self._memory.caution * step.rng.lognormal(0, 0.5) * errors[self._modelled]
+        self._failing = self._fit_failures(known.points, step.designs.points[failed])
+
+        gaps = squared_distances(known.points, known.points)
+        np.fill_diagonal(gaps, np.inf)
+        self._spacing = np.sqrt(np.median(gaps.min(axis=1))) + 1e-12
+        self.radius = reach * self._spacing
+        low, high = known.points.min(axis=0), known.points.max(axis=0)
+        pad = _LOCAL_PADDING * (high - low) + space.discrete / space.span if local else 1.0
+        self.low, self.high = np.maximum(low - pad, 0.0), np.minimum(high + pad, 1.0)
+        predicted = self(known.points)
+        measured = np.nan_to_num(known.values[:, self._modelled])
+        predicted.constraints[:, : len(self._modelled)] = measured
+        np.minimum(
+            predicted.constraints,
+            0.0,
+            out=predicted.constraints,
+            where=(known.violations == 0)[:, None],
+        )
+        objectives = np.where(np.isfinite(known.objectives), known.objectives, predicted.objectives)
+        self.known = Designs(known.points, objectives, predicted.constraints, known.violations)
+
+    def _constraints_to_model(self, known: Designs, on_front: Mask) -> Indices:
+        """Columns of the values, those nearest to binding first; none that the check decides."""
+        constraints = known.constraints
+        near = constraints[on_front] if on_front.any() else constraints
+        slack = -np.fmax.reduce(near, axis=0, initial=-np.inf) / (
+            np.nan_to_num(constraints).std(axis=0) + 1e-100
+        )
+        order = slack.argsort(kind="stable")
+        if self._step.screen:
+            gaps = constraints - self._step.screen(known.points)[1][:, None]
+            decided: Any = (np.abs(gaps) < 1e-9).any(axis=0) & ~(gaps > 1e-9).any(axis=0)
+            order = order[~decided[order]]
+        return self._objectives + order
+
+    def _fit_failures(self, worked: Floats, failed: Floats) -> GaussianProcess | None:
+        if not len(failed):
+            return None
+        points = self._shown(np.concatenate((worked, failed)))
+        labels = (np.arange(len(points)) >= len(worked)).astype(float)
+        return GaussianProcess(points, labels, self._memory.failure_kernel, _FAILURE_STEPS)
+
+    def _shown(self, points: Floats) -> Floats:
+        return self._memory.features.one_hot(self.space.features(points), warps=False)
+
+    def nearest_known(self, point: Floats) -> Floats:
+        """The fitted design nearest to a point."""
+        return self._points[squared_distances(point[None], self._points).argmin()]
+
+    def __call__(self, points: Floats) -> Designs:
+        """The nearest legal designs. One that is too far from the data counts as failed."""
+        points = self.space.snap(np.clip(points, self.low, self.high))
+        further = []
+        if self._step.screen:
+            points, margins = self._step.screen(points)
+            further.append(margins)
+        if self._failing:
+            further.append(self._failing(self._shown(points)) - _FAILURE_ODDS)
+        values = self._memory.ensemble(self.space.features(points))
+        objectives = (
+            values[:, : self._objectives]
+            if self.has_objectives
+            else np.zeros((len(points), self._objectives))
+        )
+        distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
+        margins = self._margins * np.minimum(distances / self._spacing, _MOST_MARGINS)[:, None]
+        constraints = np.column_stack([values[:, self._modelled] + margins, *further])
+        violations = np.maximum(constraints, 0).sum(axis=1)
+        violations[
+            ~((distances <= self.radius) & np.isfinite(violations + objectives.sum(axis=1)))
+        ] = np.inf
+        return Designs(points, objectives, constraints, violations)
+
+
+def _training_rows(step: Step, *, everywhere: bool) -> tuple[Indices, Indices, bool]:
+    """Evaluations that worked and that failed: around one place on the front, or from all over."""
+    designs, rng, count = step.designs, step.rng, step.archive.size
+    rows = np.union1d(np.arange(max(0, count - REMEMBERED), count), step.front)
+    worked = np.isfinite(designs.violations[rows])
+    size = min(_MOST_FITTED, _LEAST_FITTED + _FITTED_PER_GENE * designs.points.shape[1])
+    local = worked.sum() > size and not everywhere and rng.random() >= _GLOBAL_FITS
+    if local or worked.sum() <= size:
+        centre = step.anchors(1)[0] if len(step.front) else rows[designs.violations[rows].argmin()]
+        distances = ((designs.points[rows] - designs.points[centre]) ** 2).sum(axis=1)
+        order = (distances * rng.lognormal(size=len(rows))).argsort()
+    else:
+        order = (
+            rng.random(len(rows)) * np.where(np.isin(rows, step.front), _FRONT_PREFERENCE, 1.0)
+        ).argsort()
+    rows, worked = rows[order], worked[order]
+    return rows[worked][:size], rows[~worked][: size // 2], bool(local)

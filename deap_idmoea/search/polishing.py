@@ -1,0 +1,70 @@
+"""A candidate carried to the models' own optimum, which random steps miss in many variables."""
+
+import numpy as np
+
+from ..pareto.arrays import Floats
+from ..pareto.hypervolume import HypervolumeGain
+from .landscape import Landscape
+
+_ITERATIONS, _TOLERANCE = 10, 1e-5
+_DIFFERENCE = 1e-5
+"""The step for slopes. A smaller one would meet the rounding errors of the models."""
+_INSIDE = 1e-4
+"""The optimum is sought this share of each constraint's spread inside it."""
+_OTHERS = 0.01
+"""The weight of the objectives' sum beside the worst of them, so that none is needlessly bad."""
+
+
+def polished(start: Floats, goal: Floats, landscape: Landscape, scale: HypervolumeGain) -> Floats:
+    """From ``start``, the point whose worst scaled objective is furthest below ``goal``'s.
+
+    This is Wierzbicki's achievement problem, solved by SLSQP. Whole genes stay as they are.
+    """
+    from scipy.optimize import minimize  # SciPy is slow to import
+
+    free = (~landscape.space.discrete & (landscape.high > landscape.low)).nonzero()[0]
+    if not len(free):
+        return start
+    centre, count = landscape.nearest_known(start), len(goal)
+    radius = min(0.99 * landscape.radius, np.sqrt(len(start)))
+    spreads = np.nan_to_num(landscape.known.constraints, posinf=0).std(axis=0) + 1e-12
+
+    def points_at(rows: Floats) -> Floats:
+        points = np.tile(start, (len(rows), 1))
+        points[:, free] = rows
+        return points
+
+    def excesses(rows: Floats) -> Floats:
+        """Objectives less their goals, and then all that must be at most 0."""
+        designs = landscape(points := points_at(rows))
+        distances = ((points - centre) ** 2).sum(axis=1) / radius**2 - 1
+        parts = scale.scaled(designs.objectives), designs.constraints / spreads + _INSIDE, distances
+        values = np.column_stack(parts)
+        values[:, :count] += _OTHERS * values[:, :count].sum(axis=1, keepdims=True)
+        values[:, :count] -= goal + _OTHERS * np.minimum(goal, 1).sum()
+        return values
+
+    def slack(x: Floats) -> Floats:
+        values = -excesses(x[None, :-1])[0]
+        values[:count] += x[-1]
+        return values
+
+    def slopes(x: Floats) -> Floats:
+        steps = np.where(x[:-1] + _DIFFERENCE > landscape.high[free], -_DIFFERENCE, _DIFFERENCE)
+        values = excesses(np.vstack([x[:-1], x[:-1] + np.diag(steps)]))
+        return np.column_stack(
+            [(values[0] - values[1:]).T / steps, np.arange(values.shape[1]) < count]
+        )
+
+    first = np.clip(start, landscape.low, landscape.high)[free]
+    last = np.eye(len(free) + 1)[-1]
+    solution = minimize(
+        lambda x: x[-1],
+        np.append(first, excesses(first[None])[0, :count].max()),
+        jac=lambda x: last,
+        method="SLSQP",
+        bounds=[*zip(landscape.low[free], landscape.high[free]), (None, None)],
+        constraints={"type": "ineq", "fun": slack, "jac": slopes},
+        options={"maxiter": _ITERATIONS, "ftol": _TOLERANCE},
+    )
+    return points_at(solution.x[None, :-1])[0] if np.isfinite(solution.x).all() else start

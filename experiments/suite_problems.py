@@ -1,0 +1,89 @@
+"""The suite's problems by kind. Those held aside took no part in choosing the defaults."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import engineering
+import numpy as np
+from pymoo.problems import get_problem as pymoo_problem
+from yardstick import load
+
+from deap_idmoea import AtMost, Problem, Real, from_pymoo, get_problem
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SIMULATORS = "Real simulators"
+
+
+class Entry(NamedTuple):
+    kind: str
+    aside: bool
+    make: Callable[[], Problem]
+    baseline: int = 20_000
+    """NSGA-II's budget."""
+
+
+def _pymoo(name: str, *arguments: Any, **options: Any) -> Callable[[], Problem]:
+    return lambda: from_pymoo(pymoo_problem(name, *arguments, **options))
+
+
+def _actuator(name: str) -> Problem:
+    """An electro-mechanical actuator of Picard and Schiffmann's MODAct."""
+    from modact.problems import get_problem as modact_problem
+
+    model = modact_problem(name)
+
+    def evaluate(**design: float) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            objectives, constraints = model(np.array(list(design.values())))
+        outputs = {f"f{i}": value for i, value in enumerate(objectives, 1)}
+        return outputs | {"g": np.multiply(constraints, model.c_weights)}
+
+    variables = [Real(f"x{i}", *ends) for i, ends in enumerate(zip(*model.bounds()), 1)]
+    directions = {f"f{i}": "min" if w < 0 else "max" for i, w in enumerate(model.weights, 1)}
+    return Problem(name, variables, directions, [AtMost("g", 0)], evaluate)
+
+
+def _kind(kind: str, tuned: dict[str, Any], aside: dict[str, Any]) -> dict[str, Entry]:
+    return {
+        name: Entry(kind, name in aside, make if callable(make) else make.replace)
+        for name, make in (tuned | aside).items()
+    }
+
+
+SUITE = {
+    **_kind(
+        "Small formulas",
+        {name: partial(load, name) for name in ("welded_beam", "osy")}
+        | {"absorbers": engineering.ABSORBERS},
+        {name: partial(load, name) for name in ("disc_brake", "coil_spring")},
+    ),
+    **_kind(
+        "24 to 60 variables",
+        {"truss_30": engineering.TRUSS_30, "mixed_truss": engineering.MIXED_TRUSS},
+        {"truss_60": engineering.TRUSS_60},
+    ),
+    **_kind(
+        "Most designs crash", {"reactor": engineering.REACTOR}, {"linkage": engineering.LINKAGE}
+    ),
+    **_kind(
+        "3 to 5 objectives",
+        {"carside": _pymoo("carside"), "c2dtlz2": _pymoo("c2dtlz2", n_var=9, n_obj=5)},
+        {"suspension": engineering.SUSPENSION, "mw8": _pymoo("mw8", n_var=6)},
+    ),
+    **_kind(
+        "Narrow feasible regions",
+        {"mw7": _pymoo("mw7", n_var=8), "ladder": engineering.LADDER},
+        {"mw11": _pymoo("mw11", n_var=8), "dascmop2": _pymoo("dascmop2", 6)},
+    ),
+    "amplifier": Entry(SIMULATORS, False, partial(get_problem, EXAMPLES / "amplifier.py"), 5000),
+    "cs1": Entry(SIMULATORS, False, partial(_actuator, "cs1"), 5000),
+    "arm": Entry(SIMULATORS, True, partial(get_problem, EXAMPLES / "arm.py"), 3000),
+    "cts1": Entry(SIMULATORS, True, partial(_actuator, "cts1"), 5000),
+}
+
+
+@cache
+def problem_named(name: str) -> Problem:
+    return SUITE[name].make()
