@@ -10,7 +10,7 @@ _EXACT = 1e-7
 """Misses below this share of an output's size are all as good as none."""
 
 
-def typical_miss(guesses: Floats, values: Floats, focus: Floats) -> Floats:
+def _typical_miss(guesses: Floats, values: Floats, focus: Floats) -> Floats:
     """The geometric mean of the misses down the rows, which outliers can't decide."""
     exact = _EXACT * np.median(np.abs(values), axis=0) + 1e-100
     return np.exp(np.average(np.log(np.abs(guesses - values) + exact), axis=0, weights=focus))
@@ -34,17 +34,21 @@ class BestRBFs:
         scales = Scales.candidates(values)
         scaled = scales.apply(values[:, None])
         means = scaled.mean(axis=0)
-        fits, misses = [], []
+        fits, misses, scaled_misses = [], [], []
         for basis, _ in bases:
             weights, errors = basis.fit((scaled - means).reshape(len(values), -1))
             fits.append(weights.reshape(len(weights), *means.shape))
             guesses = scales.undo(scaled - errors.reshape(scaled.shape))
-            misses.append(typical_miss(guesses, values[:, None], focus))
+            scaled_misses.append(np.average(np.log(np.abs(errors) + 1e-100), 0, focus))
+            misses.append(_typical_miss(guesses, values[:, None], focus))
 
         all_misses = np.nan_to_num(np.concatenate(misses), nan=np.inf)
         which, scale = np.divmod(all_misses.argmin(axis=0), len(means))
         chosen = scale, np.arange(values.shape[1])
         self.errors = all_misses.min(axis=0)
+        self.scaled_errors = np.exp(
+            np.reshape(scaled_misses, all_misses.shape)[all_misses.argmin(axis=0), chosen[1]]
+        )
         self.scales = Scales(scales.shifts[chosen], scales.widths[chosen])
         self.warps = np.array([warps for _, warps in bases])[which]
         self._means = means[chosen]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..pareto.arrays import Floats, Indices
-from .choice import BestRBFs, typical_miss
+from .choice import BestRBFs
 from .gaussian_process import GaussianProcess, Kernel
 from .scales import warped
 
@@ -63,44 +63,43 @@ class _Group:
     """The models of some outputs that the same designs have."""
 
     def __init__(self, features: Features, points: Floats, values: Floats, focus: Floats) -> None:
-        self._features, self._points, self._values, self._focus = features, points, values, focus
+        self._features, self._points = features, points
         self._rbfs = BestRBFs(points, values, features.warp, focus)
         self._scaled = self._rbfs.scales.apply(values)
         reach = np.ptp(self._scaled, axis=0)
         self._range = self._scaled.min(axis=0) - reach, self._scaled.max(axis=0) + reach
-        self.errors = self._rbfs.errors.copy()
+        self.errors = self._rbfs.errors
         self._processes: dict[int, tuple[GaussianProcess, _Blend, float]] = {}
 
     def add_process(self, column: int, kernel: Kernel, steps: int, blend: _Blend) -> None:
         points = self._features.one_hot(self._points, self._rbfs.warps[column])
         process = GaussianProcess(points, self._scaled[:, column], kernel, steps)
         self._processes[column] = process, blend, blend.share
-        guesses = self._rbfs.scales.undo(self._scaled - process.errors[:, None])[:, column]
-        miss = typical_miss(guesses, self._values[:, column], self._focus)
-        self.errors[column] += blend.share * (miss - self.errors[column])
 
-    def _by_processes(self, points: Floats) -> dict[int, Floats]:
+    def _by_processes(self, points: Floats) -> dict[int, tuple[Floats, Floats]]:
         warps = self._rbfs.warps
         shown = {
             each: self._features.one_hot(points, each) for each in set(warps[list(self._processes)])
         }
         return {i: process(shown[warps[i]]) for i, (process, *_) in self._processes.items()}
 
-    def __call__(self, points: Floats) -> Floats:
-        scaled = self._rbfs(points)
-        for column, predicted in self._by_processes(points).items():
-            scaled[:, column] += self._processes[column][2] * (predicted - scaled[:, column])
-        return self._rbfs.scales.undo(np.clip(scaled, *self._range))
+    def __call__(self, points: Floats, shifts: Floats, remoteness: Floats) -> tuple[Floats, Floats]:
+        scaled, deviations = self._rbfs(points), np.outer(remoteness, self._rbfs.scaled_errors)
+        for column, (means, own) in self._by_processes(points).items():
+            scaled[:, column] += self._processes[column][2] * (means - scaled[:, column])
+            deviations[:, column] = own
+        scaled, undo = np.clip(scaled, *self._range) + shifts * deviations, self._rbfs.scales.undo
+        return undo(scaled), (undo(scaled + deviations) - undo(scaled - deviations)) / 2
 
     def learn(self, points: Floats, values: Floats) -> None:
         scaled = self._rbfs.scales.apply(values)
         misses = self._rbfs(points) - scaled
-        for column, predicted in self._by_processes(points).items():
-            self._processes[column][1].learn(misses[:, column], predicted - scaled[:, column])
+        for column, (means, _) in self._by_processes(points).items():
+            self._processes[column][1].learn(misses[:, column], means - scaled[:, column])
 
 
 class Ensemble:
-    """One run's models of its outputs. ``errors`` are typical misses; NaN with no model."""
+    """One run's models of its outputs."""
 
     def __init__(self, features: Features) -> None:
         self._features = features
@@ -108,7 +107,7 @@ class Ensemble:
         self._blends: defaultdict[int, _Blend] = defaultdict(_Blend)
         self._groups: list[tuple[list[int], _Group]] = []
         self._new = 0
-        self.errors: Floats = np.zeros(0)
+        self.modelled: list[int] = []
 
     def learn(self, points: Floats, values: Floats) -> None:
         """Judge the last fit by evaluations that it has not seen."""
@@ -121,7 +120,7 @@ class Ensemble:
         alike: dict[bytes, list[int]] = {}
         for column in wanted:
             alike.setdefault(np.isfinite(values[:, column]).tobytes(), []).append(column)
-        self._groups, self.errors = [], np.full(values.shape[1], np.nan)
+        self._groups, self.modelled = [], []
         room, steps, self._new = _MOST_PROCESSES, min(self._new, _MOST_STEPS), 0
         for columns in alike.values():
             if (rows := np.isfinite(values[:, columns[0]])).sum() < _LEAST_POINTS:
@@ -134,7 +133,7 @@ class Ensemble:
                     self._add_process(group, place, columns[place], steps)
                     room -= 1
             self._groups.append((columns, group))
-            self.errors[columns] = group.errors
+            self.modelled += columns
 
     def _add_process(self, group: _Group, place: int, column: int, steps: int) -> None:
         if column not in self._kernels:
@@ -144,8 +143,13 @@ class Ensemble:
         except np.linalg.LinAlgError:
             del self._kernels[column]
 
-    def __call__(self, points: Floats) -> Floats:
-        values = np.full((len(points), len(self.errors)), np.nan)
+    def __call__(self, points: Floats, shifts: Floats, remoteness: Floats) -> tuple[Floats, Floats]:
+        """Predictions, each column moved by ``shifts`` standard deviations, and those deviations.
+
+        Both are NaN with no model. With no process, a deviation is the typical miss times each
+        point's ``remoteness``.
+        """
+        values, deviations = np.full((2, len(points), len(shifts)), np.nan)
         for columns, group in self._groups:
-            values[:, columns] = group(points)
-        return values
+            values[:, columns], deviations[:, columns] = group(points, shifts[columns], remoteness)
+        return values, deviations

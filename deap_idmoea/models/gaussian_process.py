@@ -1,7 +1,7 @@
 """A Gaussian process: Matérn 5/2 with a length for each variable, a linear trend, and noise.
 
-Rasmussen and Williams (2006) give the likelihood's gradient (5.9) and the leave-one-out errors
-(5.12). A library's process would start each fit afresh; this one takes a few steps from the last.
+Rasmussen and Williams (2006) give the likelihood's gradient (5.9). A library's process would
+start each fit afresh; this one takes a few steps from the last.
 """
 
 import numpy as np
@@ -69,11 +69,9 @@ class GaussianProcess:
         factor, fault = lapack.dpotrf(covariance, lower=True)
         if fault:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
-        lower = lapack.dpotri(factor, lower=True)[0]
-        inverse = lower + np.tril(lower, -1).T
+        self._whitening = lapack.dtrtri(factor, lower=True)[0].T
+        inverse = self._whitening @ self._whitening.T
         self._weights = inverse @ self._values
-        self.errors = self._deviation * self._weights / inverse.diagonal()
-        """Of leaving each point out."""
 
         slopes = (np.outer(self._weights, self._weights) - inverse) / 2
         by_pair = slopes * decay * (1 + distances) * (5 / 3)
@@ -87,9 +85,13 @@ class GaussianProcess:
         )
         return np.append(np.bincount(kernel.groups, by_feature), by_variance)
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mean at each point, and its standard deviation without the noise."""
         points = points - self._centre
         distances = np.sqrt(5 * squared_distances(points / self._lengths, self._scaled))
-        matern = np.exp(-distances) * (1 + distances * (1 + distances / 3))
-        trend = self._trend * (points @ (self._weights @ self._points)) + self._weights.sum()
-        return self._mean + self._deviation * (self._signal * (matern @ self._weights) + trend)
+        across = self._signal * np.exp(-distances) * (1 + distances * (1 + distances / 3))
+        across += self._trend * (points @ self._points.T) + 1.0
+        prior = self._signal + self._trend * (points**2).sum(axis=1) + 1.0
+        variances = prior - ((across @ self._whitening) ** 2).sum(axis=1)
+        means = self._mean + self._deviation * (across @ self._weights)
+        return means, self._deviation * np.sqrt(np.maximum(variances, 0.0))

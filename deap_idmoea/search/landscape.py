@@ -7,6 +7,7 @@ import numpy as np
 from ..models.gaussian_process import GaussianProcess
 from ..pareto.arrays import Floats, Indices, Mask, squared_distances
 from .designs import Designs
+from .model_memory import REACHES
 from .step import Step
 
 REMEMBERED = 2000
@@ -21,6 +22,10 @@ _LOCAL_PADDING = 0.3
 """A local model is searched this share past the box of its data."""
 _MOST_MARGINS = 3.0
 """The margin to a predicted boundary grows with distance from the data, up to this factor."""
+_STEPS_BY_CHANCE, _PATIENCE = 0.25, 8
+"""Until something is feasible, this share of steps measures violations in standard deviations, and
+so does any after that many evaluations that came no closer. They seek the best chance of being
+feasible, and so leave a dead end in which the least violation would stay."""
 _FAILURE_ODDS, _FAILURE_STEPS = 0.3, 6
 """The most predicted chance of failing that a child may have, and the steps of fitting that."""
 
@@ -30,10 +35,10 @@ class Landscape:
     failing, and then the cheap check's own margin.
     """
 
-    def __init__(self, step: Step, reach: float) -> None:
+    def __init__(self, step: Step, reach: str) -> None:
         self._step, self._memory = step, step.archive.model_memory
         self.space = space = step.archive.space
-        rows, failed, local = _training_rows(step, everywhere=reach == np.inf)
+        rows, failed, local = _training_rows(step, everywhere=reach == "anywhere")
         known = step.designs.take(rows)
         self._objectives = known.objectives.shape[1]
         self._points = known.points
@@ -43,31 +48,34 @@ class Landscape:
         )
         wanted = [*range(self._objectives), *self._modelled]
         self._memory.ensemble.fit(space.features(known.points), known.values, focus, wanted)
-        errors = self._memory.ensemble.errors
-        self.has_objectives = not np.isnan(errors[: self._objectives]).any()
-        self._modelled = self._modelled[~np.isnan(errors[self._modelled])]
+        modelled = self._memory.ensemble.modelled
+        self.has_objectives = set(modelled) >= set(range(self._objectives))
+        self._modelled = self._modelled[np.isin(self._modelled, modelled)]
         self.is_blank = not (self.has_objectives or len(self._modelled))
-        self._margins = self._memory.caution * step.rng.lognormal(0, 0.5) * errors[self._modelled]
+        self._shifts = self._memory.draw_shifts(reach, known, step.rng)
+        stuck = not any(step.archive.gains[-_PATIENCE:])
+        self._by_chance = not len(step.front) and (stuck or step.rng.random() < _STEPS_BY_CHANCE)
         self._failing = self._fit_failures(known.points, step.designs.points[failed])
 
         gaps = squared_distances(known.points, known.points)
         np.fill_diagonal(gaps, np.inf)
         self._spacing = np.sqrt(np.median(gaps.min(axis=1))) + 1e-12
-        self.radius = reach * self._spacing
+        self.radius = REACHES[reach] * self._spacing
         low, high = known.points.min(axis=0), known.points.max(axis=0)
         pad = _LOCAL_PADDING * (high - low) + space.discrete / space.span if local else 1.0
         self.low, self.high = np.maximum(low - pad, 0.0), np.minimum(high + pad, 1.0)
+        self.known = self._as_predicted(known)
+
+    def _as_predicted(self, known: Designs) -> Designs:
+        """Evaluated designs with this landscape's constraints. What was measured stands."""
         predicted = self(known.points)
-        measured = np.nan_to_num(known.values[:, self._modelled])
-        predicted.constraints[:, : len(self._modelled)] = measured
-        np.minimum(
-            predicted.constraints,
-            0.0,
-            out=predicted.constraints,
-            where=(known.violations == 0)[:, None],
-        )
         objectives = np.where(np.isfinite(known.objectives), known.objectives, predicted.objectives)
-        self.known = Designs(known.points, objectives, predicted.constraints, known.violations)
+        if self._by_chance:
+            return predicted._replace(objectives=objectives)
+        constraints, feasible = predicted.constraints, known.violations == 0
+        constraints[:, : len(self._modelled)] = np.nan_to_num(known.values[:, self._modelled])
+        constraints[feasible] = np.minimum(constraints[feasible], 0.0)
+        return Designs(known.points, objectives, constraints, known.violations)
 
     def _constraints_to_model(self, known: Designs, on_front: Mask) -> Indices:
         """Columns of the values, those nearest to binding first; none that the check decides."""
@@ -105,16 +113,20 @@ class Landscape:
             points, margins = self._step.screen(points)
             further.append(margins)
         if self._failing:
-            further.append(self._failing(self._shown(points)) - _FAILURE_ODDS)
-        values = self._memory.ensemble(self.space.features(points))
+            further.append(self._failing(self._shown(points))[0] - _FAILURE_ODDS)
+        distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
+        remoteness = np.minimum(distances / self._spacing, _MOST_MARGINS)
+        values, deviations = self._memory.ensemble(
+            self.space.features(points), self._shifts, remoteness
+        )
         objectives = (
             values[:, : self._objectives]
             if self.has_objectives
             else np.zeros((len(points), self._objectives))
         )
-        distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
-        margins = self._margins * np.minimum(distances / self._spacing, _MOST_MARGINS)[:, None]
-        constraints = np.column_stack([values[:, self._modelled] + margins, *further])
+        if self._by_chance:
+            values = values / (deviations + 1e-100)
+        constraints = np.column_stack([values[:, self._modelled], *further])
         violations = np.maximum(constraints, 0).sum(axis=1)
         violations[
             ~((distances <= self.radius) & np.isfinite(violations + objectives.sum(axis=1)))

@@ -15,12 +15,16 @@ _REACH_FLOOR = 0.4
 """The share of steps that ignores which reach has paid."""
 _WARP_FROM_ZERO = 100.0
 """A range from 0 has no logarithm, and is warped as if it spanned this ratio."""
-_BOLDER, _WARIER, _CAUTIONS = 0.93, 1.15, (0.05, 10.0)
-"""The factors on caution for a feasible and an infeasible child. They balance at two in three."""
+_BOLDER, _WARIER, _CAUTIONS = 0.9, 1.15, (0.05, 4.0)
+"""The factors on caution for a feasible and an infeasible child. They balance at 57% feasible."""
+_CAUTION_DEVIATION = 0.5
+"""Each step's caution varies by this in the logarithm, since no one value suits all of a front."""
+_OPTIMISM, _OPTIMISTIC_STEPS = 1.0, 0.2
+"""Deviations taken off the objectives in a step that may go anywhere, and that share of others."""
 
 
 class ModelMemory:
-    """``caution`` is the margin kept to a predicted boundary, in typical errors of its model."""
+    """``cautions`` are each reach's margin to a predicted boundary, in standard deviations."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -31,19 +35,19 @@ class ModelMemory:
         self.features = Features(np.where(space.unordered, space.span + 1, 0).astype(np.intp), warp)
         self.ensemble = Ensemble(self.features)
         self.failure_kernel = Kernel(self.features.groups)
-        self.caution = 1.0
+        self.cautions = dict.fromkeys(REACHES, 0.7)
         self._reaches = MoveStatistics()
         self._size = 0
 
-    def learn(self, latest: Designs, gains: Floats, size: int) -> None:
+    def learn(self, latest: Designs, gains: Floats, size: int, *, has_front: bool) -> None:
         """Take in those of the latest evaluations that are new, in an archive of this size."""
         first = max(0, len(gains) - (size - self._size))
         new, keys = latest.take(slice(first, None)), keys_of(latest.points[first:])
         self.ensemble.learn(self._space.features(new.points), new.values)
         for key, violation in zip(keys, new.violations.tolist()):
-            if key in self._reaches.makers and violation < np.inf:
+            if (reach := self._reaches.makers.get(key)) and has_front and violation < np.inf:
                 factor = _WARIER if violation else _BOLDER
-                self.caution = float(np.clip(self.caution * factor, *_CAUTIONS))
+                self.cautions[reach] = float(np.clip(self.cautions[reach] * factor, *_CAUTIONS))
         self._reaches.credit(keys, gains[first:], self._size)
         self._reaches.await_only(list(self._reaches.makers.keys() - keys))
         self._size = size
@@ -52,6 +56,14 @@ class ModelMemory:
         """One of ``REACHES``, mostly by its recent gains."""
         shares = self._reaches.shares(dict.fromkeys(REACHES, 1.0), _REACH_FLOOR)
         return list(REACHES)[rng.choice(len(REACHES), p=shares)]
+
+    def draw_shifts(self, reach: str, known: Designs, rng: np.random.Generator) -> Floats:
+        """The standard deviations to add to each predicted objective and constraint."""
+        margin = self.cautions[reach] * rng.lognormal(0, _CAUTION_DEVIATION)
+        optimism = _OPTIMISM * (reach == "anywhere" or rng.random() < _OPTIMISTIC_STEPS)
+        return np.repeat(
+            [-optimism, margin], [known.objectives.shape[1], known.constraints.shape[1]]
+        )
 
     def proposed(self, points: Floats, reach: str) -> None:
         """Note the children of a step."""

@@ -12,7 +12,6 @@ from ..pareto.ranking import nondominated
 from .designs import Designs
 from .evolution import evolved
 from .landscape import REMEMBERED, Landscape
-from .model_memory import REACHES
 from .polishing import polished
 from .space import keys_of
 from .step import Step
@@ -48,10 +47,15 @@ def model(step: Step, n: int) -> Floats:
         return step.nothing
     # One thread: the matrices are small, and the last digits must not depend on the core count.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        memory.learn(latest, np.array(archive.gains[-REMEMBERED:]), archive.size)
+        memory.learn(
+            latest,
+            np.array(archive.gains[-REMEMBERED:]),
+            archive.size,
+            has_front=len(step.front) > 0,
+        )
         reach = memory.draw_reach(step.rng)
         try:
-            landscape = Landscape(step, REACHES[reach])
+            landscape = Landscape(step, reach)
         except np.linalg.LinAlgError:
             return step.nothing
         if landscape.is_blank:
@@ -61,8 +65,7 @@ def model(step: Step, n: int) -> Floats:
         found = found.take([key not in archive.seen for key in keys_of(found.points)])
         points = _picked(step, found, front, n).points if landscape.has_objectives else step.nothing
     if not len(points) and not (step.hypervolume and landscape.has_objectives):
-        order = np.lexsort((step.rng.random(len(found.points)), found.violations))
-        points = found.points[order[np.isfinite(found.violations[order])][: 1 + n // 2]]
+        points = _least_violating(found, landscape, 1 + n // 2)
     memory.proposed(points, reach)
     return points
 
@@ -131,3 +134,14 @@ def _picked(step: Step, found: Designs, front: _Front, n: int) -> Designs:
     feasible = found.take(found.violations == 0)
     hypervolume = _gain_in_sight_of(feasible, front, step.rng)
     return feasible.take(hypervolume.best_additions(feasible.objectives, n))
+
+
+def _least_violating(found: Designs, landscape: Landscape, n: int) -> Floats:
+    """Up to ``n`` points, none of which is nearer to a better one than that is to the data."""
+    usable = found.take(np.isfinite(found.violations))
+    points, picks = usable.points[usable.violations.argsort(kind="stable")], list[Floats]()
+    while len(picks) < n and len(points):
+        picks.append(best := points[0])
+        apart = np.linalg.norm(best - landscape.nearest_known(best))
+        points = points[np.linalg.norm(points - best, axis=1) > apart]
+    return np.reshape(picks, (len(picks), landscape.space.width))

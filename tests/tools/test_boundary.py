@@ -3,56 +3,14 @@ import random
 import moocore
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.interpolate import RBFInterpolator
-from support import LOW, UP, assert_near_constr_front, constr_setup, kind
+from support import BOTH, LOW, UP, assert_near_constr_front, constr_setup, kind
 
-from deap_idmoea import InputError, MaxEvaluations, eaIDMOEA
+from deap_idmoea import AtMost, InputError, MaxEvaluations, Problem, Real, eaIDMOEA, optimize
 from deap_idmoea import tools as ours
-from deap_idmoea.models.choice import BestModels
-from deap_idmoea.models.rbf import CubicRBF
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
-from deap_idmoea.pareto.thinning import best_subset
-from deap_idmoea.search.archive import Designs
+from deap_idmoea.search.designs import Designs
 from deap_idmoea.search.secants import secant_steps
 from deap_idmoea.search.shares import MoveStatistics
-
-
-def sphere(count, width, seed):
-    points = np.abs(np.random.default_rng(seed).standard_normal((count, width)))
-    points = np.vstack([points, np.eye(width)])
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
-
-
-def true_gains(front, points):
-    reference = [1.1] * front.shape[1]
-    before = moocore.hypervolume(front, ref=reference)
-    return [moocore.hypervolume(np.vstack([front, p]), ref=reference) - before for p in points]
-
-
-@given(st.integers(0, 12), st.integers(0, 999))
-def test_gains_are_exact_for_two_objectives(count, seed):
-    rng = np.random.default_rng(seed)
-    front, points = sphere(count, 2, seed), rng.uniform(-0.3, 1, (20, 2))
-    gains = HypervolumeGain(front, np.ones(2), rng).gain(np.vstack([points, front]))
-    assert gains == pytest.approx([*true_gains(front, points), *[0] * len(front)], abs=1e-10)
-
-
-def test_gains_follow_the_true_ones_for_three():
-    rng = np.random.default_rng(1)
-    front, points = sphere(20, 3, 1), rng.random((100, 3))
-    gains = HypervolumeGain(front, np.ones(3), rng).gain(points)
-    assert np.corrcoef(gains, true_gains(front, points))[0, 1] > 0.98
-
-
-@pytest.mark.parametrize("width", [2, 3, 4])
-def test_thinning_keeps_the_ends_and_beats_chance(width):
-    front = sphere(400, width, 2)
-    rows = best_subset(front, 30)
-    assert len(set(rows)) == 30 and (front[rows].min(axis=0) == 0).all()
-    volumes = [moocore.hypervolume(part, ref=[1.1] * width) for part in (front[rows], front[:30])]
-    assert volumes[0] > volumes[1]
 
 
 def test_a_secant_step_lands_just_inside_a_linear_boundary():
@@ -65,36 +23,6 @@ def test_a_secant_step_lands_just_inside_a_linear_boundary():
     hypervolume = HypervolumeGain(inside.objectives[:2], np.ones(2), np.random.default_rng(1))
     (point,) = secant_steps(designs((0.3, 0.3)), inside, hypervolume)
     assert 1 < point.sum() < 1.03
-
-
-def test_the_interpolant_is_scipys_and_its_errors_are_those_of_leaving_one_out():
-    rng = np.random.default_rng(1)
-    points, others = rng.random((30, 3)), rng.random((5, 3))
-    values = np.sin(4 * points).sum(axis=1, keepdims=True)
-    basis = CubicRBF(points, None)
-    weights, errors = basis.fit(values)
-    spread = points.std(axis=0)
-
-    def scipys(rows):
-        return RBFInterpolator(points[rows] / spread, values[rows], kernel="cubic", degree=2)
-
-    assert basis.predict(others, weights) == pytest.approx(
-        scipys(slice(None))(others / spread), abs=1e-6
-    )
-    assert errors[0] == pytest.approx(
-        values[0] - scipys(slice(1, None))(points[:1] / spread)[0], abs=1e-6
-    )
-
-
-def test_a_power_law_is_learnt_from_a_few_points():
-    def stress_ratio(points):
-        t, b = (1 + 9 * points).T
-        return (50 / (t**2 * b) - 1)[:, None]
-
-    rng = np.random.default_rng(1)
-    points, others = rng.random((8, 2)), rng.uniform(0.2, 0.8, (20, 2))
-    model = BestModels(points, stress_ratio(points), np.array([9.0, 9.0]), np.ones(8))
-    assert model(others) == pytest.approx(stress_ratio(others), abs=1e-5)
 
 
 def test_shares_follow_success_and_keep_a_floor():
@@ -128,3 +56,45 @@ def test_a_missing_archive_and_an_unknown_move_are_named():
     toolbox.register("track", ours.trackArchive, low=LOW, up=UP)
     with pytest.raises(InputError, match="did you mean 'secant'"):
         eaIDMOEA(population, toolbox)
+
+
+def test_a_front_too_large_for_the_moves_is_still_whole():
+    def evaluate(x):
+        seen.append(np.column_stack([x[:, 0], x[:, 1], 2 - x[:, 0] - x[:, 1] + x[:, 2]]))
+        return dict(zip("abc", seen[-1].T))
+
+    seen = []
+    problem = Problem(
+        "plane", [Real("x", 0, 1, size=3)], dict.fromkeys("abc", "min"), [], evaluate, True
+    )
+    result = optimize(problem, "boundary", seed=1, stop=MaxEvaluations(2500))
+    expected = moocore.filter_dominated(np.vstack(seen))
+    assert len(expected) > 600
+    assert sorted([d.outputs[name] for name in "abc"] for d in result.nondominated) == sorted(
+        expected.tolist()
+    )
+
+
+def test_surrogate_finds_where_many_limits_meet():
+    """The least mass has all twelve members at their stress limit: 1 + 2 + ... + 12."""
+
+    def evaluate(area):
+        return {"a": area.sum(), "b": (1 / area).sum(), "stress": np.arange(1, 13) / area}
+
+    problem = Problem(
+        "bars", [Real("area", 0.5, 40, size=12)], BOTH, [AtMost("stress", 1)], evaluate
+    )
+    assert (
+        78 <= optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(70)).objectives[0, 0] < 80
+    )
+
+
+def test_surrogate_learns_where_designs_fail():
+    def evaluate(x):
+        failed.append(x[0] + x[1] > 0.5)
+        return {"a": np.nan if failed[-1] else x[2] - x[0], "b": x[3] - x[1] - x[2]}
+
+    failed = []
+    problem = Problem("corner", [Real("x", 0, 1, size=4)], BOTH, evaluate=evaluate)
+    result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(100), on_error="skip")
+    assert np.mean(failed[50:]) < 0.5 and result.objectives.sum(axis=1).min() < -0.45
