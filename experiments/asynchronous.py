@@ -92,7 +92,9 @@ def evaluations_table(folder: Path) -> str:
         for row, (name, (target, _)) in enumerate(zip(YARDSTICK, baselines)):
             for column, algorithm in enumerate(("boundary", "surrogate")):
                 costs = [
-                    np.median(list(pool.map(partial(cost, folder, name, target, algorithm), SEEDS)))
+                    np.median(
+                        list(pool.map(partial(cost, folder, name, target, algorithm), SEEDS[:5]))
+                    )
                     for cost in (asynchronous_cost, serial_cost)
                 ]
                 ratios[row, column] = costs[0] / costs[1]

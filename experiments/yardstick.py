@@ -111,8 +111,7 @@ class Meter:
         return np.vstack(self.batches)
 
     def as_problem(self) -> Problem:
-        of = self.problem
-        return Problem(of.name, of.variables, of.objectives, of.constraints, self, vectorized=True)
+        return self.problem.replace(evaluate=self)
 
 
 class _ForPymoo(PymooProblem):  # type: ignore[misc]

@@ -20,3 +20,8 @@ def evidence_in(fingerprint: Mapping[str, str]) -> Evidence:
     """Its digests of code can't be compared with today's, so the function must be checked."""
     files = {k.removeprefix("the file "): v for k, v in fingerprint.items() if "the file " in k}
     return Evidence(carried=None, released_files=files)
+
+
+def first_surrogate_size(genes: int, objectives: int) -> int:
+    """The first population of ``surrogate`` in these journals, by which its runs are recognised."""
+    return max(10, 2 * genes + 4, 2 * objectives)

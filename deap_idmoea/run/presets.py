@@ -26,6 +26,9 @@ from .slots import check_genes, evaluate_genes, repair_genes
 
 OPERATORS = ("deap", "numpy")
 ETA_MATE, ETA_MUTATE, INDPB = 15, 20, 0.1
+_SPARE_FIRST, _MOST_FIRST = 3, 40
+"""``surrogate`` starts from this many more designs than genes, which is enough to fit a plane and
+judge it, or from two batches. With many genes it learns faster from its own steps."""
 
 
 def make_toolbox(
@@ -84,6 +87,9 @@ def make_toolbox(
                 f"batch is for boundary and surrogate; {algorithm} has one child per member"
             )
         toolbox.vary.keywords["batch"] = whole_number("batch", batch, 1)
+    if algorithm == "surrogate":
+        size = max(encoding.width + _SPARE_FIRST, 2 * toolbox.vary.keywords["batch"])
+        toolbox.population.keywords["n"] = max(min(size, _MOST_FIRST), 2 * len(problem.objectives))
     return toolbox
 
 
@@ -115,7 +121,6 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
 
 def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
     _boundary(toolbox, space, objectives)
-    toolbox.population.keywords["n"] = max(min(len(space["low"]) + 3, 40), 2 * objectives)
     toolbox.register("vary", ours.varSurrogate, batch=5)
     toolbox.register("stop", Stalled(evaluations=100, tolerance=2e-3))
 

@@ -2,7 +2,7 @@
 
 import itertools
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..formulation.variables import Key
 from ..journal.guard import Guard
 from ..journal.journal import Journal
 from ..journal.staleness import Evaluate
+from ..journal.version_1 import first_surrogate_size
 from ..pareto.arrays import Floats
 from ..stopping import NormalizedDistance, Stalled
 from ..tools.cohort import Cohort
@@ -82,9 +83,14 @@ class Session:
         self._at_once = None if self._journal or self._known or options.asynchronous else at_once
         self._start_leg()
 
-    def _first_keys(self) -> list[Key]:
-        seed_globals(self.seed, 0, 0)
-        return self.encoding.keys(matrix(self._first.individuals(self.setup.size)))
+    def _first_keys(self) -> Iterator[Key]:
+        """The designs that this run would have begun with in a journal of version 1."""
+        sizes = [self.setup.size]
+        if self.options.population is None:
+            sizes.append(first_surrogate_size(self.encoding.width, len(self.problem.objectives)))
+        for size in sizes if "varSurrogate" in self.setup.operators else sizes[:1]:
+            seed_globals(self.seed, 0, 0)
+            yield from self.encoding.keys(matrix(self._first.individuals(size)))
 
     def _start_leg(self) -> None:
         setup, leg = self.setup, self.history.leg

@@ -20,8 +20,8 @@ _LEAST_FOCUS = 0.1
 """The weight of any design in the choice of model. Being recent, and on the front, add 1 each."""
 _LOCAL_PADDING = 0.3
 """A local model is searched this share past the box of its data."""
-_MOST_MARGINS = 3.0
-"""The margin to a predicted boundary grows with distance from the data, up to this factor."""
+_MOST_REMOTE = 3.0
+"""The doubt of a radial basis function grows with distance from the data, up to this factor."""
 _STEPS_BY_CHANCE, _PATIENCE = 0.25, 8
 """Until something is feasible, this share of steps measures violations in standard deviations, and
 so does any after that many evaluations that came no closer. They seek the best chance of being
@@ -31,8 +31,8 @@ _FAILURE_ODDS, _FAILURE_STEPS = 0.3, 6
 
 
 class Landscape:
-    """Predicts designs. Its constraints are the modelled ones with a margin, then the chance of
-    failing, and then the cheap check's own margin.
+    """Predicts designs. Its constraints are the modelled ones with a margin, then the cheap
+    check's own margin, and then the chance of failing.
     """
 
     def __init__(self, step: Step, reach: str) -> None:
@@ -115,7 +115,7 @@ class Landscape:
         if self._failing:
             further.append(self._failing(self._shown(points))[0] - _FAILURE_ODDS)
         distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
-        remoteness = np.minimum(distances / self._spacing, _MOST_MARGINS)
+        remoteness = np.minimum(distances / self._spacing, _MOST_REMOTE)
         values, deviations = self._memory.ensemble(
             self.space.features(points), self._shifts, remoteness
         )

@@ -26,7 +26,10 @@ _POLISHED, _POLISHED_ENDS = 3, 3
 """The most candidates, and ends of the front, that are polished in a step."""
 _POLISHING_TRUST = 0.25
 """Below this hit rate, polishing would only find the models' errors."""
+_DENSE = 80
+"""After this many evaluations a gene, evolution starts near enough to do without polishing."""
 _REFERENCE_SPACINGS = 1.5
+"""How far the reference point lies past the nadir of a small front, in the front's spacing."""
 _UNBOUNDED = 30.0
 """The goal, in spans of the front, for the other objectives at one of its ends."""
 
@@ -112,7 +115,9 @@ def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Desi
         found = found.joined(landscape(landscape.space.spread(draws)))
     hypervolume = _gain_in_sight_of(found, front, rng)
     found = found.joined(evolved(found, landscape, hypervolume, rng, _ROUNDS))
-    if not landscape.has_objectives or step.archive.statistics.hit_rate("model") < _POLISHING_TRUST:
+    sparse = step.archive.size < _DENSE * landscape.space.width
+    trusted = step.archive.statistics.hit_rate("model") >= _POLISHING_TRUST
+    if not (landscape.has_objectives and sparse and trusted):
         return found
 
     best = _picked(step, found, front, min(n, _POLISHED))

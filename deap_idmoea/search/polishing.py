@@ -1,18 +1,26 @@
 """A candidate carried to the models' own optimum, which random steps miss in many variables."""
 
+import contextlib
+import itertools
+
 import numpy as np
 
 from ..pareto.arrays import Floats
 from ..pareto.hypervolume import HypervolumeGain
 from .landscape import Landscape
 
-_ITERATIONS, _TOLERANCE = 10, 1e-5
+_ITERATIONS, _TRIES, _TOLERANCE = 10, 16, 1e-5
+"""SLSQP ends after that many tries too: on a rugged model, line searches would take long."""
 _DIFFERENCE = 1e-5
 """The step for slopes. A smaller one would meet the rounding errors of the models."""
 _INSIDE = 1e-4
 """The optimum is sought this share of each constraint's spread inside it."""
 _OTHERS = 0.01
 """The weight of the objectives' sum beside the worst of them, so that none is needlessly bad."""
+
+
+class _OutOfTries(Exception):
+    pass
 
 
 def polished(start: Floats, goal: Floats, landscape: Landscape, scale: HypervolumeGain) -> Floats:
@@ -45,11 +53,14 @@ def polished(start: Floats, goal: Floats, landscape: Landscape, scale: Hypervolu
         return values
 
     def slack(x: Floats) -> Floats:
+        if next(tries) == _TRIES:
+            raise _OutOfTries
         values = -excesses(x[None, :-1])[0]
         values[:count] += x[-1]
         return values
 
     def slopes(x: Floats) -> Floats:
+        iterates.append(x.copy())  # slopes are asked for at accepted points only
         steps = np.where(x[:-1] + _DIFFERENCE > landscape.high[free], -_DIFFERENCE, _DIFFERENCE)
         values = excesses(np.vstack([x[:-1], x[:-1] + np.diag(steps)]))
         return np.column_stack(
@@ -58,13 +69,16 @@ def polished(start: Floats, goal: Floats, landscape: Landscape, scale: Hypervolu
 
     first = np.clip(start, landscape.low, landscape.high)[free]
     last = np.eye(len(free) + 1)[-1]
-    solution = minimize(
-        lambda x: x[-1],
-        np.append(first, excesses(first[None])[0, :count].max()),
-        jac=lambda x: last,
-        method="SLSQP",
-        bounds=[*zip(landscape.low[free], landscape.high[free]), (None, None)],
-        constraints={"type": "ineq", "fun": slack, "jac": slopes},
-        options={"maxiter": _ITERATIONS, "ftol": _TOLERANCE},
-    )
-    return points_at(solution.x[None, :-1])[0] if np.isfinite(solution.x).all() else start
+    iterates, tries = [np.append(first, 0.0)], itertools.count()
+    with contextlib.suppress(_OutOfTries):
+        solution = minimize(
+            lambda x: x[-1],
+            np.append(first, excesses(first[None])[0, :count].max()),
+            jac=lambda x: last,
+            method="SLSQP",
+            bounds=[*zip(landscape.low[free], landscape.high[free]), (None, None)],
+            constraints={"type": "ineq", "fun": slack, "jac": slopes},
+            options={"maxiter": _ITERATIONS, "ftol": _TOLERANCE},
+        )
+        iterates.append(solution.x)
+    return points_at(iterates[-1][None, :-1])[0] if np.isfinite(iterates[-1]).all() else start
