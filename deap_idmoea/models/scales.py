@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pareto.arrays import Floats
+from ..pareto.arrays import Floats, Mask
 
+_WARPS = 1e-6, 1e9
+"""The least, which is as good as none, and the greatest."""
 _MOST_SCALED = 200
 """Keeps ``sinh`` finite."""
 
@@ -42,6 +44,17 @@ class Scales(NamedTuple):
         return self.shifts + self.widths * np.sinh(np.clip(scaled, -_MOST_SCALED, _MOST_SCALED))
 
 
+def warps_of(low: Floats, span: Floats, where: Mask) -> Floats:
+    """Each range over its lower bound, ``where`` asked and that is positive."""
+    ratios = np.divide(span, low, out=np.zeros(len(low)), where=where & (low > 0))
+    return np.clip(ratios, *_WARPS)
+
+
 def warped(points: Floats, warp: Floats) -> Floats:
     """Points of the unit cube in the logarithm of a range from 1 to ``1 + warp``."""
     return np.log1p(points * warp) / np.log1p(warp)
+
+
+def unwarped(points: Floats, warp: Floats) -> Floats:
+    """The inverse of :func:`warped`."""
+    return np.expm1(points * np.log1p(warp)) / warp

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
+from ..models.scales import warps_of
 from ..pareto.arrays import Floats
 from .designs import Designs
 from .shares import MoveStatistics
@@ -13,6 +14,7 @@ REACHES = {"near": 0.7, "beyond": 2.0, "far": 6.0, "anywhere": np.inf}
 """How far from the data a step may go, in their spacing. Models that err are exploited far out."""
 _REACH_FLOOR = 0.4
 """The share of steps that ignores which reach has paid."""
+_LARGEST_GAIN = 0.003
 _WARP_FROM_ZERO = 100.0
 """A range from 0 has no logarithm, and is warped as if it spanned this ratio."""
 _BOLDER, _WARIER, _CAUTIONS = 0.9, 1.15, (0.05, 4.0)
@@ -28,15 +30,13 @@ class ModelMemory:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        positive = (space.least > 0) & ~space.unordered
-        from_zero = np.where((space.least == 0) & ~space.discrete, _WARP_FROM_ZERO, 1e-6)
-        with np.errstate(divide="ignore"):
-            warp = np.where(positive, np.clip(space.extent / space.least, 1e-6, 1e9), from_zero)
+        warp = warps_of(space.least, space.extent, ~space.unordered)
+        warp[(space.least == 0) & ~space.discrete] = _WARP_FROM_ZERO
         self.features = Features(np.where(space.unordered, space.span + 1, 0).astype(np.intp), warp)
         self.ensemble = Ensemble(self.features)
         self.failure_kernel = Kernel(self.features.groups)
         self.cautions = dict.fromkeys(REACHES, 0.7)
-        self._reaches = MoveStatistics()
+        self._reaches = MoveStatistics(_LARGEST_GAIN)
         self._size = 0
 
     def learn(self, latest: Designs, gains: Floats, size: int, *, has_front: bool) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import unknown
 from ..pareto.arrays import Floats
 from .archive import Archive
+from .descent import descent
 from .model_move import model
 from .passing import drawn_back
 from .random_moves import differential, graft, jump, scatter
@@ -20,6 +21,7 @@ from .step import Move, Step
 _MOVES: dict[str, tuple[Move, float]] = {
     "secant": (secant, 0.5),
     "slide": (slide, 2.0),
+    "descent": (descent, 3.0),
     "between": (between, 0.4),
     "beyond": (beyond, 0.5),
     "scatter": (scatter, 1.0),

@@ -17,18 +17,24 @@ _MEMORY, _MEMORY_GROWTH = 60, 0.15
 _HIT_WEIGHT = 0.04
 """The weight of the latest child in a hit rate, which so reflects the last few dozen."""
 _FRUITLESS_KEPT = 100
+_FIRST_STRIDE, _STRIDES = 0.05, (1e-4, 0.3)
+_LONGER, _SHORTER = 1.06, 0.96
+"""The factors on a stride for a child that gains and one that does not. They balance at 41%."""
 
 
 class MoveStatistics:
     """Fading sums of each move's children and of their gains in hypervolume."""
 
-    def __init__(self) -> None:
+    def __init__(self, largest_gain: float = _LARGEST_GAIN) -> None:
+        self._largest_gain = largest_gain
         self.makers: dict[bytes, str] = {}
         """The move behind each design that is out for evaluation."""
         self.fruitless: defaultdict[str, deque[int]] = defaultdict(
             lambda: deque(maxlen=_FRUITLESS_KEPT)
         )
         """The archive's rows of each move's latest children that gained nothing."""
+        self.strides: defaultdict[str, float] = defaultdict(lambda: _FIRST_STRIDE)
+        """For moves that have a step size: its root mean square over the genes."""
         self._rewards: dict[str, float] = {}
         self._trials: dict[str, float] = {}
         self._hit_rates: dict[str, float] = {}
@@ -40,11 +46,14 @@ class MoveStatistics:
         self._trials = {name: fading * total for name, total in self._trials.items()}
         for row, (key, gain) in enumerate(zip(keys, gains.tolist()), first):
             if (name := self.makers.get(key)) is not None:
-                reward = min(gain, _LARGEST_GAIN) ** _GAIN_POWER
+                reward = min(gain, self._largest_gain) ** _GAIN_POWER
                 self._rewards[name] = self._rewards.get(name, 0.0) + reward
                 self._trials[name] = self._trials.get(name, 0.0) + 1
                 faded = (1 - _HIT_WEIGHT) * self.hit_rate(name)
                 self._hit_rates[name] = faded + _HIT_WEIGHT * (gain > 0)
+                if name in self.strides:
+                    stride = self.strides[name] * (_LONGER if gain else _SHORTER)
+                    self.strides[name] = min(max(stride, _STRIDES[0]), _STRIDES[1])
                 if not gain:
                     self.fruitless[name].append(row)
 

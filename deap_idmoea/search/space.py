@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..models.scales import warps_of
 from ..pareto.arrays import Floats
 
 
@@ -32,6 +33,8 @@ class Space:
         self.width = len(self._free)
         self.size = math.prod((self.span + 1).tolist()) if self.discrete.all() else math.inf
         self._catalogues: dict[int, Floats] = {}
+        self.warp = warps_of(self.low, self.span, ~self.discrete)
+        """Of the free genes that are real."""
         self.least, self.extent = self.low.copy(), self.span.copy()
         """Of the numbers that the free genes stand for."""
         for column, position in enumerate(self._free.tolist()):
