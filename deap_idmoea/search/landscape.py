@@ -26,7 +26,7 @@ _STEPS_BY_CHANCE, _PATIENCE = 0.25, 8
 """Until something is feasible, this share of steps measures violations in standard deviations, and
 so does any after that many evaluations that came no closer. They seek the best chance of being
 feasible, and so leave a dead end in which the least violation would stay."""
-_FAILURE_ODDS, _FAILURE_STEPS = 0.3, 6
+_FAILURE_ODDS, _FAILURE_STEPS = 0.45, 6
 """The most predicted chance of failing that a child may have, and the steps of fitting that."""
 
 

@@ -10,11 +10,12 @@ from .designs import Designs
 from .shares import MoveStatistics
 from .space import Space, keys_of
 
-REACHES = {"near": 0.7, "beyond": 2.0, "far": 6.0, "anywhere": np.inf}
+REACHES = {"near": 1.2, "beyond": 3.5, "far": 10.0, "anywhere": np.inf}
 """How far from the data a step may go, in their spacing. Models that err are exploited far out."""
 _REACH_FLOOR = 0.4
 """The share of steps that ignores which reach has paid."""
-_LARGEST_GAIN = 0.003
+_LARGEST_GAIN = 0.05
+"""Far more than counts for a move: else a short reach would win by many small, safe gains."""
 _WARP_FROM_ZERO = 100.0
 """A range from 0 has no logarithm, and is warped as if it spanned this ratio."""
 _BOLDER, _WARIER, _CAUTIONS = 0.9, 1.15, (0.05, 4.0)
