@@ -21,22 +21,13 @@ from yardstick import MISS, PEERS, YARDSTICK
 
 from deap_idmoea import Problem, make_toolbox, tools
 from deap_idmoea.plots.style import line_style, new_figure, save_figure, tidy
+from deap_idmoea.search.proposals import boundary_mix
 
 SEEDS = range(1, 12)
-TUNING_SEEDS = range(101, 112)
+TUNING_SEEDS = range(101, 108)
 """The ablation informs the choice of moves, so it keeps off the seeds of the final figures."""
 PRESETS = ("idmoea", "boundary", "surrogate")
-MOVES = (
-    "secant",
-    "slide",
-    "between",
-    "beyond",
-    "scatter",
-    "differential",
-    "jump",
-    "graft",
-    "pairs",
-)
+MOVES = (*boundary_mix().moves, "pairs")
 
 Records = dict[str, dict[str, list[dict[str, Any]]]]
 """By algorithm and problem, one record per seed."""

@@ -1,6 +1,6 @@
 """The gain of a preset over pymoo's NSGA-II on the kinds of problem that users have.
 
-    python experiments/suite.py [PROBLEM ...] [--algorithm surrogate] [--seeds 1 7] [--tuning]
+    python experiments/suite.py [PROBLEM ...] [--algorithm surrogate] [--seeds 1 5] [--tuning]
 
 NSGA-II's curves are stored, and made for any problem that has none. ``--tuning`` leaves out the
 problems that are held aside; use it with seeds from 101. This needs the ``bench`` extra, ngspice
@@ -133,7 +133,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help=", ".join(SUITE))
     parser.add_argument("--algorithm", choices=BUDGETS, default="surrogate")
-    parser.add_argument("--seeds", nargs=2, type=int, default=[1, 7], metavar=("FIRST", "LAST"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=[1, 5], metavar=("FIRST", "LAST"))
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--without", nargs="+", default=[], metavar="MOVE")
     parser.add_argument("--workers", type=int)

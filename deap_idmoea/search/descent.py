@@ -7,7 +7,7 @@ tenth of its size as a thick one.
 import numpy as np
 
 from ..models.scales import unwarped, warped
-from ..pareto.arrays import Floats, squared_distances
+from ..pareto.arrays import Floats, Indices, squared_distances
 from .step import Step
 
 _FITS = 3
@@ -16,6 +16,8 @@ _RIDGE = 0.05
 """Shrinks the slope in directions that few lines have tried, as a share of the mean weight."""
 _LENGTH_DEVIATION = 0.6
 """Of the logarithm of a step's length, around the stride that the move's success has earned."""
+_SEEKING_STRIDE = 0.1
+"""Until something is feasible. One that shrank with its failures would stay in a dead end."""
 _AMBITION = 0.3
 """Each objective is asked to fall by up to this share of what its own slope would give."""
 _OUTWARDS = 0.6
@@ -29,19 +31,19 @@ _PENALTY, _ROUNDS = 100.0, 4
 
 
 def descent(step: Step, n: int) -> Floats:
-    """From the front, the shortest step that should better every objective and stay feasible."""
-    if step.hypervolume is None or len(step.recent) < 3:
+    """The shortest step that should meet the limits and, from the front, better each objective."""
+    if len(step.recent) < 3:
         return step.nothing
     rng, space = step.rng, step.archive.space
-    anchors = step.anchors(min(n, _FITS))
+    anchors = _anchors(step, min(n, _FITS))
     fit = np.arange(n) % len(anchors)
     starts = step.designs.take(anchors[fit])
     origins, movable = warped(starts.points, space.warp), ~space.unordered
     slopes = _slopes(step, origins[: len(anchors)])[fit] * movable[:, None]
     sizes = np.linalg.norm(slopes, axis=1) + 1e-100
 
-    stride = step.archive.statistics.strides["descent"] * np.sqrt(space.width)
-    lengths = stride * rng.lognormal(0, _LENGTH_DEVIATION, (n, 1))
+    stride = step.archive.statistics.strides["descent"] if step.hypervolume else _SEEKING_STRIDE
+    lengths = stride * np.sqrt(space.width) * rng.lognormal(0, _LENGTH_DEVIATION, (n, 1))
     falls = _falls(step, starts.objectives) * lengths
     slack = -starts.constraints / sizes[:, falls.shape[1] :] - _MARGIN * lengths
     noise = _NOISE * lengths * rng.standard_normal(origins.shape) / np.sqrt(space.width)
@@ -52,8 +54,18 @@ def descent(step: Step, n: int) -> Floats:
     return unwarped(origins + steps, space.warp)
 
 
+def _anchors(step: Step, n: int) -> Indices:
+    """Rows on the front. Until there is one, recent rows, and mostly the least violating."""
+    if step.hypervolume is not None:
+        return step.anchors(n)
+    order = step.recent[step.designs.violations[step.recent].argsort()]
+    return order[(len(order) ** step.rng.random(n)).astype(int) - 1]
+
+
 def _falls(step: Step, objectives: Floats) -> Floats:
     """What is asked of each objective, as a share of its steepest descent. -1 leaves it free."""
+    if step.hypervolume is None:
+        return np.full(objectives.shape, -1.0)
     ends = objectives == step.designs.objectives[step.front].min(axis=0)
     outwards = ends.any(axis=1, keepdims=True) & (step.rng.random((len(ends), 1)) < _OUTWARDS)
     return np.where(

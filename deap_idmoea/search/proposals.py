@@ -11,7 +11,7 @@ from .archive import Archive
 from .descent import descent
 from .model_move import model
 from .passing import drawn_back
-from .random_moves import differential, graft, jump, scatter
+from .random_moves import graft, jump
 from .secants import between, beyond, secant, slide
 from .space import keys_of
 from .step import Move, Step
@@ -24,11 +24,11 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "descent": (descent, 3.0),
     "between": (between, 0.4),
     "beyond": (beyond, 0.5),
-    "scatter": (scatter, 1.0),
-    "differential": (differential, 1.0),
     "jump": (jump, 5.0),
     "graft": (graft, 1.0),
 }
+_RETIRED = "scatter", "differential"
+"""No moves any more, but programs may still ask to be without them."""
 _FLOOR = 0.4
 """The share of a step that is split evenly, so that a move that fell behind can come back."""
 _FLOOR_YIELDED = 0.38
@@ -64,7 +64,7 @@ class Mix(NamedTuple):
     def without(self, names: Collection[str]) -> "Mix":
         """The mix less some moves."""
         for name in names:
-            if name not in self.moves:
+            if name not in (*self.moves, *_RETIRED):
                 raise unknown("move", name, self.moves)
         return Mix({name: m for name, m in self.moves.items() if name not in names}, self.floor)
 
