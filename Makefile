@@ -15,6 +15,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npx --yes @biomejs/biome@2.6.11 ci --error-on-warnings
 
 # SCOOP exits 0 whatever happened, so the report has the last word.
 paper: $(VENV)/has-base

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from efficiency_runs import BASELINE, CHECKPOINTS, baseline, measure
 from markdown_table import markdown_table
-from mechanical import DEVELOPMENT, HELD_ASIDE
+from mechanical import DEVELOPMENT
 from threadpoolctl import threadpool_limits
 from yardstick import MISS, PEERS, YARDSTICK
 
@@ -88,13 +88,13 @@ def ratio_table(records: Records) -> str:
     names = [name for name in records if name != BASELINE]
     columns = np.array([ratios(records, name) for name in names])
     medians = np.median(costs(records, BASELINE), axis=1)
+    worst = medians / np.array([costs(records, name).max(axis=1) for name in names])
     rows = [
-        [problem, f"{cost:,.0f}", *(f"{ratio:.1f}" for ratio in row)]
-        for problem, cost, row in zip(records[BASELINE], medians, columns.T)
+        [problem, f"{cost:,.0f}", *(f"{a:.1f} ({b:.1f})" for a, b in zip(*pair))]
+        for problem, cost, *pair in zip(records[BASELINE], medians, columns.T, worst.T)
     ]
     rows += [
         ["**Geometric mean**", "", *(f"**{geometric_mean(column):.1f}**" for column in columns)],
-        ["Worst problem", "", *(f"{column.min():.2f}" for column in columns)],
         ["Runs that missed", *(str((costs(records, name) == MISS).sum()) for name in records)],
         ["Own ms per evaluation", *map(own_time, records)],
     ]
@@ -143,7 +143,7 @@ def main() -> None:
         parser.error(f"unknown parts: {', '.join(strangers)}")
     presets = dict.fromkeys(PRESETS if "presets" in options.parts else ())
     peers = dict.fromkeys(list(PEERS)[1:] if "peers" in options.parts else ())
-    development, aside = ([problem.name for problem in each] for each in (DEVELOPMENT, HELD_ASIDE))
+    development = [problem.name for problem in DEVELOPMENT]
 
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         if presets or peers:
@@ -151,9 +151,6 @@ def main() -> None:
             print(ratio_table(records), flush=True)
         if presets:
             draw_convergence(records, options.out / "efficiency.png")
-            for problems in (development, aside):
-                ours = dict.fromkeys(PRESETS[1:])
-                print(ratio_table(collect(pool, options.out, problems, ours)), flush=True)
         if "ablation" in options.parts:
             variants: dict[str, Callable[..., Any] | None] = {"boundary": None}
             variants |= {f"without {move}": partial(without_move, move) for move in MOVES}

@@ -34,6 +34,14 @@ def test_a_result_opens_whole(sample):
     assert read_csv("again/front.csv") == read_csv("run/front.csv") != []
 
 
+def test_a_stored_run_is_shown_and_gives_its_best(sample, idmoea):
+    result = load_result("run")
+    assert result.best("a") == result.front[0] and result.page("page.html").exists()
+    status, output, _ = idmoea("show", "run")
+    assert status == 0 and "idmoea, seed 1" in output and "18 evaluations" in output
+    assert "kept only its front" not in Path("run/front.html").read_text("utf-8")
+
+
 def test_a_journal_exports_and_still_answers(sample):
     result = load_result("run")
     assert export_journal("run/journal.jsonl", "all.csv") == result.evaluations - result.reused

@@ -32,6 +32,8 @@ def parser() -> argparse.ArgumentParser:
 
     command("problems", "list the built-in problems")
     _run(command("run", "find one problem's Pareto front"))
+    show = command("show", "summarise a run and write its page, also while it is going")
+    show.add_argument("folder", metavar="DIR", help="a run's folder, or a journal")
     _study(command("study", "compare algorithms over many seeds"))
     report = command("report", "write a study's report")
     report.add_argument("folder", metavar="DIR", help="the study's folder")

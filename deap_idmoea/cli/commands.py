@@ -11,16 +11,22 @@ from ..formulation.loading import BUILT_IN, get_problem
 from ..journal.export import export_journal
 from ..journal.format import JOURNAL_NAME
 from ..report.outside import read_contest
+from ..report.run_page import PAGE_NAME, write_page
+from ..report.run_words import price_list
 from ..report.writing import Report, write_report
 from ..run import optimization
 from ..run.optimization import Interrupted
 from ..run.options import Limits, Options
+from ..run.result import INTERRUPTED, RUNNING
 from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
 from ..workers import interrupts
-from .saving import save
-from .summary import print_result, print_table
+from .continuing import command_to_continue
+from .live import LivePage
+from .saving import RunFolder, latest_result
+from .summary import print_result
+from .tables import print_table, print_text
 
 
 def problems(options: Namespace) -> int:
@@ -36,7 +42,7 @@ def problems(options: Namespace) -> int:
         for p in map(get_problem, BUILT_IN)
     ]
     print_table(["name", "variables", "objectives", "constraints", "about"], rows)
-    print("\nA problem can also be file.py, file.py:name or pymoo:name.")
+    print("A problem can also be file.py, file.py:name or pymoo:name.")
     return 0
 
 
@@ -55,8 +61,11 @@ def run(options: Namespace) -> int:
         progress=not options.quiet,
     )
     check_writable(folder)
+    inputs = filter(None, [options.initial, *(options.known or ())])
+    files = RunFolder(folder, inputs, journalled=journal is not None)
     try:
-        result = optimization.run(problem, algorithm, settings)
+        live = LivePage(files, quiet=options.quiet)
+        result = optimization.run(problem, algorithm, settings, on_step=live)
     except Interrupted as interruption:
         result = interruption.result
     except (EvaluationError, StorageError) as error:
@@ -68,13 +77,16 @@ def run(options: Namespace) -> int:
         raise
 
     # Saved before anything is printed, since the terminal may have been closed.
-    inputs = filter(None, [options.initial, *(options.known or ())])
     with interrupts.Held():
-        written = save(result, folder, inputs, journal is not None)
-    print_result(result, checked=problem.check is not None)
+        written = files.save(result)
+    prices = price_list(result) if result.stop_reason != INTERRUPTED else None
+    written += files.save_page(result, prices) if written else []
+    print_result(result, prices or {}, checked=problem.check is not None)
+    if result.stop_reason not in (INTERRUPTED, "exhausted"):
+        print(f"To take it further:\n  {command_to_continue(options, result, folder)}")
     if paths := written + ([journal] if journal else []):
         print(f"\nWrote {', '.join(map(str, paths))}")
-    if result.stop_reason == "interrupted":
+    if result.stop_reason == INTERRUPTED:
         if journal:
             without = ", without --stale fresh" * (options.stale == "fresh")
             print(f"To resume, run the same command again{without}.")
@@ -82,6 +94,23 @@ def run(options: Namespace) -> int:
             print(f"To resume, use --known {written[0].parent}, as there is no journal.")
         return 130
     return 0 if result.front else 3
+
+
+def show(options: Namespace) -> int:
+    """``idmoea show``."""
+    given = Path(options.folder)
+    folder, journal = (given.parent, given) if given.is_file() else (given, given / JOURNAL_NAME)
+    result, own = latest_result(folder, journal)
+    prices = price_list(result)
+    page = write_page(result, (folder if own else folder / RUNNING) / PAGE_NAME, prices)
+    print_result(result, prices, checked=True)
+    if result.stop_reason == RUNNING:
+        print_text("If it was cut off, the command that started it resumes it.")
+    elif result.stop_reason != "exhausted":
+        more = f"--evaluations {2 * result.evaluations} --no-adaptive-stop"
+        print_text(f"To take it further, run its command again with {more}.")
+    print(f"\nWrote {page}")
+    return 0
 
 
 def study(options: Namespace) -> int:

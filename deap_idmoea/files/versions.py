@@ -8,7 +8,7 @@ from ..errors import InputError
 from .atomic import write_text
 from .values import dumps, loads
 
-VERSIONS = {"result": 1, "journal": 2, "study": 2, "run": 1}
+VERSIONS = {"result": 2, "journal": 2, "study": 2, "run": 1}
 """To change a format, raise its number, upgrade older data where it is read, and add a sample."""
 
 

@@ -1,6 +1,6 @@
 """A problem apart from its function, as the plain data that files hold."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, get_args
 
@@ -63,13 +63,40 @@ def vectors_in(definition: Definition) -> set[str]:
     return {variable["name"] for variable in definition["variables"] if variable.get("size")}
 
 
+def variables_of(definition: Definition) -> list[Variable]:
+    """The variables of a definition. Their options are the labels that files hold."""
+    return _parts(definition["variables"], Variable)
+
+
 def constraints_of(definition: Definition) -> list[Constraint]:
     """The constraints of a definition."""
-    kinds = {kind.__name__: kind for kind in get_args(Constraint)}
+    return _parts(definition["constraints"], Constraint)
+
+
+def _parts(entries: Iterable[Mapping[str, Any]], union: Any) -> list[Any]:
+    kinds = {kind.__name__: kind for kind in get_args(union)}
     return [
         kinds[entry["kind"]](**{key: value for key, value in entry.items() if key != "kind"})
-        for entry in definition["constraints"]
+        for entry in entries
     ]
+
+
+def problem_of(definition: Definition) -> Problem:
+    """The problem of a definition, with no function."""
+    return Problem(
+        definition["name"],
+        variables_of(definition),
+        definition["objectives"],
+        constraints_of(definition),
+        units=definition["units"],
+        log_scale=definition.get("log_scale", ()),
+    )
+
+
+def unit_of(definition: Definition, name: str) -> str:
+    """The unit of a variable or an output, or of one of its entries; "" if it has none."""
+    units = definition["units"]
+    return str(units.get(name, units.get(name.partition("[")[0], "")))
 
 
 def changes(old: Definition, new: Definition) -> list[str]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..pareto.arrays import Floats, Mask
 from .genes import array_of, gene_of
-from .variables import Key, Listed, Ordered, Variable, entries_of, label_of, numbers_of
+from .variables import Integer, Key, Listed, Ordered, Variable, entries_of, label_of, numbers_of
 
 
 class Encoding:
@@ -58,6 +58,24 @@ class Encoding:
     def keys(self, genes: Floats) -> list[Key]:
         """Each design's values as a journal writes them."""
         return list(zip(*[g.labels(row) for g, row in zip(self._genes, self._clipped(genes))]))
+
+    def numbers(self, genes: Floats) -> Floats:
+        """Each design's own numbers, with the place of an option for the option."""
+        columns = [
+            np.rint(row) if isinstance(entry, Listed) else gene.column(row)
+            for entry, gene, row in zip(self.entries, self._genes, self._clipped(genes))
+        ]
+        return np.column_stack(columns).astype(float, copy=False)
+
+    def design_with(self, numbers: Floats) -> dict[str, Any]:
+        """The design with one row of :meth:`numbers`."""
+
+        def value(entry: Variable, number: float) -> Any:
+            if isinstance(entry, Listed):
+                return entry.options[int(number)]
+            return int(number) if isinstance(entry, Integer) else number
+
+        return self.grouped(list(map(value, self.entries, numbers.tolist())))
 
     def grouped(self, values: Sequence[Any]) -> dict[str, Any]:
         """The design with these values in its columns."""

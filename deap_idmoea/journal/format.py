@@ -4,6 +4,7 @@ The first line describes the problem. Each later one is an evaluation or an even
 """
 
 import contextlib
+import io
 import os
 import threading
 import time
@@ -37,11 +38,15 @@ def _record(line: bytes) -> dict[str, Any] | None:
     return loads(body.decode() + "}")
 
 
-def _records(stream: BinaryIO, path: Path) -> Iterator[tuple[int, int, dict[str, Any]]]:
+def _records(
+    stream: BinaryIO, path: Path, evaluations: bool
+) -> Iterator[tuple[int, int, dict[str, Any]]]:
     """Each record with where it starts and ends. A torn last line is left out."""
     end = 0
     for number, line in enumerate(stream, 1):
         start, end = end, end + len(line)
+        if not evaluations and number > 1 and line.startswith(b'{"n":'):
+            continue
         torn = not line.endswith(b"\n")
         record = _record(line)
         if number == 1 and not (torn and _OPENING.startswith(line[: len(_OPENING)])):
@@ -67,31 +72,29 @@ def is_journal(path: Path) -> bool:
     return False
 
 
+def records_in(path: Path, *, evaluations: bool = True) -> Iterator[dict[str, Any]]:
+    """The records of a journal, which a run may be writing."""
+    with contextlib.closing(JournalReader(path)) as reader:
+        yield from (record for _, record in reader.records(evaluations=evaluations))
+
+
 def evaluations_in(path: Path) -> Iterator[dict[str, Any]]:
-    """The evaluations of a journal, which a run may be writing."""
-    if not path.is_file():
-        raise InputError(f"there is no journal {path}; check the path")
-    with path.open("rb") as stream:
-        yield from (record for _, _, record in _records(stream, path) if "variables" in record)
+    """Its evaluations alone."""
+    return (record for record in records_in(path) if "variables" in record)
 
 
-class JournalFile:
-    """The file, open and locked for one writer. Read :meth:`records` before appending."""
+class JournalReader:
+    """The file, open for reading."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._file = open_locked(path, f"the journal {path}")
         if not path.is_file():
-            self._file.close()
-            raise InputError(f"the journal {path} must be a regular file")
-        self.size, self._mend = 0, True
-        self._synced = time.monotonic()
-        self._appending = threading.Lock()
+            raise InputError(f"there is no journal {path}; check the path")
+        self.path, self.size = path, 0
         self._reader = path.open("rb")
 
-    def records(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each record, with where it starts."""
-        for start, end, record in _records(self._reader, self.path):
+    def records(self, *, evaluations: bool = True) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each record, with where it starts. It is far quicker without the evaluations."""
+        for start, end, record in _records(self._reader, self.path, evaluations):
             self.size = end
             yield start, record
 
@@ -105,6 +108,26 @@ class JournalFile:
 
     def append(self, record: dict[str, Any]) -> int:
         """Write a line, and return where it starts."""
+        raise io.UnsupportedOperation(f"the journal {self.path} is open for reading only")
+
+    def close(self) -> None:
+        """Release the file."""
+        self._reader.close()
+
+
+class JournalFile(JournalReader):
+    """The file, open and locked for one writer. Read :meth:`records` before appending."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = open_locked(path, f"the journal {path}")
+        if not path.is_file():
+            self._file.close()
+            raise InputError(f"the journal {path} must be a regular file")
+        self._mend, self._synced = True, time.monotonic()
+        self._appending = threading.Lock()
+        super().__init__(path)
+
+    def append(self, record: dict[str, Any]) -> int:
         with self._appending:
             return self._write(_line(record))
 
@@ -135,11 +158,10 @@ class JournalFile:
         self._reader = self.path.open("rb")
 
     def close(self) -> None:
-        """Release the file."""
         if not self._file.closed:
             with contextlib.suppress(OSError):
                 os.fsync(self._file.fileno())
-        self._reader.close()
+        super().close()
         self._file.close()
 
     def __del__(self) -> None:

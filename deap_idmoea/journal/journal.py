@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..files.versions import stamp
-from ..formulation.definition import changes, definition_of
+from ..formulation.definition import Definition, changes, definition_of
 from ..formulation.outcomes import Failure, Outcome, failure_in
 from ..formulation.problem import Problem, judged_for
 from ..formulation.variables import Key
 from .evidence import Evidence
-from .format import JournalFile
+from .format import JournalFile, JournalReader, records_in
 from .runs import STORED, Entry, Leg, RunLog
 from .version_1 import definition_in, evidence_in
 
@@ -20,14 +21,14 @@ Written = tuple[dict[str, Any], int]
 
 
 class Journal:
-    """A journal, open and locked. Memory holds only where each answer is.
+    """A journal, open, and locked if for ``writing``. Memory holds only where each answer is.
 
     With ``reuse`` a design is answered wherever it was evaluated before. Without, only at the
     same evaluation number, which still lets a noisy run resume.
     """
 
-    def __init__(self, path: Path, problem: Problem, *, reuse: bool) -> None:
-        self.path, self.reuse = path, reuse
+    def __init__(self, path: Path, problem: Problem, *, reuse: bool, writing: bool = True) -> None:
+        self.path, self.reuse, self._writing = path, reuse, writing
         self.seed: int | None = None
         """The last run's."""
         self._names, self._required = problem.internals.encoding.titles, problem.internals.required
@@ -37,7 +38,7 @@ class Journal:
         self._open()
 
     def _open(self) -> None:
-        self._file = JournalFile(self.path)
+        self._file = (JournalFile if self._writing else JournalReader)(self.path)
         self.evidence: Evidence | None = None
         self.runs: dict[tuple[int, str | None], RunLog] = {}
         """By seed and algorithm. Version 1 did not note the algorithm."""
@@ -237,3 +238,20 @@ class Journal:
     def close(self) -> None:
         """Release the file."""
         self._file.close()
+
+
+def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:
+    """The definition and the algorithm of the run that was started last, and its ``reuse``."""
+    definition, name, legs = dict[str, Any](), (None, None), {}
+    for record in records_in(path, evaluations=False):
+        if record.get("event") == "start":
+            name = record["seed"], record.get("algorithm")
+        elif record.get("event") == "leg":
+            legs[name] = record
+        else:
+            definition = record.get("problem", definition)
+            definition |= definition_in(record["fingerprint"]) if "fingerprint" in record else {}
+    if name[0] is None:
+        raise InputError(f"the journal {path} holds no run yet")
+    leg = legs.get(name, {"problem": definition, "settings": {}})
+    return leg["problem"], name[1], leg["settings"].get("reuse", True)

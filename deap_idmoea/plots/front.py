@@ -21,7 +21,7 @@ def draw_front(
 ) -> None:
     """Two objectives as a scatter, a third as its colour, and more as parallel coordinates."""
     labels = [literal(label) for label in labels]
-    ax.set_title(literal(title))
+    ax.set_title(literal(title), pad=26)
     tidy(ax)
     if knee is None:
         ax.text(0.5, 0.5, "No feasible design", ha="center", transform=ax.transAxes)
@@ -42,7 +42,7 @@ def draw_front(
         ax.scatter(xs, ys, s=16, color=COLOURS[0], label="front")
     ax.scatter(xs[knee], ys[knee], s=220, marker="*", color=_KNEE, edgecolor="black", label="knee")
     ax.set(xlabel=labels[0], ylabel=labels[1], xscale=scales[0], yscale=scales[1])
-    ax.legend()
+    _legend(ax)
 
 
 def _parallel(
@@ -63,4 +63,9 @@ def _parallel(
     ax.set(yticks=[], xlim=(-0.4, len(labels) - 0.6), ylim=(-0.11, 1.11))
     ax.grid(False)
     ax.spines["left"].set_visible(False)
-    ax.legend(loc="center right")
+    _legend(ax)
+
+
+def _legend(ax: Axes) -> None:
+    """Between the data and the title."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)

@@ -111,9 +111,10 @@ class OutputCautions:
                 f"{name!r} was read for no design of the first population{self.remark}",
             )
 
-    def saw_values(self, blocks: list[Floats]) -> None:
+    def saw_values(self, outputs: Mapping[str, Floats]) -> None:
         """Warn of a huge round number among ordinary ones, such as 1e30 for a failed solve."""
-        for name, block in zip(self._names, blocks):
+        for name in self._names:
+            block = outputs[name]
             if not block.size or ("sentinel", name) in self._warned:
                 continue
             top = float(np.fmax.reduce(np.abs(block), axis=None))

@@ -40,6 +40,10 @@ class History:
         """The run's own evaluations that the leg starts from."""
         return iter(())
 
+    def spent_by_each(self) -> float:
+        """The budget behind each of those. It is above 1 where designs were repeated."""
+        return 1.0
+
     def has(self, key: Key) -> bool:
         """Whether the run has an outcome for this design that it would use again."""
         return self._options.reuse and key in self.known
@@ -198,6 +202,11 @@ class JournalHistory(History):
         for entry in itertools.islice(self._run.entries, self.leg.inherited):
             if entry not in reopened and (outcome := self._outcome(entry)) is not None:
                 yield self._journal.key_of(entry), outcome
+
+    def spent_by_each(self) -> float:
+        first = set(itertools.islice(self._run.entries, self.leg.inherited))
+        first -= set(itertools.starmap(self._journal.entry, self.leg.reopened))
+        return self.leg.evaluations / max(1, len(first))
 
     def has(self, key: Key) -> bool:
         own = self.merging and key in self._run.entries and self._outcome(key) is not None

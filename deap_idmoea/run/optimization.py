@@ -10,7 +10,6 @@ from ..errors import StorageError
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
 from ..journal.watch import Files
-from ..stopping import MaxEvaluations, MaxGenerations, MaxTime
 from ..workers import interrupts
 from ..workers.pools import Map
 from .ask_tell import take_over
@@ -22,6 +21,7 @@ from .progress import Progress
 from .result import Result
 from .seeding import own_random_state
 from .session import Session
+from .status import Status
 
 
 class Interrupted(KeyboardInterrupt):
@@ -100,8 +100,12 @@ def run(
     algorithm: Algorithm,
     options: Options,
     on_files: Callable[[Files], None] | None = None,
+    on_step: Callable[[Callable[[], Result]], None] | None = None,
 ) -> Result:
-    """:func:`optimize` with its options in hand. ``on_files`` is told what evaluations read."""
+    """:func:`optimize` with its options in hand. ``on_files`` is told what evaluations read.
+
+    ``on_step`` is called after every evaluation and generation, with a way to the result so far.
+    """
     function_of(problem)
     with own_random_state(), interrupts.caught(), ExitStack() as stack:
         session = stack.enter_context(closing(Session(problem, algorithm, options)))
@@ -109,10 +113,14 @@ def run(
         take_over(options.journal)
         dispatcher.begin()
         display = stack.enter_context(closing(Progress(problem.name, shown=options.progress)))
+        status = Status(session)
 
         def show() -> None:
+            status.note_replay()
             if display.due:
-                display.update(*_status(session))
+                display.update(*status())
+            if on_step and not (session.done or status.replaying):
+                on_step(session.result)
 
         try:
             with interrupts.Held():
@@ -125,15 +133,3 @@ def run(
                 with suppress(StorageError):  # it must not hide why the run ended
                     session.guard.after_calls()
         return dataclasses.replace(session.result(), advice=dispatcher.advice())
-
-
-def _status(session: Session) -> tuple[float | None, str]:
-    state, evaluations = session.state, session.evaluations
-    used = {MaxGenerations: state.generation, MaxEvaluations: evaluations, MaxTime: state.seconds}
-    shares = [
-        used[type(rule)] / (getattr(rule, "n", None) or getattr(rule, "seconds", 0) or 1)
-        for rule in session.setup.rules
-        if type(rule) in used
-    ]
-    text = f"generation {state.generation}, {evaluations:,} evaluations, front {len(state.front)}"
-    return max(shares, default=None), text

@@ -18,13 +18,15 @@ class Progress:
         self._next = 0.0
         self._bar: Any = None
         if shown and sys.stderr.isatty():
-            from rich import console, progress
+            from rich import console, progress, table
 
             self._bar = progress.Progress(
                 progress.TextColumn("{task.description}", markup=False),
                 progress.BarColumn(bar_width=16),
-                progress.TextColumn("{task.fields[text]}", markup=False),
                 progress.TimeElapsedColumn(),
+                progress.TextColumn(
+                    "{task.fields[text]}", markup=False, table_column=table.Column(no_wrap=False)
+                ),
                 console=console.Console(stderr=True),
                 transient=True,
                 redirect_stdout=sys.stdout.isatty(),

@@ -1,7 +1,7 @@
 """What a run found, and its files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,19 +9,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from deap import tools
 
+from ..decision.choosing import best_row, knee_of, weighted_pick
+from ..decision.evaluations import Evaluations
+from ..decision.notation import suits_logarithm
+from ..decision.record import Record
+from ..decision.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, unknown
 from ..files.atomic import write_csv
-from ..files.tables import column_titles
 from ..files.values import plain
 from ..files.versions import read_json, write_json
-from ..formulation.definition import axis_labels, by_columns, logarithmic_in, vectors_in
-from ..formulation.variables import label_of
+from ..formulation.constraints import Constraint
+from ..formulation.definition import axis_labels, logarithmic_in, vectors_in
 from ..pareto.arrays import HUGE, Floats
+from .front_table import front_html, front_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RESULT_FILES = "front.csv", "front.png", "result.json"
+RUNNING, INTERRUPTED = "running", "interrupted"
+"""The ``stop_reason`` of a run that has not come to its end."""
+_ROWS_SHOWN = 12
+"""In a notebook, besides the ends and the knee."""
 
 
 @dataclass(frozen=True)
@@ -77,12 +86,26 @@ class Result:
     population: list[Design]
     logbook: Any = field(compare=False)
     advice: Sequence[str] = field(default=(), compare=False)
+    internals: Record | None = field(default=None, compare=False)
+    """The run's evaluations. It is no part of the public interface."""
 
     def __repr__(self) -> str:
         return (
             f"<Result of {self.algorithm} on {self.problem['name']!r}, seed {self.seed}: "
             f"{len(self.front)} designs on the front after {self.evaluations} evaluations>"
         )
+
+    def _repr_html_(self) -> str:
+        labels: dict[int, list[str]] = {}
+        for label, design in notable(self).items() if self.front else ():
+            labels.setdefault(self.front.index(design), []).append(label)
+        spread = np.linspace(0, len(self.front) - 1, min(len(self.front), _ROWS_SHOWN))
+        designs = {
+            ", ".join([str(row), *labels.get(row, ())]): self.front[row]
+            for row in sorted({*labels, *spread.round().astype(int).tolist()})
+        } or notable(self)
+        rows = {label: (design.variables, design.outputs) for label, design in designs.items()}
+        return front_html(self.problem, rows, repr(self)[1:-1])
 
     @property
     def failures(self) -> int:
@@ -102,11 +125,7 @@ class Result:
         A front with no bulge has no knee; then this is the design of equal weights. Objectives in
         ``log_scale`` count by their logarithm.
         """
-        scaled = self._scaled()
-        sums = scaled.sum(axis=1)
-        if sums.min() < sums[scaled.argmin(axis=0)].min() - 0.02:
-            return self.front[sums.argmin()]
-        return self.pick([1.0] * scaled.shape[1])
+        return self.front[knee_of(self._scaled())]
 
     def pick(self, weights: Sequence[float] | Mapping[str, float]) -> Design:
         """The design whose worst weighted distance from the ideal is least.
@@ -125,8 +144,51 @@ class Result:
             raise InputError(
                 f"give one weight for each of {', '.join(names)}: none negative, and not all 0"
             )
-        scaled = self._scaled()
-        return self.front[np.lexsort((scaled.sum(axis=1), (scaled * shares).max(axis=1)))[0]]
+        return self.front[weighted_pick(self._scaled(), shares)]
+
+    def best(self, output: str, where: Constraint | Iterable[Constraint] = ()) -> Design:
+        """The best evaluated feasible design in an objective that also meets ``where``.
+
+        Those constraints may be on any numeric output or variable.
+
+        >>> from deap_idmoea import AtMost, MaxGenerations, optimize
+        >>> result = optimize("welded_beam", seed=1, stop=MaxGenerations(20))
+        >>> result.best("cost", where=[AtMost("deflection", 0.002)]).outputs["deflection"] <= 0.002
+        True
+        """
+        record = record_of(self)
+        whole = [*self.nondominated, *(design for design in self.population if design.feasible)]
+        table = table_of(self, whole).joined(record.evaluations)
+        row = best_row(table, output, where)
+        return whole[row] if row < len(whole) else design_at(record, table, row)
+
+    def sensitivity(self, design: Design, objective: str) -> dict[str, float]:
+        """What each limit costs at a feasible design, estimated from the evaluations near it.
+
+        By constrained output, and by variable on a bound, this is the objective's change per unit
+        of that limit or bound, with the other objectives no worse. At the front's best design in
+        ``objective`` they are free. A slack limit has 0, and NaN is where the data can't tell.
+        """
+        if not isinstance(design, Design):
+            raise InputError(
+                f"give one of the result's designs, such as knee(), not {design!r:.80}"
+            )
+        return by_name(prices(record_of(self).evaluations, table_of(self, [design]), objective))
+
+    def to_frame(self) -> Any:
+        """The front as a pandas frame, with the columns of ``front.csv``."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_frame needs pandas: pip install pandas") from None
+        header, rows = front_table(self.problem, [(d.variables, d.outputs) for d in self.front])
+        return pandas.DataFrame(rows, columns=header)
+
+    def page(self, path: str | os.PathLike[str]) -> Path:
+        """Write the run's page, as one HTML file that works offline; return its path."""
+        from ..report.run_page import write_priced_page
+
+        return write_priced_page(self, Path(path))
 
     def _scaled(self) -> Floats:
         if not self.front:
@@ -152,7 +214,10 @@ class Result:
             ax,
             self.objectives,
             axis_labels(self.problem),
-            logarithmic_in(self.problem),
+            [
+                stated or suits_logarithm(values)
+                for stated, values in zip(logarithmic_in(self.problem), self.objectives.T)
+            ],
             knee,
             title,
         )
@@ -163,50 +228,59 @@ class Result:
         from ..plots.style import new_figure, save_figure
 
         paths = [Path(folder, name) for name in RESULT_FILES]
-        write_json(paths[2], "result", self._stored())
-        self._write_front(paths[0])
+        save_data(self, Path(folder))
         figure = new_figure()
         self.plot(figure.add_subplot())
         save_figure(figure, paths[1])
         return paths
 
-    def _write_front(self, path: Path) -> None:
-        vectors, limited = (
-            vectors_in(self.problem),
-            {c["output"] for c in self.problem["constraints"]},
-        )
-        variables = [
-            f"{variable['name']}[{i}]" if "size" in variable else variable["name"]
-            for variable in self.problem["variables"]
-            for i in range(variable.get("size", 1))
-        ]
-        front = [
-            (by_columns(d.variables, vectors), by_columns(d.outputs, limited)) for d in self.front
-        ]
-        names = [*self.problem["objectives"], *(name for _, found in front for name in found)]
-        outputs = [  # a variable that is also an output needs only one column
-            name
-            for name in dict.fromkeys(names)
-            if name not in variables
-            or any(found.get(name) != label_of(given[name]) for given, found in front)
-        ]
-        rows = (
-            [*(label_of(given[name]) for name in variables), *map(found.get, outputs)]
-            for given, found in front
-        )
-        write_csv(path, column_titles(variables, outputs), rows)
 
-    def _stored(self) -> dict[str, Any]:
-        def entry(design: Design) -> dict[str, Any]:
-            return plain(vars(design))
+def notable(result: Result) -> dict[str, Design]:
+    """The designs worth a first look: the front's ends and its knee, or else the closest."""
+    if not result.front:
+        return {"closest": result.closest} if result.closest else {}
+    ends = {f"best {name}": result.pick({name: 1}) for name in result.problem["objectives"]}
+    return ends | {"knee": result.knee()}
 
-        stored = {name: value for name, value in vars(self).items() if name != "advice"}
-        stored["closest"] = self.closest and entry(self.closest)
-        for name in ("front", "nondominated", "population"):
-            stored[name] = [entry(design) for design in stored[name]]
-        if len(self.nondominated) == len(self.front):
-            del stored["nondominated"]
-        return stored | {"logbook": plain(list(self.logbook))}
+
+def record_of(result: Result) -> Record:
+    """A result's evaluations. One that never kept them has only its own designs."""
+    if result.internals is None:
+        record, closest = Record(result.problem), [result.closest] if result.closest else []
+        designs = [*result.nondominated, *result.population, *closest]
+        record.stand_in([(d.variables, d.outputs) for d in designs if d.violation < np.inf])
+        object.__setattr__(result, "internals", record)
+    assert result.internals is not None
+    return result.internals
+
+
+def table_of(result: Result, designs: Sequence[Design]) -> Evaluations:
+    """Some of a result's designs, in the form of its evaluations."""
+    return record_of(result).table_of([(design.variables, design.outputs) for design in designs])
+
+
+def design_at(record: Record, table: Evaluations, row: int) -> Design:
+    """One row of some evaluations."""
+    variables = record.encoding.design_with(table.variables[row])
+    return Design(variables, table.outputs_at(row), float(table.violations[row]))
+
+
+def save_data(result: Result, folder: Path) -> None:
+    """Write ``result.json`` and ``front.csv``."""
+
+    def entry(design: Design) -> dict[str, Any]:
+        return plain(vars(design))
+
+    stored = {k: value for k, value in vars(result).items() if k not in ("advice", "internals")}
+    stored["closest"] = result.closest and entry(result.closest)
+    for name in ("front", "nondominated", "population"):
+        stored[name] = [entry(design) for design in stored[name]]
+    if len(result.nondominated) == len(result.front):
+        del stored["nondominated"]
+    stored |= {"logbook": plain(list(result.logbook)), "record": record_of(result).stored()}
+    write_json(folder / RESULT_FILES[2], "result", stored)
+    rows = [(design.variables, design.outputs) for design in result.front]
+    write_csv(folder / RESULT_FILES[0], *front_table(result.problem, rows))
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -223,8 +297,10 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         for row in stored["logbook"]:
             logbook.header = list(row)
             logbook.record(**row)
+        if "record" in stored:  # version 1 had none
+            stored["internals"] = Record.from_stored(stored["problem"], stored.pop("record"))
         return Result(**stored | {"logbook": logbook})
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
 
 

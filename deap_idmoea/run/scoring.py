@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..decision.columns import Columns, further_in_columns, further_in_rows
 from ..errors import InputError
 from ..fitness import assign_all
 from ..formulation.outcomes import Failure, Outcome, failure_in, outcome_of
@@ -14,6 +15,7 @@ from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem
 from ..pareto.arrays import Floats
 from ..tools.cohort import Cohort
+from ..tools.individuals import matrix
 
 
 @dataclass
@@ -45,6 +47,20 @@ class Answers:
         return rows_of({name: column[row : row + 1] for name, column in self.columns.items()})[0]
 
 
+class Scored(NamedTuple):
+    """Individuals that have their fitness, with their genes, outputs and failures."""
+
+    cohort: Cohort
+    genes: Floats
+    outputs: Columns
+    failures: dict[int, Failure]
+
+    @property
+    def infeasible(self) -> int:
+        """How many did not fail, but break a constraint."""
+        return int(np.count_nonzero(self.cohort.violations)) - len(self.failures)
+
+
 def weights_of(problem: Problem) -> tuple[float, ...]:
     """DEAP's weights for the objectives' directions."""
     return tuple(-1.0 if way == "min" else 1.0 for way in problem.objectives.values())
@@ -55,6 +71,7 @@ class Scorer:
 
     def __init__(self, problem: Problem) -> None:
         self._required = required = problem.internals.required
+        self._width = problem.internals.encoding.width
         self._weights = np.array(weights_of(problem))[:, None]
         self._logarithmic = [required.objectives.index(name) for name in required.logarithmic]
         self._lengths: dict[str, int] = {}
@@ -147,6 +164,18 @@ class Scorer:
         assign_all(fitnesses, zip(*wvalues.tolist()), limits, violations.tolist(), answers)
         cohort.costs, cohort.violations = np.negative(wvalues.T, order="C"), violations
         return failures
+
+    def scored(self, cohort: Cohort, answers: Answers, genes: Floats | None = None) -> Scored:
+        """:meth:`score`, for a run that keeps its evaluations."""
+        blocks, names = self.values(answers, len(cohort)), self._required.names
+        outputs = {name: each[0] if len(each) == 1 else each.T for name, each in zip(names, blocks)}
+        if answers.columns is None:
+            outputs |= further_in_rows(answers.rows, names)
+        elif len(answers.columns) > len(names):
+            outputs |= further_in_columns(answers.columns, names)
+        if genes is None:
+            genes = matrix(cohort).reshape(len(cohort), self._width)
+        return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks))
 
     def _settle(
         self, rows: list[int], answers: Answers, constraints: Floats, violations: Floats

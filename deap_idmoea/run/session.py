@@ -22,15 +22,15 @@ from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
 from .cautions import OutputCautions, review_definition
 from .evaluator import Observations
-from .findings import Findings
+from .findings import Findings, Tally
 from .first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .history import History, JournalHistory
 from .known import known_evaluations
 from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
-from .result import Result
-from .scoring import Answers, Scorer
+from .result import INTERRUPTED, RUNNING, Result
+from .scoring import Answers, Scored, Scorer
 from .seeding import seed_globals
 
 AtOnce = Callable[[Floats, int], dict[str, Any] | None]
@@ -124,6 +124,7 @@ class Session:
         taken: set[Key] = set()
         self._members = 0
         self._seed_step(advancing=False)
+        each_spent = self.history.spent_by_each()
         for own, earlier in ((False, iter(self._known.items())), (True, self.history.inherited())):
             while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
                 interrupts.check()
@@ -133,12 +134,12 @@ class Session:
                 cohort = Cohort(self._first.individuals_of(list(itertools.compress(keys, inside))))
                 if cohort:
                     answers = Answers.of([each for _, each in itertools.compress(part, inside)])
-                    failures = self._scorer.score(cohort, answers)
+                    scored = self._scorer.scored(cohort, answers)
                     for individual in cohort:
                         detach(individual.fitness)
-                    self._members += len(cohort) - len(failures)
+                    self._members += len(cohort) - len(scored.failures)
                     take_in(self.state, cohort, self.setup.size, self.setup.toolbox)
-                    self.findings.inherit(cohort, failures if own else None)
+                    self.findings.inherit(scored, own * each_spent * len(part))
         return taken
 
     def _seed_step(self, *, advancing: bool = True) -> None:
@@ -219,7 +220,7 @@ class Session:
 
     def advance(self) -> None:
         """Hand the loop what has been answered, and post what it proposes next."""
-        answered = self.requests.take_answered()
+        answered, genes = self.requests.take_answered(), None
         if self._unopened:
             assert self._at_once is not None
             genes = matrix(self._proposed)
@@ -229,12 +230,11 @@ class Session:
             arrived, answers = self._proposed, Answers(columns=columns)
             self._number += len(arrived)
         else:
-            arrived = Cohort([request.individual for request in answered])
-            answers = Answers.of([request.outcome for request in answered if request.outcome])
-        values = self._scorer.values(answers, len(arrived))
-        failures = self._scorer.score(arrived, answers, values)
-        self._cautions.saw_values(values)
-        self.findings.count(arrived, failures)
+            arrived, answers = _arrivals(answered)
+        scored = self._scorer.scored(arrived, answers, genes)
+        failures = scored.failures
+        self._cautions.saw_values(scored.outputs)
+        self.findings.count(scored)
         self._first_failures.saw(arrived, answers, failures)
         if not self._goes_to_the_loop(arrived, failures):
             return
@@ -292,22 +292,30 @@ class Session:
 
     def result(self, interrupted: bool = False) -> Result:
         """The result so far, with the evaluations that the loop has not had yet."""
-        answered = self.requests.answered
-        late = Cohort([request.individual for request in answered])
-        answers = Answers.of([request.outcome for request in answered if request.outcome])
         return self.findings.result(
-            late,
-            self._scorer.score(late, answers),
+            self._late(),
             self.setup,
             self.options.front_size,
             seed=self.seed,
-            stop_reason="interrupted" if interrupted else self.state.stop_reason or "running",
+            stop_reason=INTERRUPTED if interrupted else self.state.stop_reason or RUNNING,
         )
+
+    def tally(self) -> Tally:
+        """The counts so far."""
+        return self.findings.tally(self._late())
+
+    def _late(self) -> Scored:
+        return self._scorer.scored(*_arrivals(self.requests.answered))
 
     def close(self) -> None:
         """Release the journal."""
         if self._journal is not None:
             self._journal.close()
+
+
+def _arrivals(answered: list[Request]) -> tuple[Cohort, Answers]:
+    outcomes = [request.outcome for request in answered if request.outcome]
+    return Cohort([request.individual for request in answered]), Answers.of(outcomes)
 
 
 class _Fired:

@@ -16,7 +16,13 @@ def test_a_run_says_why_it_stopped_what_it_found_and_what_it_wrote(idmoea):
     for words in ("limit on generations", "best cost", "knee", "active constraints", "front.png"):
         assert words in output
     folder = Path("results/welded_beam")
-    assert sorted(os.listdir(folder)) == ["front.csv", "front.png", "journal.jsonl", "result.json"]
+    assert sorted(os.listdir(folder)) == [
+        "front.csv",
+        "front.html",
+        "front.png",
+        "journal.jsonl",
+        "result.json",
+    ]
     assert f"{load_result(folder).knee().outputs['cost']:.5g}" in output
     assert "3,000 reused" in idmoea("run", "welded_beam", "--generations", 30)[1]
     assert idmoea("export", folder)[0] == 0 and len(read_csv(folder / "journal.csv")) > 2000
@@ -68,6 +74,7 @@ def test_only_the_users_own_error_has_a_traceback(idmoea):
         ("study", "--out"),
         ("report nowhere", "no study"),
         ("assess absent.txt --out o", "absent.txt"),
+        ("show nowhere", "no journal and no result"),
         ("export absent.jsonl", "no journal"),
     ],
 )

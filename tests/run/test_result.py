@@ -2,6 +2,8 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
+import pandas
 import pytest
 from matplotlib import pyplot
 from support import bracket, bracket_problem, read_csv
@@ -62,3 +64,35 @@ def test_the_plot_names_its_axes_and_marks_the_knee():
     knee = result.knee().outputs
     assert ax.collections[-1].get_offsets().tolist() == [[knee["cost"], knee["deflection"]]]
     pyplot.close(ax.figure)
+
+
+def test_axes_are_logarithmic_where_that_suits_and_the_legend_is_off_the_data():
+    ax = curve(lambda x: 10 ** (4 * x)).plot()
+    ax.figure.canvas.draw()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+    assert not ax.get_legend().get_window_extent().padded(-1).overlaps(ax.bbox)
+    pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize("power", [0.5, 1, 2])
+def test_with_five_objectives_the_knee_is_no_corner(power):
+    def evaluate(x, slack):
+        return dict(zip("abcde", (1 + slack) * x / np.linalg.norm(x, power)))
+
+    variables = [Real("x", 0, 1, size=5), Real("slack", 0, 0.1)]
+    problem = Problem("p", variables, dict.fromkeys("abcde", "min"), evaluate=evaluate)
+    rng = np.random.default_rng(1)
+    points = np.vstack([np.eye(5) + 0.01, rng.random((200, 5)) ** 3])
+    designs = [{"x": x / x.max(), "slack": 0.1 * rng.random() * (x.max() < 1)} for x in points]
+    result = optimize(problem, seed=1, initial=designs, population=205, stop=MaxGenerations(1))
+    assert max(result.knee().outputs.values()) < 0.75
+
+
+def test_a_frame_has_the_columns_of_the_csv_and_a_notebook_gets_a_table():
+    problem = bracket_problem(name="<b>", units={"width": "m"})
+    result = optimize(problem, seed=1, stop=MaxGenerations(5))
+    table = pandas.read_csv(result.save("out")[0])
+    pandas.testing.assert_frame_equal(result.to_frame(), table)
+    html = result._repr_html_()
+    assert "<b>" not in html and "knee</th>" in html and html.count("<tr>") < 18
+    assert f"{result.knee().variables['width']:.5g} m<" in html

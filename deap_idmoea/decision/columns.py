@@ -1,0 +1,98 @@
+"""Outputs as columns: made from dicts, joined, and packed for files."""
+
+import base64
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pareto.arrays import HUGE, Floats
+
+Columns: TypeAlias = dict[str, NDArray[Any]]
+"""Outputs by name. Numbers are floats, with a column per entry of an array, and NaN where there is
+none. Text and booleans are objects."""
+
+_TEXT_WIDTH = 6
+"""A column of text takes as much room as this many of numbers."""
+_LONGEST_TEXT = 40
+
+
+def named_and_further(rows: Sequence[Mapping[str, Any]], named: Iterable[str]) -> Columns:
+    """The ``named`` outputs of some designs, which are numbers or arrays, and the further ones."""
+    columns = {}
+    for name in named:
+        cells = [row.get(name, np.nan) for row in rows]
+        if width := max((len(cell) for cell in cells if isinstance(cell, list)), default=0):
+            cells = [cell if isinstance(cell, list) else [cell] * width for cell in cells]
+        columns[name] = np.array(cells, float)
+    return columns | further_in_rows(rows, columns)
+
+
+def further_in_rows(rows: Sequence[Mapping[str, Any] | None], named: Iterable[str]) -> Columns:
+    """The single numbers and short texts among some designs' outputs, apart from the ``named``."""
+    found = [row or {} for row in rows]
+    if not (further := set().union(*found).difference(named)):
+        return {}
+    names = dict.fromkeys(name for row in found for name in row if name in further)
+    return _simple({name: [row.get(name, np.nan) for row in found] for name in names})
+
+
+def further_in_columns(columns: Mapping[str, Any], named: Collection[str]) -> Columns:
+    """The same among the outputs of a vectorized function."""
+    further = {name: each for name, each in columns.items() if name not in named and each.ndim == 1}
+    numeric = {name: each for name, each in further.items() if each.dtype.kind in "fiu"}
+    return {name: each.astype(float, copy=False) for name, each in numeric.items()} | _simple(
+        {name: each.tolist() for name, each in further.items() if name not in numeric}
+    )
+
+
+def _simple(outputs: Mapping[str, list[Any]]) -> Columns:
+    columns = {}
+    for name, cells in outputs.items():
+        cells = list(map(_simple_cell, cells))
+        if set(map(type, cells)) != {float}:
+            columns[name] = np.array(cells, object)
+        elif not np.isnan(cells).all():
+            columns[name] = np.array(cells)
+    return columns
+
+
+def _simple_cell(cell: Any) -> Any:
+    if type(cell) in (float, bool) or (type(cell) is str and len(cell) <= _LONGEST_TEXT):
+        return cell
+    return float(cell) if type(cell) is int and abs(cell) < HUGE else np.nan
+
+
+def width_of(variables: Floats, outputs: Columns) -> int:
+    """The room that one evaluation takes, in numbers."""
+    return variables.shape[1] + sum(
+        _TEXT_WIDTH if column.dtype == object else int(np.prod(column.shape[1:]))
+        for column in outputs.values()
+    )
+
+
+def joined_columns(parts: Sequence[Columns], sizes: Sequence[int]) -> Columns:
+    """Parts of these sizes, end to end. Not every part need have every output."""
+    joined = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        pieces = [part.get(name, np.full(size, np.nan)) for part, size in zip(parts, sizes)]
+        if widths := [piece.shape[1] for piece in pieces if piece.ndim == 2]:
+            pieces = [
+                piece if piece.ndim == 2 else np.repeat(piece[:, None], max(widths), axis=1)
+                for piece in pieces
+            ]
+        joined[name] = np.concatenate(pieces)
+    return joined
+
+
+def packed(numbers: Floats) -> dict[str, Any]:
+    """An array as its shape, and its little-endian doubles in base64."""
+    data = base64.b64encode(numbers.astype("<f8").tobytes()).decode()
+    return {"shape": list(numbers.shape), "doubles": data}
+
+
+def unpacked(stored: Mapping[str, Any]) -> Floats:
+    """The inverse of :func:`packed`."""
+    data = base64.b64decode(stored["doubles"], validate=True)
+    return np.frombuffer(data, "<f8").reshape(stored["shape"]).astype(float)

@@ -1,0 +1,60 @@
+"""Numbers as engineers write them and draw them."""
+
+import math
+
+import numpy as np
+
+from ..pareto.arrays import Floats
+
+_PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"]))
+PREFIXED = (
+    *("m", "s", "A", "V", "W", "Hz", "F", "H", "Ω", "ohm", "Ohm", "S"),
+    *("N", "Pa", "J", "Wb", "VA", "Wh", "Ah", "N m", "Nm", "N/m", "V/s", "m/s"),
+)
+"""Units that take an SI prefix with no risk of being misread."""
+_PLAIN = 0.01, 1e5
+"""With any other unit, numbers in this range are written out."""
+_LEAST_RATIO = 30
+
+
+def quantity(value: float, unit: str = "", digits: int = 5) -> str:
+    """With an SI prefix where the unit takes one, or else an exponent that is a multiple of 3.
+
+    >>> quantity(4.7e-12, "F"), quantity(0.00044, "in"), quantity(999.9996, "Hz"), quantity(2e-7)
+    ('4.7 pF', '440e-6 in', '1 kHz', '2e-07')
+    """
+    if not unit or not value or not math.isfinite(value):
+        return f"{value:.{digits}g} {unit}".rstrip()
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    power = int(exponent) // 3 * 3
+    scaled = f"{float(mantissa) * 10 ** (int(exponent) - power):g}"
+    if unit in PREFIXED and power in _PREFIXES:
+        return f"{scaled} {_PREFIXES[power]}{unit}"
+    if _PLAIN[0] <= abs(value) < _PLAIN[1]:
+        return f"{float(f'{mantissa}e{exponent}'):g} {unit}"
+    return f"{scaled}e{power} {unit}"
+
+
+def percent(share: float) -> str:
+    """A share with two digits.
+
+    >>> percent(0.025), percent(0.00004), percent(1.2)
+    ('2.5%', '0.004%', '120%')
+    """
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def suits_logarithm(values: Floats) -> bool:
+    """Whether positive values span well over a decade, and spread more evenly in the logarithm.
+
+    >>> suits_logarithm(np.geomspace(1, 1000, 9)), suits_logarithm(np.linspace(1e-9, 1, 9))
+    (True, False)
+    """
+    values = values[np.isfinite(values)]
+    if not len(values) or values.min() <= 0 or values.max() / _LEAST_RATIO < values.min():
+        return False
+    plain, logarithmic = (
+        np.abs((np.sort(x) - x.min()) / np.ptp(x) - np.linspace(0, 1, len(x))).mean()
+        for x in (values, np.log(values))
+    )
+    return bool(logarithmic < plain)

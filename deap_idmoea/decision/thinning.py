@@ -1,0 +1,87 @@
+"""Too many evaluations cut down to those that bear on a decision."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..pareto.arrays import Floats, Indices
+from ..pareto.ranking import nondominated
+from .columns import width_of
+from .evaluations import Evaluations
+from .limits import NEAR, limits_of
+
+_MOST_NUMBERS = 700_000
+"""As doubles in base64, beside the plotting library, this many keep a page below 15 MB."""
+_MOST_ROWS = 40_000, 12_000
+"""A page finds the front of this many at once: the first for two objectives, the next for more."""
+_CONTENDERS = 0.9
+"""The share of the room that contenders may take. The rest shows the background."""
+_FINEST, _COARSER = 2.0**-14, 1.5
+"""The first cell of a grid, as a share of the points' span, and the factor on it."""
+
+
+class Loss(IntEnum):
+    """What thinning has left out."""
+
+    NOTHING = 0
+    BACKGROUND = 1
+    """Only evaluations that reach no front while every limit stays within ``NEAR`` of its size."""
+    NEIGHBOURS = 2
+    """Also some that would, each for one that is kept close beside it."""
+    UNRECORDED = 3
+    """All but the front and the last population, in a result of format version 1."""
+
+
+def room_for(objectives: int, width: int) -> int:
+    """How many evaluations of this width are kept."""
+    return max(100, min(_MOST_ROWS[objectives > 2], _MOST_NUMBERS // width))
+
+
+def thinned(evaluations: Evaluations) -> tuple[Evaluations, Loss]:
+    """No more evaluations than there is room for, in their order."""
+    width = width_of(evaluations.variables, evaluations.outputs)
+    room = room_for(evaluations.costs.shape[1], width)
+    if len(evaluations) <= room:
+        return evaluations, Loss.NOTHING
+    rows, points = _contenders(evaluations)
+    loss, most = Loss.BACKGROUND, int(_CONTENDERS * room)
+    if len(rows) > most:
+        front = evaluations.front[sparse(evaluations.costs[evaluations.front], most // 2)]
+        rows, loss = np.union1d(front, rows[sparse(points, most - len(front))]), Loss.NEIGHBOURS
+    if not evaluations.feasible.any():
+        rows = np.union1d(rows, [evaluations.violations.argmin()])
+    others = np.setdiff1d(np.arange(len(evaluations)), rows, assume_unique=True)
+    places = np.linspace(0, len(others) - 1, room - len(rows)).astype(np.intp)
+    return evaluations.take(np.union1d(rows, others[places])), loss
+
+
+def _contenders(evaluations: Evaluations) -> tuple[Indices, Floats]:
+    """The rows that are on the front for some limits near the present ones, and their points.
+
+    A design is on one of those fronts if and only if it is on the front of the tightest such limits
+    that it meets. So these are the non-dominated in the objectives and the excesses together.
+    """
+    costs = evaluations.costs
+    excesses = np.reshape(
+        [evaluations.excess(limit.constraint) / limit.size for limit in limits_of(evaluations)],
+        (-1, len(costs)),
+    ).T
+    rows = (np.isfinite(costs[:, 0]) & (excesses <= NEAR).all(axis=1)).nonzero()[0]
+    excesses = np.maximum(excesses[rows], -NEAR)
+    points = np.hstack([costs[rows], excesses[:, (excesses > -NEAR).any(axis=0)]])
+    best = nondominated(points)
+    return rows[best], points[best]
+
+
+def sparse(points: Floats, most: int) -> Indices:
+    """The rows of at most that many points: the ends, and the best in each cell of a grid."""
+    if len(points) <= most:
+        return np.arange(len(points))
+    spans = np.ptp(points, axis=0)
+    scaled = (points - points.min(axis=0)) / np.where(spans > 0, spans, 1.0)
+    rows, ends, cell = scaled.sum(axis=1).argsort(), scaled.argmin(axis=0), _FINEST
+    weights = np.random.default_rng(0).random(points.shape[1])  # they number the cells
+    while len(rows) > max(1, most - len(ends)):
+        cells = np.floor(scaled[rows] / cell) @ weights
+        rows, cell = rows[np.sort(np.unique(cells, return_index=True)[1])], cell * _COARSER
+    return np.union1d(rows, ends)

@@ -1,0 +1,92 @@
+// The chosen designs side by side, and as text to take away.
+import { margin } from "designs";
+import { SIGNS } from "limits";
+import { byId, element, LETTERS, ownValue, quantity, shown } from "numbers";
+
+const tag = (text, kind = "") => element("span", { className: `tag ${kind}` }, ` ${text}`);
+
+function boundOf(column, value, share) {
+  if (!column.bounds) return [];
+  const [low, high, at] = [...column.bounds, value].map(column.searchedInLog ? Math.log : Number);
+  if (at - low <= share * (high - low)) return [tag("lower bound")];
+  return high - at <= share * (high - low) ? [tag("upper bound")] : [];
+}
+
+function marginOf(limit, level, design, shares) {
+  const entries = limit.entries.map(({ title }) => margin(limit, level, design.values.get(title)));
+  const room = Math.min(...entries);
+  if (Number.isNaN(room)) return ["unknown"];
+  const text = quantity(room, limit.column.unit, 3);
+  if (room < 0) return [text, tag("broken", "broken")];
+  if (room <= shares.on * limit.size) return [text, tag("on the limit")];
+  return room <= shares.near * limit.size ? [text, tag("near")] : [text];
+}
+
+export function drawComparison({ designs, chosen, levels }, onRemove) {
+  const row = (title, cell) =>
+    element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, title),
+      ...chosen.map((design) => element("td", {}, ...cell(design))),
+    );
+  const values = (columns) =>
+    columns.map((column) =>
+      row(column.title, (design) => {
+        const value = design.values.get(column.title) ?? NaN;
+        return [shown(column, value), ...boundOf(column, value, designs.shares.bound)];
+      }),
+    );
+  const margins = designs.limits.map((limit, place) =>
+    row(`${limit.output} ${SIGNS[limit.kind]} ${quantity(levels[place], limit.column.unit)}`, (d) =>
+      marginOf(limit, levels[place], d, designs.shares),
+    ),
+  );
+  const group = (title, rows) => {
+    const heading = element("th", { colSpan: 1 + chosen.length, scope: "rowgroup" }, title);
+    return rows.length ? [element("tbody", {}, element("tr", {}, heading), ...rows)] : [];
+  };
+  const heads = chosen.map((design, place) => {
+    const ariaLabel = `Remove ${LETTERS[place]}`;
+    const remove = element("button", { ariaLabel, onclick: () => onRemove(design) }, "×");
+    const name = design.label ? `${LETTERS[place]}: ${design.label} ` : `${LETTERS[place]} `;
+    return element("th", { scope: "col" }, name, remove);
+  });
+  const outputs = designs.axes.filter(({ role }) => role !== "objective" && role !== "variable");
+  const parts = [
+    element("thead", {}, element("tr", {}, element("td"), ...heads)),
+    ...group("Objectives", values(designs.objectives)),
+    ...group("Margin to each limit", margins),
+    ...group("Other outputs", values(outputs)),
+    ...group("Variables", values(designs.variables)),
+  ];
+  byId("comparison").replaceChildren(...(chosen.length ? parts : []));
+  byId("copy").disabled = byId("download").disabled = !chosen.length;
+}
+
+// At full precision, with the columns of front.csv. Text that looks like a formula is guarded.
+export function asText(columns, designs, separator) {
+  const cell = (value) => {
+    if (typeof value !== "string") return Number.isNaN(value) ? "" : String(value);
+    const guarded = /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+    return /[",\t\r\n]/.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded;
+  };
+  const rows = designs.map(({ values }) => columns.map((c) => ownValue(c, values.get(c.title))));
+  const lines = [columns.map(({ title }) => title), ...rows];
+  return lines.map((line) => `${line.map(cell).join(separator)}\n`).join("");
+}
+
+export function download(name, text) {
+  const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+export async function copy(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+    byId("copied").textContent = "Copied, to paste into a spreadsheet.";
+  } catch {
+    byId("copied").textContent = "The browser does not allow copying here: download instead.";
+  }
+}

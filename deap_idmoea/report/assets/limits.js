@@ -1,0 +1,63 @@
+// The controls that move the limits, and what the move has bought.
+import { byId, element, extent, quantity, shown } from "numbers";
+
+export const SIGNS = { AtMost: "≤", AtLeast: "≥", Equal: "=" };
+const STEPS = 50;
+const REACH = 0.5; // of a limit's size, on either side
+
+// With nothing feasible, a slider must reach as far as the closest design.
+function reachOf(designs, limit) {
+  const closest = designs.notable[0] === "closest" ? designs.worst(limit, limit.value, 0) : NaN;
+  return Math.max(REACH * limit.size, 2 * Math.abs(closest - limit.value) || 0);
+}
+
+// `levels` has the moved limits by their keys.
+export function buildLimits(designs, levels, onMove) {
+  const rows = designs.limits.map((limit) => {
+    const name = `${limit.output} ${SIGNS[limit.kind]}`;
+    const step = reachOf(designs, limit) / STEPS;
+    const level = levels.get(limit.key) ?? limit.value;
+    const number = element("input", { type: "number", step: "any", value: level, ariaLabel: name });
+    const slider = element("input", { type: "range", min: -STEPS, max: STEPS, ariaLabel: name });
+    const move = (value) => {
+      if (value === limit.value || !Number.isFinite(value)) levels.delete(limit.key);
+      else levels.set(limit.key, value);
+      slider.ariaValueText = quantity(value, limit.column.unit);
+      onMove();
+    };
+    slider.value = (level - limit.value) / step;
+    slider.ariaValueText = quantity(level, limit.column.unit);
+    slider.addEventListener("input", () => {
+      const offset = slider.valueAsNumber * step;
+      number.value = offset ? Number((limit.value + offset).toPrecision(6)) : limit.value;
+      move(number.valueAsNumber);
+    });
+    number.addEventListener("input", () => {
+      slider.value = (number.valueAsNumber - limit.value) / step;
+      move(number.valueAsNumber);
+    });
+    const amount = element("span", { className: "group" }, number, limit.column.unit);
+    return element("div", { className: "limit" }, element("span", {}, name), amount, slider);
+  });
+  byId("limits").replaceChildren(...rows);
+  byId("limits-section").hidden = !rows.length;
+}
+
+export function describeMove({ designs, present, moved }) {
+  const best = (column, front) => extent(column, front)?.[column.way === "min" ? 0 : 1];
+  let text = "";
+  if (moved && !moved.front.length) text = "No evaluation meets these limits.";
+  else if (moved) {
+    const changes = designs.objectives.map((column) => {
+      const [then, now] = [moved, present].map(({ front }) => best(column, front));
+      const before = now === undefined ? "" : ` (now ${shown(column, now)})`;
+      return `${column.title} ${shown(column, then)}${then === now ? " (the same)" : before}`;
+    });
+    const old = new Set(present.front);
+    const added = moved.front.filter((row) => !old.has(row)).length.toLocaleString("en");
+    const count = moved.front.length.toLocaleString("en");
+    text = `Designs on the moved front: ${count}, of which ${added} new. Best ${changes.join(", ")}.`;
+  }
+  byId("moved").textContent = text;
+  byId("reset").disabled = !moved;
+}

@@ -1,0 +1,93 @@
+// Values as text, by the rules of decision/notation.py, and what the plots share.
+const PREFIXES = ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"];
+const prefixed = new Set();
+
+export const INK = { front: "#00446b", moved: "#d98200", other: "#b9b9b9", broken: "#b0653a" };
+export const LETTERS = ["A", "B", "C"];
+export const CONFIG = { displaylogo: false, responsive: true, displayModeBar: false };
+
+export function setPrefixed(units) {
+  for (const unit of units) prefixed.add(unit);
+}
+
+export function quantity(value, unit = "", digits = 5) {
+  if (Number.isNaN(value)) return "";
+  if (!value || !Number.isFinite(value)) return `${value} ${unit}`.trim();
+  const [mantissa, exponent] = value.toExponential(digits - 1).split("e");
+  const power = Math.floor(exponent / 3) * 3;
+  const scaled = Number((mantissa * 10 ** (exponent - power)).toPrecision(digits));
+  const prefix = PREFIXES[power / 3 + 6];
+  if (prefixed.has(unit) && prefix !== undefined) return `${scaled} ${prefix}${unit}`;
+  const plain = Math.abs(value) >= 0.01 && Math.abs(value) < 1e5;
+  return `${plain ? Number(value.toPrecision(digits)) : `${scaled}e${power}`} ${unit}`.trim();
+}
+
+// The user's own value: an option for its place.
+export function ownValue(column, value) {
+  return column.options ? (column.options[value] ?? "") : value;
+}
+
+export function shown(column, value, digits = 5) {
+  const own = ownValue(column, value);
+  if (typeof own === "string") return own;
+  return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits);
+}
+
+// Plotly reads tags and entities in its labels.
+export function literal(text) {
+  return String(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+// Ticks at 1, 2 and 5, or at decades, or at every few: Plotly's own labels would overprint.
+function logTicks([low, high]) {
+  const digits = high - low < 2.5 ? [1, 2, 5] : [1];
+  const every = Math.ceil((high - low) / 7);
+  const ticks = [];
+  for (let power = Math.floor(low / every) * every; power <= high; power += every) {
+    ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)));
+  }
+  return ticks;
+}
+
+export function axisFor(column, log, range) {
+  const way = column.way === "max" ? ", maximised" : "";
+  const title = literal(column.title + (column.unit ? ` (${column.unit})` : "") + way);
+  const axis = { title: { text: title }, automargin: true, zeroline: false, gridcolor: "#ececec" };
+  if (column.options) {
+    const every = Math.ceil(column.options.length / 12);
+    axis.tickvals = column.options.map((_, place) => place).filter((place) => place % every === 0);
+    axis.ticktext = axis.tickvals.map((place) => literal(shown(column, place)));
+  }
+  if (log && range && range[1] - range[0] > 1) {
+    axis.tickvals = logTicks(range);
+    const unit = prefixed.has(column.unit) ? column.unit : "";
+    axis.ticktext = axis.tickvals.map((tick) => literal(quantity(tick, unit)));
+  }
+  axis.exponentformat = prefixed.has(column.unit) ? "SI" : "power";
+  const type = log ? "log" : "linear";
+  return { ...axis, type, range, autorange: !range, minorloglabels: "complete" };
+}
+
+// The least and greatest of some rows' values, in logarithms if asked; null if there are none.
+export function extent(column, rows, log) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const row of rows) {
+    const value = log ? Math.log10(column.values[row]) : column.values[row];
+    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  return low <= high ? [low, high] : null;
+}
+
+export function sample(rows, most) {
+  if (rows.length <= most) return rows;
+  const step = (rows.length - 1) / (most - 1);
+  return Array.from({ length: most }, (_, place) => rows[Math.round(place * step)]);
+}
+
+export function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+export const byId = (id) => document.getElementById(id);

@@ -1,0 +1,213 @@
+// The page's state, and its controls. Every change draws it all again from that state.
+import { asText, copy, download, drawComparison } from "comparison";
+import { Designs } from "designs";
+import { buildLimits, describeMove } from "limits";
+import { byId, element, LETTERS, shown } from "numbers";
+import { drawParallel, onBrush } from "parallel";
+import { drawProgress } from "progress";
+import { drawScatter } from "scatter";
+
+const LEAST_FOCUS = 3;
+const CLOSEST_SHOWN = 40;
+
+// These outlast an update of the data.
+const brushes = new Map();
+const movedLevels = new Map();
+let chosen = [];
+
+let designs;
+let present;
+let moved;
+let view;
+let due = false;
+
+const levelsNow = () => designs.limits.map((limit) => movedLevels.get(limit.key) ?? limit.value);
+
+// The rows that set the axes: the fronts, or with next to none, those that come closest.
+function focusOf(levels) {
+  const fronts = [...new Set([...present.front, ...(moved?.front ?? [])])];
+  if (fronts.length >= LEAST_FOCUS) return fronts;
+  const broken = designs.all.map((row) => [designs.violation(levels, row), row]);
+  const closest = broken.filter(([sum]) => sum >= 0).sort((a, b) => a[0] - b[0]);
+  return [...fronts, ...closest.slice(0, CLOSEST_SHOWN).map(([, row]) => row)];
+}
+
+async function draw() {
+  due = false;
+  const levels = levelsNow();
+  moved = movedLevels.size ? (moved ?? designs.judged(levels)) : null;
+  const ranges = [...brushes].map(([title, range]) => [designs.axis(title).values, ...range]);
+  const matches = (row) => ranges.every(([all, low, high]) => all[row] >= low && all[row] <= high);
+  const [focus, { front }] = [focusOf(levels), moved ?? present];
+  const lines = front.length ? front : focus;
+  view = { designs, present, moved, levels, chosen, focus, lines, brushes, matches };
+  view.brushed = brushes.size > 0;
+  view.walk = lines.filter(matches);
+
+  describeMove(view);
+  describeLines(front.length > 0);
+  drawComparison(view, (design) => change(chosen.filter((other) => other !== design)));
+  byId("walk").max = Math.max(0, view.walk.length - 1);
+  byId("walk").disabled = !view.walk.length;
+  byId("another").disabled = !view.walk.length || chosen.length === LETTERS.length;
+  byId("download-front").disabled = !front.length;
+  await Promise.all([drawScatter(view), drawParallel(view)]);
+  if (!due) document.body.ariaBusy = "false";
+}
+
+function redraw() {
+  document.body.ariaBusy = "true";
+  if (!due) setTimeout(draw);
+  due = true;
+}
+
+function describeLines(hasFront) {
+  const [count, total] = [view.walk, view.lines].map((rows) => rows.length.toLocaleString("en"));
+  const what = hasFront ? `on the ${moved ? "moved " : ""}front` : "that come closest";
+  byId("matches").textContent = brushes.size
+    ? `${count} of the ${total} designs ${what} pass the filters.`
+    : `The designs ${what}. Drag along an axis to filter them.`;
+  const buttons = [...brushes].map(([title, range]) => {
+    const column = designs.axis(title);
+    const inner = column.options ? [Math.ceil(range[0]), Math.floor(range[1])] : range;
+    const ends = inner.map((end) => (Number.isFinite(end) && shown(column, end, 3)) || "any");
+    const text = `${title}: ${ends.join(" to ")}`;
+    const ariaLabel = `Remove the filter ${text}`;
+    return element("button", { ariaLabel, onclick: () => brush(title, null) }, `${text} ×`);
+  });
+  byId("brushes").replaceChildren(...buttons);
+}
+
+function brush(title, range) {
+  if (range) brushes.set(title, range);
+  else brushes.delete(title);
+  redraw();
+}
+
+function change(now) {
+  chosen = now.slice(-LETTERS.length);
+  byId("copied").textContent = "";
+  redraw();
+}
+
+function designAt(row) {
+  const design = designs.design(row);
+  const same = designs.notable.filter((_, other) => designs.design(other).key === design.key);
+  return { ...design, label: same.join(", ") };
+}
+
+function toggle(row) {
+  const design = designAt(row);
+  const others = chosen.filter(({ key }) => key !== design.key);
+  change(others.length < chosen.length ? others : [...chosen, design]);
+}
+
+function fillAxes() {
+  const titles = designs.axes.map(({ title }) => title);
+  const [first, second, third] = designs.objectives.map(({ title }) => title);
+  const defaults = { x: first, y: second, colour: third ?? "", "brush-axis": first };
+  for (const [id, title] of Object.entries(defaults)) {
+    const [select, none] = [byId(id), id === "colour" ? [new Option("none", "")] : []];
+    const kept = select.dataset.chosen && ["", ...titles].includes(select.value);
+    const value = kept ? select.value : title;
+    if (select.dataset.titles !== titles.join("\n")) {
+      select.replaceChildren(...none, ...titles.map((each) => new Option(each, each)));
+    }
+    Object.assign(select, { value }).dataset.titles = titles.join("\n");
+    if (!kept) suggestLogarithm(id);
+  }
+}
+
+function suggestLogarithm(id) {
+  const [box, column] = [byId(`${id}-log`), designs.axis(byId(id).value)];
+  if (box) Object.assign(box, { checked: Boolean(column.log), disabled: Boolean(column.options) });
+}
+
+function onMove() {
+  moved = null;
+  redraw();
+}
+
+function load(data) {
+  const keysOf = () => designs?.limits.map(({ key }) => key).join("\n");
+  const before = keysOf();
+  designs = new Designs(data);
+  present = designs.judged(designs.limits.map((limit) => limit.value));
+  moved = null;
+  if (keysOf() !== before) {
+    movedLevels.clear();
+    buildLimits(designs, movedLevels, onMove);
+  }
+  for (const title of brushes.keys()) if (!designs.axis(title)) brushes.delete(title);
+  const notable = designs.notable.map((_, row) => designAt(row));
+  for (const each of chosen) each.label = notable.find(({ key }) => key === each.key)?.label;
+  fillAxes();
+  if (byId("notable").textContent !== designs.notable.join("")) {
+    const buttons = designs.notable.map((label, row) =>
+      element("button", { onclick: () => toggle(row) }, label),
+    );
+    byId("notable").replaceChildren(...buttons);
+  }
+  const counts = [present.front, present.dominated, present.infeasible].map((rows) =>
+    rows
+      .filter((row) => row >= notable.length || present.front === rows)
+      .length.toLocaleString("en"),
+  );
+  byId("counts").textContent =
+    `Of the evaluations here, ${counts[0]} are on the front, ${counts[1]} are dominated or ` +
+    `repeats, and ${counts[2]} are infeasible. Crowds are drawn by a sample.`;
+  drawProgress(designs.convergence);
+}
+
+function listen() {
+  const on = (id, type, action) => byId(id).addEventListener(type, action);
+  for (const id of ["x", "y", "colour", "brush-axis"]) {
+    const keep = () => Object.assign(byId(id).dataset, { chosen: "yes" });
+    on(id, "change", () => [keep(), suggestLogarithm(id), redraw()]);
+    if (byId(`${id}-log`)) on(`${id}-log`, "change", () => [keep(), redraw()]);
+  }
+  on("everything", "change", redraw);
+  on("brush", "submit", (event) => {
+    event.preventDefault();
+    const column = designs.axis(byId("brush-axis").value);
+    const ends = ["brush-from", "brush-to"].map((id) => byId(id).valueAsNumber);
+    const open = ends.map((end, side) => (Number.isNaN(end) ? [-Infinity, Infinity][side] : end));
+    brush(column.title, ends.every(Number.isNaN) ? null : placesOf(column, open));
+  });
+  on("reset", "click", () => {
+    movedLevels.clear();
+    buildLimits(designs, movedLevels, onMove);
+    onMove();
+  });
+  const walked = () => designAt(view.walk[byId("walk").valueAsNumber]);
+  on("walk", "input", () => change([...chosen.slice(0, -1), walked()]));
+  on("another", "click", () => change([...chosen, walked()]));
+  on("copy", "click", () => copy(asText(designs.columns, chosen, "\t")));
+  on("download", "click", () => download("designs.csv", asText(designs.columns, chosen, ",")));
+  on("download-front", "click", () => {
+    const front = view.walk.map((row) => designs.design(row));
+    download("front-as-shown.csv", asText(designs.columns, front, ","));
+  });
+  byId("scatter").on("plotly_click", ({ points }) => toggle(points[0].customdata));
+  onBrush(brush);
+  window.addEventListener("resize", redraw);
+}
+
+// A range of values as a column holds them. Options that are text go by their place, from 1.
+function placesOf(column, [low, high]) {
+  if (!column.options) return [low, high];
+  const numbers = column.options.map((each, place) =>
+    typeof each === "number" ? each : place + 1,
+  );
+  const places = [...numbers.keys()].filter((k) => numbers[k] >= low && numbers[k] <= high);
+  return places.length ? [places[0], places.at(-1)] : [NaN, NaN];
+}
+
+load(JSON.parse(byId("data").textContent));
+chosen = designs.notable.length ? [designAt(designs.notable.length - 1)] : [];
+await draw();
+listen();
+window.watchForUpdates((data) => {
+  load(data);
+  redraw();
+});

@@ -1,0 +1,21 @@
+// The run's convergence.
+import { CONFIG, INK } from "numbers";
+
+export function drawProgress({ evaluations, hypervolume, feasible, failed }) {
+  const curve = (name, y, line) => ({ name, x: evaluations, y, mode: "lines", line });
+  const traces = [
+    curve("share of the last hypervolume", hypervolume, { color: INK.front, width: 3 }),
+    curve("feasible so far", feasible, { color: INK.moved, dash: "dash" }),
+  ];
+  if (failed.some(Boolean))
+    traces.push(curve("failed so far", failed, { color: "#000", dash: "dot" }));
+  const axis = { automargin: true, gridcolor: "#ececec", fixedrange: true };
+  const layout = {
+    xaxis: { ...axis, title: { text: "evaluations" }, rangemode: "tozero" },
+    yaxis: { ...axis, range: [-0.02, 1.03], tickformat: ".0%", hoverformat: ".2%" },
+    margin: { l: 10, r: 10, t: 10, b: 10 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hovermode: "x unified",
+  };
+  return Plotly.react("progress", traces, layout, CONFIG);
+}

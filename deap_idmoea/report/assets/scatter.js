@@ -1,0 +1,103 @@
+// The front over the other evaluations, on any two axes.
+import { axisFor, byId, CONFIG, extent, INK, LETTERS, literal, sample, shown } from "numbers";
+
+const MOST_DRAWN = { front: 1200, background: 1200 };
+const PADDING = 0.15;
+
+function rangeOf(column, log, view, everything) {
+  const chosen = { values: view.chosen.map((design) => design.values.get(column.title)) };
+  const rows = everything ? view.designs.all : view.focus;
+  const ends = [extent(column, rows, log), extent(chosen, chosen.values.keys(), log)];
+  const numbers = ends.filter(Boolean).flat();
+  if (!numbers.length) return undefined;
+  const [low, high] = [Math.min(...numbers), Math.max(...numbers)];
+  const pad = (everything ? 0.04 : PADDING) * (high - low || Math.abs(low) || 1);
+  return [low - pad, high + pad];
+}
+
+export function drawScatter(view) {
+  const { designs, present, moved } = view;
+  const [x, y, colour] = ["x", "y", "colour"].map((id) => designs.axis(byId(id).value));
+  const logs = [byId("x-log").checked, byId("y-log").checked];
+  const everything = byId("everything").checked;
+  const axes = [x, y].map((column, place) =>
+    axisFor(column, logs[place], rangeOf(column, logs[place], view, everything)),
+  );
+  const inSight = (row) =>
+    [x, y].every(({ values }, place) => {
+      const value = logs[place] ? Math.log10(values[row]) : values[row];
+      const [low, high] = axes[place].range ?? [];
+      return value >= low && value <= high;
+    });
+  const trace = (name, all, most, marker) => {
+    const rows = sample(all.filter(inSight), most);
+    const label = (row, column) => literal(`${column.title}: ${shown(column, column.values[row])}`);
+    return {
+      name,
+      mode: "markers",
+      x: rows.map((row) => x.values[row]),
+      y: rows.map((row) => y.values[row]),
+      customdata: rows,
+      hoverinfo: "text",
+      text: rows.map((row) => [name, label(row, x), label(row, y)].join("<br>")),
+      marker: {
+        ...marker,
+        opacity: view.brushed ? rows.map((row) => (view.matches(row) ? 1 : 0.12)) : 1,
+      },
+    };
+  };
+
+  const cross = { symbol: "x-thin", size: 5, line: { color: INK.broken, width: 0.8 } };
+  const front = trace("front", present.front, MOST_DRAWN.front, { size: 8, color: INK.front });
+  if (colour) paint(front, colour);
+  const traces = [
+    trace("infeasible", present.infeasible, MOST_DRAWN.background, cross),
+    trace("dominated", present.dominated, MOST_DRAWN.background, { size: 4, color: INK.other }),
+    front,
+  ];
+  if (moved) {
+    const diamond = { symbol: "diamond-open", size: 11, color: INK.moved, line: { width: 1.6 } };
+    traces.push(trace("front, limits moved", moved.front, MOST_DRAWN.front, diamond));
+  }
+  traces.push({
+    name: "chosen",
+    mode: "markers+text",
+    x: view.chosen.map((design) => design.values.get(x.title)),
+    y: view.chosen.map((design) => design.values.get(y.title)),
+    text: LETTERS.map((letter) => `<b>${letter}</b>`),
+    textposition: "top right",
+    textfont: { size: 15, color: "#000" },
+    marker: { symbol: "circle-open", size: 17, color: "#000", line: { width: 2 } },
+    hoverinfo: "skip",
+    showlegend: false,
+  });
+  const layout = {
+    xaxis: axes[0],
+    yaxis: axes[1],
+    margin: { l: 10, r: 10, t: 10, b: 10 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    showlegend: true,
+    hovermode: "closest",
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    uirevision: [x.title, y.title, ...logs, everything].join(),
+  };
+  return Plotly.react("scatter", traces, layout, { ...CONFIG, doubleClick: "reset" });
+}
+
+function paint(front, column) {
+  const scale = column.log ? Math.log10 : Number;
+  const [low, high] = extent(column, front.customdata, column.log) ?? [0, 1];
+  const places = [0, 0.25, 0.5, 0.75, 1].map((share) => low + share * (high - low));
+  const tickvals = column.options ? [...new Set(places.map(Math.round))] : places;
+  Object.assign(front.marker, {
+    color: front.customdata.map((row) => scale(column.values[row])),
+    colorscale: "Cividis",
+    line: { color: "#000", width: 0.5 },
+    colorbar: {
+      title: { text: literal(column.title), side: "right" },
+      thickness: 10,
+      tickvals,
+      ticktext: tickvals.map((tick) => literal(shown(column, column.log ? 10 ** tick : tick, 3))),
+    },
+  });
+}

@@ -1,0 +1,92 @@
+"""A run's evaluations in the form that its page reads: see assets/designs.js."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..decision.columns import packed
+from ..decision.evaluations import Evaluations
+from ..decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_of
+from ..decision.notation import PREFIXED, suits_logarithm
+from ..files.tables import column_titles
+from ..formulation.constraints import Equal
+from ..formulation.definition import unit_of
+from ..formulation.variables import Choice, Integer, Listed
+from ..pareto.arrays import Floats
+from ..run.result import Result, notable, record_of, table_of
+
+
+def page_data(result: Result) -> dict[str, Any]:
+    """The notable designs are the first rows, in their order."""
+    record = record_of(result)
+    first, rest = table_of(result, list(notable(result).values())), record.evaluations
+    twins = (rest.variables[:, None] == first.variables).all(axis=2).any(axis=1)
+    table = first.joined(rest.take(~twins))
+    sample = table.front if len(table.front) > 2 else np.arange(len(table))
+    variables, outputs = list(_variables(table)), list(_outputs(table))
+    columns = variables + outputs
+    titles = column_titles(*([column["name"] for column in each] for each in (variables, outputs)))
+    for column, title in zip(columns, titles):
+        values = column.pop("values")
+        suits = "options" not in column and suits_logarithm(values[sample])
+        column |= {"title": title, "log": column.get("log") or suits, **packed(values)}
+        column["unit"] = unit_of(result.problem, column.get("of", column["name"]))
+    return {
+        "name": result.problem["name"],
+        "rows": len(table),
+        "columns": columns,
+        "limits": [
+            {
+                "output": limit.constraint.output,
+                "kind": type(limit.constraint).__name__,
+                "value": limit.value,
+                "size": limit.size,
+                "tolerance": limit.constraint.tolerance
+                if isinstance(limit.constraint, Equal)
+                else 0,
+            }
+            for limit in limits_of(record.evaluations)
+        ],
+        "notable": list(notable(result)),
+        "convergence": record.convergence._asdict(),
+        "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
+        "prefixed": list(PREFIXED),
+    }
+
+
+def _variables(table: Evaluations) -> Iterator[dict[str, Any]]:
+    for entry, values in zip(entries_in(table.definition), table.variables.T):
+        column: dict[str, Any] = {"name": entry.name, "role": "variable", "values": values}
+        if isinstance(entry, Listed):
+            column["options"] = [x if _is_number(x) else str(x) for x in entry.options]
+        else:
+            column |= {"log": entry.log, "searchedInLog": entry.log}
+            column["whole"] = isinstance(entry, Integer)
+        low, high = range_of(entry)
+        if not isinstance(entry, Choice) and low < high:
+            column["bounds"] = [float(low), float(high)]
+        yield column
+
+
+def _is_number(label: object) -> bool:
+    return type(label) is int or (type(label) is float and bool(np.isfinite(label)))
+
+
+def _outputs(table: Evaluations) -> Iterator[dict[str, Any]]:
+    definition = table.definition
+    ways = definition["objectives"]
+    for name in dict.fromkeys([*ways, *table.outputs]):
+        values: Floats = table.outputs[name]
+        column = {"name": name, "of": name, "role": "objective" if name in ways else "output"}
+        if values.dtype == object:
+            options = list(dict.fromkeys(str(cell) for cell in values if cell == cell))
+            places = {option: place for place, option in enumerate(options)}
+            codes = [places[str(cell)] if cell == cell else np.nan for cell in values]
+            yield column | {"options": options, "values": np.array(codes, float)}
+        elif values.ndim == 2:
+            for i, entries in enumerate(values.T):
+                yield column | {"name": f"{name}[{i}]", "role": "entry", "values": entries}
+        else:
+            log = name in definition.get("log_scale", ())
+            yield column | {"values": values, "log": log, "positive": log, "way": ways.get(name)}

@@ -1,0 +1,93 @@
+"""A run's page: one file with its data, its scripts and the plotting library."""
+
+import base64
+import datetime
+import hashlib
+import importlib.util
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..decision.limits import NEAR
+from ..decision.notation import percent
+from ..decision.thinning import Loss
+from ..errors import InputError
+from ..files.atomic import write_text
+from ..files.values import dumps
+from ..run.result import RUNNING, Result, notable, record_of
+from . import run_words
+from .run_data import page_data
+
+PAGE_NAME = "front.html"
+Prices: TypeAlias = dict[str, list[str]]
+
+_MODULES = "numbers", "designs", "scatter", "parallel", "progress", "limits", "comparison", "page"
+_LOSSES = {
+    Loss.BACKGROUND: "This page holds {kept:,} of the evaluations. It has every design that is on "
+    "the front while the limits move by up to {near}, and a sample of the rest.",
+    Loss.NEIGHBOURS: "This page holds {kept:,} of the evaluations. More designs than fit are on "
+    "the front while the limits move by up to {near}, so of close neighbours among them it has "
+    "one. Of the rest it has a sample.",
+    Loss.UNRECORDED: "This result kept only its front and its last population. With its journal, "
+    "idmoea show gives a page of all its evaluations.",
+}
+
+
+def write_priced_page(result: Result, path: Path) -> Path:
+    """:func:`write_page` for a user's own path."""
+    if path.is_dir():
+        path /= PAGE_NAME
+    elif path.suffix.lower() not in (".html", ".htm") and path.exists():
+        raise InputError(f"{path} is no HTML file, and the page would replace it: choose another")
+    return write_page(result, path, run_words.price_list(result))
+
+
+def write_page(result: Result, path: Path, prices: Prices | None) -> Path:
+    """``prices`` is None where they were not estimated."""
+    record, data = record_of(result), dumps(page_data(result))
+    loss = _LOSSES.get(record.loss, "").format(kept=len(record.evaluations), near=percent(NEAR))
+    fields: dict[str, Any] = {
+        "result": result,
+        "running": result.stop_reason == RUNNING,
+        "outline": run_words.outline(result)[:2],
+        "convergence": run_words.convergence(result),
+        "binding": list(run_words.binding(result)) if result.front else [],
+        "prices": prices,
+        "caveat": run_words.PRICE_CAVEAT,
+        "notable": list(notable(result)),
+        "loss": loss,
+    }
+    stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]
+    written = f"{datetime.datetime.now().astimezone():%Y-%m-%d %H:%M:%S %Z}"
+    # Inside a script element, "<" could begin its end tag.
+    data = data.replace("<", "\\u003c")
+    write_text(path, _template().render(fields, data=data, stamp=stamp, written=written))
+    return path
+
+
+@cache
+def _template() -> Any:
+    import jinja2
+
+    def asset(name: str) -> str:
+        return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+    modules = {
+        name: "data:text/javascript;base64,"
+        + base64.b64encode(asset(f"{name}.js").encode()).decode()
+        for name in _MODULES
+    }
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    fixed = {"style": asset("run.css"), "live": asset("live.js"), "plotly": _plotly()}
+    return environment.from_string(asset("run.html.j2"), fixed | {"modules": {"imports": modules}})
+
+
+def _plotly() -> str:
+    """The script that Plotly's package carries. Importing the package would take a second."""
+    spec = importlib.util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise InputError("the page needs Plotly: pip install plotly")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

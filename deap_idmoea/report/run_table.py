@@ -1,0 +1,53 @@
+"""A few designs side by side, as text."""
+
+import math
+from typing import Any
+
+from ..decision.limits import NEAR, ON, bounds_reached, limits_of
+from ..decision.notation import quantity
+from ..formulation.constraints import Equal
+from ..formulation.definition import by_columns, unit_of, vectors_in
+from ..formulation.variables import label_of
+from ..run.result import Design, Result, record_of, table_of
+from .run_words import stated
+
+_BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
+
+
+def design_rows(result: Result, designs: list[Design]) -> list[list[str]]:
+    """A row for each objective and variable, and two for each limit: its output and the margin.
+
+    An array has its worst entry. A variable on a bound is marked.
+    """
+    definition, table = result.problem, table_of(result, designs)
+
+    def cell(value: Any, name: str, digits: int = 5) -> str:
+        value, unit = label_of(value), unit_of(definition, name)
+        if isinstance(value, float) or (type(value) is int and unit):
+            return "" if math.isnan(value) else quantity(value, unit, digits)
+        return str(value)
+
+    rows = [
+        [name, *(cell(value, name) for value in table.entries(name)[:, 0])]
+        for name in definition["objectives"]
+    ]
+    columns = [by_columns(design.variables, vectors_in(definition)) for design in designs]
+    for name, reached in zip(columns[0], bounds_reached(table).T):
+        cells = [cell(each[name], name) + _BOUNDS[side] for each, side in zip(columns, reached)]
+        rows.append([name, *cells])
+
+    active: list[list[str]] = [[] for _ in designs]
+    for limit in limits_of(record_of(result).evaluations):
+        constraint, name = limit.constraint, limit.constraint.output
+        margins = 0.0 - table.excess(constraint)
+        rows.append(
+            [stated(constraint, definition), *(cell(x, name) for x in table.worst(constraint))]
+        )
+        rows.append(["  margin", *(cell(margin, name, 3) for margin in margins)])
+        for names, margin in zip(active, margins):
+            if margin <= NEAR * limit.size:
+                on = margin <= ON * limit.size or isinstance(constraint, Equal)
+                names.append(name if on else f"{name} (near)")
+    if result.front and definition["constraints"]:
+        rows.append(["active constraints", *("\n".join(names) or "none" for names in active)])
+    return rows

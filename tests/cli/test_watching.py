@@ -1,0 +1,137 @@
+"""What a run shows while it goes, and what it says at its end."""
+
+import dataclasses
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from support import IDMOEA, brute_front, calls, problem_file, read_csv, started, wait_until
+
+from deap_idmoea import MaxGenerations, get_problem, load_result, optimize
+from deap_idmoea.cli import live
+from deap_idmoea.run.so_far import result_so_far
+
+RUN = "run", "plate.py", "--population", 8, "--out", "out"
+
+
+def test_show_gives_the_front_of_a_run_that_is_going_and_of_one_that_was_killed(idmoea):
+    problem_file(
+        """
+        if (HERE / 'calls.log').exists() and len((HERE / 'calls.log').read_text().split()) >= 90:
+            (HERE / 'waiting').touch()
+            time.sleep(100)
+        """
+    )
+    with started(*IDMOEA, *RUN, "--seed", 1):
+        wait_until(Path("waiting").exists)
+        journal = Path("out/journal.jsonl").read_bytes()
+        status, output, _ = idmoea("show", "out")
+    assert status == 0 and "Not finished" in output and Path("out/front.html").exists()
+    assert idmoea("show", "out")[1] == output
+    assert len(calls()) == 30 and Path("out/journal.jsonl").read_bytes() == journal
+
+    designs = [map(float, call) for call in calls()]
+    outputs = [{"a": x * x + y, "b": (1 - x) ** 2 + y, "load": 2 - x - y} for x, y in designs]
+    front = result_so_far(Path("out/journal.jsonl")).objectives.tolist()
+    assert front == brute_front(outputs, get_problem("plate.py"))
+    assert f"The front has {len(front)} designs" in output
+
+
+def test_show_follows_the_last_definition_and_needs_no_problem_file(idmoea):
+    for limit in (1.5, 1.2):
+        problem_file(limit=limit)
+        output = idmoea(*RUN, "--seed", 1, "--generations", 4)[1]
+    Path("plate.py").unlink()
+    assert idmoea("show", "out")[1].partition("To take")[0] == output.partition("To take")[0]
+    Path("out/result.json").unlink()
+    assert "load <= 1.2" in idmoea("show", "out")[1]
+
+
+class TestLiveFiles:
+    @pytest.fixture(autouse=True)
+    def at_every_step(self, monkeypatch):
+        monkeypatch.setattr(live, "_SHARE", 1e6)
+        monkeypatch.setattr(live, "_PRICING", float("inf"))
+        problem_file("if (HERE / 'stop').exists() and random.random() < 0.2: raise KeyError")
+
+    def test_they_change_nothing_of_the_run(self, idmoea):
+        assert (
+            "To watch the run, open out/front.html"
+            in idmoea(*RUN, "--seed", 1, "--generations", 2)[2]
+        )
+        assert load_result("out") == optimize(
+            "plate.py", seed=1, population=8, stop=MaxGenerations(2)
+        )
+        assert not Path("out/old1").exists() and not Path("out/running").exists()
+
+    def test_they_hold_the_front_so_far_and_never_replace_another_result(self, idmoea):
+        idmoea(*RUN, "--seed", 1, "--generations", 1)
+        finished = [path.read_bytes() for path in sorted(Path("out").glob("front.*"))]
+        Path("stop").touch()
+        assert idmoea(*RUN, "--seed", 2)[0] == 1
+        assert "out/running/front.html" in idmoea("show", "out")[1]
+        assert [path.read_bytes() for path in sorted(Path("out").glob("front.*"))] == finished
+        so_far = load_result("out/running")
+        assert so_far.stop_reason == "running" and so_far.seed == 2
+        assert len(read_csv("out/running/front.csv")) == len(so_far.front) > 0
+
+
+def test_the_live_files_take_under_two_percent_of_a_runs_time():
+    class Folder:
+        def update(self, result, prices):
+            clock.append(clock[-1] + 0.05 + clock[-1] / 500)  # they grow with the run
+            costs.append(clock[-1] - clock[-2])
+
+    clock, costs = [0.0], []
+    result = dataclasses.replace(optimize("gear_train", seed=1, stop=MaxGenerations(1)), front=[])
+    page = live.LivePage(Folder(), quiet=True, clock=lambda: clock[-1])
+    while clock[-1] < 600:
+        clock.append(clock[-1] + 0.1)
+        page(lambda: result)
+        assert sum(costs) <= 0.02 * clock[-1]
+    assert len(costs) > 20
+
+
+@pytest.mark.parametrize("journal", [(), ("--no-journal",)])
+def test_the_printed_command_takes_the_run_further(idmoea, journal):
+    problem_file()
+    _, output, errors = idmoea(*RUN, "--algorithm", "boundary", "--evaluations", 20, *journal)
+    assert re.search(r"1 evaluations, [01] feasible, 0 failed", errors)
+    before = load_result("out").objectives.min(axis=0)
+    assert idmoea(*shlex.split(re.search(r"^  idmoea (.*)", output, re.M)[1]))[0] == 0
+    assert len(calls()) == len(set(calls())) == 40
+    assert (load_result("out").objectives.min(axis=0) <= before).all()
+
+
+def test_the_summary_says_whether_the_front_was_still_improving(idmoea):
+    command = "run", "pymoo:srn", "--algorithm", "boundary", "--seed", 1, "--evaluations"
+    assert "still improving" in idmoea(*command, 40)[1]
+    assert "nearly stopped improving" in idmoea(*command, 4000)[1]
+
+
+def test_margins_bounds_and_prices_fit_any_terminal(idmoea, monkeypatch):
+    Path("tiny.py").write_text(
+        "from deap_idmoea import *\n"
+        "def evaluate(x, y):\n"
+        "    return {'leak': 8.3736e-50 * x / y, 'delay': 4.7e-9 / x, 'third': x, 'fourth': -x,\n"
+        "            'phase': 60 * x / y}\n"
+        "problem = Problem('tiny', [Real('x', 1, 3), Real('y', 0.5, 2)],\n"
+        "    dict.fromkeys(['leak', 'delay', 'third', 'fourth'], 'min'), [AtLeast('phase', 60)],\n"
+        "    evaluate, units={'delay': 's', 'phase': 'deg'})\n"
+    )
+    monkeypatch.setenv("COLUMNS", "60")
+    command = "--algorithm", "surrogate", "--seed", 1, "--evaluations", 60, "--out", "out"
+    output = idmoea("run", "tiny.py", *command)[1]
+    assert max(map(len, output.partition("To take")[0].splitlines())) <= 60
+    least = load_result("out").best("leak").outputs["leak"]
+    assert f"{least:.5g}" in output and least == pytest.approx(8.3736e-50, rel=0.01)
+    words = " ".join(output.split())
+    for expected in (
+        "1.5667 ns",
+        "3 (max)",
+        "within 6 deg of it",
+        "5% less phase (limit 57 deg) would save about 5% of the leak",
+        "not measurements",
+    ):
+        assert expected in words

@@ -1,0 +1,243 @@
+"""The page in a real browser, which may reach nothing but the page's own file."""
+
+import csv
+import io
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import Logged, bracket, bracket_problem, brute_front, unavailable
+
+from deap_idmoea import (
+    AtLeast,
+    AtMost,
+    Choice,
+    Equal,
+    InputError,
+    MaxEvaluations,
+    Optimizer,
+    Problem,
+    Real,
+    optimize,
+)
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or unavailable("chromium is not installed")
+    with sync_playwright() as playwright:
+        arguments = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-gpu"]
+        yield playwright.chromium.launch(executable_path=program, args=arguments)
+
+
+class Page:
+    def __init__(self, tab):
+        self.tab = tab
+
+    def settled(self):
+        self.tab.wait_for_selector("body[aria-busy=false]")
+        return self.tab
+
+    def trace(self, name):
+        script = "name => scatter.data.find(trace => trace.name === name)"
+        found = self.settled().evaluate(script, name)
+        return found and sorted(map(list, zip(found["x"], found["y"])))
+
+    def downloaded(self, button):
+        with self.settled().expect_download() as download:
+            self.tab.get_by_role("button", name=button).click()
+        return list(csv.DictReader(io.StringIO(Path(download.value.path()).read_text("utf-8"))))
+
+    def front(self, names):
+        return sorted(
+            [float(row[n]) for n in names] for row in self.downloaded("Download the front")
+        )
+
+    def at(self, plot, x, y):
+        """Where some data are on the screen."""
+        self.settled().locator(f"#{plot}").scroll_into_view_if_needed()
+        script = """([id, x, y]) => {
+            const plot = document.getElementById(id), box = plot.getBoundingClientRect();
+            const {xaxis, yaxis} = plot._fullLayout;
+            return [
+                box.left + xaxis._offset + xaxis.d2p(x), box.top + yaxis._offset + yaxis.d2p(y)
+            ];
+        }"""
+        return self.tab.evaluate(script, [plot, x, y])
+
+
+@pytest.fixture
+def opened(browser):
+    faults, requests = [], []
+    context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
+
+    def open_page(result, width=1300):
+        tab = context.new_page()
+        tab.set_viewport_size({"width": width, "height": 900})
+        tab.on("pageerror", faults.append)
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(result.page("front.html").resolve().as_uri())
+        return Page(tab)
+
+    yield open_page
+    context.close()
+    assert not faults
+    own = Path("front.html").resolve().as_uri()
+    assert all(url.startswith((own, "data:", "blob:")) for url in requests)
+
+
+@pytest.fixture
+def result():
+    problem = bracket_problem(Logged())
+    return optimize(problem, seed=1, population=30, stop=MaxEvaluations(600))
+
+
+def expected_front(stress=250, clearance=1.5):
+    limits = [AtMost("stress", stress), AtLeast("clearance", clearance)]
+    outputs = [bracket(**design) for design in Logged.designs()]
+    return brute_front(outputs, bracket_problem(constraints=limits))
+
+
+def test_a_moved_limit_redraws_the_front_that_python_finds(opened, result):
+    page = opened(result)
+    assert page.trace("front") == expected_front() and page.trace("front, limits moved") is None
+    page.tab.get_by_role("spinbutton", name="clearance").fill("-20")
+    assert page.trace("front, limits moved") == expected_front(250, -20) != expected_front()
+
+    page.tab.get_by_role("slider", name="stress").press("Home")
+    page.tab.get_by_role("spinbutton", name="clearance").fill("12")
+    assert page.trace("front, limits moved") == expected_front(125, 12)
+    assert page.front(["mass", "stiffness"]) == expected_front(125, 12)
+    assert page.trace("front") == expected_front()
+    expect(page.tab.locator("#limits-section")).to_contain_text("a new run")
+    page.tab.get_by_role("button", name="Reset").click()
+    assert page.trace("front, limits moved") is None
+
+
+def test_designs_are_clicked_compared_copied_and_downloaded(opened):
+    problem = bracket_problem(units={"mass": "kg"})
+    result = optimize(problem, seed=1, population=30, stop=MaxEvaluations(30))  # few, and far apart
+    page, stiffest = opened(result), result.best("stiffness")
+    page.tab.mouse.click(*page.at("scatter", *map(stiffest.outputs.get, problem.objectives)))
+    table = page.tab.locator("#comparison")
+    expect(table.locator("thead th")).to_have_count(2)
+    margin = f"{stiffest.outputs['clearance'] - 1.5:.3g}"
+    expect(table.get_by_role("row", name="clearance ≥ 1.5")).to_contain_text(margin)
+    expect(table.get_by_role("row", name="ribs")).to_contain_text("6 upper bound")
+    expect(table).to_contain_text(f"{stiffest.outputs['mass']:.5g} kg")
+
+    rows = page.downloaded("Download these")
+    for row, design in zip(rows, [result.knee(), stiffest], strict=True):
+        values = design.variables | design.outputs
+        assert {name: type(value)(row[name]) for name, value in values.items()} == values
+    page.tab.get_by_role("button", name="Copy").click()
+    expect(page.tab.locator("#copied")).to_contain_text("Copied")
+    copied = page.tab.evaluate("navigator.clipboard.readText()")
+    assert list(csv.DictReader(io.StringIO(copied), delimiter="\t")) == rows
+
+    page.tab.get_by_role("button", name="Add another").press("Enter")
+    page.settled().get_by_role("slider", name="Walk").press("Home")
+    assert float(page.downloaded("Download these")[2]["mass"]) == result.objectives[0, 0]
+
+
+def test_a_brush_filters_the_front_by_mouse_and_by_keyboard(opened, result):
+    page, front = opened(result), np.array(expected_front())
+    page.tab.mouse.move(*page.at("parallel", 1, 0.3))
+    page.tab.mouse.down()
+    page.tab.mouse.move(*page.at("parallel", 1, 0.8), steps=3)
+    page.tab.mouse.up()
+    heights = (front[:, 1] - front[:, 1].min()) / np.ptp(front[:, 1])
+    passed = page.front(["mass", "stiffness"])
+    inner, outer = (front[np.abs(heights - 0.55) < half].tolist() for half in (0.24, 0.26))
+    assert inner and all(p in passed for p in inner) and all(p in outer for p in passed)
+    bright = page.tab.evaluate("scatter.data[2].marker.opacity.filter(each => each === 1).length")
+    assert bright == len(passed)
+
+    page.tab.get_by_role("button", name="Remove the filter").press("Enter")
+    page.tab.locator("#brush-axis").select_option("mass")
+    page.tab.locator("#brush-to").fill("150")
+    page.tab.locator("#brush-to").press("Enter")
+    assert page.front(["mass", "stiffness"]) == front[front[:, 0] <= 150].tolist()
+
+
+def test_four_objectives_an_array_and_an_equality_on_a_phone(opened):
+    def evaluate(x):
+        seen.append(dict(zip("abcd", x.tolist())) | {"gaps": np.diff(x).tolist(), "sum": x.sum()})
+        return seen[-1]
+
+    def problem(gap, total):
+        limits = [AtMost("gaps", gap), Equal("sum", total, tolerance=0.3)]
+        ways = {"a": "min", "b": "max", "c": "min", "d": "min"}
+        return Problem("p", [Real("x", 0, 1, size=4)], ways, limits, evaluate)
+
+    seen = []
+    page = opened(optimize(problem(0.3, 2), "boundary", seed=1, stop=MaxEvaluations(300)), 360)
+    assert page.front("abcd") == brute_front(seen, problem(0.3, 2))
+    page.tab.get_by_role("spinbutton", name="gaps").fill("0.5")
+    page.tab.get_by_role("spinbutton", name="sum").fill("1.8")
+    assert page.front("abcd") == brute_front(seen, problem(0.5, 1.8))
+    page.tab.locator("#y").select_option("gaps, greatest")
+    assert max(y for _, y in page.trace("front")) <= 0.3
+    assert page.tab.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_names_and_values_stay_text_and_a_hopeless_limit_can_be_moved(opened):
+    odd = "</script><img src=x onerror=alert(1)><b>&amp;"
+
+    def evaluate(**design):
+        if design["x"] > 0.9:
+            raise type(odd, (Exception,), {})
+        return {odd: design["x"], "b": 1 - design["x"], f"{odd}!": 5 + design["x"], "note": "<i>=1"}
+
+    variables = [Real("x", 0, 1), Choice(f"{odd}?", [f"={odd}", "<u>y"])]
+    limits, units = [AtMost(f"{odd}!", 1)], {odd: odd}
+    problem = Problem(odd, variables, {odd: "min", "b": "min"}, limits, evaluate, units=units)
+    page = opened(optimize(problem, seed=1, stop=MaxEvaluations(100), on_error="skip"))
+    expect(page.tab.locator("h1")).to_have_text(odd)
+    expect(page.tab.locator("header")).to_contain_text("No feasible design")
+    expect(page.tab.locator("#failures")).to_contain_text(odd)
+    expect(page.settled().locator("#scatter .xtitle")).to_have_text(f"{odd} ({odd})")
+    page.tab.get_by_role("slider", name=f"{odd}!").press("End")
+    assert {row[f"{odd}?"] for row in page.downloaded("Download the front")} == {f"'={odd}", "<u>y"}
+    assert page.tab.locator("img, b, i, u").count() == 0
+
+
+def test_an_open_page_takes_up_a_newer_one_and_keeps_what_was_chosen(opened):
+    def step():
+        run.tell([Logged()(**design) for design in run.ask()])
+        return run.result()
+
+    run = Optimizer(bracket_problem(), seed=1, population=30)
+    page = opened(step())
+    page.settled().get_by_role("button", name="best mass").click()
+    page.tab.get_by_role("spinbutton", name="stress").fill("400")
+    page.tab.locator("#y-log").check()
+    chosen = page.downloaded("Download these")
+    for count in (60, 90):
+        step().page("front.html")
+        expect(page.tab.locator("header")).to_contain_text(f"{count} evaluations")
+        assert page.trace("front, limits moved") == expected_front(400)
+    assert page.downloaded("Download these") == chosen and len(chosen) == 2
+    assert page.tab.evaluate("scatter.layout.yaxis.type") == "log"
+
+
+def test_a_long_run_is_thinned_and_says_so():
+    def evaluate(x):
+        return {"a": x[:, 0], "b": x.sum(axis=1) - 2 * x[:, 0], "g": x[:, 1] + x[:, 2]}
+
+    ways, limits = {"a": "min", "b": "min"}, [AtLeast("g", 0.5)]
+    problem = Problem("p", [Real("x", 0, 1, size=40)], ways, limits, evaluate, True)
+    options = {"operators": "numpy", "population": 500, "stop": MaxEvaluations(50_000)}
+    path = optimize(problem, seed=1, **options).page("front.html")
+    assert path.stat().st_size < 15e6 and "a sample of the rest" in path.read_text("utf-8")
+
+
+def test_a_page_never_replaces_another_kind_of_file(result):
+    table = result.save("out")[0]
+    with pytest.raises(InputError, match="no HTML file"):
+        result.page(table)
+    assert result.page("out") == Path("out/front.html")
