@@ -11,9 +11,9 @@ from .saving import RunFolder
 
 _SHARE = 0.015
 """Of the run's time. It is below the 2% that is promised, as a cost is known only afterwards."""
-_FIRST_COST = 0.06
+_FIRST_COST = 0.1
 """Seconds that the first writing is expected to take."""
-_GROWTH = 1.5
+_GROWTH = 1.2
 """Each writing is expected to take this many times as long as the last."""
 _PRICING = 10.0
 """The seconds that must be to spare before prices are estimated too, as with a slow simulator."""

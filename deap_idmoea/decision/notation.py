@@ -14,7 +14,8 @@ PREFIXED = (
 """Units that take an SI prefix with no risk of being misread."""
 _PLAIN = 0.01, 1e5
 """With any other unit, numbers in this range are written out."""
-_LEAST_RATIO = 30
+_LEAST_RATIO, _MOST_RATIO = 30, 1e15
+"""Of the greatest value to the least. Beyond that, the least is a zero with a rounding error."""
 
 
 def quantity(value: float, unit: str = "", digits: int = 5) -> str:
@@ -51,7 +52,9 @@ def suits_logarithm(values: Floats) -> bool:
     (True, False)
     """
     values = values[np.isfinite(values)]
-    if not len(values) or values.min() <= 0 or values.max() / _LEAST_RATIO < values.min():
+    if not len(values) or values.min() <= 0:
+        return False
+    if not values.max() / _MOST_RATIO < values.min() <= values.max() / _LEAST_RATIO:
         return False
     plain, logarithmic = (
         np.abs((np.sort(x) - x.min()) / np.ptp(x) - np.linspace(0, 1, len(x))).mean()

@@ -19,6 +19,8 @@ from .thinning import Loss, room_for, thinned
 Designs: TypeAlias = Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]
 """The variables and the outputs of each."""
 
+_BACKLOG = 3
+"""This many times the evaluations that are kept may wait. Most runs so never thin while going."""
 _MOST_PARTS = 2000
 """Generations that wait to become columns. Each costs a kilobyte, however small."""
 
@@ -53,7 +55,7 @@ class Record:
         self._room = self._room or room_for(
             len(self._kept.definition["objectives"]), width_of(genes, outputs)
         )
-        if self._waiting > self._room or len(self._parts) > _MOST_PARTS:
+        if self._waiting > _BACKLOG * self._room or len(self._parts) > _MOST_PARTS:
             self._settle()
 
     def _settle(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulation.constraints import sides_of
+from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from .evaluations import Evaluations
 from .limits import NEAR, bound_size, bounds_reached, entries_in, limits_of, range_of
@@ -46,7 +47,7 @@ def prices(evaluations: Evaluations, design: Evaluations, objective: str) -> lis
     reached = bounds_reached(design)[0]
     bounds = reached.nonzero()[0].tolist()
     rng, estimates = np.random.default_rng(0), list[Floats]()
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         neighbours = Neighbours(evaluations, design)
         hopeful = np.full(len(limits) + len(bounds), bool(neighbours.suffice))
         while len(estimates) < _FITS and hopeful.any():

@@ -1,5 +1,6 @@
 """Too many evaluations cut down to those that bear on a decision."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
@@ -16,7 +17,7 @@ _MOST_ROWS = 40_000, 12_000
 """A page finds the front of this many at once: the first for two objectives, the next for more."""
 _CONTENDERS = 0.9
 """The share of the room that contenders may take. The rest shows the background."""
-_FINEST, _COARSER = 2.0**-14, 1.5
+_FINEST, _COARSER = 2.0**-14, 1.7
 """The first cell of a grid, as a share of the points' span, and the factor on it."""
 
 
@@ -25,7 +26,7 @@ class Loss(IntEnum):
 
     NOTHING = 0
     BACKGROUND = 1
-    """Only evaluations that reach no front while every limit stays within ``NEAR`` of its size."""
+    """Only evaluations that reach no front when one limit moves by up to ``NEAR`` of its size."""
     NEIGHBOURS = 2
     """Also some that would, each for one that is kept close beside it."""
     UNRECORDED = 3
@@ -43,11 +44,12 @@ def thinned(evaluations: Evaluations) -> tuple[Evaluations, Loss]:
     room = room_for(evaluations.costs.shape[1], width)
     if len(evaluations) <= room:
         return evaluations, Loss.NOTHING
-    rows, points = _contenders(evaluations)
-    loss, most = Loss.BACKGROUND, int(_CONTENDERS * room)
-    if len(rows) > most:
-        front = evaluations.front[sparse(evaluations.costs[evaluations.front], most // 2)]
-        rows, loss = np.union1d(front, rows[sparse(points, most - len(front))]), Loss.NEIGHBOURS
+    groups = [(evaluations.front, evaluations.costs[evaluations.front]), *_contenders(evaluations)]
+    rows, loss = np.unique(np.concatenate([each for each, _ in groups])), Loss.BACKGROUND
+    if len(rows) > (most := int(_CONTENDERS * room)):
+        shares = [most // 2, *[most // 2 // max(1, len(groups) - 1)] * (len(groups) - 1)]
+        kept = [each[sparse(points, share)] for (each, points), share in zip(groups, shares)]
+        rows, loss = np.unique(np.concatenate(kept))[:most], Loss.NEIGHBOURS
     if not evaluations.feasible.any():
         rows = np.union1d(rows, [evaluations.violations.argmin()])
     others = np.setdiff1d(np.arange(len(evaluations)), rows, assume_unique=True)
@@ -55,22 +57,22 @@ def thinned(evaluations: Evaluations) -> tuple[Evaluations, Loss]:
     return evaluations.take(np.union1d(rows, others[places])), loss
 
 
-def _contenders(evaluations: Evaluations) -> tuple[Indices, Floats]:
-    """The rows that are on the front for some limits near the present ones, and their points.
+def _contenders(evaluations: Evaluations) -> Iterator[tuple[Indices, Floats]]:
+    """For each limit, the rows that are on the front for some value of it near the present one.
 
-    A design is on one of those fronts if and only if it is on the front of the tightest such limits
-    that it meets. So these are the non-dominated in the objectives and the excesses together.
+    A design is on one of those fronts if and only if it is on that of the tightest such value that
+    it meets. So they are the non-dominated in the costs and the excess together: their points.
     """
     costs = evaluations.costs
-    excesses = np.reshape(
-        [evaluations.excess(limit.constraint) / limit.size for limit in limits_of(evaluations)],
-        (-1, len(costs)),
-    ).T
-    rows = (np.isfinite(costs[:, 0]) & (excesses <= NEAR).all(axis=1)).nonzero()[0]
-    excesses = np.maximum(excesses[rows], -NEAR)
-    points = np.hstack([costs[rows], excesses[:, (excesses > -NEAR).any(axis=0)]])
-    best = nondominated(points)
-    return rows[best], points[best]
+    excesses = [evaluations.excess(each.constraint) / each.size for each in limits_of(evaluations)]
+    broken = sum(~(excess <= 0) for excess in excesses)
+    for excess in excesses:
+        others_met = broken == (excess > 0)
+        rows = (others_met & (excess <= NEAR) & np.isfinite(costs[:, 0])).nonzero()[0]
+        if (excess[rows] > -NEAR).any():
+            points = np.column_stack([costs[rows], np.maximum(excess[rows], -NEAR)])
+            best = nondominated(points)
+            yield rows[best], points[best]
 
 
 def sparse(points: Floats, most: int) -> Indices:

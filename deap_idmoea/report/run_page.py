@@ -25,9 +25,9 @@ Prices: TypeAlias = dict[str, list[str]]
 _MODULES = "numbers", "designs", "scatter", "parallel", "progress", "limits", "comparison", "page"
 _LOSSES = {
     Loss.BACKGROUND: "This page holds {kept:,} of the evaluations. It has every design that is on "
-    "the front while the limits move by up to {near}, and a sample of the rest.",
+    "the front when any one limit moves by up to {near}, and a sample of the rest.",
     Loss.NEIGHBOURS: "This page holds {kept:,} of the evaluations. More designs than fit are on "
-    "the front while the limits move by up to {near}, so of close neighbours among them it has "
+    "the front when any one limit moves by up to {near}, so of close neighbours among them it has "
     "one. Of the rest it has a sample.",
     Loss.UNRECORDED: "This result kept only its front and its last population. With its journal, "
     "idmoea show gives a page of all its evaluations.",

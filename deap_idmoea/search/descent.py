@@ -4,9 +4,12 @@ Lengths are measured in the logarithm of positive ranges, since a thin bar is as
 tenth of its size as a thick one.
 """
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from ..models.scales import unwarped, warped
+from ..models.threads import one_thread
 from ..pareto.arrays import Floats, Indices, squared_distances
 from .step import Step
 
@@ -26,6 +29,8 @@ _NOISE = 0.3
 """This share of a step is random, so that later estimates see every direction."""
 _MARGIN = 0.05
 """A step stays this share of its length inside each estimated boundary."""
+_NEVER_THREADED = 20
+"""Up to this many genes, it is not worth the time to find and limit the threads."""
 _PENALTY, _ROUNDS = 100.0, 4
 """Of the projection: the weight of a broken limit against distance, and the Newton steps."""
 
@@ -34,6 +39,11 @@ def descent(step: Step, n: int) -> Floats:
     """The shortest step that should meet the limits and, from the front, better each objective."""
     if len(step.recent) < 3:
         return step.nothing
+    with one_thread() if step.archive.space.width > _NEVER_THREADED else nullcontext():
+        return _descended(step, n)
+
+
+def _descended(step: Step, n: int) -> Floats:
     rng, space = step.rng, step.archive.space
     anchors = _anchors(step, min(n, _FITS))
     fit = np.arange(n) % len(anchors)

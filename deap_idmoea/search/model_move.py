@@ -1,11 +1,11 @@
 """The move that searches models of the objectives and constraints for the most hypervolume."""
 
 import warnings
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from ..pareto.hypervolume import REFERENCE, HypervolumeGain
 from ..pareto.ranking import nondominated
@@ -34,22 +34,13 @@ _UNBOUNDED = 30.0
 """The goal, in spans of the front, for the other objectives at one of its ends."""
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def model(step: Step, n: int) -> Floats:
     """Up to ``n`` points, picked one by one for the most predicted gain in hypervolume."""
     archive, memory = step.archive, step.archive.model_memory
     latest = step.designs.take(slice(-REMEMBERED, None))
     if np.isfinite(latest.violations).sum() < _LEAST_WORKED:
         return step.nothing
-    # One thread: the matrices are small, and the last digits must not depend on the core count.
-    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         memory.learn(
             latest,
             np.array(archive.gains[-REMEMBERED:]),

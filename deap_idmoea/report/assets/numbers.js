@@ -33,6 +33,12 @@ export function shown(column, value, digits = 5) {
   return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits);
 }
 
+// A tick has its unit only where that brings a prefix. The axis has it in any case.
+export function tick(column, value) {
+  const unit = prefixed.has(column.unit) ? column.unit : "";
+  return literal(shown({ ...column, unit }, value, 3).slice(0, 12));
+}
+
 // Plotly reads tags and entities in its labels.
 export function literal(text) {
   return String(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -60,8 +66,7 @@ export function axisFor(column, log, range) {
   }
   if (log && range && range[1] - range[0] > 1) {
     axis.tickvals = logTicks(range);
-    const unit = prefixed.has(column.unit) ? column.unit : "";
-    axis.ticktext = axis.tickvals.map((tick) => literal(quantity(tick, unit)));
+    axis.ticktext = axis.tickvals.map((value) => tick(column, value));
   }
   axis.exponentformat = prefixed.has(column.unit) ? "SI" : "power";
   const type = log ? "log" : "linear";

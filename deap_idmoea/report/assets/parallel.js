@@ -1,5 +1,5 @@
 // Parallel coordinates with brushing. Plotly's own need WebGL, and stop at 60 axes.
-import { byId, CONFIG, extent, INK, LETTERS, literal, sample, shown } from "numbers";
+import { byId, CONFIG, extent, INK, LETTERS, literal, sample, tick } from "numbers";
 
 const AXIS_WIDTH = 54;
 const MOST_VERTICES = 8000;
@@ -44,7 +44,7 @@ function ticks() {
     return [...ends, ...inner].map((value) => ({
       x: place,
       y: height(value),
-      text: literal(shown(column, value, 3).slice(0, 12)),
+      text: tick(column, value),
     }));
   });
   return {
@@ -93,13 +93,16 @@ export function drawParallel(view) {
   const width = Math.max(plot.parentElement.clientWidth, AXIS_WIDTH * scales.length);
   plot.style.width = `${width}px`;
   byId("more-axes").hidden = width <= plot.parentElement.clientWidth;
-  const short = ({ title }) => (title.length > 22 ? `${title.slice(0, 21)}…` : title);
+  const label = ({ title, unit, log }) => {
+    const notes = [unit, log && "log"].filter(Boolean).join(", ");
+    return (title.length > 22 ? `${title.slice(0, 21)}…` : title) + (notes && ` (${notes})`);
+  };
   const layout = {
     width,
     xaxis: {
       range: [-0.6, scales.length - 0.4],
       tickvals: [...scales.keys()],
-      ticktext: scales.map(({ column }) => literal(short(column)) + (column.log ? " (log)" : "")),
+      ticktext: scales.map(({ column }) => literal(label(column))),
       tickangle: -40,
       ticklabeloverflow: "allow",
       automargin: true,

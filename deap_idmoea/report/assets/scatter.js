@@ -1,7 +1,7 @@
 // The front over the other evaluations, on any two axes.
 import { axisFor, byId, CONFIG, extent, INK, LETTERS, literal, sample, shown } from "numbers";
 
-const MOST_DRAWN = { front: 1200, background: 1200 };
+const MOST_DRAWN = { front: 1000, moved: 400, background: 800 };
 const PADDING = 0.15;
 
 function rangeOf(column, log, view, everything) {
@@ -57,7 +57,7 @@ export function drawScatter(view) {
   ];
   if (moved) {
     const diamond = { symbol: "diamond-open", size: 11, color: INK.moved, line: { width: 1.6 } };
-    traces.push(trace("front, limits moved", moved.front, MOST_DRAWN.front, diamond));
+    traces.splice(-1, 0, trace("front, limits moved", moved.front, MOST_DRAWN.moved, diamond));
   }
   traces.push({
     name: "chosen",
@@ -97,7 +97,7 @@ function paint(front, column) {
       title: { text: literal(column.title), side: "right" },
       thickness: 10,
       tickvals,
-      ticktext: tickvals.map((tick) => literal(shown(column, column.log ? 10 ** tick : tick, 3))),
+      ticktext: tickvals.map((at) => literal(shown(column, column.log ? 10 ** at : at, 3))),
     },
   });
 }
