@@ -62,7 +62,7 @@ def run(options: Namespace) -> int:
     )
     check_writable(folder)
     inputs = filter(None, [options.initial, *(options.known or ())])
-    files = RunFolder(folder, inputs, journalled=journal is not None)
+    files = RunFolder(folder, inputs, journalled=bool(journal) and options.stale != "fresh")
     try:
         live = LivePage(files, quiet=options.quiet)
         result = optimization.run(problem, algorithm, settings, on_step=live)

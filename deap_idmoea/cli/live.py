@@ -4,7 +4,7 @@ import dataclasses
 import time
 from collections.abc import Callable
 
-from ..errors import StorageError, notify
+from ..errors import notify
 from ..report.run_words import price_list
 from ..run.result import RUNNING, Result
 from .saving import RunFolder
@@ -33,10 +33,10 @@ class LivePage:
         spare = _SHARE * (now - self._began) - self._spent - self._expected
         if spare < 0:
             return
-        result = dataclasses.replace(so_far(), stop_reason=RUNNING)
         try:
+            result = dataclasses.replace(so_far(), stop_reason=RUNNING)
             page = self._folder.update(result, price_list(result) if spare > _PRICING else None)
-        except StorageError as error:  # the run is worth more than its page
+        except Exception as error:  # the run is worth more than its page
             notify(f"The page is no longer kept up to date: {error}.")
             self._spent = float("inf")
             return

@@ -38,9 +38,7 @@ class RunFolder:
 
     @cached_property
     def _old(self) -> Result | None:
-        with contextlib.suppress(InputError):
-            return load_result(self.path)
-        return None
+        return _stored_in(self.path)
 
     def _is_free_for(self, result: Result) -> bool:
         if self._ours or self._earlier() in ([], [self.path / PAGE_NAME]):
@@ -98,12 +96,11 @@ def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:
 
     The stored result serves if the journal has no more, since it has the ``known`` evaluations too.
     """
-    stored = load_result(folder) if (folder / RESULT_FILES[2]).is_file() else None
     if not journal.is_file():
-        if stored is None:
+        if not (folder / RESULT_FILES[2]).is_file():
             raise InputError(f"{folder} has no journal and no result; check the path")
-        return stored, True
-    result = result_so_far(journal)
+        return load_result(folder), True
+    stored, result = _stored_in(folder), result_so_far(journal)
     if stored is None:
         return result, True
     if stored.internals is None and result.algorithm == UNRECORDED:  # both are of release 1.0
@@ -114,6 +111,12 @@ def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:
     if stored.evaluations < result.evaluations:
         return result, True
     return dataclasses.replace(stored, internals=stored.internals or result.internals), True
+
+
+def _stored_in(folder: Path) -> Result | None:
+    with contextlib.suppress(InputError):
+        return load_result(folder)
+    return None
 
 
 def _edited(folder: Path) -> bool:

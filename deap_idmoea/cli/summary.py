@@ -1,6 +1,6 @@
 """What a run prints when it ends."""
 
-from ..decision.notation import quantity
+from ..decision.notation import counted, quantity
 from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, unit_of
 from ..report import run_words
@@ -33,7 +33,7 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
 def _print_front(result: Result, checked: bool) -> None:
     if not result.infeasible and result.algorithm != "nsga2" and not checked:
         print_text("No design was ever infeasible, so the mechanism had nothing to work with.")
-    print(f"The front has {run_words.counted(len(result.front), 'design')}.\n")
+    print(f"The front has {counted(len(result.front), 'design')}.\n")
     designs = notable(result)
     print_table(["", *designs], design_rows(result, list(designs.values())))
     if sentences := list(run_words.binding(result)):

@@ -76,7 +76,10 @@ def joined_columns(parts: Sequence[Columns], sizes: Sequence[int]) -> Columns:
     """Parts of these sizes, end to end. Not every part need have every output."""
     joined = {}
     for name in dict.fromkeys(name for part in parts for name in part):
-        pieces = [part[name] if name in part else np.full(size, np.nan) for part, size in zip(parts, sizes)]
+        pieces = [
+            part[name] if name in part else np.full(size, np.nan)
+            for part, size in zip(parts, sizes)
+        ]
         if widths := [piece.shape[1] for piece in pieces if piece.ndim == 2]:
             pieces = [
                 piece if piece.ndim == 2 else np.repeat(piece[:, None], max(widths), axis=1)

@@ -36,6 +36,11 @@ def quantity(value: float, unit: str = "", digits: int = 5) -> str:
     return f"{scaled}e{power} {unit}"
 
 
+def counted(count: int, noun: str) -> str:
+    """``1 design``, ``2 designs``."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def percent(share: float) -> str:
     """A share with two digits.
 

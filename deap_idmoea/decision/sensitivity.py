@@ -51,8 +51,11 @@ def prices(evaluations: Evaluations, design: Evaluations, objective: str) -> lis
         neighbours = Neighbours(evaluations, design)
         hopeful = np.full(len(limits) + len(bounds), bool(neighbours.suffice))
         while len(estimates) < _FITS and hopeful.any():
-            fit = LocalProblem(neighbours, rng, limits, objective, end)
-            estimates.append(fit.slopes(reached, hopeful))
+            try:
+                fit = LocalProblem(neighbours, rng, limits, objective, end)
+                estimates.append(fit.slopes(reached, hopeful))
+            except np.linalg.LinAlgError:
+                estimates.append(np.full(len(hopeful), np.nan))
             hopeful = np.isnan(estimates).sum(axis=0) <= _FITS - _LEAST_AGREEING
         sizes = [limit.size for limit in limits] + [
             bound_size(entries[i], reached[i]) for i in bounds

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..decision.convergence import STILL_IMPROVING
 from ..decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
-from ..decision.notation import percent, quantity
+from ..decision.notation import counted, percent, quantity
 from ..decision.sensitivity import Price, prices
 from ..formulation.constraints import AtMost, Constraint, Equal
 from ..formulation.definition import Definition, logarithmic_in, unit_of
@@ -30,11 +30,6 @@ _LEAST_STRETCH = 30
 """Fewer evaluations than this can add nothing by mere chance."""
 
 PRICE_CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
-
-
-def counted(count: int, noun: str) -> str:
-    """``1 design``, ``2 designs``."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: list[str]) -> str:

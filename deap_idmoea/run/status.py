@@ -3,7 +3,7 @@
 import datetime
 import time
 
-from ..decision.notation import quantity
+from ..decision.notation import counted, quantity
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime
 from .session import Session
 
@@ -25,7 +25,7 @@ class Status:
         session, tally = self._session, self._session.tally()
         shares, units = self._shares(), session.problem.units
         counts = f"{tally.feasible:,} feasible, {tally.failed:,} failed"
-        parts = [f"{tally.evaluations:,} evaluations, {counts}"]
+        parts = [f"{counted(tally.evaluations, 'evaluation')}, {counts}"]
         if best := [f"{n} {quantity(x, units.get(n, ''), 4)}" for n, x in tally.best.items()]:
             parts.append(f"best {', '.join(best)}")
         if (seconds := self._seconds_left(shares)) is not None:

@@ -156,4 +156,5 @@ def test_the_summary_suggests_what_would_be_quicker(idmoea):
     output = idmoea(*command, "--workers", 3)[1]
     assert "--asynchronous" in output and "--algorithm surrogate" in output
     output = idmoea(*command, "--workers", 2, "--asynchronous", "--algorithm", "surrogate")[1]
-    assert "--asynchronous" not in output and "--algorithm" not in output
+    advice = output.partition("To take it further")[0]
+    assert "--asynchronous" not in advice and "--algorithm" not in advice

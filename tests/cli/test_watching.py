@@ -97,7 +97,7 @@ def test_the_live_files_take_under_two_percent_of_a_runs_time():
 def test_the_printed_command_takes_the_run_further(idmoea, journal):
     problem_file()
     _, output, errors = idmoea(*RUN, "--algorithm", "boundary", "--evaluations", 20, *journal)
-    assert re.search(r"1 evaluations, [01] feasible, 0 failed", errors)
+    assert re.search(r"1 evaluation, [01] feasible, 0 failed", errors)
     before = load_result("out").objectives.min(axis=0)
     assert idmoea(*shlex.split(re.search(r"^  idmoea (.*)", output, re.M)[1]))[0] == 0
     assert len(calls()) == len(set(calls())) == 40
@@ -135,3 +135,58 @@ def test_margins_bounds_and_prices_fit_any_terminal(idmoea, monkeypatch):
         "not measurements",
     ):
         assert expected in words
+
+
+XY = "[Real('x', 0, 1), Real('y', 0, 1)]"
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("variables", "outputs", "more"),
+    [
+        (XY, "dict(a=x, b=x)", ""),
+        (XY, "dict(a=0, b=0, g=0)", "constraints=[AtMost('g', 0)]"),
+        (
+            XY,
+            "dict(a=x, b=1.7e308 if y > .5 else -1.7e308 * x, g=-x)",
+            "constraints=[AtMost('g', 0)]",
+        ),
+        (XY, "dict(a=5e-324 * x, b=1 - x, g=[x, y])", "constraints=[AtLeast('g', 0.2)]"),
+        (XY, "dict(g=[1 + x, math.nan])", "constraints=[AtMost('g', 0.5)]"),
+        (XY, "dict(a=x, b=y, x=2 * x, z=10**400, w=None, v={}, t=x > y)", "log_scale=['a']"),
+        (
+            XY,
+            "dict(a=x, b=y, s='=' if x > y else x)",
+            "constraints=[AtLeast('a', .3), AtMost('a', .9)]",
+        ),
+        (XY, "dict(a=x, b=y)", "constraints=[AtLeast('g', 1)], check=lambda x, y: dict(g=x + y)"),
+        ("[Real('x', 1, 1), Real('y', 0, 1, step=0.3)]", "dict(a=x * y, b=-y)", "units={'y': 'm'}"),
+        (
+            "[Choice('x', [min, max, None, (1,)]), Ordered('y', 'S M'.split())]",
+            "dict(a=len(repr(x)), b=ord(y))",
+            "",
+        ),
+        (
+            "[Integer('x', 1, 999, log=True), Ordered('y', [0, 1.5, 9], size=2)]",
+            "dict(a=x, b=y.sum() / -x)",
+            "",
+        ),
+    ],
+)
+def test_odd_problems_get_a_summary_and_a_page(idmoea, variables, outputs, more):
+    Path("odd.py").write_text(
+        "import math\nfrom deap_idmoea import *\n"
+        f"problem = Problem('odd', {variables}, dict(a='min', b='min'),\n"
+        f"                  evaluate=lambda x, y: {outputs}, {more})\n"
+    )
+    command = "--algorithm", "boundary", "--evaluations", 50, "--seed", 1, "--on-error", "skip"
+    status, output, errors = idmoea("run", "odd.py", *command, "--out", "out")
+    result = load_result("out")
+    assert status == (0 if result.front else 3) and "front.html" in output, errors
+    assert "nan" not in output.split() and "<table>" in result._repr_html_()
+    if result.front:
+        assert result.best("a").outputs["a"] == result.objectives[0, 0]
+        assert all(type(x) is float for x in result.sensitivity(result.knee(), "b").values())
+    so_far = result_so_far(Path("out/journal.jsonl"))
+    assert so_far.objectives.tolist() == result.objectives.tolist()
+    assert (so_far.infeasible, so_far.failures) == (result.infeasible, result.failures)

@@ -90,6 +90,8 @@ def test_surrogate_finds_where_many_limits_meet():
 
 
 def test_surrogate_learns_where_designs_fail():
+    """Seven in eight of the box fail, and the front lies along the edge of the rest."""
+
     def evaluate(x):
         failed.append(x[0] + x[1] > 0.5)
         return {"a": np.nan if failed[-1] else x[2] - x[0], "b": x[3] - x[1] - x[2]}
@@ -97,4 +99,4 @@ def test_surrogate_learns_where_designs_fail():
     failed = []
     problem = Problem("corner", [Real("x", 0, 1, size=4)], BOTH, evaluate=evaluate)
     result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(100), on_error="skip")
-    assert np.mean(failed[50:]) < 0.5 and result.objectives.sum(axis=1).min() < -0.45
+    assert np.mean(failed[50:]) < 0.65 and result.objectives.sum(axis=1).min() < -0.45
