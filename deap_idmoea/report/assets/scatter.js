@@ -3,6 +3,7 @@ import { axisFor, byId, CONFIG, extent, INK, LETTERS, literal, sample, shown } f
 
 const MOST_DRAWN = { front: 1000, moved: 400, background: 800 };
 const PADDING = 0.15;
+const HUGE = 1e300; // Plotly fails on a range whose scale overflows
 
 function rangeOf(column, log, view, everything) {
   const chosen = { values: view.chosen.map((design) => design.values.get(column.title)) };
@@ -11,8 +12,11 @@ function rangeOf(column, log, view, everything) {
   const numbers = ends.filter(Boolean).flat();
   if (!numbers.length) return undefined;
   const [low, high] = [Math.min(...numbers), Math.max(...numbers)];
-  const pad = (everything ? 0.04 : PADDING) * (high - low || Math.abs(low) || 1);
-  return [low - pad, high + pad];
+  const pad = Math.max(
+    1 / HUGE,
+    (everything ? 0.04 : PADDING) * (high - low || Math.abs(low) || 1),
+  );
+  return [Math.max(low - pad, -HUGE), Math.min(high + pad, HUGE)];
 }
 
 export function drawScatter(view) {
