@@ -2,6 +2,7 @@
 
 import runpy
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -101,3 +102,19 @@ class TestSurrogateJournalOfVersion1:
         Path("make.py").write_text(Path("make.py").read_text().replace("n / 20", "0.01 + n / 20"))
         with pytest.raises(InputError, match="f was"):
             self.run(runpy.run_path("make.py")["make"]())
+
+
+def test_the_runs_of_an_algorithm_that_has_changed_are_kept_apart(idmoea):
+    shutil.copytree(DATA / "formats" / "v1" / "surrogate" / "study", "s")
+    stored = {path: path.read_bytes() for path in Path("s/runs").rglob("*.json")}
+    command = "study", "two_bar_truss", "--algorithms", "nsga2", "surrogate", "--out", "s"
+    options = "--evaluations", 16, "--population", 6, "--workers", 1, "--seeds"
+    status, _, errors = idmoea(*command, *options, 3)
+    assert status == 0 and "surrogate has changed" in errors and "nsga2 has" not in errors
+    assert "has changed" not in idmoea(*command, *options, 3)[2]
+    assert Counter(row["algorithm"] for row in read_csv("s/runs.csv")) == {
+        "nsga2": 3,
+        "surrogate": 3,
+        "surrogate (release 1.0.0)": 2,
+    }
+    assert all(path.read_bytes() == data for path, data in stored.items()) and len(stored) == 4

@@ -1,5 +1,6 @@
 """Summaries of runs, and rank tests between two algorithms."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pareto.arrays import Floats
+from .permutation import rank_sum_p, signed_rank_p
 
 ALPHA = 0.05
 _Z = 1.959964  # the normal quantile for a two-sided 95% interval
@@ -54,7 +56,7 @@ def compare_paired(a: Floats, b: Floats) -> Comparison:
     p, effect = 1.0, 0.0
     if len(unequal):
         ranks = stats.rankdata(np.abs(unequal))
-        p = float(stats.wilcoxon(unequal).pvalue)
+        p = signed_rank_p(ranks, unequal)
         effect = float(ranks @ np.sign(unequal) / ranks.sum())
     n = len(differences)
     means = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
@@ -66,7 +68,7 @@ def compare_independent(a: Floats, b: Floats) -> Comparison:
     from scipy import stats
 
     differences = np.subtract.outer(a, b).ravel()
-    p = float(stats.mannwhitneyu(a, b).pvalue) if differences.any() else 1.0
+    p = rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
     variance = len(a) * len(b) * (len(a) + len(b) + 1) / 12
     return Comparison(p, float(np.sign(differences).mean()), *_shift(differences, variance))
 
@@ -77,6 +79,15 @@ def _shift(estimates: Floats, variance: float) -> tuple[float, float, float]:
     outside = math.floor(len(estimates) / 2 - _Z * math.sqrt(variance) + 0.5)
     bounds = (estimates[outside - 1], estimates[-outside]) if outside > 0 else (-math.inf, math.inf)
     return float(np.median(estimates)), float(bounds[0]), float(bounds[1])
+
+
+def seeds_needed(tests: int) -> int:
+    """The fewest with which a winner of every seed gets a verdict, among this many paired tests.
+
+    >>> seeds_needed(1), seeds_needed(6)
+    (6, 8)
+    """
+    return next(n for n in itertools.count(1) if tests * 2.0 ** (1 - n) < ALPHA)
 
 
 def holm(ps: Sequence[float]) -> list[float]:

@@ -85,7 +85,8 @@ def _study(command: argparse.ArgumentParser) -> None:
         metavar="A",
         nargs="+",
         default=["idmoea", "nsga2"],
-        help=f"{_ALGORITHM} (default: idmoea nsga2)",
+        help=f"{_ALGORITHM}; with --evaluations also pymoo:CLASS or optuna:CLASS "
+        "(default: idmoea nsga2)",
     )
     add("--seeds", metavar="N", type=int, default=30, help="run seeds 1 to N (default: 30)")
     add("--out", metavar="DIR", required=True, help="the study's folder")

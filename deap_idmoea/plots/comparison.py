@@ -1,9 +1,11 @@
 """Figures that compare algorithms over many runs."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..pareto.arrays import Floats
 from .style import line_style, literal, new_figure, tidy
@@ -71,6 +73,16 @@ def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]]) -> Figure:
         ax.plot(evaluations, median, label=literal(name), marker="o", markevery=[-1], ms=4, **style)
         lowest = min(lowest, lower.min())
     ax.set(xscale="log", xlabel="Evaluations", ylabel="Hypervolume difference")
+    low, high = ax.get_xlim()
+    if high < 1000 * low:  # Matplotlib would label the minor ticks, each over the next
+        ticks = (
+            MaxNLocator(4)
+            if high < 5 * low
+            else LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,))
+        )
+        ax.xaxis.set(
+            major_locator=ticks, major_formatter="{x:,.0f}", minor_formatter=NullFormatter()
+        )
     if lowest > 0:
         ax.set_yscale("log")
     else:
@@ -93,7 +105,8 @@ def spread_figure(values: Mapping[str, Floats], label: str) -> Figure:
     for i, runs in enumerate(values.values()):
         offsets = 0.4 * ((np.arange(len(runs)) * 0.618 + 0.5) % 1 - 0.5)
         ax.scatter(i + 1 + offsets, runs, s=12, color=line_style(i)["color"], alpha=0.8)
-    ax.set_xticks(range(1, len(values) + 1), [literal(name) for name in values])
+    slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if max(map(len, values)) > 10 else {}
+    ax.set_xticks(range(1, len(values) + 1), [literal(name) for name in values], **slant)
     ax.set_ylabel(label)
     tidy(ax)
     return figure

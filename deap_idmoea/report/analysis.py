@@ -1,6 +1,7 @@
 """From runs to measures, and from measures to verdicts."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,12 +79,32 @@ class Contest:
                 )
         return sentences
 
+    @cached_property
+    def _steps(self) -> dict[str, list[Floats]]:
+        """For each run, rows of evaluations and the hypervolume difference then."""
+        return {
+            name: [
+                np.array([(n, self.scale.hypervolume(front)) for n, front in run.history()])
+                for run in runs
+                if run.history
+            ]
+            for name, runs in self.runs.items()
+        }
+
+    def to_target(self) -> tuple[float, dict[str, Floats]]:
+        """A hypervolume difference that half of every algorithm's runs reach, and the evaluations
+        by which each run was seen to have reached it: inf if it never did.
+        """
+        finals = self.measures["hypervolume"].values()
+        target = float(max(np.sort(each)[len(each) // 2] for each in finals))
+        return target, {
+            name: np.array([s[s[:, 1] <= target, 0].min(initial=np.inf) for s in steps])
+            for name, steps in self._steps.items()
+        }
+
     def curve(self, algorithm: str) -> tuple[Floats, Floats]:
         """Evaluations, and each run's hypervolume difference then. A run that ended stays put."""
-        steps = []
-        for run in self.runs[algorithm]:
-            history = run.history() if run.history else []
-            steps.append(np.array([(n, self.scale.hypervolume(front)) for n, front in history]))
+        steps = self._steps[algorithm]
         grid = np.unique(np.concatenate([step[:, 0] for step in steps]))
         # Only counts that some run recorded on its way are used, and the last of all.
         passed = np.concatenate([step[:-1, 0] for step in steps])
@@ -104,7 +125,11 @@ class Verdict:
     second: str
     runs: int
     test: Comparison
+    least_p: float
+    """What the test would give if one algorithm won every run."""
     p_holm: float = 1.0
+    decidable: bool = True
+    """Whether even that would be a verdict, after the correction."""
 
     @property
     def winner(self) -> str | None:
@@ -117,8 +142,7 @@ class Verdict:
     def words(self) -> str:
         """The verdict as a phrase."""
         if self.winner is None:
-            few = np.isinf(self.test.low)
-            return "no detectable difference" + " (too few runs to tell)" * bool(few)
+            return "no detectable difference" if self.decidable else "too few runs to tell"
         return f"{self.winner} {'uses fewer' if self.measure == 'evaluations' else 'is better'}"
 
 
@@ -133,22 +157,27 @@ def verdicts_of(contests: Sequence[Contest]) -> list[Verdict]:
     ]
     for measure in _TESTED:
         family = [i for i, verdict in enumerate(verdicts) if verdict.measure == measure]
-        for i, p in zip(family, holm([verdicts[i].test.p for i in family])):
-            verdicts[i] = replace(verdicts[i], p_holm=p)
+        ps = [verdicts[i].test.p for i in family]
+        for place, (i, p) in enumerate(zip(family, holm(ps))):
+            at_best = holm([*ps[:place], verdicts[i].least_p, *ps[place + 1 :]])[place]
+            verdicts[i] = replace(verdicts[i], p_holm=p, decidable=at_best < ALPHA)
     return verdicts
 
 
 def _test(contest: Contest, measure: str, first: str, second: str) -> Verdict | None:
     a, b = contest.measures[measure][first], contest.measures[measure][second]
     if not contest.paired:
-        test = compare_independent(a, b)
-        return Verdict(contest.problem, measure, first, second, min(len(a), len(b)), test)
+        test, runs = compare_independent(a, b), min(len(a), len(b))
+        least = min(test.p, 2 / math.comb(len(a) + len(b), runs))
+        return Verdict(contest.problem, measure, first, second, runs, test, least)
     seeds = ([run.seed for run in contest.runs[name]] for name in (first, second))
     shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
     if not len(shared):
         return None
     test = compare_paired(a[in_a], b[in_b])
-    return Verdict(contest.problem, measure, first, second, len(shared), test)
+    return Verdict(
+        contest.problem, measure, first, second, len(shared), test, 2.0 ** (1 - len(shared))
+    )
 
 
 def by_pair(verdicts: Sequence[Verdict]) -> list[tuple[str, str, list[Verdict]]]:

@@ -19,6 +19,7 @@ from ..plots.comparison import (
 from .analysis import MEASURES, Contest
 
 _GRID = 400
+_MOST_PAIRS = 3
 
 
 class Exhibit(NamedTuple):
@@ -49,6 +50,15 @@ def exhibits_of(contest: Contest) -> Iterator[Exhibit]:
     )
 
 
+def _pairs_to_draw(contest: Contest) -> list[tuple[str, str]]:
+    """Every pair of a few algorithms. Of more, the best against each of its closest rivals."""
+    if len(pairs := list(itertools.combinations(contest.runs, 2))) <= _MOST_PAIRS:
+        return pairs
+    volumes = contest.measures["hypervolume"]
+    best, *rivals = sorted(volumes, key=lambda name: np.median(volumes[name]))
+    return [(best, rival) for rival in rivals[:_MOST_PAIRS]]
+
+
 def _attainment(contest: Contest, stem: str) -> Iterator[Exhibit]:
     signs = np.where(contest.maximize, -1.0, 1.0)
     fronts = {name: [run.front * signs for run in runs] for name, runs in contest.runs.items()}
@@ -65,7 +75,7 @@ def _attainment(contest: Contest, stem: str) -> Iterator[Exhibit]:
         attainment_figure(surfaces, contest.labels, signs, box),
     )
     xs, ys = np.linspace(box[0], box[1], _GRID).T
-    for a, b in itertools.combinations(fronts, 2):
+    for a, b in _pairs_to_draw(contest):
         lead = attainment_shares(fronts[a], xs, ys) - attainment_shares(fronts[b], xs, ys)
         best = np.vstack([surfaces[a]["best"], surfaces[b]["best"]])
         best = best[nondominated(best)]

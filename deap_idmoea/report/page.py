@@ -7,7 +7,9 @@ from importlib import resources
 from typing import NamedTuple
 
 from .analysis import MEASURES, Contest, Verdict, by_pair
-from .tables import TextTable, rounded, summary_table, verdict_table
+from .ranking import Ranking
+from .tables import ranking_table, tables_of
+from .text_table import TextTable, rounded
 
 _METHOD = """
 <h2>How to read this</h2>
@@ -18,10 +20,11 @@ is the best possible, and adding runs changes every value a little.</p>
 measure. The shift is the Hodges-Lehmann estimate; its interval is not corrected. The effect is the
 rank-biserial correlation: -1 if A is always lower, 1 if B is. &ldquo;No detectable
 difference&rdquo; does not prove equality: the interval shows how large a difference may remain.
+&ldquo;Too few runs to tell&rdquo; means that not even a winner of every run would get a verdict.
 Using fewer evaluations means stopping earlier, which is a gain only if the indicators hold up.</p>
 <p>Beside this page are <code>runs.csv</code>, <code>summary.csv</code>,
-<code>comparisons.csv</code>, <code>tables.tex</code>, and each figure as PNG and PDF in
-<code>figures</code>.</p>
+<code>comparisons.csv</code>, <code>ranking.csv</code>, <code>tables.tex</code>, and each figure as
+PNG and PDF in <code>figures</code>.</p>
 """
 
 
@@ -36,27 +39,29 @@ class Picture(NamedTuple):
 def page(
     contests: Sequence[Contest],
     verdicts: Sequence[Verdict],
+    ranking: Ranking,
     pictures: Mapping[str, Sequence[Picture]],
     warnings: Sequence[str],
     settings: str,
 ) -> str:
-    """The whole report, verdicts first."""
+    """The whole report, ranking and verdicts first."""
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,"><title>Comparison of algorithms</title>',
         f"<style>{style}</style>",
-        '</head><body><main><h1>Comparison of algorithms</h1><h2 id="verdicts">Verdicts</h2>',
+        "</head><body><main><h1>Comparison of algorithms</h1>",
         *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
+        '<h2 id="verdicts">Verdicts</h2>',
+        _table(ranking_table(ranking)),
         _verdicts(contests, verdicts),
         f"<p>{escape(settings)}</p>",
     ]
     for i, contest in enumerate(contests):
         parts += [
             f'<h2 id="problem-{i}">{escape(contest.problem)}</h2>',
-            _table(summary_table(contest)),
-            _table(verdict_table(contest, verdicts)),
+            *map(_table, tables_of(contest, verdicts)),
             '<div class="figures">',
             *map(_figure, pictures[contest.problem]),
             "</div>",
@@ -73,10 +78,13 @@ def _verdicts(contests: Sequence[Contest], verdicts: Sequence[Verdict]) -> str:
     measures = dict.fromkeys(MEASURES[verdict.measure] for verdict in verdicts)
     rows = ["<th>Problem</th><th>Algorithms</th>" + "".join(f"<th>{m}</th>" for m in measures)]
     for problem, pair, group in by_pair(verdicts):
-        words = [f"<strong>{escape(v.words)}</strong>" if v.winner else v.words for v in group]
-        cells = [f'<a href="{anchors[problem]}">{escape(problem)}</a>', escape(pair), *words]
-        rows.append("".join(f"<td>{cell}</td>" for cell in cells))
-    return _framed("", rows)
+        link = f'<a href="{anchors[problem]}">{escape(problem)}</a>'
+        cells = [f"<td>{link}</td><td>{escape(pair)}</td>"]
+        for verdict in group:
+            words = f"<strong>{escape(verdict.words)}</strong>" if verdict.winner else verdict.words
+            cells.append(f'<td data-measure="{MEASURES[verdict.measure]}">{words}</td>')
+        rows.append("".join(cells))
+    return _framed(rows, "verdicts")
 
 
 def _table(table: TextTable) -> str:
@@ -89,12 +97,13 @@ def _table(table: TextTable) -> str:
         "".join(f"<{tag}{kind}>{escape(rounded(cell))}</{tag}>" for cell, kind in zip(row, kinds))
         for tag, row in lines
     ]
-    return _framed(f"<caption>{escape(table.caption)}</caption>", rows)
+    caption = f"<figcaption>{escape(table.caption)}</figcaption>"
+    return f'<figure class="numbers">{caption}{_framed(rows, "")}</figure>'
 
 
-def _framed(caption: str, rows: Sequence[str]) -> str:
+def _framed(rows: Sequence[str], kind: str) -> str:
     body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    return f'<div class="table"><table>{caption}\n{body}</table></div>'
+    return f'<div class="table {kind}"><table>\n{body}</table></div>'
 
 
 def _figure(picture: Picture) -> str:

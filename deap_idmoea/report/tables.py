@@ -3,47 +3,20 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+
+import numpy as np
 
 from ..assessment.significance import Comparison, Summary, summarize
 from ..files.atomic import write_csv, write_text
 from .analysis import MEASURES, Contest, Verdict
-
-_LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
-    ord("\\"): r"\textbackslash{}",
-    ord("~"): r"\textasciitilde{}",
-    ord("^"): r"\textasciicircum{}",
-    ord("<"): r"\textless{}",
-    ord(">"): r"\textgreater{}",
-    ord("|"): r"\textbar{}",
-    ord("["): "{[}",  # after a row's \\, a bracket or a star would be read as its option
-    ord("*"): "{*}",
-    ord("\n"): " ",
-}
-
-
-class TextTable(NamedTuple):
-    """Cells of text, or of numbers yet to be rounded."""
-
-    caption: str
-    header: list[str]
-    rows: list[list[str | float]]
-
-
-def rounded(cell: str | float) -> str:
-    """A cell as it is shown."""
-    if isinstance(cell, str):
-        return cell
-    if not math.isfinite(cell):
-        return "n/a"
-    return (
-        f"{cell:.0f}" if abs(cell) >= 1000 else f"{cell:.4g}" if abs(cell) >= 1 else f"{cell:.3g}"
-    )
+from .ranking import Ranking, Standing
+from .text_table import TextTable, latex_of
 
 
 def summary_table(contest: Contest) -> TextTable:
     """The paper's five statistics of each measure."""
     return TextTable(
+        f"{contest.problem}-summary",
         f"{contest.problem}: statistics over runs. Lower is better throughout.",
         ["Measure", "Algorithm", "Runs", "Mean", "Median", "Std. dev.", "Best", "Worst"],
         [
@@ -58,6 +31,7 @@ def verdict_table(contest: Contest, verdicts: Sequence[Verdict]) -> TextTable:
     """The numbers behind one problem's verdicts."""
     name = "Wilcoxon signed-rank tests on shared seeds" if contest.paired else "Mann-Whitney tests"
     return TextTable(
+        f"{contest.problem}-tests",
         f"{contest.problem}: {name}. The shift is A minus B, with its 95% interval.",
         ["Measure", "A", "B", "Shift", "From", "To", "Effect", "p (Holm)", "Verdict"],
         [
@@ -72,8 +46,49 @@ def verdict_table(contest: Contest, verdicts: Sequence[Verdict]) -> TextTable:
     )
 
 
-def write_tables(contests: Sequence[Contest], verdicts: Sequence[Verdict], folder: Path) -> None:
-    """Write ``runs.csv``, ``summary.csv``, ``comparisons.csv`` and ``tables.tex``."""
+def target_table(contest: Contest) -> TextTable:
+    """The evaluations that runs needed for a common target; no rows if they have no history."""
+    target, needed = contest.to_target() if "evaluations" in contest.measures else (math.nan, {})
+    return TextTable(
+        f"{contest.problem}-target",
+        f"{contest.problem}: evaluations to reach a hypervolume difference of {target:.3g}, as at "
+        "least half of every algorithm's runs do.",
+        ["Algorithm", "Runs", "Reached", "Median", "Best", "Worst"],
+        [
+            [name, len(ns), int(np.isfinite(ns).sum()), float(np.median(ns)), ns.min(), ns.max()]
+            for name, ns in needed.items()
+        ],
+    )
+
+
+def ranking_table(ranking: Ranking) -> TextTable:
+    """The standings; no rows if there is nothing to rank."""
+    problems = f"{ranking.problems} problem{'s' * (ranking.problems != 1)}"
+    return TextTable(
+        "ranking",
+        f"Mean rank by median hypervolume difference on the {problems} with runs of all, and the "
+        f"verdicts on that measure against each other algorithm. {ranking.words}",
+        ["Algorithm", "Mean rank", "Wins", "Ties", "Losses"],
+        [list(standing) for standing in ranking.standings if len(ranking.standings) > 1],
+    )
+
+
+def tables_of(contest: Contest, verdicts: Sequence[Verdict]) -> list[TextTable]:
+    """One problem's."""
+    return [summary_table(contest), target_table(contest), verdict_table(contest, verdicts)]
+
+
+def write_tables(
+    contests: Sequence[Contest], verdicts: Sequence[Verdict], ranking: Ranking, folder: Path
+) -> None:
+    """Write the CSV files and ``tables.tex``."""
+    write_csv(folder / "ranking.csv", Standing._fields, ranking.standings)
+    if targets := [(c, row) for c in contests for row in target_table(c).rows]:
+        write_csv(
+            folder / "targets.csv",
+            ["problem", "target", "algorithm", "runs", "reached", "median", "best", "worst"],
+            ([c.problem, c.to_target()[0], *row] for c, row in targets),
+        )
     effort = ["generations", "evaluations", "stop_reason"]
     write_csv(
         folder / "runs.csv",
@@ -105,37 +120,5 @@ def write_tables(contests: Sequence[Contest], verdicts: Sequence[Verdict], folde
             for v in verdicts
         ),
     )
-    tables = [table for c in contests for table in (summary_table(c), verdict_table(c, verdicts))]
-    preamble = "% These tables need \\usepackage{booktabs,adjustbox}.\n"
-    write_text(folder / "tables.tex", "\n".join([preamble, *(_latex(t) for t in tables if t.rows)]))
-
-
-def _latex(table: TextTable) -> str:
-    def line(cells: Sequence[str | float]) -> str:
-        return " & ".join(map(_latex_cell, cells)) + r" \\"
-
-    alignment = "".join("l" if isinstance(cell, str) else "r" for cell in table.rows[0])
-    return "\n".join(
-        [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{_latex_cell(table.caption)}}}",
-            r"\begin{adjustbox}{max width=\linewidth}",
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            line(table.header),
-            r"\midrule",
-            *map(line, table.rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{adjustbox}",
-            "\\end{table}\n",
-        ]
-    )
-
-
-def _latex_cell(cell: str | float) -> str:
-    if isinstance(cell, str) or not math.isfinite(cell):
-        return rounded(cell).translate(_LATEX)
-    digits, _, exponent = rounded(cell).partition("e")
-    return rf"${digits}\times10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
+    tables = [ranking_table(ranking), *(t for c in contests for t in tables_of(c, verdicts))]
+    write_text(folder / "tables.tex", latex_of([table for table in tables if table.rows]))

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..files.atomic import write_text
 from .analysis import MEASURES, Contest, by_pair, verdicts_of
 from .page import Picture, page
+from .ranking import ranking_of
 from .tables import write_tables
 
 
@@ -31,12 +32,14 @@ def write_report(
 ) -> Report:
     """Write the page, the tables and the figures."""
     verdicts = verdicts_of(contests)
-    write_tables(contests, verdicts, folder)
+    ranking = ranking_of(contests, verdicts)
+    write_tables(contests, verdicts, ranking, folder)
     pictures = {contest.problem: _pictures(contest, folder / "figures") for contest in contests}
     warnings = [sentence for contest in contests for sentence in contest.empty_runs()]
     gaps = [f"Incomplete: {line.splitlines()[0]}" for line in missing]
     write_text(
-        folder / "report.html", page(contests, verdicts, pictures, gaps + warnings, settings)
+        folder / "report.html",
+        page(contests, verdicts, ranking, pictures, gaps + warnings, settings),
     )
     lines = [
         f"{problem}, {pair}. " + " ".join(f"{MEASURES[v.measure]}: {v.words}." for v in group)

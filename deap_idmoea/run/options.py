@@ -125,6 +125,8 @@ def _unbound(operator: object) -> object:
 
 
 def _toolbox(problem: Problem, algorithm: Algorithm, options: Options) -> Any:
+    if isinstance(algorithm, str) and algorithm.startswith(("pymoo:", "optuna:")):
+        raise InputError(f"{algorithm} is another library's algorithm, which only a study can run")
     if isinstance(algorithm, str):
         return make_toolbox(problem, algorithm, options.operators, batch=options.batch)
     if options.operators != "deap" or options.batch is not None:

@@ -18,6 +18,8 @@ from ..run.evaluator import evaluate_here
 from ..run.options import Setup
 from ..run.seeding import own_random_state
 from ..run.slots import PROBLEM_SLOTS
+from .editions import FIRST, edition_of
+from .peers.peer import Peer
 from .store import Cell, Store
 from .task import Task
 
@@ -39,6 +41,17 @@ def recipe_of(problem: Problem, setup: Setup, *, preset: bool) -> dict[str, Any]
     return {
         "operators": setup.name if preset else setup.operators,
         "carried": Carried(**parts).digests,
+        "edition": edition_of(setup.toolbox),
+    }
+
+
+def peers_recipe(problem: Problem, peer: Peer, maker: object) -> dict[str, Any]:
+    """The same for another library's algorithm, which ``maker`` names or makes."""
+    parts = {"the repair": problem.repair, "the function": maker}
+    return {
+        "operators": f"{peer.library}'s {type(peer.algorithm).__name__}",
+        "carried": Carried(**{k: part for k, part in parts.items() if callable(part)}).digests,
+        "edition": peer.edition,
     }
 
 
@@ -76,13 +89,14 @@ def check_algorithm(
     """Raise :class:`StaleError` unless the algorithm still makes the runs that are stored.
 
     Other operators are another algorithm. Where only digests differ, the shortest run is repeated.
+    The runs of another edition need no check, since they are set apart.
     """
     if not (made := store.made(problem, algorithm)):
         return
     old = store.plan["algorithms"][algorithm][problem]
     if old["operators"] not in (None, recipe["operators"]):
         raise StaleError(f"it was {old['operators']} and is now {recipe['operators']}")
-    if old["carried"] == recipe["carried"]:
+    if old["carried"] == recipe["carried"] or old.get("edition", FIRST) != recipe["edition"]:
         return
     cell = min(made, key=lambda cell: store.read(cell)["evaluations"])
     stored, again = store.read(cell), task(cell)

@@ -1,6 +1,7 @@
 """``run_study``: every seed of every algorithm on every problem, stored as each finishes."""
 
 import itertools
+import math
 import os
 import pickle
 import sys
@@ -12,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from ..algorithms import GENERATIONS, Stop, rules_of
-from ..errors import InputError, whole_number
+from ..assessment.significance import seeds_needed
+from ..decision.notation import counted
+from ..errors import InputError, notify, whole_number
 from ..files.locks import open_locked
 from ..formulation.loading import BUILT_IN, get_problem
 from ..formulation.problem import Problem, function_of
@@ -28,9 +31,10 @@ from ..run.seeding import own_random_state
 from ..workers import interrupts
 from ..workers.pools import Died, Pool, under_scoop
 from ..workers.portable import Portable
-from .joining import check_algorithm, problem_entry, recipe_of, rule_text
+from .joining import check_algorithm, peers_recipe, problem_entry, recipe_of, rule_text
+from .peers.peer import is_peers_name, library_of
 from .store import Cell, Store, describe
-from .task import Task, load_algorithm
+from .task import Task, load_algorithm, peer_for
 
 
 def run_study(
@@ -53,7 +57,9 @@ def run_study(
     """Make the runs that ``out`` does not hold yet, and write its report.
 
     An algorithm is a preset's name, ``file.py:function``, or a function from problem to toolbox;
-    a dict gives them names. ``seeds`` is a list, or a count from 1. ``generations`` and
+    or with ``evaluations`` a peer: ``pymoo:NSGA2``, ``optuna:TPESampler``, or a function that
+    returns such an object. A dict gives them names.
+    ``seeds`` is a list, or a count from 1. ``generations`` and
     ``evaluations`` replace the cap of 1000 generations; ``stop`` replaces all the stop rules.
     ``operators`` applies to presets. Runs go to SCOOP under ``python -m scoop``, and otherwise to
     ``workers`` local processes, by default one per core.
@@ -87,8 +93,11 @@ def run_study(
     for (name, problem), (label, maker) in itertools.product(named.items(), makers.items()):
         function_of(problem)
         with own_random_state():
-            setup = Setup(problem, maker.get(), options[label])
-        recipes[name, label] = recipe_of(problem, setup, preset=presets[label])
+            if peer := peer_for(maker.get(), problem, options[label], numbers[0]):
+                recipes[name, label] = peers_recipe(problem, peer, maker.get())
+            else:
+                setup = Setup(problem, maker.get(), options[label])
+                recipes[name, label] = recipe_of(problem, setup, preset=presets[label])
     for problem in loaded:
         review_definition(problem, specs.values())
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options))
@@ -125,11 +134,24 @@ def run_study(
                 "Undo the difference, or use another folder"
             )
         store.extend(settings, entries, recipes, numbers)
+        _say_seeds_needed(store, always=progress)
         # Seed by seed, so that an unfinished study already compares everything.
         cells = [Cell(name, label, seed) for seed in numbers for name, label in recipes]
         _make_runs(task, cells, store, projects, common.workers, progress)
         interrupts.check()
         return store.report()
+
+
+def _say_seeds_needed(store: Store, *, always: bool) -> None:
+    planned = list(store.plan["seeds"].values())
+    if tests := sum(math.comb(len(algorithms), 2) for algorithms in planned):
+        needed = seeds_needed(tests)
+        least = min(len(seeds) for algorithms in planned for seeds in algorithms.values())
+        if always or least < needed:
+            notify(
+                f"With {counted(tests, 'comparison')} of each measure, a verdict needs at least "
+                f"{needed} seeds, and a close one many more. This study has {least}."
+            )
 
 
 def _make_runs(
@@ -182,7 +204,9 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _name(spec: Algorithm) -> str:
-    return name_of(spec).rpartition(":")[2]
+    if library := library_of(spec):
+        return f"{library}:{type(spec).__name__}"
+    return name_of(spec) if is_peers_name(spec) else name_of(spec).rpartition(":")[2]
 
 
 def _by_name(kind: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from ..files.names import file_name
 from ..files.versions import read_json, write_json
 from ..formulation.definition import axis_labels
@@ -18,6 +18,7 @@ from ..journal.version_1 import evidence_in
 from ..journal.watch import Files
 from ..report.analysis import Contest, History, Run
 from ..report.writing import Report, write_report
+from .editions import FIRST
 
 
 class Cell(NamedTuple):
@@ -29,7 +30,10 @@ class Cell(NamedTuple):
 
 
 class Store:
-    """The plan holds settings, problems with their evidence, and algorithms' recipes and seeds."""
+    """The plan holds settings, problems with their evidence, and algorithms' recipes and seeds.
+
+    Under ``folders`` it names those that are not named after their algorithm.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -63,10 +67,30 @@ class Store:
         plan["settings"] = settings
         plan["problems"].update(problems)
         for (problem, algorithm), recipe in recipes.items():
+            self._set_apart(problem, algorithm, recipe["edition"])
             plan["algorithms"].setdefault(algorithm, {})[problem] = recipe
             planned = plan["seeds"].setdefault(problem, {})
             planned[algorithm] = sorted({*planned.get(algorithm, ()), *seeds})
         write_json(self._path, "study", plan)
+
+    def _set_apart(self, problem: str, algorithm: str, edition: str) -> None:
+        """Give the stored runs of another edition a name of their own. Their files stay put."""
+        plan, made = self.plan, self.made(problem, algorithm)
+        old = plan["algorithms"][algorithm][problem] if made else {"edition": edition}
+        if old.get("edition", FIRST) == edition:
+            return
+        name = f"{algorithm} ({old.get('edition', FIRST)})"
+        while name in plan["seeds"][problem]:  # after going back to an earlier edition
+            name += "'"
+        folders = plan.setdefault("folders", {}).setdefault(problem, {})
+        folders[name] = folders.get(algorithm, algorithm)
+        folders[algorithm] = f"{algorithm} {len(plan['seeds'][problem]) + 1} ({edition})"
+        plan["algorithms"].setdefault(name, {})[problem] = old
+        plan["seeds"][problem] |= {name: [cell.seed for cell in made], algorithm: []}
+        notify(
+            f"{algorithm} has changed since its runs on {problem} were made. They are kept, and "
+            f"shown as {name}; its new runs start afresh."
+        )
 
     def note_files(self, problem: str, seen: Files) -> list[str]:
         """Add the files that a run read to a problem's evidence; return those that were edited."""
@@ -89,7 +113,8 @@ class Store:
 
     def path(self, cell: Cell, suffix: str = ".json") -> Path:
         """Where a run is stored."""
-        folder = self.folder / "runs" / file_name(cell.problem) / file_name(cell.algorithm)
+        own = self.plan.get("folders", {}).get(cell.problem, {}).get(cell.algorithm, cell.algorithm)
+        folder = self.folder / "runs" / file_name(cell.problem) / file_name(own)
         return folder / f"{cell.seed}{suffix}"
 
     def save(self, cell: Cell, record: Mapping[str, Any]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,8 +23,11 @@ from ..run.findings import FRONT_SIZE
 from ..run.optimization import run
 from ..run.options import Algorithm, Options
 from ..run.presets import PRESETS
+from ..run.seeding import own_random_state, seed_globals
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
+from .peers.meter import Score
+from .peers.peer import Peer, is_peers_name, library_of
 from .store import Cell
 
 _GROWTH = 1.25
@@ -32,11 +36,14 @@ _GROWTH = 1.25
 
 def load_algorithm(spec: Algorithm) -> Portable[Algorithm]:
     """An algorithm from a preset's name or ``file.py:function``, ready to go to workers."""
-    if not isinstance(spec, str) or spec in PRESETS:
+    if not isinstance(spec, str) or spec in PRESETS or is_peers_name(spec):
         return Portable(spec)
     located = split_file_spec(spec)
     if located is None:
-        raise InputError(f"{unknown('algorithm', spec, PRESETS)}, or give file.py:function")
+        raise InputError(
+            f"{unknown('algorithm', spec, PRESETS)}, or give file.py:function; "
+            "a study also takes pymoo:CLASS and optuna:CLASS"
+        )
     path, name = located
     module, digests = load_module(path)
     reload = partial(_reload, path.resolve(), name, digests)
@@ -53,7 +60,7 @@ def _function_in(module: ModuleType, path: Path, name: str) -> Algorithm:
     if not callable(function):
         raise InputError(
             f"{path} has no function {name!r}: give file.py:function, "
-            "where the function takes a problem and returns a toolbox"
+            "where the function takes a problem and returns a toolbox, or for a study a peer"
         )
     return function
 
@@ -76,36 +83,82 @@ class Task:
             return {"error": user_traceback(error)}
 
     def _run(self, cell: Cell) -> dict[str, Any]:
-        problem = self.problems[cell.problem].get()
-        history: list[list[Any]] = []
-        due = 1.0
-
-        def note(state: RunState) -> None:
-            nonlocal due
-            if state.evaluations >= due and state.stop_reason is None:
-                due = _GROWTH ** (1 + np.floor(np.log(state.evaluations) / np.log(_GROWTH)))
-                front = state.front
-                if len(front) > FRONT_SIZE and isinstance(state.extremes, KeepsFront):
-                    # As the result would be.
-                    front = [front[row] for row in best_subset(costs_of(front), FRONT_SIZE)]
-                outputs = [outputs_of(individual.fitness) or {} for individual in front]
-                history.append(
-                    [state.evaluations, [[o[n] for n in problem.objectives] for o in outputs]]
-                )
-
+        problem, history = self.problems[cell.problem].get(), _History()
         algorithm = self.algorithms[cell.algorithm].get()
-        options = replace(self.options.get()[cell.algorithm], seed=cell.seed, callback=note)
-        files = Files()
-        result = run(
-            problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0])
-        )
-        return {
-            "generations": result.generations,
-            "evaluations": result.evaluations,
-            "stop_reason": result.stop_reason,
-            "failures": result.failures,
-            "front": result.objectives.tolist(),
-            "variables": [plain(design.variables) for design in result.front],
-            "history": history,
-            "files": files,
-        }
+        options = replace(self.options.get()[cell.algorithm], seed=cell.seed)
+        with own_random_state():
+            peer = peer_for(algorithm, problem, options, cell.seed)
+            record = (
+                _run_peer(peer, history)
+                if peer
+                else _run_ours(problem, algorithm, options, history)
+            )
+        return record | {"history": history.fronts, "release": version("deap-idmoea")}
+
+
+def peer_for(algorithm: Any, problem: Problem, options: Options, seed: int) -> Peer | None:
+    """The peer that an algorithm stands for, if it is one."""
+    made = algorithm(problem) if callable(algorithm) and not library_of(algorithm) else algorithm
+    return (
+        Peer.of(made, problem, options, seed) if is_peers_name(made) or library_of(made) else None
+    )
+
+
+class _History:
+    """A run's front at growing numbers of evaluations."""
+
+    def __init__(self) -> None:
+        self.fronts: list[list[Any]] = []
+        self.due = 1.0
+
+    def note(self, evaluations: int, front: list[list[float]]) -> None:
+        self.due = _GROWTH ** (1 + np.floor(np.log(evaluations) / np.log(_GROWTH)))
+        self.fronts.append([evaluations, front])
+
+
+def _run_ours(
+    problem: Problem, algorithm: Algorithm, options: Options, history: _History
+) -> dict[str, Any]:
+    def note(state: RunState) -> None:
+        if state.evaluations >= history.due and state.stop_reason is None:
+            front = state.front
+            if len(front) > FRONT_SIZE and isinstance(state.extremes, KeepsFront):
+                # As the result would be.
+                front = [front[row] for row in best_subset(costs_of(front), FRONT_SIZE)]
+            outputs = [outputs_of(individual.fitness) or {} for individual in front]
+            history.note(state.evaluations, [[o[n] for n in problem.objectives] for o in outputs])
+
+    files, options = Files(), replace(options, callback=note)
+    result = run(problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0]))
+    return {
+        "generations": result.generations,
+        "evaluations": result.evaluations,
+        "stop_reason": result.stop_reason,
+        "failures": result.failures,
+        "front": result.objectives.tolist(),
+        "variables": [plain(design.variables) for design in result.front],
+        "files": files,
+    }
+
+
+def _run_peer(peer: Peer, history: _History) -> dict[str, Any]:
+    def objectives(front: list[Score]) -> list[list[float]]:
+        return [[score.outputs[name] for name in meter.problem.objectives] for score in front]
+
+    meter, best, generations = peer.meter, list[Score](), 0
+    seed_globals(meter.seed, 0, 0)
+    for best in peer.steps():
+        generations += 1
+        if meter.evaluations >= history.due and not meter.spent:
+            history.note(meter.evaluations, objectives(peer.front_of(best)))
+    front = peer.front_of(best)
+    return {
+        "generations": generations,
+        "evaluations": meter.evaluations,
+        "stop_reason": "max_evaluations" if meter.spent else "exhausted",
+        "failures": meter.failures,
+        "front": objectives(front),
+        "variables": [plain(score.design) for score in front],
+        "files": meter.files,
+        "peer": peer.edition,
+    }

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from support import DATA
 
 from deap_idmoea import InputError, assess
 from deap_idmoea.assessment.attainment import attainment_shares, attainment_surfaces
+from deap_idmoea.assessment.permutation import friedman_p
 from deap_idmoea.assessment.significance import compare_independent, compare_paired
 
 PISA = json.loads((DATA / "pisa_indicators.json").read_text())
@@ -74,3 +76,29 @@ def test_the_interval_covers_the_true_shift_19_times_in_20(compare):
     rng = np.random.default_rng(1)
     tests = [compare(rng.normal(2, 1, 15), rng.normal(0, 1, 15)) for _ in range(400)]
     assert 0.92 < np.mean([test.low <= 2 <= test.high for test in tests]) < 0.985
+
+
+FEW = st.lists(st.integers(-2, 2), min_size=1, max_size=6).map(lambda x: np.array(x, float))
+
+
+@given(FEW, FEW)
+def test_with_ties_the_p_values_are_those_of_every_rearrangement(a, b):
+    ranks = stats.rankdata([*a, *b])
+    ranks -= ranks.mean()
+    sums = np.abs([sum(each) for each in itertools.combinations(ranks, len(a))])
+    assert compare_independent(a, b).p == pytest.approx(np.mean(sums >= abs(ranks[: len(a)].sum())))
+    ranks = stats.rankdata(np.abs(a[a != 0]))
+    sums = np.abs([ranks @ signs for signs in itertools.product([-1, 1], repeat=len(ranks))])
+    assert compare_paired(a, 0 * a).p == pytest.approx(
+        np.mean(sums >= abs(ranks @ np.sign(a[a != 0])))
+    )
+
+
+def test_known_p_values():
+    assert compare_independent(np.zeros(3), np.ones(3)).p == pytest.approx(0.1)
+    tied = np.repeat([100.0, -100.0], [11, 3])
+    assert compare_paired(tied, 0 * tied).p == pytest.approx(stats.binomtest(11, 14).pvalue)
+    rng = np.random.default_rng(1)
+    a, b = rng.normal(0.25, 1, 90), rng.normal(0, 1, 80)
+    assert compare_independent(a, b).p == pytest.approx(stats.mannwhitneyu(a, b).pvalue, rel=0.1)
+    assert friedman_p(np.tile([1.0, 2, 3], (4, 1))) == pytest.approx(6 / 6**4, rel=0.15)

@@ -130,6 +130,7 @@ def example(name, program):
     return get_problem(ROOT / "examples" / name)
 
 
+@pytest.mark.programs
 def test_the_amplifier_in_ngspice():
     problem = example("amplifier.py", "ngspice")
     result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(100), on_error="skip")

@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import re
@@ -9,8 +10,12 @@ import pytest
 from support import DATA, bracket_problem, finished, read_csv, unavailable
 
 from deap_idmoea import AtMost, MaxGenerations, Problem, Real, make_toolbox, optimize, run_study
+from deap_idmoea.assessment.significance import seeds_needed
+from deap_idmoea.plots.comparison import convergence_figure
 from deap_idmoea.report.analysis import Contest, Run, verdicts_of
+from deap_idmoea.report.figures import exhibits_of
 from deap_idmoea.report.outside import read_contest
+from deap_idmoea.report.ranking import ranking_of
 
 PISA = json.loads((DATA / "pisa_indicators.json").read_text())
 AWKWARD = "=<script>document.title='run'</script> ../50% $a_b^$ \\x"
@@ -31,13 +36,56 @@ def test_verdicts_tell_better_from_equal_and_count_empty_runs_against():
     assert "lost found nothing feasible in 11 of 12" in contest.empty_runs()[0]
 
 
+def contest_of(problem, seeds, **offsets):
+    runs = {
+        name: [Run(seed, np.eye(2) + offset + seed / 1000) for seed in range(seeds)]
+        for name, offset in offsets.items()
+    }
+    return Contest(problem, ["x", "y"], [False, False], runs, paired=True)
+
+
+@pytest.mark.parametrize(("seeds", "words"), [(7, "too few runs to tell"), (8, "a is better")])
+def test_a_verdict_says_when_none_was_possible(seeds, words):
+    contests = [contest_of(problem, seeds, a=0, b=0.2, c=0.4) for problem in "pq"]
+    assert seeds_needed(6) == 8 and verdicts_of(contests)[0].words == words
+
+
+def test_the_ranking_counts_verdicts_and_ranks_only_problems_that_all_have():
+    contests = [contest_of(str(i), 12, a=0.2, b=0, c=0.2 + 0.2 * (i > 0)) for i in range(5)]
+    contests.append(contest_of("partial", 12, a=0, c=0.3))
+    ranking = ranking_of(contests, verdicts_of(contests))
+    assert ranking.standings == [("b", 1, 10, 0, 0), ("a", 2.1, 5, 1, 5), ("c", 2.9, 0, 1, 10)]
+    assert ranking.problems == 5 and "the ranks differ" in ranking.words
+    assert "too few problems" in ranking_of(contests[:2], []).words
+
+
+def test_with_many_algorithms_only_the_best_is_drawn_against_its_rivals():
+    contest = contest_of("p", 2, a=0.4, b=0.3, c=0, d=0.1, e=0.2)
+    stems = [exhibit.stem for exhibit in exhibits_of(contest) if "difference" in exhibit.stem]
+    assert stems == ["p-difference-c-d", "p-difference-c-e", "p-difference-c-b"]
+
+
+@pytest.mark.parametrize(("first", "last"), [(100, 300), (20, 600), (100, 9000), (10, 100_000)])
+def test_the_convergence_plots_labels_do_not_overprint(first, last):
+    figure = convergence_figure({"a": (np.array([first, last]), np.array([[1.0, 0.1]]))})
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    low, high = ax.get_xlim()
+    labels = [x for x in ax.get_xticklabels(which="both") if low <= x.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in labels if label.get_text()]
+    assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
 def test_a_stopped_run_keeps_its_last_value_in_the_convergence_curve():
     poor, good = np.array([[1.0, 1.0]]), np.array([[0.0, 0.0]])
     runs = [
         Run(1, poor, 1, 10, history=lambda: [(10, poor)]),
         Run(2, good, 3, 30, history=lambda: [(10, poor[:0]), (20, poor), (30, good)]),
     ]
-    grid, values = Contest("p", ["x", "y"], [False] * 2, {"a": runs}, True).curve("a")
+    contest = Contest("p", ["x", "y"], [False] * 2, {"a": runs, "b": runs[1:]}, True)
+    target, needed = contest.to_target()
+    assert target == pytest.approx(1.2) and needed["a"].tolist() == [10, 20]
+    grid, values = contest.curve("a")
     assert grid.tolist() == [10, 20, 30]
     assert values == pytest.approx(np.array([[1.2, 1.2, 1.2], [1.21, 1.2, 0]]))
 
@@ -68,12 +116,29 @@ class TestAwkwardNames:
         figures = sorted(path.suffix for path in (folder / "figures").iterdir())
         assert figures == [".pdf"] * 4 + [".png"] * 4
 
+    @pytest.mark.programs
+    def test_the_tables_compile_and_can_be_referred_to(self, folder):
+        latex = shutil.which("pdflatex") or unavailable("pdflatex is not installed")
+        labels = re.findall(r"\\label\{(.*?)\}", (folder / "tables.tex").read_text())
+        shutil.copy(folder / "tables.tex", ".")
+        Path("paper.tex").write_text(
+            r"\documentclass{article}\usepackage{booktabs,adjustbox}\begin{document}\input{tables}"
+            + "".join(rf"\ref{{{label}}} " for label in labels)
+            + r"\end{document}"
+        )
+        for _ in range(2):
+            status, output = finished(latex, "-halt-on-error", "-interaction=nonstopmode", "paper")
+        assert status == 0 and len(set(labels)) == 4 and "undefined" not in output, output
+
+    @pytest.mark.programs
     def test_the_page_in_a_browser(self, folder):
         browser = shutil.which("chromium") or unavailable("chromium is not installed")
         probe = (
             "<script>onload = () => document.body.dataset.seen = ["
             "[...document.images].filter(image => image.naturalWidth > 300).length, "
-            "document.documentElement.scrollWidth <= innerWidth, document.title, "
+            "[document.documentElement, ...document.querySelectorAll('.verdicts, figcaption')]"
+            ".every(each => each.scrollWidth <= Math.min(each.clientWidth, innerWidth)), "
+            "document.title, "
             "performance.getEntriesByType('resource').length, "
             "document.querySelector('h2').textContent]</script>"
         )
@@ -85,7 +150,7 @@ class TestAwkwardNames:
             *(f"--disable-{feature}" for feature in quiet),
             *(["--no-sandbox"] if os.geteuid() == 0 else []),
             f"--user-data-dir={Path('profile').resolve()}",
-            "--dump-dom",
+            *("--window-size=500,800", "--dump-dom"),
             Path("alone.html").resolve().as_uri(),
         )
         assert (

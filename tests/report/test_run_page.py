@@ -23,6 +23,7 @@ from deap_idmoea import (
     optimize,
 )
 
+pytestmark = pytest.mark.programs
 expect.set_options(timeout=30_000)
 
 

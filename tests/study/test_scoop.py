@@ -116,6 +116,7 @@ shift
 """
 
 
+@pytest.mark.programs
 def test_two_hosts_over_ssh(idmoea):
     unshare = ["unshare", "-n", "-m", "-p", "-f", "--mount-proc", "--kill-child"]
     if not all(map(shutil.which, ["unshare", "ip", "ssh", "/usr/sbin/sshd"])) or os.geteuid():

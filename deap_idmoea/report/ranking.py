@@ -1,0 +1,62 @@
+"""The algorithms in order, over all problems."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..assessment.permutation import friedman_p
+from ..assessment.significance import ALPHA
+from .analysis import Contest, Verdict
+
+_LEAST_PROBLEMS = 5
+"""For Friedman's test."""
+
+
+class Standing(NamedTuple):
+    """A row of ranking.csv. The counts are of verdicts on the hypervolume; a tie is none."""
+
+    algorithm: str
+    mean_rank: float
+    wins: int
+    ties: int
+    losses: int
+
+
+class Ranking(NamedTuple):
+    """``problems`` is how many have runs of every algorithm. Only those are ranked."""
+
+    standings: list[Standing]
+    problems: int
+    friedman_p: float | None
+
+    @property
+    def words(self) -> str:
+        """What Friedman's test says."""
+        if self.friedman_p is None:
+            return "There are too few problems for Friedman's test of the ranks."
+        outcome = "differ" if self.friedman_p < ALPHA else "do not differ detectably"
+        return f"By Friedman's test the ranks {outcome} (p = {self.friedman_p:.2g})."
+
+
+def ranking_of(contests: Sequence[Contest], verdicts: Sequence[Verdict]) -> Ranking:
+    """On each problem, the algorithms are ranked by their median hypervolume difference."""
+    from scipy.stats import rankdata  # SciPy is slow to import
+
+    names = list(dict.fromkeys(name for contest in contests for name in contest.runs))
+    medians = [
+        [np.median(contest.measures["hypervolume"][name]).round(12) for name in names]
+        for contest in contests
+        if len(contest.runs) == len(names)
+    ]
+    ranks = rankdata(medians, axis=1) if medians else np.full((1, len(names)), np.nan)
+    standings = []
+    for name, mean in zip(names, ranks.mean(axis=0).tolist()):
+        own = [v for v in verdicts if v.measure == "hypervolume" and name in (v.first, v.second)]
+        wins, ties = (sum(v.winner == winner for v in own) for winner in (name, None))
+        standings.append(Standing(name, mean, wins, ties, len(own) - wins - ties))
+    standings.sort(key=lambda each: (each.mean_rank if medians else 0, each.losses - each.wins))
+    enough = len(medians) >= _LEAST_PROBLEMS
+    enough = enough and math.factorial(len(names)) ** (len(medians) - 1) > 1 / ALPHA
+    return Ranking(standings, len(medians), friedman_p(ranks) if enough else None)

@@ -1,0 +1,83 @@
+"""Which algorithms are another library's, and one run of such a peer."""
+
+import importlib
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...algorithms import budget_of
+from ...errors import InputError
+from ...formulation.problem import Problem
+from ...pareto.ranking import nondominated
+from ...pareto.thinning import best_subset
+from ...run.findings import FRONT_SIZE
+from ...run.options import Limits, Options
+from .meter import Meter, Score
+
+LIBRARIES = "pymoo", "optuna"
+
+
+def is_peers_name(spec: object) -> bool:
+    """Whether it reads like ``pymoo:NSGA2``."""
+    return isinstance(spec, str) and ":" in spec and spec.partition(":")[0] in LIBRARIES
+
+
+def library_of(made: object) -> str | None:
+    """The library that an algorithm object, or a class that it derives from, belongs to."""
+    roots = {kind.__module__.partition(".")[0] for kind in type(made).__mro__}
+    return next((library for library in LIBRARIES if library in roots), None)
+
+
+class Peer(NamedTuple):
+    """An algorithm of another library, set up for one run."""
+
+    library: str
+    algorithm: Any
+    meter: Meter
+
+    @classmethod
+    def of(cls, given: Any, problem: Problem, options: Options, seed: int) -> "Peer":
+        """From a name, or from an algorithm or a sampler that the user has configured."""
+        library, _, name = (
+            given.partition(":") if isinstance(given, str) else (library_of(given), "", "")
+        )
+        stop = options.stop
+        budget = stop.evaluations if isinstance(stop, Limits) else budget_of(stop)  # type: ignore[arg-type]
+        if budget is None:
+            raise InputError(
+                f"an algorithm of {library} needs a budget to be compared at: give --evaluations "
+                "(evaluations=)"
+            )
+        adapter = _adapter(str(library))
+        made = adapter.named(name, problem, seed, options.population) if name else given
+        meter = Meter(problem, options, seed, budget)
+        return cls(str(library), adapter.prepared(made, problem, seed), meter)
+
+    @property
+    def edition(self) -> str:
+        """The library and its version."""
+        return f"{self.library} {version(self.library)}"
+
+    def steps(self) -> Iterator[list[Score]]:
+        """The peer's best designs after each of its generations or trials."""
+        return _adapter(self.library).steps(self.algorithm, self.meter)
+
+    def front_of(self, best: list[Score]) -> list[Score]:
+        """The feasible non-dominated, no more than one of our own runs would give."""
+        best = [score for score in best if score.feasible]
+        costs = np.array([score.costs for score in best])
+        rows = nondominated(costs).nonzero()[0]
+        size = max(FRONT_SIZE, getattr(self.algorithm, "pop_size", None) or 0)
+        return [best[row] for row in (rows[best_subset(costs[rows], size)] if best else ())]
+
+
+def _adapter(library: str) -> Any:
+    try:
+        importlib.import_module(library)
+    except ImportError:
+        raise InputError(f"this algorithm needs {library}: pip install {library}") from None
+    if library == "optuna" and int(version(library).partition(".")[0]) < 5:
+        raise InputError(f"this algorithm needs Optuna 5 or later, not {version(library)}")
+    return importlib.import_module(f".with_{library}", __package__)

@@ -1,0 +1,90 @@
+"""Optuna's samplers, through a study's ask and tell."""
+
+import copy
+import inspect
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.samplers import BaseSampler
+
+from ...errors import InputError, unknown
+from ...formulation.encoding import Encoding
+from ...formulation.problem import Problem
+from ...pareto.ranking import nondominated
+from .meter import Meter, Score
+
+_WORST = 1e30
+"""For the objectives of a design that was ruled out. Optuna ranks it by its constraints."""
+
+
+def named(name: str, problem: Problem, seed: int, population: int | None) -> Any:
+    """A sampler of ``optuna.samplers`` with its defaults."""
+    known = [each for each in optuna.samplers.__all__ if each.endswith("Sampler")]
+    if name not in known:
+        raise unknown("sampler of Optuna", name, known)
+    kind = getattr(optuna.samplers, name)
+    sized = population and "population_size" in inspect.signature(kind).parameters
+    try:
+        return kind(seed=seed, **{"population_size": population} if sized else {})
+    except TypeError as error:
+        raise InputError(
+            f"optuna:{name} needs arguments ({error}): give a function that makes it"
+        ) from None
+
+
+def prepared(sampler: Any, problem: Problem, seed: int) -> Any:
+    """A copy with the run's seed. Optuna has no public way to seed a sampler once it is made."""
+    sampler = copy.deepcopy(sampler)
+    _seed(sampler, seed)
+    return sampler
+
+
+def _seed(sampler: Any, seed: int) -> None:
+    for name, part in vars(sampler).items():
+        if isinstance(part, BaseSampler):
+            _seed(part, seed)
+        elif name.endswith("_rng") and hasattr(part, "rng"):
+            part.rng.seed(seed)
+        elif name == "_seed":
+            sampler._seed = seed
+
+
+def _suggested(trial: Any, encoding: Encoding) -> Iterator[float]:
+    for i, (title, low, up) in enumerate(zip(encoding.titles, encoding.low, encoding.up)):
+        if i in encoding.choices:
+            yield trial.suggest_categorical(title, range(int(up) + 1))
+        elif i in encoding.integers:
+            yield trial.suggest_int(title, int(low), int(up))
+        else:
+            yield trial.suggest_float(title, low, up)
+
+
+def steps(sampler: Any, meter: Meter) -> Iterator[list[Score]]:
+    """After each trial, the best of all trials."""
+    problem, best = meter.problem, list[Score]()
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        study = optuna.create_study(
+            directions=["minimize"] * len(problem.objectives), sampler=sampler
+        )
+        while not meter.spent:
+            trial = study.ask()
+            score = meter(np.array(list(_suggested(trial, problem.internals.encoding)), float))
+            if score is None:
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+            else:
+                for place, excess in enumerate(score.excesses):
+                    trial.set_constraint(f"c{place}", excess)
+                study.tell(trial, score.costs or [_WORST] * len(problem.objectives))
+            if score and score.feasible:
+                best.append(score)
+                best = list(
+                    itertools.compress(best, nondominated(np.array([s.costs for s in best])))
+                )
+            yield best
+    finally:
+        optuna.logging.set_verbosity(verbosity)

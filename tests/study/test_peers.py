@@ -1,0 +1,122 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pymoo
+import pytest
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem as pymoo_problem
+from support import Logged, bracket, bracket_problem, brute_front
+
+from deap_idmoea import InputError, MaxEvaluations, get_problem, optimize
+from deap_idmoea.run.options import Options
+from deap_idmoea.study.running import run_study
+from deap_idmoea.study.store import Cell
+from deap_idmoea.study.task import Task
+from deap_idmoea.workers.portable import Portable
+
+
+def one_run(problem, algorithm, budget, seed=3, **options):
+    settings = {"a": Options(stop=MaxEvaluations(budget), **options)}
+    task = Task(
+        {"p": Portable(get_problem(problem))}, {"a": Portable(algorithm)}, Portable(settings)
+    )
+    return task(Cell("p", "a", seed))
+
+
+@pytest.mark.parametrize("algorithm", ["pymoo:NSGA2", lambda problem: NSGA2(pop_size=20, seed=9)])
+def test_pymoo_finds_the_front_that_it_finds_by_itself(algorithm):
+    alone = minimize(pymoo_problem("osy"), NSGA2(pop_size=20), ("n_eval", 400), seed=3)
+    record = one_run("pymoo:osy", algorithm, 400, population=20)
+    assert sorted(record["front"]) == sorted(alone.F.tolist()) and len(alone.F) > 3
+    assert (record["generations"], record["peer"]) == (20, f"pymoo {pymoo.__version__}")
+
+
+@pytest.mark.parametrize(
+    "algorithm", ["optuna:TPESampler", lambda problem: optuna.samplers.TPESampler(seed=9)]
+)
+def test_optuna_finds_the_front_that_it_finds_by_itself(algorithm):
+    def objective(trial):
+        width, ribs = trial.suggest_float("width", 2, 40), trial.suggest_int("ribs", 0, 6)
+        out = bracket(
+            width, ribs, trial.suggest_categorical("alloy", ["steel", "aluminium", "lead"])
+        )
+        trial.set_constraint("stress", (out["stress"] - 250) / 250)
+        trial.set_constraint("clearance", (1.5 - out["clearance"]) / 1.5)
+        return out["mass"], -out["stiffness"]
+
+    sampler = optuna.samplers.TPESampler(seed=3)
+    alone = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
+    alone.optimize(objective, 40)
+    expected = sorted([trial.values[0], -trial.values[1]] for trial in alone.best_trials)
+    assert sorted(one_run(bracket_problem(), algorithm, 40)["front"]) == expected
+
+
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        *(f"pymoo:{name}" for name in ("NSGA2", "NSGA3", "SMSEMOA", "SPEA2", "GDE3", "CTAEA")),
+        *(f"optuna:{name}Sampler" for name in ("NSGAII", "Random")),
+    ],
+)
+def test_the_budget_is_exact_with_mixed_variables_failures_a_repair_and_a_check(algorithm):
+    def evaluate(**design):
+        outputs = Logged()(**design)
+        return outputs | {"mass": outputs["mass"] / (design["ribs"] != 2)}
+
+    problem = bracket_problem(
+        evaluate,
+        repair=lambda width, ribs, alloy: {"width": round(width, 1)},
+        check=lambda width, ribs, alloy: {"clearance": 45 - width - 3 * ribs},
+    )
+    record = one_run(problem, algorithm, 75, population=12, on_error="skip")
+    designs = Logged.designs()
+    assert record.get("error") is None and record["evaluations"] == len(designs) == 75
+    assert record["failures"] == sum(design["ribs"] == 2 for design in designs)
+    assert all(
+        d["width"] == round(d["width"], 1) and bracket(**d)["clearance"] >= 1.5 for d in designs
+    )
+    outputs = [bracket(**design) for design in record["variables"]]
+    assert sorted(record["front"]) == brute_front(outputs, problem) != []
+    assert one_run(problem, algorithm, 75, population=12, on_error="skip") == record
+
+
+def test_an_error_ends_a_peers_run_as_it_would_ours():
+    assert (
+        "ZeroDivisionError"
+        in one_run(bracket_problem(lambda **_: 1 / 0), "pymoo:NSGA2", 9)["error"]
+    )
+
+
+def test_a_study_ranks_peers_with_ours_and_records_their_versions(idmoea):
+    names = ["boundary", "pymoo:NSGA2", "optuna:RandomSampler"]
+    options = ["--evaluations", 60, "--population", 12, "--seeds", 2, "--workers", 1, "--out", "s"]
+    status, output, errors = idmoea("study", "two_bar_truss", "--algorithms", *names, *options)
+    assert status == 0 and "too few runs to tell" in output and "at least 7 seeds" in errors
+    runs = [json.loads(path.read_text()) for path in Path("s/runs").rglob("1.json")]
+    assert {run["algorithm"]: run.get("peer") for run in runs} == dict(
+        zip(names, [None, f"pymoo {pymoo.__version__}", f"optuna {optuna.__version__}"])
+    )
+    assert all(run["release"] and run["evaluations"] == 60 for run in runs)
+    ranks = np.loadtxt("s/ranking.csv", delimiter=",", skiprows=1, usecols=1)
+    assert ranks.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "evaluations", "cause"),
+    [
+        ("pymoo:NSGA", 9, "did you mean 'NSGA"),
+        ("optuna:TPE", 9, "TPESampler"),
+        ("pymoo:NSGA2", None, "needs a budget"),
+        ("pymoo:MOEAD", 9, "can't take two_bar_truss"),
+        ("optuna:GridSampler", 9, "needs arguments"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_is_stored(algorithm, evaluations, cause):
+    with pytest.raises(InputError, match=cause):
+        run_study(["two_bar_truss"], [algorithm], 1, "s", evaluations=evaluations)
+    assert not Path("s").exists()
+    with pytest.raises(InputError, match="only a study"):
+        optimize("two_bar_truss", algorithm)
