@@ -12,6 +12,7 @@ has just returned: those are counted, with how long before the kill they had ret
 
 import argparse
 import contextlib
+import faulthandler
 import os
 import random
 import signal
@@ -77,7 +78,8 @@ def run(folder: Path, algorithm: str, seed: int, **options: Any) -> Result:
 
 def resume(folder: Path, algorithm: str, seed: int, mode: str) -> None:
     with open(folder / "errors.txt", "a") as errors:
-        os.dup2(errors.fileno(), sys.stderr.fileno())
+        os.dup2(errors.fileno(), 2)
+    faulthandler.register(signal.SIGUSR1, 2)  # to show where a run has hung
     try:
         result = run(folder, algorithm, seed, journal=folder / "journal.jsonl", **MODES[mode])
     except Interrupted:
@@ -127,7 +129,10 @@ def soak_one_run(folder: Path, mode: str, draws: random.Random, kills: int, tall
             kills -= 1
             tally.kills[mode, ending.name] += 1
         process.join(30)
-        require(not process.is_alive(), "it hung")
+        if process.is_alive():
+            os.kill(process.pid or 0, signal.SIGUSR1)
+            process.join(1)
+        require(not process.is_alive(), f"it hung:\n{(folder / 'errors.txt').read_text()[-6000:]}")
         require(killed or process.exitcode == 0, (folder / "errors.txt").read_text())
         process.kill()
         deadline = time.monotonic() + 10

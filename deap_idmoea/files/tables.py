@@ -1,34 +1,26 @@
 """The one reader of users' tables, as people and spreadsheets really save them."""
 
-import codecs
 import csv
 import io
 import os
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from .atomic import without_guard
+from .numbers import PREFIXES, number_in
+from .opening import text_in
+from .titles import folded, meaning_of, same_unit
 
-SIZE_LIMIT = 64 * 2**20
-"""In bytes: over a million two-objective points."""
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-"}
+_PREFIXED = re.compile(rf"([+-]?(?:\d+\.?\d*|\.\d+)) ?({'|'.join(PREFIXES)}|M)")
+_TOTALS = "total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median"
 
 
 class Row(NamedTuple):
@@ -39,11 +31,6 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def folded(name: str) -> str:
-    """A name without the differences of case and spacing that people introduce."""
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
-
-
 @dataclass(frozen=True)
 class Table:
     """The rows of a file, with its header where it has one. ``delimiter`` is "" for spaces."""
@@ -52,15 +39,31 @@ class Table:
     delimiter: str
     header: list[str] | None
     rows: list[Row]
+    units: Mapping[str, str]
+    """Those that the reader expects, by name."""
 
     def column(self, name: str) -> int | None:
-        """Where the column of this name is. An exact match comes before one in other case."""
+        """Where the column of this name is: spelt exactly, or in other case, or with more to it."""
         header = self.header or []
-        matches = [i for i, title in enumerate(header) if title == name] or [
-            i for i, title in enumerate(header) if folded(title) == folded(name)
-        ]
+        meant = [meaning_of(title) for title in header]
+        matches = (
+            [i for i, title in enumerate(header) if title == name]
+            or [i for i, title in enumerate(header) if folded(title) == folded(name)]
+            or [i for i, (bare, _) in enumerate(meant) if bare == name]
+            or [i for i, (bare, _) in enumerate(meant) if folded(bare) == folded(name)]
+        )
         if len(matches) > 1:
             raise InputError(f"{self.path} has {len(matches)} columns named {name!r}: keep one")
+        unit = self.units.get(name) or self.units.get(name.partition("[")[0], "")
+        if (
+            matches
+            and folded(header[matches[0]]) != folded(name)
+            and not same_unit(meant[matches[0]][1], unit)
+        ):
+            raise InputError(
+                f"{self.path} has the column {header[matches[0]]!r}, but the problem has {name} "
+                f"in {unit}: convert it"
+            )
         return matches[0] if matches else None
 
     def is_text(self, column: int) -> bool:
@@ -78,7 +81,7 @@ class Table:
         cell = row.cells[column]
         text = cell
         if self._decimal_commas:
-            if "." in cell and _NUMBER.fullmatch(cell):
+            if "." in cell and _NUMBER.fullmatch(_without_prefix(cell)):
                 raise InputError(
                     f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
                     "commas; use one decimal mark, and no thousands separators"
@@ -89,15 +92,29 @@ class Table:
                 f"{self.place(row, column)}: the comma in {cell!r} is ambiguous; "
                 "write numbers with a decimal point and no thousands separators"
             )
+        if prefixed := _PREFIXED.fullmatch(text):
+            return self._with_prefix(row, column, *prefixed.groups())
         try:
             return float(text if _NUMBER.fullmatch(text) else "")
         except ValueError:
             fault = f"{cell!r} is not a number" if cell else "the cell is empty"
             raise InputError(f"{self.place(row, column)}: {fault}") from None
 
+    def _with_prefix(self, row: Row, column: int, digits: str, prefix: str) -> float:
+        name, unit = meaning_of(self.header[column]) if self.header else ("", "")
+        number = number_in(digits + prefix)
+        if number is None or prefix in (unit, self.units.get(name.partition("[")[0])):
+            doubt = "mega or milli" if number is None else "a prefix or the unit"
+            raise InputError(
+                f"{self.place(row, column)}: the {prefix} in {row.cells[column]!r} may be {doubt}; "
+                "write the number out"
+            )
+        return number
+
     @cached_property
     def _decimal_commas(self) -> bool:
-        numbers = [c for row in self.rows for c in row.cells if "," in c and _NUMBER.fullmatch(c)]
+        cells = [_without_prefix(c) for row in self.rows for c in row.cells if "," in c]
+        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
         numbers = [cell for cell in numbers if cell.count(",") == 1 and "." not in cell]
         if not all(map(_MAYBE_THOUSANDS.fullmatch, numbers)):
             return True
@@ -105,14 +122,22 @@ class Table:
         return bool(numbers) and self.delimiter == ";"
 
 
-def read_table(path: str | os.PathLike[str], names: Sequence[str] = ()) -> Table:
+def _without_prefix(cell: str) -> str:
+    match = _PREFIXED.fullmatch(cell.replace(",", "."))
+    return cell[: match.end(1)] if match else cell
+
+
+def read_table(
+    path: str | os.PathLike[str], names: Sequence[str] = (), units: Mapping[str, str] | None = None
+) -> Table:
     """Read a table whose cells are separated by commas, semicolons, tabs, bars or spaces.
 
     The header is the first row that holds all of ``names``; failing that, the row of text that
-    is just above the numbers. Titles above it, comments (``#``) and empty rows are passed over.
+    is just above the numbers. Titles above it, comments (``#``), empty rows and a last row of
+    totals are passed over.
     """
     path = Path(path)
-    text = _decode(path)
+    text = text_in(path, names)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     delimiter = declared[1] if declared else _delimiter(text)
     rows = _split(path, text, delimiter)[1 if declared else 0 :]
@@ -132,32 +157,23 @@ def read_table(path: str | os.PathLike[str], names: Sequence[str] = ()) -> Table
     if len(used) < width:
         header = header and [header[i] for i in used]
         body = [row._replace(cells=[row.cells[i] for i in used]) for row in body]
-    return Table(path, delimiter, header, body)
+    table = Table(path, delimiter, header, body, units or {})
+    _drop_totals(table, names)
+    return table
 
 
-def _decode(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > SIZE_LIMIT
-            data = b"" if too_large else stream.read(SIZE_LIMIT + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if too_large or len(data) > SIZE_LIMIT:
-        raise InputError(f"{path} is over the size limit of {SIZE_LIMIT >> 20} MiB for a table")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV")
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and 4 * data[:200].count(0) > len(data[:200]):
-        odd = data[1:200:2].count(0) > data[0:200:2].count(0)
-        encodings = ["utf-16-le" if odd else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.translate(_INVISIBLE).replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not text in a known encoding: save it as CSV in UTF-8")
+def _drop_totals(table: Table, names: Sequence[str]) -> None:
+    """The word must stand once, at the table's foot, and not where it could be an option."""
+    wanted, rows = set(map(table.column, names)), table.rows
+    while len(rows) > 1 and (
+        labels := [
+            cell
+            for i, cell in enumerate(rows[-1].cells)
+            if i not in wanted and folded(cell).rstrip(":") in _TOTALS
+            if not any(row.cells[i] == cell for row in rows[:-1])
+        ]
+    ):
+        notify(f"{table.path}, row {rows.pop().line} reads {labels[0]!r}, and was left out.")
 
 
 def _delimiter(text: str) -> str:
@@ -200,7 +216,21 @@ def _split(path: Path, text: str, delimiter: str) -> list[Row]:
                 rows.append(Row(line, block, cells))
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}; check its quotes") from None
-    return rows
+    return _without_remarks(rows)
+
+
+def _without_remarks(rows: list[Row]) -> list[Row]:
+    """A comment may hold separators. Only directly above data could it be a header instead."""
+    kept: list[Row] = []
+    for row in reversed(rows):
+        marked = row.cells[0].partition(" ")[0] == "#"
+        if not marked or (kept and kept[-1].block == row.block and kept[-1].cells[0][:1] != "#"):
+            kept.append(row)
+        elif any(map(_NUMBER.fullmatch, row.cells[1:])) and not any(
+            c[-1:] in ":=" for c in row.cells
+        ):
+            kept.append(row)  # such as "# 8 bolt,3.5"
+    return kept[::-1]
 
 
 def _is_comment(cells: list[str], delimiter: str) -> bool:
@@ -219,13 +249,16 @@ def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] 
     top = rows[:100]
     if names:
         wanted = set(map(folded, names))
-        shared = [len(wanted.intersection(map(folded, row.cells))) for row in top]
+        shared = [
+            len(wanted & {folded(each) for c in row.cells for each in (c, meaning_of(c)[0])})
+            for row in top
+        ]
         if max(shared) == len(wanted):
             at = shared.index(len(wanted))
             return at + 1, top[at].cells
     width = Counter(len(row.cells) for row in reversed(rows[-100:])).most_common(1)[0][0]
     for at, row in enumerate(top):
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in row.cells)
+        numbers = sum(bool(_NUMBER.fullmatch(c) or _PREFIXED.fullmatch(c)) for c in row.cells)
         filled = sum(map(bool, row.cells))
         if numbers == filled > 1 or (len(row.cells) == width and numbers >= min(2, width)):
             above = top[at - 1].cells if at else []
@@ -241,9 +274,3 @@ def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] 
             return at, None
     at = next((i for i, row in enumerate(top) if len(row.cells) >= width), 0)
     return at + 1, top[at].cells
-
-
-def column_titles(variables: Iterable[str], outputs: Iterable[str]) -> list[str]:
-    """The header of a table of designs."""
-    names = list(variables)
-    return names + [f"{name} (output)" if name in names else name for name in outputs]

@@ -3,11 +3,16 @@
 import itertools
 import os
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..files.atomic import write_csv
-from ..files.tables import column_titles
+from ..files.titles import column_titles
+from ..formulation.constraints import Constraint, excess
+from ..formulation.definition import constraints_of
+from ..formulation.outputs import entries
 from .format import evaluations_in
+from .journal import last_run_in
 
 
 def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str]) -> int:
@@ -23,6 +28,7 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
         variables |= record["variables"]
         outputs |= record.get("outputs", {})
         count += 1
+    constraints = constraints_of(last_run_in(path)[0]) if count else []
     rows = (
         [
             record["n"],
@@ -30,13 +36,24 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
             *map(record.get("outputs", {}).get, outputs),
             record.get("failure", {}).get("cause"),
             record["seconds"],
+            *([_meets(record, constraints)] if constraints else []),
         ]
         for record in itertools.islice(evaluations_in(path), count)
     )
     titles = column_titles(variables, outputs)
     own = [
         f"{name} (journal)" if name in titles else name
-        for name in ("evaluation", "failure", "seconds")
+        for name in ("evaluation", "failure", "seconds", *["feasible"] * bool(constraints))
     ]
     write_csv(target, [own[0], *titles, *own[1:]], rows)
     return count
+
+
+def _meets(record: dict[str, Any], constraints: list[Constraint]) -> bool:
+    """Under the limits of the run that was started last."""
+    outputs = record.get("outputs", {})
+    return "failure" not in record and all(
+        isinstance(entry, float | int) and excess(constraint, entry) <= 0
+        for constraint in constraints
+        for entry in entries(outputs.get(constraint.output))
+    )

@@ -1,18 +1,20 @@
 """Fronts from any tool's files, as a contest."""
 
-import glob
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..files.tables import Row, Table, folded, read_table
-from ..files.versions import read_json
+from ..errors import InputError, notify, unknown
+from ..files.logs import feasible_rows, is_export, is_log, is_optunas, own_column
+from ..files.tables import Row, Table, read_table
+from ..files.titles import folded, meaning_of
 from ..pareto.arrays import Floats
+from ..pareto.ranking import nondominated
 from .analysis import Contest, Run
+from .sources import files_in, saved_objectives
 
 _RUN_COLUMNS = ("run", "seed", "set")
 
@@ -27,13 +29,11 @@ def read_contest(
     runs: dict[str, list[Run]] = {}
     names: list[str] = []
     flags: list[bool] = []
+    logs: list[tuple[list[Run], int]] = []
     named = False
-    for algorithm, path in _files(sources):
-        wanted, directions = list(objectives), _saved_objectives(path)
-        table = read_table(path, [name for name in wanted or directions if not name.isdigit()])
-        if not wanted and all(table.column(name) is not None for name in directions):
-            wanted = list(directions)
-        columns = [_column(table, name) for name in wanted] or _objective_columns(table)
+    for algorithm, path in files_in(sources):
+        directions = saved_objectives(path)
+        table, columns = _table_of(path, list(objectives), list(directions))
         titles = [table.header[i] if table.header else f"f{i + 1}" for i in columns]
         if names and len(titles) != len(names):
             raise InputError(
@@ -49,55 +49,54 @@ def read_contest(
         elif not named:
             names, named = titles, table.header is not None
         flags = [
-            (bool(flags) and flags[i]) or directions.get(name) == "max"
+            (bool(flags) and flags[i])
+            or directions.get(name.removesuffix(" (output)")) == "max"
+            or name.endswith(", maximised")
             for i, name in enumerate(names)
         ]
         for owner, front in _fronts(table, columns, algorithm):
-            each = runs.setdefault(owner, [])
+            each = runs.setdefault(_spelt_as_before(owner, runs, table), [])
+            logs += [(each, len(each))] * is_log(table)
             each.append(Run(len(each) + 1, front))
 
     if len(names) < 2:
         raise InputError("at least two objectives are needed: check the separator and --objectives")
     for name in maximize:
-        keys = [*map(folded, names), *(str(i + 1) for i in range(len(names)))]
+        bare = [folded(meaning_of(each)[0]) for each in names]
+        keys = [*map(folded, names), *(str(i + 1) for i in range(len(names))), *bare]
         if folded(name) not in keys:
             raise unknown("objective to maximise", name, names)
         flags[keys.index(folded(name)) % len(names)] = True
-    labels = [name + ", maximised" * flag for name, flag in zip(names, flags)]
+    for each, place in logs:  # their dominated rows would stretch the indicators' scale
+        front = each[place].front
+        each[place] = Run(place + 1, front[nondominated(front * np.where(flags, -1, 1))])
+    labels = [
+        name.removesuffix(", maximised") + ", maximised" * flag for name, flag in zip(names, flags)
+    ]
     return Contest(problem, labels, flags, runs, paired=False)
 
 
-def _files(sources: Sequence[str]) -> list[tuple[str, Path]]:
-    """Each file with its algorithm's name: as given, or as much of its path as sets it apart."""
-    files: list[tuple[str, Path]] = []
-    for source in sources:
-        name, _, pattern = ("", "", source) if Path(source).exists() else source.rpartition("=")
-        matches = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern)) or [pattern]
-        for match in map(Path, matches):
-            files.append((name, match / "front.csv" if match.is_dir() else match))
-    paths = [path.resolve() for _, path in files]
-    if len(set(paths)) < len(paths):
-        raise InputError(f"{max(paths, key=paths.count)} is given twice")
-    for depth in range(max(len(path.parts) for path in paths) + 1):
-        tails = ["/".join(path.parts[-depth:]) if depth else path.stem for path in paths]
-        unnamed = [tail for tail, (name, _) in zip(tails, files) if not name]
-        if len(set(unnamed)) == len(unnamed):
-            break
-    return [
-        (name or tail.removesuffix("/front.csv"), path) for tail, (name, path) in zip(tails, files)
-    ]
+def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, list[int]]:
+    """A file's table and its objectives' columns: those ``wanted``, or ``saved``, or likely."""
+    table = read_table(path, [name for name in wanted or saved if not name.isdigit()])
+    if not wanted and all(table.column(name) is not None for name in saved):
+        wanted = saved
+    return table, [_column(table, name) for name in wanted] or _objective_columns(table)
 
 
-def _saved_objectives(path: Path) -> dict[str, str]:
-    """Our own front.csv holds variables too; the result.json beside it names the objectives."""
-    result = path.with_name("result.json")
-    if path.name != "front.csv" or not result.is_file():
-        return {}
-    return read_json(result, "result")["problem"]["objectives"]
+def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
+    """Within a column of algorithms, names that differ only in case or spacing are one."""
+    if table.column("algorithm") is None:
+        return name
+    before = next((each for each in known if folded(each) == folded(name)), name)
+    if before != name:
+        notify(f"In {table.path}, {name!r} is taken for the algorithm {before!r}.")
+    return before
 
 
 def _column(table: Table, name: str) -> int:
-    column = table.column(name)
+    column = table.column(f"{name} (output)")
+    column = table.column(name) if column is None else column
     width = len(table.header or table.rows[0].cells)
     if column is None and name.isdigit() and 1 <= int(name) <= width:
         return int(name) - 1
@@ -110,7 +109,9 @@ def _column(table: Table, name: str) -> int:
 def _objective_columns(table: Table) -> list[int]:
     if table.header is None:
         return list(range(len(table.rows[0].cells)))
-    own = [table.column(name) for name in (*_RUN_COLUMNS, "algorithm", "id", "index")]
+    if is_optunas(table):
+        return [i for i, title in enumerate(table.header) if title.startswith("values_")]
+    own = [table.column(name) for name in (*_RUN_COLUMNS, "algorithm", "id", "index", "feasible")]
     columns = [i for i, title in enumerate(table.header) if i not in own and title]
     columns = [i for i in columns if not table.is_text(i)]
     numbered = [
@@ -132,15 +133,32 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     owner = table.column("algorithm")
     by_block = not marks and (not table.delimiter or (table.delimiter == "\t" and not table.header))
     groups: dict[tuple[object, ...], list[list[float]]] = {}
+    feasible, spellings = own_column(table, "feasible"), dict[str, str]()
+    if is_export(table) and feasible is None:
+        notify(
+            f"{table.path} has no column 'feasible', so every design counts. If its problem has "
+            "limits, export the journal again."
+        )
+    lenient = is_log(table)
+    usable = {row.line for row in feasible_rows(table, None if feasible in columns else feasible)}
     for row in table.rows:
         for column in marks if owner is None else [owner, *marks]:
             if not row.cells[column]:
                 raise InputError(f"{table.place(row, column)}: the cell is empty")
         name = algorithm if owner is None else row.cells[owner]
-        key = (name, row.block * by_block, *(row.cells[column] for column in marks))
-        groups.setdefault(key, []).append([_finite(table, row, column) for column in columns])
-    fronts = [(str(key[0]), np.array(points)) for key, points in groups.items()]
+        if name not in spellings:
+            spellings[name] = _spelt_as_before(name, spellings.values(), table)
+        key = (spellings[name], row.block * by_block, *(row.cells[column] for column in marks))
+        points = groups.setdefault(key, [])
+        if row.line in usable and not (lenient and _lacks_a_number(row, columns)):
+            points.append([_finite(table, row, column) for column in columns])
+    fronts = [(str(key[0]), np.reshape(each, (-1, len(columns)))) for key, each in groups.items()]
     return fronts or [(algorithm, np.empty((0, len(columns))))]
+
+
+def _lacks_a_number(row: Row, columns: list[int]) -> bool:
+    """In a log of evaluations, that is a failed design and no slip."""
+    return any(row.cells[i].lstrip("-").casefold() in ("", "nan", "inf") for i in columns)
 
 
 def _finite(table: Table, row: Row, column: int) -> float:

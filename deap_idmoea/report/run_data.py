@@ -9,7 +9,7 @@ from ..decision.columns import packed
 from ..decision.evaluations import Evaluations
 from ..decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_of
 from ..decision.notation import PREFIXED, suits_logarithm
-from ..files.tables import column_titles
+from ..files.titles import column_titles
 from ..formulation.constraints import Equal
 from ..formulation.definition import unit_of
 from ..formulation.variables import Choice, Integer, Listed

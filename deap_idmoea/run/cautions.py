@@ -145,4 +145,5 @@ class OutputCautions:
 def _is_round(size: float) -> bool:
     """Such as 1e30, 9.99e99, 99999999, or the largest float of single or double precision."""
     nines = size < 1e16 and set(f"{size:.0f}") == {"9"}
-    return size >= 3.4e38 or nines * size >= _LARGE - 1 or _LARGE <= size == float(f"{size:.3g}")
+    largest = 3.4e38 <= size <= 3.41e38 or size >= 1e300
+    return largest or nines * size >= _LARGE - 1 or _LARGE <= size == float(f"{size:.3g}")

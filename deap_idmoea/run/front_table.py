@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from ..decision.notation import quantity
-from ..files.tables import column_titles
+from ..files.titles import column_titles
 from ..formulation.definition import Definition, by_columns, unit_of, vectors_in
 from ..formulation.variables import label_of
 

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.tables import Row, Table, folded, read_table
+from ..files.logs import finished
+from ..files.opening import is_study_run
+from ..files.tables import Row, Table, read_table
+from ..files.titles import folded
 from ..formulation.designs import checked_key, legal_label
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Label, Listed, Variable, label_of
@@ -19,8 +22,8 @@ def initial_designs(initial: Initial, problem: Problem) -> list[Key]:
     """Checked designs from dicts, a result or its folder, or a table."""
     if isinstance(initial, str | os.PathLike):
         path = Path(initial)
-        if not path.is_dir() and path.suffix != ".json":
-            return keys_in(read_table(path, problem.internals.encoding.titles), problem)
+        if not is_result(path):
+            return keys_in(table_for(problem, path), problem)
         initial = load_result(path)
     if isinstance(initial, Result):
         initial = initial.front or initial.population
@@ -29,6 +32,16 @@ def initial_designs(initial: Initial, problem: Problem) -> list[Key]:
     if not isinstance(initial, Iterable):
         raise InputError(f"initial takes dicts, a Result or a file's path, not {initial!r}")
     return [key_in(given, problem, f"initial, row {n}") for n, given in enumerate(initial, 1)]
+
+
+def is_result(path: Path) -> bool:
+    """Whether a path is to be read as a result, and not as a table."""
+    return path.is_dir() or (path.suffix == ".json" and not is_study_run(path))
+
+
+def table_for(problem: Problem, path: Path) -> Table:
+    """A table of a problem's designs."""
+    return finished(read_table(path, problem.internals.encoding.titles, problem.units))
 
 
 def key_in(given: object, problem: Problem, place: str, *, bounded: bool = True) -> Key:

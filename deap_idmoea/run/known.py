@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import InputError, notify
-from ..files.tables import Row, Table, read_table
+from ..files.logs import cause_in, is_export, is_optunas, own_column
+from ..files.tables import Row, Table
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.outputs import BAD_OUTPUT, OutputError, is_slip
 from ..formulation.problem import Problem, judged_for
 from ..formulation.variables import Key
 from ..journal.format import JOURNAL_NAME, evaluations_in, is_journal
-from .initial import key_in, keys_in
+from .initial import is_result, key_in, keys_in, table_for
 from .result import Design, Result, load_result
 
 Evaluation: TypeAlias = Mapping[str, Any] | Design
@@ -27,6 +28,7 @@ _Read = tuple[str, Mapping[str, Any], Mapping[str, Any], str | None]
 """An evaluation's place in words, its variables, its outputs, and the cause of its failure."""
 
 _NO_VALUE = ("", "-", "na", "n/a", "#n/a", "none", "null")
+_ATTRIBUTE = "user_attrs_"
 
 
 def known_evaluations(known: Known, problem: Problem) -> dict[Key, Outcome]:
@@ -112,10 +114,10 @@ def _read_path(path: Path, problem: Problem) -> Iterator[_Read]:
                 raise InputError(f"{place} has other variables: {', '.join(sorted(others))}")
             cause = record.get("failure", {}).get("cause")
             yield place, record["variables"], record.get("outputs", {}), cause
-    elif path.is_dir() or path.suffix == ".json":
+    elif is_result(path):
         yield from _read(load_result(path), problem, str(path))
     else:
-        yield from _from_table(read_table(path, problem.internals.encoding.titles), problem)
+        yield from _from_table(table_for(problem, path), problem)
 
 
 def _from_dict(row: Mapping[str, Any], problem: Problem, place: str) -> _Read:
@@ -134,7 +136,9 @@ def _from_dict(row: Mapping[str, Any], problem: Problem, place: str) -> _Read:
 def _from_table(table: Table, problem: Problem) -> Iterator[_Read]:
     names, columns = problem.internals.encoding.titles, dict[str, int]()
     for name in problem.internals.required.names:
-        titles = (f"{name} (output)", name)
+        titles = [f"{name} (output)", name]
+        if is_optunas(table) and name in problem.objectives:  # which go by their order there
+            titles.append(f"values_{list(problem.objectives).index(name)}")
         column = next((i for i in map(table.column, titles) if i is not None), None)
         if column is not None:
             columns[name] = column
@@ -148,21 +152,19 @@ def _from_table(table: Table, problem: Problem) -> Iterator[_Read]:
                 break
             columns[f"{name}[{entry}]"] = column
     designs = [dict(zip(names, key)) for key in keys_in(table, problem, bounded=False)]
-    own = {
-        title: table.column(
-            title if table.column(f"{title} (journal)") is None else f"{title} (journal)"
-        )
-        for title in ("failure", "evaluation", "seconds")
-    }
+    marks = "failure", "evaluation", "seconds", *["feasible"] * is_export(table)
+    own = {title: own_column(table, title) for title in marks}
     failure = None if own["failure"] in columns.values() else own["failure"]
     taken = {*columns.values(), *map(table.column, names), *own.values()}
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
+    if is_optunas(table):  # the rest is its bookkeeping
+        further = {
+            t.removeprefix(_ATTRIBUTE): i for t, i in further.items() if t.startswith(_ATTRIBUTE)
+        }
     for row, design in zip(table.rows, designs):
         outputs: dict[str, Any] = {name: _number(table, row, i) for name, i in columns.items()}
         outputs |= {title: _any_value(table, row, i) for title, i in further.items()}
-        cause = "" if failure is None else row.cells[failure]
-        succeeded = cause.casefold() in (*_NO_VALUE, "0", "false", "no")
-        yield f"{table.path}, row {row.line}", design, outputs, None if succeeded else cause
+        yield f"{table.path}, row {row.line}", design, outputs, cause_in(table, row, failure)
 
 
 def _number(table: Table, row: Row, column: int) -> Any:

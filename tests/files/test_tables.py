@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from deap_idmoea import InputError
 from deap_idmoea.files.atomic import replacing, write_csv
-from deap_idmoea.files.tables import SIZE_LIMIT, read_table
+from deap_idmoea.files.opening import SIZE_LIMIT
+from deap_idmoea.files.tables import read_table
 from deap_idmoea.files.values import dumps, loads
 
 CLEAN = "mass,höhe\n1.5,-20\n2.25,3e-05\n"

@@ -140,6 +140,7 @@ def test_the_amplifier_in_ngspice():
         assert design.outputs["power"] == pytest.approx(3.3 * current, rel=0.3)
 
 
+@pytest.mark.programs
 def test_the_arm_in_calculix():
     problem = example("arm.py", "ccx")
     outputs = problem.evaluate(depth=[100.0] * 11, thickness=20)

@@ -1,0 +1,30 @@
+"""Numbers as programs and engineers write them."""
+
+import re
+from decimal import Decimal
+
+PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3}
+PREFIXES |= {"k": 3, "K": 3, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}
+"""M is left out: it is mega to some, and milli to SPICE."""
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
+    # Fortran has D and Q, and drops the letter before an exponent of three digits.
+    r"(?:[eEdDqQ](?P<exponent>[+-]?\d+)|(?P<bare>[+-]\d{3}))?"
+    rf"(?P<prefix>{'|'.join(PREFIXES)})?[.,;]?"
+)
+_NOT_FINITE = re.compile(r"([+-]?(?:nan|inf|infinity))[.,;]?", re.IGNORECASE)
+
+
+def number_in(text: str) -> float | None:
+    """A number as C, Fortran or SPICE prints it; None if the text is no number.
+
+    >>> [number_in(text) for text in ("1.0D+03", "-.5-102", "3.3p", "*******")]
+    [1000.0, -5e-103, 3.3e-12, None]
+    """
+    text = text.strip().replace("\u2212", "-")
+    if match := _NOT_FINITE.fullmatch(text):
+        return float(match[1])
+    if (match := _NUMBER.fullmatch(text)) is None:
+        return None
+    exponent = int(match["exponent"] or match["bare"] or 0) + PREFIXES.get(match["prefix"], 0)
+    return float(f"{Decimal(match['digits']):f}e{exponent}")

@@ -1,0 +1,74 @@
+"""The files that ``assess`` is given: whose each is, and what is known of its objectives."""
+
+import glob
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError
+from ..files.names import file_name
+from ..files.opening import is_study_run, study_of
+from ..files.versions import read_json
+from ..journal.format import is_journal
+from ..journal.journal import last_run_in
+
+_PACKED = ".gz", ".xz", ".bz2"
+
+
+def files_in(sources: Sequence[str]) -> list[tuple[str, Path]]:
+    """Each file with its algorithm's name: as given, or as much of its path as sets it apart."""
+    files: list[tuple[str, Path]] = []
+    for source in sources:
+        name, _, pattern = ("", "", source) if Path(source).exists() else source.rpartition("=")
+        matches = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern)) or [pattern]
+        for match in map(Path, matches):
+            if runs := _study_runs(match):
+                files += [(name or _algorithm_of(run), run) for run in runs]
+            else:
+                files.append((name, match / "front.csv" if match.is_dir() else match))
+    problems = {path.resolve().parents[1] for _, path in files if is_study_run(path)}
+    if len({problem.name for problem in problems}) > 1:
+        raise InputError(f"these runs are of several problems: give one, such as {min(problems)}")
+    paths = [path.resolve() for _, path in files]
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{max(paths, key=paths.count)} is given twice")
+    for depth in range(max(len(path.parts) for path in paths) + 1):
+        tails = ["/".join(path.parts[-depth:]) if depth else _stem(path) for path in paths]
+        unnamed = [tail for tail, (name, _) in zip(tails, files) if not name]
+        if len(set(unnamed)) == len(unnamed):
+            break
+    return [
+        (name or tail.removesuffix("/front.csv"), path) for tail, (name, path) in zip(tails, files)
+    ]
+
+
+def _stem(path: Path) -> str:
+    return (path.with_suffix("") if path.suffix in _PACKED else path).stem
+
+
+def _study_runs(path: Path) -> list[Path]:
+    """Those in a study's folder or in one within it, by algorithm and seed."""
+    if (path / "front.csv").exists():
+        return []
+    paths = (path / "runs" if (path / "study.json").exists() else path).rglob("*.json")
+    runs = [each for each in (paths if path.is_dir() else [path]) if each.stem.isdigit()]
+    return sorted(filter(is_study_run, runs), key=lambda run: (run.parent, int(run.stem)))
+
+
+def _algorithm_of(path: Path) -> str:
+    """By the study's plan, where the runs of an earlier edition have a name of their own."""
+    run = read_json(path, "run")
+    folders = study_of(path).get("folders", {}).get(run["problem"], {})
+    names = [name for name, own in folders.items() if file_name(own) == path.resolve().parent.name]
+    return str(names[0] if names else run["algorithm"])
+
+
+def saved_objectives(path: Path) -> dict[str, str]:
+    """Our own tables hold variables too. A file near them names the objectives."""
+    if is_study_run(path):
+        problem = study_of(path)["problems"][read_json(path, "run")["problem"]]
+        return dict(problem["definition"]["objectives"])
+    if path.name == "front.csv" and (result := path.with_name("result.json")).is_file():
+        return dict(read_json(result, "result")["problem"]["objectives"])
+    if path.name and path.suffix == ".csv" and is_journal(journal := path.with_suffix(".jsonl")):
+        return dict(last_run_in(journal)[0]["objectives"])
+    return {}
