@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from deap_idmoea import optimize
 
-PROBLEMS = "welded_beam", "osy", "coil_spring", "linkage", "ladder", "mw11"
-"""Problems on which a run can get trapped, and two on which it can't."""
+PROBLEMS = "osy", "coil_spring", "linkage", "mw11"
+"""Those with a far arm or more than one basin, where a run can get trapped."""
 
 
 def stopped(algorithm: str, name: str, seed: int) -> tuple[float, int, bool]:

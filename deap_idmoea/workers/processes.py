@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -44,7 +45,25 @@ def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
         for number in (signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, terminate)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, interrupts.SIGNALS)
     threading.Thread(target=_follow_parent, args=(parent,), daemon=True).start()
+
+
+@contextlib.contextmanager
+def _signals_blocked() -> Iterator[None]:
+    """A process that starts meanwhile can't be ended by one of them before it is ready.
+
+    If it were, the executor could wait for ever for it to read its function.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting that would unblock them
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, interrupts.SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent(parent: int) -> None:
@@ -92,7 +111,8 @@ class WorkerProcess:
             1, initializer=_start_worker, initargs=(self._function, os.getpid())
         )
         self._busy = True
-        self._started = self._executor.submit(os.getpid)
+        with _signals_blocked():
+            self._started = self._executor.submit(os.getpid)
         try:
             return self._executor.submit(_work, job)
         except BrokenExecutor:

@@ -9,7 +9,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import IDMOEA, bracket, bracket_problem, is_gone, problem_file, started, wait_until
+from support import (
+    IDMOEA,
+    bracket,
+    bracket_problem,
+    finished,
+    is_gone,
+    problem_file,
+    started,
+    wait_until,
+)
 
 from deap_idmoea import EvaluationError, InputError, MaxEvaluations, optimize
 
@@ -128,3 +137,26 @@ def test_a_programs_own_signal_handlers_are_left_alone():
     finally:
         signal.signal(signal.SIGHUP, before)
     assert set(seen) == {signal.SIG_IGN} and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM"])
+def test_a_signal_while_a_worker_starts_ends_the_run_cleanly(ending):
+    """The function is too large for a pipe, so that its sending waits for the worker."""
+    Path("large.py").write_text(
+        "import os, signal, threading, time, psutil\n"
+        "from deap_idmoea import *\n"
+        "def end():\n"
+        "    children = psutil.Process().children\n"
+        "    while not any('popen_loky' in ' '.join(each.cmdline()) for each in children()):\n"
+        "        time.sleep(0.002)\n"
+        f"    os.killpg(0, signal.{ending})\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "threading.Thread(target=end, daemon=True).start()\n"
+        "evaluate = lambda x, large=os.urandom(10**6): {'a': x, 'b': -x}\n"
+        "problem = Problem('p', [Real('x', 0, 1)], {'a': 'min', 'b': 'min'}, [], evaluate)\n"
+        "try:\n"
+        "    optimize(problem, workers=2)\n"
+        "except Interrupted:\n"
+        "    print('interrupted')\n"
+    )
+    assert finished(sys.executable, "large.py", seconds=60) == (0, "interrupted\n")
