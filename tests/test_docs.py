@@ -10,7 +10,7 @@ from support import ROOT, finished
 import deap_idmoea
 from deap_idmoea import tools
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):

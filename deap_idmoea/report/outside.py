@@ -85,10 +85,11 @@ def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, l
 
 
 def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
-    """Within a column of algorithms, names that differ only in case or spacing are one."""
+    """Within a column of algorithms, names that differ only in case, spacing or a stop are one."""
     if table.column("algorithm") is None:
         return name
-    before = next((each for each in known if folded(each) == folded(name)), name)
+    alike = (each for each in known if folded(each).rstrip(".") == folded(name).rstrip("."))
+    before = next(alike, name)
     if before != name:
         notify(f"In {table.path}, {name!r} is taken for the algorithm {before!r}.")
     return before
