@@ -47,10 +47,11 @@ def recipe_of(problem: Problem, setup: Setup, *, preset: bool) -> dict[str, Any]
 
 def peers_recipe(problem: Problem, peer: Peer, maker: object) -> dict[str, Any]:
     """The same for another library's algorithm, which ``maker`` names or makes."""
-    parts = {"the repair": problem.repair, "the function": maker}
+    parts: dict[str, object] = {} if isinstance(maker, str) else {"the function": maker}
+    parts |= {"the repair": problem.repair} if problem.repair else {}
     return {
         "operators": f"{peer.library}'s {type(peer.algorithm).__name__}",
-        "carried": Carried(**{k: part for k, part in parts.items() if callable(part)}).digests,
+        "carried": Carried(**parts).digests,
         "edition": peer.edition,
     }
 

@@ -32,9 +32,9 @@ from ..workers import interrupts
 from ..workers.pools import Died, Pool, under_scoop
 from ..workers.portable import Portable
 from .joining import check_algorithm, peers_recipe, problem_entry, recipe_of, rule_text
-from .peers.peer import is_peers_name, library_of
+from .peers.peer import Peer, is_peer, library_of
 from .store import Cell, Store, describe
-from .task import Task, load_algorithm, peer_for
+from .task import Task, load_algorithm, made_for
 
 
 def run_study(
@@ -93,10 +93,11 @@ def run_study(
     for (name, problem), (label, maker) in itertools.product(named.items(), makers.items()):
         function_of(problem)
         with own_random_state():
-            if peer := peer_for(maker.get(), problem, options[label], numbers[0]):
+            if is_peer(made := made_for(problem, maker.get())):
+                peer = Peer.of(made, problem, options[label], numbers[0])
                 recipes[name, label] = peers_recipe(problem, peer, maker.get())
             else:
-                setup = Setup(problem, maker.get(), options[label])
+                setup = Setup(problem, made, options[label])
                 recipes[name, label] = recipe_of(problem, setup, preset=presets[label])
     for problem in loaded:
         review_definition(problem, specs.values())
@@ -204,9 +205,9 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _name(spec: Algorithm) -> str:
-    if library := library_of(spec):
-        return f"{library}:{type(spec).__name__}"
-    return name_of(spec) if is_peers_name(spec) else name_of(spec).rpartition(":")[2]
+    if is_peer(spec):
+        return spec if isinstance(spec, str) else f"{library_of(spec)}:{type(spec).__name__}"
+    return name_of(spec).rpartition(":")[2]
 
 
 def _by_name(kind: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from ..run.seeding import own_random_state, seed_globals
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
 from .peers.meter import Score
-from .peers.peer import Peer, is_peers_name, library_of
+from .peers.peer import Peer, is_peer
 from .store import Cell
 
 _GROWTH = 1.25
@@ -36,7 +36,7 @@ _GROWTH = 1.25
 
 def load_algorithm(spec: Algorithm) -> Portable[Algorithm]:
     """An algorithm from a preset's name or ``file.py:function``, ready to go to workers."""
-    if not isinstance(spec, str) or spec in PRESETS or is_peers_name(spec):
+    if not isinstance(spec, str) or spec in PRESETS or is_peer(spec):
         return Portable(spec)
     located = split_file_spec(spec)
     if located is None:
@@ -84,24 +84,19 @@ class Task:
 
     def _run(self, cell: Cell) -> dict[str, Any]:
         problem, history = self.problems[cell.problem].get(), _History()
-        algorithm = self.algorithms[cell.algorithm].get()
         options = replace(self.options.get()[cell.algorithm], seed=cell.seed)
         with own_random_state():
-            peer = peer_for(algorithm, problem, options, cell.seed)
-            record = (
-                _run_peer(peer, history)
-                if peer
-                else _run_ours(problem, algorithm, options, history)
-            )
+            made = made_for(problem, self.algorithms[cell.algorithm].get())
+            if is_peer(made):
+                record = _run_peer(Peer.of(made, problem, options, cell.seed), history)
+            else:
+                record = _run_ours(problem, made, options, history)
         return record | {"history": history.fronts, "release": version("deap-idmoea")}
 
 
-def peer_for(algorithm: Any, problem: Problem, options: Options, seed: int) -> Peer | None:
-    """The peer that an algorithm stands for, if it is one."""
-    made = algorithm(problem) if callable(algorithm) and not library_of(algorithm) else algorithm
-    return (
-        Peer.of(made, problem, options, seed) if is_peers_name(made) or library_of(made) else None
-    )
+def made_for(problem: Problem, algorithm: Any) -> Any:
+    """What a function makes for a problem. A name, a toolbox or a peer is itself."""
+    return algorithm(problem) if callable(algorithm) and not is_peer(algorithm) else algorithm
 
 
 class _History:

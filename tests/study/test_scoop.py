@@ -34,6 +34,16 @@ def test_runs_far_longer_than_two_seconds_are_each_made_once(idmoea):
     assert Path("s/runs.csv").read_text() == Path("local/runs.csv").read_text()
 
 
+def test_peers_run_on_it_too(idmoea):
+    problem_file()
+    study = ["study", "plate.py", "--algorithms", "pymoo:NSGA2", "optuna:NSGAIISampler"]
+    options = ["--evaluations", 12, "--population", 4, "--seeds", 2, "--out"]
+    _, output = finished(*SCOOP, SCRIPT, *study, *options, "s")
+    assert len(calls()) == 4 * 12 and "Traceback" not in output
+    idmoea(*study, *options, "local", "--workers", 1)
+    assert Path("s/runs.csv").read_text() == Path("local/runs.csv").read_text()
+
+
 def test_one_runs_evaluations_give_the_serial_front():
     problem_file("time.sleep(0.04); assert x < 0.9")
     options = ["--seed", 1, "--population", 20, "--evaluations", 80, "--on-error", "skip"]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algorithms import budget_of
+from ...algorithms import budget_of, rules_of
 from ...errors import InputError
 from ...formulation.problem import Problem
 from ...pareto.ranking import nondominated
@@ -19,15 +19,18 @@ from .meter import Meter, Score
 LIBRARIES = "pymoo", "optuna"
 
 
-def is_peers_name(spec: object) -> bool:
-    """Whether it reads like ``pymoo:NSGA2``."""
-    return isinstance(spec, str) and ":" in spec and spec.partition(":")[0] in LIBRARIES
-
-
-def library_of(made: object) -> str | None:
-    """The library that an algorithm object, or a class that it derives from, belongs to."""
-    roots = {kind.__module__.partition(".")[0] for kind in type(made).__mro__}
+def library_of(algorithm: object) -> str | None:
+    """The library in a name such as ``pymoo:NSGA2``, or that of an object's class or its bases."""
+    if isinstance(algorithm, str):
+        roots = {algorithm.rpartition(":")[0]}
+    else:
+        roots = {kind.__module__.partition(".")[0] for kind in type(algorithm).__mro__}
     return next((library for library in LIBRARIES if library in roots), None)
+
+
+def is_peer(algorithm: object) -> bool:
+    """Whether it is another library's."""
+    return library_of(algorithm) is not None
 
 
 class Peer(NamedTuple):
@@ -40,20 +43,19 @@ class Peer(NamedTuple):
     @classmethod
     def of(cls, given: Any, problem: Problem, options: Options, seed: int) -> "Peer":
         """From a name, or from an algorithm or a sampler that the user has configured."""
-        library, _, name = (
-            given.partition(":") if isinstance(given, str) else (library_of(given), "", "")
-        )
+        library = str(library_of(given))
         stop = options.stop
-        budget = stop.evaluations if isinstance(stop, Limits) else budget_of(stop)  # type: ignore[arg-type]
+        budget = stop.evaluations if isinstance(stop, Limits) else budget_of(rules_of(stop))
         if budget is None:
             raise InputError(
                 f"an algorithm of {library} needs a budget to be compared at: give --evaluations "
                 "(evaluations=)"
             )
-        adapter = _adapter(str(library))
-        made = adapter.named(name, problem, seed, options.population) if name else given
+        adapter = _adapter(library)
+        if isinstance(given, str):
+            given = adapter.named(given.partition(":")[2], problem, seed, options.population)
         meter = Meter(problem, options, seed, budget)
-        return cls(str(library), adapter.prepared(made, problem, seed), meter)
+        return cls(library, adapter.prepared(given, problem, seed), meter)
 
     @property
     def edition(self) -> str:
