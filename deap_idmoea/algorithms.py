@@ -41,6 +41,8 @@ class StopMemory:
     """The population's feasible non-dominated members."""
     nadir: NadirWatch = field(default_factory=NadirWatch)
     by_rule: dict[int, Any] = field(default_factory=dict)
+    fresh_until: int | None = None
+    """The evaluations by which the search's last fresh start was to have added something."""
 
 
 class RunState:

@@ -9,6 +9,7 @@ import numpy as np
 from .algorithms import RunState
 from .errors import InputError, finite_number, whole_number
 from .pareto.arrays import HUGE
+from .tools.archived import ArchivedIndividuals
 from .tools.individuals import costs_of
 from .tools.nadir import TOLERANCE, WINDOW, NadirWatch
 
@@ -76,6 +77,24 @@ class Stalled:
         measure = moocore.hypervolume if len(span) <= 4 else moocore.hv_approx
         old, new = (measure((front - ideal) / span, [1.1] * len(span)) for front in (before, now))
         return bool(new - old <= self.tolerance * new)
+
+
+class StalledTwice(Stalled):
+    """The presets' rule. A stalled search may be trapped, so it first starts afresh for a stretch.
+
+    The run ends if that adds nothing either.
+    """
+
+    def __call__(self, state: RunState) -> bool:
+        due, _ = state.memory.by_rule.get(id(self), (0, None))
+        stalled, search = super().__call__(state), state.extremes
+        if not (stalled and isinstance(search, ArchivedIndividuals)):
+            return stalled
+        if due == state.memory.fresh_until:
+            return True
+        search.start_afresh()
+        state.memory.fresh_until, _ = state.memory.by_rule[id(self)]
+        return False
 
 
 @dataclass(frozen=True)

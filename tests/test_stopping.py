@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from support import BOTH
 
 from deap_idmoea import (
     InputError,
@@ -9,9 +10,12 @@ from deap_idmoea import (
     MaxGenerations,
     MaxTime,
     NormalizedDistance,
+    Problem,
+    Real,
     Stalled,
     optimize,
 )
+from deap_idmoea.stopping import StalledTwice
 from deap_idmoea.tools.nadir import NadirWatch
 
 
@@ -83,3 +87,24 @@ def test_time_and_functions_stop_a_run():
 def test_nonsense_limits_are_refused(rule):
     with pytest.raises(InputError, match="-1"):
         rule(-1)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_trapped_run_starts_afresh_before_it_stops(asynchronous):
+    """The lower basin takes up most of the box, but no small step leads there from the corner."""
+
+    def evaluate(x):
+        corner = x[1:].min() > 0.9
+        height = 1.0 if corner else 0.5 + 40 * ((x[1:] - 0.3) ** 2).sum()
+        return {"a": x[0] + height, "b": 1 - x[0] + height}
+
+    def least_height(stop):
+        start = [{"x": [i / 9, *[0.95] * 4]} for i in range(10)]
+        options = {"initial": start, "population": 10, "asynchronous": asynchronous}
+        result = optimize(problem, "boundary", seed=1, stop=stop, **options)
+        assert result.stop_reason == "stalled"
+        return (result.objectives.sum(axis=1).min() - 1) / 2
+
+    problem = Problem("basins", [Real("x", 0, 1, size=5)], BOTH, evaluate=evaluate)
+    assert least_height(Stalled(1000, 1e-2)) == pytest.approx(1)
+    assert least_height(StalledTwice(1000, 1e-2)) < 0.6

@@ -77,7 +77,7 @@ def convergence(result: Result) -> str | None:
             return "The run is too short to tell whether the front was still improving."
         return (
             f"The front had nearly stopped improving: {added}. "
-            "That does not rule out a better region that the run never found."
+            "That does not rule out a better region: another seed is the best check."
         )
     moves = []
     for place, costs in growth.ends.items():

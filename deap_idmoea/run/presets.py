@@ -16,7 +16,7 @@ from ..fitness import FeasibilityFitness, LogScaledFitness
 from ..formulation.encoding import Encoding
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
-from ..stopping import Stalled
+from ..stopping import StalledTwice
 from ..tools.guards import room_to_mutate
 from ..tools.individuals import Individual, generator
 from ..tools.preparation import repair
@@ -116,13 +116,13 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
     toolbox.register("pair", ours.selTournamentPairs)
     toolbox.register("vary", ours.varBoundary, batch=None)
     toolbox.register("survive", ours.selGrowing)
-    toolbox.register("stop", Stalled())
+    toolbox.register("stop", StalledTwice())
 
 
 def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
     _boundary(toolbox, space, objectives)
     toolbox.register("vary", ours.varSurrogate, batch=5)
-    toolbox.register("stop", Stalled(evaluations=100, tolerance=2e-3))
+    toolbox.register("stop", StalledTwice(evaluations=100, tolerance=2e-3))
 
 
 PRESETS: dict[str, Callable[[Any, dict[str, Any], int], None]] = {

@@ -46,6 +46,7 @@ class Archive:
         """Infeasible designs that are non-dominated in the objectives alone."""
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
+        self.is_fresh_start = False
         self._least_violation = np.inf
         self._store: Designs | None = None
 
@@ -91,6 +92,14 @@ class Archive:
                 rows = rows[best_subset(objectives[rows], _INFEASIBLE_KEPT)]
             self.infeasible_front_rows = rows
         return dominated
+
+    def afresh(self) -> "Archive":
+        """An archive that knows what has been tried, and only the outputs of the first design."""
+        fresh = Archive(self.space)
+        fresh.seen, fresh.is_fresh_start = self.seen, True
+        fresh._append(self.designs.take([0]))  # a step needs one, and this is no optimum
+        fresh.gains.append(0.0)
+        return fresh
 
     def expect(self, points: Floats) -> None:
         """Note the designs that are under way, which must not be proposed again."""

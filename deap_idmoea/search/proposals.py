@@ -11,7 +11,7 @@ from .archive import Archive
 from .descent import descent
 from .model_move import model
 from .passing import drawn_back
-from .random_moves import graft, jump
+from .random_moves import anywhere, graft, jump
 from .secants import between, beyond, secant, slide
 from .space import keys_of
 from .step import Move, Step
@@ -41,6 +41,9 @@ _MODEL_SHARE = 0.5
 _LEAST_BATCH, _MOST_BATCH, _EVALUATIONS_PER_CHILD = 10, 60, 15
 """Small steps learn soonest; in a long run, larger ones spread a step's fixed cost."""
 _MOST_SURVIVORS, _EVALUATIONS_PER_SURVIVOR = 100, 50
+
+_SPARE_SAMPLES, _MOST_SAMPLES = 10, 40
+"""A fresh start samples this many more designs than genes, up to that many, and has such a pool."""
 
 _WALKS, _WALK_DECADES = 30, (-2.5, -0.5)
 """A proposal that is known takes up to this many steps in one gene, of these sizes."""
@@ -79,6 +82,16 @@ def surrogate_mix(archive: Archive) -> Mix:
     trust = archive.statistics.hit_rate("model")
     weight = 1 + _MODEL_WEIGHT * trust**_TRUST_POWER
     return Mix({"model": (model, weight), **_MOVES}, _FLOOR - _FLOOR_YIELDED * trust)
+
+
+def fresh_start(archive: Archive, mix: Mix) -> tuple[Mix, Floats]:
+    """The moves and the mating pool of a search that has left the population behind."""
+    designs, count = archive.designs, min(archive.space.width + _SPARE_SAMPLES, _MOST_SAMPLES)
+    rows = np.lexsort((-np.arange(archive.size), designs.violations))[:_MOST_SAMPLES]
+    if archive.size <= count or not np.isfinite(designs.violations[rows[0]]):
+        mix = Mix({"random": (anywhere, 1.0)}, 1.0)
+    moves = {name: move for name, move in mix.moves.items() if name != "pairs"}
+    return Mix(moves or mix.moves, mix.floor), designs.points[rows]
 
 
 def boundary_batch(archive: Archive) -> int:

@@ -11,6 +11,11 @@ _GRAFTED_SHARES = 0.1, 0.9
 """The share of genes that a graft takes from its donor is drawn from this range."""
 
 
+def anywhere(step: Step, n: int) -> Floats:
+    """Every gene at random."""
+    return step.archive.space.latin_hypercube(n, step.rng)
+
+
 def jump(step: Step, n: int) -> Floats:
     """One gene starts again anywhere in its range, or on a bound."""
     points = step.parents(n)

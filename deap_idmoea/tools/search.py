@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,52 +9,24 @@ from deap import tools
 
 from ..errors import InputError, whole_number
 from ..pareto.arrays import Floats
-from ..pareto.ranking import nondominated
 from ..search.archive import Archive
-from ..search.designs import Designs
-from ..search.proposals import Mix, boundary_batch, boundary_mix, propose, surrogate_mix, survivors
+from ..search.proposals import (
+    Mix,
+    boundary_batch,
+    boundary_mix,
+    fresh_start,
+    propose,
+    surrogate_mix,
+    survivors,
+)
 from ..search.space import Space, keys_of
 from ..search.step import Step
+from .archived import ArchivedIndividuals
 from .cohort import Cohort
-from .individuals import Individual, costs_of, generator, matrix, offspring
+from .individuals import Individual, generator, matrix, offspring
 from .preparation import margin_of, prepares, repair
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
-
-
-class ArchivedIndividuals(list[Individual]):
-    """What :func:`trackArchive` keeps. As a list it is empty: it takes no place in a population."""
-
-    def __init__(self, space: Space) -> None:
-        super().__init__()
-        self.archive = Archive(space)
-        self._front: dict[int, Individual] = {}
-
-    @property
-    def front(self) -> list[Individual]:
-        """The feasible individuals that no other evaluated one dominates."""
-        if len(self._front) > len(self.archive.front_rows):  # some were thinned out there
-            best = nondominated(costs_of(list(self._front.values())))
-            return list(compress(self._front.values(), best))
-        return list(self._front.values())
-
-    def add(self, cohort: Cohort) -> None:
-        """Take in a generation, and note who is still being evaluated."""
-        if cohort:
-            self._add(cohort)
-        space, pending = self.archive.space, cohort.pending
-        self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
-
-    def _add(self, cohort: Cohort) -> None:
-        archive, given = self.archive, [ind.fitness.constraints for ind in cohort]
-        width = max(map(len, given))
-        constraints = matrix([row + (np.nan,) * (width - len(row)) for row in given])
-        points = archive.space.unit(matrix(cohort))
-        feasible = (cohort.violations == 0).nonzero()[0].tolist()
-        self._front.update((archive.size + row, cohort[row]) for row in feasible)
-        new = Designs(points, cohort.costs, constraints, cohort.violations)
-        for row in archive.add(new, generator):
-            del self._front[row]
 
 
 def initLatinHypercube(
@@ -174,10 +145,13 @@ def _vary(
         return space.unit(matrix(varPairs(parents, toolbox, cxpb)))[:n]
 
     mix = (mix.including("pairs", pairs) if hasattr(toolbox, "mate") else mix).without(without)
-    if not archive.newest and not hasattr(toolbox, "repair"):
+    members = space.unit(matrix(pool))
+    if archive.is_fresh_start:  # the population would draw it back to where the last one ended
+        mix, members = fresh_start(archive, mix)
+    if not (archive.newest or archive.is_fresh_start) and not hasattr(toolbox, "repair"):
         _warn_if_decorated(toolbox)
     screen = _Screen(space, pool[0], toolbox) if prepares(toolbox) else None
-    step = Step(archive, space.unit(matrix(pool)), generator(), screen)
+    step = Step(archive, members, generator(), screen)
     points, secants = propose(step, mix, batch)
     genes = screen.genes_of(points) if screen else space.genes(points)
     parents = [pool[i % len(pool)] for i in range(len(points))]

@@ -1,0 +1,63 @@
+"""The search's archive, with the individuals that are on its front."""
+
+from itertools import compress
+
+import numpy as np
+
+from ..pareto.ranking import nondominated
+from ..search.archive import Archive
+from ..search.designs import Designs
+from ..search.space import Space, keys_of
+from .cohort import Cohort
+from .individuals import Individual, costs_of, generator, matrix
+
+
+class ArchivedIndividuals(list[Individual]):
+    """What :func:`trackArchive` keeps. As a list it is empty: it takes no place in a population."""
+
+    def __init__(self, space: Space) -> None:
+        super().__init__()
+        self.archive = Archive(space)
+        self._front: dict[int, Individual] = {}
+        self._earlier: list[Individual] = []
+        """The feasible individuals that count for the front, but are not in the present archive."""
+        self._left_behind: set[bytes] = set()
+        """The keys of the designs that were under way at the last fresh start."""
+
+    @property
+    def front(self) -> list[Individual]:
+        """The feasible individuals that no other evaluated one dominates."""
+        found = [*self._earlier, *self._front.values()]
+        if len(found) > len(self.archive.front_rows):  # some were thinned out there
+            return list(compress(found, nondominated(costs_of(found))))
+        return found
+
+    def start_afresh(self) -> None:
+        """Have the search forget all but what has been tried. The front is kept."""
+        self._earlier, self._front = self.front, {}
+        self._left_behind = set(keys_of(self.archive.pending))
+        self.archive = self.archive.afresh()
+
+    def add(self, cohort: Cohort) -> None:
+        """Take in a generation, and note who is still being evaluated."""
+        space, pending = self.archive.space, cohort.pending
+        if cohort and self._left_behind:
+            late = np.array(
+                [key in self._left_behind for key in keys_of(space.unit(matrix(cohort)))]
+            )
+            self._earlier += compress(cohort, late & (cohort.violations == 0))
+            cohort = Cohort(compress(cohort, ~late))
+        if cohort:
+            self._add(cohort)
+        self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
+
+    def _add(self, cohort: Cohort) -> None:
+        archive, given = self.archive, [ind.fitness.constraints for ind in cohort]
+        width = max(map(len, given))
+        constraints = matrix([row + (np.nan,) * (width - len(row)) for row in given])
+        points = archive.space.unit(matrix(cohort))
+        feasible = (cohort.violations == 0).nonzero()[0].tolist()
+        self._front.update((archive.size + row, cohort[row]) for row in feasible)
+        new = Designs(points, cohort.costs, constraints, cohort.violations)
+        for row in archive.add(new, generator):
+            del self._front[row]
