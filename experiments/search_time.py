@@ -35,11 +35,11 @@ def wavy(variables: int, objectives: int, constraints: int) -> Problem:
 
 
 def milliseconds(preset: str, problem: Problem, ends: tuple[int, ...]) -> list[str]:
-    marks = [(0, time.process_time())]
+    marks = [(0, time.perf_counter())]
 
     def note(state: RunState) -> None:
         if state.evaluations >= ends[len(marks) - 1]:
-            marks.append((state.evaluations, time.process_time()))
+            marks.append((state.evaluations, time.perf_counter()))
 
     optimize(problem, preset, seed=1, stop=MaxEvaluations(ends[-1]), callback=note)
     counts, seconds = np.diff(marks, axis=0).T
