@@ -2,16 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-programs lint paper bench
+.PHONY: run test test-slow lint paper bench
 
 run: $(VENV)/has-base
 	$(BIN)/idmoea run welded_beam --seed 1 --out results/welded_beam
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -n 2 -m "not programs"
+	$(BIN)/python -m pytest -n 2 -m "not slow"
 
-test-programs: $(VENV)/has-test
-	$(BIN)/python -m pytest -n 2 -m programs
+test-slow: $(VENV)/has-test
+	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

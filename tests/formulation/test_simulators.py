@@ -130,7 +130,7 @@ def example(name, program):
     return get_problem(ROOT / "examples" / name)
 
 
-@pytest.mark.programs
+@pytest.mark.slow
 def test_the_amplifier_in_ngspice():
     problem = example("amplifier.py", "ngspice")
     result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(100), on_error="skip")
@@ -140,7 +140,7 @@ def test_the_amplifier_in_ngspice():
         assert design.outputs["power"] == pytest.approx(3.3 * current, rel=0.3)
 
 
-@pytest.mark.programs
+@pytest.mark.slow
 def test_the_arm_in_calculix():
     problem = example("arm.py", "ccx")
     outputs = problem.evaluate(depth=[100.0] * 11, thickness=20)

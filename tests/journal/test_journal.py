@@ -161,6 +161,7 @@ def test_an_elementwise_pymoo_problem_is_journalled_design_by_design():
     assert caught.value.result.evaluations == len(read_csv("all.csv")) == 9
 
 
+@pytest.mark.slow
 def test_a_few_random_kills_in_each_mode():
     status, output = finished(sys.executable, ROOT / "experiments" / "soak.py", "--kills", 6)
     assert status == 0 and "0 faults" in output, output
@@ -178,6 +179,7 @@ def test_a_full_disk_is_a_clear_error_and_the_run_resumes():
 
 
 @pytest.mark.parametrize(("algorithm", "workers"), [("idmoea", 1), ("boundary", 3)])
+@pytest.mark.slow
 def test_kills_at_several_points_change_nothing_and_repeat_nothing_finished(algorithm, workers):
     problem_file("time.sleep(0.01)")
     command = [*IDMOEA, *RUN, "--algorithm", algorithm, "--workers", workers]

@@ -116,7 +116,7 @@ class TestAwkwardNames:
         figures = sorted(path.suffix for path in (folder / "figures").iterdir())
         assert figures == [".pdf"] * 4 + [".png"] * 4
 
-    @pytest.mark.programs
+    @pytest.mark.slow
     def test_the_tables_compile_and_can_be_referred_to(self, folder):
         latex = shutil.which("pdflatex") or unavailable("pdflatex is not installed")
         labels = re.findall(r"\\label\{(.*?)\}", (folder / "tables.tex").read_text())
@@ -130,7 +130,7 @@ class TestAwkwardNames:
             status, output = finished(latex, "-halt-on-error", "-interaction=nonstopmode", "paper")
         assert status == 0 and len(set(labels)) == 4 and "undefined" not in output, output
 
-    @pytest.mark.programs
+    @pytest.mark.slow
     def test_the_page_in_a_browser(self, folder):
         browser = shutil.which("chromium") or unavailable("chromium is not installed")
         probe = (

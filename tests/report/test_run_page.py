@@ -23,7 +23,7 @@ from deap_idmoea import (
     optimize,
 )
 
-pytestmark = pytest.mark.programs
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 
 

@@ -12,6 +12,7 @@ from support import ROOT, calls, finished, problem_file, read_csv, started, unav
 
 from deap_idmoea import MaxEvaluations, load_result, optimize
 
+pytestmark = pytest.mark.slow
 SCOOP = [sys.executable, "-m", "scoop", "--host", "127.0.0.1", "-n", "3"]
 SCRIPT = str(Path(sys.executable).with_name("idmoea"))
 STUDY = ["plate.py", "--algorithms", "idmoea", "--generations", "2", "--population", "4"]
@@ -126,7 +127,6 @@ shift
 """
 
 
-@pytest.mark.programs
 def test_two_hosts_over_ssh(idmoea):
     unshare = ["unshare", "-n", "-m", "-p", "-f", "--mount-proc", "--kill-child"]
     if not all(map(shutil.which, ["unshare", "ip", "ssh", "/usr/sbin/sshd"])) or os.geteuid():

@@ -1,5 +1,6 @@
 """Optuna's samplers, through a study's ask and tell."""
 
+import contextlib
 import copy
 import inspect
 import itertools
@@ -37,7 +38,8 @@ def named(name: str, problem: Problem, seed: int, population: int | None) -> Any
 
 def prepared(sampler: Any, problem: Problem, seed: int) -> Any:
     """A copy with the run's seed. Optuna has no public way to seed a sampler once it is made."""
-    sampler = copy.deepcopy(sampler)
+    with contextlib.suppress(TypeError):  # one that can't be copied was made for this run alone
+        sampler = copy.deepcopy(sampler)
     _seed(sampler, seed)
     return sampler
 
