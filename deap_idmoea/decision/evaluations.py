@@ -47,7 +47,7 @@ class Evaluations:
 
     def entries(self, name: str) -> Floats:
         """A numeric output, with a column for each entry."""
-        column = self.outputs.get(name, np.full(len(self), np.nan))
+        column = self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)
         return column if column.ndim == 2 else column[:, None]
 
     @cached_property

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ..formulation.definition import constraints_of
 from ..formulation.variables import Choice, Ordered, Real, Variable, numbers_of
 from ..models.scales import warps_of
 from ..pareto.arrays import HUGE, Indices
 from .evaluations import Evaluations
-from .limits import entries_in, limits_of, range_of, unit_points
+from .limits import entries_in, range_of, unit_points
 
 _LEAST_FITTED, _FITTED_PER_VARIABLE, _MOST_FITTED = 50, 12, 220
 _SAMPLED = 0.85
@@ -21,11 +22,11 @@ class Neighbours:
     """The evaluations that have a design's choices and all their numbers, as points of a cube."""
 
     def __init__(self, evaluations: Evaluations, design: Evaluations) -> None:
-        self.design, self.entries = design, entries_in(design.definition)
+        self.entries = entries_in(design.definition)
         both = design.joined(evaluations)
         points, usable = unit_points(both), np.isfinite(both.costs[:, 0])
-        for limit in limits_of(design):
-            usable &= (np.abs(both.entries(limit.constraint.output)) < HUGE).all(axis=1)
+        for constraint in constraints_of(design.definition):
+            usable &= (np.abs(both.entries(constraint.output)) < HUGE).all(axis=1)
         for i, entry in enumerate(self.entries):
             if isinstance(entry, Choice):
                 usable &= points[:, i] == points[0, i]

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from .tables import Row, Table
 
-_NO = "", "-", "na", "n/a", "#n/a", "none", "null", "0", "false", "no"
+NO_VALUE = "", "-", "na", "n/a", "#n/a", "none", "null"
+_NO = *NO_VALUE, "0", "false", "no"
 _CONSTRAINTS = "system_attrs_constraints"
 
 

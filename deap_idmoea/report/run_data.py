@@ -19,8 +19,8 @@ from ..run.result import Result, notable, record_of, table_of
 
 def page_data(result: Result) -> dict[str, Any]:
     """The notable designs are the first rows, in their order."""
-    record = record_of(result)
-    first, rest = table_of(result, list(notable(result).values())), record.evaluations
+    record, designs = record_of(result), notable(result)
+    first, rest = table_of(result, list(designs.values())), record.evaluations
     twins = (rest.variables[:, None] == first.variables).all(axis=2).any(axis=1)
     table = first.joined(rest.take(~twins))
     sample = table.front if len(table.front) > 2 else np.arange(len(table))
@@ -48,7 +48,7 @@ def page_data(result: Result) -> dict[str, Any]:
             }
             for limit in limits_of(record.evaluations)
         ],
-        "notable": list(notable(result)),
+        "notable": list(designs),
         "convergence": record.convergence._asdict(),
         "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
         "prefixed": list(PREFIXED),

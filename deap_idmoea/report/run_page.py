@@ -15,7 +15,7 @@ from ..decision.thinning import Loss
 from ..errors import InputError
 from ..files.atomic import write_text
 from ..files.values import dumps
-from ..run.result import RUNNING, Result, notable, record_of
+from ..run.result import RUNNING, Result, record_of
 from . import run_words
 from .run_data import page_data
 
@@ -55,7 +55,6 @@ def write_page(result: Result, path: Path, prices: Prices | None) -> Path:
         "binding": list(run_words.binding(result)) if result.front else [],
         "prices": prices,
         "caveat": run_words.PRICE_CAVEAT,
-        "notable": list(notable(result)),
         "loss": loss,
     }
     stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..assessment.significance import Comparison, Summary, summarize
+from ..decision.notation import counted
 from ..files.atomic import write_csv, write_text
 from .analysis import MEASURES, Contest, Verdict
 from .ranking import Ranking, Standing
@@ -63,7 +64,7 @@ def target_table(contest: Contest) -> TextTable:
 
 def ranking_table(ranking: Ranking) -> TextTable:
     """The standings; no rows if there is nothing to rank."""
-    problems = f"{ranking.problems} problem{'s' * (ranking.problems != 1)}"
+    problems = counted(ranking.problems, "problem")
     return TextTable(
         "ranking",
         f"Mean rank by median hypervolume difference on the {problems} with runs of all, and the "

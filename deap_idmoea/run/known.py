@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import InputError, notify
-from ..files.logs import cause_in, is_export, is_optunas, own_column
+from ..files.logs import NO_VALUE, cause_in, is_export, is_optunas, own_column
 from ..files.tables import Row, Table
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.outputs import BAD_OUTPUT, OutputError, is_slip
@@ -27,7 +27,6 @@ Known: TypeAlias = Source | Iterable[Source]
 _Read = tuple[str, Mapping[str, Any], Mapping[str, Any], str | None]
 """An evaluation's place in words, its variables, its outputs, and the cause of its failure."""
 
-_NO_VALUE = ("", "-", "na", "n/a", "#n/a", "none", "null")
 _ATTRIBUTE = "user_attrs_"
 
 
@@ -171,7 +170,7 @@ def _number(table: Table, row: Row, column: int) -> Any:
     if row.cells[column].startswith("["):  # an exported journal has an array in one cell
         with contextlib.suppress(ValueError):
             return json.loads(row.cells[column].replace("nan", "NaN").replace("inf", "Infinity"))
-    return None if row.cells[column].casefold() in _NO_VALUE else table.number(row, column)
+    return None if row.cells[column].casefold() in NO_VALUE else table.number(row, column)
 
 
 def _any_value(table: Table, row: Row, column: int) -> Any:

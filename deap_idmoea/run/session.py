@@ -86,9 +86,9 @@ class Session:
     def _first_keys(self) -> Iterator[Key]:
         """The designs that this run would have begun with in a journal of version 1."""
         sizes = [self.setup.size]
-        if self.options.population is None:
+        if self.options.population is None and "varSurrogate" in self.setup.operators:
             sizes.append(first_surrogate_size(self.encoding.width, len(self.problem.objectives)))
-        for size in sizes if "varSurrogate" in self.setup.operators else sizes[:1]:
+        for size in sizes:
             seed_globals(self.seed, 0, 0)
             yield from self.encoding.keys(matrix(self._first.individuals(size)))
 
