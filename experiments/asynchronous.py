@@ -18,14 +18,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from efficiency import SEEDS, geometric_mean
-from efficiency_runs import baseline, measure
 from markdown_table import markdown_table
+from studies import Target, costs_for, geometric_mean, preset
 from threadpoolctl import threadpool_limits
-from yardstick import BUDGET, YARDSTICK, Meter, Target, load
+from yardstick import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 
 from deap_idmoea import MaxEvaluations, Optimizer, Problem, get_problem, optimize
-from deap_idmoea.files.atomic import write_text
+from deap_idmoea.pareto.ranking import nondominated
 from deap_idmoea.workers.pools import under_scoop
 
 WORKERS, MEDIAN, EVALUATIONS = 8, 0.5, 600
@@ -63,41 +62,38 @@ def busy_share(algorithm: str, asynchronous: bool) -> float:
         return float(sum(record.get("seconds", 0) for record in records) / (WORKERS * took))
 
 
-def asynchronous_cost(folder: Path, name: str, target: Target, algorithm: str, seed: int) -> int:
+def asynchronous_cost(name: str, target: Target, algorithm: str, seed: int) -> int:
     """The evaluations finished when the target is reached, with workers on a simulated clock."""
-    path = folder / f"{algorithm}, asynchronous" / f"{name}-{seed}.json"
-    if not path.exists():
-        meter, draws = Meter(load(name), target), random.Random(seed)
-        problem, now, running = meter.as_problem(), 0.0, list[tuple[float, dict[str, Any]]]()
-        run = Optimizer(
-            problem, algorithm, seed=seed, stop=MaxEvaluations(BUDGET), asynchronous=True
-        )
-        while not (run.done or meter.reached):
-            for design in run.ask(WORKERS - len(running)):
-                heapq.heappush(running, (now + run_time(draws), design))
-            now, design = heapq.heappop(running)
-            run.tell([problem.evaluate(**design)], [design])
-        write_text(path, json.dumps(target.cost(meter.history())))
-    return int(json.loads(path.read_text()))
-
-
-def serial_cost(folder: Path, name: str, target: Target, algorithm: str, seed: int) -> int:
-    return int(measure(folder, name, target, algorithm, None, seed)["cost"])
+    problem, draws = load(name), random.Random(seed)
+    run = Optimizer(problem, algorithm, seed=seed, stop=MaxEvaluations(BUDGET), asynchronous=True)
+    now, finished, front = 0.0, 0, np.empty((0, len(problem.objectives)))
+    running: list[tuple[float, dict[str, Any]]] = []
+    while not run.done:
+        for design in run.ask(WORKERS - len(running)):
+            heapq.heappush(running, (now + run_time(draws), design))
+        now, design = heapq.heappop(running)
+        outputs, finished = problem.evaluate(**design), finished + 1
+        if problem.is_feasible(outputs):
+            front = np.vstack([front, costs_for(problem, [outputs[n] for n in problem.objectives])])
+            if target.reached_by(front := front[nondominated(front)]):
+                return finished
+        run.tell([outputs], [design])
+    return MISS
 
 
 def evaluations_table(folder: Path) -> str:
-    ratios = np.empty((len(YARDSTICK), 2))
+    yardstick, seeds, columns = Yardstick.of(YARDSTICK, folder), SEEDS[:5], []
+    makers = {name: preset(name) for name in ("boundary", "surrogate")}
+    serial = yardstick.race("presets", makers, seeds)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        baselines = pool.map(partial(baseline, folder, seeds=SEEDS), YARDSTICK)
-        for row, (name, (target, _)) in enumerate(zip(YARDSTICK, baselines)):
-            for column, algorithm in enumerate(("boundary", "surrogate")):
-                costs = [
-                    np.median(
-                        list(pool.map(partial(cost, folder, name, target, algorithm), SEEDS[:5]))
-                    )
-                    for cost in (asynchronous_cost, serial_cost)
-                ]
-                ratios[row, column] = costs[0] / costs[1]
+        for algorithm, runs in serial.items():
+            started = [
+                pool.map(partial(asynchronous_cost, name, target, algorithm), seeds)
+                for name, target in yardstick.targets.items()
+            ]
+            medians = np.median([list(map(list, started)), yardstick.costs(runs)], axis=2)
+            columns.append(medians[0] / medians[1])
+    ratios = np.transpose(columns)
     rows = [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in zip(YARDSTICK, ratios)]
     rows.append(["**Geometric mean**", *(f"**{geometric_mean(c):.2f}**" for c in ratios.T)])
     return markdown_table(["Problem", "boundary", "surrogate"], rows)

@@ -5,84 +5,20 @@ and otherwise at the one that our budget bought. Hypervolume is of all feasible 
 """
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
-import moocore
 import numpy as np
-from numpy.typing import NDArray
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem as PymooProblem
-from pymoo.optimize import minimize
+from studies import Run, Target
 
-from deap_idmoea import Problem
+from deap_idmoea.assessment.traces import found_by
 from deap_idmoea.files.atomic import write_text
-from deap_idmoea.formulation.outputs import entries
-
-Array = NDArray[np.float64]
+from deap_idmoea.pareto.arrays import Floats
 
 CURVES = Path(__file__).with_name("nsga2_curves.json")
 LEAST_GAIN, MOST_GAIN = 0.1, 100.0
 """A run with no hypervolume at all has the least."""
-_HUGE = 1e30
-_MOST_GENERATIONS = 2000
-
-
-def costs_in(outputs: dict[str, Any], problem: Problem) -> list[float]:
-    """Minimised objectives, in logarithms under ``log_scale``; inf unless feasible."""
-    if not problem.is_feasible(outputs):
-        return [np.inf] * len(problem.objectives)
-    return [
-        (1 if way == "min" else -1)
-        * (np.log10(outputs[name]) if name in problem.log_scale else outputs[name])
-        for name, way in problem.objectives.items()
-    ]
-
-
-class _ForPymoo(PymooProblem):  # type: ignore[misc]
-    """NSGA-II gets our genes, so logarithms too, and the cheap check for nothing.
-
-    Whole genes are rounded, from a range that gives each an equal share. A failure ranks last.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.encoding = problem, problem.internals.encoding
-        self.history: list[list[float]] = []
-        margin = np.zeros(self.encoding.width)
-        margin[self.encoding.integers + self.encoding.choices] = 0.5
-        low, up = self.encoding.low - margin, self.encoding.up + margin
-        super().__init__(len(margin), len(problem.objectives), 1, xl=low, xu=up)
-
-    def _evaluate(self, genes: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        objectives, violations = zip(*map(self._one, self.encoding.designs(genes)))
-        out["F"], out["G"] = np.minimum(objectives, _HUGE), np.array(violations)
-
-    def _one(self, design: dict[str, Any]) -> tuple[list[float], float]:
-        problem, required = self.problem, self.problem.internals.required
-        costs, violation = [np.inf] * len(problem.objectives), _HUGE
-        try:
-            outputs = problem.evaluate(**design)
-        except (RuntimeError, ValueError):
-            outputs = {}
-        numbers = [x for name in required.names for x in entries(outputs.get(name, np.nan))]
-        if required.rules_out(outputs) or np.isfinite(numbers).all():
-            costs = costs_in(outputs, problem)
-            violation = sum(past for _, past in required.excesses(outputs) if past > 0)
-        if not (problem.check and outputs.keys() == problem.check(**design).keys()):
-            self.history.append(costs)
-        return costs, violation
-
-
-def nsga2_history(problem: Problem, budget: int, seed: int) -> Array:
-    """The costs of each evaluation of pymoo's default NSGA-II."""
-    adapted = _ForPymoo(problem)
-
-    def stop_at_budget(algorithm: Any) -> None:
-        if len(adapted.history) >= budget:
-            algorithm.termination.terminate()
-
-    minimize(adapted, NSGA2(), ("n_gen", _MOST_GENERATIONS), seed=seed, callback=stop_at_budget)
-    return np.array(adapted.history[:budget])
 
 
 class Curve(NamedTuple):
@@ -94,36 +30,29 @@ class Curve(NamedTuple):
     volumes: list[float]
 
     @classmethod
-    def of(cls, histories: list[Array]) -> "Curve":
-        union = np.vstack(histories)
-        union = moocore.filter_dominated(union[np.isfinite(union).all(axis=1)])
-        marks = np.unique(np.geomspace(10, len(histories[0]), 70).round().astype(int)).tolist()
-        curve = cls(union.min(axis=0).tolist(), union.max(axis=0).tolist(), marks, [])
-        volumes = np.median(
-            [[curve.measure(each[:n]) for n in marks] for each in histories], axis=0
-        )
-        return curve._replace(volumes=np.maximum.accumulate(volumes).round(7).tolist())
+    def of(cls, runs: Sequence[Run]) -> Self:
+        scale = Target.of([run.trace[:, 1:] for run in runs])
+        marks = np.unique(np.geomspace(10, runs[0].evaluations, 70).round().astype(int)).tolist()
+        volumes = [[scale.measure(found_by(run.trace, n)) for n in marks] for run in runs]
+        medians = np.maximum.accumulate(np.median(volumes, axis=0))
+        return cls(scale.ideal, scale.nadir, marks, medians.round(7).tolist())
 
-    def measure(self, costs: Array) -> float:
-        points = (costs - self.ideal) / np.subtract(self.nadir, self.ideal)
-        points = points[(points < 1.1).all(axis=1)]
-        if not len(points):
-            return 0.0
-        return float(
-            moocore.hypervolume(moocore.filter_dominated(points), ref=[1.1] * len(self.ideal))
-        )
+    @property
+    def target(self) -> Target:
+        """Its final hypervolume."""
+        return Target(self.ideal, self.nadir, self.volumes[-1])
 
-    def gain(self, history: Array) -> float:
-        """Of a run with these costs, in the order evaluated."""
-        volume, final = self.measure(history), self.volumes[-1]
-        low, high = 0, len(history)
-        while volume >= final and high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.measure(history[:middle]) >= final else (middle, high)
-        after = int(np.searchsorted(self.volumes, min(volume, final)))
+    def share(self, costs: Floats) -> float:
+        """Of its final hypervolume."""
+        return self.target.measure(costs) / self.volumes[-1]
+
+    def gain(self, run: Run) -> float:
+        volume = self.target.measure(run.trace[:, 1:])
+        ours = min(self.target.needed_by(run.trace), run.evaluations)
+        after = int(np.searchsorted(self.volumes, min(volume, self.volumes[-1])))
         span = slice(max(0, after - 1), after + 1)
         theirs = np.interp(volume, self.volumes[span], self.evaluations[span]) if volume else 0.0
-        return float(np.clip(theirs / high, LEAST_GAIN, MOST_GAIN))
+        return float(np.clip(theirs / ours, LEAST_GAIN, MOST_GAIN))
 
 
 def stored_curves() -> dict[str, Curve]:

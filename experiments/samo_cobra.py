@@ -8,50 +8,55 @@ evaluations, in the problem's own units, at their reference point.
 
 import argparse
 import csv
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import moocore
 import numpy as np
 from markdown_table import markdown_table
-from suite import history_of
-from threadpoolctl import threadpool_limits
+from studies import Run, study
 
-from deap_idmoea import MaxEvaluations, get_problem, make_toolbox
+from deap_idmoea import Problem, get_problem, make_toolbox
+from deap_idmoea.assessment.traces import evaluations_until
+from deap_idmoea.pareto.arrays import Floats
 
 
-def run(published: dict[str, str], seed: int) -> tuple[float, float]:
+def one_at_a_time(problem: Problem) -> Any:
+    return make_toolbox(problem, "surrogate", batch=1)
+
+
+def judged(published: dict[str, str], run: Run) -> tuple[float, float]:
     """The evaluations to the threshold (inf if never), and the final hypervolume."""
-    problem, budget = get_problem(published["problem"]), int(published["budget"])
-    toolbox = make_toolbox(problem, "surrogate", batch=1)
-    costs = np.minimum(history_of(problem, toolbox, seed, stop=MaxEvaluations(budget))[0], 1e30)
-    reference = list(map(float, published["reference_point"].split()))
-    volumes = [moocore.hypervolume(costs[:n], ref=reference) for n in range(1, budget + 1)]
-    reached = (n for n, volume in enumerate(volumes, 1) if volume >= float(published["threshold"]))
-    return next(reached, np.inf), volumes[-1]
+
+    def volume(costs: Floats) -> float:
+        reference = list(map(float, published["reference_point"].split()))
+        return float(moocore.hypervolume(costs, ref=reference))
+
+    needed = evaluations_until(run.trace, lambda c: volume(c) >= float(published["threshold"]))
+    return needed, volume(run.trace[:, 1:])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 7], metavar=("FIRST", "LAST"))
-    first, last = parser.parse_args().seeds
-    rows = []
-    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        for theirs in csv.DictReader(Path(__file__).with_suffix(".csv").read_text().splitlines()):
-            needed, volumes = np.array(
-                list(pool.map(partial(run, theirs), range(first, last + 1)))
-            ).T
-            rows.append(
-                [
-                    theirs["problem"].removeprefix("pymoo:"),
-                    theirs["median_evaluations_to_threshold"],
-                    f"{np.median(needed):g}",
-                    f"{needed.max():g}",
-                    theirs["published_mean_hypervolume"],
-                    f"{volumes.mean():.6g}",
-                ]
-            )
+    parser.add_argument("--out", type=Path, default=Path("results/samo_cobra"))
+    options = parser.parse_args()
+    seeds, rows = range(options.seeds[0], options.seeds[1] + 1), []
+    for theirs in csv.DictReader(Path(__file__).with_suffix(".csv").read_text().splitlines()):
+        name, problem = theirs["problem"].removeprefix("pymoo:"), get_problem(theirs["problem"])
+        folder, budget = options.out / name, int(theirs["budget"])
+        runs = study([problem], {"surrogate": one_at_a_time}, seeds, folder, budget)["surrogate"]
+        needed, volumes = np.transpose([judged(theirs, run) for run in runs[problem.name]])
+        rows.append(
+            [
+                name,
+                theirs["median_evaluations_to_threshold"],
+                f"{np.median(needed):g}",
+                f"{needed.max():g}",
+                theirs["published_mean_hypervolume"],
+                f"{volumes.mean():.6g}",
+            ]
+        )
     header = ["Problem", "Its evaluations", "Ours", "Our worst seed", "Its hypervolume", "Ours"]
     print(markdown_table(header, rows))
 

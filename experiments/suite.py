@@ -8,115 +8,37 @@ and ccx.
 """
 
 import argparse
-import tempfile
-import time
-import warnings
-from collections.abc import Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
-from efficiency import geometric_mean
-from gain import LEAST_GAIN, Array, Curve, costs_in, nsga2_history, store_curve, stored_curves
+from gain import Curve, store_curve, stored_curves
 from markdown_table import markdown_table
+from studies import BASELINE, Run, geometric_mean, nsga2, preset, stopping_at, study
 from suite_problems import SIMULATORS, SUITE, problem_named
-from threadpoolctl import threadpool_limits
-
-from deap_idmoea import EvaluationError, MaxEvaluations, Problem, RunState, make_toolbox, optimize
-from deap_idmoea.journal.format import evaluations_in
 
 BUDGETS = {"surrogate": 300, "boundary": 3000}
 
 
-class Trial(NamedTuple):
-    gain: float
-    share: float
-    """Of NSGA-II's final hypervolume. A run ends soon after it has all of that."""
-    own_ms: float
-    """Processor time for each evaluation, apart from the evaluation itself."""
+def make_curve(name: str, folder: Path) -> Curve:
+    entry = SUITE[name]
+    seeds = range(1, 4 if entry.kind == SIMULATORS else 6)
+    runs = study([problem_named(name)], {BASELINE: nsga2}, seeds, folder / name, entry.baseline)
+    return Curve.of(runs[BASELINE][name])
 
 
-def history_of(problem: Problem, toolbox: object, seed: int, **options: Any) -> tuple[Array, float]:
-    """The costs of a run's evaluations in order, and its own milliseconds for each."""
-    evaluate, outside = problem.internals.function, [0.0]
-    assert evaluate is not None
-
-    def timed(**design: object) -> object:
-        began = time.process_time()
-        try:
-            return evaluate(**design)
-        finally:
-            outside[0] += time.process_time() - began
-
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        journal, began = Path(folder, "journal.jsonl"), time.process_time()
-        optimize(
-            problem.replace(evaluate=timed),
-            toolbox,
-            seed=seed,
-            journal=journal,
-            on_error="skip",
-            **options,
-        )
-        own = time.process_time() - began - outside[0]
-        failed = [np.inf] * len(problem.objectives)
-        costs = [
-            failed if "failure" in r else costs_in(r["outputs"], problem)
-            for r in evaluations_in(journal)
-        ]
-    return np.array(costs), 1000 * own / len(costs)
-
-
-def trial(algorithm: str, without: Sequence[str], name: str, seed: int) -> Trial:
-    problem, curve = problem_named(name), stored_curves()[name]
-    toolbox = make_toolbox(problem, algorithm)
-    toolbox.vary.keywords["without"] = without
-
-    def reached(state: RunState) -> bool:
-        if state.generation % 4 or not (front := state.front):
-            return False
-        return (
-            curve.measure(-np.array([each.fitness.wvalues for each in front])) >= curve.volumes[-1]
-        )
-
-    try:
-        history, own_ms = history_of(
-            problem, toolbox, seed, stop=[MaxEvaluations(BUDGETS[algorithm]), reached]
-        )
-    except EvaluationError:  # nothing worked
-        return Trial(LEAST_GAIN, 0.0, np.nan)
-    return Trial(curve.gain(history), curve.measure(history) / curve.volumes[-1], own_ms)
-
-
-def _baseline_run(name: str, seed: int) -> Array:
-    return nsga2_history(problem_named(name), SUITE[name].baseline, seed)
-
-
-def make_curves(pool: Executor, names: Sequence[str]) -> None:
-    runs = {
-        name: pool.map(
-            partial(_baseline_run, name), range(1, 4 if SUITE[name].kind == SIMULATORS else 6)
-        )
-        for name in names
-        if name not in stored_curves()
-    }
-    for name, histories in runs.items():
-        store_curve(name, Curve.of(list(histories)))
-
-
-def tables(trials: dict[str, list[Trial]]) -> str:
-    gains = {name: geometric_mean([each.gain for each in runs]) for name, runs in trials.items()}
+def tables(runs: dict[str, list[Run]]) -> str:
+    """A run ends soon after it has all of NSGA-II's final hypervolume."""
+    curves = stored_curves()
+    by_seed = {name: list(map(curves[name].gain, each)) for name, each in runs.items()}
+    gains = {name: geometric_mean(each) for name, each in by_seed.items()}
     rows = [
         [
             name + " (aside)" * SUITE[name].aside,
             f"{gains[name]:.1f}",
-            f"{min(each.gain for each in runs):.1f}",
-            f"{np.median([each.share for each in runs]):.3f}",
-            f"{np.nanmean([each.own_ms for each in runs]):.2g}",
+            f"{min(by_seed[name]):.1f}",
+            f"{np.median([curves[name].share(run.trace[:, 1:]) for run in each]):.3f}",
         ]
-        for name, runs in trials.items()
+        for name, each in runs.items()
     ]
     groups: dict[str, list[float]] = {}
     for name, gain in gains.items():
@@ -125,7 +47,7 @@ def tables(trials: dict[str, list[Trial]]) -> str:
         groups[title] = [gain for name, gain in gains.items() if SUITE[name].aside == aside]
     groups["All"] = list(gains.values())
     kinds = [[kind, f"{geometric_mean(each):.1f}"] for kind, each in groups.items() if each]
-    header = ["Problem", "Gain", "Worst seed", "Share of its final hypervolume", "Own ms"]
+    header = ["Problem", "Gain", "Worst seed", "Share of its final hypervolume"]
     return markdown_table(header, rows) + "\n" + markdown_table(["Kind", "Gain"], kinds)
 
 
@@ -136,7 +58,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 5], metavar=("FIRST", "LAST"))
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--without", nargs="+", default=[], metavar="MOVE")
-    parser.add_argument("--workers", type=int)
+    parser.add_argument("--out", type=Path, default=Path("results/suite"))
     options = parser.parse_args()
     if strangers := set(options.problems) - set(SUITE):
         parser.error(f"unknown problems: {', '.join(strangers)}")
@@ -147,13 +69,19 @@ def main() -> None:
         if options.algorithm == "surrogate" or entry.kind != SIMULATORS
     ]
     seeds = range(options.seeds[0], options.seeds[1] + 1)
-    with ProcessPoolExecutor(options.workers, initializer=threadpool_limits, initargs=(1,)) as pool:
-        make_curves(pool, names)
-        runs = {
-            name: pool.map(partial(trial, options.algorithm, options.without, name), seeds)
-            for name in names
-        }
-        print(tables({name: list(each) for name, each in runs.items()}))
+    for name in set(names) - set(stored_curves()):
+        store_curve(name, make_curve(name, options.out / "baseline"))
+    targets = {name: curve.target for name, curve in stored_curves().items()}
+    label = " without ".join([options.algorithm, *options.without])
+    runs = study(
+        list(map(problem_named, names)),
+        {label: stopping_at(targets, preset(options.algorithm, options.without))},
+        seeds,
+        options.out / options.algorithm,
+        BUDGETS[options.algorithm],
+        adaptive_stop=True,
+    )
+    print(tables(runs[label]))
 
 
 if __name__ == "__main__":

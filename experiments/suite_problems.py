@@ -86,4 +86,4 @@ SUITE = {
 
 @cache
 def problem_named(name: str) -> Problem:
-    return SUITE[name].make()
+    return SUITE[name].make().replace(name=name)

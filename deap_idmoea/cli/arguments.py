@@ -90,6 +90,9 @@ def _study(command: argparse.ArgumentParser) -> None:
     )
     add("--seeds", metavar="N", type=int, default=30, help="run seeds 1 to N (default: 30)")
     add("--out", metavar="DIR", required=True, help="the study's folder")
+    add(
+        "--trace", action="store_true", help="store every improvement, to count evaluations exactly"
+    )
     add("--workers", metavar="N", type=int, help="local processes (default: all cores)")
     _shared(command)
 

@@ -128,6 +128,7 @@ def study(options: Namespace) -> int:
             operators=options.operators,
             on_error=options.on_error,
             retries=options.retries,
+            trace=options.trace,
             workers=options.workers,
             progress=not options.quiet,
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..assessment.indicators import Scale
 from ..assessment.significance import ALPHA, Comparison, compare_independent, compare_paired, holm
+from ..assessment.traces import ROUNDING, evaluations_until
 from ..pareto.arrays import Floats
 
 MEASURES = {
@@ -34,6 +35,7 @@ class Run:
     evaluations: int | None = None
     stop_reason: str | None = None
     history: Callable[[], History] | None = None  # read when needed, to keep memory flat
+    trace: Callable[[], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,27 @@ class Contest:
             for name, runs in self.runs.items()
         }
 
+    @property
+    def traced(self) -> bool:
+        """Whether every run has a trace."""
+        return all(run.trace for runs in self.runs.values() for run in runs)
+
+    @cached_property
     def to_target(self) -> tuple[float, dict[str, Floats]]:
         """A hypervolume difference that half of every algorithm's runs reach, and the evaluations
         by which each run was seen to have reached it: inf if it never did.
         """
         finals = self.measures["hypervolume"].values()
         target = float(max(np.sort(each)[len(each) // 2] for each in finals))
+
+        def reached(points: Floats) -> bool:
+            return self.scale.hypervolume(points) <= target + ROUNDING
+
+        if self.traced:
+            return target, {
+                name: np.array([evaluations_until(r.trace(), reached) for r in runs if r.trace])
+                for name, runs in self.runs.items()
+            }
         return target, {
             name: np.array([s[s[:, 1] <= target, 0].min(initial=np.inf) for s in steps])
             for name, steps in self._steps.items()

@@ -49,11 +49,12 @@ def verdict_table(contest: Contest, verdicts: Sequence[Verdict]) -> TextTable:
 
 def target_table(contest: Contest) -> TextTable:
     """The evaluations that runs needed for a common target; no rows if they have no history."""
-    target, needed = contest.to_target() if "evaluations" in contest.measures else (math.nan, {})
+    target, needed = contest.to_target if "evaluations" in contest.measures else (math.nan, {})
+    counting = "Every evaluated design counts." if contest.traced else "Seen at steps of 25%."
     return TextTable(
         f"{contest.problem}-target",
         f"{contest.problem}: evaluations to reach a hypervolume difference of {target:.3g}, as at "
-        "least half of every algorithm's runs do.",
+        f"least half of every algorithm's runs do. {counting}",
         ["Algorithm", "Runs", "Reached", "Median", "Best", "Worst"],
         [
             [name, len(ns), int(np.isfinite(ns).sum()), float(np.median(ns)), ns.min(), ns.max()]
@@ -88,7 +89,7 @@ def write_tables(
         write_csv(
             folder / "targets.csv",
             ["problem", "target", "algorithm", "runs", "reached", "median", "best", "worst"],
-            ([c.problem, c.to_target()[0], *row] for c, row in targets),
+            ([c.problem, c.to_target[0], *row] for c, row in targets),
         )
     effort = ["generations", "evaluations", "stop_reason"]
     write_csv(

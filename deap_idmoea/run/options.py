@@ -19,6 +19,7 @@ from ..workers.pools import Map
 from .initial import Initial
 from .known import Known
 from .presets import OPERATORS, make_toolbox, register_preparation
+from .scoring import Scored
 from .slots import evaluate_genes
 
 Algorithm: TypeAlias = str | base.Toolbox | Callable[[Problem], base.Toolbox]
@@ -78,6 +79,8 @@ class Options:
     progress: bool = False
     reviewed: bool = False
     """Whether the definition has had its warnings, as in a study."""
+    on_scored: Callable[[Scored], None] | None = None
+    """Told of the run's evaluations, in order, as the loop gets them."""
 
     def __post_init__(self) -> None:
         choices = {"on_error": ERROR_CHOICES, "stale": STALE_CHOICES, "operators": OPERATORS}

@@ -235,6 +235,8 @@ class Session:
         failures = scored.failures
         self._cautions.saw_values(scored.outputs)
         self.findings.count(scored)
+        if self.options.on_scored:
+            self.options.on_scored(scored)
         self._first_failures.saw(arrived, answers, failures)
         if not self._goes_to_the_loop(arrived, failures):
             return

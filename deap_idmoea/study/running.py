@@ -51,6 +51,7 @@ def run_study(
     operators: str = "deap",
     on_error: str = "raise",
     retries: int = 0,
+    trace: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Report:
@@ -61,8 +62,9 @@ def run_study(
     returns such an object. A dict gives them names.
     ``seeds`` is a list, or a count from 1. ``generations`` and
     ``evaluations`` replace the cap of 1000 generations; ``stop`` replaces all the stop rules.
-    ``operators`` applies to presets. Runs go to SCOOP under ``python -m scoop``, and otherwise to
-    ``workers`` local processes, by default one per core.
+    ``operators`` applies to presets. ``trace`` stores each evaluation that improved its run's
+    front, so that evaluations to a target are counted exactly. Runs go to SCOOP under
+    ``python -m scoop``, and otherwise to ``workers`` local processes, by default one per core.
 
     A run that fails does not stop the others: see the report's ``complete`` and ``missing``.
     """
@@ -101,7 +103,7 @@ def run_study(
                 recipes[name, label] = recipe_of(problem, setup, preset=presets[label])
     for problem in loaded:
         review_definition(problem, specs.values())
-    task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options))
+    task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options), trace)
     pickle.dumps(task)  # what can't travel is refused before anything is stored
 
     settings = {
@@ -113,6 +115,7 @@ def run_study(
         "population": common.population,
         "on_error": on_error,
         "retries": common.retries,
+        "trace": trace or None,
     }
     folder, projects = Path(out), {name: Project(problem) for name, problem in named.items()}
     with interrupts.caught(), open_locked(folder / ".lock", f"the study in {folder}"):

@@ -16,6 +16,7 @@ from ..formulation.definition import axis_labels
 from ..journal.evidence import news_in
 from ..journal.version_1 import evidence_in
 from ..journal.watch import Files
+from ..pareto.arrays import Floats
 from ..report.analysis import Contest, History, Run
 from ..report.writing import Report, write_report
 from .editions import FIRST
@@ -167,6 +168,7 @@ class Store:
             evaluations=stored["evaluations"],
             stop_reason=stored["stop_reason"],
             history=partial(self._history, cell),
+            trace=partial(self.trace, cell) if "trace" in stored else None,
         )
 
     def read(self, cell: Cell) -> dict[str, Any]:
@@ -177,14 +179,18 @@ class Store:
             remedy = "; delete it and run the study again" if "damaged" in str(error) else ""
             raise InputError(f"{error}{remedy}") from None
 
+    def trace(self, cell: Cell) -> Floats:
+        """That of a run that was stored with one."""
+        return self._points(cell, self.read(cell)["trace"], further=1)
+
     def _history(self, cell: Cell) -> History:
         stored = self.read(cell)
         steps = [*stored["history"], (stored["evaluations"], stored["front"])]
         return [(evaluations, self._points(cell, front)) for evaluations, front in steps]
 
-    def _points(self, cell: Cell, front: list[list[float]]) -> Any:
+    def _points(self, cell: Cell, rows: list[list[float]], further: int = 0) -> Floats:
         width = len(self.plan["problems"][cell.problem]["definition"]["objectives"])
-        return np.array(front, float).reshape(-1, width)
+        return np.array(rows, float).reshape(-1, width + further)
 
 
 def describe(cell: Cell) -> str:

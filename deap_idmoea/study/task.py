@@ -1,6 +1,7 @@
 """One run of a study, as a worker makes it."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..algorithms import KeepsFront, RunState
+from ..assessment.traces import Tracer
 from ..errors import EvaluationError, InputError, unknown, user_traceback
 from ..files.values import plain
 from ..fitness import outputs_of
@@ -23,6 +25,7 @@ from ..run.findings import FRONT_SIZE
 from ..run.optimization import run
 from ..run.options import Algorithm, Options
 from ..run.presets import PRESETS
+from ..run.scoring import Scored
 from ..run.seeding import own_random_state, seed_globals
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
@@ -73,6 +76,7 @@ class Task:
     algorithms: dict[str, Portable[Algorithm]]
     options: Portable[dict[str, Options]]
     """By algorithm."""
+    tracing: bool = False
 
     def __call__(self, cell: Cell) -> dict[str, Any]:
         try:
@@ -85,12 +89,15 @@ class Task:
     def _run(self, cell: Cell) -> dict[str, Any]:
         problem, history = self.problems[cell.problem].get(), _History()
         options = replace(self.options.get()[cell.algorithm], seed=cell.seed)
+        tracer = Tracer(list(problem.objectives.values())) if self.tracing else None
         with own_random_state():
             made = made_for(problem, self.algorithms[cell.algorithm].get())
             if is_peer(made):
-                record = _run_peer(Peer.of(made, problem, options, cell.seed), history)
+                record = _run_peer(Peer.of(made, problem, options, cell.seed), history, tracer)
             else:
-                record = _run_ours(problem, made, options, history)
+                record = _run_ours(problem, made, options, history, tracer)
+        if tracer:
+            record["trace"] = [[int(n), *rest] for n, *rest in tracer.trace().tolist()]
         return record | {"history": history.fronts, "release": version("deap-idmoea")}
 
 
@@ -112,7 +119,11 @@ class _History:
 
 
 def _run_ours(
-    problem: Problem, algorithm: Algorithm, options: Options, history: _History
+    problem: Problem,
+    algorithm: Algorithm,
+    options: Options,
+    history: _History,
+    tracer: Tracer | None,
 ) -> dict[str, Any]:
     def note(state: RunState) -> None:
         if state.evaluations >= history.due and state.stop_reason is None:
@@ -123,7 +134,10 @@ def _run_ours(
             outputs = [outputs_of(individual.fitness) or {} for individual in front]
             history.note(state.evaluations, [[o[n] for n in problem.objectives] for o in outputs])
 
-    files, options = Files(), replace(options, callback=note)
+    files, options = (
+        Files(),
+        replace(options, callback=note, on_scored=_feeding(tracer, problem) if tracer else None),
+    )
     result = run(problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0]))
     return {
         "generations": result.generations,
@@ -136,11 +150,24 @@ def _run_ours(
     }
 
 
-def _run_peer(peer: Peer, history: _History) -> dict[str, Any]:
+def _feeding(tracer: Tracer, problem: Problem) -> Callable[[Scored], None]:
+    counter = itertools.count(1)
+
+    def feed(scored: Scored) -> None:
+        numbers = np.fromiter(counter, int, len(scored.cohort))
+        objectives = np.column_stack([scored.outputs[name] for name in problem.objectives])
+        feasible = scored.cohort.violations == 0
+        tracer.add(numbers[feasible], objectives[feasible])
+
+    return feed
+
+
+def _run_peer(peer: Peer, history: _History, tracer: Tracer | None) -> dict[str, Any]:
     def objectives(front: list[Score]) -> list[list[float]]:
         return [[score.outputs[name] for name in meter.problem.objectives] for score in front]
 
     meter, best, generations = peer.meter, list[Score](), 0
+    meter.tracer = tracer
     seed_globals(meter.seed, 0, 0)
     for best in peer.steps():
         generations += 1

@@ -83,7 +83,7 @@ def test_a_stopped_run_keeps_its_last_value_in_the_convergence_curve():
         Run(2, good, 3, 30, history=lambda: [(10, poor[:0]), (20, poor), (30, good)]),
     ]
     contest = Contest("p", ["x", "y"], [False] * 2, {"a": runs, "b": runs[1:]}, True)
-    target, needed = contest.to_target()
+    target, needed = contest.to_target
     assert target == pytest.approx(1.2) and needed["a"].tolist() == [10, 20]
     grid, values = contest.curve("a")
     assert grid.tolist() == [10, 20, 30]

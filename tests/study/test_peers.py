@@ -1,6 +1,8 @@
+import csv
 import json
 from pathlib import Path
 
+import moocore
 import numpy as np
 import optuna
 import pymoo
@@ -120,3 +122,27 @@ def test_mistakes_are_refused_before_anything_is_stored(algorithm, evaluations, 
     assert not Path("s").exists()
     with pytest.raises(InputError, match="only a study"):
         optimize("two_bar_truss", algorithm)
+
+
+@pytest.mark.parametrize("algorithm", ["idmoea", "boundary", "pymoo:NSGA2", "optuna:RandomSampler"])
+def test_a_trace_has_the_improvements_and_counts_evaluations_to_the_target(algorithm):
+    def evaluate(**design):
+        outputs = Logged()(**design)
+        return outputs | {"mass": outputs["mass"] / (design["ribs"] != 2)}
+
+    problem = bracket_problem(evaluate, check=lambda width, ribs, alloy: {"clearance": 41 - width})
+    options = {"evaluations": 60, "population": 12, "on_error": "skip", "trace": True}
+    assert run_study([problem], {"a": algorithm}, 1, "s", workers=1, **options).complete
+    record = json.loads(next(Path("s/runs").rglob("1.json")).read_text())
+
+    expected, outputs = [], []
+    for number, design in enumerate(Logged.designs(), 1):
+        before = brute_front(outputs, problem)
+        outputs += [bracket(**design)] * (design["ribs"] != 2)
+        expected += [[number, *row] for row in brute_front(outputs, problem) if row not in before]
+    assert record["trace"] == expected and len(expected) > 3
+    (row,) = csv.DictReader(Path("s/targets.csv").read_text().splitlines())
+    costs, last = np.multiply(expected, [1, 1, -1]), np.multiply(record["front"], [1, -1])
+    volume = moocore.Hypervolume(ref=last.min(axis=0) + 1.1 * np.ptp(last, axis=0))
+    enough = [n for n in costs[:, 0] if volume(costs[costs[:, 0] <= n, 1:]) >= volume(last)]
+    assert float(row["median"]) == enough[0]

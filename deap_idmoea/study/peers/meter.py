@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...assessment.traces import Tracer
 from ...errors import InputError
 from ...formulation.outcomes import failure_in
 from ...formulation.outputs import entries
@@ -44,6 +45,7 @@ class Meter:
         self._evaluator = evaluator_for(problem, options.retries, watching=True)
         self.evaluations = self.failures = self._ruled_out = 0
         self.files = Files()
+        self.tracer: Tracer | None = None
 
     @property
     def spent(self) -> bool:
@@ -53,7 +55,12 @@ class Meter:
     def __call__(self, genes: Floats) -> Score | None:
         """None for a design that failed."""
         with own_random_state():  # the peer may be drawing from the global generators
-            return self._score(genes)
+            score = self._score(genes)
+        if self.tracer and score and score.feasible:
+            self.tracer.add(
+                [self.evaluations], [[score.outputs[n] for n in self.problem.objectives]]
+            )
+        return score
 
     def _score(self, genes: Floats) -> Score | None:
         problem, (encoding, required) = self.problem, self.problem.internals[:2]
