@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from support import ROOT, finished
+from support import ROOT, finished, unavailable
 
 import deap_idmoea
 from deap_idmoea import tools
@@ -22,6 +22,23 @@ def test_a_pages_examples_run(page):
     Path("example.py").write_text("\n".join(examples(page)), encoding="utf-8")
     status, output = finished(sys.executable, "example.py")
     assert status == 0 and "Warning" not in output, output
+
+
+@pytest.mark.slow
+def test_the_walkthrough_runs_from_its_first_step_to_its_last():
+    if not shutil.which("ngspice"):
+        unavailable("the walkthrough needs ngspice")
+    for source in (ROOT / "examples").glob("amplifier.*"):
+        shutil.copy(source, ".")
+    page, printed = (ROOT / "docs" / "walkthrough.md").read_text(encoding="utf-8"), []
+    for language, step in re.findall(r"```(py|sh)\n(.*?)```", page, re.DOTALL):
+        script = f'idmoea() {{ "{sys.executable}" -m deap_idmoea "$@"; }}\n{step}'
+        command = [sys.executable, "-c", step] if language == "py" else ["sh", "-ec", script]
+        status, output = finished(*command)
+        assert status == 0, output
+        printed.append(output)
+    assert "200 reused" in printed[2] and "400 evaluations carry over" in printed[3]
+    assert "feasible:" in printed[4] and Path("job/old1/front.csv").exists()
 
 
 def test_links_lead_somewhere_and_every_public_name_is_documented():
