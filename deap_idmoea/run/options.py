@@ -10,7 +10,16 @@ from typing import Any, Self, TypeAlias
 
 from deap import base
 
-from ..algorithms import GENERATIONS, POPULATION, Rule, RunState, Stop, check_size, rules_of
+from ..algorithms import (
+    GENERATIONS,
+    POPULATION,
+    Rule,
+    RunState,
+    Stop,
+    budget_of,
+    check_size,
+    rules_of,
+)
 from ..errors import InputError, unknown, whole_number
 from ..formulation.problem import Problem
 from ..journal.guard import STALE_CHOICES
@@ -109,6 +118,7 @@ class Setup:
         self.toolbox = toolbox = _toolbox(problem, algorithm, options)
         stop = options.stop
         self.rules = stop.rules(toolbox) if isinstance(stop, Limits) else rules_of(stop)
+        self.budget = budget_of(self.rules)
         own_size = getattr(toolbox.population, "keywords", {}).get("n", POPULATION)
         self.size = int(options.population or own_size)
         check_size(self.size, len(problem.objectives))

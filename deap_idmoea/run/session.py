@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..algorithms import CXPB, Arrivals, Rule, RunState, budget_of, evolve, resume, take_in
+from ..algorithms import CXPB, Arrivals, Rule, RunState, evolve, resume, take_in
 from ..fitness import detach
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.problem import Problem
@@ -189,7 +189,7 @@ class Session:
 
     def _room(self, wanted: int) -> int:
         """How many of some further evaluations the budget allows."""
-        budget = budget_of(self.setup.rules)
+        budget = self.setup.budget
         return wanted if budget is None else max(0, min(wanted, budget - self._promised))
 
     @property
@@ -214,7 +214,7 @@ class Session:
         request.outcome = outcome
         self.history.add(request, outcome, unasked=True)
         self.requests.add(request)
-        budget = budget_of(self.setup.rules)
+        budget = self.setup.budget
         while budget is not None and self._promised > budget and self.requests.unsent:
             self.requests.withdraw_last()
 
