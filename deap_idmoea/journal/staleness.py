@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..files.values import dumps
 from ..formulation.outcomes import Outcome, failure_in
 from ..formulation.outputs import Requirements
@@ -53,8 +53,8 @@ def verify(
 ) -> Verdict:
     """Hold stored answers against a problem that differs, or raise :class:`StaleError`."""
     if changed.inputs:
-        raise StaleError(f"evaluate reads {_listed(changed.inputs)}, which has changed")
-    what = f"{_listed([*changed.others, *changed.carried])} changed"
+        raise StaleError(f"evaluate reads {listed(changed.inputs)}, which has changed")
+    what = f"{listed([*changed.others, *changed.carried])} changed"
     check = _Check(samples, evaluate, required.names, what)
     mended = False
     for position, sample in enumerate(samples):
@@ -140,7 +140,7 @@ class _Check:
         old = sample.outputs or {}
         values = [f"{name} was {old[name]!r:.60} and is now {now[name]!r:.60}" for name in names]
         design = described(sample.design)
-        return StaleError(f"{self._what}, and for {design}, {_listed(values)}{remark}")
+        return StaleError(f"{self._what}, and for {design}, {listed(values)}{remark}")
 
     def _largest(self, name: str) -> float:
         values = [outputs.get(name) for outputs in self._stored]
@@ -166,8 +166,3 @@ def _agree(old: Any, new: Any, rounding: float) -> bool:
         return True
     numbers = isinstance(old, int | float) and isinstance(new, int | float)
     return numbers and math.isclose(old, new, rel_tol=_AGREEMENT, abs_tol=rounding)
-
-
-def _listed(names: Sequence[str], most: int = 4) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

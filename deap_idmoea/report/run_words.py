@@ -9,6 +9,7 @@ from ..decision.convergence import STILL_IMPROVING
 from ..decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
 from ..decision.notation import counted, percent, quantity
 from ..decision.sensitivity import Price, prices
+from ..errors import listed
 from ..formulation.constraints import AtMost, Constraint, Equal
 from ..formulation.definition import Definition, logarithmic_in, unit_of
 from ..run.result import RUNNING, Design, Result, notable, record_of, table_of
@@ -25,17 +26,10 @@ _RELAXED = 0.05
 """A price is told for a limit that is looser by this share."""
 _LEAST_TOLD, _MOST_TOLD = 0.001, 4
 """Prices are told if they change the objective by this share, and no more than that many."""
-_MOST_LISTED = 6
 _LEAST_STRETCH = 30
 """Fewer evaluations than this can add nothing by mere chance."""
 
 PRICE_CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
-
-
-def listed(names: list[str]) -> str:
-    """The first few names."""
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def stated(constraint: Constraint, definition: Definition) -> str:

@@ -52,6 +52,7 @@ def make_toolbox(
         raise unknown("algorithm", algorithm, PRESETS)
     if operators not in OPERATORS:
         raise unknown("operators", operators, OPERATORS)
+    batch = None if batch is None else whole_number("batch", batch, 1)
     problem = get_problem(problem)
     encoding = problem.internals.encoding
     space = {"low": encoding.low, "up": encoding.up}
@@ -77,36 +78,30 @@ def make_toolbox(
         bounds = space | {"up": room_to_mutate(encoding.low, encoding.up)}
     toolbox.register("mate", mate, eta=ETA_MATE, **bounds)
     toolbox.register("mutate", mutate, eta=ETA_MUTATE, indpb=INDPB, **bounds)
-    PRESETS[algorithm](toolbox, space, len(problem.objectives))
+    PRESETS[algorithm](toolbox, space, len(problem.objectives), batch)
     if encoding.catalogues and toolbox.track.func is ours.trackArchive:
         toolbox.track.keywords["catalogues"] = encoding.catalogues
-
-    if batch is not None:
-        if "batch" not in toolbox.vary.keywords:
-            raise InputError(
-                f"batch is for boundary and surrogate; {algorithm} has one child per member"
-            )
-        toolbox.vary.keywords["batch"] = whole_number("batch", batch, 1)
-    if algorithm == "surrogate":
-        size = max(encoding.width + _SPARE_FIRST, 2 * toolbox.vary.keywords["batch"])
-        toolbox.population.keywords["n"] = max(min(size, _MOST_FIRST), 2 * len(problem.objectives))
+    if batch is not None and "batch" not in toolbox.vary.keywords:
+        raise InputError(
+            f"batch is for boundary and surrogate; {algorithm} has one child per member"
+        )
     return toolbox
 
 
-def _idmoea(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
+def _idmoea(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
     toolbox.register("track", ours.trackExtremes)
     toolbox.register("pair", ours.selRestrictedPairs)
     toolbox.register("vary", ours.varPairs)
     toolbox.register("survive", ours.selFeasibleFirst)
 
 
-def _nsga2(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
-    _idmoea(toolbox, space, objectives)
+def _nsga2(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
+    _idmoea(toolbox, space, objectives, batch)
     toolbox.register("track", ours.trackNothing)
     toolbox.register("pair", ours.selTournamentPairs)
 
 
-def _boundary(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
+def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
     size = max(20, 2 * objectives)
     toolbox.register(
         "population", ours.initLatinHypercube, toolbox.individual.func, n=size, **space
@@ -114,18 +109,21 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
     toolbox.register("select", ours.selNSGA2NumPy)
     toolbox.register("track", ours.trackArchive, **space)
     toolbox.register("pair", ours.selTournamentPairs)
-    toolbox.register("vary", ours.varBoundary, batch=None)
+    toolbox.register("vary", ours.varBoundary, batch=batch)
     toolbox.register("survive", ours.selGrowing)
     toolbox.register("stop", StalledTwice())
 
 
-def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int) -> None:
-    _boundary(toolbox, space, objectives)
-    toolbox.register("vary", ours.varSurrogate, batch=5)
+def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
+    _boundary(toolbox, space, objectives, batch)
+    batch = batch or 5
+    size = max(len(space["low"]) + _SPARE_FIRST, 2 * batch)
+    toolbox.population.keywords["n"] = max(min(size, _MOST_FIRST), 2 * objectives)
+    toolbox.register("vary", ours.varSurrogate, batch=batch)
     toolbox.register("stop", StalledTwice(evaluations=100, tolerance=2e-3))
 
 
-PRESETS: dict[str, Callable[[Any, dict[str, Any], int], None]] = {
+PRESETS: dict[str, Callable[[Any, dict[str, Any], int, int | None], None]] = {
     "idmoea": _idmoea,
     "nsga2": _nsga2,
     "boundary": _boundary,
