@@ -93,6 +93,7 @@ class Task:
         with own_random_state():
             made = made_for(problem, self.algorithms[cell.algorithm].get())
             if is_peer(made):
+                seed_globals(cell.seed, 0, 0)  # first, since pymoo 0.6.1 seeds NumPy in its setup
                 record = _run_peer(Peer.of(made, problem, options, cell.seed), history, tracer)
             else:
                 record = _run_ours(problem, made, options, history, tracer)
@@ -168,7 +169,6 @@ def _run_peer(peer: Peer, history: _History, tracer: Tracer | None) -> dict[str,
 
     meter, best, generations = peer.meter, list[Score](), 0
     meter.tracer = tracer
-    seed_globals(meter.seed, 0, 0)
     for best in peer.steps():
         generations += 1
         if meter.evaluations >= history.due and not meter.spent:

@@ -79,7 +79,7 @@ def opened(browser):
     def open_page(result, width=1300):
         tab = context.new_page()
         tab.set_viewport_size({"width": width, "height": 900})
-        tab.on("pageerror", faults.append)
+        tab.on("pageerror", lambda event: faults.append(event))
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(result.page("front.html").resolve().as_uri())
         return Page(tab)

@@ -1,5 +1,6 @@
 import csv
 import json
+from importlib.util import find_spec
 from pathlib import Path
 
 import moocore
@@ -59,7 +60,8 @@ def test_optuna_finds_the_front_that_it_finds_by_itself(algorithm):
 @pytest.mark.parametrize(
     "algorithm",
     [
-        *(f"pymoo:{name}" for name in ("NSGA2", "NSGA3", "SMSEMOA", "SPEA2", "GDE3", "CTAEA")),
+        *(f"pymoo:{name}" for name in ("NSGA2", "NSGA3", "SMSEMOA", "SPEA2", "CTAEA")),
+        *["pymoo:GDE3"] * bool(find_spec("pymoo.algorithms.moo.gde3")),  # not in the oldest pymoo
         *(f"optuna:{name}Sampler" for name in ("NSGAII", "Random")),
     ],
 )
