@@ -4,6 +4,7 @@ Each worker leads a session of its own. That marks all that it starts, even afte
 """
 
 import contextlib
+import math
 import os
 import signal
 import sys
@@ -31,6 +32,8 @@ _function: Callable[[Any], Any]
 def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
+    # loky would replace a worker that has grown by 300 MB, and its successor would look dead to us.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to handle
     if sys.platform != "win32":
         os.setsid()

@@ -1,9 +1,11 @@
+import contextlib
 import multiprocessing
 import os
 import random
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,6 +23,7 @@ from support import (
 )
 
 from deap_idmoea import EvaluationError, InputError, MaxEvaluations, optimize
+from deap_idmoea.workers.processes import LocalPool
 
 SHORT = {"seed": 1, "population": 12, "stop": MaxEvaluations(60)}
 
@@ -160,3 +163,15 @@ def test_a_signal_while_a_worker_starts_ends_the_run_cleanly(ending):
         "    print('interrupted')\n"
     )
     assert finished(sys.executable, "large.py", seconds=60) == (0, "interrupted\n")
+
+
+def test_a_worker_that_holds_a_large_model_stays_the_same_process():
+    def load(seconds, held=[]):  # noqa: B006
+        held[:] = held or [b"x" * 400_000_000]
+        time.sleep(seconds)  # loky weighs a worker once a second, and would replace this one
+        return os.getpid()
+
+    jobs = [0, 1.2]
+    with contextlib.closing(LocalPool(load, 1)) as pool:
+        (_, first), (_, second) = pool.run(lambda: jobs.pop() if jobs else None)
+    assert first == second
