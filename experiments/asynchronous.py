@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 from markdown_table import markdown_table
-from studies import Target, costs_for, geometric_mean, preset
+from studies import Target, geometric_mean, preset, signs_of
 from threadpoolctl import threadpool_limits
 from yardstick import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 
@@ -74,7 +74,8 @@ def asynchronous_cost(name: str, target: Target, algorithm: str, seed: int) -> i
         now, design = heapq.heappop(running)
         outputs, finished = problem.evaluate(**design), finished + 1
         if problem.is_feasible(outputs):
-            front = np.vstack([front, costs_for(problem, [outputs[n] for n in problem.objectives])])
+            costs = np.multiply([outputs[each] for each in problem.objectives], signs_of(problem))
+            front = np.vstack([front, costs])
             if target.reached_by(front := front[nondominated(front)]):
                 return finished
         run.tell([outputs], [design])

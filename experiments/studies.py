@@ -23,7 +23,7 @@ BASELINE = "NSGA-II"
 
 
 class Run(NamedTuple):
-    """A stored run. Its ``front`` and ``trace`` are of costs."""
+    """A stored run. Its ``front`` and ``trace`` are of costs: minimised, and any logarithms."""
 
     front: Floats
     trace: Floats
@@ -36,12 +36,9 @@ Runs = dict[str, dict[str, list[Run]]]
 """By algorithm and problem, one for each seed."""
 
 
-def costs_for(problem: Problem, objectives: Any) -> Floats:
-    """Rows of objectives, minimised, and in logarithms under ``log_scale``."""
-    costs = np.array(objectives, float).reshape(-1, len(problem.objectives))
-    logarithmic = [name in problem.log_scale for name in problem.objectives]
-    costs[:, logarithmic] = np.log10(costs[:, logarithmic])
-    return costs * [1 if way == "min" else -1 for way in problem.objectives.values()]
+def signs_of(problem: Problem) -> list[int]:
+    """Objectives times these are minimised."""
+    return [1 if way == "min" else -1 for way in problem.objectives.values()]
 
 
 def study(
@@ -71,10 +68,10 @@ def study(
     def read(problem: Problem, algorithm: str, seed: int) -> Run:
         if not store.path(cell := Cell(problem.name, algorithm, seed)).exists():
             sys.exit("\n".join(report.missing))
-        stored, trace = store.read(cell), store.trace(cell)
-        trace[:, 1:] = costs_for(problem, trace[:, 1:])
-        front = costs_for(problem, stored["front"])
-        return Run(front, trace, *(stored[field] for field in Run._fields[2:]))
+        run, signs = store.run(cell), signs_of(problem)
+        assert run.trace is not None
+        stored, trace = store.read(cell), run.trace() * [1, *signs]
+        return Run(run.front * signs, trace, *(stored[field] for field in Run._fields[2:]))
 
     return {
         name: {p.name: [read(p, name, seed) for seed in numbers] for p in problems}

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, notify
 from ..files.names import file_name
 from ..files.versions import read_json, write_json
-from ..formulation.definition import axis_labels
+from ..formulation.definition import axis_labels, logarithmic_in
 from ..journal.evidence import news_in
 from ..journal.version_1 import evidence_in
 from ..journal.watch import Files
@@ -137,7 +137,7 @@ class Store:
         for cell in self.cells():
             if self.path(cell).exists():
                 runs.setdefault(cell.problem, {}).setdefault(cell.algorithm, []).append(
-                    self._run(cell)
+                    self.run(cell)
                 )
             elif (failed := self.path(cell, ".failed.json")).exists():
                 failures.append(f"{describe(cell)} failed.\n{read_json(failed, 'run')['error']}")
@@ -151,7 +151,11 @@ class Store:
         for problem, algorithms in runs.items():
             definition = self.plan["problems"][problem]["definition"]
             maximize = [way == "max" for way in definition["objectives"].values()]
-            contests.append(Contest(problem, axis_labels(definition), maximize, algorithms, True))
+            labels = [
+                "log10 of " * logarithmic + label
+                for label, logarithmic in zip(axis_labels(definition), logarithmic_in(definition))
+            ]
+            contests.append(Contest(problem, labels, maximize, algorithms, True))
         given = [
             f"{key} {value}" for key, value in self.plan["settings"].items() if value is not None
         ]
@@ -159,7 +163,8 @@ class Store:
             contests, self.folder, f"Settings: {'; '.join(given)}.", missing + failures
         )
 
-    def _run(self, cell: Cell) -> Run:
+    def run(self, cell: Cell) -> Run:
+        """A stored run as it is judged: in logarithms under ``log_scale``, as it was searched."""
         stored = self.read(cell)
         return Run(
             seed=cell.seed,
@@ -168,7 +173,7 @@ class Store:
             evaluations=stored["evaluations"],
             stop_reason=stored["stop_reason"],
             history=partial(self._history, cell),
-            trace=partial(self.trace, cell) if "trace" in stored else None,
+            trace=partial(self._trace, cell) if "trace" in stored else None,
         )
 
     def read(self, cell: Cell) -> dict[str, Any]:
@@ -179,18 +184,21 @@ class Store:
             remedy = "; delete it and run the study again" if "damaged" in str(error) else ""
             raise InputError(f"{error}{remedy}") from None
 
-    def trace(self, cell: Cell) -> Floats:
-        """That of a run that was stored with one."""
-        return self._points(cell, self.read(cell)["trace"], further=1)
+    def _trace(self, cell: Cell) -> Floats:
+        rows = self.read(cell)["trace"]
+        objectives = self._points(cell, [row[1:] for row in rows])
+        return np.column_stack(([row[0] for row in rows], objectives))
 
     def _history(self, cell: Cell) -> History:
         stored = self.read(cell)
         steps = [*stored["history"], (stored["evaluations"], stored["front"])]
         return [(evaluations, self._points(cell, front)) for evaluations, front in steps]
 
-    def _points(self, cell: Cell, rows: list[list[float]], further: int = 0) -> Floats:
-        width = len(self.plan["problems"][cell.problem]["definition"]["objectives"])
-        return np.array(rows, float).reshape(-1, width + further)
+    def _points(self, cell: Cell, front: list[list[float]]) -> Floats:
+        logarithmic = logarithmic_in(self.plan["problems"][cell.problem]["definition"])
+        points = np.array(front, float).reshape(-1, len(logarithmic))
+        points[:, logarithmic] = np.log10(points[:, logarithmic])
+        return points
 
 
 def describe(cell: Cell) -> str:

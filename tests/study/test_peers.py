@@ -1,4 +1,3 @@
-import csv
 import json
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem as pymoo_problem
-from support import Logged, bracket, bracket_problem, brute_front
+from support import Logged, bracket, bracket_problem, brute_front, read_csv
 
 from deap_idmoea import InputError, MaxEvaluations, get_problem, optimize
 from deap_idmoea.run.options import Options
@@ -143,7 +142,7 @@ def test_a_trace_has_the_improvements_and_counts_evaluations_to_the_target(algor
         outputs += [bracket(**design)] * (design["ribs"] != 2)
         expected += [[number, *row] for row in brute_front(outputs, problem) if row not in before]
     assert record["trace"] == expected and len(expected) > 3
-    (row,) = csv.DictReader(Path("s/targets.csv").read_text().splitlines())
+    (row,) = read_csv("s/targets.csv")
     costs, last = np.multiply(expected, [1, 1, -1]), np.multiply(record["front"], [1, -1])
     volume = moocore.Hypervolume(ref=last.min(axis=0) + 1.1 * np.ptp(last, axis=0))
     enough = [n for n in costs[:, 0] if volume(costs[costs[:, 0] <= n, 1:]) >= volume(last)]

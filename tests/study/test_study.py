@@ -1,3 +1,5 @@
+import json
+import math
 import os
 import signal
 from pathlib import Path
@@ -6,7 +8,16 @@ import psutil
 import pytest
 from support import IDMOEA, bracket_problem, calls, problem_file, read_csv, started, wait_until
 
-from deap_idmoea import InputError, MaxGenerations, assess, make_toolbox, optimize, run_study
+from deap_idmoea import (
+    InputError,
+    MaxGenerations,
+    Problem,
+    Real,
+    assess,
+    make_toolbox,
+    optimize,
+    run_study,
+)
 
 SMALL = ["--generations", "3", "--population", "8", "--out", "s"]
 
@@ -150,3 +161,20 @@ def test_a_changed_toolbox_or_stop_rule_cannot_join(change):
     assert study().complete and study().complete
     with pytest.raises(InputError, match="the algorithm mine has changed"):
         study(**change)
+
+
+def test_objectives_in_log_scale_are_stored_as_values_and_judged_as_logarithms():
+    problem = Problem(
+        "decades",
+        [Real("x", 0, 1)],
+        {"a": "min", "b": "max"},
+        evaluate=lambda x: {"a": 10 ** (6 * x), "b": x},
+        log_scale="a",
+    )
+    run_study([problem], ["nsga2"], 3, "s", generations=2, population=6, workers=1)
+    stored = [json.loads(path.read_text()) for path in sorted(Path("s/runs").rglob("*.json"))]
+    fronts = [[[math.log10(a), b] for a, b in run["front"]] for run in stored]
+    assert all(a == pytest.approx(6 * b) for front in fronts for a, b in front)
+    rows = read_csv("s/runs.csv")
+    expected = assess({"x": fronts}, maximize=[False, True]).hypervolume["x"]
+    assert [float(row["hypervolume"]) for row in rows] == pytest.approx(expected)
