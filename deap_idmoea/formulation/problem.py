@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -193,7 +193,7 @@ class Problem:
         if not self.vectorized:
             return required.checked(function(**design), cheap)
         with np.errstate(all="ignore"):
-            columns = required.checked_columns(function(**as_one_row(self, design)), 1)
+            columns = required.checked_columns(function(**as_columns(self, [design])), 1)
         return required.checked(rows_of(columns)[0], cheap)
 
     def is_feasible(self, outputs: Mapping[str, Any]) -> bool:
@@ -223,12 +223,10 @@ def judged_for(problem: Problem, key: Key, stored: Outcome) -> Outcome | None:
     return judged(stored, problem.internals.required, cheap)
 
 
-def as_one_row(problem: Problem, design: Mapping[str, Any]) -> dict[str, Any]:
-    """One design as the arguments of a vectorized ``evaluate``."""
-    return {
-        v.name: design[v.name][None] if v.size else array_of(v, [design[v.name]])
-        for v in problem.variables
-    }
+def as_columns(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Some designs as the arguments of a vectorized ``evaluate``."""
+    columns = [(v, [design[v.name] for design in designs]) for v in problem.variables]
+    return {v.name: np.stack(each) if v.size else array_of(v, each) for v, each in columns}
 
 
 def function_of(problem: Problem) -> Callable[..., Mapping[str, Any]]:

@@ -14,7 +14,7 @@ from ..formulation.loading import reload_function
 from ..formulation.outcomes import Outcome, failure_of, outcome_of
 from ..formulation.outputs import OutputError, Readings, Requirements, rows_of
 from ..formulation.preparing import fresh
-from ..formulation.problem import Problem, as_one_row, cheap_outputs_of, function_of
+from ..formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
 from ..formulation.sources import enter
 from ..journal.staleness import Evaluate
 from ..journal.watch import Files, FileWatch
@@ -53,7 +53,7 @@ class Reply(NamedTuple):
 
 def job_for(problem: Problem, design: dict[str, Any], seed: int, number: int) -> Job:
     """The job for one design, which may lie outside the bounds."""
-    arguments = as_one_row(problem, design) if problem.vectorized else design
+    arguments = as_columns(problem, [design]) if problem.vectorized else design
     return Job(seed, [number], arguments, [cheap_outputs_of(problem, design)])
 
 

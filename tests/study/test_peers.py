@@ -12,7 +12,16 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem as pymoo_problem
 from support import Logged, bracket, bracket_problem, brute_front, read_csv
 
-from deap_idmoea import InputError, MaxEvaluations, get_problem, optimize
+from deap_idmoea import (
+    AtLeast,
+    AtMost,
+    InputError,
+    MaxEvaluations,
+    Problem,
+    Real,
+    get_problem,
+    optimize,
+)
 from deap_idmoea.run.options import Options
 from deap_idmoea.study.running import run_study
 from deap_idmoea.study.store import Cell
@@ -84,6 +93,31 @@ def test_the_budget_is_exact_with_mixed_variables_failures_a_repair_and_a_check(
     outputs = [bracket(**design) for design in record["variables"]]
     assert sorted(record["front"]) == brute_front(outputs, problem) != []
     assert one_run(problem, algorithm, 75, population=12, on_error="skip") == record
+
+
+@pytest.mark.parametrize("crashes", [False, True])
+def test_pymoos_generation_is_one_call_of_a_vectorized_problem_unless_that_fails(crashes):
+    def evaluate(x, y):
+        with open("sizes.txt", "a") as log:
+            print(np.size(x), file=log)
+        if crashes and np.any(x > 0.8):
+            raise RuntimeError("diverged")
+        return {"a": x, "b": 1 - x + y, "c": x + y}
+
+    plain = Problem(
+        "slope",
+        [Real("x", 0, 1), Real("y", 0, 1)],
+        {"a": "min", "b": "min"},
+        [AtLeast("c", 0.3), AtMost("y_size", 0.9)],
+        evaluate,
+        check=lambda x, y: {"y_size": y},
+    )
+    options = {"population": 20, "on_error": "skip"}
+    together = one_run(plain.replace(vectorized=True), "pymoo:NSGA2", 70, **options)
+    sizes = list(map(int, Path("sizes.txt").read_text().split()))
+    assert together == one_run(plain, "pymoo:NSGA2", 70, **options)
+    assert together["evaluations"] == 70 and bool(together["failures"]) == crashes
+    assert crashes or (sum(sizes), len(sizes)) == (70, together["generations"])
 
 
 def test_an_error_ends_a_peers_run_as_it_would_ours():

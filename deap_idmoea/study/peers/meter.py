@@ -1,19 +1,20 @@
 """A problem as a peer meets it: repaired, checked, seeded and counted just as for our own runs."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...assessment.traces import Tracer
 from ...errors import InputError
-from ...formulation.outcomes import failure_in
+from ...formulation.outcomes import Outcome, failure_in
 from ...formulation.outputs import entries
 from ...formulation.preparing import repaired
-from ...formulation.problem import Problem, cheap_outputs_of
+from ...formulation.problem import Problem, as_columns, cheap_outputs_of
 from ...journal.evidence import news_in
 from ...journal.watch import Files
 from ...pareto.arrays import Floats
-from ...run.evaluator import evaluator_for, job_for
+from ...run.evaluator import Job, evaluator_for
 from ...run.first_failures import error_for
 from ...run.options import Options
 from ...run.seeding import own_random_state
@@ -36,11 +37,18 @@ class Score(NamedTuple):
         return self.costs is not None and max(self.excesses, default=0) <= 0
 
 
+class _Trial(NamedTuple):
+    number: int
+    design: dict[str, Any]
+    cheap: dict[str, Any] | None
+
+
 class Meter:
-    """Evaluates one design at a time, until the budget is ``spent``."""
+    """Evaluates designs until the budget is ``spent``."""
 
     def __init__(self, problem: Problem, options: Options, seed: int, budget: int) -> None:
         self.problem, self.seed, self._budget = problem, seed, budget
+        self._encoding, self._required = problem.internals[:2]
         self._skipping = options.on_error == "skip"
         self._evaluator = evaluator_for(problem, options.retries, watching=True)
         self.evaluations = self.failures = self._ruled_out = 0
@@ -52,39 +60,61 @@ class Meter:
         """Whether no evaluation is left."""
         return self.evaluations >= self._budget
 
-    def __call__(self, genes: Floats) -> Score | None:
-        """None for a design that failed."""
+    def __call__(self, genes: Floats) -> list[Score | None]:
+        """A score for each row of genes that the budget reaches; None for a design that failed."""
+        scores: list[Score | None] = []
+        trials: dict[int, _Trial] = {}
         with own_random_state():  # the peer may be drawing from the global generators
-            score = self._score(genes)
-        if self.tracer and score and score.feasible:
-            self.tracer.add(
-                [self.evaluations], [[score.outputs[n] for n in self.problem.objectives]]
-            )
-        return score
+            for place, design in enumerate(map(self._repaired, self._encoding.designs(genes))):
+                if self.spent:
+                    break
+                cheap = cheap_outputs_of(self.problem, design)
+                scores.append(self._score_if_ruled_out(design, cheap or {}))
+                if scores[place] is None:
+                    self.evaluations += 1
+                    trials[place] = _Trial(self.evaluations, design, cheap)
+            outcomes = self._outcomes(list(trials.values()))
+            for (place, trial), outcome in zip(trials.items(), outcomes):
+                scores[place] = self._score(trial, outcome)
+        return scores
 
-    def _score(self, genes: Floats) -> Score | None:
-        problem, (encoding, required) = self.problem, self.problem.internals[:2]
-        (design,) = encoding.designs(genes[None])
-        if problem.repair:
-            design = encoding.design_of(repaired(problem.repair, design, encoding)) or design
-        cheap = cheap_outputs_of(problem, design) or {}
-        if any(not past <= 0 for _, past in required.excesses(cheap)):
-            self._ruled_out += 1
-            if self._ruled_out > _MOST_RULED_OUT:
-                raise InputError(f"{_MOST_RULED_OUT:,} designs in a row failed the problem's check")
-            return Score(design, cheap, None, self._excesses(cheap))
+    def _repaired(self, design: dict[str, Any]) -> dict[str, Any]:
+        repair, encoding = self.problem.repair, self._encoding
+        return (repair and encoding.design_of(repaired(repair, design, encoding))) or design
 
-        self.evaluations, self._ruled_out = self.evaluations + 1, 0
-        (outcome,), seen = self._evaluator(job_for(problem, design, self.seed, self.evaluations))
+    def _score_if_ruled_out(self, design: dict[str, Any], cheap: dict[str, Any]) -> Score | None:
+        if all(past <= 0 for _, past in self._required.excesses(cheap)):
+            self._ruled_out = 0
+            return None
+        self._ruled_out += 1
+        if self._ruled_out > _MOST_RULED_OUT:
+            raise InputError(f"{_MOST_RULED_OUT:,} designs in a row failed the problem's check")
+        return Score(design, cheap, None, self._excesses(cheap))
+
+    def _outcomes(self, trials: list[_Trial]) -> Iterator[Outcome]:
+        """From one call if the problem is vectorized and that works, and else from one each."""
+        together = self._call(trials) if self.problem.vectorized and trials else []
+        yield from together or (self._call([trial])[0] for trial in trials)
+
+    def _call(self, trials: list[_Trial]) -> list[Outcome]:
+        numbers, designs, cheap = zip(*trials)
+        arguments = as_columns(self.problem, designs) if self.problem.vectorized else designs[0]
+        outcomes, seen = self._evaluator(Job(self.seed, numbers, arguments, cheap))
         self.files.update(news_in(seen.files, self.files)[0])
+        return outcomes
+
+    def _score(self, trial: _Trial, outcome: Outcome) -> Score | None:
         if outcome.failure and not self._skipping:
-            raise error_for(design, outcome.failure, "evaluate failed for")
-        if failure_in(outcome, required):
+            raise error_for(trial.design, outcome.failure, "evaluate failed for")
+        if failure_in(outcome, self._required):
             self.failures += 1
             return None
         outputs = outcome.outputs or {}
-        costs = self._costs(outputs) if required.has_objectives(outputs) else None
-        return Score(design, outputs, costs, self._excesses(outputs))
+        costs = self._costs(outputs) if self._required.has_objectives(outputs) else None
+        score = Score(trial.design, outputs, costs, self._excesses(outputs))
+        if self.tracer and score.feasible:
+            self.tracer.add([trial.number], [[outputs[name] for name in self.problem.objectives]])
+        return score
 
     def _costs(self, outputs: dict[str, Any]) -> list[float]:
         return [
@@ -96,7 +126,7 @@ class Meter:
     def _excesses(self, outputs: dict[str, Any]) -> list[float]:
         """For an array, the sum of what its entries break; or if none does, the nearest."""
         found = []
-        for side in self.problem.internals.required.sides:
+        for side in self._required.sides:
             each = [side.excess(x) for x in entries(outputs.get(side.output, ()))]
             each = [excess for excess in each if np.isfinite(excess)]
             found.append(sum(excess for excess in each if excess > 0) or max(each, default=0.0))

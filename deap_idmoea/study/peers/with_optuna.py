@@ -75,7 +75,7 @@ def steps(sampler: Any, meter: Meter) -> Iterator[list[Score]]:
         )
         while not meter.spent:
             trial = study.ask()
-            score = meter(np.array(list(_suggested(trial, problem.internals.encoding)), float))
+            (score,) = meter(np.array([list(_suggested(trial, problem.internals.encoding))], float))
             if score is None:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
             else:

@@ -112,13 +112,10 @@ def steps(algorithm: Any, meter: Meter) -> Iterator[list[Score]]:
     titles, target = meter.problem.internals.encoding.titles, algorithm.problem
     while not meter.spent and (asked := algorithm.ask()) is not None:
         members = asked if isinstance(asked, Population) else Population.create(asked)
-        done = 0
-        while done < len(members) and not meter.spent:
-            member, done = members[done], done + 1
-            genes = (
-                [member.X[title] for title in titles] if isinstance(member.X, dict) else member.X
-            )
-            score = meter(np.array(genes, float))
+        rows = [[m.X[t] for t in titles] if isinstance(m.X, dict) else m.X for m in members]
+        scores = meter(np.array(rows, float).reshape(len(rows), len(titles)))
+        done = len(scores)
+        for member, score in zip(members, scores):
             costs = score.costs if score and score.costs else [_WORST] * target.n_obj
             excesses = score.excesses if score else [_WORST] * target.n_ieq_constr
             member.F, member.G = np.clip(costs, -_WORST, _WORST), np.array(excesses, float)
