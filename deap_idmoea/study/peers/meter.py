@@ -65,9 +65,10 @@ class Meter:
         scores: list[Score | None] = []
         trials: dict[int, _Trial] = {}
         with own_random_state():  # the peer may be drawing from the global generators
-            for place, design in enumerate(map(self._repaired, self._encoding.designs(genes))):
+            for place, proposed in enumerate(self._encoding.designs(genes)):
                 if self.spent:
                     break
+                design = self._repaired(proposed)
                 cheap = cheap_outputs_of(self.problem, design)
                 scores.append(self._score_if_ruled_out(design, cheap or {}))
                 if scores[place] is None:
