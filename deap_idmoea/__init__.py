@@ -14,7 +14,7 @@ _HOMES = {
     "assessment.indicators": ("Assessment", "assess"),
     "errors": ("EvaluationError", "InputError", "StorageError"),
     "fitness": ("FeasibilityFitness",),
-    "formulation.command": ("Command",),
+    "programs.command": ("Command",),
     "formulation.constraints": ("AtLeast", "AtMost", "Equal"),
     "formulation.loading": ("get_problem",),
     "formulation.problem": ("Problem",),
@@ -24,7 +24,9 @@ _HOMES = {
     "journal.export": ("export_journal",),
     "run.optimization": ("Interrupted", "optimize"),
     "run.presets": ("make_toolbox",),
-    "run.result": ("Design", "Result", "load_result"),
+    "results.design": ("Design",),
+    "results.loading": ("load_result",),
+    "results.result": ("Result",),
     "stopping": ("MaxEvaluations", "MaxGenerations", "MaxTime", "NormalizedDistance", "Stalled"),
     "study.running": ("run_study",),
 }
@@ -73,17 +75,19 @@ if TYPE_CHECKING:
     from .assessment.indicators import Assessment, assess
     from .errors import EvaluationError, InputError, StorageError
     from .fitness import FeasibilityFitness
-    from .formulation.command import Command
     from .formulation.constraints import AtLeast, AtMost, Equal
     from .formulation.loading import get_problem
     from .formulation.problem import Problem
     from .formulation.pymoo_adapter import from_pymoo
     from .formulation.variables import Choice, Integer, Ordered, Real
     from .journal.export import export_journal
+    from .programs.command import Command
+    from .results.design import Design
+    from .results.loading import load_result
+    from .results.result import Result
     from .run.ask_tell import Optimizer
     from .run.optimization import Interrupted, optimize
     from .run.presets import make_toolbox
-    from .run.result import Design, Result, load_result
     from .stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance, Stalled
     from .study.running import run_study
 else:

@@ -23,7 +23,8 @@ from yardstick import load
 
 from deap_idmoea import AtMost, Design, MaxEvaluations, Problem, Real, load_result, optimize
 from deap_idmoea.decision.sensitivity import Price, prices
-from deap_idmoea.run.result import notable, record_of, table_of
+from deap_idmoea.results.design import table_of
+from deap_idmoea.results.result import notable, record_of
 
 PROBLEMS = (
     *("two_bar_truss", "welded_beam", "i_beam", "disc_brake", "pressure_vessel", "speed_reducer"),
@@ -94,7 +95,9 @@ def compared(folder: Path, name: str, seed: int) -> list[tuple[float, float]]:
     for (label, design), objective in zip(notable(result).items(), [*names, names[0]]):
         best = partial(true_optimum, problem, design, objective, label != "knee")
         before, value = best(None), abs(design.outputs[objective])
-        for price in prices(record_of(result).evaluations, table_of(result, [design]), objective):
+        for price in prices(
+            record_of(result).evaluations, table_of(record_of(result), [design]), objective
+        ):
             truth = (best(price) - before) / (price.outwards * STEP * value)
             if math.isfinite(truth):
                 pairs.append((price.slope * price.size / value, truth))

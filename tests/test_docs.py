@@ -54,8 +54,14 @@ def test_links_lead_somewhere_and_every_public_name_is_documented():
 
 
 def test_the_wheel_is_whole_typed_and_has_one_top_level_name():
-    unwanted = shutil.ignore_patterns(".*", "results", "build", "*.egg-info", "__pycache__")
-    shutil.copytree(ROOT, "source", ignore=unwanted)
+    unwanted = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    shutil.copytree(
+        ROOT,
+        "source",
+        ignore=lambda folder, names: (
+            unwanted(folder, names) | ({"results"} if Path(folder) == ROOT else set())
+        ),
+    )
     build = "import os, setuptools.build_meta as b; os.chdir('source'); b.build_wheel('..')"
     status, output = finished(sys.executable, "-c", build)
     assert status == 0, output

@@ -11,13 +11,14 @@ from ..formulation.loading import BUILT_IN, get_problem
 from ..journal.export import export_journal
 from ..journal.format import JOURNAL_NAME
 from ..report.outside import read_contest
-from ..report.run_page import PAGE_NAME, write_page
-from ..report.run_words import price_list
 from ..report.writing import Report, write_report
+from ..results.page.sentences import price_list
+from ..results.page.writing import PAGE_NAME, write_page
+from ..results.result import summary_of
+from ..results.summary import INTERRUPTED, RUNNING
 from ..run import optimization
 from ..run.optimization import Interrupted
 from ..run.options import Limits, Options
-from ..run.result import INTERRUPTED, RUNNING
 from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
@@ -79,7 +80,7 @@ def run(options: Namespace) -> int:
     # Saved before anything is printed, since the terminal may have been closed.
     with interrupts.Held():
         written = files.save(result)
-    prices = price_list(result) if result.stop_reason != INTERRUPTED else None
+    prices = price_list(summary_of(result)) if result.stop_reason != INTERRUPTED else None
     written += files.save_page(result, prices) if written else []
     print_result(result, prices or {}, checked=problem.check is not None)
     if result.stop_reason not in (INTERRUPTED, "exhausted"):
@@ -101,8 +102,8 @@ def show(options: Namespace) -> int:
     given = Path(options.folder)
     folder, journal = (given.parent, given) if given.is_file() else (given, given / JOURNAL_NAME)
     result, own = latest_result(folder, journal)
-    prices = price_list(result)
-    page = write_page(result, (folder if own else folder / RUNNING) / PAGE_NAME, prices)
+    prices = price_list(summary_of(result))
+    page = write_page(summary_of(result), (folder if own else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
     if result.stop_reason == RUNNING:
         print_text("If it was cut off, the command that started it resumes it.")

@@ -4,7 +4,7 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from ..run.result import Result
+from ..results.result import Result
 from ..workers.pools import under_scoop
 from .arguments import parser
 

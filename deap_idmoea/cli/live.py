@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 
 from ..errors import notify
-from ..report.run_words import price_list
-from ..run.result import RUNNING, Result
+from ..results.page.sentences import price_list
+from ..results.result import Result, summary_of
+from ..results.summary import RUNNING
 from .saving import RunFolder
 
 _SHARE = 0.015
@@ -35,7 +36,9 @@ class LivePage:
             return
         try:
             result = dataclasses.replace(so_far(), stop_reason=RUNNING)
-            page = self._folder.update(result, price_list(result) if spare > _PRICING else None)
+            page = self._folder.update(
+                result, price_list(summary_of(result)) if spare > _PRICING else None
+            )
         except Exception as error:  # the run is worth more than its page
             notify(f"The page is no longer kept up to date: {error}.")
             self._spent = float("inf")

@@ -10,8 +10,10 @@ from pathlib import Path
 
 from ..errors import InputError, notify
 from ..formulation.definition import changes
-from ..report.run_page import PAGE_NAME, Prices, write_page
-from ..run.result import INTERRUPTED, RESULT_FILES, RUNNING, Result, load_result, save_data
+from ..results.loading import load_result
+from ..results.page.writing import PAGE_NAME, Prices, write_page
+from ..results.result import RESULT_FILES, Result, save_data, summary_of
+from ..results.summary import INTERRUPTED, RUNNING
 from ..run.so_far import UNRECORDED, result_so_far
 
 _FILES = *RESULT_FILES, PAGE_NAME
@@ -60,7 +62,7 @@ class RunFolder:
         self._went_aside = not self._ours  # an open page must not be left behind
         folder = self.path if self._ours else self._aside
         save_data(result, folder)
-        return write_page(result, folder / PAGE_NAME, prices)
+        return write_page(summary_of(result), folder / PAGE_NAME, prices)
 
     def save(self, result: Result) -> list[Path]:
         """Write the last result, and return the paths."""
@@ -87,8 +89,8 @@ class RunFolder:
         if self._went_aside:
             for name in RESULT_FILES:
                 (self._aside / name).unlink(missing_ok=True)
-            write_page(result, self._aside / PAGE_NAME, prices)  # it may be open
-        return [write_page(result, self._saved_in / PAGE_NAME, prices)]
+            write_page(summary_of(result), self._aside / PAGE_NAME, prices)  # it may be open
+        return [write_page(summary_of(result), self._saved_in / PAGE_NAME, prices)]
 
 
 def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:

@@ -3,9 +3,10 @@
 from ..decision.notation import counted, quantity
 from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, unit_of
-from ..report import run_words
-from ..report.run_table import design_rows
-from ..run.result import Design, Result, notable
+from ..results.design import Design
+from ..results.page import sentences as words
+from ..results.page.design_table import design_rows
+from ..results.result import Result, notable, summary_of
 from .tables import print_table, print_text
 
 
@@ -15,18 +16,18 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
     A ``checked`` problem has infeasible designs that were never evaluated.
     """
     print_text(f"{result.problem['name']}: {result.algorithm}, seed {result.seed}")
-    for line in run_words.outline(result):
+    for line in words.outline(summary_of(result)):
         print_text(line)
     if result.front:
         _print_front(result, checked)
     elif result.closest:
         _print_closest(result, result.closest)
     if prices:
-        _print_list(f"The price of each limit. {run_words.PRICE_CAVEAT}", [], end="")
+        _print_list(f"The price of each limit. {words.PRICE_CAVEAT}", [], end="")
         for title, sentences in prices.items():
             _print_list(f"{title}:", sentences, end="")
         print()
-    for line in filter(None, [*result.advice, run_words.convergence(result)]):
+    for line in filter(None, [*result.advice, words.convergence(summary_of(result))]):
         print_text(line)
 
 
@@ -35,16 +36,16 @@ def _print_front(result: Result, checked: bool) -> None:
         print_text("No design was ever infeasible, so the mechanism had nothing to work with.")
     print(f"The front has {counted(len(result.front), 'design')}.\n")
     designs = notable(result)
-    print_table(["", *designs], design_rows(result, list(designs.values())))
-    if sentences := list(run_words.binding(result)):
+    print_table(["", *designs], design_rows(summary_of(result), list(designs.values())))
+    if sentences := list(words.binding(summary_of(result))):
         _print_list("What binds along the front:", sentences)
 
 
 def _print_closest(result: Result, closest: Design) -> None:
     print("No feasible design was found. The closest:\n")
-    print_table(["", "closest"], design_rows(result, [closest]))
+    print_table(["", "closest"], design_rows(summary_of(result), [closest]))
     broken = [
-        f"{run_words.stated(constraint, result.problem)}, "
+        f"{words.stated(constraint, result.problem)}, "
         f"with {name} = {quantity(value, unit_of(result.problem, name), 6)}"
         for constraint in constraints_of(result.problem)
         for name, value in by_columns(

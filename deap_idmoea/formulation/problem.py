@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .command import Command
 from .constraints import Constraint, sides_of
 from .designs import columns_in
 from .encoding import Encoding
@@ -18,6 +17,7 @@ from .genes import array_of
 from .outcomes import Outcome, judged
 from .outputs import Requirements, entries, rows_of
 from .preparing import cheap_outputs
+from .program import templates_of
 from .sources import enter
 from .variables import Key, Variable, check_name, repeated
 
@@ -126,7 +126,7 @@ class Problem:
         for role, given in (("evaluate", function), ("repair", self.repair), ("check", self.check)):
             if given is not None:
                 _check_signature(role, given, names)
-        for template in function.templates if isinstance(function, Command) else ():
+        for template in templates_of(function):
             template.check_names(names)
         other = getattr(function, "__self__", None)
         if self.vectorized and isinstance(other, Problem) and not other.vectorized:

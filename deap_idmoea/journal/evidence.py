@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ..formulation.command import Command
 from ..formulation.problem import Problem
+from ..formulation.program import templates_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
 from .carried import Carried
@@ -60,10 +60,7 @@ class Project:
         digests = {name: loaded_digest(name) for name in sources} | (
             origin.digests if origin else {}
         )
-        function = problem.internals.function
-        templates = (
-            [each.path for each in function.templates] if isinstance(function, Command) else []
-        )
+        templates = [each.path for each in templates_of(problem.internals.function)]
         self._files = self.named(
             {name: [CODE, then] for name, then in digests.items()}
             | {str(path): [INPUT, file_digest(path)] for path in [*problem.depends_on, *templates]}

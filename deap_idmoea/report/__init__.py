@@ -1,1 +1,1 @@
-"""Reports: fronts in; tables, figures and the HTML page out."""
+"""A study's verdicts and page."""

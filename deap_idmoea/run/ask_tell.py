@@ -9,19 +9,20 @@ from typing import Any, Self
 
 from ..algorithms import Stop
 from ..errors import InputError, whole_number
+from ..evaluations.initial import Initial, key_in
+from ..evaluations.known import Known
 from ..formulation.loading import get_problem
 from ..formulation.outcomes import Failure, Outcome, failure_of
 from ..formulation.preparing import fresh
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
+from ..results.design import Design
+from ..results.result import Result
 from .cautions import blind_to_booleans, booleans_in
-from .evaluator import Observations, evaluate_here
-from .initial import Initial, key_in
-from .known import Known
+from .evaluating.evaluator import Observations, evaluate_here
 from .matching import Matcher, carried_by, in_order_told
 from .options import Algorithm, Options
 from .requests import Request
-from .result import Design, Result
 from .seeding import own_random_state
 from .session import Session
 

@@ -12,9 +12,10 @@ from ..formulation.definition import definition_of
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
+from ..results.design import Design
+from ..results.result import Result
 from ..tools.individuals import Individual, costs_of, matrix
 from .options import Setup
-from .result import Design, Result
 from .scoring import Scored
 
 FRONT_SIZE = 100

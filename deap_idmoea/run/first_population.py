@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
+from ..evaluations.initial import Initial, initial_designs
 from ..formulation.constraints import excess
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
@@ -16,7 +17,6 @@ from ..search.passing import search_passing
 from ..search.space import Space
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
 from ..tools.preparation import prepare, prepares
-from .initial import Initial, initial_designs
 from .options import Setup
 from .scoring import weights_of
 

@@ -7,18 +7,18 @@ from contextlib import ExitStack, closing, suppress
 
 from ..algorithms import RunState, Stop
 from ..errors import StorageError
+from ..evaluations.initial import Initial
+from ..evaluations.known import Known
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
 from ..journal.watch import Files
+from ..results.result import Result
 from ..workers import interrupts
-from ..workers.pools import Map
+from ..workers.interface import Map
 from .ask_tell import take_over
-from .dispatch import Dispatcher
-from .initial import Initial
-from .known import Known
+from .evaluating.dispatch import Dispatcher
 from .options import Algorithm, Options
 from .progress import Progress
-from .result import Result
 from .seeding import own_random_state
 from .session import Session
 from .status import Status

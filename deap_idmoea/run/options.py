@@ -21,12 +21,12 @@ from ..algorithms import (
     rules_of,
 )
 from ..errors import InputError, unknown, whole_number
+from ..evaluations.initial import Initial
+from ..evaluations.known import Known
 from ..formulation.problem import Problem
 from ..journal.guard import STALE_CHOICES
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
-from ..workers.pools import Map
-from .initial import Initial
-from .known import Known
+from ..workers.interface import Map
 from .presets import OPERATORS, make_toolbox, register_preparation
 from .scoring import Scored
 from .slots import evaluate_genes

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..algorithms import CXPB, Arrivals, Rule, RunState, evolve, resume, take_in
+from ..evaluations.known import known_evaluations
 from ..fitness import detach
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.problem import Problem
@@ -16,20 +17,20 @@ from ..journal.journal import Journal
 from ..journal.staleness import Evaluate
 from ..journal.version_1 import first_surrogate_size
 from ..pareto.arrays import Floats
+from ..results.result import Result
+from ..results.summary import INTERRUPTED, RUNNING
 from ..stopping import NormalizedDistance, Stalled
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
 from .cautions import OutputCautions, review_definition
-from .evaluator import Observations
+from .evaluating.evaluator import Observations
+from .evaluating.first_failures import FirstFailures
 from .findings import Findings, Tally
-from .first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .history import History, JournalHistory
-from .known import known_evaluations
 from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
-from .result import INTERRUPTED, RUNNING, Result
 from .scoring import Answers, Scored, Scorer
 from .seeding import seed_globals
 

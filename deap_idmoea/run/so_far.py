@@ -14,8 +14,10 @@ from ..formulation.definition import problem_of
 from ..formulation.outcomes import failure_in
 from ..journal.journal import Journal, last_run_in
 from ..pareto.thinning import best_subset
+from ..results.design import design_at
+from ..results.result import Result
+from ..results.summary import RUNNING
 from .findings import FRONT_SIZE
-from .result import RUNNING, Result, design_at
 
 UNRECORDED = "an unrecorded algorithm"
 """Version 1 of the journal did not name it."""

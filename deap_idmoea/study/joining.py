@@ -14,7 +14,7 @@ from ..journal.carried import Carried
 from ..journal.evidence import Evidence, Project
 from ..journal.samples import most_telling
 from ..journal.staleness import Sample, StaleError, verify
-from ..run.evaluator import evaluate_here
+from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Setup
 from ..run.seeding import own_random_state
 from ..run.slots import PROBLEM_SLOTS

@@ -29,7 +29,8 @@ from ..run.presets import portable
 from ..run.progress import Progress
 from ..run.seeding import own_random_state
 from ..workers import interrupts
-from ..workers.pools import Died, Pool, under_scoop
+from ..workers.interface import Died, Pool
+from ..workers.pools import under_scoop
 from ..workers.portable import Portable
 from .joining import check_algorithm, peers_recipe, problem_entry, recipe_of, rule_text
 from .peers.peer import Peer, is_peer, library_of

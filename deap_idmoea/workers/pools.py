@@ -1,40 +1,14 @@
-"""What a pool is, the two that start no processes, and the choice among all four."""
+"""The two pools that start no processes, and the choice among all four pools."""
 
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from ..errors import EvaluationError, InputError, whole_number
 from . import interrupts
-
-Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
-Take = Callable[[], Any]
-"""Gives the next job, or None if there is none for now."""
-Early = Callable[[Any, Any], None]
-"""Is shown a job and its result in another thread, even while the pool's caller is busy."""
-
-
-class Died(NamedTuple):
-    """In place of a job's result: the process that ran it ended."""
-
-    message: str
-
-
-class Pool(Protocol):
-    """Runs one function on many jobs. ``size`` is 0 where the number of workers is not known."""
-
-    size: int
-
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
-        """Yield each job with its result as it finishes, until none is under way or to be had.
-
-        A job is taken only when it can start, and only after the results so far were yielded.
-        """
-
-    def close(self) -> None:
-        """End the pool's processes."""
+from .interface import Early, Map, Pool, Take
 
 
 class SerialPool:

@@ -19,9 +19,9 @@ from typing import Any
 import loky
 import psutil
 
-from ..formulation.command import end_descendants
+from ..programs.command import end_descendants
 from . import interrupts
-from .pools import Died, Early, Take
+from .interface import Died, Early, Take
 
 _POLL = 0.1
 """Seconds between looks at whether a worker, or a worker's parent, is still there."""

@@ -21,7 +21,7 @@ from typing import Any
 
 from ..errors import EvaluationError, InputError
 from . import interrupts
-from .pools import Take
+from .interface import Take
 from .processes import WorkerProcess
 from .scoop_sockets import mend_receiving, mend_sending
 

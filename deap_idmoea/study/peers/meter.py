@@ -14,8 +14,8 @@ from ...formulation.problem import Problem, as_columns, cheap_outputs_of
 from ...journal.evidence import news_in
 from ...journal.watch import Files
 from ...pareto.arrays import Floats
-from ...run.evaluator import Job, evaluator_for
-from ...run.first_failures import error_for
+from ...run.evaluating.evaluator import Job, evaluator_for
+from ...run.evaluating.first_failures import error_for
 from ...run.options import Options
 from ...run.seeding import own_random_state
 

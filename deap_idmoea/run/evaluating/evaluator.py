@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..formulation.loading import reload_function
-from ..formulation.outcomes import Outcome, failure_of, outcome_of
-from ..formulation.outputs import OutputError, Readings, Requirements, rows_of
-from ..formulation.preparing import fresh
-from ..formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
-from ..formulation.sources import enter
-from ..journal.staleness import Evaluate
-from ..journal.watch import Files, FileWatch
-from ..workers import interrupts
-from ..workers.portable import Portable
-from .cautions import blind_to_booleans, booleans_in
-from .seeding import seed_globals
+from ...formulation.loading import reload_function
+from ...formulation.outcomes import Outcome, failure_of, outcome_of
+from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
+from ...formulation.preparing import fresh
+from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
+from ...formulation.sources import enter
+from ...journal.staleness import Evaluate
+from ...journal.watch import Files, FileWatch
+from ...workers import interrupts
+from ...workers.portable import Portable
+from ..cautions import blind_to_booleans, booleans_in
+from ..seeding import seed_globals
 
 
 class Job(NamedTuple):

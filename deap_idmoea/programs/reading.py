@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.numbers import number_in
-from .outputs import Readings
+from ..formulation.outputs import Readings
 
 _SHOWN = 1500
 

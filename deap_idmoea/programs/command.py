@@ -93,6 +93,11 @@ class Command:
         self.timeout = timeout
         self.scratch = None if scratch is None else Path(scratch).resolve()
 
+    @property
+    def input_templates(self) -> Sequence["Template"]:
+        """The templates, under a name that a user's own callable is unlikely to have."""
+        return self.templates
+
     def __repr__(self) -> str:
         return f"Command({self.command!r}, timeout={self.timeout})"
 

@@ -13,7 +13,9 @@ from ..files.titles import folded
 from ..formulation.designs import checked_key, legal_label
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Label, Listed, Variable, label_of
-from .result import Design, Result, load_result
+from ..results.design import Design
+from ..results.loading import load_result
+from ..results.result import Result
 
 Initial = Result | str | os.PathLike[str] | Mapping[str, Any] | Iterable[Mapping[str, Any] | Design]
 

@@ -17,8 +17,10 @@ from ..formulation.outputs import BAD_OUTPUT, OutputError, is_slip
 from ..formulation.problem import Problem, judged_for
 from ..formulation.variables import Key
 from ..journal.format import JOURNAL_NAME, evaluations_in, is_journal
+from ..results.design import Design
+from ..results.loading import load_result
+from ..results.result import Result
 from .initial import is_result, key_in, keys_in, table_for
-from .result import Design, Result, load_result
 
 Evaluation: TypeAlias = Mapping[str, Any] | Design
 Source: TypeAlias = Result | str | os.PathLike[str] | Evaluation

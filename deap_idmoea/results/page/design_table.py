@@ -3,23 +3,24 @@
 import math
 from typing import Any
 
-from ..decision.limits import NEAR, ON, bounds_reached, limits_of
-from ..decision.notation import quantity
-from ..formulation.constraints import Equal
-from ..formulation.definition import by_columns, unit_of, vectors_in
-from ..formulation.variables import label_of
-from ..run.result import Design, Result, record_of, table_of
-from .run_words import stated
+from ...decision.limits import NEAR, ON, bounds_reached, limits_of
+from ...decision.notation import quantity
+from ...formulation.constraints import Equal
+from ...formulation.definition import by_columns, unit_of, vectors_in
+from ...formulation.variables import label_of
+from ..design import Design, table_of
+from ..summary import Summary
+from .sentences import stated
 
 _BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 
 
-def design_rows(result: Result, designs: list[Design]) -> list[list[str]]:
+def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
     """A row for each objective and variable, and two for each limit: its output and the margin.
 
     An array has its worst entry. A variable on a bound is marked.
     """
-    definition, table = result.problem, table_of(result, designs)
+    definition, table = run.problem, table_of(run.record, designs)
 
     def cell(value: Any, name: str, digits: int = 5) -> str:
         value, unit = label_of(value), unit_of(definition, name)
@@ -37,7 +38,7 @@ def design_rows(result: Result, designs: list[Design]) -> list[list[str]]:
         rows.append([name, *cells])
 
     active: list[list[str]] = [[] for _ in designs]
-    for limit in limits_of(record_of(result).evaluations):
+    for limit in limits_of(run.record.evaluations):
         constraint, name = limit.constraint, limit.constraint.output
         margins = 0.0 - table.excess(constraint)
         rows.append(
@@ -48,6 +49,6 @@ def design_rows(result: Result, designs: list[Design]) -> list[list[str]]:
             if margin <= NEAR * limit.size:
                 on = margin <= ON * limit.size or isinstance(constraint, Equal)
                 names.append(name if on else f"{name} (near)")
-    if result.front and definition["constraints"]:
+    if run.front and definition["constraints"]:
         rows.append(["active constraints", *("\n".join(names) or "none" for names in active)])
     return rows

@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from ..decision.columns import packed
-from ..decision.evaluations import Evaluations
-from ..decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_of
-from ..decision.notation import PREFIXED, suits_logarithm
-from ..files.titles import column_titles
-from ..formulation.constraints import Equal
-from ..formulation.definition import unit_of
-from ..formulation.variables import Choice, Integer, Listed
-from ..pareto.arrays import Floats
-from ..run.result import Result, notable, record_of, table_of
+from ...decision.columns import packed
+from ...decision.evaluations import Evaluations
+from ...decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_of
+from ...decision.notation import PREFIXED, suits_logarithm
+from ...files.titles import column_titles
+from ...formulation.constraints import Equal
+from ...formulation.definition import unit_of
+from ...formulation.variables import Choice, Integer, Listed
+from ...pareto.arrays import Floats
+from ..design import table_of
+from ..summary import Summary
 
 
-def page_data(result: Result) -> dict[str, Any]:
+def page_data(run: Summary) -> dict[str, Any]:
     """The notable designs are the first rows, in their order."""
-    record, designs = record_of(result), notable(result)
-    first, rest = table_of(result, list(designs.values())), record.evaluations
+    record, designs = run.record, run.notable
+    first, rest = table_of(run.record, list(designs.values())), record.evaluations
     twins = (rest.variables[:, None] == first.variables).all(axis=2).any(axis=1)
     table = first.joined(rest.take(~twins))
     sample = table.front if len(table.front) > 2 else np.arange(len(table))
@@ -31,9 +32,9 @@ def page_data(result: Result) -> dict[str, Any]:
         values = column.pop("values")
         suits = "options" not in column and suits_logarithm(values[sample])
         column |= {"title": title, "log": column.get("log") or suits, **packed(values)}
-        column["unit"] = unit_of(result.problem, column.get("of", column["name"]))
+        column["unit"] = unit_of(run.problem, column.get("of", column["name"]))
     return {
-        "name": result.problem["name"],
+        "name": run.problem["name"],
         "rows": len(table),
         "columns": columns,
         "limits": [

@@ -7,20 +7,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..errors import InputError, StorageError
-from ..formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
-from ..formulation.outputs import BAD_OUTPUT, OutputError
-from ..formulation.problem import cheap_outputs_of
-from ..journal.watch import Files
-from ..pareto.arrays import Floats
-from ..tools.individuals import matrix
-from ..workers import interrupts
-from ..workers.pools import Died, MapPool, SerialPool, open_pool
+from ...errors import InputError, StorageError
+from ...formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
+from ...formulation.outputs import BAD_OUTPUT, OutputError
+from ...formulation.problem import cheap_outputs_of
+from ...journal.watch import Files
+from ...pareto.arrays import Floats
+from ...tools.individuals import matrix
+from ...workers import interrupts
+from ...workers.interface import Died
+from ...workers.pools import MapPool, SerialPool, open_pool
+from ..requests import Request
+from ..seeding import seed_globals
+from ..session import Session
 from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for
 from .first_failures import error_for
-from .requests import Request
-from .seeding import seed_globals
-from .session import Session
 
 _SLOW = 0.01
 """Seconds an evaluation, above which models and busy workers repay their own cost."""

@@ -7,56 +7,29 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from deap import tools
 
 from ..decision.choosing import best_row, knee_of, weighted_pick
-from ..decision.evaluations import Evaluations
 from ..decision.notation import suits_logarithm
 from ..decision.record import Record
 from ..decision.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, unknown
 from ..files.atomic import write_csv
 from ..files.values import plain
-from ..files.versions import read_json, write_json
+from ..files.versions import write_json
 from ..formulation.constraints import Constraint
-from ..formulation.definition import axis_labels, logarithmic_in, vectors_in
+from ..formulation.definition import axis_labels, logarithmic_in
 from ..pareto.arrays import HUGE, Floats
+from .design import Design, design_at, table_of
 from .front_table import front_html, front_table
+from .page.writing import write_priced_page
+from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RESULT_FILES = "front.csv", "front.png", "result.json"
-RUNNING, INTERRUPTED = "running", "interrupted"
-"""The ``stop_reason`` of a run that has not come to its end."""
 _ROWS_SHOWN = 12
 """In a notebook, besides the ends and the knee."""
-
-
-@dataclass(frozen=True)
-class Design:
-    """One evaluated design. ``violation`` is 0 where it is feasible, and inf where it failed."""
-
-    variables: dict[str, Any]
-    outputs: dict[str, Any]
-    violation: float
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Design):
-            return NotImplemented
-        return _comparable(self) == _comparable(other)
-
-    @property
-    def feasible(self) -> bool:
-        """Whether it meets every constraint."""
-        return self.violation == 0
-
-
-def _comparable(design: Design) -> tuple[object, ...]:
-    variables = {
-        k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in design.variables.items()
-    }
-    return variables, design.outputs, design.violation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -158,7 +131,7 @@ class Result:
         """
         record = record_of(self)
         whole = [*self.nondominated, *(design for design in self.population if design.feasible)]
-        table = table_of(self, whole).joined(record.evaluations)
+        table = table_of(record_of(self), whole).joined(record.evaluations)
         row = best_row(table, output, where)
         return whole[row] if row < len(whole) else design_at(record, table, row)
 
@@ -173,7 +146,9 @@ class Result:
             raise InputError(
                 f"give one of the result's designs, such as knee(), not {design!r:.80}"
             )
-        return by_name(prices(record_of(self).evaluations, table_of(self, [design]), objective))
+        return by_name(
+            prices(record_of(self).evaluations, table_of(record_of(self), [design]), objective)
+        )
 
     def to_frame(self) -> Any:
         """The front as a pandas frame, with the columns of ``front.csv``."""
@@ -186,9 +161,7 @@ class Result:
 
     def page(self, path: str | os.PathLike[str]) -> Path:
         """Write the run's page, as one HTML file that works offline; return its path."""
-        from ..report.run_page import write_priced_page
-
-        return write_priced_page(self, Path(path))
+        return write_priced_page(summary_of(self), Path(path))
 
     def _scaled(self) -> Floats:
         if not self.front:
@@ -254,15 +227,10 @@ def record_of(result: Result) -> Record:
     return result.internals
 
 
-def table_of(result: Result, designs: Sequence[Design]) -> Evaluations:
-    """Some of a result's designs, in the form of its evaluations."""
-    return record_of(result).table_of([(design.variables, design.outputs) for design in designs])
-
-
-def design_at(record: Record, table: Evaluations, row: int) -> Design:
-    """One row of some evaluations."""
-    variables = record.encoding.design_with(table.variables[row])
-    return Design(variables, table.outputs_at(row), float(table.violations[row]))
+def summary_of(result: Result) -> Summary:
+    """What the result's sentences and page are made from."""
+    facts = {name: getattr(result, name) for name in Summary._fields if hasattr(result, name)}
+    return Summary(record=record_of(result), notable=notable(result), **facts)
 
 
 def save_data(result: Result, folder: Path) -> None:
@@ -281,32 +249,3 @@ def save_data(result: Result, folder: Path) -> None:
     write_json(folder / RESULT_FILES[2], "result", stored)
     rows = [(design.variables, design.outputs) for design in result.front]
     write_csv(folder / RESULT_FILES[0], *front_table(result.problem, rows))
-
-
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read what :meth:`Result.save` wrote. An option that JSON can't hold is its name."""
-    path = Path(folder)
-    path = path if path.is_file() else path / "result.json"
-    stored = read_json(path, "result")
-    try:
-        stored.setdefault("nondominated", stored["front"])
-        for name in ("front", "nondominated", "population"):
-            stored[name] = [_design(entry, stored["problem"]) for entry in stored[name]]
-        stored["closest"] = stored["closest"] and _design(stored["closest"], stored["problem"])
-        logbook = tools.Logbook()
-        for row in stored["logbook"]:
-            logbook.header = list(row)
-            logbook.record(**row)
-        if "record" in stored:  # version 1 had none
-            stored["internals"] = Record.from_stored(stored["problem"], stored.pop("record"))
-        return Result(**stored | {"logbook": logbook})
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged: {error!r}") from None
-
-
-def _design(entry: dict[str, Any], definition: Mapping[str, Any]) -> Design:
-    for name in vectors_in(definition):
-        values = entry["variables"][name]
-        alike = set(map(type, values)) in ({float}, {int}, {int, float}, {str}, {bool})
-        entry["variables"][name] = np.array(values) if alike else np.fromiter(values, object)
-    return Design(**entry)

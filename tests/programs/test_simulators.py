@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import ROOT, unavailable
 
 from deap_idmoea import Command, InputError, MaxEvaluations, Problem, Real, get_problem, optimize
-from deap_idmoea.formulation.command import CommandError
-from deap_idmoea.formulation.reading import number_in
+from deap_idmoea.programs.command import CommandError
+from deap_idmoea.programs.reading import number_in
 
 READ = {"a": r"^a = (\S+)", "b": r"^b = (\S+)"}
 SHORT = {"seed": 1, "population": 6, "stop": MaxEvaluations(12)}

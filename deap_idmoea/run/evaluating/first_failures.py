@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import EvaluationError, InputError, notify
-from ..formulation.command import Command
-from ..formulation.outcomes import Failure
-from ..formulation.outputs import BAD_OUTPUT, MISSING, is_slip
-from ..formulation.problem import Problem
-from ..formulation.variables import described
-from ..tools.cohort import Cohort
-from ..tools.individuals import Individual, matrix
-from .scoring import Answers
+from ...errors import EvaluationError, InputError, notify
+from ...formulation.outcomes import Failure
+from ...formulation.outputs import BAD_OUTPUT, MISSING, is_slip
+from ...formulation.problem import Problem
+from ...formulation.program import patterns_of
+from ...formulation.variables import described
+from ...tools.cohort import Cohort
+from ...tools.individuals import Individual, matrix
+from ..scoring import Answers
 
 MOST_FAILURES, MOST_MISSING = 150, 40
 """Designs that may fail before any works: 3% surviving is enough 99 times in 100. An output that
@@ -39,8 +39,7 @@ class FirstFailures:
     def __init__(self, problem: Problem, *, skipping: bool) -> None:
         self._required, self._skipping = problem.internals.required, skipping
         self._encoding = problem.internals.encoding
-        function = problem.internals.function
-        self._patterns = function.patterns if isinstance(function, Command) else []
+        self._patterns = patterns_of(problem.internals.function)
         self._named: set[str] = set()
         """The outputs that any design has had."""
         self.over = False

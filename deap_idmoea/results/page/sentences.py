@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..decision.convergence import STILL_IMPROVING
-from ..decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
-from ..decision.notation import counted, percent, quantity
-from ..decision.sensitivity import Price, prices
-from ..errors import listed
-from ..formulation.constraints import AtMost, Constraint, Equal
-from ..formulation.definition import Definition, logarithmic_in, unit_of
-from ..run.result import RUNNING, Design, Result, notable, record_of, table_of
+from ...decision.convergence import STILL_IMPROVING
+from ...decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
+from ...decision.notation import counted, percent, quantity
+from ...decision.sensitivity import Price, prices
+from ...errors import listed
+from ...formulation.constraints import AtMost, Constraint, Equal
+from ...formulation.definition import Definition, logarithmic_in, unit_of
+from ..design import Design, table_of
+from ..summary import RUNNING, Summary
 
 _REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
@@ -42,27 +43,27 @@ def stated(constraint: Constraint, definition: Definition) -> str:
     return f"{name} {sign} {quantity(constraint.limit, unit, 6)}"
 
 
-def outline(result: Result) -> list[str]:
+def outline(run: Summary) -> list[str]:
     """Why the run stopped, and what it cost."""
-    reused = f" ({result.reused:,} reused from the journal)" if result.reused else ""
-    generations = f"{counted(result.generations, 'generation')}, " * bool(result.generations)
+    reused = f" ({run.reused:,} reused from the journal)" if run.reused else ""
+    generations = f"{counted(run.generations, 'generation')}, " * bool(run.generations)
     lines = [
         "Not finished: the run is still going, or was cut off."
-        if result.stop_reason == RUNNING
-        else f"Stopped: {_REASONS.get(result.stop_reason, result.stop_reason)}.",
-        f"{generations}{counted(result.evaluations, 'evaluation')}{reused}.",
+        if run.stop_reason == RUNNING
+        else f"Stopped: {_REASONS.get(run.stop_reason, run.stop_reason)}.",
+        f"{generations}{counted(run.evaluations, 'evaluation')}{reused}.",
     ]
-    if result.failures:
-        causes = ", ".join(f"{cause}: {count:,}" for cause, count in result.failure_causes.items())
-        lines.append(f"{counted(result.failures, 'evaluation')} failed ({causes}).")
+    if run.failures:
+        causes = ", ".join(f"{cause}: {count:,}" for cause, count in run.failure_causes.items())
+        lines.append(f"{counted(run.failures, 'evaluation')} failed ({causes}).")
     return lines
 
 
-def convergence(result: Result) -> str | None:
+def convergence(run: Summary) -> str | None:
     """Whether the front was still improving, if that can be told."""
-    definition, logarithmic = result.problem, logarithmic_in(result.problem)
-    growth = record_of(result).convergence.recent_growth(logarithmic)
-    if growth is None or result.stop_reason == "exhausted":
+    definition, logarithmic = run.problem, logarithmic_in(run.problem)
+    growth = run.record.convergence.recent_growth(logarithmic)
+    if growth is None or run.stop_reason == "exhausted":
         return None
     share = percent(growth.hypervolume)
     added = f"the last {counted(growth.evaluations, 'evaluation')} added {share} of its hypervolume"
@@ -83,12 +84,12 @@ def convergence(result: Result) -> str | None:
     return f"The front was still improving: {added}{''.join(moves)}."
 
 
-def binding(result: Result) -> Iterator[str]:
+def binding(run: Summary) -> Iterator[str]:
     """Along how much of the front each limit binds, and which variables sit on a bound."""
-    front, definition = table_of(result, result.front), result.problem
+    front, definition = table_of(run.record, run.front), run.problem
     first = next(iter(definition["objectives"]))
     along, total, slack = front.entries(first)[:, 0], counted(len(front), "design"), []
-    for limit in limits_of(record_of(result).evaluations):
+    for limit in limits_of(run.record.evaluations):
         constraint, margins = limit.constraint, -front.excess(limit.constraint)
         name, unit = stated(constraint, definition), unit_of(definition, constraint.output)
         near, on = (margins <= share * limit.size for share in (NEAR, ON))
@@ -114,26 +115,26 @@ def binding(result: Result) -> Iterator[str]:
             yield f"On the {word} bound: {listed(names)}."
 
 
-def price_list(result: Result) -> dict[str, list[str]]:
+def price_list(run: Summary) -> dict[str, list[str]]:
     """What the limits cost at each end of the front and at its knee, by a title for the place."""
-    names, found = list(result.problem["objectives"]), dict[str, list[str]]()
-    designs = notable(result) if result.front else {}
+    names, found = list(run.problem["objectives"]), dict[str, list[str]]()
+    designs = run.notable if run.front else {}
     for (label, design), objective in zip(designs.items(), [*names, names[0]]):
         knee = label == "knee"
         if not (knee and list(designs.values()).count(design) > 1):
             held = f", with {' and '.join(names[1:])} no worse" * knee
-            found[f"At the {label}{held}"] = _priced(result, design, objective)
+            found[f"At the {label}{held}"] = _priced(run, design, objective)
     return {title: sentences for title, sentences in found.items() if sentences}
 
 
-def _priced(result: Result, design: Design, objective: str) -> list[str]:
-    evaluations = record_of(result).evaluations
-    found = prices(evaluations, table_of(result, [design]), objective)
+def _priced(run: Summary, design: Design, objective: str) -> list[str]:
+    evaluations = run.record.evaluations
+    found = prices(evaluations, table_of(run.record, [design]), objective)
     value = design.outputs[objective]
     known = [price for price in found if not math.isnan(price.slope)]
     known.sort(key=lambda price: -abs(price.slope * price.size))
     told = [p for p in known if abs(p.slope * p.size * _RELAXED) > _LEAST_TOLD * abs(value)]
-    sentences = [_in_words(result.problem, price, objective, value) for price in told[:_MOST_TOLD]]
+    sentences = [_in_words(run.problem, price, objective, value) for price in told[:_MOST_TOLD]]
     if unknown := list(dict.fromkeys(p.name for p in found if math.isnan(p.slope))):
         sentences.append(f"Unknown, as the evaluations nearby can't tell: {listed(unknown)}.")
     return sentences

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, is_gone, wait_until
 
 from deap_idmoea import Command, InputError, MaxEvaluations, optimize
-from deap_idmoea.formulation.command import CommandError
+from deap_idmoea.programs.command import CommandError
 
 
 def program(source, **options):

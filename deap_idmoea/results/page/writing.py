@@ -9,15 +9,15 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..decision.limits import NEAR
-from ..decision.notation import percent
-from ..decision.thinning import Loss
-from ..errors import InputError
-from ..files.atomic import write_text
-from ..files.values import dumps
-from ..run.result import RUNNING, Result, record_of
-from . import run_words
-from .run_data import page_data
+from ...decision.limits import NEAR
+from ...decision.notation import percent
+from ...decision.thinning import Loss
+from ...errors import InputError
+from ...files.atomic import write_text
+from ...files.values import dumps
+from ..summary import RUNNING, Summary
+from . import sentences
+from .data import page_data
 
 PAGE_NAME = "front.html"
 Prices: TypeAlias = dict[str, list[str]]
@@ -34,27 +34,27 @@ _LOSSES = {
 }
 
 
-def write_priced_page(result: Result, path: Path) -> Path:
+def write_priced_page(run: Summary, path: Path) -> Path:
     """:func:`write_page` for a user's own path."""
     if path.is_dir():
         path /= PAGE_NAME
     elif path.suffix.lower() not in (".html", ".htm") and path.exists():
         raise InputError(f"{path} is no HTML file, and the page would replace it: choose another")
-    return write_page(result, path, run_words.price_list(result))
+    return write_page(run, path, sentences.price_list(run))
 
 
-def write_page(result: Result, path: Path, prices: Prices | None) -> Path:
+def write_page(run: Summary, path: Path, prices: Prices | None) -> Path:
     """``prices`` is None where they were not estimated."""
-    record, data = record_of(result), dumps(page_data(result))
+    record, data = run.record, dumps(page_data(run))
     loss = _LOSSES.get(record.loss, "").format(kept=len(record.evaluations), near=percent(NEAR))
     fields: dict[str, Any] = {
-        "result": result,
-        "running": result.stop_reason == RUNNING,
-        "outline": run_words.outline(result)[:2],
-        "convergence": run_words.convergence(result),
-        "binding": list(run_words.binding(result)) if result.front else [],
+        "run": run,
+        "running": run.stop_reason == RUNNING,
+        "outline": sentences.outline(run)[:2],
+        "convergence": sentences.convergence(run),
+        "binding": list(sentences.binding(run)) if run.front else [],
         "prices": prices,
-        "caveat": run_words.PRICE_CAVEAT,
+        "caveat": sentences.PRICE_CAVEAT,
         "loss": loss,
     }
     stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]

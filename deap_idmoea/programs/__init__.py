@@ -1,0 +1,1 @@
+"""Outside programs: templates in, logs out, folders and signals."""

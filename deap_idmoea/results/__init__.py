@@ -1,0 +1,1 @@
+"""What a run found: the result, its designs, its files and its page."""

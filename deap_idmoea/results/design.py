@@ -1,0 +1,54 @@
+"""One evaluated design, and how it is taken from and put into a table of evaluations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..decision.evaluations import Evaluations
+from ..decision.record import Record
+
+
+@dataclass(frozen=True)
+class Design:
+    """One evaluated design.
+
+    Attributes:
+        variables: The value of each variable, by name. A vector is a NumPy array.
+        outputs: The value of each output, by name, in the problem's own units and signs.
+        violation: How far it is from meeting the constraints: 0 if it meets them all, and
+            infinity if its evaluation failed.
+    """
+
+    variables: dict[str, Any]
+    outputs: dict[str, Any]
+    violation: float
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Design):
+            return NotImplemented
+        return _comparable(self) == _comparable(other)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design meets every constraint."""
+        return self.violation == 0
+
+
+def _comparable(design: Design) -> tuple[object, ...]:
+    variables = {
+        k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in design.variables.items()
+    }
+    return variables, design.outputs, design.violation
+
+
+def table_of(record: Record, designs: Sequence[Design]) -> Evaluations:
+    """Some designs as a table with the record's columns."""
+    return record.table_of([(design.variables, design.outputs) for design in designs])
+
+
+def design_at(record: Record, table: Evaluations, row: int) -> Design:
+    """The design in one row of a table."""
+    variables = record.encoding.design_with(table.variables[row])
+    return Design(variables, table.outputs_at(row), float(table.violations[row]))

@@ -1,0 +1,1 @@
+"""The page of one run: its sentences, its data and its scripts."""

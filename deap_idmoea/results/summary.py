@@ -1,0 +1,31 @@
+"""The facts about a run from which its sentences and its page are made."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..decision.record import Record
+from .design import Design
+
+RUNNING, INTERRUPTED = "running", "interrupted"
+"""The ``stop_reason`` of a run that has not come to its end."""
+
+
+class Summary(NamedTuple):
+    """A run's record, and the fields of its ``Result`` that the page needs.
+
+    ``notable`` has the designs worth a first look, by label, such as ``"knee"``.
+    """
+
+    record: Record
+    problem: Mapping[str, Any]
+    algorithm: str
+    seed: int
+    stop_reason: str
+    generations: int
+    evaluations: int
+    reused: int
+    failures: int
+    failure_causes: Mapping[str, int]
+    front: Sequence[Design]
+    closest: Design | None
+    notable: Mapping[str, Design]

@@ -1,0 +1,1 @@
+"""Calling ``evaluate`` for the designs that a run asks for."""
