@@ -1,1 +1,1 @@
-"""Reading and writing files: the table reader, atomic writes and format versions."""
+"""Reading and writing files: the table reader, atomic writes, locks and format versions."""

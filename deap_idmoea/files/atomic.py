@@ -2,26 +2,63 @@
 
 import contextlib
 import csv
+import errno
 import io
+import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError, StorageError
+from ..errors import InputError
+from .faults import cannot_rename, cannot_write
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+"""A spreadsheet takes a cell that starts with one of these for a formula."""
+_DISK_FAULTS = errno.EIO, errno.ENOSPC, errno.EDQUOT
+"""The errors of a sync that mean lost data. Any other means that the system has no such sync."""
 
 
-def cannot_write(path: Path, error: OSError) -> StorageError:
-    """The error to raise for a failed write."""
-    return StorageError(
-        f"cannot write {path}: {error.strerror or error}; free some space or choose another place"
-    )
+def sync_folder(folder: Path) -> None:
+    """Put a folder's list of names on disk, so that a new or renamed file survives a power cut.
+
+    This does nothing where a folder cannot be synced, as on Windows and some network drives.
+    """
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno in _DISK_FAULTS:
+            raise
+
+
+def make_folder(folder: Path) -> None:
+    """Create a folder and any missing parents, so that they survive a power cut."""
+    missing = list(itertools.takewhile(lambda path: not path.exists(), (folder, *folder.parents)))
+    folder.mkdir(parents=True, exist_ok=True)
+    for created in reversed(missing):
+        sync_folder(created.parent)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Rename a file so that the new name survives a power cut. A file at ``target`` is replaced.
+
+    Raises:
+        StorageError: If the file cannot be renamed.
+    """
+    try:
+        source.replace(target)
+        for folder in dict.fromkeys([target.parent, source.parent]):
+            sync_folder(folder)
+    except OSError as error:
+        raise cannot_rename(source, target, error) from None
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse a folder that can't take results, before the work of making them."""
+    """Refuse a folder that cannot be written to, before a run spends time on its results."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{existing} is not a folder that can be written to: choose another")
@@ -30,14 +67,15 @@ def check_writable(folder: Path) -> None:
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream whose contents replace ``path`` when the block ends without an error."""
-    temporary = path.with_name(f".{os.getpid()}-{os.urandom(4).hex()}.tmp")
+    temporary = path.parent / f".{os.getpid()}-{os.urandom(4).hex()}.tmp"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         with temporary.open("xb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         temporary.replace(path)
+        sync_folder(path.parent)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
@@ -62,7 +100,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
 
 def _cell(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    """A value to write, with an apostrophe before text that a spreadsheet would run."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 

@@ -3,9 +3,11 @@
 import re
 from decimal import Decimal
 
-PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3}
-PREFIXES |= {"k": 3, "K": 3, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}
-"""M is left out: it is mega to some, and milli to SPICE."""
+PREFIXES = {
+    "f": -15, "p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3,
+    "k": 3, "K": 3, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12,
+}  # fmt: skip
+"""The power of ten of each prefix. M is left out: it is mega in SI, but milli in SPICE."""
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
     # Fortran has D and Q, and drops the letter before an exponent of three digits.

@@ -55,7 +55,8 @@ def _untagged(entry: dict[str, Any]) -> Any:
 
 
 def dumps(value: Any) -> str:
-    """One line of strict JSON for a plain value. NaN, infinities and tuples are tagged.
+    """One line of strict JSON for a plain value. JSON has no NaN, infinity or tuple, so these
+    are written as ``{"$float": "inf"}`` and ``{"$tuple": [...]}``.
 
     >>> loads(dumps({"size": (1, float("inf"))}))
     {'size': (1, inf)}
@@ -70,5 +71,5 @@ def dumps(value: Any) -> str:
 
 
 def loads(text: str) -> Any:
-    """The inverse of :func:`dumps`."""
+    """The value that :func:`dumps` wrote as ``text``."""
     return json.loads(text, object_hook=_untagged) if '"$' in text else json.loads(text)

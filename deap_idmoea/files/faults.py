@@ -1,0 +1,44 @@
+"""Errors of the operating system as messages, with advice only where it fits the cause."""
+
+import errno
+import sys
+from pathlib import Path
+
+from ..errors import InputError, StorageError
+
+_ADVICE_ON_WRITING = {
+    errno.ENOSPC: "free some space, or choose another disk",
+    errno.EDQUOT: "free some space within your quota, or choose another disk",
+    errno.EFBIG: "raise the limit on a file's size (ulimit -f), if one is set",
+    errno.EACCES: "choose a place that you may write to",
+    errno.EPERM: "choose a place that you may write to",
+    errno.EROFS: "choose a place that you may write to",
+    errno.EISDIR: "give the name of a file, not of a folder",
+    errno.ENOTDIR: "a file stands where the path needs a folder, so choose another path",
+    errno.EEXIST: "a file stands where the path needs a folder, so choose another path",
+    errno.ENAMETOOLONG: "choose a shorter name",
+}
+_WRONG_PATH = errno.ENOENT, errno.ENOTDIR, errno.EISDIR
+
+
+def cannot_write(path: Path, error: OSError) -> StorageError:
+    """The error to raise when writing ``path`` has failed."""
+    return StorageError(f"cannot write {path}: {_cause_and_advice(error)}")
+
+
+def cannot_rename(source: Path, target: Path, error: OSError) -> StorageError:
+    """The error to raise when renaming ``source`` has failed."""
+    return StorageError(f"cannot rename {source} to {target}: {_cause_and_advice(error)}")
+
+
+def cannot_read(path: Path, error: OSError) -> InputError:
+    """The error to raise when reading ``path`` has failed."""
+    advice = "; check the path" if error.errno in _WRONG_PATH else ""
+    return InputError(f"cannot read {path}: {error.strerror or error}{advice}")
+
+
+def _cause_and_advice(error: OSError) -> str:
+    cause, advice = error.strerror or str(error), _ADVICE_ON_WRITING.get(error.errno or 0)
+    if sys.platform == "win32" and error.errno == errno.EACCES:
+        cause += " (another program may have the file open)"
+    return f"{cause}; {advice}" if advice else cause
