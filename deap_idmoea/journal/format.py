@@ -6,24 +6,32 @@ The first line describes the problem. Each later one is an evaluation or an even
 import contextlib
 import io
 import os
+import stat
 import threading
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from ..errors import InputError
-from ..files.atomic import cannot_write
+from ..files.faults import cannot_read, cannot_write
 from ..files.locks import open_locked
 from ..files.values import dumps, loads
 from ..files.versions import checked, stamp
 
 JOURNAL_NAME = "journal.jsonl"
-"""In a run's folder."""
+"""The name of the journal in a run's folder."""
 
 _CHECKSUM = b',"crc":'
 _OPENING = dumps(stamp("journal")).partition(",")[0].encode()
+"""The bytes with which every journal begins, whatever its version."""
+_SCAN_BYTES = 2**16
+"""How much is read at a time when going through the whole file."""
+_LOOKUP_BYTES = 2**13
+"""How much is read to find one record. A replay finds the next few in the same bytes."""
+_SYNC_SECONDS = 1.0
+"""The least time between syncs. They are slow, and guard only against power cuts, not kills."""
 
 
 def _line(record: dict[str, Any]) -> bytes:
@@ -32,6 +40,7 @@ def _line(record: dict[str, Any]) -> bytes:
 
 
 def _record(line: bytes) -> dict[str, Any] | None:
+    """The record in a line, or None if the line does not match its checksum."""
     body, _, checksum = line.rpartition(_CHECKSUM)
     if checksum.rstrip() != b"%d}" % zlib.crc32(body):
         return None
@@ -39,17 +48,20 @@ def _record(line: bytes) -> dict[str, Any] | None:
 
 
 def _records(
-    stream: BinaryIO, path: Path, evaluations: bool
+    lines: Iterable[bytes], path: Path, evaluations: bool
 ) -> Iterator[tuple[int, int, dict[str, Any]]]:
-    """Each record with where it starts and ends. A torn last line is left out."""
+    """The offsets at which each record starts and ends, and the record.
+
+    A last line that a crash cut short is left out. Any other damage is an error.
+    """
     end = 0
-    for number, line in enumerate(stream, 1):
+    for number, line in enumerate(lines, 1):
         start, end = end, end + len(line)
         if not evaluations and number > 1 and line.startswith(b'{"n":'):
             continue
-        torn = not line.endswith(b"\n")
+        cut_short = not line.endswith(b"\n")
         record = _record(line)
-        if number == 1 and not (torn and _OPENING.startswith(line[: len(_OPENING)])):
+        if number == 1 and not (cut_short and _OPENING.startswith(line[: len(_OPENING)])):
             header = None
             with contextlib.suppress(ValueError):
                 header = loads(line.decode())
@@ -57,8 +69,12 @@ def _records(
                 checked(header, "journal", path)
         if record is not None:
             yield start, end, record
-        elif not torn and line.strip():
-            remedy = "move the file away" if number == 1 else "delete that line to go on without it"
+        elif not cut_short and line.strip():
+            remedy = (
+                "move the file away to start afresh"
+                if number == 1
+                else "delete that line to go on without it"
+            )
             raise InputError(
                 f"the journal {path} is damaged at line {number}, and was left as it is: "
                 f"restore it from a copy, or {remedy}"
@@ -73,97 +89,150 @@ def is_journal(path: Path) -> bool:
 
 
 def records_in(path: Path, *, evaluations: bool = True) -> Iterator[dict[str, Any]]:
-    """The records of a journal, which a run may be writing."""
+    """The records of a journal, with or without its evaluations. A run may be writing to it."""
     with contextlib.closing(JournalReader(path)) as reader:
         yield from (record for _, record in reader.records(evaluations=evaluations))
 
 
 def evaluations_in(path: Path) -> Iterator[dict[str, Any]]:
-    """Its evaluations alone."""
+    """The records of a journal's evaluations, without its header and its events."""
     return (record for record in records_in(path) if "variables" in record)
 
 
 class JournalReader:
-    """The file, open for reading."""
+    """A journal's file, open for reading. Its path is used once, to open it.
+
+    Attributes:
+        path: The path as it was given, for messages.
+        size: The offset, in bytes, just after the last whole record that was read or appended.
+    """
 
     def __init__(self, path: Path) -> None:
-        if not path.is_file():
-            raise InputError(f"there is no journal {path}; check the path")
         self.path, self.size = path, 0
-        self._reader = path.open("rb")
+        self._size_is_known = False
+        self._last_lookup = 0, b""  # an offset, and the bytes that were read from there
+        self._file_access = threading.RLock()  # all threads share the file's one position
+        self._file = self._open()
+
+    def _open(self) -> io.FileIO:
+        try:
+            if not self.path.is_file():
+                raise InputError(f"there is no journal {self.path}; check the path")
+            return io.FileIO(self.path)
+        except OSError as error:
+            raise cannot_read(self.path, error) from None
 
     def records(self, *, evaluations: bool = True) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each record, with where it starts. It is far quicker without the evaluations."""
-        for start, end, record in _records(self._reader, self.path, evaluations):
-            self.size = end
+        """Each record from the first on, after the offset at which it starts.
+
+        Leaving out the evaluations is far quicker, since they are then not parsed.
+        """
+        for start, end, record in _records(self._lines(), self.path, evaluations):
+            if not self._size_is_known:
+                self.size = end
             yield start, record
+        self._size_is_known |= evaluations
 
     def record_at(self, start: int) -> dict[str, Any]:
-        """The record that starts here."""
-        self._reader.seek(start)
-        record = _record(self._reader.readline())
+        """The record at an offset that :meth:`records` or :meth:`append` gave."""
+        offset, data = self._last_lookup
+        end = data.find(b"\n", start - offset) if start >= offset else -1
+        if end < 0:
+            offset, data = start, b""
+            while b"\n" not in data and (
+                more := self._read(start + len(data), max(len(data), _LOOKUP_BYTES))
+            ):
+                data += more
+            self._last_lookup = offset, data
+            end = data.find(b"\n") if b"\n" in data else len(data)
+        record = _record(data[start - offset : end])
         if record is None:
             raise InputError(f"the journal {self.path} was changed while in use")
         return record
 
+    def _lines(self) -> Iterator[bytes]:
+        offset, unfinished = 0, b""
+        while data := self._read(offset, max(len(unfinished), _SCAN_BYTES)):
+            offset += len(data)
+            lines = io.BytesIO(unfinished + data).readlines()
+            unfinished = b"" if data.endswith(b"\n") else lines.pop()
+            yield from lines
+        if unfinished:
+            yield unfinished
+
+    def _read(self, offset: int, count: int) -> bytes:
+        try:
+            with self._file_access:
+                self._file.seek(offset)
+                return self._file.read(count)
+        except OSError as error:
+            raise cannot_read(self.path, error) from None
+
     def append(self, record: dict[str, Any]) -> int:
-        """Write a line, and return where it starts."""
+        """Refuse to write: only a :class:`JournalFile` can."""
         raise io.UnsupportedOperation(f"the journal {self.path} is open for reading only")
 
     def close(self) -> None:
-        """Release the file."""
-        self._reader.close()
+        """Close the file."""
+        self._file.close()
+
+    def __del__(self) -> None:
+        # While Python exits, the modules that close() uses may already have been emptied.
+        try:  # noqa: SIM105
+            self.close()
+        except (AttributeError, TypeError):
+            pass
 
 
 class JournalFile(JournalReader):
-    """The file, open and locked for one writer. Read :meth:`records` before appending."""
+    """A journal's file, created if need be, and locked so that no other run writes to it.
+
+    All reading and writing goes through the one locked descriptor, because on an SMB share
+    the lock bars every other descriptor, even in the same process.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._file = open_locked(path, f"the journal {path}")
-        if not path.is_file():
-            self._file.close()
-            raise InputError(f"the journal {path} must be a regular file")
-        self._mend, self._synced = True, time.monotonic()
-        self._appending = threading.Lock()
+        self._end_may_be_cut, self._synced_at = True, time.monotonic()
         super().__init__(path)
 
+    def _open(self) -> io.FileIO:
+        file = open_locked(self.path, f"the journal {self.path}")
+        if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            file.close()
+            raise InputError(f"the journal {self.path} must be a regular file")
+        return file
+
     def append(self, record: dict[str, Any]) -> int:
-        with self._appending:
-            return self._write(_line(record))
+        """Add a record, from any thread, and return the offset at which it starts."""
+        line = _line(record)
+        with self._file_access:
+            try:
+                if self._end_may_be_cut:
+                    self._repair_end()
+                self._end_may_be_cut, written = True, 0
+                while written < len(line):
+                    written += self._file.write(line[written:])
+                if time.monotonic() - self._synced_at > _SYNC_SECONDS:
+                    os.fsync(self._file.fileno())
+                    self._synced_at = time.monotonic()
+            except OSError as error:
+                raise cannot_write(self.path, error) from None
+            start, self.size, self._end_may_be_cut = self.size, self.size + len(line), False
+            return start
 
-    def _write(self, line: bytes) -> int:
-        try:
-            if self._mend:
-                self._end_last_line()
-            self._mend, written = True, 0
-            while written < len(line):
-                written += self._file.write(line[written:])
-            # A kill loses nothing once written. Syncing is against power cuts, and is slow.
-            if time.monotonic() - self._synced > 1.0:
-                os.fsync(self._file.fileno())
-                self._synced = time.monotonic()
-        except OSError as error:
-            raise cannot_write(self.path, error) from None
-        start, self.size, self._mend = self.size, self.size + len(line), False
-        return start
-
-    def _end_last_line(self) -> None:
-        """Cut off a torn line, or end one that lacks only its newline."""
+    def _repair_end(self) -> None:
+        """Remove a last line that was cut short, or finish one that lacks only its newline."""
+        if not self._size_is_known:
+            for _ in self.records():
+                pass
         self._file.truncate(self.size)
-        if self.size:
-            self._file.seek(self.size - 1)
-            if self._file.read(1) != b"\n":
-                self.size += self._file.write(b"\n")
-        self._reader.close()  # its buffer may hold the torn line
-        self._reader = self.path.open("rb")
+        self._last_lookup = 0, b""
+        if self.size and self._read(self.size - 1, 1) != b"\n":
+            self.size += self._file.write(b"\n")
 
     def close(self) -> None:
+        """Put what was written on disk, and release the lock."""
         if not self._file.closed:
             with contextlib.suppress(OSError):
                 os.fsync(self._file.fileno())
         super().close()
-        self._file.close()
-
-    def __del__(self) -> None:
-        if hasattr(self, "_reader"):
-            self.close()
