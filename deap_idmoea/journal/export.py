@@ -1,7 +1,8 @@
-"""A journal as a table."""
+"""A journal's evaluations as a CSV file."""
 
 import itertools
 import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,41 +17,79 @@ from .journal import last_run_in
 
 
 def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str]) -> int:
-    """Write a journal's evaluations as CSV, and return how many there are. A run may be going."""
+    """Write a journal's evaluations as a CSV file, one to a row. A run may still be writing it.
+
+    The columns are ``evaluation`` (its number), the variables, the outputs, ``failure`` (its
+    cause, if any) and ``seconds``. If the run that was started last has limits, ``feasible``
+    says whether the design meets them. As in ``front.csv``, a vector or a constrained array has
+    a column for each entry: ``stress[0]``, ``stress[1]``, ...
+
+    Args:
+        journal: The path of the journal's file.
+        out: The path of the CSV file. A file that is already there is replaced.
+
+    Returns:
+        The number of evaluations that were written.
+
+    Raises:
+        InputError: If the journal is missing, damaged or from a newer release, or if ``out`` is
+            the journal itself.
+        StorageError: If ``out`` cannot be written.
+    """
     path, target = Path(journal), Path(out)
-    if target.exists() and path.exists() and target.samefile(path):
+    if os.path.exists(target) and os.path.exists(path) and target.samefile(path):
         raise InputError(f"{target} is the journal itself: choose another file for the CSV")
 
     variables: dict[str, object] = {}
-    outputs: dict[str, object] = {}
+    longest: dict[str, int] = {}  # by output: the length of its longest array, or 0
     count = 0
     for record in evaluations_in(path):
         variables |= record["variables"]
-        outputs |= record.get("outputs", {})
+        for name, value in record.get("outputs", {}).items():
+            length = len(value) if isinstance(value, list | tuple) else 0
+            longest[name] = max(longest.get(name, 0), length)
         count += 1
     constraints = constraints_of(last_run_in(path)[0]) if count else []
+    limited = {constraint.output for constraint in constraints}
+    lengths = {name: length if name in limited else 0 for name, length in longest.items()}
     rows = (
         [
             record["n"],
             *map(record["variables"].get, variables),
-            *map(record.get("outputs", {}).get, outputs),
+            *_output_cells(record.get("outputs", {}), lengths),
             record.get("failure", {}).get("cause"),
             record["seconds"],
-            *([_meets(record, constraints)] if constraints else []),
+            *([_is_feasible(record, constraints)] if constraints else []),
         ]
         for record in itertools.islice(evaluations_in(path), count)
     )
-    titles = column_titles(variables, outputs)
-    own = [
+    titles = column_titles(variables, _output_titles(lengths))
+    added = [
         f"{name} (journal)" if name in titles else name
         for name in ("evaluation", "failure", "seconds", *["feasible"] * bool(constraints))
     ]
-    write_csv(target, [own[0], *titles, *own[1:]], rows)
+    write_csv(target, [added[0], *titles, *added[1:]], rows)
     return count
 
 
-def _meets(record: dict[str, Any], constraints: list[Constraint]) -> bool:
-    """Under the limits of the run that was started last."""
+def _output_titles(lengths: Mapping[str, int]) -> Iterator[str]:
+    """The outputs' titles: one for each entry, or the bare name where the length is 0."""
+    for name, length in lengths.items():
+        yield from [f"{name}[{i}]" for i in range(length)] or [name]
+
+
+def _output_cells(outputs: Mapping[str, Any], lengths: Mapping[str, int]) -> Iterator[object]:
+    """One evaluation's cells under :func:`_output_titles`. A short array leaves its last empty."""
+    for name, length in lengths.items():
+        if length:
+            values = entries(outputs.get(name))
+            yield from [*values, *[None] * (length - len(values))]
+        else:
+            yield outputs.get(name)
+
+
+def _is_feasible(record: dict[str, Any], constraints: list[Constraint]) -> bool:
+    """Whether an evaluation succeeded, and has outputs that meet all of ``constraints``."""
     outputs = record.get("outputs", {})
     return "failure" not in record and all(
         isinstance(entry, float | int) and excess(constraint, entry) <= 0
