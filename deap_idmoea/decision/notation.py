@@ -1,4 +1,4 @@
-"""Numbers as engineers write them and draw them."""
+"""Numbers as text for engineers, and the choice of a logarithmic axis."""
 
 import math
 
@@ -12,14 +12,21 @@ PREFIXED = (
     *("N", "Pa", "J", "Wb", "VA", "Wh", "Ah", "N m", "Nm", "N/m", "V/s", "m/s"),
 )
 """Units that take an SI prefix with no risk of being misread."""
-_PLAIN = 0.01, 1e5
-"""With any other unit, numbers in this range are written out."""
-_LEAST_RATIO, _MOST_RATIO = 30, 1e15
-"""Of the greatest value to the least. Beyond that, the least is a zero with a rounding error."""
+_LEAST_PLAIN = 0.01
+"""A smaller number gets an exponent, if its unit takes no prefix."""
+_PLAIN_BELOW = 1e5
+"""A number this large or larger gets an exponent, if its unit takes no prefix."""
+_LEAST_RATIO = 30
+"""A logarithmic axis needs the greatest value to be at least this many times the least."""
+_MOST_RATIO = 1e15
+"""A value this many times smaller than the greatest is taken for zero with a rounding error."""
 
 
 def quantity(value: float, unit: str = "", digits: int = 5) -> str:
-    """With an SI prefix where the unit takes one, or else an exponent that is a multiple of 3.
+    """A value and its unit as text, rounded to ``digits`` significant digits.
+
+    The unit gets an SI prefix if it takes one. With any other unit, a very small or very large
+    number gets an exponent that is a multiple of 3.
 
     >>> quantity(4.7e-12, "F"), quantity(0.00044, "in"), quantity(999.9996, "Hz"), quantity(2e-7)
     ('4.7 pF', '440e-6 in', '1 kHz', '2e-07')
@@ -27,22 +34,22 @@ def quantity(value: float, unit: str = "", digits: int = 5) -> str:
     if not unit or not value or not math.isfinite(value):
         return f"{value:.{digits}g} {unit}".rstrip()
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    power = int(exponent) // 3 * 3
-    scaled = f"{float(mantissa) * 10 ** (int(exponent) - power):g}"
+    rounded, power = float(f"{mantissa}e{exponent}"), int(exponent) // 3 * 3
+    scaled = f"{float(f'{mantissa}e{int(exponent) - power}'):.15g}"
     if unit in PREFIXED and power in _PREFIXES:
         return f"{scaled} {_PREFIXES[power]}{unit}"
-    if _PLAIN[0] <= abs(value) < _PLAIN[1]:
-        return f"{float(f'{mantissa}e{exponent}'):g} {unit}"
+    if _LEAST_PLAIN <= abs(rounded) < _PLAIN_BELOW:
+        return f"{rounded:.15g} {unit}"
     return f"{scaled}e{power} {unit}"
 
 
 def counted(count: int, noun: str) -> str:
-    """``1 design``, ``2 designs``."""
+    """A count with its noun in the right number: ``1 design``, ``2 designs``."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def percent(share: float) -> str:
-    """A share with two digits.
+    """A share as a percentage with two significant digits.
 
     >>> percent(0.025), percent(0.00004), percent(1.2)
     ('2.5%', '0.004%', '120%')

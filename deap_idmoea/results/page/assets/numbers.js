@@ -1,4 +1,4 @@
-// Values as text, by the rules of decision/notation.py, and what the plots share.
+// Values as text, by the rules of decision/notation.py, and helpers that the plots share.
 const PREFIXES = ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"];
 const prefixed = new Set();
 
@@ -10,6 +10,7 @@ export function setPrefixed(units) {
   for (const unit of units) prefixed.add(unit);
 }
 
+// A value and its unit, rounded to `digits` significant digits: "4.7 pF", "440e-6 in".
 export function quantity(value, unit = "", digits = 5) {
   if (Number.isNaN(value)) return "";
   if (!value || !Number.isFinite(value)) return `${value} ${unit}`.trim();
@@ -18,11 +19,12 @@ export function quantity(value, unit = "", digits = 5) {
   const scaled = Number((mantissa * 10 ** (exponent - power)).toPrecision(digits));
   const prefix = PREFIXES[power / 3 + 6];
   if (prefixed.has(unit) && prefix !== undefined) return `${scaled} ${prefix}${unit}`;
-  const plain = Math.abs(value) >= 0.01 && Math.abs(value) < 1e5;
-  return `${plain ? Number(value.toPrecision(digits)) : `${scaled}e${power}`} ${unit}`.trim();
+  const rounded = Number(`${mantissa}e${exponent}`);
+  const plain = Math.abs(rounded) >= 0.01 && Math.abs(rounded) < 1e5;
+  return `${plain ? rounded : `${scaled}e${power}`} ${unit}`.trim();
 }
 
-// The user's own value: an option for its place.
+// A value as the user gave it. A column of options stores each option's index.
 export function ownValue(column, value) {
   return column.options ? (column.options[value] ?? "") : value;
 }
@@ -33,18 +35,19 @@ export function shown(column, value, digits = 5) {
   return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits);
 }
 
-// A tick has its unit only where that brings a prefix. The axis has it in any case.
+// A tick's label. It repeats the axis's unit only if that unit takes a prefix, as in "2 kHz".
 export function tick(column, value) {
   const unit = prefixed.has(column.unit) ? column.unit : "";
   return literal(shown({ ...column, unit }, value, 3).slice(0, 12));
 }
 
-// Plotly reads tags and entities in its labels.
+// Text escaped for Plotly, which would read HTML tags and entities in a label.
 export function literal(text) {
   return String(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-// Ticks at 1, 2 and 5, or at decades, or at every few: Plotly's own labels would overprint.
+// Ticks for a logarithmic axis, where Plotly's own would overlap: at 1, 2 and 5 of each decade
+// over a short range, and at every decade or every few decades over a longer one.
 function logTicks([low, high]) {
   const digits = high - low < 2.5 ? [1, 2, 5] : [1];
   const every = Math.ceil((high - low) / 7);
@@ -83,6 +86,7 @@ export function extent(column, rows, log) {
   return low <= high ? [low, high] : null;
 }
 
+// At most `most` of the rows, evenly spaced, with the first and the last among them.
 export function sample(rows, most) {
   if (rows.length <= most) return rows;
   const step = (rows.length - 1) / (most - 1);
