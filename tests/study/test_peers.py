@@ -7,15 +7,21 @@ import numpy as np
 import optuna
 import pymoo
 import pytest
+from pymoo.algorithms.moo.dnsga2 import DNSGA2
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.rnsga2 import RNSGA2
+from pymoo.algorithms.moo.rvea import RVEA
+from pymoo.core.population import Population
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem as pymoo_problem
-from support import Logged, bracket, bracket_problem, brute_front, read_csv
+from pymoo.util.ref_dirs import get_reference_directions
+from support import BOTH, Logged, bracket, bracket_problem, brute_front, read_csv
 
 from deap_idmoea import (
     AtLeast,
     AtMost,
     InputError,
+    Integer,
     MaxEvaluations,
     Problem,
     Real,
@@ -68,7 +74,7 @@ def test_optuna_finds_the_front_that_it_finds_by_itself(algorithm):
 @pytest.mark.parametrize(
     "algorithm",
     [
-        *(f"pymoo:{name}" for name in ("NSGA2", "NSGA3", "SMSEMOA", "SPEA2", "CTAEA")),
+        *(f"pymoo:{name}" for name in ("NSGA2", "NSGA3", "SMSEMOA", "SPEA2", "CTAEA", "RVEA")),
         *["pymoo:GDE3"] * bool(find_spec("pymoo.algorithms.moo.gde3")),  # not in the oldest pymoo
         *(f"optuna:{name}Sampler" for name in ("NSGAII", "Random")),
     ],
@@ -181,3 +187,58 @@ def test_a_trace_has_the_improvements_and_counts_evaluations_to_the_target(algor
     volume = moocore.Hypervolume(ref=last.min(axis=0) + 1.1 * np.ptp(last, axis=0))
     enough = [n for n in costs[:, 0] if volume(costs[costs[:, 0] <= n, 1:]) >= volume(last)]
     assert float(row["median"]) == enough[0]
+
+
+@pytest.mark.parametrize("name", ["RVEA", "DNSGA2"])
+def test_an_algorithm_that_plans_by_the_budget_or_evaluates_by_itself_runs_as_it_does_alone(name):
+    directions = get_reference_directions("das-dennis", 2, n_partitions=19)
+    algorithm = RVEA(directions) if name == "RVEA" else DNSGA2(pop_size=20)
+    algorithm.setup(pymoo_problem("zdt1"), termination=("n_eval", 240), seed=3)
+    while algorithm.evaluator.n_eval < 240:  # RVEA itself would stop a generation short
+        algorithm.next()
+    record = one_run("pymoo:zdt1", f"pymoo:{name}", 240, population=20)
+    assert record["evaluations"] == algorithm.evaluator.n_eval == 240
+    np.testing.assert_allclose(
+        sorted(record["front"]), sorted(moocore.filter_dominated(algorithm.opt.get("F")).tolist())
+    )
+
+
+@pytest.mark.parametrize("name", ["RVEA", "DNSGA2"])
+@pytest.mark.parametrize("budget", [5, 20, 21, 51])
+def test_any_budget_is_met_exactly(name, budget):
+    record = one_run("pymoo:zdt1", f"pymoo:{name}", budget, population=20)
+    assert (record["evaluations"], record["stop_reason"]) == (budget, "max_evaluations")
+
+
+@pytest.mark.parametrize("asked", [None, Population.empty()])
+def test_a_peer_that_stops_short_is_an_error(asked):
+    class Idle(NSGA2):
+        def _infill(self):
+            return asked
+
+    record = one_run("pymoo:zdt1", lambda problem: Idle(pop_size=20), 100)
+    assert "Idle proposed no more designs after 20 evaluations" in record["error"]
+
+
+def test_a_peer_may_run_out_of_discrete_designs():
+    problem = Problem("p", [Integer("n", 0, 4)], BOTH, [], lambda n: {"a": n, "b": -n})
+    record = one_run(problem, "pymoo:NSGA2", 100, population=8)
+    assert (record["evaluations"], record["stop_reason"]) == (5, "exhausted")
+
+
+@pytest.mark.parametrize(
+    ("name", "maker"),
+    [
+        ("pymoo:RNSGA2", lambda problem: RNSGA2(np.array([[1.0, 1.0]]), pop_size=8)),
+        (
+            "optuna:PartialFixedSampler",
+            lambda problem: optuna.samplers.PartialFixedSampler(
+                {}, optuna.samplers.RandomSampler()
+            ),
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*is experimental")
+def test_a_peer_that_needs_arguments_runs_from_a_function(name, maker):
+    assert "give a function that makes it" in one_run("two_bar_truss", name, 16)["error"]
+    assert one_run("two_bar_truss", maker, 16)["evaluations"] == 16

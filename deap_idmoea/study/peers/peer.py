@@ -1,4 +1,4 @@
-"""Which algorithms are another library's, and one run of such a peer."""
+"""Peers: the algorithms of other libraries, which a study can run beside ours."""
 
 import importlib
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ LIBRARIES = "pymoo", "optuna"
 
 
 def library_of(algorithm: object) -> str | None:
-    """The library in a name such as ``pymoo:NSGA2``, or that of an object's class or its bases."""
+    """The library of a name such as ``pymoo:NSGA2``, or of an object; None if it is no peer."""
     if isinstance(algorithm, str):
         roots = {algorithm.rpartition(":")[0]}
     else:
@@ -29,7 +29,7 @@ def library_of(algorithm: object) -> str | None:
 
 
 def is_peer(algorithm: object) -> bool:
-    """Whether it is another library's."""
+    """Whether a name or an object stands for an algorithm of another library."""
     return library_of(algorithm) is not None
 
 
@@ -42,7 +42,7 @@ class Peer(NamedTuple):
 
     @classmethod
     def of(cls, given: Any, problem: Problem, options: Options, seed: int) -> "Peer":
-        """From a name, or from an algorithm or a sampler that the user has configured."""
+        """Set up a peer from its name, or from a pymoo algorithm or an Optuna sampler."""
         library = str(library_of(given))
         stop = options.stop
         budget = stop.evaluations if isinstance(stop, Limits) else budget_of(rules_of(stop))
@@ -55,19 +55,19 @@ class Peer(NamedTuple):
         if isinstance(given, str):
             given = adapter.named(given.partition(":")[2], problem, seed, options.population)
         meter = Meter(problem, options, seed, budget)
-        return cls(library, adapter.prepared(given, problem, seed), meter)
+        return cls(library, adapter.prepared(given, problem, seed, budget), meter)
 
     @property
     def edition(self) -> str:
-        """The library and its version."""
+        """The library and its installed version, such as ``pymoo 0.6.2``."""
         return f"{self.library} {version(self.library)}"
 
     def steps(self) -> Iterator[list[Score]]:
-        """The peer's best designs after each of its generations or trials."""
+        """Run the peer, and yield its best designs after each generation or trial."""
         return _adapter(self.library).steps(self.algorithm, self.meter)
 
     def front_of(self, best: list[Score]) -> list[Score]:
-        """The feasible non-dominated, no more than one of our own runs would give."""
+        """The feasible, non-dominated designs in ``best``, thinned as our own fronts are."""
         best = [score for score in best if score.feasible]
         costs = np.array([score.costs for score in best])
         rows = nondominated(costs).nonzero()[0]
@@ -76,6 +76,7 @@ class Peer(NamedTuple):
 
 
 def _adapter(library: str) -> Any:
+    """The module that drives a library, with its ``named``, ``prepared`` and ``steps``."""
     try:
         importlib.import_module(library)
     except ImportError:

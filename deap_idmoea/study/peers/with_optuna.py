@@ -18,7 +18,7 @@ from ...pareto.ranking import nondominated
 from .meter import Meter, Score
 
 _WORST = 1e30
-"""For the objectives of a design that was ruled out. Optuna ranks it by its constraints."""
+"""The value of each objective of a design that ``check`` ruled out. Its constraints rank it."""
 
 
 def named(name: str, problem: Problem, seed: int, population: int | None) -> Any:
@@ -36,8 +36,8 @@ def named(name: str, problem: Problem, seed: int, population: int | None) -> Any
         ) from None
 
 
-def prepared(sampler: Any, problem: Problem, seed: int) -> Any:
-    """A copy with the run's seed. Optuna has no public way to seed a sampler once it is made."""
+def prepared(sampler: Any, problem: Problem, seed: int, budget: int) -> Any:
+    """A copy of a sampler with the run's seed. No sampler needs the problem or the budget."""
     with contextlib.suppress(TypeError):  # one that can't be copied was made for this run alone
         sampler = copy.deepcopy(sampler)
     _seed(sampler, seed)
@@ -45,6 +45,7 @@ def prepared(sampler: Any, problem: Problem, seed: int) -> Any:
 
 
 def _seed(sampler: Any, seed: int) -> None:
+    """Seed a sampler and those inside it. Optuna has no public way to do so once it is made."""
     for name, part in vars(sampler).items():
         if isinstance(part, BaseSampler):
             _seed(part, seed)
@@ -65,7 +66,7 @@ def _suggested(trial: Any, encoding: Encoding) -> Iterator[float]:
 
 
 def steps(sampler: Any, meter: Meter) -> Iterator[list[Score]]:
-    """After each trial, the best of all trials."""
+    """Run until the budget is spent. After each trial, yield the feasible front of all trials."""
     problem, best = meter.problem, list[Score]()
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)

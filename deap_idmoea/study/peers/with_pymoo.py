@@ -11,9 +11,10 @@ import numpy as np
 from pymoo.algorithms import moo
 from pymoo.core import mixed, variable
 from pymoo.core.algorithm import Algorithm
-from pymoo.core.population import Population
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.individual import Individual
 from pymoo.core.problem import Problem as PymooProblem
-from pymoo.core.termination import NoTermination
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.ref_dirs import get_reference_directions
 
 from ...algorithms import POPULATION
@@ -23,9 +24,9 @@ from ...formulation.problem import Problem
 from .meter import Meter, Score
 
 _WORST = 1e30
-"""pymoo has no notion of a failure: such a design gets this for every objective and constraint."""
+"""The value of each objective and constraint of a failed design, since pymoo has no failures."""
 _MIXING = "NSGA2", "NSGA3", "UNSGA3", "SMSEMOA", "SPEA2", "AGEMOEA", "AGEMOEA2", "RVEA"
-"""These take pymoo's operators for mixed variables. The others get whole numbers by rounding."""
+"""The algorithms that take pymoo's mixed-variable operators. For the others, genes are rounded."""
 
 
 def named(name: str, problem: Problem, seed: int, population: int | None) -> Any:
@@ -72,7 +73,7 @@ def _class(name: str) -> Any:
 
 
 def _problem_for(algorithm: Any, problem: Problem) -> Any:
-    """Genes by their position if the algorithm mixes variables, and else as one array."""
+    """The problem for pymoo: named variables for mixed-variable operators, or else one array."""
     encoding = problem.internals.encoding
     counts = {
         "n_obj": len(problem.objectives),
@@ -96,11 +97,17 @@ def _variables(encoding: Encoding) -> Iterator[tuple[str, Any]]:
             yield title, variable.Real(bounds=(low, up))
 
 
-def prepared(algorithm: Any, problem: Problem, seed: int) -> Any:
-    """A copy that is ready to run, or an error if it can't take the problem."""
+def prepared(algorithm: Any, problem: Problem, seed: int, budget: int) -> Any:
+    """A copy of an algorithm, set up for one run of ``budget`` evaluations."""
     algorithm = copy.deepcopy(algorithm)
+    # RVEA plans by its termination, and divides by the generations that follow the first.
+    planned = max(budget, (getattr(algorithm, "pop_size", None) or 0) + 1)
     try:
-        algorithm.setup(_problem_for(algorithm, problem), seed=seed, termination=NoTermination())
+        algorithm.setup(
+            _problem_for(algorithm, problem),
+            seed=seed,
+            termination=MaximumFunctionCallTermination(planned),
+        )
     except Exception as error:
         name = type(algorithm).__name__
         raise InputError(f"pymoo's {name} can't take {problem.name}: {error}") from None
@@ -108,31 +115,70 @@ def prepared(algorithm: Any, problem: Problem, seed: int) -> Any:
 
 
 def steps(algorithm: Any, meter: Meter) -> Iterator[list[Score]]:
-    """After each generation, the designs that pymoo would give as its result."""
-    titles, target = meter.problem.internals.encoding.titles, algorithm.problem
-    while not meter.spent and (asked := algorithm.ask()) is not None:
-        members = asked if isinstance(asked, Population) else Population.create(asked)
+    """Run until the budget is spent. After each generation, yield what pymoo would return."""
+    evaluator = algorithm.evaluator = _MeteredEvaluator(meter)
+    while not meter.spent:
+        evaluator.scored.clear()
+        try:
+            asked = algorithm.ask()
+            if asked is not None and (isinstance(asked, Individual) or len(asked)):
+                evaluator.eval(algorithm.problem, asked, skip_already_evaluated=False)
+                algorithm.tell(infills=asked)
+            elif asked is None and not algorithm.termination.force_termination:
+                algorithm.tell()  # such as DNSGA2, which calls the evaluator itself
+        except _BudgetSpent:  # not every algorithm can be told of part of a generation
+            yield _scores([*(() if algorithm.opt is None else algorithm.opt), *evaluator.scored])
+            return
+        if not evaluator.scored:
+            _check_early_end(algorithm, meter)
+            return
+        yield _scores(algorithm.opt)
+
+
+def _check_early_end(algorithm: Any, meter: Meter) -> None:
+    """Refuse a run that ends within its budget, unless it has run out of discrete designs."""
+    encoding = meter.problem.internals.encoding
+    is_discrete = len(encoding.integers) + len(encoding.choices) == encoding.width
+    if not (is_discrete and algorithm.termination.force_termination):
+        raise InputError(
+            f"pymoo's {type(algorithm).__name__} proposed no more designs after "
+            f"{meter.evaluations:,} evaluations, so it can't be compared at the study's budget"
+        )
+
+
+class _BudgetSpent(Exception):
+    """The budget has ended in the middle of a generation."""
+
+
+class _MeteredEvaluator(Evaluator):  # type: ignore[misc]
+    """Takes the place of pymoo's evaluator, so that every evaluation goes through the meter."""
+
+    def __init__(self, meter: Meter) -> None:
+        super().__init__()
+        self._meter = meter
+        self.scored: list[Any] = []
+        """The individuals that were given a score in the present generation."""
+
+    def _eval(self, problem: Any, members: Any, *_: Any, **__: Any) -> None:
+        titles = self._meter.problem.internals.encoding.titles
         rows = [[m.X[t] for t in titles] if isinstance(m.X, dict) else m.X for m in members]
-        scores = meter(np.array(rows, float).reshape(len(rows), len(titles)))
-        done = len(scores)
+        scores = self._meter(np.array(rows, float).reshape(len(rows), len(titles)))
         for member, score in zip(members, scores):
-            costs = score.costs if score and score.costs else [_WORST] * target.n_obj
-            excesses = score.excesses if score else [_WORST] * target.n_ieq_constr
+            costs = score.costs if score and score.costs else [_WORST] * problem.n_obj
+            excesses = score.excesses if score else [_WORST] * problem.n_ieq_constr
             member.F, member.G = np.clip(costs, -_WORST, _WORST), np.array(excesses, float)
             member.evaluated.update(("F", "G", "H"))
             member.set("score", _Held(score))
-        algorithm.evaluator.n_eval += done
-        if done < len(members):  # not every algorithm can be told of part of a generation
-            yield _scores([*(() if algorithm.opt is None else algorithm.opt), *members[:done]])
-        elif not done:
-            return
-        else:
-            algorithm.tell(infills=asked)
-            yield _scores(algorithm.opt)
+            self.scored.append(member)
+        if len(scores) < len(members):
+            raise _BudgetSpent
+
+    def __deepcopy__(self, memo: object) -> "_MeteredEvaluator":
+        return self  # with save_history, pymoo copies the whole algorithm at each generation
 
 
 class _Held:
-    """Keeps pymoo from copying a score, or from taking it for an array."""
+    """A wrapper that keeps pymoo from copying a score, or from taking it for an array."""
 
     def __init__(self, score: Score | None) -> None:
         self.score = score
