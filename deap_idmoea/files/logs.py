@@ -1,38 +1,56 @@
 """Tables that list every evaluation, failed and infeasible ones too: Optuna's, and our export."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
+from ..errors import InputError, notify
+from .cells import is_numeric
 from .tables import Row, Table
 
 NO_VALUE = "", "-", "na", "n/a", "#n/a", "none", "null"
-_NO = *NO_VALUE, "0", "false", "no"
+"""The ways to leave a cell without a value, in lower case."""
+_NO = (
+    *(*NO_VALUE, "nan", "false", "no", "n", "infeasible"),
+    *("falsch", "faux", "falso", "onwaar", "falskt", "ложь"),  # FALSE in other spreadsheets
+)
+"""The words for "no" in a column such as ``feasible`` or ``failure``, in lower case."""
+_YES = (
+    *("true", "yes", "y", "feasible", "ok"),
+    *("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "sant", "истина"),
+)
+"""The words for "yes" in a column such as ``feasible``, in lower case."""
+_ZERO = re.compile(r"[+-]?0+([.,]0*)?(e[+-]?\d+)?", re.IGNORECASE)
 _CONSTRAINTS = "system_attrs_constraints"
+"""The start of the titles under which Optuna lists a trial's constraints."""
 
 
 def is_optunas(table: Table) -> bool:
-    """Whether it is a study's ``trials_dataframe``."""
+    """Whether a table is the ``trials_dataframe`` of an Optuna study."""
     return {"number", "state"} <= set(table.header or ())
 
 
 def is_export(table: Table) -> bool:
-    """Whether it is an exported journal."""
+    """Whether a table is a journal that ``export_journal`` wrote."""
     return all(own_column(table, name) is not None for name in ("evaluation", "failure", "seconds"))
 
 
 def is_log(table: Table) -> bool:
-    """Whether it is either."""
+    """Whether a table lists every evaluation of a run: Optuna's trials, or an exported journal."""
     return is_optunas(table) or is_export(table)
 
 
 def own_column(table: Table, name: str) -> int | None:
-    """One that an export adds. Its title is marked where an output has the same name."""
+    """The index of a column that ``export_journal`` adds, such as ``seconds``, or None.
+
+    If the problem has an output of that name too, the added one is titled ``seconds (journal)``.
+    """
     marked = table.column(f"{name} (journal)")
     return table.column(name) if marked is None else marked
 
 
 def finished(table: Table) -> Table:
-    """Without Optuna's trials that were pruned or are under way, or that lack a variable."""
+    """A table without those of Optuna's trials that were pruned, are running or lack a variable."""
     if not is_optunas(table):
         return table
     header = table.header or []
@@ -53,23 +71,54 @@ def cause_in(table: Table, row: Row, failure: int | None) -> str | None:
     """Why a row's evaluation failed, if it did. ``failure`` is the column of causes, if any."""
     if is_optunas(table):
         return None if row.cells[(table.header or []).index("state")] == "COMPLETE" else "failed"
-    return None if failure is None or row.cells[failure].casefold() in _NO else row.cells[failure]
+    return None if failure is None or _says_no(row.cells[failure]) else row.cells[failure]
 
 
 def feasible_rows(table: Table, feasible: int | None) -> list[Row]:
-    """Those that did not fail, that Optuna's constraints allow, and that the column allows."""
+    """The rows that did not fail, and that break none of Optuna's constraints.
+
+    ``feasible`` is the index of a column of yes and no, if there is one. It must not say no.
+    """
     failure = own_column(table, "failure") if is_export(table) else None
     limits = [i for i, title in enumerate(table.header or ()) if title.startswith(_CONSTRAINTS)]
+    rows = [row for row in table.rows if cause_in(table, row, failure) is None]
+    if feasible is not None:
+        rows = [row for row in rows if not _says_no(row.cells[feasible])]
+        for row in rows:
+            if (cell := row.cells[feasible]).casefold() not in _YES and not is_numeric(cell):
+                notify(f"{table.place(row, feasible)}: {cell!r} was taken to mean yes.")
+                break
     return [
         row
-        for row in table.rows
-        if cause_in(table, row, failure) is None
-        if feasible is None or row.cells[feasible].casefold() not in _NO
-        if not any(_is_broken(row.cells[i]) for i in limits)
+        for row in rows
+        if not any(value > 0 for i in limits for value in _constraint_values(table, row, i))
     ]
 
 
-def _is_broken(cell: str) -> bool:
-    """Optuna has a value in a cell, or before version 5 a list of them."""
-    cell = re.sub(r"\w*float\d+", "", cell)
-    return any(float(x) > 0 for x in re.findall(r"-?(?:inf|\d+\.?\d*(?:e[+-]?\d+)?)", cell))
+def _says_no(cell: str) -> bool:
+    return cell.casefold() in _NO or bool(_ZERO.fullmatch(cell))
+
+
+def _constraint_values(table: Table, row: Row, column: int) -> Iterator[float]:
+    """The values in a cell of Optuna's constraints: one number, or before Optuna 5 a list.
+
+    A spreadsheet may respell a lone number, but leaves a list as Python printed it, such as
+    ``(np.float64(-0.5), 1e-05)``.
+    """
+    cell = row.cells[column]
+    if not cell.endswith((")", "]")):
+        if cell.casefold() not in NO_VALUE:
+            yield table.number(row, column)
+        return
+    if re.search(r"\d,\d", cell) and "." not in cell:
+        raise InputError(
+            f"{table.place(row, column)}: the commas in {cell!r} are ambiguous; write numbers "
+            "with a decimal point"
+        )
+    for entry in re.sub(r"dtype=\w+|[\w.]*\(|[)\[\]]", " ", cell).replace(",", " ").split():
+        try:
+            yield float(entry)
+        except ValueError:
+            raise InputError(
+                f"{table.place(row, column)}: {cell!r} is not a list of numbers"
+            ) from None

@@ -1,36 +1,36 @@
-"""A user's table as text, whether it is packed, a workbook, a study's run or in some encoding."""
+"""Opening a user's table: text in any encoding, a packed file, a workbook or a study's run."""
 
 import bz2
 import codecs
-import csv
 import gzip
 import io
 import lzma
 import os
 import re
-import warnings
-import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, notify
+from .cells import cleaned
+from .faults import cannot_read
+from .headers import row_with
 from .titles import column_titles
 from .values import dumps
 from .versions import read_json, stamp
+from .workbooks import sheet_in, unpacked_size
 
 SIZE_LIMIT = 64 * 2**20
-"""In bytes, after unpacking: over a million two-objective points."""
+"""The most bytes in a table after unpacking: enough for a million points of two objectives."""
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-"}
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -38,18 +38,27 @@ _PACKINGS: dict[bytes, Callable[..., Any]] = {
 }
 
 
-def text_in(path: Path, names: Sequence[str]) -> str:
-    """Of a workbook's sheets, the first that has all of ``names``, or else the first."""
+def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
+    """A table's text, or its rows of cells if the file keeps cells apart, as a workbook does.
+
+    ``names`` are the titles by which a workbook's sheet is chosen.
+    """
     data = _unpacked(path)
     if data.startswith(b"PK\x03\x04"):
-        text = _as_csv(_sheet(path, data, names))
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or locked workbook: save it as .xlsx or CSV")
-    elif is_study_run(path):
-        text = _as_csv(_study_run(path))
-    else:
-        text = _decoded(path, data)
-    return text.translate(_INVISIBLE).replace("\r\n", "\n").replace("\r", "\n")
+        _check_size(path, unpacked_size(data))
+        rows = sheet_in(path, data, names)
+        # A spreadsheet puts whole lines in its first column if it misses their separator.
+        if row_with(names, rows) is None and not any(any(row[1:]) for row in rows):
+            return "\n".join("".join(row) for row in rows)
+        return rows
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an .xls workbook, or has a password: save it as CSV, or as .xlsx without "
+            "a password"
+        )
+    if is_study_run(path):
+        return [["" if cell is None else str(cell) for cell in row] for row in _study_run(path)]
+    return cleaned(_decoded(path, data))
 
 
 def _unpacked(path: Path) -> bytes:
@@ -58,7 +67,7 @@ def _unpacked(path: Path) -> bytes:
             _check_size(path, os.fstat(stream.fileno()).st_size)
             data = stream.read(SIZE_LIMIT + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+        raise cannot_read(path, error) from None
     for mark, unpack in _PACKINGS.items():
         if data.startswith(mark):
             try:
@@ -77,7 +86,7 @@ def _check_size(path: Path, size: int) -> None:
 
 
 def _decoded(path: Path, data: bytes) -> str:
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
     if not encodings and 4 * data[:200].count(0) > len(data[:200]):
         odd = data[1:200:2].count(0) > data[0:200:2].count(0)
         encodings = ["utf-16-le" if odd else "utf-16-be"]
@@ -97,35 +106,8 @@ def _decoded(path: Path, data: bytes) -> str:
     raise InputError(f"{path} is not text in a known encoding: save it as CSV in UTF-8")
 
 
-def _sheet(path: Path, data: bytes, names: Sequence[str]) -> list[Any]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _check_size(path, sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it skips
-            book, sheets = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True), {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-                rows = list(sheet.values)
-                if any(cell is not None for row in rows for cell in row):
-                    sheets[sheet.title] = rows
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets its parsers' own errors through
-        raise InputError(
-            f"{path} is an archive, but no readable .xlsx workbook ({error}): save it as CSV"
-        ) from None
-    tops = {title: str(rows[:100]).casefold() for title, rows in sheets.items()}
-    fitting = [title for title, top in tops.items() if all(n.casefold() in top for n in names)]
-    title = next(iter(fitting or sheets), None)
-    if len(fitting or sheets) > 1:
-        notify(f"Of the sheets in {path}, only {title!r} was read.")
-    return sheets.get(title, [])
-
-
 def is_study_run(path: Path) -> bool:
-    """Whether a file is one of those under a study's ``runs``."""
+    """Whether a file is the record of one run of a study, such as ``runs/beam/nsga2/1.json``."""
     if path.suffix != ".json" or not path.is_file():
         return False
     with path.open("rb") as stream:
@@ -141,6 +123,7 @@ def study_of(path: Path) -> dict[str, Any]:
 
 
 def _study_run(path: Path) -> Iterable[Sequence[Any]]:
+    """The front of a study's run: a header, and then each design's variables and objectives."""
     run = read_json(path, "run")
     if "error" in run:
         raise InputError(f"{path} is a run that failed, and has no front")
@@ -155,9 +138,3 @@ def _study_run(path: Path) -> Iterable[Sequence[Any]]:
     for design, objectives in zip(run["variables"], run["front"]):
         values = [design[n] if entry is None else design[n][entry] for n, entry in variables]
         yield [*values, *objectives]
-
-
-def _as_csv(rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()

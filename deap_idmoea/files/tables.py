@@ -1,120 +1,168 @@
 """The one reader of users' tables, as people and spreadsheets really save them."""
 
-import csv
-import io
 import os
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from ..errors import InputError, notify
-from .atomic import without_guard
-from .numbers import PREFIXES, number_in
-from .opening import text_in
-from .titles import folded, meaning_of, same_unit
+from .cells import (
+    NUMBER,
+    PREFIXED_NUMBER,
+    SEPARATORS,
+    Formula,
+    likely_delimiter,
+    rows_and_comments,
+    split_text,
+)
+from .cells import Row as Row
+from .headers import TOP_ROWS, Layout, find_layout, row_with
+from .numbers import number_in
+from .opening import contents_of
+from .titles import folded, meaning_of
+from .units import same_unit, unit_in
 
-_NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_PREFIXED = re.compile(rf"([+-]?(?:\d+\.?\d*|\.\d+)) ?({'|'.join(PREFIXES)}|M)")
 _TOTALS = "total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median"
-
-
-class Row(NamedTuple):
-    """A row's line in the file, its block (empty lines separate blocks), and its cells."""
-
-    line: int
-    block: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a file, with its header where it has one. ``delimiter`` is "" for spaces."""
+    """A user's table, with its cells still as text.
+
+    Attributes:
+        path: The file, for messages.
+        delimiter: The separator of cells: "" for spaces, and "," for a workbook.
+        header: The columns' titles, or None if the table has none.
+        rows: The rows of data, all of one length.
+        units: The problem's units, by the name of a variable or an output.
+        row_of_units: Each column's unit from a row under the header; empty without such a row.
+    """
 
     path: Path
     delimiter: str
     header: list[str] | None
     rows: list[Row]
     units: Mapping[str, str]
-    """Those that the reader expects, by name."""
+    row_of_units: Sequence[str] = ()
 
     def column(self, name: str) -> int | None:
-        """Where the column of this name is: spelt exactly, or in other case, or with more to it."""
+        """The index of the column for a name, or None if there is none.
+
+        An exact title is preferred. ``Width``, ``width (mm)`` and ``params_width`` also match
+        ``width``.
+
+        Raises:
+            InputError: If two columns match, if the column's unit is not the problem's, or if
+                it has a formula without a value.
+        """
+        column = self._find(name)
+        if column is None or self.header is None:
+            return None
+        title, expected = self.header[column], self._expected_unit(name)
+        in_title = "" if folded(title) == folded(name) else meaning_of(title)[1]
+        for unit in (in_title, *self.row_of_units[column : column + 1]):
+            if not same_unit(unit, expected):
+                raise InputError(
+                    f"{self.path} has the column {title!r} in {unit}, but the problem has {name} "
+                    f"in {expected}: convert the column, and give its unit as {expected}"
+                )
+        if column in self._first_formulas:
+            raise self._formula_error(self._first_formulas[column], column)
+        return column
+
+    def _find(self, name: str) -> int | None:
         header = self.header or []
-        meant = [meaning_of(title) for title in header]
+        meant = [meaning_of(title)[0] for title in header]
         matches = (
             [i for i, title in enumerate(header) if title == name]
             or [i for i, title in enumerate(header) if folded(title) == folded(name)]
-            or [i for i, (bare, _) in enumerate(meant) if bare == name]
-            or [i for i, (bare, _) in enumerate(meant) if folded(bare) == folded(name)]
+            or [i for i, bare in enumerate(meant) if bare == name]
+            or [i for i, bare in enumerate(meant) if folded(bare) == folded(name)]
         )
         if len(matches) > 1:
             raise InputError(f"{self.path} has {len(matches)} columns named {name!r}: keep one")
-        unit = self.units.get(name) or self.units.get(name.partition("[")[0], "")
-        if (
-            matches
-            and folded(header[matches[0]]) != folded(name)
-            and not same_unit(meant[matches[0]][1], unit)
-        ):
-            raise InputError(
-                f"{self.path} has the column {header[matches[0]]!r}, but the problem has {name} "
-                f"in {unit}: convert it"
-            )
         return matches[0] if matches else None
+
+    def _expected_unit(self, name: str) -> str:
+        name = name.removesuffix(" (output)")
+        return self.units.get(name) or self.units.get(name.partition("[")[0], "")
 
     def is_text(self, column: int) -> bool:
         """Whether a column has words, and no digit at all."""
         cells = "".join(row.cells[column] for row in self.rows)
-        return bool(cells) and not re.search(r"\d|nan|inf", cells, re.IGNORECASE)
+        has_numbers = column in self._first_formulas or re.search(r"(?i)\d|nan|inf", cells)
+        return bool(cells) and not has_numbers
 
     def place(self, row: Row, column: int) -> str:
-        """A cell's position in words."""
+        """A cell's position for a message, such as ``lab.csv, row 4, column 'mass'``."""
         title = repr(self.header[column]) if self.header else column + 1
         return f"{self.path}, row {row.line}, column {title}"
 
     def number(self, row: Row, column: int) -> float:
         """A cell as a number, or an error that says which cell is not one, and why."""
-        cell = row.cells[column]
-        text = cell
+        text = cell = row.cells[column]
+        if isinstance(cell, Formula):
+            raise self._formula_error(row, column)
         if self._decimal_commas:
-            if "." in cell and _NUMBER.fullmatch(_without_prefix(cell)):
+            if "." in cell and NUMBER.fullmatch(_without_prefix(cell)):
                 raise InputError(
                     f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
                     "commas; use one decimal mark, and no thousands separators"
                 )
             text = cell.replace(",", ".")
-        elif "," in cell and _NUMBER.fullmatch(cell):
+        elif "," in cell and NUMBER.fullmatch(cell):
             raise InputError(
                 f"{self.place(row, column)}: the comma in {cell!r} is ambiguous; "
                 "write numbers with a decimal point and no thousands separators"
             )
-        if prefixed := _PREFIXED.fullmatch(text):
+        if prefixed := PREFIXED_NUMBER.fullmatch(text):
             return self._with_prefix(row, column, *prefixed.groups())
         try:
-            return float(text if _NUMBER.fullmatch(text) else "")
+            return float(text if NUMBER.fullmatch(text) else "")
         except ValueError:
             fault = f"{cell!r} is not a number" if cell else "the cell is empty"
             raise InputError(f"{self.place(row, column)}: {fault}") from None
 
     def _with_prefix(self, row: Row, column: int, digits: str, prefix: str) -> float:
+        """A number such as ``3.3p``, unless the letter could be the column's unit: ``2m``."""
         name, unit = meaning_of(self.header[column]) if self.header else ("", "")
+        spellings = {folded(name), folded(name.removesuffix(" (output)").partition("[")[0])}
+        units = [unit, *self.row_of_units[column : column + 1]]
+        units += [each for known, each in self.units.items() if folded(known) in spellings]
         number = number_in(digits + prefix)
-        if number is None or prefix in (unit, self.units.get(name.partition("[")[0])):
+        if number is None or prefix in units:
             doubt = "mega or milli" if number is None else "a prefix or the unit"
             raise InputError(
                 f"{self.place(row, column)}: the {prefix} in {row.cells[column]!r} may be {doubt}; "
-                "write the number out"
+                "write the number without it, as in 2e-3 or 2e6"
             )
         return number
+
+    def _formula_error(self, row: Row, column: int) -> InputError:
+        return InputError(
+            f"{self.place(row, column)}: the formula {row.cells[column]} has no stored value; "
+            "recalculate and save the workbook in a spreadsheet program, or put values in place "
+            "of its formulas"
+        )
+
+    @cached_property
+    def _first_formulas(self) -> dict[int, Row]:
+        """For each column that has formulas without values, the row of the first."""
+        return {
+            column: row
+            for row in reversed(self.rows)
+            if Formula in map(type, row.cells)
+            for column, cell in enumerate(row.cells)
+            if isinstance(cell, Formula)
+        }
 
     @cached_property
     def _decimal_commas(self) -> bool:
         cells = [_without_prefix(c) for row in self.rows for c in row.cells if "," in c]
-        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+        numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
         numbers = [cell for cell in numbers if cell.count(",") == 1 and "." not in cell]
         if not all(map(_MAYBE_THOUSANDS.fullmatch, numbers)):
             return True
@@ -123,28 +171,76 @@ class Table:
 
 
 def _without_prefix(cell: str) -> str:
-    match = _PREFIXED.fullmatch(cell.replace(",", "."))
+    match = PREFIXED_NUMBER.fullmatch(cell.replace(",", "."))
     return cell[: match.end(1)] if match else cell
 
 
 def read_table(
     path: str | os.PathLike[str], names: Sequence[str] = (), units: Mapping[str, str] | None = None
 ) -> Table:
-    """Read a table whose cells are separated by commas, semicolons, tabs, bars or spaces.
+    """Read a workbook, or text with commas, semicolons, tabs, bars or spaces between its cells.
 
-    The header is the first row that holds all of ``names``; failing that, the row of text that
-    is just above the numbers. Titles above it, comments (``#``), empty rows and a last row of
-    totals are passed over.
+    The header is the first row that holds all of ``names``. Failing that, it is a comment (``#``)
+    with some of them, or the row of text just above the numbers. A row of units may follow it.
+    :meth:`Table.column` checks those against ``units``, which are the problem's. Titles above
+    the header, other comments, empty rows and last rows of totals are passed over.
     """
-    path = Path(path)
-    text = text_in(path, names)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    delimiter = declared[1] if declared else _delimiter(text)
-    rows = _split(path, text, delimiter)[1 if declared else 0 :]
+    path, units = Path(path), units or {}
+    contents = contents_of(path, names)
+    if isinstance(contents, str):
+        declared = re.match(r'"?sep=(.)"?\n', contents, re.IGNORECASE)
+        delimiter = declared[1] if declared else _delimiter_for(path, contents, names)
+        text = contents[declared.end() - 1 :] if declared else contents
+        rows, comments = rows_and_comments(split_text(path, text, delimiter), delimiter)
+    else:
+        delimiter = ","
+        rows, comments = rows_and_comments(enumerate(contents, 1), delimiter)
     if not rows:
         raise InputError(f"{path} is empty")
-    start, header = _find_header(rows, names)
-    body = [row for row in rows[start:] if row.cells != header]  # joined files repeat the header
+    layout = find_layout(path, rows, comments, delimiter, names, set(units.values()))
+    if not delimiter:
+        _check_alignment(path, layout, units)
+    table = _rectangular(path, delimiter, layout, units)
+    _drop_totals(table, names)
+    return table
+
+
+def _delimiter_for(path: Path, text: str, names: Sequence[str]) -> str:
+    """The likely separator, unless only another one gives a header with all of ``names``."""
+    likely = likely_delimiter(text)
+    top = "\n".join(text.split("\n", TOP_ROWS)[:TOP_ROWS])
+    for delimiter in (likely, *SEPARATORS) if names else ():
+        rows = [
+            row.cells for row in rows_and_comments(split_text(path, top, delimiter), delimiter)[0]
+        ]
+        at = row_with(names, rows)
+        if at is not None and (delimiter == likely or len(rows[at]) in map(len, rows[at + 1 :])):
+            return delimiter
+    return likely
+
+
+def _check_alignment(path: Path, layout: Layout, units: Mapping[str, str]) -> None:
+    """Between spaces a cell can't be empty, so a short row leaves open which column it skips."""
+    header, row_of_units, data = layout
+    if header and row_of_units and units and len(row_of_units.cells) != len(header):
+        raise InputError(
+            f"{path}, row {row_of_units.line} has {len(row_of_units.cells)} units for "
+            f"{len(header)} columns: give each column one word, or - if it has no unit"
+        )
+    if header and data and len(header) > (widest := max(len(row.cells) for row in data)):
+        notify(
+            f"{path} has {len(header)} titles, but at most {widest} cells in a row. They were "
+            f"matched from the left, which leaves {header[-1]!r} empty."
+        )
+
+
+def _rectangular(path: Path, delimiter: str, layout: Layout, units: Mapping[str, str]) -> Table:
+    """A table whose short rows are filled with empty cells, and that has no empty column."""
+    header, row_of_units, data = layout
+    stated = row_of_units.cells if row_of_units else []
+    # Files that were joined end to end repeat their header and their units.
+    repeats = [header if delimiter else " ".join(header or ()).split(), stated]
+    body = [row for row in data if row.cells not in repeats]
     width = len(header or body[0].cells)
     for row in body:
         if len(row.cells) > width or (len(row.cells) < width and not header):
@@ -157,14 +253,17 @@ def read_table(
     if len(used) < width:
         header = header and [header[i] for i in used]
         body = [row._replace(cells=[row.cells[i] for i in used]) for row in body]
-    table = Table(path, delimiter, header, body, units or {})
-    _drop_totals(table, names)
-    return table
+    stated = [unit_in(stated[i]) for i in used if i < len(stated)]
+    return Table(path, delimiter, header, body, units, stated)
 
 
 def _drop_totals(table: Table, names: Sequence[str]) -> None:
-    """The word must stand once, at the table's foot, and not where it could be an option."""
-    wanted, rows = set(map(table.column, names)), table.rows
+    """Remove the last rows if a word such as "Total" or "Mean" labels them.
+
+    The word does not count in a column of ``names``, where it may be a variable's option, nor
+    if an earlier row has it too.
+    """
+    wanted, rows = set(map(table._find, names)), table.rows
     while len(rows) > 1 and (
         labels := [
             cell
@@ -174,103 +273,3 @@ def _drop_totals(table: Table, names: Sequence[str]) -> None:
         ]
     ):
         notify(f"{table.path}, row {rows.pop().line} reads {labels[0]!r}, and was left out.")
-
-
-def _delimiter(text: str) -> str:
-    """The separator that most of the last lines have, where titles can't mislead."""
-    lines = [line.strip(" ") for line in text[-65536:].split("\n") if not line.startswith("#")]
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if line.strip()][-50:]
-    if all(re.fullmatch(r"\s*[^\s,;|]+(\s+[^\s,;|]+)+\s*", line) for line in lines) and any(
-        " " in line and all(map(_NUMBER.fullmatch, line.split())) for line in lines
-    ):
-        return ""  # numbers between a mix of spaces and tabs
-    counts = Counter(mark for line in lines for mark in ";\t|," if mark in line)
-    for mark in ";\t|,":
-        if 2 * counts[mark] > len(lines):
-            spaced = [line.split() for line in lines]
-            if mark == "," and all(
-                len(cells) > 1 and all(re.fullmatch(r"[+-]?\d+(,\d+)?", c) for c in cells)
-                for cells in spaced
-            ):
-                return ""  # decimal commas between spaces
-            return mark
-    return ""
-
-
-def _split(path: Path, text: str, delimiter: str) -> list[Row]:
-    rows, block = [], 0
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter or ",", skipinitialspace=True)
-    records = (
-        ((reader.line_num, cells) for cells in reader)
-        if delimiter
-        else enumerate(map(str.split, text.split("\n")), 1)
-    )
-    try:
-        for line, cells in records:
-            cells = [without_guard(cell.strip()) for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if not cells or _is_comment(cells, delimiter):
-                block += 1
-            else:
-                rows.append(Row(line, block, cells))
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}; check its quotes") from None
-    return _without_remarks(rows)
-
-
-def _without_remarks(rows: list[Row]) -> list[Row]:
-    """A comment may hold separators. Only directly above data could it be a header instead."""
-    kept: list[Row] = []
-    for row in reversed(rows):
-        marked = row.cells[0].partition(" ")[0] == "#"
-        if not marked or (kept and kept[-1].block == row.block and kept[-1].cells[0][:1] != "#"):
-            kept.append(row)
-        elif any(map(_NUMBER.fullmatch, row.cells[1:])) and not any(
-            c[-1:] in ":=" for c in row.cells
-        ):
-            kept.append(row)  # such as "# 8 bolt,3.5"
-    return kept[::-1]
-
-
-def _is_comment(cells: list[str], delimiter: str) -> bool:
-    """In a delimited file, "#8 bolt,3.5" is data."""
-    return cells[0].startswith("#") and (not delimiter or len(cells) == 1)
-
-
-def _is_units(cells: list[str], above: list[str], width: int) -> bool:
-    """Whether a row under a full row of text reads like "-, (kg), [mm]"."""
-    blank_or_bracketed = any(re.fullmatch(r"-*|[(\[].*[)\]]", cell) for cell in cells)
-    return len(above) == width and (blank_or_bracketed or len(cells) < width)
-
-
-def _find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, list[str] | None]:
-    """Where the data begin, and the header above them."""
-    top = rows[:100]
-    if names:
-        wanted = set(map(folded, names))
-        shared = [
-            len(wanted & {folded(each) for c in row.cells for each in (c, meaning_of(c)[0])})
-            for row in top
-        ]
-        if max(shared) == len(wanted):
-            at = shared.index(len(wanted))
-            return at + 1, top[at].cells
-    width = Counter(len(row.cells) for row in reversed(rows[-100:])).most_common(1)[0][0]
-    for at, row in enumerate(top):
-        numbers = sum(bool(_NUMBER.fullmatch(c) or _PREFIXED.fullmatch(c)) for c in row.cells)
-        filled = sum(map(bool, row.cells))
-        if numbers == filled > 1 or (len(row.cells) == width and numbers >= min(2, width)):
-            above = top[at - 1].cells if at else []
-            texts = not any(map(_NUMBER.fullmatch, above))
-            if at > 1 and texts and _is_units(above, top[at - 2].cells, width):
-                return at, top[at - 2].cells
-            if above and texts and len(above) >= len(row.cells):
-                return at, above
-            if not texts and len(above) == width:  # a first row with a slip in it is still data
-                return at - 1, top[at - 2].cells if at > 1 and len(
-                    top[at - 2].cells
-                ) == width else None
-            return at, None
-    at = next((i for i, row in enumerate(top) if len(row.cells) >= width), 0)
-    return at + 1, top[at].cells

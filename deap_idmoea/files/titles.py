@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _WITH_UNIT = re.compile(r"(.+?) ?[(\[](?!(?:\d+|output|journal)[)\]])(.*)[)\]]")
-_OPTUNAS = re.compile(r"(?:params|values|user_attrs)_(.+)")
+_OPTUNA_TITLE = re.compile(r"(?:params|values|user_attrs)_(.+)")
 
 
 def folded(name: str) -> str:
@@ -14,27 +14,18 @@ def folded(name: str) -> str:
 
 
 def column_titles(variables: Iterable[str], outputs: Iterable[str]) -> list[str]:
-    """The header of a table of designs."""
+    """The header of a table of designs. An output named like a variable gets "(output)"."""
     names = list(variables)
     return names + [f"{name} (output)" if name in names else name for name in outputs]
 
 
 def meaning_of(title: str) -> tuple[str, str]:
-    """The name and the unit in a title as we print it, or as Optuna writes it.
+    """The name and the unit in a column's title, as we, Optuna or ``numpy.savetxt`` write it.
 
     >>> [meaning_of(title) for title in ("ugf (Hz), maximised", "params_x", "area[0] [mm]")]
     [('ugf', 'Hz'), ('x', ''), ('area[0]', 'mm')]
     """
-    title = title.removesuffix(", maximised")
+    title = title.removesuffix(", maximised").removeprefix("#").lstrip()
     if match := _WITH_UNIT.fullmatch(title):
         return match[1], match[2].strip()
-    return (match[1] if (match := _OPTUNAS.fullmatch(title)) else title), ""
-
-
-def same_unit(first: str, second: str) -> bool:
-    """Whether two spellings are of one unit, or one of them says nothing. Case counts: mW, MW."""
-    spellings = {
-        re.sub("[Oo]hms?", "Ω", unicodedata.normalize("NFKC", unit)).replace("μ", "u").strip("- ")
-        for unit in (first, second)
-    }
-    return len(spellings - {""}) <= 1
+    return (match[1] if (match := _OPTUNA_TITLE.fullmatch(title)) else title), ""

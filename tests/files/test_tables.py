@@ -101,3 +101,29 @@ def test_an_interrupted_write_leaves_the_old_file_and_no_litter():
 )
 def test_values_survive_json(value):
     assert repr(loads(dumps(value))) == repr(value)
+
+
+@pytest.mark.parametrize(
+    ("saved", "advice", "mended"),
+    [
+        ("mass,höhe,höhe\n1.5,2,2\n", "keep one", "mass,höhe\n1.5,2\n"),
+        ("mass;höhe\n1,5;2.0\n", "use one decimal mark", "mass;höhe\n1,5;2,0\n"),
+        ('mass,höhe\n"1,500",2\n', "with a decimal point", "mass,höhe\n1.500,2\n"),
+        ("mass,höhe\n1,5,2\n3,4\n", "a decimal comma", "mass,höhe\n1.5,2\n"),
+        ("mass,höhe\n1500M,2\n", "write the number without it", "mass,höhe\n1500e-3,2\n"),
+        (b"mass,h\x81he\n1.5,2\n", "save it as CSV in UTF-8", "mass,höhe\n1.5,2\n"),
+        ('mass,höhe\n"1.5,2' + "\n1,2" * 2**16, "check its quotes", 'mass,höhe\n"1.5",2\n'),
+    ],
+    ids=range(7),
+)
+def test_following_the_advice_makes_a_table_readable(saved, advice, mended):
+    with pytest.raises(InputError, match=advice):
+        numbers(saved)
+    assert numbers(mended) == [[1.5, 2]]
+
+
+def test_a_garbled_title_is_right_once_saved_as_utf_8(capsys):
+    for encoding, is_right in (("cp1251", False), ("utf-8", True)):
+        Path("t.csv").write_text("вес,a\n1,2\n", encoding=encoding)
+        assert (read_table("t.csv").header == ["вес", "a"]) == is_right
+        assert ("save the file as UTF-8" in capsys.readouterr().err) != is_right
