@@ -3,12 +3,20 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, notify
-from .cells import NUMBER, Row, is_numeric
+from .cells import (
+    NUMBER,
+    SEPARATORS,
+    Row,
+    is_numeric,
+    likely_delimiter,
+    rows_and_comments,
+    split_text,
+)
 from .titles import folded, meaning_of
 from .units import holds_units, is_common_unit, is_unit_or_dash
 
@@ -65,6 +73,35 @@ def find_layout(
         return Layout(header, below[0], below[1:])
     units = _units_in_comment(comments, rows[at].line, below, delimiter, expected_units)
     return Layout(header, units, below)
+
+
+def delimiter_for(path: Path, text: str, names: Sequence[str]) -> str:
+    """The likely separator, unless only another one gives a header with all of ``names``."""
+    likely = likely_delimiter(text)
+    top = "\n".join(text.split("\n", TOP_ROWS)[:TOP_ROWS])
+    for delimiter in (likely, *SEPARATORS) if names else ():
+        rows = [
+            row.cells for row in rows_and_comments(split_text(path, top, delimiter), delimiter)[0]
+        ]
+        at = row_with(names, rows)
+        if at is not None and (delimiter == likely or len(rows[at]) in map(len, rows[at + 1 :])):
+            return delimiter
+    return likely
+
+
+def check_alignment(path: Path, layout: Layout, units: Mapping[str, str]) -> None:
+    """Between spaces a cell can't be empty, so a short row leaves open which column it skips."""
+    header, row_of_units, data = layout
+    if header and row_of_units and units and len(row_of_units.cells) != len(header):
+        raise InputError(
+            f"{path}, row {row_of_units.line} has {len(row_of_units.cells)} units for "
+            f"{len(header)} columns: give each column one word, or - if it has no unit"
+        )
+    if header and data and len(header) > (widest := max(len(row.cells) for row in data)):
+        notify(
+            f"{path} has {len(header)} titles, but at most {widest} cells in a row. They were "
+            f"matched from the left, which leaves {header[-1]!r} empty."
+        )
 
 
 def _rejoined(words: list[str]) -> list[str]:

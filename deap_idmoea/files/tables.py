@@ -8,17 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError, notify
-from .cells import (
-    NUMBER,
-    PREFIXED_NUMBER,
-    SEPARATORS,
-    Formula,
-    likely_delimiter,
-    rows_and_comments,
-    split_text,
-)
+from .cells import NUMBER, PREFIXED_NUMBER, Formula, rows_and_comments, split_text
 from .cells import Row as Row
-from .headers import TOP_ROWS, Layout, find_layout, row_with
+from .headers import Layout, check_alignment, delimiter_for, find_layout
 from .numbers import number_in
 from .opening import contents_of
 from .titles import folded, meaning_of
@@ -189,7 +181,7 @@ def read_table(
     contents = contents_of(path, names)
     if isinstance(contents, str):
         declared = re.match(r'"?sep=(.)"?\n', contents, re.IGNORECASE)
-        delimiter = declared[1] if declared else _delimiter_for(path, contents, names)
+        delimiter = declared[1] if declared else delimiter_for(path, contents, names)
         text = contents[declared.end() - 1 :] if declared else contents
         rows, comments = rows_and_comments(split_text(path, text, delimiter), delimiter)
     else:
@@ -199,39 +191,10 @@ def read_table(
         raise InputError(f"{path} is empty")
     layout = find_layout(path, rows, comments, delimiter, names, set(units.values()))
     if not delimiter:
-        _check_alignment(path, layout, units)
+        check_alignment(path, layout, units)
     table = _rectangular(path, delimiter, layout, units)
     _drop_totals(table, names)
     return table
-
-
-def _delimiter_for(path: Path, text: str, names: Sequence[str]) -> str:
-    """The likely separator, unless only another one gives a header with all of ``names``."""
-    likely = likely_delimiter(text)
-    top = "\n".join(text.split("\n", TOP_ROWS)[:TOP_ROWS])
-    for delimiter in (likely, *SEPARATORS) if names else ():
-        rows = [
-            row.cells for row in rows_and_comments(split_text(path, top, delimiter), delimiter)[0]
-        ]
-        at = row_with(names, rows)
-        if at is not None and (delimiter == likely or len(rows[at]) in map(len, rows[at + 1 :])):
-            return delimiter
-    return likely
-
-
-def _check_alignment(path: Path, layout: Layout, units: Mapping[str, str]) -> None:
-    """Between spaces a cell can't be empty, so a short row leaves open which column it skips."""
-    header, row_of_units, data = layout
-    if header and row_of_units and units and len(row_of_units.cells) != len(header):
-        raise InputError(
-            f"{path}, row {row_of_units.line} has {len(row_of_units.cells)} units for "
-            f"{len(header)} columns: give each column one word, or - if it has no unit"
-        )
-    if header and data and len(header) > (widest := max(len(row.cells) for row in data)):
-        notify(
-            f"{path} has {len(header)} titles, but at most {widest} cells in a row. They were "
-            f"matched from the left, which leaves {header[-1]!r} empty."
-        )
 
 
 def _rectangular(path: Path, delimiter: str, layout: Layout, units: Mapping[str, str]) -> Table:
