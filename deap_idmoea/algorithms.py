@@ -23,6 +23,8 @@ from .tools.variation import Offspring, varPairs
 
 POPULATION, GENERATIONS, CXPB = 100, 1000, 0.9
 """The paper's population, cap and crossover probability."""
+EXHAUSTED = "exhausted"
+"""The ``stop_reason`` of a run that found no further design to evaluate."""
 
 
 @runtime_checkable
@@ -43,6 +45,8 @@ class StopMemory:
     by_rule: dict[int, Any] = field(default_factory=dict)
     fresh_until: int | None = None
     """The evaluations by which the search's last fresh start was to have added something."""
+    began: float = field(default_factory=time.monotonic)
+    """When the run began its own work, by ``time.monotonic``."""
 
 
 class RunState:
@@ -62,13 +66,12 @@ class RunState:
             *("gen", "nevals", "evaluations", "feasible", "nd", "restricted", "entered")
         ]
         self.stop_reason: str | None = None
-        self._began = time.monotonic()
         self.memory = StopMemory()
 
     @property
     def seconds(self) -> float:
-        """The time since the run began."""
-        return time.monotonic() - self._began
+        """The time since the run began, not counting any replay of its journal."""
+        return time.monotonic() - self.memory.began
 
     @property
     def front(self) -> list[Individual]:
@@ -100,9 +103,20 @@ class Budgeted(Protocol):
     def budget(self) -> int: ...
 
 
-def budget_of(rules: Sequence[object]) -> int | None:
-    """The most evaluations that all the rules allow."""
-    return min((rule.budget for rule in rules if isinstance(rule, Budgeted)), default=None)
+class Budget:
+    """How many evaluations a run may start: the least that any of its stop rules allows.
+
+    It limits only what is started. An evaluation that has been made is always taken.
+    """
+
+    def __init__(self, rules: Iterable[object]) -> None:
+        self.limit = min(
+            (each.budget for each in rules if isinstance(each, Budgeted)), default=None
+        )
+
+    def room(self, wanted: int, committed: int) -> int:
+        """How many ``wanted`` evaluations may start, after ``committed`` finished or open ones."""
+        return wanted if self.limit is None else max(0, min(wanted, self.limit - committed))
 
 
 def check_size(size: int, objectives: int) -> None:
@@ -139,7 +153,7 @@ def evolve(
     """
     pair = getattr(toolbox, "pair", selRestrictedPairs)
     vary = getattr(toolbox, "vary", varPairs)
-    budget = budget_of(rules)
+    budget = Budget(rules)
     restricted: list[Individual] = []
     pending: Sequence[Individual] = ()
     idle = 0  # generations in a row with nothing to evaluate, as when no child passes the check
@@ -149,8 +163,8 @@ def evolve(
         ready = (
             [ind for ind in newcomers if ind.fitness.wvalues] if len(fresh) < len(newcomers) else []
         )
-        left = len(fresh) if budget is None else max(0, budget - state.evaluations - len(pending))
-        evaluated, pending = yield Cohort(fresh[:left])
+        allowed = budget.room(len(fresh), state.evaluations + len(pending))
+        evaluated, pending = yield Cohort(fresh[:allowed])
 
         arrivals = _in_order(newcomers, ready, evaluated) if ready else evaluated
         arrivals.pending = pending
@@ -170,7 +184,7 @@ def evolve(
             prepare(newcomers, toolbox)
         idle = 0 if evaluated or pending else idle + 1
         if not (len(newcomers) or pending) or idle > GENERATIONS:
-            state.stop_reason = state.stop_reason or "exhausted"
+            state.stop_reason = state.stop_reason or EXHAUSTED
             return
 
 

@@ -4,9 +4,11 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..errors import EvaluationError, InputError, StorageError
+from ..decision.repeats import notice_of
+from ..errors import EvaluationError, InputError, StorageError, notify
 from ..files.atomic import check_writable
 from ..files.names import file_name
+from ..formulation.definition import output_names
 from ..formulation.loading import BUILT_IN, get_problem
 from ..journal.export import export_journal
 from ..journal.format import JOURNAL_NAME
@@ -14,7 +16,7 @@ from ..report.outside import read_contest
 from ..report.writing import Report, write_report
 from ..results.page.sentences import price_list
 from ..results.page.writing import PAGE_NAME, write_page
-from ..results.result import summary_of
+from ..results.result import record_of, summary_of
 from ..results.summary import INTERRUPTED, RUNNING
 from ..run import optimization
 from ..run.optimization import Interrupted
@@ -105,6 +107,8 @@ def show(options: Namespace) -> int:
     prices = price_list(summary_of(result))
     page = write_page(summary_of(result), (folder if own else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
+    if repeats := record_of(result).repeats:
+        notify(notice_of(repeats, output_names(result.problem)))
     if result.stop_reason == RUNNING:
         print_text("If it was cut off, the command that started it resumes it.")
     elif result.stop_reason != "exhausted":

@@ -8,13 +8,15 @@ from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
+from ..decision.thinning import Loss
 from ..errors import InputError, notify
+from ..evaluations.so_far import UNRECORDED, result_so_far
+from ..files.atomic import rename
 from ..formulation.definition import changes
 from ..results.loading import load_result
 from ..results.page.writing import PAGE_NAME, Prices, write_page
-from ..results.result import RESULT_FILES, Result, save_data, summary_of
+from ..results.result import RESULT_FILES, Result, record_of, save_data, summary_of
 from ..results.summary import INTERRUPTED, RUNNING
-from ..run.so_far import UNRECORDED, result_so_far
 
 _FILES = *RESULT_FILES, PAGE_NAME
 
@@ -28,12 +30,17 @@ class RunFolder:
     """
 
     def __init__(self, path: Path, inputs: Iterable[str], *, journalled: bool) -> None:
-        self.path, self._aside = path, path / RUNNING
-        self._saved_in = path
+        self._given = path
+        self.path = path = path.absolute()  # evaluate may change the working folder
+        self._aside, self._saved_in = path / RUNNING, path
         read = {os.path.realpath(each) for each in inputs}
         is_input = not read.isdisjoint(map(os.path.realpath, [path, *self._earlier()]))
         self._continuing = journalled and not is_input
         self._ours = self._went_aside = False
+
+    def _as_given(self, path: Path) -> Path:
+        """A path in the folder, spelt as the user spelt the folder."""
+        return self._given / path.relative_to(self.path)
 
     def _earlier(self) -> list[Path]:
         return [self.path / name for name in _FILES if (self.path / name).exists()]
@@ -48,7 +55,7 @@ class RunFolder:
         old = self._old
         if old is None or (old.seed, old.algorithm) != (result.seed, result.algorithm):
             return False
-        kept = self._continuing and result.reused >= old.evaluations  # the journal has all of it
+        kept = self._continuing and result.reused >= old.evaluations and _has_best_of(result, old)
         if changes(old.problem, result.problem):
             return kept and old.stop_reason == RUNNING
         if kept:
@@ -62,7 +69,7 @@ class RunFolder:
         self._went_aside = not self._ours  # an open page must not be left behind
         folder = self.path if self._ours else self._aside
         save_data(result, folder)
-        return write_page(summary_of(result), folder / PAGE_NAME, prices)
+        return self._as_given(write_page(summary_of(result), folder / PAGE_NAME, prices))
 
     def save(self, result: Result) -> list[Path]:
         """Write the last result, and return the paths."""
@@ -79,10 +86,10 @@ class RunFolder:
         elif taken:
             (aside := _unused(folder, "old")).mkdir()
             for path in earlier:
-                path.rename(aside / path.name)
-            notify(f"The earlier result is now in {aside}.")
+                rename(path, aside / path.name)
+            notify(f"The earlier result is now in {self._as_given(aside)}.")
         self._saved_in = folder
-        return result.save(folder)
+        return list(map(self._as_given, result.save(folder)))
 
     def save_page(self, result: Result, prices: Prices | None) -> list[Path]:
         """Write the page beside what :meth:`save` wrote. Its prices take a while to estimate."""
@@ -90,7 +97,29 @@ class RunFolder:
             for name in RESULT_FILES:
                 (self._aside / name).unlink(missing_ok=True)
             write_page(summary_of(result), self._aside / PAGE_NAME, prices)  # it may be open
-        return [write_page(summary_of(result), self._saved_in / PAGE_NAME, prices)]
+        return [self._as_given(write_page(summary_of(result), self._saved_in / PAGE_NAME, prices))]
+
+
+def _has_best_of(result: Result, old: Result) -> bool:
+    """Whether a result has the evaluations behind an older one's front, and so continues it.
+
+    Counts can't show that: another journal may have as many evaluations of the same seed.
+    """
+    record = record_of(result)
+    table, encoding = record.evaluations, record.encoding
+    if record_of(old).encoding.titles != encoding.titles:
+        return False
+    designs = old.front or [*filter(None, [old.closest])]
+    genes, legal = encoding.genes_of([encoding.key_of(design.variables) for design in designs])
+    names = [name for name in old.problem["objectives"] if name in table.outputs]
+    averaged = {encoding.key_of(variables) for variables, _ in record.repeats}
+    for design, row in zip(itertools.compress(designs, legal), encoding.numbers(genes[legal])):
+        found = [table.outputs_at(i) for i in (table.variables == row).all(axis=1).nonzero()[0]]
+        same = any(all(each.get(n) == design.outputs.get(n) for n in names) for each in found)
+        thinned_out = not found and record.loss is not Loss.NOTHING
+        if not (same or thinned_out or encoding.key_of(design.variables) in averaged):
+            return False
+    return True
 
 
 def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:

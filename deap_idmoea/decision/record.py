@@ -1,28 +1,32 @@
 """What a run keeps of its evaluations, in bounded memory and at next to no cost on the way."""
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from ..errors import InputError
-from ..formulation.definition import Definition, variables_of
+from ..files.values import plain
+from ..formulation.definition import Definition, output_names, variables_of
 from ..formulation.encoding import Encoding
 from ..formulation.variables import described
-from ..pareto.arrays import Floats, Mask
+from ..pareto.arrays import Floats, Indices, Mask
 from .columns import Columns, joined_columns, named_and_further, width_of
 from .convergence import Convergence, Timeline
 from .evaluations import Evaluations
+from .repeats import Measurements, differing_repeats, mean_outputs
 from .thinning import Loss, room_for, thinned
 
 Designs: TypeAlias = Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]
-"""The variables and the outputs of each."""
+"""Some designs, each as its variables and its outputs."""
 
 _BACKLOG = 3
-"""This many times the evaluations that are kept may wait. Most runs so never thin while going."""
+"""Evaluations wait unthinned up to this many times the number that is kept, which spares most
+runs any thinning while they go."""
 _MOST_PARTS = 2000
-"""Generations that wait to become columns. Each costs a kilobyte, however small."""
+"""The most generations that may wait. Each takes a kilobyte of memory, however small it is."""
 
 
 class _Part(NamedTuple):
@@ -30,12 +34,18 @@ class _Part(NamedTuple):
     outputs: Columns
     failed: Collection[int]
     spent: float
+    means: Mapping[int, Measurements]
+
+
+def _id(variables: Floats) -> bytes:
+    return (variables + 0.0).tobytes()  # adding 0 makes -0.0 the same design as 0.0
 
 
 class Record:
     """The evaluations that did not fail, thinned when they are too many, and their timeline.
 
-    Of outputs that the problem does not name, it has the single numbers and the short texts.
+    Of outputs that the problem does not name, it has the single numbers and the short texts. A
+    design that was measured more than once with different outputs has one row, with their means.
     """
 
     def __init__(self, definition: Definition, encoding: Encoding | None = None) -> None:
@@ -45,12 +55,28 @@ class Record:
         self._convergence: Convergence | None = None
         self._parts: list[_Part] = []
         self._waiting, self._room = 0, 0
+        self._repeats: dict[bytes, Measurements] = {}
+        """By the bytes of a design's row of variables."""
+
+    @property
+    def definition(self) -> Definition:
+        """The problem whose evaluations these are."""
+        return self._kept.definition
 
     def add(
-        self, genes: Floats, outputs: Columns, failed: Collection[int], spent: float | None = None
+        self,
+        genes: Floats,
+        outputs: Columns,
+        failed: Collection[int],
+        spent: float | None = None,
+        means: Mapping[int, Measurements] | None = None,
     ) -> None:
-        """Take in some evaluations, which ``spent`` that much budget: by default 1 each."""
-        self._parts.append(_Part(genes, outputs, failed, len(genes) if spent is None else spent))
+        """Take in some evaluations, which ``spent`` that much budget: by default 1 each.
+
+        ``means`` gives the measurements behind each row that is already a mean.
+        """
+        spent = len(genes) if spent is None else spent
+        self._parts.append(_Part(genes, outputs, failed, spent, means or {}))
         self._waiting += len(genes)
         self._room = self._room or room_for(
             len(self._kept.definition["objectives"]), width_of(genes, outputs)
@@ -58,51 +84,124 @@ class Record:
         if self._waiting > _BACKLOG * self._room or len(self._parts) > _MOST_PARTS:
             self._settle()
 
-    def _settle(self) -> None:
-        parts, self._parts, self._waiting = self._parts, [], 0
-        if not sum(sizes := [len(part.genes) for part in parts]):
-            return
+    def _waiting_rows(self) -> tuple[Evaluations, Mask, dict[int, Measurements]]:
+        """The waiting parts as one table, which of its rows failed, and which are means."""
+        parts = self._parts
+        sizes = [len(part.genes) for part in parts]
         new = Evaluations(
-            self._kept.definition,
+            self.definition,
             self.encoding.numbers(np.concatenate([part.genes for part in parts])),
             joined_columns([part.outputs for part in parts], sizes),
         )
         failed: Mask = np.zeros(len(new), bool)
+        means: dict[int, Measurements] = {}
         for start, part in zip(np.cumsum([0, *sizes]).tolist(), parts):
-            failed[[start + row for row in part.failed]] = True
-        spent = np.repeat([part.spent / max(1, size) for part, size in zip(parts, sizes)], sizes)
-        self._timeline.add(new.costs, new.feasible & ~failed, failed, spent)
-        self._kept, loss = thinned(self._kept.joined(new.take(~failed)))
-        self._loss, self._convergence, self._room = max(self._loss, loss), None, 0
+            if part.failed:
+                failed[[start + row for row in part.failed]] = True
+            means |= {start + row: each for row, each in part.means.items()}
+        return new, failed, means
+
+    def _settle(self) -> None:
+        """Move the waiting parts into the table and the timeline."""
+        if self._waiting:
+            new, failed, means = self._waiting_rows()
+            start, table = len(self._kept), self._kept.joined(new)
+            kept = np.concatenate((np.ones(start, bool), ~failed))
+            means = {start + row: each for row, each in means.items()}
+            if groups := self._repeated(table, kept, means):
+                table = self._averaged(table, groups, start, means)
+                new = table.take(slice(start, None))
+                kept[np.concatenate([rows[1:] for rows in groups])] = False
+            sizes = [len(part.genes) for part in self._parts]
+            each = [part.spent / max(1, size) for part, size in zip(self._parts, sizes)]
+            self._timeline.add(new.costs, new.feasible & ~failed, failed, np.repeat(each, sizes))
+            self._kept, loss = thinned(table.take(kept))
+            self._loss, self._convergence, self._room = max(self._loss, loss), None, 0
+        self._parts, self._waiting = [], 0
+
+    def _repeated(self, table: Evaluations, usable: Mask, means: Iterable[int]) -> list[Indices]:
+        """For each design that has to be averaged, its usable rows."""
+        rows = usable.nonzero()[0]
+        outputs = np.hstack(list(map(table.entries, output_names(self.definition))))
+        found = [rows[each] for each in differing_repeats(table.variables[rows], outputs[rows])]
+        designs = {_id(table.variables[row]) for row in [*means, *(each[0] for each in found)]}
+        groups: dict[bytes, list[int]] = {design: [] for design in designs | self._repeats.keys()}
+        for row in rows.tolist() if groups else ():
+            groups.get(_id(table.variables[row]), []).append(row)
+        return [np.array(each) for each in sorted(groups.values()) if each]
+
+    def _averaged(
+        self,
+        table: Evaluations,
+        groups: list[Indices],
+        start: int,
+        means: Mapping[int, Measurements],
+    ) -> Evaluations:
+        """The table with each group's mean in all its rows. The rows from ``start`` on are new."""
+        outputs = {name: column.copy() for name, column in table.outputs.items()}
+        for rows in groups:
+            design = _id(table.variables[rows[0]])
+            measurements = [*self._repeats.get(design, ())]
+            for row in rows[rows >= start * bool(measurements)].tolist():
+                if row in means:
+                    measurements = [*means[row]]
+                else:
+                    measurements.append(table.outputs_at(row))
+            self._repeats[design], mean = measurements, mean_outputs(measurements)
+            for name, column in outputs.items():
+                fits = column.dtype == object or isinstance(mean.get(name), int | float | list)
+                column[rows] = mean.get(name, np.nan) if fits else np.nan
+        return replace(table, outputs=outputs)
+
+    @property
+    def repeats(self) -> list[tuple[dict[str, Any], Measurements]]:
+        """The variables and the measurements of each design whose measurements differ."""
+        if self._waiting and not self._repeats:  # most runs have none, and looking costs less
+            new, failed, means = self._waiting_rows()
+            table = self._kept.joined(new) if self._kept else new
+            usable = np.concatenate((np.ones(len(self._kept), bool), ~failed))
+            if not (means or self._repeated(table, usable, ())):
+                return []
+        self._settle()
+        return [
+            (self.encoding.design_with(np.frombuffer(design)), measurements)
+            for design, measurements in self._repeats.items()
+        ]
 
     def snapshot(self) -> Self:
         """A copy that later evaluations do not reach."""
         twin = copy.copy(self)
         twin._parts, twin._timeline = [*self._parts], Timeline([*self._timeline.milestones])
+        twin._repeats = dict(self._repeats)
         return twin
 
     @property
     def evaluations(self) -> Evaluations:
-        """Those that are kept, in their order."""
+        """The evaluations that are kept, in their order."""
         self._settle()
         return self._kept
 
     @property
     def loss(self) -> Loss:
-        """What they lack."""
+        """What thinning has left out of the evaluations."""
         self._settle()
         return self._loss
 
     @property
     def convergence(self) -> Convergence:
-        """Of all evaluations, kept or not."""
+        """How the front grew, over all evaluations, kept or not."""
         self._settle()
         self._convergence = self._convergence or self._timeline.convergence()
         return self._convergence
 
     def stored(self) -> dict[str, Any]:
-        """As plain data."""
-        more = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
+        """The record as plain data, for a result's file."""
+        more: dict[str, Any] = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
+        if self._repeats:
+            more["repeats"] = [
+                [np.frombuffer(design).tolist(), plain(list(measurements))]
+                for design, measurements in self._repeats.items()
+            ]
         return self.evaluations.stored() | more
 
     @classmethod
@@ -114,6 +213,8 @@ class Record:
             Loss(stored["loss"]),
         )
         record._convergence = Convergence(**stored["convergence"])
+        for numbers, measurements in stored.get("repeats", ()):
+            record._repeats[_id(np.array(numbers, float))] = measurements
         return record
 
     def table_of(self, designs: Designs) -> Evaluations:
@@ -124,14 +225,13 @@ class Record:
         except KeyError as error:
             raise InputError(f"the design has no variable {error}: is it this result's?") from None
         rows = [outputs for _, outputs in designs]
-        named = [*definition["objectives"], *(c["output"] for c in definition["constraints"])]
         genes, legal = encoding.genes_of(keys)
         if not legal.all():
             raise InputError(
                 f"{described(designs[int(legal.argmin())][0])} is no design of this problem"
             )
         numbers = encoding.numbers(genes)
-        return Evaluations(definition, numbers, named_and_further(rows, named))
+        return Evaluations(definition, numbers, named_and_further(rows, output_names(definition)))
 
     def stand_in(self, designs: Designs) -> None:
         """Hold just these designs, for a run whose evaluations were not kept."""

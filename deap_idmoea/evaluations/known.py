@@ -1,182 +1,116 @@
 """Evaluations that were made elsewhere: ``known=``."""
 
-import contextlib
 import itertools
-import json
-import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from ..decision.notation import counted
+from ..decision.repeats import spreads_in
 from ..errors import InputError, notify
-from ..files.logs import NO_VALUE, cause_in, is_export, is_optunas, own_column
-from ..files.tables import Row, Table
-from ..formulation.outcomes import Failure, Outcome
-from ..formulation.outputs import BAD_OUTPUT, OutputError, is_slip
-from ..formulation.problem import Problem, judged_for
+from ..formulation.designs import checked_key
+from ..formulation.outcomes import Failure, Outcome, State
+from ..formulation.outputs import OutputError, is_bad_output
+from ..formulation.problem import Problem
 from ..formulation.variables import Key
-from ..journal.format import JOURNAL_NAME, evaluations_in, is_journal
 from ..results.design import Design
-from ..results.loading import load_result
 from ..results.result import Result
-from .initial import is_result, key_in, keys_in, table_for
+from .judging import Judge
+from .reading import read_rows
+from .rows import Door, Kind, Row, Source, joined_outputs
+from .table import not_among
 
-Evaluation: TypeAlias = Mapping[str, Any] | Design
-Source: TypeAlias = Result | str | os.PathLike[str] | Evaluation
-Known: TypeAlias = Source | Iterable[Source]
-
-_Read = tuple[str, Mapping[str, Any], Mapping[str, Any], str | None]
-"""An evaluation's place in words, its variables, its outputs, and the cause of its failure."""
-
-_ATTRIBUTE = "user_attrs_"
+_OneSource: TypeAlias = Result | str | os.PathLike[str] | Mapping[str, Any] | Design
+Known: TypeAlias = _OneSource | Iterable[_OneSource]
 
 
-def known_evaluations(known: Known, problem: Problem) -> dict[Key, Outcome]:
-    """The outcomes of the designs in dicts, tables, results, journals and runs' folders."""
-    encoding, required = problem.internals.encoding, problem.internals.required
-    found: dict[Key, Outcome] = {}
-    named: set[str] = set()
-    for place, variables, outputs, cause in _read(known, problem, "known"):
-        key = key_in(variables, problem, place, bounded=False)
-        outcome = _outcome(problem, key, place, outputs, cause)
-        named.update(outputs, outcome.outputs or ())
-        if outcome.failure is None or key not in found:
-            found[key] = outcome
-    lacking = [name for name in required.names if name not in named]
-    if lacking and any(each.failure and is_slip(each.failure.cause) for each in found.values()):
-        raise InputError(
-            f"known has no values of {', '.join(lacking)}: it needs each objective and each "
-            "constrained output. Designs without outputs go in initial"
+def known_measurements(known: Known, problem: Problem) -> dict[Key, list[Outcome]]:
+    """The measurements of each design. One that several sources have counts once."""
+    encoding, names = problem.internals.encoding, problem.internals.required.names
+    rows, notices = read_rows(known, problem, Door.KNOWN)
+    review = _Review(problem)
+    by_source: dict[Source, dict[Key, list[Outcome]]] = {}
+    for row in rows:
+        key = checked_key(row.variables, encoding, row.place, bounded=False)
+        if outcome := review.outcome_of(row, key):
+            by_source.setdefault(row.source, {}).setdefault(key, []).append(outcome)
+    found: dict[Key, list[Outcome]] = {}
+    for key, outcomes in itertools.chain.from_iterable(map(dict.items, by_source.values())):
+        found[key] = (
+            found[key] + not_among(outcomes, found[key], names) if key in found else outcomes
         )
-    if outside := list(itertools.compress(found, ~encoding.genes_of(list(found))[1])):
-        try:
-            key_in(dict(zip(encoding.titles, outside[0])), problem, "the first")
-        except InputError as error:
-            notify(f"{len(outside):,} of {len(found):,} known evaluations are not used; {error}.")
+    for notice in [*review.notices(), *notices, *_about_illegal(list(found), problem)]:
+        notify(notice)
     return found
 
 
-def _outcome(
-    problem: Problem, key: Key, place: str, outputs: Mapping[str, Any], cause: str | None
-) -> Outcome:
-    if cause and not (is_slip(cause) and outputs):
-        return Outcome(None, Failure("failed" if is_slip(cause) else cause, f"{place} had failed"))
-    try:
-        given = problem.internals.required.converted(_with_arrays(outputs, problem))
-    except OutputError as error:
-        raise InputError(f"{place}: {error}") from None
-    incomplete = Outcome(given, Failure(BAD_OUTPUT, f"{place} lacks an output"))
-    return judged_for(problem, key, incomplete) or incomplete
+class _Review:
+    """Makes outcomes of rows, and notes what the user should hear about them."""
 
+    def __init__(self, problem: Problem) -> None:
+        self._judge, self._required = Judge(problem), problem.internals.required
+        self._named: set[str] = set()
+        """The outputs that any row has a place for."""
+        self._incomplete: list[Row] = []
+        self._overruled: dict[str, Row] = {}
+        """For each output in which today's check differs from a row, the first such row."""
 
-def _with_arrays(outputs: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
-    """Outputs in which ``stress[0]``, ``stress[1]``, ... have become ``stress``."""
-    joined = {name: value for name, value in outputs.items() if value is not None}
-    for name in problem.internals.required.names:
-        titles = list(
-            itertools.takewhile(outputs.__contains__, (f"{name}[{i}]" for i in itertools.count()))
-        )
-        if titles:
-            joined[name] = [joined.pop(title, math.nan) for title in titles]
-    return joined
+    def outcome_of(self, row: Row, key: Key) -> Outcome | None:
+        """None for a design that worked in its own run, but needs more outputs now."""
+        failure = row.failure
+        if failure and not (is_bad_output(failure.cause) and row.outputs):
+            return _failed(row, failure.cause)
+        try:
+            outputs = self._required.converted(joined_outputs(row, self._required.names))
+        except OutputError as error:
+            raise InputError(f"{row.place}: {error}") from None
+        outcome = Outcome(outputs, checked=row.checked)
+        evaluation = self._judge(key, [outcome])
+        self._named.update(row.outputs, evaluation.outputs)
+        if evaluation.outputs is not outputs and row.checked is None:
+            for _, name, *_ in spreads_in([outputs, evaluation.outputs], self._required.names):
+                self._overruled.setdefault(name, row)
+        if evaluation.state is State.INCOMPLETE:
+            self._incomplete.append(row)
+            return None if row.source.kind is Kind.RUN and not failure else _failed(row, "failed")
+        if evaluation.state is State.ERROR:
+            return _failed(row, "failed")
+        return outcome
 
-
-def _read(source: Any, problem: Problem, place: str) -> Iterator[_Read]:
-    if isinstance(source, str | os.PathLike):
-        yield from _read_path(Path(source), problem)
-    elif isinstance(source, Result):
-        closest = [source.closest] if source.closest else []
-        yield from _read([*source.population, *source.nondominated, *closest], problem, place)
-    elif isinstance(source, Design):
-        failed = source.violation == math.inf and not source.outputs
-        yield place, source.variables, source.outputs, "failed" if failed else None
-    elif isinstance(source, Mapping):
-        yield _from_dict(source, problem, place)
-    elif hasattr(source, "columns") and hasattr(source, "to_dict"):  # a pandas frame
-        yield from _read(source.to_dict("records"), problem, place)
-    elif isinstance(source, Iterable):
-        for number, each in enumerate(source, 1):
-            yield from _read(each, problem, f"{place}, row {number}")
-    else:
-        raise InputError(
-            f"{place}: expected a dict of variables and outputs, a Result or a path, "
-            f"not {source!r:.80}"
-        )
-
-
-def _read_path(path: Path, problem: Problem) -> Iterator[_Read]:
-    if (path / JOURNAL_NAME).is_file():
-        path /= JOURNAL_NAME
-    if is_journal(path):
-        for record in evaluations_in(path):
-            place = f"{path}, evaluation {record['n']}"
-            if others := record["variables"].keys() - set(problem.internals.encoding.titles):
-                raise InputError(f"{place} has other variables: {', '.join(sorted(others))}")
-            cause = record.get("failure", {}).get("cause")
-            yield place, record["variables"], record.get("outputs", {}), cause
-    elif is_result(path):
-        yield from _read(load_result(path), problem, str(path))
-    else:
-        yield from _from_table(table_for(problem, path), problem)
-
-
-def _from_dict(row: Mapping[str, Any], problem: Problem, place: str) -> _Read:
-    """Variables and outputs side by side, or under those two keys as in a journal."""
-    names = [*problem.internals.encoding.titles, *(v.name for v in problem.variables)]
-    required = problem.internals.required.names
-    failure = None if "failure" in (*names, *required) else row.get("failure")
-    cause = failure.get("cause") if isinstance(failure, Mapping) else failure
-    cause = str(cause) if cause and cause == cause else None  # pandas has NaN for an empty cell
-    if isinstance(row.get("variables"), Mapping):
-        return place, row["variables"], row.get("outputs") or {}, cause
-    outputs = {k: v for k, v in row.items() if k in required or k not in (*names, "failure")}
-    return place, row, outputs, cause
-
-
-def _from_table(table: Table, problem: Problem) -> Iterator[_Read]:
-    names, columns = problem.internals.encoding.titles, dict[str, int]()
-    for name in problem.internals.required.names:
-        titles = [f"{name} (output)", name]
-        if is_optunas(table) and name in problem.objectives:  # which go by their order there
-            titles.append(f"values_{list(problem.objectives).index(name)}")
-        column = next((i for i in map(table.column, titles) if i is not None), None)
-        if column is not None:
-            columns[name] = column
-        elif table.column(f"{name}[0]") is None and not problem.check:
+    def notices(self) -> list[str]:
+        """What was assumed. An output that no row has at all is an error."""
+        lacking = [name for name in self._required.names if name not in self._named]
+        if lacking and self._incomplete:
             raise InputError(
-                f"{table.path} has no column {name!r}: known needs each objective and each "
+                f"known has no values of {', '.join(lacking)}: it needs each objective and each "
                 "constrained output. Designs without outputs go in initial"
             )
-        for entry in itertools.count():
-            if (column := table.column(f"{name}[{entry}]")) is None:
-                break
-            columns[f"{name}[{entry}]"] = column
-    designs = [dict(zip(names, key)) for key in keys_in(table, problem, bounded=False)]
-    marks = "failure", "evaluation", "seconds", *["feasible"] * is_export(table)
-    own = {title: own_column(table, title) for title in marks}
-    failure = None if own["failure"] in columns.values() else own["failure"]
-    taken = {*columns.values(), *map(table.column, names), *own.values()}
-    further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
-    if is_optunas(table):  # the rest is its bookkeeping
-        further = {
-            t.removeprefix(_ATTRIBUTE): i for t, i in further.items() if t.startswith(_ATTRIBUTE)
-        }
-    for row, design in zip(table.rows, designs):
-        outputs: dict[str, Any] = {name: _number(table, row, i) for name, i in columns.items()}
-        outputs |= {title: _any_value(table, row, i) for title, i in further.items()}
-        yield f"{table.path}, row {row.line}", design, outputs, cause_in(table, row, failure)
+        notices = [
+            f"{row.place} has another {name} than today's check gives. The check's values are used."
+            for name, row in self._overruled.items()
+        ]
+        for from_run, fate in ((False, "taken for a failed design"), (True, "left out")):
+            rows = [row for row in self._incomplete if (row.source.kind is Kind.RUN) == from_run]
+            if rows:
+                notices.append(
+                    f"A known row that lacks an output is {fate}. That goes for "
+                    f"{counted(len(rows), 'row')}, starting with {rows[0].place}."
+                )
+        return notices
 
 
-def _number(table: Table, row: Row, column: int) -> Any:
-    if row.cells[column].startswith("["):  # an exported journal has an array in one cell
-        with contextlib.suppress(ValueError):
-            return json.loads(row.cells[column].replace("nan", "NaN").replace("inf", "Infinity"))
-    return None if row.cells[column].casefold() in NO_VALUE else table.number(row, column)
+def _failed(row: Row, cause: str) -> Outcome:
+    """A failure elsewhere is no mistake in this run's ``evaluate``, and must not end the run."""
+    return Outcome(
+        None, Failure("failed" if is_bad_output(cause) else cause, f"{row.place} had failed")
+    )
 
 
-def _any_value(table: Table, row: Row, column: int) -> Any:
-    try:
-        return _number(table, row, column)
-    except InputError:
-        return row.cells[column]
+def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:
+    encoding = problem.internals.encoding
+    if illegal := list(itertools.compress(keys, ~encoding.genes_of(keys)[1])):
+        try:
+            checked_key(dict(zip(encoding.titles, illegal[0])), encoding, "the first")
+        except InputError as error:
+            return [f"{len(illegal):,} of {len(keys):,} known evaluations are not used; {error}."]
+    return []

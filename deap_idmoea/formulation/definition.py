@@ -42,6 +42,12 @@ def axis_labels(definition: Definition) -> list[str]:
     ]
 
 
+def output_names(definition: Definition) -> list[str]:
+    """The objectives and the constrained outputs of a definition."""
+    limited = [constraint["output"] for constraint in definition["constraints"]]
+    return list(dict.fromkeys([*definition["objectives"], *limited]))
+
+
 def logarithmic_in(definition: Definition) -> list[bool]:
     """For each objective, whether it is in ``log_scale``."""
     return [name in definition.get("log_scale", ()) for name in definition["objectives"]]

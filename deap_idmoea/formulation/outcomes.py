@@ -1,24 +1,26 @@
-"""What came of one evaluation."""
+"""What came of evaluating a design: the stored fact, and the verdict under today's problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from enum import Enum
 from typing import Any, NamedTuple
 
 from ..errors import user_traceback
 from .outputs import OutputError, Requirements, entries
+from .variables import Key
 
 WORKER_DIED = "worker died"
 
 
 class Failure(NamedTuple):
-    """Why an evaluation gave no outputs: a short cause to count by, and the whole story."""
+    """Why an evaluation is of no use: a short cause to count by, and the whole message."""
 
     cause: str
     message: str
 
 
 class Outcome(NamedTuple):
-    """The outputs of one evaluation, or its failure, and its duration in seconds.
+    """One measurement of a design as it is stored: outputs or a failure, and the seconds it took.
 
     A missing output leaves both: the failure, and whatever outputs there were.
     """
@@ -26,6 +28,33 @@ class Outcome(NamedTuple):
     outputs: dict[str, Any] | None
     failure: Failure | None = None
     seconds: float = 0.0
+    checked: Sequence[str] | None = ()
+    """The outputs that came from the problem's ``check``; None if the source does not say."""
+
+
+class State(Enum):
+    """What an evaluation amounts to under today's problem."""
+
+    COMPLETE = "complete"
+    """It has every output that is needed, or enough of them to show that it breaks a limit."""
+    FAILED = "failed"
+    """An output is NaN or infinite."""
+    ERROR = "error"
+    """``evaluate`` raised an exception or returned unusable outputs, or it was told as failed."""
+    INCOMPLETE = "incomplete"
+    """It worked when it was made, but lacks an output that is needed now."""
+
+
+class Evaluation(NamedTuple):
+    """A design and its outputs under today's problem, whichever way they came in."""
+
+    key: Key
+    state: State
+    outputs: dict[str, Any]
+    failure: Failure | None = None
+    """None if and only if it is complete."""
+    measurements: Sequence[dict[str, Any]] = ()
+    """If it was measured more than once, the outputs of each time. ``outputs`` is their mean."""
 
 
 def failure_of(error: BaseException) -> Failure:
@@ -39,15 +68,20 @@ def failure_of(error: BaseException) -> Failure:
 def outcome_of(
     returned: object, required: Requirements, cheap: Mapping[str, Any] | None, seconds: float
 ) -> Outcome:
-    """What a call returned, as an outcome."""
+    """What ``evaluate`` returned, joined by the ``cheap`` outputs of ``check``, as an outcome."""
+    outputs: dict[str, Any] | None
     try:
-        return Outcome(required.checked(returned, cheap), None, seconds)
+        outputs, failure = required.checked(returned, cheap), None
     except OutputError as error:
-        return Outcome(error.outputs, failure_of(error), seconds)
+        outputs, failure = error.outputs, failure_of(error)
+    if not (cheap and outputs):
+        return Outcome(outputs, failure, seconds)
+    checked = [name for name, value in cheap.items() if outputs[name] in (value,)]  # NaN too
+    return Outcome(outputs, failure, seconds, checked)
 
 
 def failure_in(outcome: Outcome, required: Requirements) -> Failure | None:
-    """Why an evaluation is of no use, if so. A NaN or infinite output is a failure too."""
+    """Why an outcome is of no use, if so. A NaN or infinite output is a failure too."""
     outputs = outcome.outputs or {}
     for name in () if outcome.failure or required.are_plain(outputs) else required.names:
         if not all(map(math.isfinite, entries(value := outputs.get(name, math.nan)))):
@@ -55,18 +89,3 @@ def failure_in(outcome: Outcome, required: Requirements) -> Failure | None:
                 return None
             return Failure(f"NaN or infinite {name}", f"the output {name!r} is {value!r:.200}")
     return outcome.failure
-
-
-def judged(
-    stored: Outcome, required: Requirements, cheap: Mapping[str, Any] | None
-) -> Outcome | None:
-    """A stored outcome under the present definition; None if that needs an output it never had."""
-    if (outputs := stored.outputs) is None:
-        return stored
-    plain = stored.failure is None and not (cheap or required.logarithmic)
-    if plain and required.are_plain(outputs):
-        return stored
-    now = outcome_of(outputs, required, cheap, stored.seconds)
-    if now.failure is None or all(name in (now.outputs or ()) for name in required.names):
-        return now
-    return stored if stored.failure else None

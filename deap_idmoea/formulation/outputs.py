@@ -86,9 +86,10 @@ class Requirements:
         negative = [name for name in self.logarithmic if outputs.get(name, 1.0) <= 0]
         if missing and not self.rules_out(outputs):
             error = OutputError(
-                f"the output {missing[0]!r} is missing: evaluate returned "
-                f"{', '.join(outputs) or 'an empty dict'}"
-                + (returned.remark if isinstance(returned, Readings) else ""),
+                f"no value for {missing[0]!r}{returned.remark}"
+                if isinstance(returned, Readings) and returned.remark
+                else f"the output {missing[0]!r} is missing: evaluate returned "
+                f"{', '.join(outputs) or 'an empty dict'}",
                 MISSING + missing[0],
             )
         elif negative and not self.rules_out(outputs):
@@ -160,7 +161,7 @@ class Requirements:
 _NEEDED = " for log_scale"
 
 
-def is_slip(cause: str) -> bool:
+def is_bad_output(cause: str) -> bool:
     """Whether a cause of failure is an :class:`OutputError`'s."""
     return cause == BAD_OUTPUT or cause.startswith(MISSING) or cause.endswith(_NEEDED)
 

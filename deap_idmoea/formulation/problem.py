@@ -14,12 +14,11 @@ from .constraints import Constraint, sides_of
 from .designs import columns_in
 from .encoding import Encoding
 from .genes import array_of
-from .outcomes import Outcome, judged
 from .outputs import Requirements, entries, rows_of
 from .preparing import cheap_outputs
 from .program import templates_of
 from .sources import enter
-from .variables import Key, Variable, check_name, repeated
+from .variables import Variable, check_name, repeated
 
 
 class Origin(NamedTuple):
@@ -213,14 +212,6 @@ class Problem:
 def cheap_outputs_of(problem: Problem, design: Mapping[str, Any]) -> dict[str, Any] | None:
     """What the problem's ``check`` says of a design, if it has one."""
     return problem.check and cheap_outputs(problem.check, design, problem.internals.required)
-
-
-def judged_for(problem: Problem, key: Key, stored: Outcome) -> Outcome | None:
-    """A stored outcome under a problem's definition, with what its ``check`` adds."""
-    encoding, cheap = problem.internals.encoding, None
-    if problem.check and stored.outputs is not None and encoding.genes_of([key])[1][0]:
-        cheap = cheap_outputs_of(problem, encoding.design_of(key) or {})
-    return judged(stored, problem.internals.required, cheap)
 
 
 def as_columns(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 
 from dataclasses import asdict
 
-from ..errors import InputError, notify
+from ..errors import InputError, listed, notify
 from ..formulation.problem import Problem
+from ..formulation.variables import described
 from .evidence import Evidence, Project, news_in
 from .journal import Journal
 from .samples import samples_of
@@ -11,6 +12,7 @@ from .staleness import Evaluate, StaleError, verify
 from .watch import Files
 
 STALE_CHOICES = ("refuse", "keep", "fresh")
+_AFRESH = 'and start afresh with --stale fresh (stale="fresh")'
 
 
 class Guard:
@@ -28,20 +30,35 @@ class Guard:
         journal = self._journal
         if stale == "fresh":
             journal.set_aside()
+        self._check_fit(stale)
         try:
-            if stale == "refuse" and (misfit := journal.misfit()):
-                raise StaleError(misfit)
             evidence = self._settled(journal.evidence, evaluate if stale == "refuse" else None)
         except StaleError as error:
             reason = str(error) if str(error).endswith("\n") else f"{error}. "
             raise InputError(
                 f"the journal {journal.path} is stale: {reason}Keep its answers with --stale keep "
-                '(stale="keep"), or set it aside and start afresh with --stale fresh '
-                '(stale="fresh")'
+                f'(stale="keep"), or set it aside {_AFRESH}'
             ) from None
         self._note(evidence)
         self._admitted = True
         self.saw(self._unnoted)
+
+    def _check_fit(self, stale: str) -> None:
+        """Refuse a journal with other variables or too few outputs, whose answers can't be kept."""
+        journal = self._journal
+        if (reason := journal.why_unusable()) and stale == "refuse":
+            raise InputError(
+                f"the journal {journal.path} is stale: {reason}. Undo that change to use its "
+                f"answers, or set it aside {_AFRESH}"
+            )
+        if reason:
+            notify(f"No answer in {journal.path} can be kept: {reason}.")
+        elif journal.constants:
+            notify(
+                f"The problem no longer has {listed(list(journal.constants))} among its variables. "
+                f"The evaluations in {journal.path} that had it were all made with "
+                f"{described(journal.constants)}, which is taken to hold still."
+            )
 
     def _settled(self, old: Evidence | None, evaluate: Evaluate | None) -> Evidence:
         journal, problem = self._journal, self._problem
@@ -50,6 +67,7 @@ class Guard:
             return new
         changed = self._project.differences(old, new)
         if problem.internals.function is None and not changed.inputs:
+            journal.check_was_edited = bool(changed.carried) and "check" in (old.carried or ())
             return old  # answers are told, and there is no function to doubt
         if not any(changed):
             return old

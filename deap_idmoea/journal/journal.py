@@ -1,19 +1,20 @@
 """The journal: checkpoint, cache and log in one file. This is what is known from its lines."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, listed
+from ..files.atomic import rename
 from ..files.versions import stamp
 from ..formulation.definition import Definition, changes, definition_of
-from ..formulation.outcomes import Failure, Outcome, failure_in
-from ..formulation.problem import Problem, judged_for
+from ..formulation.outcomes import Evaluation, Failure, Outcome, State
+from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from .evidence import Evidence
 from .format import JournalFile, JournalReader, records_in
-from .runs import STORED, Entry, Leg, RunLog
+from .runs import STORED, Entry, RunLog, Segment
 from .version_1 import definition_in, evidence_in
 
 Written = tuple[dict[str, Any], int]
@@ -23,45 +24,79 @@ Written = tuple[dict[str, Any], int]
 class Journal:
     """A journal, open, and locked if for ``writing``. Memory holds only where each answer is.
 
-    With ``reuse`` a design is answered wherever it was evaluated before. Without, only at the
-    same evaluation number, which still lets a noisy run resume.
+    ``judge`` turns a design's stored outcomes into its evaluation under today's problem. With
+    ``reuse`` a design is answered wherever it was evaluated before. Without, only at the same
+    evaluation number, which still lets a noisy run resume.
     """
 
-    def __init__(self, path: Path, problem: Problem, *, reuse: bool, writing: bool = True) -> None:
+    def __init__(
+        self,
+        path: Path,
+        problem: Problem,
+        judge: Callable[[Key, Sequence[Outcome]], Evaluation],
+        *,
+        reuse: bool,
+        writing: bool = True,
+    ) -> None:
         self.path, self.reuse, self._writing = path, reuse, writing
+        self._location = path.absolute()  # evaluate may change the working folder
         self.seed: int | None = None
-        """The last run's."""
+        """The seed of the run that was started last."""
+        self.check_was_edited = False
+        """If so, today's ``check`` overrules the lines that do not say which outputs it gave."""
         self._names, self._required = problem.internals.encoding.titles, problem.internals.required
-        self._problem = problem
+        self._judge, self._has_check = judge, problem.check is not None
         self._name_set = set(self._names)
         self._definition = definition_of(problem)
         self._open()
 
     def _open(self) -> None:
-        self._file = (JournalFile if self._writing else JournalReader)(self.path)
-        self.evidence: Evidence | None = None
-        self.runs: dict[tuple[int, str | None], RunLog] = {}
-        """By seed and algorithm. Version 1 did not note the algorithm."""
-        self.run = RunLog(0, Leg(self._definition))
-        """The one that lines are being added to."""
-        self.failed: dict[Entry, None] = {}
-        self._starts: dict[Entry, int] = {}
-        self._forgotten: set[Entry] = set()
-        self._evaluations, self._fits = 0, False
-        self._unusable: dict[str, Any] | None = None
-        self._released_definition: Mapping[str, Any] = self._definition
+        path = self.path if self.path.absolute() == self._location else self._location
+        self._file = (JournalFile if self._writing else JournalReader)(path)
+        self.closed = False
+        self.constants: dict[str, Any] = {}
+        """The variables that the problem no longer has, if each had one value throughout."""
         try:
-            for start, record in self._file.records():
-                self._apply(record, start)
+            self._read()
+            if self._dropped and all(len(values) == 1 for values in self._dropped.values()):
+                self.constants = {name: values[0] for name, values in self._dropped.items()}
+                self._read()
         except BaseException:
             self.close()
             raise
+
+    def reopen(self) -> None:
+        """Take the file again after :meth:`close`, with whatever was added to it since."""
+        self._open()
+
+    def _read(self) -> None:
+        self.evidence: Evidence | None = None
+        self.runs: dict[tuple[int, str | None], RunLog] = {}
+        """By seed and algorithm. Version 1 did not note the algorithm."""
+        self.run = RunLog(0, Segment(self._definition))
+        """The run that lines are being added to."""
+        self.failed: dict[Entry, None] = {}
+        self._starts: dict[Entry, int] = {}
+        """Where the line of each answer starts."""
+        self._repeats: dict[Entry, list[int]] = {}
+        """Where the lines of further measurements start."""
+        self._forgotten: set[Entry] = set()
+        self._dropped: dict[str, list[Any]] = {}
+        """Up to two values of each variable that the problem no longer has."""
+        self._evaluations, self._fits = 0, False
+        self._unusable: dict[str, Any] | None = None
+        self._released_definition: Mapping[str, Any] = self._definition
+        for start, record in self._file.records():
+            self._apply(record, start)
 
     def _apply(self, record: dict[str, Any], start: int) -> None:
         run, event = self.run, record.get("event")
         if "variables" in record:
             self._apply_evaluation(record, start)
-        elif event == "generation":
+            return
+        if "children" in record:
+            run.children[record["generation"]] = record["children"], record["restricted"]
+        if event == "generation":
             run.generations, run.repeats = record["generation"], record["repeats"]
             run.stopped_by = record.get("stopped_by")
         elif event == "shared":
@@ -70,11 +105,11 @@ class Journal:
         elif event == "asked":
             run.asked.update(self._numbered(record["designs"]))
         elif event == "unasked":
-            run.leg = run.leg._replace(exact=False)
+            run.segment = run.segment._replace(exact=False)
         elif event == "start":
             self._apply_start(record)
         elif event == "leg":
-            self._apply_leg(record)
+            self._apply_segment(record)
         elif event == "forget_failures":
             for entry in [e for e in self.failed if record.get("all") or e in run.entries]:
                 del self.failed[entry], self._starts[entry]
@@ -89,29 +124,38 @@ class Journal:
 
     def _apply_evaluation(self, record: dict[str, Any], start: int) -> None:
         self._evaluations += 1
-        key = self._key(record["variables"])
-        outcome = None if key is None else self._outcome(record)
-        if outcome is None and "failure" not in record:
-            self._unusable = record
-        if key is None:
+        if (key := self._key(record["variables"])) is None:
+            self._pass_over(record)
             return
-        entry = self._join(record["n"], key)
-        if outcome is not None:
+        entry, evaluation = self._join(record["n"], key), self._judge(key, [self._outcome(record)])
+        if evaluation.state is State.INCOMPLETE:
+            self._unusable = record
+        elif self.has_success(entry):
+            if evaluation.state is State.COMPLETE:
+                self._repeats.setdefault(entry, []).append(start)
+        elif evaluation.failure:
+            self._starts[entry], self.failed[entry] = start, None
+        else:
             self._starts[entry] = start
-            if failure_in(outcome, self._required):
-                self.failed[entry] = None
-            else:
-                self.failed.pop(entry, None)
-                self._fits = self._fits or self._required.has_objectives(outcome.outputs or {})
+            self.failed.pop(entry, None)
+            self._fits = self._fits or self._required.has_objectives(evaluation.outputs)
         run = self.run
-        if run.repeats is None and run.leg.problem is not self._released_definition:
-            same = run.leg.problem == self._released_definition
-            run.leg = Leg(self._released_definition, exact=run.leg.exact and same)
+        if run.repeats is None and run.segment.problem is not self._released_definition:
+            same = run.segment.problem == self._released_definition
+            run.segment = Segment(self._released_definition, exact=run.segment.exact and same)
 
-    def _outcome(self, record: Mapping[str, Any]) -> Outcome | None:
-        failure = Failure(**record["failure"]) if "failure" in record else None
-        stored = Outcome(record.get("outputs"), failure, record["seconds"])
-        return judged_for(self._problem, self._key(record["variables"]) or (), stored)
+    def _pass_over(self, record: dict[str, Any]) -> None:
+        """Take note of an evaluation that has other variables than the problem."""
+        if "failure" not in record:
+            self._unusable = record
+        if (variables := record["variables"]).keys() > self._name_set:
+            for name in filter(lambda name: name not in self._name_set, variables):
+                values = self._dropped.setdefault(name, [])
+                if len(values) < 2 and variables[name] not in values:
+                    values.append(variables[name])
+
+    def _outcome(self, record: Mapping[str, Any]) -> Outcome:
+        return outcome_in(record, None if self.check_was_edited else ())
 
     def _join(self, number: int, key: Key) -> Entry:
         run, entry = self.run, self.entry(number, key)
@@ -125,26 +169,28 @@ class Journal:
         if record.get("adopts") and (seed, None) in self.runs:
             self.runs[name] = self.runs.pop((seed, None))
         if name not in self.runs:
-            run = self.runs[name] = RunLog(seed, Leg(self._released_definition))
+            run = self.runs[name] = RunLog(seed, Segment(self._released_definition))
             if "algorithm" not in record:
                 run.repeats = run.generations = None
         self.run = self.runs[name]
 
-    def _apply_leg(self, record: dict[str, Any]) -> None:
+    def _apply_segment(self, record: dict[str, Any]) -> None:
         run, reopened = self.run, tuple(self._numbered(record["reopened"]))
         begun = {name: record[name] for name in STORED}
-        if changes(run.leg.problem, begun["problem"]):
+        if changes(run.segment.problem, begun["problem"]):
             run.stopped_by = None
-        run.leg = Leg(**begun, reopened=reopened, inherited=len(run.entries))
+        run.segment = Segment(**begun, reopened=reopened, inherited=len(run.entries))
         run.asked = {number: key for number, key in reopened if number in run.asked}
         again = sum(self.entry(*each) in run.entries for each in reopened)
-        run.repeats = run.leg.evaluations + again - len(run.entries)
-        run.generations = run.leg.generations
+        run.repeats = run.segment.evaluations + again - len(run.entries)
+        run.generations, run.children = run.segment.generations, {}
 
     def _key(self, variables: Mapping[str, Any]) -> Key | None:
-        return (
-            tuple(map(variables.get, self._names)) if variables.keys() == self._name_set else None
-        )
+        if variables.keys() != self._name_set:
+            others = {name: x for name, x in variables.items() if name not in self._name_set}
+            if not (variables.keys() > self._name_set and others.items() <= self.constants.items()):
+                return None
+        return tuple(map(variables.get, self._names))
 
     def _numbered(self, designs: list[Any]) -> Iterator[tuple[int, Key]]:
         return ((n, key) for n, design in designs if (key := self._key(design)) is not None)
@@ -160,32 +206,53 @@ class Journal:
         """The design in an entry."""
         return entry if self.reuse else entry[1]
 
-    def answer(self, entry: Entry) -> Outcome | None:
-        """What is known of a design, under the problem's present definition."""
-        start = self._starts.get(entry)
-        return None if start is None else self._outcome(self._file.record_at(start))
+    def measurements(self, entry: Entry) -> list[Outcome]:
+        """The stored outcomes of a design that today's problem can use."""
+        if (start := self._starts.get(entry)) is None:
+            return []
+        starts = start, *self._repeats.get(entry, ())
+        return [self._outcome(self._file.record_at(start)) for start in starts]
+
+    def answer(self, entry: Entry) -> Evaluation | None:
+        """The evaluation of a design under today's problem, from the journal alone."""
+        outcomes = self.measurements(entry)
+        return self._judge(self.key_of(entry), outcomes) if outcomes else None
+
+    def has_answer(self, entry: Entry) -> bool:
+        """Whether :meth:`answer` has an evaluation of the design, even a failed one."""
+        return entry in self._starts
 
     def has_success(self, entry: Entry) -> bool:
-        """Whether a design has outputs that the present definition can use."""
+        """Whether a design has outputs that today's problem can use."""
         return entry in self._starts and entry not in self.failed
+
+    def is_repeated(self, entry: Entry) -> bool:
+        """Whether a design has more than one such measurement."""
+        return entry in self._repeats
 
     def needs_retry(self, entry: Entry, skipping: bool) -> bool:
         """Whether a design's failure was forgotten, or was an error that the run does not skip."""
         if entry not in self.failed or skipping:
             return entry in self._forgotten and entry not in self._starts
-        return (self.answer(entry) or Outcome(None)).failure is not None
+        evaluation = self.answer(entry)
+        return evaluation is not None and evaluation.state is State.ERROR
 
     @property
     def holds_successes(self) -> bool:
-        """Whether any design has."""
+        """Whether any design has outputs that today's problem can use."""
         return len(self._starts) > len(self.failed)
 
-    def misfit(self) -> str | None:
-        """Why none of the evaluations that worked can serve the present definition, if so."""
+    def why_unusable(self) -> str | None:
+        """Why none of the evaluations that worked can serve today's problem, if that is so."""
         if self._unusable is None or self._fits:
             return None
         variables, outputs = self._unusable["variables"], self._unusable["outputs"]
-        if variables.keys() != self._name_set:
+        if varied := [name for name, values in self._dropped.items() if len(values) > 1]:
+            return (
+                f"its evaluations depend on {listed(varied)}, which the problem no longer has "
+                "among its variables"
+            )
+        if self._key(variables) is None:
             return f"its variables are {', '.join(variables)}, and now {', '.join(self._names)}"
         lacking = [
             name
@@ -198,10 +265,11 @@ class Journal:
         """Move the file to a name of its own, if it holds evaluations, and begin another."""
         if not self._evaluations and not any(run.asked for run in self.runs.values()):
             return
-        names = (self.path.with_stem(f"{self.path.stem}.old{n}") for n in itertools.count(1))
+        path = self._location
+        names = (path.with_stem(f"{path.stem}.old{n}") for n in itertools.count(1))
         aside = next(name for name in names if not name.exists())
         self.close()
-        self.path.rename(aside)
+        rename(path, aside)
         self._open()
 
     def write(self, number: int, key: Key, outcome: Outcome) -> Written:
@@ -209,13 +277,15 @@ class Journal:
         record: dict[str, Any] = {"n": number, "variables": dict(zip(self._names, key))}
         if outcome.outputs is not None:
             record["outputs"] = outcome.outputs
+            if self._has_check:
+                record["checked"] = list(outcome.checked or ())
         if outcome.failure is not None:
             record["failure"] = outcome.failure._asdict()
         record["seconds"] = round(outcome.seconds, 6)
         return record, self._file.append(record)
 
     def learn(self, written: Written) -> None:
-        """Know an evaluation that was written."""
+        """Take in an evaluation that :meth:`write` has appended."""
         self._apply(*written)
 
     def note(self, event: str, **fields: Any) -> None:
@@ -225,33 +295,42 @@ class Journal:
         record = {"event": event, **fields}
         self._apply(record, self._file.append(record))
 
-    def note_designs(self, event: str, designs: Iterable[tuple[int, Key]]) -> None:
+    def note_designs(self, event: str, designs: Iterable[tuple[int, Key]], **fields: Any) -> None:
         """Append an event about some numbered designs, if there are any."""
-        if listed := self._listed(designs):
-            self.note(event, designs=listed)
+        if numbered := self._listed(designs):
+            self.note(event, designs=numbered, **fields)
 
-    def note_leg(self, leg: Leg) -> None:
-        """Begin a leg of the present run."""
-        begun = {name: getattr(leg, name) for name in STORED}
-        self.note("leg", **begun, reopened=self._listed(leg.reopened))
+    def note_segment(self, segment: Segment) -> None:
+        """Begin a segment of the present run."""
+        begun = {name: getattr(segment, name) for name in STORED}
+        self.note("leg", **begun, reopened=self._listed(segment.reopened))
 
     def close(self) -> None:
         """Release the file."""
+        self.closed = True
         self._file.close()
+
+
+def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None) -> Outcome:
+    """The outcome in a line. ``unmarked`` stands in if it does not say what came from ``check``."""
+    failure = Failure(**record["failure"]) if "failure" in record else None
+    return Outcome(
+        record.get("outputs"), failure, record["seconds"], record.get("checked", unmarked)
+    )
 
 
 def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:
     """The definition and the algorithm of the run that was started last, and its ``reuse``."""
-    definition, name, legs = dict[str, Any](), (None, None), {}
+    definition, name, segments = dict[str, Any](), (None, None), {}
     for record in records_in(path, evaluations=False):
         if record.get("event") == "start":
             name = record["seed"], record.get("algorithm")
         elif record.get("event") == "leg":
-            legs[name] = record
+            segments[name] = record
         else:
             definition = record.get("problem", definition)
             definition |= definition_in(record["fingerprint"]) if "fingerprint" in record else {}
     if name[0] is None:
         raise InputError(f"the journal {path} holds no run yet")
-    leg = legs.get(name, {"problem": definition, "settings": {}})
-    return leg["problem"], name[1], leg["settings"].get("reuse", True)
+    segment = segments.get(name, {"problem": definition, "settings": {}})
+    return segment["problem"], name[1], segment["settings"].get("reuse", True)

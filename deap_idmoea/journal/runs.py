@@ -1,9 +1,11 @@
-"""What a journal knows of each run: a seed and an algorithm.
+"""What a journal knows of each run. A run is a seed and an algorithm.
 
-A run goes in legs. A leg starts from all the evaluations of the legs before it, and from there
-follows from the seed, so that it can be replayed.
+A run goes in segments. A segment starts from all the evaluations of the segments before it, and
+from there follows from the seed, so that it can be replayed. A new one begins when the problem
+changes, or when a replay would take another path. In the file, its event is called "leg".
 """
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -16,8 +18,8 @@ Entry = Any
 """What an answer is found by: a design's key or, where answers are not reused, (number, key)."""
 
 
-class Leg(NamedTuple):
-    """How a leg begins."""
+class Segment(NamedTuple):
+    """How a segment of a run begins."""
 
     problem: Definition
     exact: bool = True
@@ -35,7 +37,7 @@ class Leg(NamedTuple):
 
 
 STORED = "problem", "exact", "evaluations", "generations", "first", "settings"
-"""The fields of a leg that its event holds as they are."""
+"""The fields of a segment that its event holds as they are."""
 
 
 @dataclass
@@ -43,7 +45,7 @@ class RunLog:
     """One run's part of a journal."""
 
     seed: int
-    leg: Leg
+    segment: Segment
     entries: dict[Entry, int] = field(default_factory=dict)
     """The number of each design that it evaluated, or found evaluated by another run."""
     asked: dict[int, Key] = field(default_factory=dict)
@@ -51,9 +53,12 @@ class RunLog:
     repeats: int | None = 0
     """How many more evaluations it counted than it has entries. Version 1 did not note this."""
     generations: int | None = 0
-    """The last in which it evaluated anything. Version 1 did not note this either."""
+    """The last generation in which it evaluated anything. Version 1 did not note this either."""
+    children: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """By generation of the present segment, how many children were proposed, and how many of them
+    by restricted mating. Release 1.1 did not note this."""
     stopped_by: str | None = None
-    """The adaptive rule that ended it."""
+    """The adaptive rule that ended it, or "exhausted" if it ran out of designs."""
 
     @property
     def evaluations(self) -> int:
@@ -63,7 +68,14 @@ class RunLog:
         return len(self.entries) + self.repeats
 
     @property
+    def spent_by_each_inherited(self) -> float:
+        """The budget behind each entry that the segment starts from: above 1 with repeats."""
+        reopened = {number for number, _ in self.segment.reopened}
+        numbers = itertools.islice(self.entries.values(), self.segment.inherited)
+        return self.segment.evaluations / max(1, sum(each not in reopened for each in numbers))
+
+    @property
     def next_number(self) -> int:
         """A number above all that it has used."""
         used = max(self.entries.values(), default=0), max(self.asked, default=0)
-        return 1 + max(*used, self.evaluations, self.leg.first - 1)
+        return 1 + max(*used, self.evaluations, self.segment.first - 1)

@@ -26,12 +26,12 @@ def samples_of(journal: Journal, problem: Problem, *, with_failure: bool) -> lis
             success = journal.has_success(entry)
             if not (success or (with_failure and not failed)):
                 continue
-            design, outcome = encoding.design_of(journal.key_of(entry)), journal.answer(entry)
-            if design is None or outcome is None:
+            design, evaluation = encoding.design_of(journal.key_of(entry)), journal.answer(entry)
+            if design is None or evaluation is None:
                 continue
             if success:
-                worked.append(Sample(design, outcome.outputs, run.seed, number, exact))
-            elif not (outcome.failure and outcome.failure.cause == WORKER_DIED):
+                worked.append(Sample(design, evaluation.outputs, run.seed, number, exact))
+            elif not (evaluation.failure and evaluation.failure.cause == WORKER_DIED):
                 failed.append(Sample(design, None, run.seed, number, exact))
     return most_telling(worked, problem)[: CHECKS - len(failed)] + failed
 

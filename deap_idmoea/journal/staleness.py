@@ -93,7 +93,7 @@ class _Check:
         return self._evaluate(sample.design, sample.seed, number)
 
     def outputs(self, sample: Sample, number: int) -> dict[str, Any]:
-        outputs, failure, _ = self.again(sample, number)
+        outputs, failure = self.again(sample, number)[:2]
         if failure is not None:
             raise StaleError(
                 f"{self._what}, and {described(sample.design)}, which worked, now fails:\n"

@@ -1,45 +1,60 @@
 """Reading a saved result."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from deap import tools
 
 from ..decision.record import Record
 from ..errors import InputError
 from ..files.versions import read_json
-from ..formulation.definition import vectors_in
+from ..formulation.definition import variables_of
+from ..formulation.genes import array_of
+from ..formulation.variables import Variable
 from .design import Design
+from .making import Facts, Kept, make_result
 from .result import Result
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read what :meth:`Result.save` wrote. An option that JSON can't hold is its name."""
+    """Read a result that ``Result.save`` or ``idmoea run`` wrote.
+
+    Args:
+        folder: The result's folder, or its ``result.json``.
+
+    Returns:
+        The result as it was saved. An option of a ``Choice`` that JSON can't hold, such as a
+        function, comes back as its name.
+
+    Raises:
+        InputError: The file is missing, damaged, or from a later release.
+    """
     path = Path(folder)
     path = path if path.is_file() else path / "result.json"
     stored = read_json(path, "result")
     try:
-        stored.setdefault("nondominated", stored["front"])
-        for name in ("front", "nondominated", "population"):
-            stored[name] = [_design(entry, stored["problem"]) for entry in stored[name]]
-        stored["closest"] = stored["closest"] and _design(stored["closest"], stored["problem"])
-        logbook = tools.Logbook()
-        for row in stored["logbook"]:
-            logbook.header = list(row)
-            logbook.record(**row)
-        if "record" in stored:  # version 1 had none
-            stored["internals"] = Record.from_stored(stored["problem"], stored.pop("record"))
-        return Result(**stored | {"logbook": logbook})
+        return _result_in(stored)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
 
 
-def _design(entry: dict[str, Any], definition: Mapping[str, Any]) -> Design:
-    for name in vectors_in(definition):
-        values = entry["variables"][name]
-        alike = set(map(type, values)) in ({float}, {int}, {int, float}, {str}, {bool})
-        entry["variables"][name] = np.array(values) if alike else np.fromiter(values, object)
-    return Design(**entry)
+def _result_in(stored: dict[str, Any]) -> Result:
+    definition = stored["problem"]
+    vectors = [variable for variable in variables_of(definition) if variable.size]
+    front, population = ([_design(e, vectors) for e in stored[n]] for n in ("front", "population"))
+    best = [_design(entry, vectors) for entry in stored.get("nondominated", ())] or front
+    closest = stored["closest"] and _design(stored["closest"], vectors)
+    logbook = tools.Logbook()
+    for row in stored["logbook"]:
+        logbook.header = list(row)
+        logbook.record(**row)
+    facts = Facts(**{name: stored[name] for name in Facts._fields} | {"logbook": logbook})
+    record = Record.from_stored(definition, stored["record"]) if "record" in stored else None
+    return make_result(definition, record, facts, Kept(best, population, closest, front))
+
+
+def _design(entry: Mapping[str, Any], vectors: Sequence[Variable]) -> Design:
+    arrays = {each.name: array_of(each, entry["variables"][each.name]) for each in vectors}
+    return Design(entry["variables"] | arrays, entry["outputs"], entry["violation"])

@@ -17,7 +17,8 @@ from ..files.atomic import write_csv
 from ..files.values import plain
 from ..files.versions import write_json
 from ..formulation.constraints import Constraint
-from ..formulation.definition import axis_labels, logarithmic_in
+from ..formulation.definition import axis_labels, logarithmic_in, variables_of
+from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
 from .design import Design, design_at, table_of
 from .front_table import front_html, front_table
@@ -28,8 +29,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RESULT_FILES = "front.csv", "front.png", "result.json"
+FRAME_VARIABLES = "idmoea_variables"
+"""The entry in a frame's ``attrs`` that says which of its columns are variables."""
 _ROWS_SHOWN = 12
-"""In a notebook, besides the ends and the knee."""
+"""How many designs a notebook shows, besides the front's ends and its knee."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -157,7 +160,9 @@ class Result:
         except ImportError:
             raise InputError("to_frame needs pandas: pip install pandas") from None
         header, rows = front_table(self.problem, [(d.variables, d.outputs) for d in self.front])
-        return pandas.DataFrame(rows, columns=header)
+        frame = pandas.DataFrame(rows, columns=header)
+        frame.attrs[FRAME_VARIABLES] = Encoding(variables_of(self.problem)).titles
+        return frame
 
     def page(self, path: str | os.PathLike[str]) -> Path:
         """Write the run's page, as one HTML file that works offline; return its path."""

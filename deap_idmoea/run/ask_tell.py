@@ -1,6 +1,7 @@
 """Ask and tell: the same run as ``optimize``, with the evaluating left to the caller."""
 
 import contextlib
+import itertools
 import os
 import weakref
 from collections import deque
@@ -8,19 +9,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from ..algorithms import Stop
-from ..errors import InputError, whole_number
-from ..evaluations.initial import Initial, key_in
+from ..errors import InputError, notify, whole_number
+from ..evaluations.initial import Initial
 from ..evaluations.known import Known
+from ..evaluations.placing import Open
+from ..evaluations.told import Told, told_outcomes
+from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
-from ..formulation.outcomes import Failure, Outcome, failure_of
+from ..formulation.outcomes import failure_in
 from ..formulation.preparing import fresh
-from ..formulation.problem import Problem, cheap_outputs_of
-from ..formulation.variables import Key, described
+from ..formulation.problem import Problem
+from ..formulation.variables import Key
 from ..results.design import Design
 from ..results.result import Result
 from .cautions import blind_to_booleans, booleans_in
 from .evaluating.evaluator import Observations, evaluate_here
-from .matching import Matcher, carried_by, in_order_told
 from .options import Algorithm, Options
 from .requests import Request
 from .seeding import own_random_state
@@ -37,10 +40,32 @@ def take_over(journal: str | os.PathLike[str] | None) -> None:
 
 
 class Optimizer:
-    """Hands out designs and takes their outputs. The options are those of ``optimize``.
+    """Hands out designs and takes their outputs, for evaluations that are made elsewhere.
 
     With a journal, a new ``Optimizer`` in any process goes on where the last one stopped, and
-    knows which designs were handed out.
+    knows which designs were handed out. ``help(optimize)`` says more of each option.
+
+    Args:
+        problem: A ``Problem``, which needs no ``evaluate``, or anything that ``get_problem`` takes.
+        algorithm: "idmoea", "nsga2", "boundary" or "surrogate"; a toolbox; or a function from
+            problem to toolbox.
+        seed: The same seed and the same outputs give the same run.
+        population: The population's size; for "boundary" and "surrogate", its size at the start.
+        stop: A rule, a function of the ``RunState``, or a list; the first to fire ends the run.
+        operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
+        batch: The children in each step of "boundary" and "surrogate".
+        front_size: The most designs on the front.
+        initial: Designs to hand out first.
+        known: Evaluations made elsewhere, which are trusted and cost no budget.
+        journal: A file that records what was asked and told.
+        reuse: False lets a design be asked and told more than once, and judges it by the mean.
+        stale: What to do with a journal whose answers are no longer true: "refuse", "keep", or
+            in any case start a "fresh" one.
+        asynchronous: Let ``ask(n)`` give new designs while others are still open.
+
+    Raises:
+        InputError: An option, a given design or the journal does not fit the problem.
+        StorageError: The journal can't be written, or another run is using it.
 
     >>> from deap_idmoea import MaxGenerations, get_problem
     >>> problem = get_problem("two_bar_truss")
@@ -70,13 +95,16 @@ class Optimizer:
         asynchronous: bool = False,
     ) -> None:
         options = Options.among(locals(), on_error="skip")
-        self._asked: list[Request] = []
+        self._last_ask: list[int] = []
+        self._worked: dict[Key, bool] = {}
+        """The designs that were told, and whether each worked, if no journal keeps them."""
+        self._notices: set[str] = set()
         self._closed = False
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
         self._blind_to_booleans = blind_to_booleans(self._session.problem)
         take_over(journal)
-        with self._running():
+        with self._running(), same_folder_after():
             self._session.begin(evaluate_here(self._session.problem))
         self._go_on()
         if journal is not None:
@@ -88,55 +116,138 @@ class Optimizer:
         return self._session.done
 
     def ask(self, n: int | None = None) -> list[dict[str, Any]]:
-        """The designs to evaluate next; the same ones until they are told.
+        """The designs to evaluate next.
 
-        With ``n``, up to that many that were not handed out before. There are fewer near the end
-        of the budget and, unless the run is asynchronous, at the end of a generation.
+        Args:
+            n: The most designs to give, none of which was handed out before. There are fewer near
+                the end of the budget and, unless the run is asynchronous, of a generation. With
+                None, all open designs: the same ones until they are told.
+
+        Returns:
+            A dict of variables for each design.
+
+        Raises:
+            InputError: The run is done or closed.
         """
-        self._check_running("ask")
+        if self.done:
+            raise InputError("ask was called, but the run is done: call result()")
+        self._check_open("ask")
         session, new = self._session, list[Request]()
         count = len(session.requests.unsent) if n is None else whole_number("n", n, 0)
         with self._running():
             while len(new) < count and (request := session.take()) is not None:
                 new.append(request)
             session.history.asked(new)
-        self._asked = list(session.requests.waiting.values()) if n is None else new
-        return [fresh(request.design) for request in self._asked]
+        asked = list(session.requests.waiting.values()) if n is None else new
+        self._last_ask = [request.number for request in asked]
+        return [fresh(request.design) for request in asked]
 
     def tell(
         self,
-        outputs: Iterable[Mapping[str, Any] | BaseException | None],
-        designs: Iterable[Mapping[str, Any] | Design] | None = None,
+        outputs: Iterable[Mapping[str, Any] | BaseException | None] | Known,
+        designs: Iterable[Mapping[str, Any] | Design] | Initial | None = None,
     ) -> None:
-        """Give the outputs of some designs, with None or an exception for a failure.
+        """Give the outputs of some designs. They are taken even if the budget is spent.
 
-        ``designs`` may be any of the open ones in any order, or designs that were never asked
-        for. Without it, the outputs are those of the last ``ask``: in its order, unless they
-        carry the variables too.
+        A row that carries its variables is stored under those values. They are taken for an open
+        design's if they differ only by rounding.
+
+        Args:
+            outputs: A dict of outputs for each design, with None or an exception for a failure;
+                or a pandas frame, or the path of a table. Rows that carry no variables are those
+                of the last ``ask``, in its order.
+            designs: The variables of each row: open designs in any order, or designs that were
+                never asked for, which count against the budget.
+
+        Raises:
+            InputError: A row lacks an output, its design is unclear or illegal, or it was told
+                already. Then no row is taken, and the run is as it was.
+
+        >>> optimizer = Optimizer("two_bar_truss", seed=1)
+        >>> first, second = optimizer.ask(2)
+        >>> optimizer.tell([{"volume": 0.05, "stress": 9000}], designs=[second])
+        >>> optimizer.result().front[0].variables == second
+        True
         """
-        self._check_running("tell")
-        rows = _listed(outputs, "a list of dicts of outputs, one per design")
-        targets = self._targets(rows, designs)
-        outcomes = [self._outcome(n, *each) for n, each in enumerate(zip(rows, targets), 1)]
-        self._asked = []
+        self._check_open("tell")
         session = self._session
-        told = set(map(id, targets))
-        session.requests.unsent = deque(r for r in session.requests.unsent if id(r) not in told)
-        with self._running():
-            for target, outcome in zip(targets, outcomes):
-                if isinstance(target, Request):
-                    session.answer(target, outcome)
-                else:
-                    session.volunteer(target, outcome)
+        try:
+            if self.done:
+                session.history.reopen()
+            told, notices = self._checked(outputs, designs)
+            self._last_ask = []
+            with self._running():
+                self._take(told)
+        finally:
+            if self.done:
+                self._release()
+        for notice in notices:
+            if notice not in self._notices:
+                self._notices.add(notice)
+                notify(notice)
         self._go_on()
 
+    def _checked(self, outputs: object, designs: object) -> tuple[list[Told], list[str]]:
+        """All that can refuse a call to ``tell``. It changes nothing."""
+        session, requests = self._session, self._session.requests
+        unsent = {request.number: request.key for request in requests.unsent}
+        out = {n: request.key for n, request in requests.waiting.items() if n not in unsent}
+        # The journal also has designs that were handed out, but that today's budget leaves out.
+        earlier = session.history.run.asked
+        legal = session.encoding.genes_of(list(earlier.values()))[1]
+        keys = out | dict(itertools.compress(earlier.items(), legal)) | unsent
+        waiting = Open(keys, list(out), self._last_ask, once=session.options.reuse)
+        try:
+            told, notices = told_outcomes(
+                outputs,
+                designs,
+                session.problem,
+                waiting,
+                lambda: session.table.answered() | self._worked,
+            )
+            scorer = session.scorer.on_trial()
+            for each in told:
+                try:
+                    scorer.check_lengths([each.outcome.outputs or {}])
+                except InputError as error:
+                    raise InputError(f"{each.place}: {error}") from None
+        except InputError as error:
+            raise InputError(f"{error}. Nothing was taken") from None
+        return told, notices
+
+    def _take(self, told: list[Told]) -> None:
+        session, requests = self._session, self._session.requests
+        numbers = {each.number for each in told}
+        requests.unsent = deque(each for each in requests.unsent if each.number not in numbers)
+        required = session.problem.internals.required
+        asked = {number: request.key for number, request in requests.waiting.items()}
+        for each in sorted(told, key=lambda each: asked.get(each.number or 0) != each.key):
+            if each.number and asked.get(each.number) == each.key:
+                session.answer(requests.waiting[each.number], each.outcome)
+            else:
+                session.add_unasked(each.key, each.outcome, each.number)
+            if session.options.journal is None and not self._worked.get(each.key):
+                self._worked[each.key] = not failure_in(each.outcome, required)
+        for each in told:  # last, since a warning may be set to raise
+            session.saw(Observations(booleans=booleans_in(each.given, self._blind_to_booleans)))
+
     def result(self) -> Result:
-        """The result so far."""
-        return self._session.result()
+        """The result so far.
+
+        Returns:
+            The front of all that has been told, with the run's counts.
+        """
+        with own_random_state():
+            return self._session.final_result()
 
     def close(self) -> None:
-        """Release the journal before the run is done."""
+        """Release the journal. After that, only ``result`` may be called."""
         self._closed = True
+        self._release()
+
+    def _release(self) -> None:
+        with contextlib.suppress(InputError):  # a journal that was changed must still be closed
+            self._session.history.not_replayed()  # read now, for result()
         self._session.close()
 
     def __enter__(self) -> Self:
@@ -156,89 +267,16 @@ class Optimizer:
             self.close()
             raise
         if self.done:
-            self.close()
+            self._release()
 
     def _go_on(self) -> None:
         with self._running():
             while not self._session.done and not self._session.requests.waiting:
                 self._session.advance()
 
-    def _check_running(self, call: str) -> None:
-        if self.done or self._closed:
-            state = "done" if self.done else "closed, or a newer one has its journal"
-            raise InputError(f"{call} was called, but the run is {state}: call result()")
-
-    def _targets(self, rows: list[Any], designs: object) -> list[Request | Key]:
-        problem, requests = self._session.problem, self._session.requests
-        if designs is not None:
-            return self._named(_listed(designs, "designs as a list of dicts"), len(rows))
-        unsent = set(requests.unsent)
-        handed_out = [request for request in requests.waiting.values() if request not in unsent]
-        for asked in (self._asked, handed_out) if self._asked else ():
-            if len(rows) == len(asked):
-                return list(in_order_told(problem, rows, asked))
-        titles = problem.internals.encoding.titles
-        carried = [carried_by(row, problem) if isinstance(row, Mapping) else {} for row in rows]
-        if rows and all(len(each) == len(titles) for each in carried):
-            claimed = Matcher(problem, handed_out, titles).claim_all(carried)
-            if None not in claimed:
-                return [request for request in claimed if request]
-        if not self._asked:
+    def _check_open(self, call: str) -> None:
+        if self._closed:
             raise InputError(
-                "tell was called twice, or before ask: call ask for the next designs, "
-                "or name those told with designs="
+                f"{call} was called, but this Optimizer is closed, or a newer one has its journal: "
+                "call result(), or open another on the journal"
             )
-        raise InputError(
-            f"tell got {len(rows)} outputs, but ask gave {len(self._asked)} designs: "
-            "to tell only some, name them with designs="
-        )
-
-    def _named(self, given: list[Any], count: int) -> list[Request | Key]:
-        session, problem = self._session, self._session.problem
-        if len(given) != count:
-            raise InputError(f"tell got {count} outputs for {len(given)} designs")
-        places = [f"tell, design {number}" for number in range(1, count + 1)]
-        titles = session.encoding.titles
-        designs = [
-            dict(zip(titles, key_in(g, problem, p, bounded=False))) for g, p in zip(given, places)
-        ]
-        unsent = set(session.requests.unsent)
-        waiting = sorted(session.requests.waiting.values(), key=unsent.__contains__)
-        claimed = Matcher(problem, waiting, titles).claim_all(designs)
-        targets: list[Request | Key] = []
-        told = {request.key for request in [*claimed, *session.requests.answered] if request}
-        for design, place, request in zip(designs, places, claimed):
-            if request is None:
-                key = key_in(design, problem, place)
-                if session.options.reuse and (key in told or session.history.has(key)):
-                    raise InputError(
-                        f"{place}: {described(design)} was told already. Nothing was taken"
-                    )
-                told.add(key)
-            targets.append(request or key)
-        return targets
-
-    def _outcome(self, number: int, given: object, target: Request | Key) -> Outcome:
-        session, problem = self._session, self._session.problem
-        if given is None:
-            return Outcome(None, Failure("told as failed", "tell got None for this design"))
-        if isinstance(given, BaseException):
-            return Outcome(None, failure_of(given))
-        design = (
-            target.design if isinstance(target, Request) else session.encoding.design_of(target)
-        )
-        cheap = cheap_outputs_of(problem, design or {})
-        try:
-            session.check_lengths(
-                outcome := Outcome(problem.internals.required.checked(given, cheap))
-            )
-        except InputError as error:
-            raise InputError(f"tell, design {number}: {error}. Nothing was taken") from None
-        session.saw(Observations(booleans=booleans_in(given, self._blind_to_booleans)))
-        return outcome
-
-
-def _listed(given: object, wanted: str) -> list[Any]:
-    if isinstance(given, Mapping | str) or not isinstance(given, Iterable):
-        raise InputError(f"tell takes {wanted}")
-    return list(given)

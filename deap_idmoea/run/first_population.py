@@ -25,7 +25,7 @@ _MOST_SAMPLED = 2000
 
 
 class FirstPopulation:
-    """Makes them in the toolbox's own kind, repaired and checked."""
+    """Makes individuals of the toolbox's own kind, repaired and checked."""
 
     def __init__(self, problem: Problem, setup: Setup, initial: Initial | None) -> None:
         self._problem, self._setup = problem, setup
@@ -37,9 +37,9 @@ class FirstPopulation:
     ) -> list[Individual]:
         """The given designs, and random ones up to ``count``; none of which is ``taken``."""
         keys = [key for key in self._given if given and key not in taken]
-        if (count := max(count, len(keys))) <= 0:
+        if max(count, len(keys)) <= 0:
             return []
-        population = self._sample(count)
+        population = self._sample(max(count, len(keys)))
         for individual, genes in zip(population, self._encoding.genes_of(keys)[0].tolist()):
             set_genes(individual, genes)
         if prepares(self._setup.toolbox):
@@ -50,13 +50,19 @@ class FirstPopulation:
     def _passing(
         self, population: list[Individual], count: int, taken: Collection[Key]
     ) -> list[Individual]:
-        """Up to ``count`` that pass and differ once repaired, with more drawn as needed."""
+        """Individuals that pass and differ once repaired, with more drawn up to ``count``.
+
+        In a new run, a random design also stands in for each given one that is lost that way. Not
+        so in a run that has evaluations, or each resume would add one.
+        """
         found: dict[Key, Individual] = {}
         tried: list[Individual] = []
         while True:
             prepare(population, self._setup.toolbox)
             tried += population
             self._collect(population, found, taken)
+            if len(tried) == len(population):
+                count = max(count, len(found) if taken else len(population))
             if len(found) >= count or len(tried) >= _MOST_SAMPLED:
                 break
             population = self._sample(count)

@@ -1,7 +1,7 @@
-"""A run's past: what its journal and ``known`` say, and how the present leg follows from that.
+"""A run's past in its journal, and how the present segment of the run follows from it.
 
-A leg is replayed from its seed for as long as the journal answers. If the definition has changed,
-or the replay strays from the stored path, a new leg starts from all the run's evaluations.
+A segment is replayed from its seed for as long as the journal answers. If the problem has changed,
+or the replay strays from the stored path, a new segment starts from all the run's evaluations.
 """
 
 import itertools
@@ -10,60 +10,50 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ..algorithms import RunState
+from ..decision.notation import counted
 from ..errors import notify
+from ..evaluations.table import EvaluationTable
 from ..formulation.definition import changes, definition_of
-from ..formulation.outcomes import Outcome
+from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..journal.journal import Journal
-from ..journal.runs import Entry, Leg
+from ..journal.runs import Entry, RunLog, Segment
 from .options import Options, Setup
 from .requests import Request
 
 
 class History:
-    """For a run with no journal: only the evaluations from elsewhere."""
+    """The past of a run with no journal: there is none, and nothing is written."""
 
-    def __init__(self, problem: Problem, known: dict[Key, Outcome], options: Options) -> None:
-        self.known = known
-        self.leg = Leg(definition_of(problem))
-        self.stopped_by: str | None = None
-        """The adaptive rule that had ended the run, if nothing has changed since."""
-        self._options = options
+    def __init__(self, problem: Problem) -> None:
+        self.run = RunLog(0, Segment(definition_of(problem)))
+        self.replaying = False
+        """Whether the journal has designs of this segment that the loop has not proposed again."""
 
-    @property
-    def merging(self) -> bool:
-        """Whether equal designs that are proposed together are evaluated once."""
-        return False
-
-    def inherited(self) -> Iterator[tuple[Key, Outcome]]:
-        """The run's own evaluations that the leg starts from."""
+    def inherited(self) -> Iterator[Evaluation]:
+        """The run's own evaluations that the segment starts from."""
         return iter(())
 
-    def spent_by_each(self) -> float:
-        """The budget behind each of those. It is above 1 where designs were repeated."""
-        return 1.0
+    def not_replayed(self) -> list[Evaluation]:
+        """The run's evaluations in the journal that the loop has not reached."""
+        return []
 
-    def has(self, key: Key) -> bool:
-        """Whether the run has an outcome for this design that it would use again."""
-        return self._options.reuse and key in self.known
+    def follows(self, requests: Sequence[Request], facts: dict[str, int]) -> bool:
+        """Whether these requests are on the stored path. If not, a new segment has been begun.
 
-    def look_up(self, requests: Sequence[Request]) -> bool:
-        """Fill in the outcomes that are known. False if the leg must be given up for a new one."""
-        if self.known and self._options.reuse:
-            for request in requests:
-                request.outcome = self.known.get(request.key)
+        ``facts`` are what the journal notes of their generation.
+        """
         return True
 
-    def was_asked(self, request: Request) -> bool:
-        """Whether an earlier process handed out this request."""
-        return False
+    def begin_generation(self, facts: dict[str, int], answered: int) -> None:
+        """Note a generation, before which the run has that many evaluations that need no call."""
 
     def asked(self, requests: Iterable[Request]) -> None:
         """Note that designs were handed out to a caller, who may tell another process."""
 
     def add(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
-        """Note an evaluation."""
+        """Note an evaluation. One that was ``unasked`` can't be reached by a replay."""
 
     def write(self, request: Request, outcome: Outcome) -> None:
         """Make an evaluation safe ahead of :meth:`add`. Any thread may call this."""
@@ -71,11 +61,11 @@ class History:
     def forget_failures(self) -> None:
         """Have the run's failed designs evaluated again, as when nothing at all worked."""
 
-    def begin_generation(self, generation: int, answered: int) -> None:
-        """Note a generation, before which the run has that many evaluations that need no call."""
-
     def end(self, state: RunState, stopped_by: str | None) -> None:
         """Note that the run has stopped, perhaps by an adaptive rule."""
+
+    def reopen(self) -> None:
+        """Take the journal again after it was released."""
 
 
 class JournalHistory(History):
@@ -84,85 +74,90 @@ class JournalHistory(History):
     def __init__(
         self,
         problem: Problem,
-        known: dict[Key, Outcome],
         options: Options,
         setup: Setup,
         journal: Journal,
+        table: EvaluationTable,
         seed: int,
         first_designs: Callable[[], Iterable[Key]],
     ) -> None:
-        super().__init__(problem, known, options)
-        self._journal, self._setup, self._writing = journal, setup, threading.Lock()
-        self._encoding, self._definition = problem.internals.encoding, self.leg.problem
+        self._journal, self._table, self._writing = journal, table, threading.Lock()
+        self._options, self._setup, self._seed = options, setup, seed
+        self._encoding, self._definition = problem.internals.encoding, definition_of(problem)
         self._settings: dict[str, Any] = {
             "population": setup.size,
-            "batch": getattr(getattr(setup.toolbox, "vary", None), "keywords", {}).get("batch"),
+            "batch": setup.batch,
             "operators": options.operators,
             "reuse": options.reuse,
             "on_error": options.on_error,
         }
-        self._start(seed, first_designs)
-        run = self._run = journal.run
-        for key in map(journal.key_of, run.entries) if known else ():
-            known.pop(key, None)  # its own evaluations count against its budget
-        self._unreplayed: set[Entry] = set()
-        self._progress: dict[str, int] | None = None
+        self._unreplayed: dict[Entry, Evaluation | None] = {}
+        """Each with its evaluation, once that has been read."""
+        self._generation: dict[str, int] | None = None
         """To be noted with the generation's first evaluation."""
-        changed = changes(run.leg.problem, self._definition)
+        self._select_run(first_designs)
+        run = self.run
         if not (run.entries or run.asked):
-            self._new_leg()
-        elif changed:
-            self._new_leg(f"The problem has changed: {'; '.join(changed)}.")
-        elif options.asynchronous or not run.leg.exact:
-            self._new_leg()
+            self._new_segment()
+        elif changed := changes(run.segment.problem, self._definition):
+            self._new_segment(f"The problem has changed: {'; '.join(changed)}.")
         else:
-            self.leg = run.leg
-            self._unreplayed.update(itertools.islice(run.entries, run.leg.inherited, None))
-            self._unreplayed.update(itertools.starmap(journal.entry, run.asked.items()))
-        self.stopped_by = None if changed or known or self._unreplayed else run.stopped_by
+            had = counted(run.evaluations, "evaluation")
+            notify(f"Resuming the run of seed {seed} in {journal.path}, which has {had}.")
+            if options.asynchronous or not run.segment.exact:
+                self._new_segment()
+            else:
+                own = itertools.islice(run.entries, run.segment.inherited, None)
+                asked = itertools.starmap(journal.entry, run.asked.items())
+                self._unreplayed = dict.fromkeys(itertools.chain(own, asked))
 
-    def _start(self, seed: int, first_designs: Callable[[], Iterable[Key]]) -> None:
+    @property
+    def replaying(self) -> bool:  # type: ignore[override]
+        return bool(self._unreplayed)
+
+    def _select_run(self, first_designs: Callable[[], Iterable[Key]]) -> None:
         """Version 1 noted no algorithm. Its run is ours unless it began with other designs."""
-        journal, identity = self._journal, self._setup.identity
-        if journal.runs.get((seed, identity)) is journal.run:
-            return
-        released, adopts = journal.runs.get((seed, None)), False
-        if released and released.entries and (seed, identity) not in journal.runs:
-            keys = set(map(journal.key_of, released.entries))
-            same_space = released.leg.problem["variables"] == self._definition["variables"]
+        journal, name = self._journal, (self._seed, self._setup.identity)
+        old, adopts = journal.runs.get((self._seed, None)), False
+        if old and old.entries and name not in journal.runs:
+            keys = set(map(journal.key_of, old.entries))
+            same_space = old.segment.problem["variables"] == self._definition["variables"]
             adopts = not same_space or not keys.isdisjoint(first_designs())
             if not adopts:
                 notify(
-                    f"The {len(keys):,} evaluations of seed {seed} in {journal.path} began with "
-                    "other designs, so this is a new run. --known (known=) would bring them in."
+                    f"The {len(keys):,} evaluations of seed {self._seed} in {journal.path} began "
+                    "with other designs, so this is a new run. --known (known=) brings them in."
                 )
-        journal.note("start", seed=seed, algorithm=identity, **{"adopts": True} if adopts else {})
+        if journal.runs.get(name) is not journal.run:
+            marks = {"adopts": True} if adopts else {}
+            journal.note("start", seed=self._seed, algorithm=self._setup.identity, **marks)
+        self.run = journal.run
 
-    def _new_leg(self, why: str | None = None) -> None:
-        journal, run = self._journal, self._run
-        failures = {
-            entry: self._outcome(entry) for entry in run.entries if not journal.has_success(entry)
-        }
-        retried = [entry for entry in failures if journal.needs_retry(entry, self._skipping)]
-        again = self._inside([(run.entries[entry], journal.key_of(entry)) for entry in retried])
-        reopened = tuple(dict([*again, *self._inside(list(run.asked.items()))]).items())
-        carried = len(run.entries) - sum(outcome is None for outcome in failures.values())
+    def reopen(self) -> None:
+        self._journal.reopen()
+        self._select_run(tuple)
+
+    def _new_segment(self, why: str | None = None) -> None:
+        journal, run = self._journal, self.run
+        failed = [entry for entry in run.entries if not journal.has_success(entry)]
+        skipping = self._options.on_error == "skip"
+        retried = [entry for entry in failed if journal.needs_retry(entry, skipping)]
+        again = self._legal([(run.entries[entry], journal.key_of(entry)) for entry in retried])
+        reopened = tuple(dict([*again, *self._legal(list(run.asked.items()))]).items())
+        carried = len(run.entries) - sum(self._answer(entry) is None for entry in failed)
         evaluations = max(carried, run.evaluations - len(again)) if carried else 0
-        generations = self._generations(evaluations) if carried else 0
-        exact = not self._options.asynchronous
-        journal.note_leg(
-            Leg(
-                self._definition,
-                exact,
-                evaluations,
-                generations,
-                run.next_number,
-                self._settings,
-                reopened,
+        journal.note_segment(
+            Segment(
+                problem=self._definition,
+                exact=not self._options.asynchronous,
+                evaluations=evaluations,
+                generations=self._generations(evaluations) if carried else 0,
+                first=run.next_number,
+                settings=self._settings,
+                reopened=reopened,
             )
         )
-        self.leg = run.leg
-        self._unreplayed, self._progress = set(), None
+        self._unreplayed, self._generation = {}, None
         if why:
             keys = list(map(journal.key_of, run.entries))
             outside = int((~self._encoding.genes_of(keys)[1]).sum())
@@ -171,88 +166,76 @@ class JournalHistory(History):
 
     def _generations(self, evaluations: int) -> int:
         """How many generations the earlier evaluations stand for."""
-        run, size = self._run, self._setup.size
-        estimate = 1 - min(0, size - evaluations) // (self._settings["batch"] or size)
+        run, size = self.run, self._setup.size
+        estimate = 1 - min(0, size - evaluations) // (self._setup.batch or size)
         if run.generations is None:
             return estimate
-        # Legs of one tell each never finish a generation, and must still reach a limit on them.
-        return run.generations + (
-            run.generations == run.leg.generations < estimate and not run.leg.exact
-        )
+        # Segments of one tell each never finish a generation, and must still reach a limit on them.
+        stuck = run.generations == run.segment.generations < estimate and not run.segment.exact
+        return run.generations + stuck
 
-    def _inside(self, designs: list[tuple[int, Key]]) -> list[tuple[int, Key]]:
-        inside = self._encoding.genes_of([key for _, key in designs])[1]
-        return list(itertools.compress(designs, inside))
+    def _legal(self, designs: list[tuple[int, Key]]) -> list[tuple[int, Key]]:
+        legal = self._encoding.genes_of([key for _, key in designs])[1]
+        return list(itertools.compress(designs, legal))
 
-    @property
-    def _skipping(self) -> bool:
-        return self._options.on_error == "skip"
+    def _answer(self, entry: Entry) -> Evaluation | None:
+        return self._table.answer(self.run.entries[entry], self._journal.key_of(entry))
 
-    def _outcome(self, entry: Entry) -> Outcome | None:
-        """An error is tried again, unless the run skips errors."""
-        outcome = self._journal.answer(entry)
-        return None if outcome and outcome.failure and not self._skipping else outcome
+    def inherited(self) -> Iterator[Evaluation]:
+        segment = self.run.segment
+        reopened = set(itertools.starmap(self._journal.entry, segment.reopened))
+        entries = itertools.islice(self.run.entries, segment.inherited)
+        return filter(None, (self._answer(entry) for entry in entries if entry not in reopened))
 
-    @property
-    def merging(self) -> bool:
-        return self._options.reuse
+    def not_replayed(self) -> list[Evaluation]:
+        for entry, evaluation in self._unreplayed.items():
+            if evaluation is None and entry in self.run.entries and not self._journal.closed:
+                self._unreplayed[entry] = self._answer(entry)
+        return list(filter(None, self._unreplayed.values()))
 
-    def inherited(self) -> Iterator[tuple[Key, Outcome]]:
-        reopened = set(itertools.starmap(self._journal.entry, self.leg.reopened))
-        for entry in itertools.islice(self._run.entries, self.leg.inherited):
-            if entry not in reopened and (outcome := self._outcome(entry)) is not None:
-                yield self._journal.key_of(entry), outcome
-
-    def spent_by_each(self) -> float:
-        first = set(itertools.islice(self._run.entries, self.leg.inherited))
-        first -= set(itertools.starmap(self._journal.entry, self.leg.reopened))
-        return self.leg.evaluations / max(1, len(first))
-
-    def has(self, key: Key) -> bool:
-        own = self.merging and key in self._run.entries and self._outcome(key) is not None
-        return own or super().has(key)
-
-    def look_up(self, requests: Sequence[Request]) -> bool:
-        super().look_up(requests)
+    def follows(self, requests: Sequence[Request], facts: dict[str, int]) -> bool:
         shared, strayed = dict[Entry, tuple[int, Key]](), False
         for request in requests:
-            if request.outcome is None:
-                entry = self._journal.entry(request.number, request.key)
-                request.outcome = self._outcome(entry)
-                if entry not in self._run.entries:
-                    if request.outcome is not None:
-                        shared.setdefault(entry, (request.number, request.key))
-                    strayed |= entry not in self._unreplayed
-                self._unreplayed.discard(entry)
+            entry = self._journal.entry(request.number, request.key)
+            if not (entry in self.run.entries or self._table.knows_from_elsewhere(request.key)):
+                if request.evaluation is not None:  # another run in the journal made it
+                    shared.setdefault(entry, (request.number, request.key))
+                strayed |= entry not in self._unreplayed
+            self._unreplayed.pop(entry, None)
         if strayed and self._unreplayed:
-            self.stopped_by = None if self.known else self._run.stopped_by
-            old = self.leg.settings
+            old = self.run.segment.settings
             changed = [
-                f"{k} was {old[k]} and is now {v}"
-                for k, v in self._settings.items()
-                if old.get(k, v) != v
+                f"{name} was {old[name]} and is now {value}"
+                for name, value in self._settings.items()
+                if old.get(name, value) != value
             ]
             guess = "the given designs, an operator, the release or the processor may differ"
-            self._new_leg(f"The run now takes another path: {'; '.join(changed) or guess}.")
+            self._new_segment(f"The run now takes another path: {'; '.join(changed) or guess}.")
             return False
-        self._journal.note_designs("shared", shared.values())
+        self._journal.note_designs("shared", shared.values(), **facts)
         return True
 
-    def was_asked(self, request: Request) -> bool:
-        return self._run.asked.get(request.number) == request.key
+    def begin_generation(self, facts: dict[str, int], answered: int) -> None:
+        if not self._unreplayed:
+            self._generation = {**facts, "repeats": answered - len(self.run.entries)}
 
     def asked(self, requests: Iterable[Request]) -> None:
         self._journal.note_designs("asked", [(each.number, each.key) for each in requests])
 
     def add(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
-        if unasked and self._run.leg.exact:
-            self._journal.note("unasked")
-        if self._progress:
-            self._journal.note("generation", **self._progress)
-            self._progress = None
+        journal, run = self._journal, self.run
+        if unasked and run.segment.exact:
+            journal.note("unasked")
+        if self._generation:
+            journal.note("generation", **self._generation)
+            self._generation = None
+        entry = journal.entry(request.number, request.key)
+        if unasked and entry in run.entries and run.repeats is not None:  # it had failed before
+            journal.note("generation", generation=run.generations, repeats=run.repeats + 1)
         self.write(request, outcome)
         assert request.written is not None
-        self._journal.learn(request.written)
+        journal.learn(request.written)
+        self._unreplayed.pop(entry, None)
 
     def write(self, request: Request, outcome: Outcome) -> None:
         with self._writing:
@@ -262,19 +245,12 @@ class JournalHistory(History):
     def forget_failures(self) -> None:
         self._journal.note("forget_failures")
 
-    def begin_generation(self, generation: int, answered: int) -> None:
-        if not self._unreplayed:
-            self._progress = {
-                "generation": generation,
-                "repeats": answered - len(self._run.entries),
-            }
-
     def end(self, state: RunState, stopped_by: str | None) -> None:
-        run = self._run
-        if self._unreplayed:
+        run = self.run
+        if later := len(self.not_replayed()):
             notify(
-                f"The run stopped before the last {len(self._unreplayed):,} of its evaluations "
-                f"in {self._journal.path}. A larger budget would use them."
+                f"The run stops before the last {later:,} of its evaluations in "
+                f"{self._journal.path}. They are in the result all the same."
             )
         elif state.evaluations > run.evaluations or stopped_by not in (None, run.stopped_by):
             repeats = state.evaluations - len(run.entries)

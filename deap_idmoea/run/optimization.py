@@ -9,6 +9,7 @@ from ..algorithms import RunState, Stop
 from ..errors import StorageError
 from ..evaluations.initial import Initial
 from ..evaluations.known import Known
+from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
 from ..journal.watch import Files
@@ -25,7 +26,14 @@ from .status import Status
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, SIGTERM or SIGHUP during :func:`optimize`. ``result`` holds the best front so far."""
+    """Ctrl-C, SIGTERM or SIGHUP during ``optimize``.
+
+    Args:
+        result: The result so far.
+
+    Attributes:
+        result: The result so far, with every evaluation that had finished.
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__(f"after {result.evaluations} evaluations")
@@ -69,12 +77,15 @@ def optimize(
         operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
         batch: The children in each step of "boundary" and "surrogate".
         front_size: The most designs on the front: by default 100 for "boundary" and "surrogate".
-        initial: Designs to start from: dicts, a ``Result``, a result's folder or a CSV file.
-        known: Evaluations made elsewhere, which are trusted and cost no budget: dicts or a table
-            of variables and outputs, a ``Result``, a journal, a run's folder, or a list of these.
+        initial: Designs to evaluate first, in any of the forms that ``known`` takes. Of an earlier
+            run, its front is taken.
+        known: Evaluations made elsewhere, which are trusted and cost no budget: dicts, a pandas
+            frame or a table of variables and outputs, a ``Result``, a journal, a run's folder, or
+            a list of these.
         journal: A file that records every evaluation. The same seed and algorithm resume from
             it, also with other limits, bounds, objectives or options.
-        reuse: False evaluates a repeated design again, for noisy functions.
+        reuse: False evaluates a repeated design again, for noisy functions. A design is judged
+            by the mean of its measurements.
         stale: "refuse" a journal whose answers are no longer true, "keep" them unchecked, or in
             any case set it aside for a "fresh" one.
         workers: The number of processes that evaluate. By default this one does, or SCOOP's
@@ -85,6 +96,15 @@ def optimize(
         retries: Further attempts after an exception or a worker's death.
         callback: Called with the ``RunState`` after each generation.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        The front, with the run's counts and its record of evaluations.
+
+    Raises:
+        InputError: An option, a given design, the journal or an output does not fit the problem.
+        EvaluationError: ``evaluate``, ``repair`` or ``check`` raised an exception.
+        StorageError: The journal can't be written, or another run is using it.
+        Interrupted: Ctrl-C or a signal ended the run. It holds the result so far.
 
     >>> from deap_idmoea import MaxGenerations
     >>> result = optimize("welded_beam", seed=1, stop=MaxGenerations(20))
@@ -107,7 +127,7 @@ def run(
     ``on_step`` is called after every evaluation and generation, with a way to the result so far.
     """
     function_of(problem)
-    with own_random_state(), interrupts.caught(), ExitStack() as stack:
+    with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
         session = stack.enter_context(closing(Session(problem, algorithm, options)))
         dispatcher = stack.enter_context(closing(Dispatcher(session, on_files)))
         take_over(options.journal)
@@ -127,9 +147,9 @@ def run(
                 dispatcher.finish(show)
             interrupts.check()
         except KeyboardInterrupt:
-            raise Interrupted(session.result(interrupted=True)) from None
+            raise Interrupted(session.final_result(interrupted=True)) from None
         finally:
             if session.guard:
                 with suppress(StorageError):  # it must not hide why the run ended
                     session.guard.after_calls()
-        return dataclasses.replace(session.result(), advice=dispatcher.advice())
+        return dataclasses.replace(session.final_result(), advice=dispatcher.advice())

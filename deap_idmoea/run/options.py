@@ -13,10 +13,10 @@ from deap import base
 from ..algorithms import (
     GENERATIONS,
     POPULATION,
+    Budget,
     Rule,
     RunState,
     Stop,
-    budget_of,
     check_size,
     rules_of,
 )
@@ -66,7 +66,7 @@ class Limits:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """``optimize`` describes them."""
+    """The options of a run. ``optimize`` describes each of them."""
 
     seed: int | None = None
     population: int | None = None
@@ -86,10 +86,10 @@ class Options:
     retries: int = 0
     callback: Callable[[RunState], object] | None = None
     progress: bool = False
-    reviewed: bool = False
-    """Whether the definition has had its warnings, as in a study."""
+    in_study: bool = False
+    """A study warns of its problems once, so its runs give no warnings and notices of their own."""
     on_scored: Callable[[Scored], None] | None = None
-    """Told of the run's evaluations, in order, as the loop gets them."""
+    """Called with the run's evaluations, in order, as the loop gets them."""
 
     def __post_init__(self) -> None:
         choices = {"on_error": ERROR_CHOICES, "stale": STALE_CHOICES, "operators": OPERATORS}
@@ -118,10 +118,12 @@ class Setup:
         self.toolbox = toolbox = _toolbox(problem, algorithm, options)
         stop = options.stop
         self.rules = stop.rules(toolbox) if isinstance(stop, Limits) else rules_of(stop)
-        self.budget = budget_of(self.rules)
+        self.budget = Budget(self.rules)
         own_size = getattr(toolbox.population, "keywords", {}).get("n", POPULATION)
         self.size = int(options.population or own_size)
         check_size(self.size, len(problem.objectives))
+        self.batch = getattr(getattr(toolbox, "vary", None), "keywords", {}).get("batch")
+        """The children in each step, if the toolbox fixes that."""
         self.name = name_of(algorithm)
         self.operators = ", ".join(name_of(_unbound(getattr(toolbox, s, "-"))) for s in _SLOTS)
         self.identity = self.name + f" ({self.operators})" * (not isinstance(algorithm, str))

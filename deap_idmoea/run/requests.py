@@ -1,10 +1,10 @@
-"""Designs from when the loop proposes them until it takes their outcomes."""
+"""Designs from when the loop proposes them until it takes their evaluations."""
 
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..formulation.outcomes import Outcome
+from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
 from ..journal.journal import Written
 from ..tools.individuals import Individual
@@ -18,11 +18,11 @@ class Request:
     individual: Individual
     design: dict[str, Any]
     key: Key
-    outcome: Outcome | None = None
+    evaluation: Evaluation | None = None
     written: Written | None = None
     """Its line in the journal."""
     twins: list["Request"] = field(default_factory=list)
-    """Later requests for the same design, which will share its outcome."""
+    """Later requests for the same design, which will share its evaluation."""
 
 
 class Requests:
@@ -31,15 +31,15 @@ class Requests:
     def __init__(self, *, merging: bool) -> None:
         self.all: list[Request] = []
         self.waiting: dict[int, Request] = {}
-        """Those that need an evaluation, by number."""
+        """The requests that need an evaluation, by number."""
         self.unsent: deque[Request] = deque()
-        """Those among them that nobody is evaluating."""
+        """The waiting requests that nobody is evaluating."""
         self._firsts: dict[Key, Request] | None = {} if merging else None
 
     def add(self, request: Request, *, sent: bool = False) -> None:
-        """Take a request, which may have its outcome already."""
+        """Take a request, which may have its evaluation already."""
         self.all.append(request)
-        if request.outcome is not None:
+        if request.evaluation is not None:
             return
         if self._firsts is not None:
             first = self._firsts.setdefault(request.key, request)
@@ -50,15 +50,24 @@ class Requests:
         if not sent:
             self.unsent.append(request)
 
-    def answer(self, request: Request, outcome: Outcome) -> None:
-        """Give a waiting request and its twins their outcome."""
+    def add_instead(self, request: Request) -> None:
+        """Take a request that is about to be answered, in place of any with the same number."""
+        if request.number in self.waiting:
+            self._withdraw(self.waiting[request.number])
+        self.add(request, sent=True)
+
+    def answer(self, request: Request, evaluation: Evaluation) -> None:
+        """Give a waiting request and its twins their evaluation."""
         for each in (request, *request.twins):
-            each.outcome = outcome
+            each.evaluation = evaluation
         self._close(request)
 
     def withdraw_last(self) -> None:
         """Drop the last unsent request."""
-        self._close(request := self.unsent.pop())
+        self._withdraw(self.unsent.pop())
+
+    def _withdraw(self, request: Request) -> None:
+        self._close(request)
         self.all = [each for each in self.all if each is not request and each not in request.twins]
 
     def _close(self, request: Request) -> None:
@@ -68,11 +77,11 @@ class Requests:
 
     @property
     def answered(self) -> list[Request]:
-        """Those with an outcome, in the order proposed."""
-        return [request for request in self.all if request.outcome is not None]
+        """The requests that have their evaluation, in the order proposed."""
+        return [request for request in self.all if request.evaluation is not None]
 
     def take_answered(self) -> list[Request]:
         """Remove and return the :attr:`answered`."""
         answered = self.answered
-        self.all = [request for request in self.all if request.outcome is None]
+        self.all = [request for request in self.all if request.evaluation is None]
         return answered

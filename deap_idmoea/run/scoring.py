@@ -1,16 +1,18 @@
 """From a problem's outputs to DEAP fitnesses."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..decision.columns import Columns, further_in_columns, further_in_rows
+from ..decision.repeats import Measurements
 from ..errors import InputError
 from ..fitness import assign_all
-from ..formulation.outcomes import Failure, Outcome, failure_in, outcome_of
+from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem
 from ..pareto.arrays import Floats
@@ -29,12 +31,19 @@ class Answers:
     rows: list[dict[str, Any] | None] = field(default_factory=list)
     columns: dict[str, Any] | None = None
     failures: dict[int, Failure] = field(default_factory=dict)
+    means: dict[int, Measurements] = field(default_factory=dict)
+    """By row, the measurements of each design whose outputs are a mean."""
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome]) -> Self:
-        """The answers in some outcomes."""
-        failures = {row: each.failure for row, each in enumerate(outcomes) if each.failure}
-        return cls([each.outputs for each in outcomes], None, failures)
+    def of(cls, evaluations: Sequence[Evaluation]) -> Self:
+        """The answers in some evaluations. One with a NaN keeps its other outputs."""
+        answers = cls([each.outputs for each in evaluations])
+        for row, each in enumerate(evaluations):
+            if each.failure and each.state is not State.FAILED:
+                answers.failures[row] = each.failure
+            if each.measurements:
+                answers.means[row] = each.measurements
+        return answers
 
     def outputs(self, row: int) -> dict[str, Any]:
         """The outputs of one design; none where it failed."""
@@ -54,10 +63,11 @@ class Scored(NamedTuple):
     genes: Floats
     outputs: Columns
     failures: dict[int, Failure]
+    means: dict[int, Measurements]
 
     @property
     def infeasible(self) -> int:
-        """How many did not fail, but break a constraint."""
+        """How many designs did not fail, but break a constraint."""
         return int(np.count_nonzero(self.cohort.violations)) - len(self.failures)
 
 
@@ -80,14 +90,21 @@ class Scorer:
         """For each constraint value, its side and its entry. Later ones only ever go at the end."""
         self._laid_out_for: list[int] = []
 
-    def check_lengths(self, outputs: Mapping[str, Any]) -> None:
+    def check_lengths(self, answers: Iterable[Mapping[str, Any]]) -> None:
         """Refuse an array whose length is not what it was. A lone NaN stands for any length."""
-        if self._lengths == self._all_single and self._required.are_plain(outputs):
-            return
-        for name in self._required.names:
-            value = outputs.get(name, math.nan)
-            if isinstance(value, list) or math.isfinite(value):
-                self._learn(name, len(value) if isinstance(value, list) else 1)
+        for outputs in answers:
+            if self._lengths == self._all_single and self._required.are_plain(outputs):
+                continue
+            for name in self._required.names:
+                value = outputs.get(name, math.nan)
+                if isinstance(value, list) or math.isfinite(value):
+                    self._learn(name, len(value) if isinstance(value, list) else 1)
+
+    def on_trial(self) -> Self:
+        """A copy that can check lengths without this scorer learning them."""
+        twin = copy.copy(self)
+        twin._lengths = dict(self._lengths)
+        return twin
 
     def _learn(self, name: str, length: int) -> None:
         if self._lengths.setdefault(name, length) != length:
@@ -175,7 +192,7 @@ class Scorer:
             outputs |= further_in_columns(answers.columns, names)
         if genes is None:
             genes = matrix(cohort).reshape(len(cohort), self._width)
-        return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks))
+        return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks), answers.means)
 
     def _settle(
         self, rows: list[int], answers: Answers, constraints: Floats, violations: Floats

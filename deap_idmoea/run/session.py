@@ -1,15 +1,32 @@
 """One run of the loop on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
+import copy
 import itertools
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
-from ..algorithms import CXPB, Arrivals, Rule, RunState, evolve, resume, take_in
-from ..evaluations.known import known_evaluations
+from ..algorithms import (
+    CXPB,
+    EXHAUSTED,
+    Arrivals,
+    Rule,
+    RunState,
+    evolve,
+    resume,
+    take_in,
+)
+from ..decision.record import Record
+from ..decision.repeats import notice_of
+from ..errors import notify
+from ..evaluations.judging import Judge
+from ..evaluations.known import known_measurements
+from ..evaluations.table import EvaluationTable
 from ..fitness import detach
-from ..formulation.outcomes import Failure, Outcome
+from ..formulation.outcomes import Evaluation, Failure, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..journal.guard import Guard
@@ -17,22 +34,23 @@ from ..journal.journal import Journal
 from ..journal.staleness import Evaluate
 from ..journal.version_1 import first_surrogate_size
 from ..pareto.arrays import Floats
-from ..results.result import Result
+from ..results.result import Result, record_of
 from ..results.summary import INTERRUPTED, RUNNING
 from ..stopping import NormalizedDistance, Stalled
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
+from .bookkeeping import Bookkeeping, Tally
 from .cautions import OutputCautions, review_definition
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
-from .findings import Findings, Tally
 from .first_population import FirstPopulation
 from .history import History, JournalHistory
 from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
 from .scoring import Answers, Scored, Scorer
 from .seeding import seed_globals
+from .shortcut import Children, Variation, stored_generations
 
 AtOnce = Callable[[Floats, int], dict[str, Any] | None]
 """From a generation's genes and its first number to columns of outputs; None if that fails."""
@@ -41,21 +59,37 @@ _TAKEN_IN_TOGETHER = 20_000
 """Earlier evaluations join in parts of this size, which bounds the memory that they need."""
 
 
+class Phase(Enum):
+    """Where a run is."""
+
+    SAMPLING = "sampling"
+    """The loop is waiting for a first population to breed from."""
+    SEARCHING = "searching"
+    DONE = "done"
+
+
 class Session:
     """The loop, its open requests and its history. Call it inside ``own_random_state``."""
 
     def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
         self.problem, self.options = problem, options
         self.setup = Setup(problem, algorithm, options)
-        self.encoding, self._scorer = problem.internals.encoding, Scorer(problem)
+        self.encoding, self.scorer = problem.internals.encoding, Scorer(problem)
         self._first = FirstPopulation(problem, self.setup, options.initial)
-        self._known = {} if options.known is None else known_evaluations(options.known, problem)
-        if not options.reviewed:
+        self._known = {} if options.known is None else known_measurements(options.known, problem)
+        if not options.in_study:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
-        self.done = False
+        self.phase = Phase.SAMPLING
         self.guard: Guard | None = None
         self._journal: Journal | None = None
+        self.history = History(problem)
+        self._repeats_noticed = 0
+
+    @property
+    def done(self) -> bool:
+        """Whether the loop has ended."""
+        return self.phase is Phase.DONE
 
     def begin(self, evaluate: Evaluate, at_once: AtOnce | None = None) -> None:
         """Open the journal and make the first requests.
@@ -63,26 +97,23 @@ class Session:
         ``evaluate`` serves to check a doubtful journal. ``at_once`` is used where no design needs
         looking up.
         """
-        problem, options, seed = self.problem, self.options, self.options.seed
+        problem, options, seed, journal = self.problem, self.options, self.options.seed, None
         if options.journal is not None:
-            self._journal = Journal(Path(options.journal), problem, reuse=options.reuse)
-            self.guard = Guard(self._journal, problem)
+            journal = Journal(Path(options.journal), problem, Judge(problem), reuse=options.reuse)
+            self._journal, self.guard = journal, Guard(journal, problem)
             self.guard.admit(options.stale, evaluate)
-            seed = self._journal.seed if seed is None else seed
+            seed = journal.seed if seed is None else seed
         self.seed = secrets.randbelow(2**32) if seed is None else seed
-        self.history = History(problem, self._known, options)
-        if self._journal is not None:
+        retrying = options.on_error == "raise"
+        self.table = EvaluationTable(
+            problem, self._known, journal, reuse=options.reuse, retry_errors=retrying
+        )
+        if journal:
             self.history = JournalHistory(
-                problem,
-                self._known,
-                options,
-                self.setup,
-                self._journal,
-                self.seed,
-                self._first_keys,
+                problem, options, self.setup, journal, self.table, self.seed, self._first_keys
             )
-        self._at_once = None if self._journal or self._known or options.asynchronous else at_once
-        self._start_leg()
+        self._at_once = None if journal or self._known or options.asynchronous else at_once
+        self._start_segment()
 
     def _first_keys(self) -> Iterator[Key]:
         """The designs that this run would have begun with in a journal of version 1."""
@@ -93,81 +124,102 @@ class Session:
             seed_globals(self.seed, 0, 0)
             yield from self.encoding.keys(matrix(self._first.individuals(size)))
 
-    def _start_leg(self) -> None:
-        setup, leg = self.setup, self.history.leg
-        self.state = RunState()
-        self.state.evaluations, self.state.generation = leg.evaluations, max(0, leg.generations - 1)
-        self.findings = Findings(self.problem, self.state, reused=leg.evaluations)
-        self.requests = Requests(merging=self.history.merging)
-        self._proposed = Cohort([])
-        self._unopened = self._barren = False
-        self._number, self._step = leg.first, 0
-        self._numbers = [number for number, _ in leg.reopened]
+    def _start_segment(self) -> None:
+        """Start the loop, from the known evaluations and those of the run's earlier segments."""
+        setup, segment = self.setup, self.history.run.segment
+        self.state = state = RunState()
+        state.evaluations, state.generation = segment.evaluations, max(0, segment.generations - 1)
+        self.phase, self.books = Phase.SAMPLING, Bookkeeping(self.problem, setup, state)
+        self.requests = Requests(merging=self._journal is not None and self.options.reuse)
+        self._number, self._step, self._members = segment.first, 0, 0
+        self._journalled = self.history.run.evaluations
+        self._variation = Variation(
+            setup, state, self._stored_generations, self._first.individuals_of
+        )
 
-        taken = self._take_in_earlier()
+        self._seed_step(advancing=False)
+        taken = self._take_in(self.table.from_elsewhere(), 0)
+        taken |= self._take_in(self.history.inherited(), self.history.run.spent_by_each_inherited)
+        if taken:
+            self._notice_repeats(self.books.record)
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = self._members > 0
-        reopened = self._first.individuals_of([key for _, key in leg.reopened])
+        reopened = self._first.individuals_of([key for _, key in segment.reopened])
         self._seed_step()
-        taken.update(key for _, key in leg.reopened)
+        taken.update(key for _, key in segment.reopened)
         first = reopened + self._first.individuals(
             setup.size - self._members - len(reopened), taken
         )
-        ended: list[Rule] = [
-            _Fired(rule) for rule in setup.rules if repr(rule) == self.history.stopped_by
-        ]
-        rules = [*ended, *setup.rules] if not first else setup.rules
-        self._loop = evolve(self.state, first, setup.size, setup.toolbox, CXPB, rules)
-        self._post(next(self._loop))
+        # A run that an adaptive rule had ended stays ended, unless it has something new to go on.
+        stopped_by = (
+            None if first or self._known or self.history.replaying else self.history.run.stopped_by
+        )
+        ended: list[Rule] = [_Fired(rule) for rule in setup.rules if repr(rule) == stopped_by]
+        toolbox = setup.toolbox
+        if self._journal:
+            (toolbox := copy.copy(toolbox)).vary = self._variation
+        self._loop = evolve(state, first, setup.size, toolbox, CXPB, [*ended, *setup.rules])
+        state.memory.began = time.monotonic()
+        self._post(next(self._loop), [number for number, _ in segment.reopened])
 
-    def _take_in_earlier(self) -> set[Key]:
-        """Hand the loop the known and the inherited evaluations; return those designs."""
+    def _take_in(self, earlier: Iterator[Evaluation], each_spent: float) -> set[Key]:
+        """Hand the loop some evaluations that it did not ask for; return their designs."""
         taken: set[Key] = set()
-        self._members = 0
-        self._seed_step(advancing=False)
-        each_spent = self.history.spent_by_each()
-        for own, earlier in ((False, iter(self._known.items())), (True, self.history.inherited())):
-            while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
-                interrupts.check()
-                keys = [key for key, _ in part]
-                taken.update(keys)
-                inside = self.encoding.genes_of(keys)[1].tolist()
-                cohort = Cohort(self._first.individuals_of(list(itertools.compress(keys, inside))))
-                if cohort:
-                    answers = Answers.of([each for _, each in itertools.compress(part, inside)])
-                    scored = self._scorer.scored(cohort, answers)
-                    for individual in cohort:
-                        detach(individual.fitness)
-                    self._members += len(cohort) - len(scored.failures)
-                    take_in(self.state, cohort, self.setup.size, self.setup.toolbox)
-                    self.findings.inherit(scored, own * each_spent * len(part))
+        while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
+            interrupts.check()
+            taken.update(keys := [evaluation.key for evaluation in part])
+            if legal := list(itertools.compress(part, self.encoding.genes_of(keys)[1].tolist())):
+                scored = self._scored(legal)
+                for individual in scored.cohort:
+                    detach(individual.fitness)
+                self._members += len(legal) - len(scored.failures)
+                take_in(self.state, scored.cohort, self.setup.size, self.setup.toolbox)
+                self.books.inherit(scored, each_spent * len(part))
         return taken
 
+    def _scored(self, evaluations: Sequence[Evaluation]) -> Scored:
+        cohort = Cohort(self._first.individuals_of([each.key for each in evaluations]))
+        return self.scorer.scored(cohort, Answers.of(evaluations))
+
     def _seed_step(self, *, advancing: bool = True) -> None:
-        seed_globals(self.seed, 0, (self.history.leg.first - 1) << 32 | self._step)
+        seed_globals(self.seed, 0, (self.history.run.segment.first - 1) << 32 | self._step)
         self._step += advancing
 
-    def _post(self, proposed: Cohort) -> None:
-        self._proposed, self._barren, self._unopened = proposed, not proposed, True
-        if self._at_once is None:
-            self._open()
+    def _stored_generations(self) -> dict[int, Children]:
+        if self._journal is None or not self.history.replaying:
+            return {}
+        return stored_generations(self._journal, self.setup, self.state, self._number)
 
-    def _open(self) -> None:
-        """Turn the proposed individuals into requests, with what is known of them."""
-        self._unopened = False
-        requests = self._requests_for(self._proposed)
-        if not self.history.look_up(requests):
-            self._start_leg()
+    def _post(self, proposed: Cohort, numbers: Sequence[int] = ()) -> None:
+        """Make requests of the proposed individuals, unless they can be evaluated in one call."""
+        self._proposed = proposed
+        if self._at_once is None:
+            self._request(proposed, numbers)
+
+    def _request(self, individuals: Sequence[Individual], numbers: Sequence[int] = ()) -> None:
+        """Open requests, with what is known of them. The first take the ``numbers`` they had."""
+        requests = self._requests_for(individuals, numbers[: len(individuals)])
+        if self._journal or self._known:
+            for request in requests:
+                request.evaluation = self.table.answer(request.number, request.key)
+        facts = {"generation": self.state.generation + 1, **self._variation.counts}
+        if not self.history.follows(requests, facts):
+            self._start_segment()
             return
         for request in requests:
-            self.findings.reused += request.outcome is not None
-            self.requests.add(request, sent=self.history.was_asked(request))
-        self.history.begin_generation(
-            self.state.generation + 1, self._promised - len(self.requests.waiting)
-        )
+            self.books.reused += request.evaluation is not None
+            self.requests.add(
+                request, sent=self.history.run.asked.get(request.number) == request.key
+            )
+        if self.requests.waiting:  # what is told next must fit the arrays that were told before
+            self.scorer.check_lengths(
+                r.evaluation.outputs for r in requests if r.evaluation and not r.evaluation.failure
+            )
+        self.history.begin_generation(facts, self.committed - len(self.requests.waiting))
 
-    def _requests_for(self, individuals: Sequence[Individual]) -> list[Request]:
-        kept, self._numbers = self._numbers[: len(individuals)], []  # reopened designs keep theirs
+    def _requests_for(
+        self, individuals: Sequence[Individual], kept: Sequence[int]
+    ) -> list[Request]:
         first, self._number = self._number, self._number + len(individuals) - len(kept)
         numbers = [*kept, *range(first, self._number)]
         genes = matrix(individuals).reshape(len(individuals), self.encoding.width)
@@ -176,94 +228,108 @@ class Session:
 
     def take(self) -> Request | None:
         """The next request that nobody is evaluating. An asynchronous run makes more for it."""
-        while self.options.asynchronous and not (self.requests.unsent or self.done or self._barren):
+        while (
+            self.options.asynchronous and self._proposed and not (self.requests.unsent or self.done)
+        ):
             interrupts.check()
-            if self._step > 1 or self._members + len(self.requests.answered) >= self.setup.size:
+            sampled = self._members + len(self.requests.answered)
+            if self.phase is Phase.SEARCHING or sampled >= self.setup.size:
                 self.advance()
-            else:  # a first population is needed to breed from, so sample on until it is there
+            else:
                 self._sample_more(1)
         return self.requests.unsent.popleft() if self.requests.unsent else None
 
     def _sample_more(self, count: int) -> None:
         seed_globals(self.seed, 0, self._number << 32 | 2**31)
-        self._post(Cohort(self._first.individuals(self._room(count), given=False)))
-
-    def _room(self, wanted: int) -> int:
-        """How many of some further evaluations the budget allows."""
-        budget = self.setup.budget
-        return wanted if budget is None else max(0, min(wanted, budget - self._promised))
+        count = self.setup.budget.room(count, self.committed)
+        self._post(Cohort(self._first.individuals(count, given=False)))
 
     @property
-    def _promised(self) -> int:
+    def committed(self) -> int:
+        """How many evaluations are finished or waiting: what counts against the budget."""
         return self.state.evaluations + len(self.requests.all)
 
     @property
     def evaluations(self) -> int:
-        """How many are finished, whether the loop has had them or not."""
+        """How many evaluations are finished, whether the loop has had them or not."""
         return self.state.evaluations + len(self.requests.answered)
 
-    def answer(self, request: Request, outcome: Outcome) -> None:
+    def answer(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
         """Take the outcome of a waiting request, journal first."""
-        self.history.add(request, outcome)
-        self.findings.reused += len(request.twins)
-        self.requests.answer(request, outcome)
-        self.check_lengths(outcome)
+        self.history.add(request, outcome, unasked=unasked)
+        evaluation = self.table.judged(request.number, request.key, outcome, request.design)
+        self.books.reused += len(request.twins)
+        self.requests.answer(request, evaluation)
+        if outcome.failure is None:
+            self.scorer.check_lengths([evaluation.outputs])
 
-    def volunteer(self, key: Key, outcome: Outcome) -> None:
-        """Take the outcome of a design that was never asked for. It counts against the budget."""
-        (request,) = self._requests_for(self._first.individuals_of([key]))
-        request.outcome = outcome
-        self.history.add(request, outcome, unasked=True)
-        self.requests.add(request)
-        budget = self.setup.budget
-        while budget is not None and self._promised > budget and self.requests.unsent:
+    def add_unasked(self, key: Key, outcome: Outcome, number: int | None) -> None:
+        """Take the outcome of a design that has no request, in place of the one of this number.
+
+        It counts against the budget, but is taken even if the budget is spent.
+        """
+        kept = [] if number is None else [number]
+        (request,) = self._requests_for(self._first.individuals_of([key]), kept)
+        self.requests.add_instead(request)
+        self.answer(request, outcome, unasked=True)
+        while self.requests.unsent and not self.setup.budget.room(1, self.committed - 1):
             self.requests.withdraw_last()
 
     def advance(self) -> None:
         """Hand the loop what has been answered, and post what it proposes next."""
-        answered, genes = self.requests.take_answered(), None
-        if self._unopened:
-            assert self._at_once is not None
-            genes = matrix(self._proposed)
-            if not self._proposed or (columns := self._at_once(genes, self._number)) is None:
-                self._open()
-                return
-            arrived, answers = self._proposed, Answers(columns=columns)
-            self._number += len(arrived)
-        else:
-            arrived, answers = _arrivals(answered)
-        scored = self._scorer.scored(arrived, answers, genes)
-        failures = scored.failures
+        if (found := self._arrivals()) is None:
+            return
+        answers, scored = found
         self._cautions.saw_values(scored.outputs)
-        self.findings.count(scored)
+        self.books.count(scored)
         if self.options.on_scored:
             self.options.on_scored(scored)
-        self._first_failures.saw(arrived, answers, failures)
-        if not self._goes_to_the_loop(arrived, failures):
+        self._first_failures.saw(scored.cohort, answers, scored.failures)
+        if not self._goes_to_the_loop(scored.cohort, scored.failures):
             return
 
-        before = len(self.state.logbook)
+        state, logged = self.state, len(self.state.logbook)
+        if state.evaluations + len(scored.cohort) <= min(self.books.reused, self._journalled):
+            state.memory.began = time.monotonic()  # a time limit is for new work, not for a replay
         self._seed_step()
         pending = [request.individual for request in self.requests.all]
-        proposed = resume(self._loop, Arrivals(arrived, pending))
-        self.done = proposed is None
-        if len(self.state.logbook) > before and self.options.callback is not None:
-            with interrupts.Allowed():
-                self.options.callback(self.state)
+        proposed = resume(self._loop, Arrivals(scored.cohort, pending))
+        self.phase = Phase.DONE if proposed is None else Phase.SEARCHING
+        if len(state.logbook) > logged:
+            self._variation.mark_unknown_counts()
+            if self.options.callback is not None:
+                with interrupts.Allowed():
+                    self.options.callback(state)
         if proposed is None:
-            self.history.end(self.state, self._adaptive_stop())
+            self.history.end(state, self._lasting_stop())
         else:
             self._post(proposed)
 
+    def _arrivals(self) -> tuple[Answers, Scored] | None:
+        """The answered requests; or with none open, the proposed generation in one call.
+
+        None if that call fails, so that its designs now have requests.
+        """
+        if self._at_once is None or self.requests.all or not self._proposed:
+            cohort, answers = _answers_in(self.requests.take_answered())
+            return answers, self.scorer.scored(cohort, answers)
+        genes = matrix(self._proposed)
+        if (columns := self._at_once(genes, self._number)) is None:
+            self._request(self._proposed)
+            return None
+        self._number += len(genes)
+        answers = Answers(columns=columns)
+        return answers, self.scorer.scored(self._proposed, answers, genes)
+
     def _goes_to_the_loop(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
         """While every design has failed, sample more instead, or give up."""
-        first, starting = self._first_failures, self._step == 1
-        all_failed = starting and not self._members and 0 < len(failures) == len(arrived)
-        can_go_on = self._room(len(arrived) + 1) > len(arrived) or bool(self.requests.all)
-        if error := first.verdict(all_failed=all_failed, can_go_on=can_go_on):
+        first, sampling = self._first_failures, self.phase is Phase.SAMPLING
+        all_failed = sampling and not self._members and 0 < len(failures) == len(arrived)
+        can_go_on = self.setup.budget.room(1, self.committed + len(arrived)) or self.requests.all
+        if error := first.verdict(all_failed=all_failed, can_go_on=bool(can_go_on)):
             self.history.forget_failures()
             raise error
-        if starting and self._cautions.remark:
+        if sampling and self._cautions.remark:
             self._cautions.saw_unread(first.unread())
         if all_failed:
             take_in(self.state, arrived, self.setup.size, self.setup.toolbox)
@@ -278,37 +344,46 @@ class Session:
         if seen.files and self.guard:
             self.guard.saw(seen.files)
 
-    def check_lengths(self, outcome: Outcome) -> None:
-        """Refuse outputs with an array whose length has changed."""
-        if outcome.failure is None and outcome.outputs:
-            self._scorer.check_lengths(outcome.outputs)
-
-    def _adaptive_stop(self) -> str | None:
-        """The rule that ended the run, with its settings, if that was no mere limit."""
+    def _lasting_stop(self) -> str | None:
+        """What ended the run, if it was no mere limit: an adaptive rule, or a lack of designs."""
+        reason = self.state.stop_reason
         for rule in self.setup.rules:
-            if (
-                isinstance(rule, NormalizedDistance | Stalled)
-                and rule.reason == self.state.stop_reason
-            ):
+            if isinstance(rule, NormalizedDistance | Stalled) and rule.reason == reason:
                 return repr(rule)
-        return None
+        return EXHAUSTED if reason == EXHAUSTED else None
 
-    def result(self, interrupted: bool = False) -> Result:
+    def result(self, *, interrupted: bool = False) -> Result:
         """The result so far, with the evaluations that the loop has not had yet."""
-        return self.findings.result(
-            self._late(),
-            self.setup,
+        state, run, ahead = self.state, self.history.run, self.history.not_replayed()
+        cohort, answers = _answers_in(self.requests.answered, ahead)
+        cohort += self._first.individuals_of([each.key for each in ahead])
+        evaluations = max(state.evaluations + len(cohort), run.evaluations * bool(ahead))
+        return self.books.result(
+            self.scorer.scored(cohort, answers),
             self.options.front_size,
+            evaluations - self.evaluations,
             seed=self.seed,
-            stop_reason=INTERRUPTED if interrupted else self.state.stop_reason or RUNNING,
+            stop_reason=INTERRUPTED if interrupted else state.stop_reason or RUNNING,
+            generations=max(state.generation, (run.generations or 0) * bool(ahead)),
+            evaluations=evaluations,
         )
+
+    def final_result(self, *, interrupted: bool = False) -> Result:
+        """:meth:`result` for the user, with a notice of any repeated measurements."""
+        result = self.result(interrupted=interrupted)
+        self._notice_repeats(record_of(result))
+        return result
+
+    def _notice_repeats(self, record: Record) -> None:
+        repeats = record.repeats
+        count = sum(len(measurements) for _, measurements in repeats)
+        if count > self._repeats_noticed and not self.options.in_study:
+            self._repeats_noticed = count
+            notify(notice_of(repeats, self.problem.internals.required.names))
 
     def tally(self) -> Tally:
         """The counts so far."""
-        return self.findings.tally(self._late())
-
-    def _late(self) -> Scored:
-        return self._scorer.scored(*_arrivals(self.requests.answered))
+        return self.books.tally(self.scorer.scored(*_answers_in(self.requests.answered)))
 
     def close(self) -> None:
         """Release the journal."""
@@ -316,13 +391,13 @@ class Session:
             self._journal.close()
 
 
-def _arrivals(answered: list[Request]) -> tuple[Cohort, Answers]:
-    outcomes = [request.outcome for request in answered if request.outcome]
-    return Cohort([request.individual for request in answered]), Answers.of(outcomes)
+def _answers_in(answered: list[Request], more: Iterable[Evaluation] = ()) -> tuple[Cohort, Answers]:
+    evaluations = [request.evaluation for request in answered if request.evaluation]
+    return Cohort([request.individual for request in answered]), Answers.of([*evaluations, *more])
 
 
 class _Fired:
-    """An adaptive rule that ended this run before, in a leg that can't be replayed."""
+    """An adaptive rule that ended this run before, in a segment that can't be replayed."""
 
     def __init__(self, rule: Rule) -> None:
         self.reason = getattr(rule, "reason", None)

@@ -36,9 +36,7 @@ class Status:
 
     def note_replay(self) -> None:
         """Call this at every step: answers from the journal say nothing of the run's pace."""
-        self.replaying = (
-            self.replaying and self._session.evaluations <= self._session.findings.reused
-        )
+        self.replaying = self.replaying and self._session.evaluations <= self._session.books.reused
         if self.replaying:
             self._start = time.monotonic(), self._shares()
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import notify
+from ..files.folders import same_folder_after
 from ..files.values import text_of
 from ..formulation.definition import changes, definition_of
 from ..formulation.problem import Problem
@@ -67,7 +68,7 @@ def problem_entry(store: Store, problem: Problem, project: Project) -> dict[str,
         evidence = project.evidence(old)
         if any(differences := project.differences(old, evidence)):
             samples = most_telling(list(_samples(store, made, problem)), problem)
-            with own_random_state():
+            with own_random_state(), same_folder_after():
                 verdict = verify(
                     differences, samples, evaluate_here(problem), problem.internals.required
                 )

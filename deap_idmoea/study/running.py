@@ -85,7 +85,7 @@ def run_study(
         workers=workers,
         on_error=on_error,
         retries=retries,
-        reviewed=True,
+        in_study=True,
     )
     presets = {label: isinstance(maker.get(), str) for label, maker in makers.items()}
     options = {

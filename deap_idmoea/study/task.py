@@ -14,6 +14,7 @@ import numpy as np
 from ..algorithms import KeepsFront, RunState
 from ..assessment.traces import Tracer
 from ..errors import EvaluationError, InputError, unknown, user_traceback
+from ..files.folders import same_folder_after
 from ..files.values import plain
 from ..fitness import outputs_of
 from ..formulation.loading import check_unchanged, load_module, split_file_spec
@@ -21,7 +22,7 @@ from ..formulation.problem import Problem
 from ..journal.evidence import news_in
 from ..journal.watch import Files
 from ..pareto.thinning import best_subset
-from ..run.findings import FRONT_SIZE
+from ..results.making import FRONT_SIZE
 from ..run.optimization import run
 from ..run.options import Algorithm, Options
 from ..run.presets import PRESETS
@@ -90,7 +91,7 @@ class Task:
         problem, history = self.problems[cell.problem].get(), _History()
         options = replace(self.options.get()[cell.algorithm], seed=cell.seed)
         tracer = Tracer(list(problem.objectives.values())) if self.tracing else None
-        with own_random_state():
+        with own_random_state(), same_folder_after():
             made = made_for(problem, self.algorithms[cell.algorithm].get())
             if is_peer(made):
                 seed_globals(cell.seed, 0, 0)  # first, since pymoo 0.6.1 seeds NumPy in its setup

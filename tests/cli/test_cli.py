@@ -41,7 +41,7 @@ def test_the_adaptive_stop_stays_on_unless_it_is_turned_off(idmoea):
         "--no-journal",
     ]
     output = idmoea(*command)[1]
-    assert "normalized distance" in output and "nothing to work with" in output
+    assert "normalized distance" in output and "No design broke a limit" in output
     assert "400 generations" in idmoea(*command, "--no-adaptive-stop")[1]
 
 

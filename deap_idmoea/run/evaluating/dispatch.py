@@ -82,9 +82,11 @@ class Dispatcher:
             on_progress()
         if self._fatal:
             first = min(self._fatal, key=lambda request: request.number)
-            assert first.outcome is not None and first.outcome.failure is not None
+            assert first.evaluation is not None and first.evaluation.failure is not None
             cause = self._evaluator.errors.get(first.number)
-            raise error_for(first.design, first.outcome.failure, "evaluate failed for") from cause
+            raise error_for(
+                first.design, first.evaluation.failure, "evaluate failed for"
+            ) from cause
 
     def _take(self) -> Job | None:
         session = self._session
@@ -145,7 +147,7 @@ class Dispatcher:
             self._on_files(seen.files)
 
     def _is_fatal(self, failure: Failure, number: int) -> bool:
-        """Even when skipping, a misshapen output at the first evaluation is a slip to report."""
+        """Even when skipping, a misshapen output at the first evaluation is a bug to report."""
         skipping = self._session.options.on_error == "skip"
         return not skipping or (failure.cause == BAD_OUTPUT and number == 1)
 

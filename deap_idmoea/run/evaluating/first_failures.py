@@ -6,7 +6,7 @@ from typing import Any
 
 from ...errors import EvaluationError, InputError, notify
 from ...formulation.outcomes import Failure
-from ...formulation.outputs import BAD_OUTPUT, MISSING, is_slip
+from ...formulation.outputs import BAD_OUTPUT, MISSING, is_bad_output
 from ...formulation.problem import Problem
 from ...formulation.program import patterns_of
 from ...formulation.variables import described
@@ -28,7 +28,7 @@ _BUGS = {
 
 def error_for(design: Mapping[str, Any], failure: Failure, opening: str) -> Exception:
     """The error that ends a run over a failed design."""
-    if is_slip(failure.cause):
+    if is_bad_output(failure.cause):
         return InputError(f"{failure.message}\n(for {described(design)})")
     return EvaluationError(f"{opening} {described(design)}:\n{failure.message}")
 
@@ -50,7 +50,7 @@ class FirstFailures:
     def saw(self, arrived: Cohort, answers: Answers, failures: Mapping[int, Failure]) -> None:
         """Take note of some evaluations. Unless skipping, an output that is amiss ends the run."""
         for row, failure in failures.items():
-            if is_slip(failure.cause) and not self._skipping:
+            if is_bad_output(failure.cause) and not self._skipping:
                 raise error_for(self._design(arrived[row]), failure, "")
         for row in range(len(arrived)):
             if self.over and not self.unread():

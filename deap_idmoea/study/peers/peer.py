@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algorithms import budget_of, rules_of
+from ...algorithms import Budget, rules_of
 from ...errors import InputError
 from ...formulation.problem import Problem
 from ...pareto.ranking import nondominated
 from ...pareto.thinning import best_subset
-from ...run.findings import FRONT_SIZE
+from ...results.making import FRONT_SIZE
 from ...run.options import Limits, Options
 from .meter import Meter, Score
 
@@ -45,7 +45,7 @@ class Peer(NamedTuple):
         """Set up a peer from its name, or from a pymoo algorithm or an Optuna sampler."""
         library = str(library_of(given))
         stop = options.stop
-        budget = stop.evaluations if isinstance(stop, Limits) else budget_of(rules_of(stop))
+        budget = stop.evaluations if isinstance(stop, Limits) else Budget(rules_of(stop)).limit
         if budget is None:
             raise InputError(
                 f"an algorithm of {library} needs a budget to be compared at: give --evaluations "

@@ -1,0 +1,77 @@
+"""The one place where stored outputs are held against today's problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..decision.repeats import mean_outputs, spreads_in
+from ..errors import InputError
+from ..formulation.outcomes import Evaluation, Outcome, State, failure_in, outcome_of
+from ..formulation.outputs import entries
+from ..formulation.problem import Problem, cheap_outputs_of
+from ..formulation.variables import Key, described
+
+
+class Judge:
+    """Turns the measurements of a design into its evaluation.
+
+    Outputs that came from ``check`` are computed again. Several measurements give their mean, and
+    failed ones count only if none worked.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._encoding, self._required = problem.internals[:2]
+
+    def __call__(
+        self, key: Key, outcomes: Sequence[Outcome], design: Mapping[str, Any] | None = None
+    ) -> Evaluation:
+        """Judge one design. Passing the ``design`` of a legal key saves working it out."""
+        cheap = self.cheap_outputs(key, design) if self._problem.check else None
+        if len(outcomes) == 1:
+            return self._judged(key, outcomes[0], cheap)
+        each = [self._judged(key, outcome, cheap) for outcome in outcomes]
+        measured = [one.outputs for one in each if one.state is State.COMPLETE]
+        if not measured:
+            return min(each, key=lambda one: list(State).index(one.state))
+        self._check_lengths(key, measured)
+        mean = self._judged(key, Outcome(mean_outputs(measured)), cheap)
+        differ = spreads_in(measured, self._required.names)
+        return mean._replace(measurements=measured) if differ else mean
+
+    def cheap_outputs(
+        self, key: Key, design: Mapping[str, Any] | None = None
+    ) -> dict[str, Any] | None:
+        """What today's ``check`` says of a design. It is never called on an illegal one."""
+        if design is None and self._problem.check and self._encoding.genes_of([key])[1][0]:
+            design = self._encoding.design_of(key)
+        return None if design is None else cheap_outputs_of(self._problem, design)
+
+    def _judged(self, key: Key, outcome: Outcome, cheap: Mapping[str, Any] | None) -> Evaluation:
+        required, outputs = self._required, outcome.outputs
+        if outputs is None:
+            return Evaluation(key, State.ERROR, {}, outcome.failure)
+        if not (outcome.failure or cheap or required.logarithmic) and required.are_plain(outputs):
+            return Evaluation(key, State.COMPLETE, outputs)
+        if cheap:
+            # A measured value beats the check's estimate, unless the check rules the design out.
+            broken = [side.output for side, past in required.excesses(cheap) if not past <= 0]
+            anew = cheap if outcome.checked is None else [*outcome.checked, *broken]
+            outputs = outputs | {name: cheap[name] for name in anew if name in cheap}
+        now = outcome_of(outputs, required, cheap, 0.0)
+        if now.failure is None:
+            failure = failure_in(now, required)
+            state = State.FAILED if failure else State.COMPLETE
+            return Evaluation(key, state, now.outputs or {}, failure)
+        if all(name in (now.outputs or ()) for name in required.names):
+            return Evaluation(key, State.ERROR, now.outputs or {}, now.failure)
+        state = State.ERROR if outcome.failure else State.INCOMPLETE
+        return Evaluation(key, state, outputs, outcome.failure or now.failure)
+
+    def _check_lengths(self, key: Key, measured: Sequence[Mapping[str, Any]]) -> None:
+        for name in self._required.names:
+            values = [each[name] for each in measured if each.get(name) == each.get(name, 0)]
+            if len(lengths := sorted({len(entries(value)) for value in values})) > 1:
+                raise InputError(
+                    f"{described(dict(zip(self._encoding.titles, key)))} was measured more than "
+                    f"once, and its output {name!r} had lengths {lengths[0]} and {lengths[-1]}"
+                )

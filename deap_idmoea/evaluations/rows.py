@@ -1,0 +1,87 @@
+"""A row: a design and its outputs as a source gives them, before either is checked."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, NamedTuple
+
+from ..formulation.outcomes import Failure
+
+
+class Door(Enum):
+    """What rows are read for. The value is the argument's name, for messages."""
+
+    KNOWN = "known"
+    """Each row has all variables, and outputs."""
+    INITIAL = "initial"
+    """Each row has all variables. Outputs are not read, and a run gives only its front."""
+    TELL = "tell"
+    """Each row has outputs or a failure, and any of the variables."""
+    DESIGNS = "designs"
+    """Each row has all variables, and names the design of a told row. Outputs are not read."""
+
+    @property
+    def reads_outputs(self) -> bool:
+        """Whether outputs are wanted."""
+        return self in (Door.KNOWN, Door.TELL)
+
+
+class Kind(Enum):
+    """The kinds of source, which differ in how they show that an output is missing."""
+
+    DICTS = "dicts"
+    TABLE = "table"
+    FRAME = "frame"
+    """A pandas frame, which has NaN for an empty cell."""
+    RUN = "run"
+    """A result or a journal, which marks its failures: a design that lacks an output worked."""
+
+
+@dataclass(eq=False)
+class Source:
+    """Where some rows came from, and what it has that the problem does not."""
+
+    name: str
+    kind: Kind
+    dropped: dict[str, list[Any]] = field(default_factory=dict)
+    """Up to two values of each of its variables that the problem no longer has."""
+    unknown: dict[str, None] = field(default_factory=dict)
+    """Its other columns that are neither variables, nor objectives, nor constrained outputs."""
+
+    def note_dropped(self, variables: Mapping[str, Any]) -> None:
+        """Take note of one row's values of variables that the problem no longer has."""
+        for name, value in variables.items():
+            values = self.dropped.setdefault(name, [])
+            if len(values) < 2 and value not in values:
+                values.append(value)
+
+
+class Row(NamedTuple):
+    """``variables`` has those of today's problem that the row gives, with vectors by entries."""
+
+    source: Source
+    place: str
+    """Where the row is, in words."""
+    variables: dict[str, Any]
+    outputs: dict[str, Any]
+    failure: Failure | None = None
+    checked: Sequence[str] | None = None
+    """The outputs that came from ``check``; None if the source does not say."""
+    shared: Sequence[str] = ()
+    """The names of both a variable and a needed output, for which the row has a single value."""
+
+
+def joined_outputs(row: Row, arrays: Iterable[str]) -> dict[str, Any]:
+    """A row's outputs without the empty ones, and with ``stress[0]``, ``stress[1]`` as ``stress``.
+
+    An array that is empty throughout is missing. An empty entry among others is NaN.
+    """
+    joined = {name: value for name, value in row.outputs.items() if value is not None}
+    for name in arrays:
+        entries = (f"{name}[{i}]" for i in itertools.count())
+        titles = list(itertools.takewhile(row.outputs.__contains__, entries))
+        if any(title in joined for title in titles):
+            joined[name] = [joined.pop(title, math.nan) for title in titles]
+    return joined

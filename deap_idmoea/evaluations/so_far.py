@@ -1,0 +1,62 @@
+"""A run's result from its journal alone: with no function, no lock and no evaluation."""
+
+import itertools
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+from deap import tools
+
+from ..decision.columns import named_and_further
+from ..decision.record import Record
+from ..formulation.definition import problem_of
+from ..journal.journal import Journal, last_run_in
+from ..results.making import Facts, make_result
+from ..results.result import Result
+from ..results.summary import RUNNING
+from .judging import Judge
+
+UNRECORDED = "an unrecorded algorithm"
+"""Version 1 of the journal did not name the algorithm."""
+_READ_TOGETHER = 10_000
+"""Evaluations are read in parts of this size, which bounds the memory that they need."""
+
+
+def result_so_far(path: Path) -> Result:
+    """The result of the run that was started last, which may still be going.
+
+    It has no population. A journal does not hold ``check``, so its outputs are those stored.
+    """
+    definition, algorithm, reuse = last_run_in(path)
+    problem = problem_of(definition)
+    encoding, required = problem.internals[:2]
+    record, causes, infeasible = Record(definition, encoding), Counter[str](), 0
+    with closing(Journal(path, problem, Judge(problem), reuse=reuse, writing=False)) as journal:
+        run = journal.run
+        answers = map(journal.answer, run.entries)
+        while read := list(itertools.islice(answers, _READ_TOGETHER)):
+            part = [each for each in read if each]
+            genes, legal = encoding.genes_of([each.key for each in part])
+            part = list(itertools.compress(part, legal))
+            rows = [{} if each.failure else each.outputs for each in part]
+            causes.update(each.failure.cause for each in part if each.failure)
+            infeasible += sum(any(past > 0 for _, past in required.excesses(row)) for row in rows)
+            record.add(
+                genes[legal],
+                named_and_further(rows, required.names),
+                [row for row, each in enumerate(part) if each.failure],
+                run.evaluations * len(read) / len(run.entries),
+                {row: each.measurements for row, each in enumerate(part) if each.measurements},
+            )
+    facts = Facts(
+        algorithm=(algorithm or UNRECORDED).partition(" (")[0],
+        seed=run.seed,
+        stop_reason=RUNNING,
+        generations=run.generations or 0,
+        evaluations=run.evaluations,
+        reused=0,
+        infeasible=infeasible,
+        failure_causes=dict(causes.most_common()),
+        logbook=tools.Logbook(),
+    )
+    return make_result(definition, record, facts)

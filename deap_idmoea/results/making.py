@@ -1,0 +1,103 @@
+"""The one way in which a ``Result`` is made: by a run, from a journal, or from a saved file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..decision.record import Record
+from ..decision.repeats import mean_outputs
+from ..formulation.definition import Definition, logarithmic_in
+from ..pareto.thinning import best_subset
+from .design import Design, design_at, table_of
+from .result import Result
+
+FRONT_SIZE = 100
+"""The most designs on a front that is taken from all evaluations, unless the user says more."""
+
+
+class Facts(NamedTuple):
+    """The fields of a ``Result`` that do not follow from its record."""
+
+    algorithm: str
+    seed: int
+    stop_reason: str
+    generations: int
+    evaluations: int
+    reused: int
+    infeasible: int
+    failure_causes: dict[str, int]
+    logbook: Any
+
+
+class Kept(NamedTuple):
+    """The designs that a search kept. They have all their outputs, which a record may not."""
+
+    nondominated: Sequence[Design] = ()
+    population: Sequence[Design] = ()
+    closest: Design | None = None
+    front: Sequence[Design] | None = None
+    """The front, if it has been chosen already, as in a saved result."""
+
+
+def make_result(
+    definition: Definition,
+    record: Record | None,
+    facts: Facts,
+    kept: Kept | None = None,
+    front_size: int | None = None,
+) -> Result:
+    """The result of a run. Only a saved result of format version 1 has no record.
+
+    The front is chosen from the designs that the search ``kept``. It is chosen from the whole
+    record if there are none, or if repeated measurements have changed the search's verdicts.
+    """
+    if record and (kept is None or (kept.front is None and record.repeats)):
+        kept = _from_record(record, kept or Kept())
+        front_size = front_size or max(FRONT_SIZE, len(kept.population))
+    assert kept is not None
+    front = kept.nondominated if kept.front is None else kept.front
+    if front_size and front:
+        front = [front[row] for row in best_subset(_costs(definition, front), front_size)]
+
+    def objectives(design: Design) -> list[float]:
+        return [design.outputs[name] for name in definition["objectives"]]
+
+    return Result(
+        problem=dict(definition),
+        **facts._asdict(),
+        closest=kept.closest,
+        front=sorted(front, key=objectives),
+        nondominated=sorted(kept.nondominated, key=objectives),
+        population=list(kept.population),
+        internals=record,
+    )
+
+
+def _from_record(record: Record, kept: Kept) -> Kept:
+    """The best designs of the record, with the fuller outputs of those that were ``kept``."""
+    key_of, table = record.encoding.key_of, record.evaluations
+    means = [Design(design, mean_outputs(each), 0.0) for design, each in record.repeats]
+    violations = table_of(record, means).violations.tolist() if means else []
+    averaged = {
+        key_of(mean.variables): Design(mean.variables, mean.outputs, violation)
+        for mean, violation in zip(means, violations)
+    }
+    fuller = {key_of(each.variables): each for each in kept.nondominated} | averaged
+
+    def design(row: int) -> Design:
+        found = design_at(record, table, row)
+        return fuller.get(key_of(found.variables), found)
+
+    best = list(map(design, np.sort(table.front).tolist()))
+    closest = design(int(table.violations.argmin())) if table and not best else None
+    population = [averaged.get(key_of(each.variables), each) for each in kept.population]
+    return Kept(best, population, closest)
+
+
+def _costs(definition: Definition, designs: Sequence[Design]) -> Any:
+    objectives: Mapping[str, str] = definition["objectives"]
+    costs = np.array([[design.outputs[name] for name in objectives] for design in designs], float)
+    logarithmic = logarithmic_in(definition)
+    costs[:, logarithmic] = np.log10(costs[:, logarithmic])
+    return costs * [1 if way == "min" else -1 for way in objectives.values()]

@@ -1,0 +1,116 @@
+"""What a run has found and spent so far, apart from what the loop keeps."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..algorithms import KeepsFront, RunState
+from ..decision.record import Record
+from ..fitness import outputs_of
+from ..formulation.definition import definition_of
+from ..formulation.problem import Problem, cheap_outputs_of
+from ..pareto.ranking import nondominated
+from ..results.design import Design
+from ..results.making import FRONT_SIZE, Facts, Kept, make_result
+from ..results.result import Result
+from ..tools.individuals import Individual, costs_of, matrix
+from .options import Setup
+from .scoring import Scored
+
+
+class Tally(NamedTuple):
+    """Counts of evaluations, and the best feasible value of each objective."""
+
+    evaluations: int
+    feasible: int
+    failed: int
+    best: dict[str, float]
+
+
+class Bookkeeping:
+    """A run's record and counts, and the front of the evaluations that it started from."""
+
+    def __init__(self, problem: Problem, setup: Setup, state: RunState) -> None:
+        self._problem, self._setup, self._state = problem, setup, state
+        self._encoding = problem.internals.encoding
+        self.reused = state.evaluations
+        """How many evaluations were answered without a call."""
+        self._infeasible = 0
+        self._failures: Counter[str] = Counter()
+        self._earlier: list[Individual] = []
+        self.record = Record(definition_of(problem), self._encoding)
+
+    def count(self, scored: Scored, spent: float | None = None) -> None:
+        """Book some evaluations, and the budget they ``spent``: by default 1 each.
+
+        Those made elsewhere spent nothing, and are recorded but not counted.
+        """
+        if spent != 0:
+            self._infeasible += scored.infeasible
+            self._failures.update([failure.cause for failure in scored.failures.values()])
+        self.record.add(scored.genes, scored.outputs, scored.failures, spent, scored.means)
+
+    def inherit(self, scored: Scored, spent: float) -> None:
+        """Book earlier evaluations, and keep their front, which a population has no room for."""
+        self.count(scored, spent)
+        if not isinstance(self._state.extremes, KeepsFront):
+            self._earlier = _front_of(self._earlier + scored.cohort)
+
+    def tally(self, late: Scored) -> Tally:
+        """The counts, with some ``late`` evaluations that the loop has not had."""
+        failed = self._failures.total() + len(late.failures)
+        total = self._state.evaluations + len(late.cohort)
+        front = self._state.front + self._earlier + late.cohort
+        front = [individual for individual in front if individual.fitness.feasible]
+        ends = [front[row] for row in costs_of(front).argmin(axis=0)] if front else []
+        best = {
+            name: design.outputs[name]
+            for name, design in zip(self._problem.objectives, self._designs(ends))
+        }
+        return Tally(total, total - failed - self._infeasible - late.infeasible, failed, best)
+
+    def result(self, late: Scored, front_size: int | None, ahead: int, **facts: Any) -> Result:
+        """The result, with some ``late`` evaluations that the loop has not had.
+
+        A replay has yet to reach ``ahead`` of the run's evaluations. ``facts`` are further fields.
+        """
+        state, record = self._state, self.record.snapshot()
+        spent = facts["evaluations"] - state.evaluations
+        record.add(late.genes, late.outputs, late.failures, spent, late.means)
+        best = self._designs(_front_of(state.front + self._earlier + late.cohort))
+        members = [ind for ind in state.population + late.cohort if not ind.fitness.failed]
+        closest = [max(members, key=lambda ind: ind.fitness)] if members and not best else []
+        kept = Kept(best, self._designs(state.population), next(iter(self._designs(closest)), None))
+        if isinstance(state.extremes, KeepsFront):
+            front_size = front_size or FRONT_SIZE
+        elif self._earlier or ahead:
+            front_size = front_size or max(FRONT_SIZE, self._setup.size)
+        causes = self._failures + Counter(failure.cause for failure in late.failures.values())
+        whole = Facts(
+            algorithm=self._setup.name,
+            reused=self.reused + ahead,
+            infeasible=self._infeasible + late.infeasible,
+            failure_causes=dict(causes.most_common()),
+            logbook=state.logbook,
+            **facts,
+        )
+        return make_result(record.definition, record, whole, kept, front_size)
+
+    def _designs(self, individuals: list[Individual]) -> list[Design]:
+        if not individuals:
+            return []
+        return [
+            Design(variables, self._outputs(ind, variables), ind.fitness.violation)
+            for ind, variables in zip(individuals, self._encoding.designs(matrix(individuals)))
+        ]
+
+    def _outputs(self, individual: Individual, variables: dict[str, Any]) -> dict[str, Any]:
+        """A design that failed the check was never evaluated, and has only the check's outputs."""
+        outputs = outputs_of(individual.fitness)
+        return cheap_outputs_of(self._problem, variables) or {} if outputs is None else outputs
+
+
+def _front_of(individuals: list[Individual]) -> list[Individual]:
+    feasible = [ind for ind in individuals if ind.fitness.feasible]
+    return [feasible[row] for row in np.flatnonzero(nondominated(costs_of(feasible)))]
