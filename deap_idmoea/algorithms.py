@@ -52,8 +52,17 @@ class StopMemory:
 class RunState:
     """What stop rules and callbacks see after each generation.
 
-    ``generation`` counts the initial population as the first. ``population`` and ``front`` hold
-    DEAP individuals, and ``extremes`` is what the toolbox's ``track`` returned last.
+    Attributes:
+        generation: The generations so far. The initial population is the first.
+        evaluations: The evaluations so far.
+        seconds: The wall-clock time since the run began.
+        population: The present population, as DEAP individuals.
+        front: The feasible non-dominated individuals: of all evaluations under "boundary" and
+            "surrogate", and otherwise of the population.
+        extremes: What the toolbox's ``track`` returned last. Under "idmoea", that is the best
+            infeasible individual in each objective.
+        logbook: DEAP's logbook, with a row for each generation.
+        stop_reason: The name of the rule that ended the run, or None while it goes on.
     """
 
     def __init__(self) -> None:
@@ -266,14 +275,27 @@ def eaIDMOEA(
 ) -> tuple[list[Individual], Any]:
     """The infeasibility driven MOEA of Sharma and Soren, in the manner of ``deap.algorithms``.
 
-    The toolbox needs ``evaluate``, which returns ``(objectives, constraints)``, and ``mate``,
-    ``mutate`` and ``select``. It may register its own ``track``, ``pair``, ``vary`` and
-    ``survive``, and a ``repair`` and a ``check`` for every new individual.
-    The run ends after ``ngen`` generations, the initial population being the first,
-    or when ``stop`` fires: by default the paper's ND rule, and with None nothing.
+    Args:
+        population: The initial individuals, each with a ``FeasibilityFitness``; at least two for
+            each objective. The list is changed in place.
+        toolbox: Needs ``evaluate``, which returns ``(objectives, constraints)``, and ``mate``,
+            ``mutate`` and ``select``. It may register its own ``track``, ``pair``, ``vary`` and
+            ``survive``, and a ``repair`` and a ``check`` for every new individual.
+        cxpb: The probability that a pair of parents crosses.
+        ngen: The most generations. The initial population is the first.
+        stop: A rule, a function of the ``RunState``, or a list; the first to fire ends the run. By
+            default ``NormalizedDistance()``. With None, the run goes on until ``ngen``.
+        stats: DEAP's ``Statistics``, compiled from each generation's population for the logbook.
+        halloffame: DEAP's ``ParetoFront`` or ``HallOfFame``. It is offered feasible individuals
+            only.
+        verbose: Whether to print each row of the logbook.
 
-    Returns the final population, which includes the infeasible extremes, and the logbook.
-    ``halloffame`` is offered feasible individuals only.
+    Returns:
+        The final population, which includes the infeasible extremes, and the logbook.
+
+    Raises:
+        InputError: If the toolbox lacks an operator, the population is too small or has another
+            kind of fitness, or an argument is out of range.
     """
     _check(population, toolbox, cxpb)
     last = whole_number("ngen", ngen, 1)

@@ -48,12 +48,27 @@ class OutputTable(Protocol):
 
 
 class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
-    """Feasible first, then less violation, then Pareto dominance (Deb et al., 2002).
+    """A DEAP fitness: feasible first, then less violation, then dominance (Deb et al., 2002).
 
-    Assign either the objectives or ``(objectives, constraints)`` to ``values``. A design is
-    feasible where every constraint is at most 0. A NaN or infinite number in either makes it
-    *failed*: its violation is infinite, its values are the worst possible, and it ranks last.
-    A design that breaks a constraint may have None for its objectives.
+    Use it as the base of a fitness class with ``weights``, in place of ``deap.base.Fitness``.
+
+    Args:
+        values: The objectives, or ``(objectives, constraints)``; by default none yet. The attribute
+            ``values`` is assigned the same, and reads as the objectives. A design that breaks a
+            constraint may have None for its objectives.
+
+    Attributes:
+        weights: For each objective, a negative number to minimise it or a positive one to maximise
+            it.
+        wvalues: The objectives times their weights, as in DEAP.
+        constraints: The constraint values. Each is met where it is at most 0.
+        violation: The sum of the constraint values that are above 0.
+        feasible: Whether the design has been evaluated and breaks no constraint.
+        failed: Whether an objective or a constraint is NaN or infinite. The violation is then
+            infinite, the values are the worst possible, and the design ranks last.
+
+    Raises:
+        InputError: If ``values`` are not numbers, or there is not one objective for each weight.
 
     >>> class Fitness(FeasibilityFitness):
     ...     weights = (-1.0, -1.0)
@@ -148,7 +163,16 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
         return self.violation == math.inf
 
     def dominates(self, other: Self, obj: slice = _ALL) -> bool:
-        """Whether this fitness is better under constrained domination."""
+        """Compare two fitnesses by constrained domination.
+
+        Args:
+            other: The fitness to compare with.
+            obj: The slice of the objectives to compare; by default all.
+
+        Returns:
+            Whether this fitness has less violation than ``other``, or the same violation and
+                objectives that dominate the other's.
+        """
         if self.violation != other.violation:
             return self.violation < other.violation
         return base.Fitness.dominates(self, other, obj)

@@ -21,11 +21,22 @@ def _not_negative(name: str, value: float) -> None:
 
 @dataclass(frozen=True)
 class NormalizedDistance:
-    """Stop when ``max(ND) - min(ND) <= tolerance * mean(ND)`` over ``window`` generations.
+    """Stop when the ends of the front no longer move: the paper's adaptive rule.
 
-    ND is the distance from the ideal point to the front's nadir, scaled by the worst point
-    (Sharma and Soren, equation 1). Those two points run over the feasible members of all
-    populations so far, or with ``include_infeasible`` over all that have objectives.
+    ND is the distance from the ideal point to the front's nadir, scaled by the worst point (Sharma
+    and Soren, equation 1). The rule fires when ``max(ND) - min(ND) <= tolerance * mean(ND)``.
+
+    Args:
+        window: The number of latest generations over which ND is compared.
+        tolerance: The spread of ND that counts as none, as a share of its mean.
+        include_infeasible: Whether the ideal and the worst point run over all members that have
+            objectives. By default they run over the feasible members of all populations so far.
+
+    Attributes:
+        reason: "normalized_distance", the ``stop_reason`` of a run that this rule ends.
+
+    Raises:
+        InputError: If ``window`` is below 2, or ``tolerance`` is negative.
     """
 
     window: int = WINDOW
@@ -48,9 +59,17 @@ class NormalizedDistance:
 
 @dataclass(frozen=True)
 class Stalled:
-    """Stop when the front's hypervolume grew by less than the share ``tolerance`` in a stretch.
+    """Stop when a stretch of evaluations has added next to nothing to the front's hypervolume.
 
-    A stretch is ``evaluations`` long, or half of the run so far where that is more.
+    Args:
+        evaluations: The length of a stretch. It is half of the run so far where that is more.
+        tolerance: The growth that counts as none, as a share of the hypervolume.
+
+    Attributes:
+        reason: "stalled", the ``stop_reason`` of a run that this rule ends.
+
+    Raises:
+        InputError: If ``evaluations`` is below 1, or ``tolerance`` is negative.
     """
 
     evaluations: int = 1000
@@ -99,7 +118,17 @@ class StalledTwice(Stalled):
 
 @dataclass(frozen=True)
 class MaxGenerations:
-    """Stop after ``n`` generations, the initial population being the first."""
+    """Stop after a number of generations.
+
+    Args:
+        n: The number of generations. The initial population is the first.
+
+    Attributes:
+        reason: "max_generations", the ``stop_reason`` of a run that this rule ends.
+
+    Raises:
+        InputError: If ``n`` is not a whole number of at least 1.
+    """
 
     n: int
     reason: ClassVar[str] = "max_generations"
@@ -113,7 +142,18 @@ class MaxGenerations:
 
 @dataclass(frozen=True)
 class MaxEvaluations:
-    """Stop at exactly ``n`` evaluations: the last generation is cut short to fit."""
+    """Stop at an exact number of evaluations. The last generation is cut short to fit.
+
+    Args:
+        n: The number of evaluations.
+
+    Attributes:
+        reason: "max_evaluations", the ``stop_reason`` of a run that this rule ends.
+        budget: The same as ``n``. The loop starts no evaluation beyond any rule's ``budget``.
+
+    Raises:
+        InputError: If ``n`` is not a whole number of at least 1.
+    """
 
     n: int
     reason: ClassVar[str] = "max_evaluations"
@@ -132,7 +172,17 @@ class MaxEvaluations:
 
 @dataclass(frozen=True)
 class MaxTime:
-    """Stop at the end of the first generation that finishes after ``seconds``."""
+    """Stop at the end of the first generation that finishes after a time limit.
+
+    Args:
+        seconds: The limit, in wall-clock seconds since the run began.
+
+    Attributes:
+        reason: "max_time", the ``stop_reason`` of a run that this rule ends.
+
+    Raises:
+        InputError: If ``seconds`` is negative or not finite.
+    """
 
     seconds: float
     reason: ClassVar[str] = "max_time"

@@ -69,7 +69,19 @@ def evaluate(**settings: Array) -> dict[str, Array]:
 
 
 def milling_with_force_limits(limits: Sequence[float | None]) -> Problem:
-    """The milling problem with a cutting-force limit in newtons, or None, for each operation."""
+    """Make the milling problem with limits on the cutting force.
+
+    Args:
+        limits: For each of the five operations, the greatest force in newtons, or None for no
+            limit.
+
+    Returns:
+        The problem ``milling``, with a constraint on each of ``force1`` to ``force5`` that has a
+            limit.
+
+    Raises:
+        InputError: If there are not five limits.
+    """
     if len(limits) != len(OPERATIONS):
         raise InputError(f"give five force limits, one for each operation, not {len(limits)}")
     units = {"v": "m/min", "f": "mm/tooth", "power": "kW", "force": "N", "finish": "µm"}

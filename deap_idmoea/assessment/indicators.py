@@ -22,7 +22,15 @@ _EXACT_UP_TO = 5
 
 @dataclass(frozen=True)
 class Assessment:
-    """Each run's indicators, by algorithm. Lower is better, and 0 is all runs' union."""
+    """The quality indicators that :func:`assess` gives each run.
+
+    Each is measured against the non-dominated points of all runs together, with the objectives
+    scaled from 0 to 1. Lower is better, and 0 is the best possible.
+
+    Attributes:
+        r2: By algorithm, an array with the R2 indicator of each run.
+        hypervolume: By algorithm, an array with the hypervolume that each run falls short by.
+    """
 
     r2: dict[str, Floats]
     hypervolume: dict[str, Floats]
@@ -92,10 +100,20 @@ def _weights(objectives: int) -> Floats:
 def assess(
     fronts: Mapping[str, Iterable[ArrayLike]], *, maximize: bool | Sequence[bool] = False
 ) -> Assessment:
-    """R2 and hypervolume difference of each run of each algorithm on one problem.
+    """Score each run of each algorithm on one problem, by R2 and hypervolume difference.
 
-    Each front has one row per point. ``maximize`` is one flag, or one per objective. A run that
-    found nothing feasible is an empty front, and scores worse than any other.
+    Args:
+        fronts: By algorithm, a list with the front of each run. A front has a row for each point
+            and a column for each objective. A run that found nothing feasible is an empty front,
+            and scores worse than any other.
+        maximize: Whether the objectives are maximised: one flag for all, or one for each.
+
+    Returns:
+        An ``Assessment``, with the runs in the order given.
+
+    Raises:
+        InputError: If there are no fronts, one holds anything but finite numbers, or they and
+            ``maximize`` differ in their numbers of objectives.
 
     >>> scores = assess({"a": [[[0, 1], [1, 0]]], "b": [[[1, 1]]]})
     >>> scores.hypervolume["a"], scores.hypervolume["b"]

@@ -43,7 +43,16 @@ class _Limit:
 
 
 class AtMost(_Limit):
-    """``output <= limit``. A violation is divided by ``scale``, by default ``abs(limit) or 1``.
+    """The constraint ``output <= limit``.
+
+    Args:
+        output: The name of an output of ``evaluate``. Of an array, every entry must meet the limit.
+        limit: The greatest value allowed, in the output's unit.
+        scale: The amount of the output that counts as a violation of 1, so that violations in
+            different units can be added. By default ``abs(limit)``, or 1 for a limit of 0.
+
+    Raises:
+        InputError: If a number is not finite, or ``scale`` is not above 0.
 
     >>> print(AtMost("stress", 250))
     stress <= 250
@@ -58,7 +67,16 @@ class AtMost(_Limit):
 
 
 class AtLeast(_Limit):
-    """``output >= limit``. A violation is divided by ``scale``, by default ``abs(limit) or 1``.
+    """The constraint ``output >= limit``.
+
+    Args:
+        output: The name of an output of ``evaluate``. Of an array, every entry must meet the limit.
+        limit: The least value allowed, in the output's unit.
+        scale: The amount of the output that counts as a violation of 1, so that violations in
+            different units can be added. By default ``abs(limit)``, or 1 for a limit of 0.
+
+    Raises:
+        InputError: If a number is not finite, or ``scale`` is not above 0.
 
     >>> print(AtLeast("clearance", 1.5))
     clearance >= 1.5
@@ -74,7 +92,19 @@ class AtLeast(_Limit):
 
 @dataclass(frozen=True)
 class Equal:
-    """``output`` within ``tolerance`` of ``value``; by default within 1e-4 of the scale.
+    """The constraint ``abs(output - value) <= tolerance``.
+
+    Args:
+        output: The name of an output of ``evaluate``. Of an array, every entry must meet it.
+        value: The value that the output must have, in the output's unit.
+        tolerance: How far the output may be from ``value``, in the same unit. By default 1e-4 times
+            ``scale``.
+        scale: The amount of the output that counts as a violation of 1, so that violations in
+            different units can be added. By default ``abs(value)``, or 1 for a value of 0.
+
+    Raises:
+        InputError: If a number is not finite, ``tolerance`` is negative, or ``scale`` is not above
+            0.
 
     >>> print(Equal("ratio", 3, tolerance=0.01))
     ratio = 3 +/- 0.01

@@ -22,7 +22,20 @@ BUILT_IN = ("milling", "two_bar_truss", "gear_train", "welded_beam")
 
 
 def get_problem(spec: str | os.PathLike[str] | Problem) -> Problem:
-    """A problem from a built-in name, ``file.py``, ``file.py:name`` or ``pymoo:name``.
+    """Find a problem by its name, or load it from a file.
+
+    Args:
+        spec: "milling", "two_bar_truss", "gear_train" or "welded_beam"; the path of a Python file
+            that defines a ``Problem``, as in ``plate.py``, or ``plate.py:name`` if it defines
+            several; ``pymoo:name`` for one of pymoo's; or a ``Problem``, which is returned as it
+            is.
+
+    Returns:
+        The ``Problem``. A file is run again at each call.
+
+    Raises:
+        InputError: If there is no such problem, or the file defines it wrongly.
+        EvaluationError: If the file's own code raises an exception.
 
     >>> get_problem("welded_beam")
     <Problem 'welded_beam': 4 variables, 2 objectives, 4 constraints>

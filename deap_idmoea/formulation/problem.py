@@ -46,14 +46,28 @@ class Internals(NamedTuple):
 class Problem:
     """A constrained problem with two or more objectives.
 
-    ``evaluate`` takes one keyword argument per variable and returns a dict of outputs. With
-    ``vectorized=True`` each argument and each output has a row per design. It may be left out
-    for ask and tell. ``units`` labels variables and outputs. ``depends_on`` lists further files,
-    such as a mesh, whose change makes stored evaluations stale.
+    Args:
+        name: What results and reports call the problem.
+        variables: A list of ``Real``, ``Integer``, ``Ordered`` and ``Choice``.
+        objectives: "min" or "max" by output, as in ``{"mass": "min", "stiffness": "max"}``.
+        constraints: A list of ``AtMost``, ``AtLeast`` and ``Equal``.
+        evaluate: A function that takes one keyword argument for each variable and returns a dict of
+            outputs; or a ``Command``. It may be left out for ask and tell.
+        vectorized: Whether ``evaluate`` takes many designs at once. Each argument and each output
+            is then an array with a row for each design.
+        units: The units of variables and outputs by name, as in ``{"mass": "kg"}``. They are
+            labels: no value is converted.
+        description: One line that says what the problem is.
+        depends_on: Further files, such as a mesh, whose change makes stored evaluations stale.
+        repair: A function that takes one design's variables, and returns a dict of those to use
+            instead.
+        check: A function that takes one design's variables, and returns a dict of outputs that are
+            cheap to compute. A design that breaks a constraint on one of them is not evaluated.
+        log_scale: The outputs that span decades, which are searched and drawn by their logarithms.
 
-    ``repair`` takes one design's variables and returns those to use instead. ``check`` returns
-    cheap outputs: a design that breaks a constraint on one of them is not evaluated. ``log_scale``
-    lists outputs that span decades.
+    Raises:
+        InputError: If an argument is of the wrong kind, a name is repeated or unknown, a file is
+            missing, or a function's arguments are not the variables.
 
     >>> from deap_idmoea import AtLeast, Real
     >>> can = Problem(
@@ -132,7 +146,17 @@ class Problem:
             raise InputError(f"the evaluate of {other.name!r} is not vectorized: use its replace")
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with other arguments.
+        """Copy the problem with some of its arguments changed.
+
+        Args:
+            **changes: Any arguments of ``Problem``. Each replaces the old one whole: to add a
+                constraint, give the old ones too.
+
+        Returns:
+            The new problem. This one is unchanged.
+
+        Raises:
+            InputError: If an argument is unknown, or ``Problem`` refuses it.
 
         >>> from deap_idmoea import AtMost, get_problem
         >>> get_problem("welded_beam").replace(name="cheap", constraints=[AtMost("cost", 9)])
@@ -161,9 +185,18 @@ class Problem:
         )
 
     def evaluate(self, /, **variables: Any) -> dict[str, Any]:
-        """The outputs of one design, which is not repaired; only ``check``'s if it fails that.
+        """Evaluate one design as it is given: without ``repair``, and even outside the bounds.
 
-        A vectorized problem also takes arrays, with a row per design.
+        Args:
+            **variables: A value for each variable. A vectorized problem also takes NumPy arrays
+                with a row for each design, and then leaves out ``check``.
+
+        Returns:
+            The outputs by name. A design that fails ``check`` has only the outputs of ``check``.
+
+        Raises:
+            InputError: If a variable is unknown or missing, the problem has no ``evaluate``, or an
+                output that the problem needs is missing or is no number.
         """
         function, (encoding, required) = function_of(self), self.internals[:2]
         names = [variable.name for variable in self.variables]
@@ -196,7 +229,18 @@ class Problem:
         return required.checked(rows_of(columns)[0], cheap)
 
     def is_feasible(self, outputs: Mapping[str, Any]) -> bool:
-        """Whether ``outputs`` meet every constraint, with no objective or constraint NaN or inf."""
+        """Judge one design's outputs by the problem's constraints.
+
+        Args:
+            outputs: The outputs by name, as ``evaluate`` returns them.
+
+        Returns:
+            Whether they meet every constraint, with no objective or constrained output NaN or
+                infinite.
+
+        Raises:
+            InputError: If a constrained output is missing, and no other breaks its constraint.
+        """
         required = self.internals.required
         values = required.converted(outputs)
         if any(past > 0 for _, past in required.excesses(values)):

@@ -40,12 +40,21 @@ class _EvaluateOne(_Evaluate):
 
 
 def from_pymoo(problem: Any) -> Problem:
-    """A pymoo problem as a :class:`Problem`.
+    """Wrap a pymoo problem as a :class:`Problem`.
 
-    Variables are x1, x2, ... (a mixed-variable problem keeps its names), objectives f1, f2, ...,
-    inequalities g1, g2, ... and equalities h1, h2, ..., which get pymoo's tolerance of 1e-4.
-    An elementwise problem is evaluated and journalled a design at a time, unless it has a
-    parallel runner of its own.
+    An elementwise problem is evaluated and journalled a design at a time, unless it has a parallel
+    runner of its own.
+
+    Args:
+        problem: An instance of pymoo's ``Problem``, with bounds and at least two objectives.
+
+    Returns:
+        A ``Problem`` with the variables x1, x2, ... (a mixed-variable problem keeps its names), the
+            objectives f1, f2, ..., the inequalities g1, g2, ... and the equalities h1, h2, ...,
+            which get pymoo's tolerance of 1e-4.
+
+    Raises:
+        InputError: If ``problem`` is not such an instance.
 
     >>> from pymoo.problems import get_problem
     >>> from_pymoo(get_problem("osy"))

@@ -70,10 +70,18 @@ class _Variable:
 
 @dataclass(frozen=True, repr=False)
 class Real(_Variable):
-    """A float from ``low`` to ``high`` inclusive; ``low == high`` fixes it.
+    """A variable that is a float between two bounds.
 
-    With ``log``, each decade is searched alike. ``step`` counts from ``low``. With ``size``, it is
-    an array of that many such numbers.
+    Args:
+        name: The keyword under which ``evaluate`` gets the value.
+        low: The least value. With ``low == high``, the variable is fixed.
+        high: The greatest value.
+        log: Whether each decade is searched alike, as suits 1e-9 to 1e-3. ``low`` must be above 0.
+        step: Allows only ``low``, ``low + step``, ``low + 2 * step`` and so on.
+        size: The number of entries, for a vector that ``evaluate`` gets as an array.
+
+    Raises:
+        InputError: If the bounds are reversed or not finite, or an option is out of range.
 
     >>> Real("width", 2, 40)
     Real(name='width', low=2.0, high=40.0)
@@ -101,7 +109,18 @@ class Real(_Variable):
 
 @dataclass(frozen=True, repr=False)
 class Integer(_Variable):
-    """An int from ``low`` to ``high`` inclusive. The options are those of :class:`Real`.
+    """A variable that is an int between two bounds.
+
+    Args:
+        name: The keyword under which ``evaluate`` gets the value.
+        low: The least value. With ``low == high``, the variable is fixed.
+        high: The greatest value.
+        log: Whether each decade is searched alike, as suits 1 to 10,000. ``low`` must be above 0.
+        step: Allows only ``low``, ``low + step``, ``low + 2 * step`` and so on.
+        size: The number of entries, for a vector that ``evaluate`` gets as an array.
+
+    Raises:
+        InputError: If the bounds are reversed or not whole numbers, or an option is out of range.
 
     >>> Integer("ribs", 0, 6, step=2)
     Integer(name='ribs', low=0, high=6, step=2)
@@ -129,7 +148,16 @@ class Integer(_Variable):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Choice(_Variable):
-    """One of several unordered options, of any type; with ``size``, an array of that many.
+    """A variable that is one of several options with no order, such as materials.
+
+    Args:
+        name: The keyword under which ``evaluate`` gets the value.
+        options: A list of the options, of any type.
+        size: The number of entries, for a vector that ``evaluate`` gets as an array.
+
+    Raises:
+        InputError: If ``options`` is empty or a set, or two of them would be written alike in a
+            file.
 
     >>> Choice("alloy", ["steel", "bronze"]).options
     ('steel', 'bronze')
@@ -147,7 +175,19 @@ class Choice(_Variable):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Ordered(_Variable):
-    """One of a catalogue whose neighbours are alike; with ``size``, an array of that many.
+    """A variable that is one of a catalogue whose neighbours are alike, such as bolt sizes.
+
+    Args:
+        name: The keyword under which ``evaluate`` gets the value.
+        values: A list of the catalogue's entries in their order, of any type.
+        size: The number of entries, for a vector that ``evaluate`` gets as an array.
+
+    Attributes:
+        options: The same as ``values``, under the name that a ``Choice`` has for them.
+
+    Raises:
+        InputError: If ``values`` is empty or a set, or two of them would be written alike in a
+            file.
 
     >>> Ordered("bolt", ["M6", "M8", "M10"]).values
     ('M6', 'M8', 'M10')

@@ -37,16 +37,25 @@ class CommandError(RuntimeError):
 
 
 class Command:
-    """Run a program for each design.
+    """An ``evaluate`` that runs an outside program for each design.
 
-    It gets the variables as JSON on its input and in the files of ``templates``, which maps their
-    names to Jinja templates. ``read`` maps outputs to regular expressions over what it prints, or
-    is a function of that text and its folder. By default it must end by printing a JSON object.
+    Each call runs in a new folder, which is removed unless the program fails. The program gets the
+    variables as JSON on its standard input, and in the files of ``templates``.
 
-    No shell is involved. Each call runs in a new folder under ``scratch`` (by default the system's
-    temporary folder), which is kept if the call fails. So arguments that name existing files, from
-    here or from the calling script's folder, are made absolute. After ``timeout`` seconds the
-    program is ended, with its children.
+    Args:
+        command: The program and its arguments, as a list. No shell is involved. An argument that
+            names a file, in the calling script's folder or the current one, is made absolute.
+        timeout: The seconds after which the program and its children are ended, and the call fails.
+            By default there is no limit.
+        scratch: Where the calls' folders are made; by default in the system's temporary folder.
+        templates: By the name of each file to write in the call's folder, the path of its Jinja
+            template, as in ``{"amp.cir": "amp.cir.j2"}``.
+        read: By output, a regular expression with a group around the number; its last match in what
+            the program prints counts. Or a function of that text and the call's folder, which
+            returns the outputs. By default the program must end by printing a JSON object.
+
+    Raises:
+        InputError: If the program is not found, or a template, a pattern or the timeout is wrong.
 
     >>> import sys
     >>> double = "import json; print(json.dumps({'y': 2 * json.loads(input())['x']}))"

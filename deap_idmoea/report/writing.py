@@ -14,7 +14,15 @@ from .tables import write_tables
 
 @dataclass(frozen=True)
 class Report:
-    """Where a report's page is, what it concludes, and which runs it lacks and why."""
+    """What a study or an assessment found, and where its page is.
+
+    Attributes:
+        page: The path of report.html.
+        verdicts: For each problem and pair of algorithms, a line that says which is better.
+        warnings: A sentence for each algorithm and problem with runs that found nothing feasible.
+        missing: The planned runs that failed or have not been made, in sentences.
+        complete: Whether every planned run is in the report.
+    """
 
     page: Path
     verdicts: list[str]

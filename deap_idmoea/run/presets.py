@@ -38,11 +38,23 @@ def make_toolbox(
     *,
     batch: int | None = None,
 ) -> Any:
-    """A ``deap.base.Toolbox`` for ``optimize`` or ``eaIDMOEA``. Re-register any part of it.
+    """Make the DEAP toolbox of a named algorithm, for ``optimize`` or ``eaIDMOEA``.
 
-    An individual has a gene for each variable or entry of a vector: its value, its logarithm, its
-    count of steps, or the index of its option.
-    ``batch`` is the number of children in a step of ``boundary`` or ``surrogate``.
+    Any part of it may be registered anew. An individual has a gene for each variable or entry of a
+    vector: its value, its logarithm, its count of steps, or the index of its option.
+
+    Args:
+        problem: A ``Problem``, or anything that ``get_problem`` takes.
+        algorithm: "idmoea", "nsga2", "boundary" or "surrogate".
+        operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
+        batch: The children in each step of "boundary" (by default 10, growing to 60) and of
+            "surrogate" (by default 5).
+
+    Returns:
+        A ``deap.base.Toolbox``. Its ``population(n=)`` makes the initial individuals.
+
+    Raises:
+        InputError: If a name is unknown, or ``batch`` is given for "idmoea" or "nsga2".
 
     >>> toolbox = make_toolbox("welded_beam")
     >>> toolbox.select.func.__name__, len(toolbox.population(n=8))

@@ -56,18 +56,40 @@ def run_study(
     workers: int | None = None,
     progress: bool = False,
 ) -> Report:
-    """Make the runs that ``out`` does not hold yet, and write its report.
+    """Compare algorithms over many seeds: make the runs that ``out`` lacks, and write its report.
 
-    An algorithm is a preset's name, ``file.py:function``, or a function from problem to toolbox;
-    or with ``evaluations`` a peer: ``pymoo:NSGA2``, ``optuna:TPESampler``, or a function that
-    returns such an object. A dict gives them names.
-    ``seeds`` is a list, or a count from 1. ``generations`` and
-    ``evaluations`` replace the cap of 1000 generations; ``stop`` replaces all the stop rules.
-    ``operators`` applies to presets. ``trace`` stores each evaluation that improved its run's
-    front, so that evaluations to a target are counted exactly. Runs go to SCOOP under
-    ``python -m scoop``, and otherwise to ``workers`` local processes, by default one per core.
+    Args:
+        problems: A list of anything that ``get_problem`` takes; by default the four built in.
+        algorithms: A list, or a dict that names them. Each is a preset's name,
+            ``file.py:function``, or a function from problem to toolbox. With ``evaluations`` it may
+            be another library's: ``pymoo:NSGA2``, ``optuna:TPESampler``, or a function from problem
+            to such an object.
+        seeds: A list of seeds, or a number n for the seeds 1 to n.
+        out: The study's folder. Each run is stored there as it finishes.
+        generations: The most generations of a run; 1000 unless ``evaluations`` is given.
+        evaluations: The most evaluations of a run.
+        adaptive_stop: Whether the algorithm's adaptive rule may end a run earlier.
+        stop: A rule, a function of the ``RunState``, or a list, instead of the three above.
+        population: The population's size; for "boundary" and "surrogate", its size at the start.
+        operators: For the presets: "deap" for DEAP's own operators, "numpy" for their faster
+            equivalents.
+        on_error: An exception in ``evaluate`` fails its run ("raise") or only its design ("skip").
+        retries: Further attempts at a design after an exception.
+        trace: Whether to store each evaluation that improved its run's front, so that the
+            evaluations to reach a target are counted exactly.
+        workers: The number of local processes that make runs; by default one for each core. Under
+            ``python -m scoop``, SCOOP's workers make them.
+        progress: Whether to show progress on standard error.
 
-    A run that fails does not stop the others: see the report's ``complete`` and ``missing``.
+    Returns:
+        A report with ``page``, the path of report.html; ``verdicts``, ``warnings`` and ``missing``,
+            which are lists of sentences; and ``complete``. A run that fails does not stop the
+            others: it is named in ``missing``, and ``complete`` is False.
+
+    Raises:
+        InputError: If an argument is wrong, or ``out`` holds runs with other settings, or of a
+            problem or an algorithm that has changed since.
+        StorageError: If ``out`` can't be written, or another study is writing it.
     """
     loaded = [get_problem(spec) for spec in _listed(problems)]
     named = _by_name("problem", [(problem.name, problem) for problem in loaded])

@@ -10,12 +10,18 @@ from .individuals import Individual
 def trackExtremes(
     individuals: Iterable[Individual], extremes: Sequence[Individual] = ()
 ) -> list[Individual]:
-    """For each objective, the infeasible individual with the best value of it so far.
+    """Keep the best infeasible individual in each objective (Sharma and Soren, algorithm 1).
 
-    This is steps 4 and 9 of Sharma and Soren's algorithm 1. Pass the previous answer as
-    ``extremes``. The list is empty until something is infeasible, and one individual may stand
-    in it several times. A tie goes to the smaller violation. Designs with no objectives never
-    qualify.
+    This is the algorithm's steps 4 and 9. A tie goes to the smaller violation. Designs with no
+    objectives never qualify.
+
+    Args:
+        individuals: The newly evaluated individuals.
+        extremes: What this function returned last; nothing at the start.
+
+    Returns:
+        For each objective, the infeasible individual with the best value of it so far. The list is
+            empty until something is infeasible, and one individual may stand in it several times.
     """
     cohort = Cohort.of(individuals)
     best = list(extremes)
@@ -36,5 +42,13 @@ def trackExtremes(
 def trackNothing(
     individuals: Iterable[Individual], extremes: Sequence[Individual] = ()
 ) -> list[Individual]:
-    """Keep no infeasible individuals, as NSGA-II does."""
+    """Keep no infeasible individuals, as NSGA-II does.
+
+    Args:
+        individuals: Ignored. The slot ``track`` is called with the newly evaluated individuals.
+        extremes: Ignored. The slot ``track`` is called with its last answer.
+
+    Returns:
+        An empty list.
+    """
     return []

@@ -98,10 +98,22 @@ def cxSimulatedBinaryNumPy(
     integers: Sequence[int] = (),
     choices: Sequence[int] = (),
 ) -> tuple[Individual, Individual]:
-    """DEAP's ``cxSimulatedBinaryBounded`` in NumPy.
+    """Cross two individuals as DEAP's ``cxSimulatedBinaryBounded`` does, in NumPy.
 
     Registered as ``mate``, with :func:`mutPolynomialNumPy` as ``mutate``, it lets ``varPairs``
     breed a whole generation at once. On one pair at a time it is slower than DEAP's.
+
+    Args:
+        ind1: The first parent, which is changed in place.
+        ind2: The second parent, which is changed in place.
+        eta: The distribution index: the larger it is, the closer children are to their parents.
+        low: The lower bound of each gene, or one number for all.
+        up: The upper bound of each gene, or one number for all.
+        integers: The positions of the genes that are whole numbers.
+        choices: The positions of the genes that are indices of unordered options.
+
+    Returns:
+        The two individuals, now the children.
     """
     first, second = np.array([[ind1], [ind2]], float)
     one, two = cross_rows(first, second, generator(), eta, low, up, integers, choices)
@@ -119,7 +131,23 @@ def mutPolynomialNumPy(
     integers: Sequence[int] = (),
     choices: Sequence[int] = (),
 ) -> tuple[Individual]:
-    """DEAP's ``mutPolynomialBounded`` in NumPy; see :func:`cxSimulatedBinaryNumPy`."""
+    """Mutate an individual as DEAP's ``mutPolynomialBounded`` does, in NumPy.
+
+    Registered as ``mutate``, with :func:`cxSimulatedBinaryNumPy` as ``mate``, it lets ``varPairs``
+    breed a whole generation at once.
+
+    Args:
+        individual: The individual to mutate, which is changed in place.
+        eta: The distribution index: the larger it is, the smaller the steps.
+        low: The lower bound of each gene, or one number for all.
+        up: The upper bound of each gene, or one number for all.
+        indpb: The probability that each gene mutates.
+        integers: The positions of the genes that are whole numbers.
+        choices: The positions of the genes that are indices of unordered options.
+
+    Returns:
+        A tuple of the one individual.
+    """
     genes = np.array([individual], float)
     mutated = mutate_rows(genes, generator(), eta, low, up, indpb, integers, choices)
     set_genes(individual, mutated[0].tolist())

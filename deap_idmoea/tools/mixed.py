@@ -21,7 +21,22 @@ def cxMixed(
     integers: Sequence[int] = (),
     choices: Sequence[int] = (),
 ) -> tuple[Individual, Individual]:
-    """DEAP's bounded SBX, with integers rounded. Choices have no order, so they are swapped."""
+    """Cross two individuals by DEAP's bounded SBX, with integers rounded.
+
+    Choices have no order, so each is swapped between the two with a probability of one half.
+
+    Args:
+        ind1: The first parent, which is changed in place.
+        ind2: The second parent, which is changed in place.
+        eta: The distribution index: the larger it is, the closer children are to their parents.
+        low: The lower bound of each gene.
+        up: The upper bound of each gene.
+        integers: The positions of the genes that are whole numbers.
+        choices: The positions of the genes that are indices of unordered options.
+
+    Returns:
+        The two individuals, now the children.
+    """
     options = [(ind1[i], ind2[i]) for i in choices]
     tools.cxSimulatedBinaryBounded(ind1, ind2, eta, low, up)
     for i in integers:
@@ -43,6 +58,18 @@ def mutMixed(
     """DEAP's polynomial mutation, but an integer moves by at least 1 and a choice changes.
 
     Mutating and rounding would hardly ever move a small integer.
+
+    Args:
+        individual: The individual to mutate, which is changed in place.
+        eta: The distribution index: the larger it is, the smaller the steps.
+        low: The lower bound of each gene.
+        up: The upper bound of each gene.
+        indpb: The probability that each gene mutates.
+        integers: The positions of the genes that are whole numbers.
+        choices: The positions of the genes that are indices of unordered options.
+
+    Returns:
+        A tuple of the one individual.
 
     >>> mutMixed([0, 1], eta=20, low=[0, 0], up=[1, 1], indpb=1.0, integers=[0], choices=[1])
     ([1, 0],)

@@ -13,10 +13,17 @@ from .individuals import Individual, generator
 def selTournamentPairs(
     population: Sequence[Individual], extremes: Sequence[Individual] = ()
 ) -> list[Individual]:
-    """NSGA-II's mating pool: two passes of binary tournaments without replacement.
+    """Fill NSGA-II's mating pool, by two passes of binary tournaments without replacement.
 
     The better front wins, then the larger crowding distance (Deb et al., 2002). Unlike DEAP's
-    ``selTournamentDCD`` it takes any size and needs no ``crowding_dist``. ``extremes`` is ignored.
+    ``selTournamentDCD`` it takes any size and needs no ``crowding_dist``.
+
+    Args:
+        population: The evaluated individuals to choose parents from.
+        extremes: Ignored. The slot ``pair`` is called with what ``track`` returned.
+
+    Returns:
+        As many parents as ``population`` has members. Places 0 and 1 mate, then 2 and 3, and so on.
     """
     cohort = Cohort.of(population)
     return cohort.at(_winners(cohort, np.arange(len(cohort)), len(cohort), 0, generator()))
@@ -25,12 +32,19 @@ def selTournamentPairs(
 def selRestrictedPairs(
     population: Sequence[Individual], extremes: Sequence[Individual] = ()
 ) -> list[Individual]:
-    """IDMOEA's mating pool, restricted pairs first (Sharma and Soren, section II-A2).
+    """Fill IDMOEA's mating pool, restricted pairs first (Sharma and Soren, section II-A2).
 
     The front's best in each objective never meet each other and always win, so each gets two
     places. One of them mates with ``extremes[j]``, provided that is at least as good in objective
     j. The infeasible extremes mate with nobody else. While nothing is feasible, this is
     :func:`selTournamentPairs`.
+
+    Args:
+        population: The evaluated individuals to choose parents from.
+        extremes: The best infeasible individual in each objective, from :func:`trackExtremes`.
+
+    Returns:
+        As many parents as ``population`` has members. Places 0 and 1 mate, then 2 and 3, and so on.
     """
     cohort = Cohort.of(population)
     front = cohort.front_rows()

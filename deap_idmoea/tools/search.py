@@ -37,9 +37,22 @@ def initLatinHypercube(
     integers: Sequence[int] = (),
     choices: Sequence[int] = (),
 ) -> list[Individual]:
-    """``n`` individuals, one in each of ``n`` equal slices of every gene's range.
+    """Make a population with one individual in each of ``n`` equal slices of every gene's range.
 
-    A discrete space may give repeats, which are left out, and so fewer than ``n``.
+    Args:
+        container: Makes an individual from a list of genes, as ``creator.Individual`` does.
+        low: The lower bound of each gene.
+        up: The upper bound of each gene.
+        n: The number of individuals.
+        integers: The positions of the genes that are whole numbers.
+        choices: The positions of the genes that are indices of unordered options.
+
+    Returns:
+        The unevaluated individuals. A discrete space may give repeats, which are left out, and so
+            fewer than ``n``.
+
+    Raises:
+        InputError: If ``low`` and ``up`` differ in length, or are reversed.
 
     >>> population = initLatinHypercube(list, low=[0, 0], up=[4, 1], n=4)
     >>> sorted(int(x) for x, _ in population)
@@ -58,11 +71,24 @@ def trackArchive(
     choices: Sequence[int] = (),
     catalogues: Mapping[int, Sequence[float]] | None = None,
 ) -> Sequence[Individual]:
-    """Remember every evaluation, for ``varBoundary`` and ``varSurrogate``.
+    """Remember every evaluation, for ``varBoundary``, ``varSurrogate`` and ``selGrowing``.
 
-    Pass the previous answer as ``archive``, or [] at the start. The answer's ``front`` lists the
-    feasible non-dominated individuals of the whole run. ``catalogues`` gives, by position, the
-    numbers that an integer gene is an index of.
+    Args:
+        individuals: The newly evaluated individuals.
+        archive: What this function returned last, which is changed in place; [] at the start.
+        low: The lower bound of each gene.
+        up: The upper bound of each gene.
+        integers: The positions of the genes that are whole numbers.
+        choices: The positions of the genes that are indices of unordered options.
+        catalogues: By the position of an integer gene, the numbers that it is an index of, such as
+            the diameters of bolts. Models are fitted to those numbers.
+
+    Returns:
+        The archive. Its ``front`` lists the feasible non-dominated individuals of the whole run. As
+            a list it is empty, so it takes no place in a population.
+
+    Raises:
+        InputError: If ``low`` and ``up`` differ in length, or are reversed.
     """
     if not isinstance(archive, ArchivedIndividuals):
         archive = ArchivedIndividuals(Space(low, up, integers, choices, catalogues))
@@ -78,12 +104,26 @@ def varBoundary(
     batch: int | None = None,
     without: Collection[str] = (),
 ) -> list[Individual]:
-    """``batch`` children that have never been evaluated; fewer only when none are left.
+    """Make the children of one step of the algorithm "boundary".
 
     They come from secant steps to and along the constraint boundary, from random moves, and from
-    the toolbox's ``mate`` and ``mutate`` (the move "pairs"). ``archive`` is what ``trackArchive``
-    returned. By default a step has 10 children, and up to 60 as the run grows long. ``without``
-    names moves to leave out.
+    the toolbox's ``mate`` and ``mutate`` (the move "pairs").
+
+    Args:
+        pool: The mating pool, as the toolbox's ``pair`` returned it.
+        toolbox: Gives ``clone``, and if it has them ``mate``, ``mutate``, ``repair`` and ``check``.
+        cxpb: The probability that a pair crosses, in the move "pairs".
+        archive: What :func:`trackArchive` returned last.
+        batch: The number of children. By default 10, and up to 60 as the run grows long.
+        without: The names of moves to leave out, such as "secant" or "pairs".
+
+    Returns:
+        Unevaluated children, all of them new designs. There are fewer than ``batch`` only when no
+            more designs are left.
+
+    Raises:
+        InputError: If ``archive`` is not from ``trackArchive``, ``batch`` is below 1, or a move is
+            unknown.
     """
     kept = _archive_of(archive)
     size = boundary_batch(kept) if batch is None else batch
@@ -98,9 +138,27 @@ def varSurrogate(
     batch: int = 5,
     without: Collection[str] = (),
 ) -> list[Individual]:
-    """:func:`varBoundary` with one more move, "model": the best designs on fitted models.
+    """Make the children of one step of the algorithm "surrogate".
 
-    The model gets most of the evaluations while it pays, and few where it does not.
+    It has the moves of :func:`varBoundary` and one more, "model": the best designs on models fitted
+    to the archive. That move gets most of the evaluations while its children improve the front, and
+    few when they do not.
+
+    Args:
+        pool: The mating pool, as the toolbox's ``pair`` returned it.
+        toolbox: Gives ``clone``, and if it has them ``mate``, ``mutate``, ``repair`` and ``check``.
+        cxpb: The probability that a pair crosses, in the move "pairs".
+        archive: What :func:`trackArchive` returned last.
+        batch: The number of children.
+        without: The names of moves to leave out, such as "model" or "secant".
+
+    Returns:
+        Unevaluated children, all of them new designs. There are fewer than ``batch`` only when no
+            more designs are left.
+
+    Raises:
+        InputError: If ``archive`` is not from ``trackArchive``, ``batch`` is below 1, or a move is
+            unknown.
     """
     kept = _archive_of(archive)
     return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept), without)
@@ -112,9 +170,22 @@ def selGrowing(
     archive: Sequence[Individual],
     select: Select = tools.selNSGA2,
 ) -> list[Individual]:
-    """``selFeasibleFirst`` with one more survivor for every 50 evaluations, up to 100.
+    """Choose survivors as ``selFeasibleFirst`` does, with one more for every 50 evaluations.
 
     A small population is quick on an easy problem, and a long run is the sign of a hard one.
+
+    Args:
+        individuals: The parents and their evaluated children.
+        k: The population's size at the start. It grows up to 100.
+        archive: What :func:`trackArchive` returned last.
+        select: Chooses among feasible individuals when there are too many, as ``select(individuals,
+            k)``.
+
+    Returns:
+        The survivors.
+
+    Raises:
+        InputError: If ``archive`` is not from ``trackArchive``.
     """
     return selFeasibleFirst(individuals, survivors(_archive_of(archive), k), (), select)
 

@@ -24,10 +24,21 @@ def selFeasibleFirst(
     extremes: Sequence[Individual] = (),
     select: Select = tools.selNSGA2,
 ) -> list[Individual]:
-    """``k`` survivors: the ``extremes``, then the feasible, then the least violating.
+    """Choose survivors: the ``extremes``, then the feasible, then those with least violation.
 
-    ``select`` chooses among the feasible when there are too many, and sees no others. So any of
-    DEAP's multi-objective selections serves, also those that ignore ``Fitness.dominates``.
+    Args:
+        individuals: The parents and their evaluated children.
+        k: The number of survivors.
+        extremes: Infeasible individuals that survive in any case, from :func:`trackExtremes`.
+        select: Chooses among feasible individuals when there are too many, as ``select(individuals,
+            k)``. It sees no infeasible ones, so any of DEAP's multi-objective selections serves,
+            also those that ignore ``Fitness.dominates``.
+
+    Returns:
+        The ``k`` survivors, or all the individuals if there are fewer.
+
+    Raises:
+        InputError: If ``select`` returns another number of individuals than it was asked for.
     """
     cohort = Cohort.of(individuals)
     held = list({id(extreme): extreme for extreme in extremes}.values())
@@ -91,9 +102,17 @@ def _by_deap(select: Select, members: list[Individual], ranks: Indices, k: int) 
 
 
 def selNSGA2NumPy(individuals: Sequence[Individual], k: int) -> list[Individual]:
-    """DEAP's ``selNSGA2`` on arrays: the same fronts and crowding, in N log N for two objectives.
+    """Select as DEAP's ``selNSGA2`` does, on arrays: in N log N time for two objectives.
 
-    It ranks by constrained domination, and sets ``fitness.crowding_dist`` on those it returns.
+    It has the same fronts and crowding, and ranks by constrained domination.
+
+    Args:
+        individuals: The evaluated individuals to choose from.
+        k: The number to choose.
+
+    Returns:
+        The ``k`` best, by front and then by crowding distance. Each has ``fitness.crowding_dist``
+            set.
     """
     if not individuals:
         return []

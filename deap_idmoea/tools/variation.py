@@ -24,11 +24,20 @@ class Offspring(list[Individual]):
 def varPairs(
     pool: Sequence[Individual], toolbox: Any, cxpb: float, extremes: Sequence[Individual] = ()
 ) -> list[Individual]:
-    """One unevaluated child for each place in the pool.
+    """Breed a mating pool: neighbours cross, and then every child mutates.
 
-    Neighbours cross by ``toolbox.mate`` with probability ``cxpb``, and every child then goes
-    through ``toolbox.mutate``. Where one of the two is a bounded operator of DEAP's, the other's
-    children are clipped to its bounds. ``extremes`` only serves to count the restricted pairs.
+    Where ``mate`` or ``mutate`` is a bounded operator of DEAP's, the other's children are clipped
+    to its bounds.
+
+    Args:
+        pool: The parents. Places 0 and 1 mate, then 2 and 3, and so on. They are left unchanged.
+        toolbox: Gives ``clone``, ``mate`` and ``mutate``.
+        cxpb: The probability that a pair crosses.
+        extremes: The infeasible extremes. They only serve to count restricted pairs for the
+            logbook.
+
+    Returns:
+        One unevaluated child for each place in the pool.
     """
     if _is(toolbox.mate, cxSimulatedBinaryNumPy) and _is(toolbox.mutate, mutPolynomialNumPy):
         children = _all_at_once(pool, toolbox, cxpb)
