@@ -32,7 +32,7 @@ def summarize(values: Floats) -> Summary:
     )
 
 
-class Comparison(NamedTuple):
+class Difference(NamedTuple):
     """A against B. A negative ``effect`` or ``shift`` means that A's values are the lower.
 
     ``effect`` is the rank-biserial correlation, from -1 to 1. ``shift`` is the Hodges-Lehmann
@@ -46,7 +46,7 @@ class Comparison(NamedTuple):
     high: float
 
 
-def compare_paired(a: Floats, b: Floats) -> Comparison:
+def compare_paired(a: Floats, b: Floats) -> Difference:
     """Wilcoxon's signed-rank test, for runs that share their seeds."""
     from scipy import stats
 
@@ -60,17 +60,17 @@ def compare_paired(a: Floats, b: Floats) -> Comparison:
         effect = float(ranks @ np.sign(unequal) / ranks.sum())
     n = len(differences)
     means = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
-    return Comparison(p, effect, *_shift(means, n * (n + 1) * (2 * n + 1) / 24))
+    return Difference(p, effect, *_shift(means, n * (n + 1) * (2 * n + 1) / 24))
 
 
-def compare_independent(a: Floats, b: Floats) -> Comparison:
+def compare_independent(a: Floats, b: Floats) -> Difference:
     """The Mann-Whitney test, for runs that have nothing in common."""
     from scipy import stats
 
     differences = np.subtract.outer(a, b).ravel()
     p = rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
     variance = len(a) * len(b) * (len(a) + len(b) + 1) / 12
-    return Comparison(p, float(np.sign(differences).mean()), *_shift(differences, variance))
+    return Difference(p, float(np.sign(differences).mean()), *_shift(differences, variance))
 
 
 def _shift(estimates: Floats, variance: float) -> tuple[float, float, float]:

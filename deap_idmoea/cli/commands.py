@@ -12,7 +12,7 @@ from ..formulation.definition import output_names
 from ..formulation.loading import BUILT_IN, get_problem
 from ..journal.export import export_journal
 from ..journal.format import JOURNAL_NAME
-from ..report.outside import read_contest
+from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
 from ..results.page.sentences import price_list
 from ..results.page.writing import PAGE_NAME, write_page
@@ -150,11 +150,11 @@ def assess(options: Namespace) -> int:
     folder = Path(options.out)
     if (folder / "study.json").exists():
         raise InputError(f"{folder} holds a study, whose report this would replace: choose another")
-    contest = read_contest(options.files, options.objectives, options.maximize, options.name)
-    counts = ", ".join(f"{name} {len(runs)}" for name, runs in contest.runs.items())
-    settings = f"Objectives: {'; '.join(contest.labels)}. Runs: {counts}."
+    comparison = read_comparison(options.files, options.objectives, options.maximize, options.name)
+    counts = ", ".join(f"{name} {len(runs)}" for name, runs in comparison.runs.items())
+    settings = f"Objectives: {'; '.join(comparison.labels)}. Runs: {counts}."
     print(settings)
-    return _print_report(write_report([contest], folder, settings))
+    return _print_report(write_report([comparison], folder, settings))
 
 
 def export(options: Namespace) -> int:

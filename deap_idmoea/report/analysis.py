@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..assessment.indicators import Scale
-from ..assessment.significance import ALPHA, Comparison, compare_independent, compare_paired, holm
+from ..assessment.significance import ALPHA, Difference, compare_independent, compare_paired, holm
 from ..assessment.traces import ROUNDING, evaluations_until
 from ..pareto.arrays import Floats
 
@@ -39,7 +39,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """All algorithms' runs on one problem. They are ``paired`` if equal seeds are comparable."""
 
     problem: str
@@ -141,7 +141,7 @@ class Verdict:
     first: str
     second: str
     runs: int
-    test: Comparison
+    test: Difference
     least_p: float
     """What the test would give if one algorithm won every run."""
     p_holm: float = 1.0
@@ -163,14 +163,14 @@ class Verdict:
         return f"{self.winner} {'uses fewer' if self.measure == 'evaluations' else 'is better'}"
 
 
-def verdicts_of(contests: Sequence[Contest]) -> list[Verdict]:
+def verdicts_of(comparisons: Sequence[Comparison]) -> list[Verdict]:
     """Every pair on every problem. Holm's family is all the report's tests of one measure."""
     verdicts = [
         verdict
-        for contest in contests
-        for pair in itertools.combinations(contest.runs, 2)
+        for comparison in comparisons
+        for pair in itertools.combinations(comparison.runs, 2)
         for measure in _TESTED
-        if measure in contest.measures and (verdict := _test(contest, measure, *pair))
+        if measure in comparison.measures and (verdict := _test(comparison, measure, *pair))
     ]
     for measure in _TESTED:
         family = [i for i, verdict in enumerate(verdicts) if verdict.measure == measure]
@@ -181,19 +181,19 @@ def verdicts_of(contests: Sequence[Contest]) -> list[Verdict]:
     return verdicts
 
 
-def _test(contest: Contest, measure: str, first: str, second: str) -> Verdict | None:
-    a, b = contest.measures[measure][first], contest.measures[measure][second]
-    if not contest.paired:
+def _test(comparison: Comparison, measure: str, first: str, second: str) -> Verdict | None:
+    a, b = comparison.measures[measure][first], comparison.measures[measure][second]
+    if not comparison.paired:
         test, runs = compare_independent(a, b), min(len(a), len(b))
         least = min(test.p, 2 / math.comb(len(a) + len(b), runs))
-        return Verdict(contest.problem, measure, first, second, runs, test, least)
-    seeds = ([run.seed for run in contest.runs[name]] for name in (first, second))
+        return Verdict(comparison.problem, measure, first, second, runs, test, least)
+    seeds = ([run.seed for run in comparison.runs[name]] for name in (first, second))
     shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
     if not len(shared):
         return None
     test = compare_paired(a[in_a], b[in_b])
     return Verdict(
-        contest.problem, measure, first, second, len(shared), test, 2.0 ** (1 - len(shared))
+        comparison.problem, measure, first, second, len(shared), test, 2.0 ** (1 - len(shared))
     )
 
 

@@ -16,13 +16,13 @@ from ..plots.comparison import (
     difference_figure,
     spread_figure,
 )
-from .analysis import MEASURES, Contest
+from .analysis import MEASURES, Comparison
 
 _GRID = 400
 _MOST_PAIRS = 3
 
 
-class Exhibit(NamedTuple):
+class CaptionedFigure(NamedTuple):
     """A figure, the stem of its files, and its caption."""
 
     stem: str
@@ -30,38 +30,38 @@ class Exhibit(NamedTuple):
     figure: Figure
 
 
-def exhibits_of(contest: Contest) -> Iterator[Exhibit]:
+def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
     """Each figure that the runs allow, made when it is asked for."""
-    stem = file_name(contest.problem)
-    if len(contest.maximize) == 2:
-        yield from _attainment(contest, stem)
-    if "generations" in contest.measures:
-        yield Exhibit(
+    stem = file_name(comparison.problem)
+    if len(comparison.maximize) == 2:
+        yield from _attainment(comparison, stem)
+    if "generations" in comparison.measures:
+        yield CaptionedFigure(
             f"{stem}-convergence",
             "Hypervolume difference against evaluations: the median run and the quartiles. "
             "A run that has stopped keeps its last value.",
-            convergence_figure({name: contest.curve(name) for name in contest.runs}),
+            convergence_figure({name: comparison.curve(name) for name in comparison.runs}),
         )
-    measure = "generations" if "generations" in contest.measures else "hypervolume"
-    yield Exhibit(
+    measure = "generations" if "generations" in comparison.measures else "hypervolume"
+    yield CaptionedFigure(
         f"{stem}-{measure}",
         f"{MEASURES[measure]} at the end of each run, with the median and the quartiles.",
-        spread_figure(contest.measures[measure], MEASURES[measure]),
+        spread_figure(comparison.measures[measure], MEASURES[measure]),
     )
 
 
-def _pairs_to_draw(contest: Contest) -> list[tuple[str, str]]:
+def _pairs_to_draw(comparison: Comparison) -> list[tuple[str, str]]:
     """Every pair of a few algorithms. Of more, the best against each of its closest rivals."""
-    if len(pairs := list(itertools.combinations(contest.runs, 2))) <= _MOST_PAIRS:
+    if len(pairs := list(itertools.combinations(comparison.runs, 2))) <= _MOST_PAIRS:
         return pairs
-    volumes = contest.measures["hypervolume"]
+    volumes = comparison.measures["hypervolume"]
     best, *rivals = sorted(volumes, key=lambda name: np.median(volumes[name]))
     return [(best, rival) for rival in rivals[:_MOST_PAIRS]]
 
 
-def _attainment(contest: Contest, stem: str) -> Iterator[Exhibit]:
-    signs = np.where(contest.maximize, -1.0, 1.0)
-    fronts = {name: [run.front * signs for run in runs] for name, runs in contest.runs.items()}
+def _attainment(comparison: Comparison, stem: str) -> Iterator[CaptionedFigure]:
+    signs = np.where(comparison.maximize, -1.0, 1.0)
+    fronts = {name: [run.front * signs for run in runs] for name, runs in comparison.runs.items()}
     surfaces = {name: attainment_surfaces(each) for name, each in fronts.items()}
     corners = np.vstack([surface for levels in surfaces.values() for surface in levels.values()])
     if not len(corners):
@@ -69,20 +69,20 @@ def _attainment(contest: Contest, stem: str) -> Iterator[Exhibit]:
     low, high = corners.min(axis=0), corners.max(axis=0)
     margin = 0.05 * np.where(high > low, high - low, np.maximum(np.abs(high), 1e-9))
     box = np.array([low - margin, high + margin])
-    yield Exhibit(
+    yield CaptionedFigure(
         f"{stem}-attainment",
         "Attainment surfaces: what at least one run, half of the runs, and every run attained.",
-        attainment_figure(surfaces, contest.labels, signs, box),
+        attainment_figure(surfaces, comparison.labels, signs, box),
     )
     xs, ys = np.linspace(box[0], box[1], _GRID).T
-    for a, b in _pairs_to_draw(contest):
+    for a, b in _pairs_to_draw(comparison):
         lead = attainment_shares(fronts[a], xs, ys) - attainment_shares(fronts[b], xs, ys)
         best = np.vstack([surfaces[a]["best"], surfaces[b]["best"]])
         best = best[nondominated(best)]
         best = best[best[:, 0].argsort()] * signs
-        yield Exhibit(
+        yield CaptionedFigure(
             f"{stem}-difference-{file_name(a)}-{file_name(b)}",
             f"The difference between the attainment functions of {a} and {b}. Darker goals are "
             "reached more often by the algorithm named above the panel.",
-            difference_figure(xs * signs[0], ys * signs[1], lead, (a, b), contest.labels, best),
+            difference_figure(xs * signs[0], ys * signs[1], lead, (a, b), comparison.labels, best),
         )

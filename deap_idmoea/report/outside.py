@@ -1,4 +1,4 @@
-"""Fronts from any tool's files, as a contest."""
+"""Fronts from any tool's files, as a comparison."""
 
 import math
 import re
@@ -13,15 +13,15 @@ from ..files.tables import Row, Table, read_table
 from ..files.titles import folded, meaning_of
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from .analysis import Contest, Run
+from .analysis import Comparison, Run
 from .sources import files_in, saved_objectives
 
 _RUN_COLUMNS = ("run", "seed", "set")
 
 
-def read_contest(
+def read_comparison(
     sources: Sequence[str], objectives: Sequence[str], maximize: Sequence[str], problem: str
-) -> Contest:
+) -> Comparison:
     """Each source is ``FILE``, an algorithm of its own, or ``NAME=FILE``, pooled by name.
 
     ``objectives`` and ``maximize`` give columns by name or by number from 1.
@@ -73,7 +73,7 @@ def read_contest(
     labels = [
         name.removesuffix(", maximised") + ", maximised" * flag for name, flag in zip(names, flags)
     ]
-    return Contest(problem, labels, flags, runs, paired=False)
+    return Comparison(problem, labels, flags, runs, paired=False)
 
 
 def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, list[int]]:

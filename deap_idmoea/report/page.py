@@ -6,7 +6,7 @@ from html import escape
 from importlib import resources
 from typing import NamedTuple
 
-from .analysis import MEASURES, Contest, Verdict, by_pair
+from .analysis import MEASURES, Comparison, Verdict, by_pair
 from .ranking import Ranking
 from .tables import ranking_table, tables_of
 from .text_table import TextTable, rounded
@@ -37,7 +37,7 @@ class Picture(NamedTuple):
 
 
 def page(
-    contests: Sequence[Contest],
+    comparisons: Sequence[Comparison],
     verdicts: Sequence[Verdict],
     ranking: Ranking,
     pictures: Mapping[str, Sequence[Picture]],
@@ -55,26 +55,26 @@ def page(
         *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
         '<h2 id="verdicts">Verdicts</h2>',
         _table(ranking_table(ranking)),
-        _verdicts(contests, verdicts),
+        _verdicts(comparisons, verdicts),
         f"<p>{escape(settings)}</p>",
     ]
-    for i, contest in enumerate(contests):
+    for i, comparison in enumerate(comparisons):
         parts += [
-            f'<h2 id="problem-{i}">{escape(contest.problem)}</h2>',
-            *map(_table, tables_of(contest, verdicts)),
+            f'<h2 id="problem-{i}">{escape(comparison.problem)}</h2>',
+            *map(_table, tables_of(comparison, verdicts)),
             '<div class="figures">',
-            *map(_figure, pictures[contest.problem]),
+            *map(_figure, pictures[comparison.problem]),
             "</div>",
         ]
-        if len(contest.maximize) > 2:
+        if len(comparison.maximize) > 2:
             parts.append("<p>Attainment is plotted for two objectives only.</p>")
     return "\n".join([*parts, _METHOD, "</main></body></html>\n"])
 
 
-def _verdicts(contests: Sequence[Contest], verdicts: Sequence[Verdict]) -> str:
+def _verdicts(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> str:
     if not verdicts:
         return "<p>There is nothing to compare: that takes two algorithms on one problem.</p>"
-    anchors = {contest.problem: f"#problem-{i}" for i, contest in enumerate(contests)}
+    anchors = {comparison.problem: f"#problem-{i}" for i, comparison in enumerate(comparisons)}
     measures = dict.fromkeys(MEASURES[verdict.measure] for verdict in verdicts)
     rows = ["<th>Problem</th><th>Algorithms</th>" + "".join(f"<th>{m}</th>" for m in measures)]
     for problem, pair, group in by_pair(verdicts):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..assessment.permutation import friedman_p
 from ..assessment.significance import ALPHA
-from .analysis import Contest, Verdict
+from .analysis import Comparison, Verdict
 
 _LEAST_PROBLEMS = 5
 """For Friedman's test."""
@@ -40,15 +40,15 @@ class Ranking(NamedTuple):
         return f"By Friedman's test the ranks {outcome} (p = {self.friedman_p:.2g})."
 
 
-def ranking_of(contests: Sequence[Contest], verdicts: Sequence[Verdict]) -> Ranking:
+def ranking_of(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> Ranking:
     """On each problem, the algorithms are ranked by their median hypervolume difference."""
     from scipy.stats import rankdata  # SciPy is slow to import
 
-    names = list(dict.fromkeys(name for contest in contests for name in contest.runs))
+    names = list(dict.fromkeys(name for comparison in comparisons for name in comparison.runs))
     medians = [
-        [np.median(contest.measures["hypervolume"][name]).round(12) for name in names]
-        for contest in contests
-        if len(contest.runs) == len(names)
+        [np.median(comparison.measures["hypervolume"][name]).round(12) for name in names]
+        for comparison in comparisons
+        if len(comparison.runs) == len(names)
     ]
     ranks = rankdata(medians, axis=1) if medians else np.full((1, len(names)), np.nan)
     standings = []

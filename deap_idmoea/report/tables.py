@@ -6,34 +6,36 @@ from pathlib import Path
 
 import numpy as np
 
-from ..assessment.significance import Comparison, Summary, summarize
+from ..assessment.significance import Difference, Summary, summarize
 from ..decision.notation import counted
 from ..files.atomic import write_csv, write_text
-from .analysis import MEASURES, Contest, Verdict
+from .analysis import MEASURES, Comparison, Verdict
 from .ranking import Ranking, Standing
 from .text_table import TextTable, latex_of
 
 
-def summary_table(contest: Contest) -> TextTable:
+def summary_table(comparison: Comparison) -> TextTable:
     """The paper's five statistics of each measure."""
     return TextTable(
-        f"{contest.problem}-summary",
-        f"{contest.problem}: statistics over runs. Lower is better throughout.",
+        f"{comparison.problem}-summary",
+        f"{comparison.problem}: statistics over runs. Lower is better throughout.",
         ["Measure", "Algorithm", "Runs", "Mean", "Median", "Std. dev.", "Best", "Worst"],
         [
             [MEASURES[measure], name, len(values), *summarize(values)]
-            for measure, algorithms in contest.measures.items()
+            for measure, algorithms in comparison.measures.items()
             for name, values in algorithms.items()
         ],
     )
 
 
-def verdict_table(contest: Contest, verdicts: Sequence[Verdict]) -> TextTable:
+def verdict_table(comparison: Comparison, verdicts: Sequence[Verdict]) -> TextTable:
     """The numbers behind one problem's verdicts."""
-    name = "Wilcoxon signed-rank tests on shared seeds" if contest.paired else "Mann-Whitney tests"
+    name = (
+        "Wilcoxon signed-rank tests on shared seeds" if comparison.paired else "Mann-Whitney tests"
+    )
     return TextTable(
-        f"{contest.problem}-tests",
-        f"{contest.problem}: {name}. The shift is A minus B, with its 95% interval.",
+        f"{comparison.problem}-tests",
+        f"{comparison.problem}: {name}. The shift is A minus B, with its 95% interval.",
         ["Measure", "A", "B", "Shift", "From", "To", "Effect", "p (Holm)", "Verdict"],
         [
             [
@@ -42,18 +44,20 @@ def verdict_table(contest: Contest, verdicts: Sequence[Verdict]) -> TextTable:
                 v.words,
             ]
             for v in verdicts
-            if v.problem == contest.problem
+            if v.problem == comparison.problem
         ],
     )
 
 
-def target_table(contest: Contest) -> TextTable:
+def target_table(comparison: Comparison) -> TextTable:
     """The evaluations that runs needed for a common target; no rows if they have no history."""
-    target, needed = contest.to_target if "evaluations" in contest.measures else (math.nan, {})
-    counting = "Every evaluated design counts." if contest.traced else "Seen at steps of 25%."
+    target, needed = (
+        comparison.to_target if "evaluations" in comparison.measures else (math.nan, {})
+    )
+    counting = "Every evaluated design counts." if comparison.traced else "Seen at steps of 25%."
     return TextTable(
-        f"{contest.problem}-target",
-        f"{contest.problem}: evaluations to reach a hypervolume difference of {target:.3g}, as at "
+        f"{comparison.problem}-target",
+        f"{comparison.problem}: evaluations to reach a hypervolume difference of {target:.3g}, as at "
         f"least half of every algorithm's runs do. {counting}",
         ["Algorithm", "Runs", "Reached", "Median", "Best", "Worst"],
         [
@@ -75,17 +79,21 @@ def ranking_table(ranking: Ranking) -> TextTable:
     )
 
 
-def tables_of(contest: Contest, verdicts: Sequence[Verdict]) -> list[TextTable]:
+def tables_of(comparison: Comparison, verdicts: Sequence[Verdict]) -> list[TextTable]:
     """One problem's."""
-    return [summary_table(contest), target_table(contest), verdict_table(contest, verdicts)]
+    return [
+        summary_table(comparison),
+        target_table(comparison),
+        verdict_table(comparison, verdicts),
+    ]
 
 
 def write_tables(
-    contests: Sequence[Contest], verdicts: Sequence[Verdict], ranking: Ranking, folder: Path
+    comparisons: Sequence[Comparison], verdicts: Sequence[Verdict], ranking: Ranking, folder: Path
 ) -> None:
     """Write the CSV files and ``tables.tex``."""
     write_csv(folder / "ranking.csv", Standing._fields, ranking.standings)
-    if targets := [(c, row) for c in contests for row in target_table(c).rows]:
+    if targets := [(c, row) for c in comparisons for row in target_table(c).rows]:
         write_csv(
             folder / "targets.csv",
             ["problem", "target", "algorithm", "runs", "reached", "median", "best", "worst"],
@@ -97,7 +105,7 @@ def write_tables(
         ["problem", "algorithm", "seed", *effort, "r2", "hypervolume"],
         (
             [c.problem, name, run.seed, *(getattr(run, field) for field in effort), r2, volume]
-            for c in contests
+            for c in comparisons
             for name, runs in c.runs.items()
             for run, r2, volume in zip(
                 runs, c.measures["r2"][name].tolist(), c.measures["hypervolume"][name].tolist()
@@ -109,18 +117,18 @@ def write_tables(
         ["problem", "measure", "algorithm", *Summary._fields],
         (
             [c.problem, measure, name, *summarize(values)]
-            for c in contests
+            for c in comparisons
             for measure in ("generations", "r2", "hypervolume")
             for name, values in c.measures.get(measure, {}).items()
         ),
     )
     write_csv(
         folder / "comparisons.csv",
-        ["problem", "measure", "a", "b", "runs", *Comparison._fields, "p_holm", "verdict"],
+        ["problem", "measure", "a", "b", "runs", *Difference._fields, "p_holm", "verdict"],
         (
             [v.problem, v.measure, v.first, v.second, v.runs, *v.test, v.p_holm, v.words]
             for v in verdicts
         ),
     )
-    tables = [ranking_table(ranking), *(t for c in contests for t in tables_of(c, verdicts))]
+    tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, verdicts))]
     write_text(folder / "tables.tex", latex_of([table for table in tables if table.rows]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..files.atomic import write_text
-from .analysis import MEASURES, Contest, by_pair, verdicts_of
+from .analysis import MEASURES, Comparison, by_pair, verdicts_of
 from .page import Picture, page
 from .ranking import ranking_of
 from .tables import write_tables
@@ -36,18 +36,20 @@ class Report:
 
 
 def write_report(
-    contests: Sequence[Contest], folder: Path, settings: str, missing: Sequence[str] = ()
+    comparisons: Sequence[Comparison], folder: Path, settings: str, missing: Sequence[str] = ()
 ) -> Report:
     """Write the page, the tables and the figures."""
-    verdicts = verdicts_of(contests)
-    ranking = ranking_of(contests, verdicts)
-    write_tables(contests, verdicts, ranking, folder)
-    pictures = {contest.problem: _pictures(contest, folder / "figures") for contest in contests}
-    warnings = [sentence for contest in contests for sentence in contest.empty_runs()]
+    verdicts = verdicts_of(comparisons)
+    ranking = ranking_of(comparisons, verdicts)
+    write_tables(comparisons, verdicts, ranking, folder)
+    pictures = {
+        comparison.problem: _pictures(comparison, folder / "figures") for comparison in comparisons
+    }
+    warnings = [sentence for comparison in comparisons for sentence in comparison.empty_runs()]
     gaps = [f"Incomplete: {line.splitlines()[0]}" for line in missing]
     write_text(
         folder / "report.html",
-        page(contests, verdicts, ranking, pictures, gaps + warnings, settings),
+        page(comparisons, verdicts, ranking, pictures, gaps + warnings, settings),
     )
     lines = [
         f"{problem}, {pair}. " + " ".join(f"{MEASURES[v.measure]}: {v.words}." for v in group)
@@ -56,12 +58,12 @@ def write_report(
     return Report(folder / "report.html", lines, warnings, list(missing))
 
 
-def _pictures(contest: Contest, folder: Path) -> list[Picture]:
+def _pictures(comparison: Comparison, folder: Path) -> list[Picture]:
     from ..plots.style import save_figure
-    from .figures import exhibits_of
+    from .figures import figures_of
 
     pictures = []
-    for stem, caption, figure in exhibits_of(contest):
+    for stem, caption, figure in figures_of(comparison):
         save_figure(figure, folder / f"{stem}.pdf")
         png = save_figure(figure, folder / f"{stem}.png")
         pictures.append(Picture(caption, png, wide=figure.get_figwidth() > 8))

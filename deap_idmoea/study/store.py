@@ -17,7 +17,7 @@ from ..journal.evidence import news_in
 from ..journal.version_1 import evidence_in
 from ..journal.watch import Files
 from ..pareto.arrays import Floats
-from ..report.analysis import Contest, History, Run
+from ..report.analysis import Comparison, History, Run
 from ..report.writing import Report, write_report
 from .editions import FIRST
 
@@ -147,7 +147,7 @@ class Store:
             f"{problem}, {algorithm}: missing seeds {', '.join(map(str, seeds))}."
             for (problem, algorithm), seeds in absent.items()
         ]
-        contests = []
+        comparisons = []
         for problem, algorithms in runs.items():
             definition = self.plan["problems"][problem]["definition"]
             maximize = [way == "max" for way in definition["objectives"].values()]
@@ -155,12 +155,12 @@ class Store:
                 "log10 of " * logarithmic + label
                 for label, logarithmic in zip(axis_labels(definition), logarithmic_in(definition))
             ]
-            contests.append(Contest(problem, labels, maximize, algorithms, True))
+            comparisons.append(Comparison(problem, labels, maximize, algorithms, True))
         given = [
             f"{key} {value}" for key, value in self.plan["settings"].items() if value is not None
         ]
         return write_report(
-            contests, self.folder, f"Settings: {'; '.join(given)}.", missing + failures
+            comparisons, self.folder, f"Settings: {'; '.join(given)}.", missing + failures
         )
 
     def run(self, cell: Cell) -> Run:

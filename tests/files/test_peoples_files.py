@@ -22,15 +22,17 @@ from deap_idmoea import (
     run_study,
 )
 from deap_idmoea.files.opening import SIZE_LIMIT
-from deap_idmoea.report.outside import read_contest
+from deap_idmoea.report.outside import read_comparison
 
 RUNS = "algorithm,run,cost,mass\nalpha,1,1.5,9\nalpha,2,2,8\nbeta,1,3,7\n"
 READ = {"alpha": [[[1.5, 9]], [[2, 8]]], "beta": [[[3, 7]]]}
 
 
 def fronts(*sources, objectives=(), maximize=()):
-    contest = read_contest(sources, objectives, maximize, "p")
-    return {name: [sorted(r.front.tolist()) for r in runs] for name, runs in contest.runs.items()}
+    comparison = read_comparison(sources, objectives, maximize, "p")
+    return {
+        name: [sorted(r.front.tolist()) for r in runs] for name, runs in comparison.runs.items()
+    }
 
 
 @pytest.mark.parametrize("packing", [gzip, lzma, bz2])
@@ -160,7 +162,7 @@ def test_a_studys_own_runs():
     }
     expected = {name: [r.objectives.tolist() for r in each] for name, each in results.items()}
     assert fronts("s") == fronts("s/runs/bracket/*/*.json") == expected
-    assert read_contest(["s"], [], [], "p").maximize == [False, True]
+    assert read_comparison(["s"], [], [], "p").maximize == [False, True]
     front, path = results["nsga2"][1].front, "s/runs/bracket/nsga2/2.json"
     again = optimize(problem, initial=path, population=4, stop=MaxEvaluations(len(front)))
     assert again.best("mass") == front[0]

@@ -12,9 +12,9 @@ from support import DATA, bracket_problem, finished, read_csv, unavailable
 from deap_idmoea import AtMost, MaxGenerations, Problem, Real, make_toolbox, optimize, run_study
 from deap_idmoea.assessment.significance import seeds_needed
 from deap_idmoea.plots.comparison import convergence_figure
-from deap_idmoea.report.analysis import Contest, Run, verdicts_of
-from deap_idmoea.report.figures import exhibits_of
-from deap_idmoea.report.outside import read_contest
+from deap_idmoea.report.analysis import Comparison, Run, verdicts_of
+from deap_idmoea.report.figures import figures_of
+from deap_idmoea.report.outside import read_comparison
 from deap_idmoea.report.ranking import ranking_of
 
 PISA = json.loads((DATA / "pisa_indicators.json").read_text())
@@ -29,39 +29,41 @@ def test_verdicts_tell_better_from_equal_and_count_empty_runs_against():
         return [Run(i, front[:0] if i < empty else front) for i, front in enumerate(fronts)]
 
     everything = {"a": runs(0), "twin": runs(0), "far": runs(0.3), "lost": runs(0, empty=11)}
-    contest = Contest("p", ["x", "y"], [False, False], everything, paired=True)
-    verdicts = [v for v in verdicts_of([contest]) if v.first == "a" and v.measure == "hypervolume"]
+    comparison = Comparison("p", ["x", "y"], [False, False], everything, paired=True)
+    verdicts = [
+        v for v in verdicts_of([comparison]) if v.first == "a" and v.measure == "hypervolume"
+    ]
     assert [v.words for v in verdicts] == ["no detectable difference", "a is better", "a is better"]
     assert verdicts[1].p_holm == pytest.approx(6 * 2 / 2**12)
-    assert "lost found nothing feasible in 11 of 12" in contest.empty_runs()[0]
+    assert "lost found nothing feasible in 11 of 12" in comparison.empty_runs()[0]
 
 
-def contest_of(problem, seeds, **offsets):
+def comparison_of(problem, seeds, **offsets):
     runs = {
         name: [Run(seed, np.eye(2) + offset + seed / 1000) for seed in range(seeds)]
         for name, offset in offsets.items()
     }
-    return Contest(problem, ["x", "y"], [False, False], runs, paired=True)
+    return Comparison(problem, ["x", "y"], [False, False], runs, paired=True)
 
 
 @pytest.mark.parametrize(("seeds", "words"), [(7, "too few runs to tell"), (8, "a is better")])
 def test_a_verdict_says_when_none_was_possible(seeds, words):
-    contests = [contest_of(problem, seeds, a=0, b=0.2, c=0.4) for problem in "pq"]
-    assert seeds_needed(6) == 8 and verdicts_of(contests)[0].words == words
+    comparisons = [comparison_of(problem, seeds, a=0, b=0.2, c=0.4) for problem in "pq"]
+    assert seeds_needed(6) == 8 and verdicts_of(comparisons)[0].words == words
 
 
 def test_the_ranking_counts_verdicts_and_ranks_only_problems_that_all_have():
-    contests = [contest_of(str(i), 12, a=0.2, b=0, c=0.2 + 0.2 * (i > 0)) for i in range(5)]
-    contests.append(contest_of("partial", 12, a=0, c=0.3))
-    ranking = ranking_of(contests, verdicts_of(contests))
+    comparisons = [comparison_of(str(i), 12, a=0.2, b=0, c=0.2 + 0.2 * (i > 0)) for i in range(5)]
+    comparisons.append(comparison_of("partial", 12, a=0, c=0.3))
+    ranking = ranking_of(comparisons, verdicts_of(comparisons))
     assert ranking.standings == [("b", 1, 10, 0, 0), ("a", 2.1, 5, 1, 5), ("c", 2.9, 0, 1, 10)]
     assert ranking.problems == 5 and "the ranks differ" in ranking.words
-    assert "too few problems" in ranking_of(contests[:2], []).words
+    assert "too few problems" in ranking_of(comparisons[:2], []).words
 
 
 def test_with_many_algorithms_only_the_best_is_drawn_against_its_rivals():
-    contest = contest_of("p", 2, a=0.4, b=0.3, c=0, d=0.1, e=0.2)
-    stems = [exhibit.stem for exhibit in exhibits_of(contest) if "difference" in exhibit.stem]
+    comparison = comparison_of("p", 2, a=0.4, b=0.3, c=0, d=0.1, e=0.2)
+    stems = [figure.stem for figure in figures_of(comparison) if "difference" in figure.stem]
     assert stems == ["p-difference-c-d", "p-difference-c-e", "p-difference-c-b"]
 
 
@@ -82,10 +84,10 @@ def test_a_stopped_run_keeps_its_last_value_in_the_convergence_curve():
         Run(1, poor, 1, 10, history=lambda: [(10, poor)]),
         Run(2, good, 3, 30, history=lambda: [(10, poor[:0]), (20, poor), (30, good)]),
     ]
-    contest = Contest("p", ["x", "y"], [False] * 2, {"a": runs, "b": runs[1:]}, True)
-    target, needed = contest.to_target
+    comparison = Comparison("p", ["x", "y"], [False] * 2, {"a": runs, "b": runs[1:]}, True)
+    target, needed = comparison.to_target
     assert target == pytest.approx(1.2) and needed["a"].tolist() == [10, 20]
-    grid, values = contest.curve("a")
+    grid, values = comparison.curve("a")
     assert grid.tolist() == [10, 20, 30]
     assert values == pytest.approx(np.array([[1.2, 1.2, 1.2], [1.21, 1.2, 0]]))
 
@@ -184,20 +186,20 @@ def test_pisa_files_get_pisas_values(idmoea):
 def test_csv_columns_match_by_name_and_runs_by_their_column():
     Path("a.csv").write_text("run,Cost,Life\n1,1,5\n\n1,2,7\n2,3,9\n")
     Path("b.csv").write_text("id;LIFE;cost;remarks\n7;4,5;1,5;checked\n")
-    contest = read_contest(["a.csv", "theirs=b.csv"], [], ["life"], "p")
-    fronts = {name: [run.front.tolist() for run in runs] for name, runs in contest.runs.items()}
+    comparison = read_comparison(["a.csv", "theirs=b.csv"], [], ["life"], "p")
+    fronts = {name: [run.front.tolist() for run in runs] for name, runs in comparison.runs.items()}
     assert fronts == {"a": [[[1, 5], [2, 7]], [[3, 9]]], "theirs": [[[1.5, 4.5]]]}
-    assert contest.maximize == [False, True]
+    assert comparison.maximize == [False, True]
 
 
 def test_our_own_fronts_bring_their_objectives_and_directions(idmoea):
     for seed in (1, 2):
         result = optimize(bracket_problem(), seed=seed, stop=MaxGenerations(2))
         result.save(f"r{seed}")
-    contest = read_contest(["ours=r*/front.csv"], [], [], "p")
-    assert contest.maximize == [False, True]
-    assert (contest.runs["ours"][1].front == result.objectives).all()
-    assert list(read_contest(["r1/front.csv", "r2"], [], [], "p").runs) == ["r1", "r2"]
+    comparison = read_comparison(["ours=r*/front.csv"], [], [], "p")
+    assert comparison.maximize == [False, True]
+    assert (comparison.runs["ours"][1].front == result.objectives).all()
+    assert list(read_comparison(["r1/front.csv", "r2"], [], [], "p").runs) == ["r1", "r2"]
     shutil.copy("r1/front.csv", "moved.csv")
     status, _, errors = idmoea("assess", "moved.csv", "--out", "out")
     assert status == 2 and "--objectives" in errors
