@@ -6,48 +6,51 @@ from ..formulation.definition import by_columns, constraints_of, unit_of
 from ..results.design import Design
 from ..results.page import sentences as words
 from ..results.page.design_table import design_rows
-from ..results.result import Result, notable, summary_of
+from ..results.result import Result, summary_of
+from ..results.summary import Summary
 from .tables import print_table, print_text
 
 
 def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool) -> None:
-    """Why the run stopped, the designs worth a first look, and what holds them back.
+    """Print why the run stopped, the designs worth a first look, and what holds them back.
 
-    A ``checked`` problem has infeasible designs that were never evaluated.
+    ``checked`` says that the problem has a ``check``. The designs that it ruled out were never
+    evaluated, so a run with no infeasible evaluation may still have met its limits.
     """
-    print_text(f"{result.problem['name']}: {result.algorithm}, seed {result.seed}")
-    for line in words.outline(summary_of(result)):
+    run = summary_of(result)
+    print_text(f"{run.problem['name']}: {run.algorithm}, seed {run.seed}")
+    for line in words.outline(run):
         print_text(line)
-    if result.front:
-        _print_front(result, checked)
-    elif result.closest:
-        _print_closest(result, result.closest)
+    if run.front:
+        if not (result.infeasible or checked) and run.algorithm != "nsga2":
+            effect = ", so IDMOEA ran much as NSGA-II does" * (run.algorithm == "idmoea")
+            print_text(f"No design broke a limit{effect}.")
+        _print_front(run)
+    elif run.closest:
+        _print_closest(run, run.closest)
     if prices:
         _print_list(f"The price of each limit. {words.PRICE_CAVEAT}", [], end="")
         for title, sentences in prices.items():
             _print_list(f"{title}:", sentences, end="")
         print()
-    for line in filter(None, [*result.advice, words.convergence(summary_of(result))]):
+    for line in filter(None, [*result.advice, words.convergence(run)]):
         print_text(line)
 
 
-def _print_front(result: Result, checked: bool) -> None:
-    if not result.infeasible and result.algorithm != "nsga2" and not checked:
-        print_text("No design was ever infeasible, so the mechanism had nothing to work with.")
-    print(f"The front has {counted(len(result.front), 'design')}.\n")
-    designs = notable(result)
-    print_table(["", *designs], design_rows(summary_of(result), list(designs.values())))
-    if sentences := list(words.binding(summary_of(result))):
-        _print_list("What binds along the front:", sentences)
+def _print_front(run: Summary) -> None:
+    print(f"The front has {counted(len(run.front), 'design')}.\n")
+    print_table(["", *run.notable], design_rows(run, list(run.notable.values())))
+    if sentences := list(words.binding(run)):
+        _print_list("What holds the front back:", sentences)
 
 
-def _print_closest(result: Result, closest: Design) -> None:
+def _print_closest(run: Summary, closest: Design) -> None:
     print("No feasible design was found. The closest:\n")
-    print_table(["", "closest"], design_rows(summary_of(result), [closest]))
+    print_table(["", "closest"], design_rows(run, [closest]))
     broken = [
-        f"{words.stated(constraint, result.problem)}, "
-        f"with {name} = {quantity(value, unit_of(result.problem, name), 6)}"
-        for constraint in constraints_of(result.problem)
+        f"{words.stated(constraint, run.problem)}, "
+        f"with {name} = {quantity(value, unit_of(run.problem, name), 6)}"
+        for constraint in constraints_of(run.problem)
         for name, value in by_columns(
             {constraint.output: closest.outputs.get(constraint.output, [])}, [constraint.output]
         ).items()

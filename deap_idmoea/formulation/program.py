@@ -10,7 +10,7 @@ class Template(Protocol):
 
     @property
     def path(self) -> Path:
-        """Where the template is."""
+        """The path of the template's file."""
 
     def check_names(self, variables: Sequence[str]) -> None:
         """Refuse a template that uses a name that is not among ``variables``."""

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 Reader = Callable[[str, Path], Mapping[str, Any]]
 
-_OUTPUT_KEPT, _ERRORS_KEPT = 4 * 2**20, 2**16
+_OUTPUT_KEPT = 4 * 2**20
+"""The bytes at the end of a program's standard output in which its results are looked for."""
+_ERRORS_KEPT = 2**16
+"""The bytes at the end of each output stream that are saved in the folder of a failed call."""
 
 
 class CommandError(RuntimeError):
@@ -104,7 +107,7 @@ class Command:
 
     @property
     def input_templates(self) -> Sequence["Template"]:
-        """The templates, under a name that a user's own callable is unlikely to have."""
+        """The templates, for the protocol ``Program``. A user's callable may have ``templates``."""
         return self.templates
 
     def __repr__(self) -> str:
@@ -226,7 +229,7 @@ def end_descendants(pid: int) -> None:
 
 
 class _Tail(threading.Thread):
-    """Drains a pipe and keeps only its end."""
+    """A thread that reads a pipe until it closes, and keeps the last ``size`` bytes."""
 
     def __init__(self, pipe: IO[bytes] | None, size: int) -> None:
         super().__init__(daemon=True)

@@ -11,6 +11,7 @@ from ..files.numbers import number_in
 from ..formulation.outputs import Readings
 
 _SHOWN = 1500
+"""How many characters from the end of a program's output a message quotes."""
 
 
 class Patterns:
@@ -38,7 +39,7 @@ class Patterns:
         for name, pattern in self.patterns.items():
             matches = list(pattern.finditer(printed))
             if not matches:
-                faults.append(f"The pattern for {name!r} did not match.")
+                faults.append(f"The pattern for {name!r} did not match anything.")
                 continue
             groups = [group for group in matches[-1].groups() if group is not None] or [""]
             numbers = [number for number in map(number_in, groups) if number is not None]
@@ -49,17 +50,20 @@ class Patterns:
                     f"The pattern for {name!r} found {groups[0]!r:.40}, which is no number."
                 )
         if faults:
-            readings.remark = f".\n{' '.join(faults)}{ending(printed)}"
+            shown = ending(printed) or " The program printed nothing."
+            readings.remark = f".\n{' '.join(faults)}{shown}"
         return readings
 
 
 def ending(printed: str, stream: str = "output") -> str:
     """The end of what a program printed, for a message."""
-    return f"\nIts {stream} ends:\n{printed[-_SHOWN:].rstrip()}" if printed.strip() else ""
+    return (
+        f"\nThe program's {stream} ends:\n{printed[-_SHOWN:].rstrip()}" if printed.strip() else ""
+    )
 
 
 def last_object(output: str) -> dict[str, Any] | None:
-    """The last JSON object that begins a line, outside any other."""
+    """The last JSON object in a text that begins a line and is not part of a larger one."""
     at = len(output)
     for _ in range(100):
         at = output.rfind("\n{", 0, at)

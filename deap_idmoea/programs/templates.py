@@ -18,7 +18,7 @@ _MATHS = {
 
 
 def _text(path: Path) -> str:
-    """Bytes that are not UTF-8, as in an old deck's comments, are written back as they were."""
+    """Read a template. Bytes that are not UTF-8 are kept, to be written back as they were."""
     try:
         return path.read_bytes().decode("utf-8-sig", "surrogateescape")
     except OSError as error:
@@ -43,7 +43,7 @@ def _compiled(folder: Path, text: str) -> jinja2.Template:
 
 
 def _trees(path: Path, folder: Path, seen: set[Path]) -> Iterator[tuple[Path, nodes.Template]]:
-    """A template and those that it includes, parsed."""
+    """Parse a template, and each template that it includes."""
     seen.add(path)
     text = _text(path)
     try:
@@ -58,7 +58,7 @@ def _trees(path: Path, folder: Path, seen: set[Path]) -> Iterator[tuple[Path, no
 
 
 class Template:
-    """The template at ``path``, for the file ``target`` in each call's folder."""
+    """A Jinja template at ``path``, from which the file ``target`` is written for each design."""
 
     def __init__(self, target: str, path: Path) -> None:
         if PurePath(target).is_absolute() or ".." in PurePath(target).parts or not target:
@@ -78,7 +78,7 @@ class Template:
                     raise InputError(f"the template {path}, line {node.lineno}: {error}")
 
     def write(self, folder: Path, variables: Mapping[str, Any]) -> None:
-        """Write the file. Floats have all their digits, and arrays are lists."""
+        """Write one design's file in ``folder``. Floats have all their digits; arrays are lists."""
         values = {
             name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
             for name, value in variables.items()
@@ -92,6 +92,7 @@ class Template:
 
 
 def _provided_for(tree: nodes.Template) -> Iterator[str]:
+    """The names that need not be variables: those that a template sets, or has a default for."""
     yield from (node.name for node in tree.find_all(nodes.Name) if node.ctx != "load")
     yield from (node.name for node in tree.find_all(nodes.Macro))
     for node in tree.find_all((nodes.Filter, nodes.Test)):

@@ -27,7 +27,7 @@ History = Sequence[tuple[int, Floats]]
 
 @dataclass(frozen=True)
 class Run:
-    """One run's front. Other tools' runs have no more than that and a number."""
+    """One run of an algorithm. A run read from another tool's file has only a seed and a front."""
 
     seed: int
     front: Floats
@@ -40,7 +40,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Comparison:
-    """All algorithms' runs on one problem. They are ``paired`` if equal seeds are comparable."""
+    """The runs of all algorithms on one problem.
+
+    They are ``paired`` if two algorithms' runs with the same seed can be compared with each other.
+    """
 
     problem: str
     labels: list[str]
@@ -83,7 +86,7 @@ class Comparison:
 
     @cached_property
     def _steps(self) -> dict[str, list[Floats]]:
-        """For each run, rows of evaluations and the hypervolume difference then."""
+        """By algorithm and run, rows of an evaluation count and the hypervolume difference then."""
         return {
             name: [
                 np.array([(n, self.scale.hypervolume(front)) for n, front in run.history()])
@@ -95,13 +98,15 @@ class Comparison:
 
     @property
     def traced(self) -> bool:
-        """Whether every run has a trace."""
+        """Whether every run stored each evaluation that improved its front."""
         return all(run.trace for runs in self.runs.values() for run in runs)
 
     @cached_property
     def to_target(self) -> tuple[float, dict[str, Floats]]:
-        """A hypervolume difference that half of every algorithm's runs reach, and the evaluations
-        by which each run was seen to have reached it: inf if it never did.
+        """A common target, and by algorithm the evaluations that each run took to reach it.
+
+        The target is a hypervolume difference that half of every algorithm's runs reach. A run that
+        never reached it has inf.
         """
         finals = self.measures["hypervolume"].values()
         target = float(max(np.sort(each)[len(each) // 2] for each in finals))
@@ -120,7 +125,10 @@ class Comparison:
         }
 
     def curve(self, algorithm: str) -> tuple[Floats, Floats]:
-        """Evaluations, and each run's hypervolume difference then. A run that ended stays put."""
+        """Evaluation counts, and each run's hypervolume difference at those counts.
+
+        A run that has ended keeps its last value.
+        """
         steps = self._steps[algorithm]
         grid = np.unique(np.concatenate([step[:, 0] for step in steps]))
         # Only counts that some run recorded on its way are used, and the last of all.
@@ -143,10 +151,10 @@ class Verdict:
     runs: int
     test: Difference
     least_p: float
-    """What the test would give if one algorithm won every run."""
+    """The p-value that the test would give if one algorithm won every run."""
     p_holm: float = 1.0
     decidable: bool = True
-    """Whether even that would be a verdict, after the correction."""
+    """Whether there are enough runs for any outcome to be significant after Holm's correction."""
 
     @property
     def winner(self) -> str | None:
@@ -164,7 +172,10 @@ class Verdict:
 
 
 def verdicts_of(comparisons: Sequence[Comparison]) -> list[Verdict]:
-    """Every pair on every problem. Holm's family is all the report's tests of one measure."""
+    """Test every pair of algorithms on every problem.
+
+    Holm's correction is made over all the report's tests of one measure.
+    """
     verdicts = [
         verdict
         for comparison in comparisons
@@ -198,6 +209,6 @@ def _test(comparison: Comparison, measure: str, first: str, second: str) -> Verd
 
 
 def by_pair(verdicts: Sequence[Verdict]) -> list[tuple[str, str, list[Verdict]]]:
-    """The problem, "A vs B" and the verdicts, for each pair of algorithms."""
+    """Group verdicts by problem and pair of algorithms, as (problem, "A vs B", verdicts)."""
     groups = itertools.groupby(verdicts, lambda v: (v.problem, f"{v.first} vs {v.second}"))
     return [(problem, pair, list(group)) for (problem, pair), group in groups]

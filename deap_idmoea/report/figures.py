@@ -19,11 +19,13 @@ from ..plots.comparison import (
 from .analysis import MEASURES, Comparison
 
 _GRID = 400
+"""The points along each axis at which two algorithms' attainment is compared."""
 _MOST_PAIRS = 3
+"""The most pairs of algorithms that get a figure of their difference, on each problem."""
 
 
 class CaptionedFigure(NamedTuple):
-    """A figure, the stem of its files, and its caption."""
+    """A figure with its caption. ``stem`` is the name of its files, without .png or .pdf."""
 
     stem: str
     caption: str
@@ -31,7 +33,7 @@ class CaptionedFigure(NamedTuple):
 
 
 def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
-    """Each figure that the runs allow, made when it is asked for."""
+    """Draw one problem's figures, one at a time. Those that its runs lack data for are left out."""
     stem = file_name(comparison.problem)
     if len(comparison.maximize) == 2:
         yield from _attainment(comparison, stem)
@@ -51,7 +53,7 @@ def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
 
 
 def _pairs_to_draw(comparison: Comparison) -> list[tuple[str, str]]:
-    """Every pair of a few algorithms. Of more, the best against each of its closest rivals."""
+    """The pairs of algorithms to draw: all if they are few, or the best against the next best."""
     if len(pairs := list(itertools.combinations(comparison.runs, 2))) <= _MOST_PAIRS:
         return pairs
     volumes = comparison.measures["hypervolume"]

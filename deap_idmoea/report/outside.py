@@ -1,4 +1,4 @@
-"""Fronts from any tool's files, as a comparison."""
+"""Reading any tool's files of fronts, to compare them."""
 
 import math
 import re
@@ -22,9 +22,11 @@ _RUN_COLUMNS = ("run", "seed", "set")
 def read_comparison(
     sources: Sequence[str], objectives: Sequence[str], maximize: Sequence[str], problem: str
 ) -> Comparison:
-    """Each source is ``FILE``, an algorithm of its own, or ``NAME=FILE``, pooled by name.
+    """Read the files that ``idmoea assess`` is given as runs on one problem.
 
-    ``objectives`` and ``maximize`` give columns by name or by number from 1.
+    A source is ``FILE``, which is an algorithm of its own, or ``NAME=FILE``; files with the same
+    name are one algorithm's. ``objectives`` and ``maximize`` give columns by name or by number from
+    1.
     """
     runs: dict[str, list[Run]] = {}
     names: list[str] = []
@@ -77,7 +79,10 @@ def read_comparison(
 
 
 def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, list[int]]:
-    """A file's table and its objectives' columns: those ``wanted``, or ``saved``, or likely."""
+    """A file's table, and the columns of its objectives.
+
+    They are those that the user ``wanted``, or else those ``saved`` beside it, or else a guess.
+    """
     table = read_table(path, [name for name in wanted or saved if not name.isdigit()])
     if not wanted and all(table.column(name) is not None for name in saved):
         wanted = saved
@@ -85,7 +90,7 @@ def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, l
 
 
 def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
-    """Within a column of algorithms, names that differ only in case, spacing or a stop are one."""
+    """An algorithm's name as first spelt, if it differs only in case, spacing or a full stop."""
     if table.column("algorithm") is None:
         return name
     alike = (each for each in known if folded(each).rstrip(".") == folded(name).rstrip("."))
@@ -129,7 +134,10 @@ def _objective_columns(table: Table) -> list[int]:
 
 
 def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str, Floats]]:
-    """Runs are marked by a column or, in a file of bare numbers between spaces, by empty lines."""
+    """Split a table into runs, each as its algorithm's name and its points.
+
+    Runs are marked by a column or, in a file of bare numbers between spaces, by empty lines.
+    """
     marks = [column for name in _RUN_COLUMNS if (column := table.column(name)) is not None]
     owner = table.column("algorithm")
     by_block = not marks and (not table.delimiter or (table.delimiter == "\t" and not table.header))
@@ -158,7 +166,7 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
 
 
 def _lacks_a_number(row: Row, columns: list[int]) -> bool:
-    """In a log of evaluations, that is a failed design and no slip."""
+    """Whether a row lacks an objective. In a log of evaluations, such a row is a failed design."""
     return any(row.cells[i].lstrip("-").casefold() in ("", "nan", "inf") for i in columns)
 
 

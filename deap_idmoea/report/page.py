@@ -1,4 +1,4 @@
-"""The self-contained HTML page."""
+"""A study's report as one HTML file, with its figures inside it."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -44,7 +44,7 @@ def page(
     warnings: Sequence[str],
     settings: str,
 ) -> str:
-    """The whole report, ranking and verdicts first."""
+    """The HTML of the whole report, with the ranking and the verdicts first."""
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',

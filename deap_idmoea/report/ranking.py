@@ -11,11 +11,14 @@ from ..assessment.significance import ALPHA
 from .analysis import Comparison, Verdict
 
 _LEAST_PROBLEMS = 5
-"""For Friedman's test."""
+"""The fewest problems on which Friedman's test of the ranks is made."""
 
 
 class Standing(NamedTuple):
-    """A row of ranking.csv. The counts are of verdicts on the hypervolume; a tie is none."""
+    """One algorithm's row of ranking.csv.
+
+    Wins, ties and losses count the verdicts on the hypervolume. A tie is a test with no winner.
+    """
 
     algorithm: str
     mean_rank: float
@@ -25,7 +28,10 @@ class Standing(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """``problems`` is how many have runs of every algorithm. Only those are ranked."""
+    """The algorithms, best first. ``problems`` counts those that every algorithm ran on.
+
+    Only those problems go into the mean ranks.
+    """
 
     standings: list[Standing]
     problems: int
@@ -33,7 +39,7 @@ class Ranking(NamedTuple):
 
     @property
     def words(self) -> str:
-        """What Friedman's test says."""
+        """A sentence on whether the ranks differ, by Friedman's test."""
         if self.friedman_p is None:
             return "There are too few problems for Friedman's test of the ranks."
         outcome = "differ" if self.friedman_p < ALPHA else "do not differ detectably"
@@ -41,7 +47,7 @@ class Ranking(NamedTuple):
 
 
 def ranking_of(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> Ranking:
-    """On each problem, the algorithms are ranked by their median hypervolume difference."""
+    """Rank the algorithms on each problem by median hypervolume difference; average the ranks."""
     from scipy.stats import rankdata  # SciPy is slow to import
 
     names = list(dict.fromkeys(name for comparison in comparisons for name in comparison.runs))

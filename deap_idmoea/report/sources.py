@@ -1,4 +1,4 @@
-"""The files that ``assess`` is given: whose each is, and what is known of its objectives."""
+"""The files that ``idmoea assess`` is given: each one's algorithm and its objectives."""
 
 import glob
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ def _stem(path: Path) -> str:
 
 
 def _study_runs(path: Path) -> list[Path]:
-    """Those in a study's folder or in one within it, by algorithm and seed."""
+    """The files of a study's runs at or under ``path``, in order of algorithm and seed."""
     if (path / "front.csv").exists():
         return []
     paths = (path / "runs" if (path / "study.json").exists() else path).rglob("*.json")
@@ -55,7 +55,7 @@ def _study_runs(path: Path) -> list[Path]:
 
 
 def _algorithm_of(path: Path) -> str:
-    """By the study's plan, where the runs of an earlier edition have a name of their own."""
+    """The name of a stored run's algorithm. The study's plan renames those of earlier editions."""
     run = read_json(path, "run")
     folders = study_of(path).get("folders", {}).get(run["problem"], {})
     names = [name for name, own in folders.items() if file_name(own) == path.resolve().parent.name]
@@ -63,7 +63,10 @@ def _algorithm_of(path: Path) -> str:
 
 
 def saved_objectives(path: Path) -> dict[str, str]:
-    """Our own tables hold variables too. A file near them names the objectives."""
+    """The objectives' directions by name, for a file that this library wrote; otherwise empty.
+
+    Such a file holds variables too. The result, journal or study beside it tells them apart.
+    """
     if is_study_run(path):
         problem = study_of(path)["problems"][read_json(path, "run")["problem"]]
         return dict(problem["definition"]["objectives"])

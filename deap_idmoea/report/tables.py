@@ -15,7 +15,7 @@ from .text_table import TextTable, latex_of
 
 
 def summary_table(comparison: Comparison) -> TextTable:
-    """The paper's five statistics of each measure."""
+    """The table of each measure's mean, median, deviation, best and worst, as in the paper."""
     return TextTable(
         f"{comparison.problem}-summary",
         f"{comparison.problem}: statistics over runs. Lower is better throughout.",
@@ -54,11 +54,15 @@ def target_table(comparison: Comparison) -> TextTable:
     target, needed = (
         comparison.to_target if "evaluations" in comparison.measures else (math.nan, {})
     )
-    counting = "Every evaluated design counts." if comparison.traced else "Seen at steps of 25%."
+    counting = (
+        "The counts are exact."
+        if comparison.traced
+        else "Fronts were stored each time the evaluations grew by 25%, so counts are rounded up."
+    )
     return TextTable(
         f"{comparison.problem}-target",
-        f"{comparison.problem}: evaluations to reach a hypervolume difference of {target:.3g}, as at "
-        f"least half of every algorithm's runs do. {counting}",
+        f"{comparison.problem}: evaluations to reach a hypervolume difference of {target:.3g}, "
+        f"as at least half of every algorithm's runs do. {counting}",
         ["Algorithm", "Runs", "Reached", "Median", "Best", "Worst"],
         [
             [name, len(ns), int(np.isfinite(ns).sum()), float(np.median(ns)), ns.min(), ns.max()]
@@ -68,19 +72,20 @@ def target_table(comparison: Comparison) -> TextTable:
 
 
 def ranking_table(ranking: Ranking) -> TextTable:
-    """The standings; no rows if there is nothing to rank."""
+    """The table of the algorithms' ranks. It has no rows if there is only one algorithm."""
     problems = counted(ranking.problems, "problem")
     return TextTable(
         "ranking",
-        f"Mean rank by median hypervolume difference on the {problems} with runs of all, and the "
-        f"verdicts on that measure against each other algorithm. {ranking.words}",
+        f"Mean rank by median hypervolume difference on the {problems} that every algorithm ran "
+        "on, and each algorithm's verdicts on that measure against the others. "
+        f"{ranking.words}",
         ["Algorithm", "Mean rank", "Wins", "Ties", "Losses"],
         [list(standing) for standing in ranking.standings if len(ranking.standings) > 1],
     )
 
 
 def tables_of(comparison: Comparison, verdicts: Sequence[Verdict]) -> list[TextTable]:
-    """One problem's."""
+    """One problem's three tables: the statistics, the evaluations to a target, and the tests."""
     return [
         summary_table(comparison),
         target_table(comparison),

@@ -19,7 +19,7 @@ _LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
 
 
 class TextTable(NamedTuple):
-    """Cells of text, or of numbers yet to be rounded."""
+    """A table with a caption. Its cells are text, or numbers that are rounded when shown."""
 
     label: str
     caption: str
@@ -28,7 +28,7 @@ class TextTable(NamedTuple):
 
 
 def rounded(cell: str | float) -> str:
-    """A cell as it is shown."""
+    """A cell as text: a number to three or four digits, or "n/a" if it is not finite."""
     if isinstance(cell, str):
         return cell
     if not math.isfinite(cell):
@@ -39,7 +39,7 @@ def rounded(cell: str | float) -> str:
 
 
 def latex_of(tables: Sequence[TextTable]) -> str:
-    """The tables, each with a label of its own such as ``tab:welded-beam-summary``."""
+    """Tables as LaTeX, each with a label of its own such as ``tab:welded-beam-summary``."""
     parts, labels = ["% These tables need \\usepackage{booktabs,adjustbox}.\n"], list[str]()
     for table in tables:
         labels.append(label := re.sub("[^A-Za-z0-9]+", "-", table.label).strip("-"))

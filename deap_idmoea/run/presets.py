@@ -25,10 +25,16 @@ from .scoring import Scorer, weights_of
 from .slots import check_genes, evaluate_genes, repair_genes
 
 OPERATORS = ("deap", "numpy")
-ETA_MATE, ETA_MUTATE, INDPB = 15, 20, 0.1
-_SPARE_FIRST, _MOST_FIRST = 3, 40
-"""``surrogate`` starts from this many more designs than genes, which is enough to fit a plane and
-judge it, or from two batches. With many genes it learns faster from its own steps."""
+ETA_MATE = 15
+"""The distribution index of simulated binary crossover."""
+ETA_MUTATE = 20
+"""The distribution index of polynomial mutation."""
+INDPB = 0.1
+"""The probability that each gene of a child mutates."""
+_SPARE_FIRST = 3
+"""``surrogate`` starts with this many more designs than genes: enough to fit and judge a plane."""
+_MOST_FIRST = 40
+"""``surrogate`` starts with at most this many designs: it learns faster from its own steps."""
 
 
 def make_toolbox(
@@ -95,7 +101,8 @@ def make_toolbox(
         toolbox.track.keywords["catalogues"] = encoding.catalogues
     if batch is not None and "batch" not in toolbox.vary.keywords:
         raise InputError(
-            f"batch is for boundary and surrogate; {algorithm} has one child per member"
+            f"batch is for boundary and surrogate; {algorithm} makes one child for each member "
+            "of its population"
         )
     return toolbox
 
@@ -144,7 +151,7 @@ PRESETS: dict[str, Callable[[Any, dict[str, Any], int, int | None], None]] = {
 
 
 def individual_class(problem: Problem) -> type:
-    """A ``creator`` class of individuals, made once for each set of directions."""
+    """The ``creator`` class of a problem's individuals. Problems with like objectives share one."""
     logarithmic = tuple(name in problem.log_scale for name in problem.objectives)
     suffix = "_".join(
         way + "log" * log for way, log in zip(problem.objectives.values(), logarithmic)
@@ -171,7 +178,7 @@ def _uniform(kind: type, encoding: Encoding, n: int) -> list[Individual]:
 
 
 def _clone(individual: Individual) -> Individual:
-    """``deepcopy``, which would be most of a generation's time, only where it is needed."""
+    """Copy an individual. A plain list avoids ``deepcopy``, which would take most of the time."""
     if not issubclass(type(individual), list) or len(individual.__dict__) != 1:
         return copy.deepcopy(individual)
     twin: Any = list.__new__(type(individual))
@@ -181,13 +188,13 @@ def _clone(individual: Individual) -> Individual:
 
 
 def portable(problem: Problem) -> Portable[Problem]:
-    """A problem, ready to go to other processes."""
+    """Wrap a problem so that it can be sent to worker processes."""
     origin, function = problem.internals.origin, problem.internals.function
     return Portable(problem, origin and partial(reload_problem, origin), function)
 
 
 def register_preparation(toolbox: Any, problem: Problem) -> None:
-    """Fill the slots ``repair`` and ``check`` from a problem, after any that the toolbox has."""
+    """Register a problem's ``repair`` and ``check``, to run after any that the toolbox has."""
     needs_repair = problem.repair or problem.internals.encoding.snaps
     for slot, needed, function, both in (
         ("repair", needs_repair, repair_genes, _repair_twice),

@@ -1,1 +1,1 @@
-"""Jobs run here, on processes, on a map or on SCOOP. Nothing here knows of optimisation."""
+"""Pools that run jobs: in this process, on local workers, through a ``map`` or on SCOOP."""

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple, Protocol
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 Take = Callable[[], Any]
-"""Gives the next job, or None if there is none for now."""
+"""A function that gives the next job, or None if there is none for now."""
 Early = Callable[[Any, Any], None]
-"""Is shown a job and its result in another thread, even while the pool's caller is busy."""
+"""A function that gets each job and its result at once, in a thread, while the caller is busy."""
 
 
 class Died(NamedTuple):
-    """In place of a job's result: the process that ran it ended."""
+    """What a pool gives in place of a job's result when the process that ran it died."""
 
     message: str
 
@@ -22,7 +22,7 @@ class Pool(Protocol):
     size: int
 
     def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
-        """Yield each job with its result as it finishes, until none is under way or to be had.
+        """Yield each job with its result as it finishes, until none is running or left to take.
 
         A job is taken only when it can start, and only after the results so far were yielded.
         """

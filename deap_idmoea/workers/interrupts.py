@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and SIGHUP as one ``KeyboardInterrupt``, raised where it can lose nothing."""
+"""Ctrl-C, SIGTERM and SIGHUP as one ``KeyboardInterrupt``, raised where no result is lost."""
 
 import contextlib
 import os
@@ -15,7 +15,7 @@ SIGNALS = [
 
 
 class _State(threading.local):
-    """Handlers run in the main thread, so only its copy is ever signalled."""
+    """Whether a signal has come, and whether it must wait. Only the main thread gets signals."""
 
     held = False
     signalled = False
@@ -26,7 +26,10 @@ _state = _State()
 
 @contextlib.contextmanager
 def caught() -> Iterator[None]:
-    """Handle the three signals meanwhile, except those that the program handles or ignores."""
+    """Turn SIGINT, SIGTERM and SIGHUP into ``KeyboardInterrupt`` within a ``with`` block.
+
+    A signal that the user's program already handles or ignores is left alone.
+    """
     owner, replaced = os.getpid(), dict[int, Any]()
 
     def handle(number: int, frame: FrameType | None) -> None:
@@ -56,7 +59,7 @@ def caught() -> Iterator[None]:
 
 
 def _interrupt_children() -> None:
-    """A terminal sends Ctrl-C to the whole process group, and so to programs run from Python."""
+    """Send SIGINT to the child processes in this process group, as Ctrl-C in a terminal does."""
     if sys.platform == "win32":
         return
     import psutil
@@ -68,18 +71,18 @@ def _interrupt_children() -> None:
 
 
 def is_pending() -> bool:
-    """Whether a signal has come."""
+    """Whether a signal has asked the run to stop."""
     return _state.signalled
 
 
 def check() -> None:
-    """Raise for a signal that was held back, or that some ``except`` swallowed."""
+    """Raise ``KeyboardInterrupt`` if a signal was held back, or an ``except`` swallowed it."""
     if _state.signalled:
         raise KeyboardInterrupt
 
 
 class Held:
-    """Within this, a signal waits for :func:`check`. A second Ctrl-C does not wait."""
+    """A ``with`` block in which a signal waits for :func:`check`. A second Ctrl-C does not wait."""
 
     holding = True
 
@@ -91,7 +94,7 @@ class Held:
 
 
 class Allowed(Held):
-    """Within this, a signal interrupts at once."""
+    """A ``with`` block in which a signal interrupts at once, even inside :class:`Held`."""
 
     holding = False
 

@@ -1,4 +1,4 @@
-"""The two pools that start no processes, and the choice among all four pools."""
+"""The choice of a pool, and the two pools that start no processes."""
 
 import pickle
 import sys
@@ -12,7 +12,7 @@ from .interface import Early, Map, Pool, Take
 
 
 class SerialPool:
-    """A :class:`Pool` of this process alone."""
+    """A :class:`Pool` that runs each job in this process, one after another."""
 
     size = 1
 
@@ -23,7 +23,7 @@ class SerialPool:
         return ((job, self._function(job)) for job in iter(take, None))
 
     def close(self) -> None:
-        """There is nothing to end."""
+        """Do nothing: this pool has started no process."""
 
 
 def _numbered(function: Callable[[Any], Any], item: tuple[int, Any]) -> tuple[int, Any]:
@@ -52,11 +52,11 @@ class MapPool:
         next(results, None)  # a generator may have cleaning up to do
 
     def close(self) -> None:
-        """The map is the user's to close."""
+        """Do nothing: any processes behind the ``map`` belong to the user."""
 
 
 def under_scoop() -> bool:
-    """Whether this is the main script of ``python -m scoop``, with no tasks of its own out."""
+    """Whether this is the main script of ``python -m scoop``, with no SCOOP tasks unfinished."""
     scoop = sys.modules.get("scoop")
     if not (scoop and scoop.IS_RUNNING and scoop.IS_ORIGIN):
         return False
@@ -67,7 +67,10 @@ def under_scoop() -> bool:
 def open_pool(
     function: Callable[[Any], Any], workers: int | None, map: Map | None, early: Early
 ) -> Pool:
-    """The pool for some workers or a map; with neither, SCOOP's if it runs, or this process."""
+    """Open the pool that ``workers`` or ``map`` asks for.
+
+    With neither, jobs go to SCOOP's workers if SCOOP is running, and otherwise run in this process.
+    """
     if workers is not None and map is not None:
         raise InputError("give workers or map, not both")
     if map is not None and not callable(map):

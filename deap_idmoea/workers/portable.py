@@ -1,4 +1,4 @@
-"""Users' functions and problems on their way to other processes."""
+"""Sending users' functions and problems to other processes."""
 
 import importlib
 import io
@@ -14,11 +14,11 @@ _arrived: dict[bytes, Any] = {}
 
 
 class Portable(Generic[T]):
-    """A value that plain ``pickle`` can carry: closures and notebook functions too.
+    """A wrapper that lets plain ``pickle`` send any value, closures and notebook functions too.
 
     Given ``reload``, the other process calls that instead of receiving the value, so whatever a
-    problem file holds (locks, handles, compiled libraries) never needs pickling. ``code`` is
-    the user's function within the value, where that is not the value itself.
+    problem file holds (locks, handles, compiled libraries) never needs pickling. ``code`` is the
+    user's function within the value, where that is not the value itself.
     """
 
     def __init__(
@@ -62,7 +62,11 @@ def shared_generator(module: str) -> Any:
 
 
 def _pack(value: object) -> bytes:
-    """After ``from random import gauss``, a copy of that generator would never be seeded."""
+    """Pickle a value, with the global random generators by reference.
+
+    After ``from random import gauss``, a function refers to the global generator. A copy of that
+    would never be seeded on the worker.
+    """
     import cloudpickle
 
     shared = {id(shared_generator(name)): name for name in ("random", "numpy.random")}
@@ -86,7 +90,10 @@ def _cannot_travel(error: Exception) -> InputError:
 
 
 def _by_value_unless_importable(function: object) -> None:
-    """A module that was loaded from a path, as by importlib, can't be imported by its name."""
+    """Have a function's module pickled whole if a worker could not import it by its name.
+
+    That is the case for a module that was loaded from a path, as by importlib.
+    """
     import cloudpickle
 
     name = getattr(getattr(function, "func", function), "__module__", None) or "__main__"

@@ -1,6 +1,7 @@
-"""Jobs on local worker processes. No port is opened, and a worker's death is an answer.
+"""Jobs on local worker processes. No port is opened, and a worker's death fails only its job.
 
-Each worker leads a session of its own. That marks all that it starts, even after its death.
+Each worker leads a POSIX session of its own. The processes that it starts stay in that session, and
+so can be found and ended even after the worker has died.
 """
 
 import contextlib
@@ -24,7 +25,7 @@ from . import interrupts
 from .interface import Died, Early, Take
 
 _POLL = 0.1
-"""Seconds between looks at whether a worker, or a worker's parent, is still there."""
+"""Seconds between checks that a worker, or a worker's parent, is still alive."""
 
 _function: Callable[[Any], Any]
 
@@ -41,7 +42,7 @@ def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
 
         def terminate(number: int, frame: object) -> None:
             if os.getpid() == worker:  # and not a forked child
-                _end_offshoots(worker)
+                _end_started_by(worker)
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
 
@@ -54,9 +55,9 @@ def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
 
 @contextlib.contextmanager
 def _signals_blocked() -> Iterator[None]:
-    """A process that starts meanwhile can't be ended by one of them before it is ready.
+    """Block the stop signals, so that a worker that starts meanwhile gets none before it is ready.
 
-    If it were, the executor could wait for ever for it to read its function.
+    If a signal ended it then, the executor could wait for ever for it to read its function.
     """
     if sys.platform == "win32":
         yield
@@ -70,14 +71,14 @@ def _signals_blocked() -> Iterator[None]:
 
 
 def _follow_parent(parent: int) -> None:
-    """A parent that is killed can't end its workers, so they watch for that."""
+    """End this worker when its parent is gone: a parent that was killed can't do so itself."""
     while os.getppid() == parent:
         time.sleep(_POLL)
-    _end_offshoots(os.getpid())
+    _end_started_by(os.getpid())
     os._exit(1)
 
 
-def _end_offshoots(worker: int) -> None:
+def _end_started_by(worker: int) -> None:
     """Kill a worker's descendants, and the orphans in its session."""
     end_descendants(worker)
     if sys.platform != "win32":
@@ -93,7 +94,7 @@ def _work(job: Any) -> Any:
 
 
 class WorkerProcess:
-    """One worker process. In a shared executor one crash would fail every job under way."""
+    """One worker process with its own executor. In a shared one, a crash would fail every job."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
@@ -122,9 +123,10 @@ class WorkerProcess:
             return self._started
 
     def has_finished(self, future: "Future[Any]") -> bool:
-        """Whether the job has a result, or never will.
+        """Whether the job has a result, or its process has died.
 
-        The executor waits for a pipe to close, which a dead worker's forked children keep open.
+        The executor alone can miss a death: it waits for a pipe to close, which the dead worker's
+        forked children keep open.
         """
         if future.done() or time.monotonic() < self._next_look or (pid := self._pid) is None:
             return future.done()
@@ -132,7 +134,7 @@ class WorkerProcess:
         with contextlib.suppress(psutil.NoSuchProcess):
             if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
                 return False
-        _end_offshoots(pid)
+        _end_started_by(pid)
         wait([future], 10 * _POLL)
         return True
 
@@ -156,7 +158,7 @@ class WorkerProcess:
         if self._executor is not None:
             self._executor.shutdown(wait=True, kill_workers=self._busy)
             if (pid := self._pid) is not None:
-                _end_offshoots(pid)
+                _end_started_by(pid)
             self._executor, self._busy = None, False
 
 

@@ -29,14 +29,19 @@ PORTS_WARNING = (
     "SCOOP listens on open, unauthenticated ports and runs what it is sent: "
     "use it on a trusted network only."
 )
-_BEAT, _SILENCE, _POLL = 1.0, 15.0, 0.004  # seconds
+_BEAT = 1.0
+"""Seconds between a busy worker's heartbeats."""
+_SILENCE = 15.0
+"""Seconds without a heartbeat after which a worker's job is given to another."""
+_POLL = 0.004
+"""Seconds for which the origin waits for SCOOP's messages before it looks at its own job."""
 _HEARTBEAT = "deap_idmoea heartbeat"
 
 _workers: dict[str, WorkerProcess] = {}
 
 
 def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
-    """Run a job in this worker's child process. Bytes travel, so SCOOP has nothing to trip on."""
+    """Run a job in this worker's child process. SCOOP gets only bytes, which it can send."""
     from scoop import _control
     from scoop._comm import Shutdown
 
@@ -70,7 +75,7 @@ class _Sent:
 
 
 class ScoopPool:
-    """A ``Pool`` of this process's child and SCOOP's other workers."""
+    """A ``Pool`` of SCOOP's other workers, and one child process that takes the origin's share."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         import scoop

@@ -9,7 +9,10 @@ from typing import Any
 
 
 def mend_receiving(communicator: Any) -> None:
-    """SCOOP takes a broadcast, such as a heartbeat, for a waiting task, and blocks to read it."""
+    """Make SCOOP read a task only when one is waiting.
+
+    Unmended, it takes a broadcast such as a heartbeat for a task, and blocks to read it.
+    """
 
     def futures() -> Iterator[Any]:
         communicator.pumpInfoSocket()
@@ -21,10 +24,10 @@ def mend_receiving(communicator: Any) -> None:
 
 
 def mend_sending(communicator: Any) -> None:
-    """A thread of SCOOP's sends status reports on the main thread's socket, which garbles both.
+    """Make SCOOP send from its main thread only, since ZeroMQ's sockets are not thread-safe.
 
-    ZeroMQ's sockets are not thread-safe. So the latest report waits for the main thread's next
-    message, and goes with that.
+    Unmended, another thread sends status reports on the same socket, which garbles messages. Now
+    the latest report waits for the main thread's next message, and goes with that.
     """
     socket = communicator.socket
     if "send_multipart" in vars(socket):

@@ -130,8 +130,8 @@ def test_margins_bounds_and_prices_fit_any_terminal(idmoea, monkeypatch):
     for expected in (
         "1.5667 ns",
         "3 (max)",
-        "within 6 deg of it",
-        "5% less phase (limit 57 deg) would save about 5% of the leak",
+        "phase >= 60 deg holds back",
+        "Lowering the limit on phase from 60 deg to 57 deg would lower leak by about 5%",
         "not measurements",
     ):
         assert expected in words

@@ -115,6 +115,12 @@ def test_a_moved_limit_redraws_the_front_that_python_finds(opened, result):
     assert page.front(["mass", "stiffness"]) == expected_front(125, 12)
     assert page.trace("front") == expected_front()
     expect(page.tab.locator("#limits-section")).to_contain_text("a new run")
+    before, after = expected_front(), expected_front(125, 12)
+    for sentence in (
+        f"Best mass rises from {before[0][0]:.5g} to {after[0][0]:.5g}.",
+        f"Best stiffness falls from {before[-1][1]:.5g} to {after[-1][1]:.5g}.",
+    ):
+        expect(page.tab.locator("#moved")).to_contain_text(sentence)
     page.tab.get_by_role("button", name="Reset").click()
     assert page.trace("front, limits moved") is None
 

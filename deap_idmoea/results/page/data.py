@@ -19,7 +19,7 @@ from ..summary import Summary
 
 
 def page_data(run: Summary) -> dict[str, Any]:
-    """The notable designs are the first rows, in their order."""
+    """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
     record, designs = run.record, run.notable
     first, rest = table_of(run.record, list(designs.values())), record.evaluations
     twins = (rest.variables[:, None] == first.variables).all(axis=2).any(axis=1)

@@ -16,9 +16,10 @@ _BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 
 
 def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
-    """A row for each objective and variable, and two for each limit: its output and the margin.
+    """The rows of a table with a column for each design.
 
-    An array has its worst entry. A variable on a bound is marked.
+    There is a row for each objective and variable, and two for each limit: its output and the
+    margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
     """
     definition, table = run.problem, table_of(run.record, designs)
 

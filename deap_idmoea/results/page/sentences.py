@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...decision.convergence import STILL_IMPROVING
-from ...decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
+from ...decision.evaluations import Evaluations
+from ...decision.limits import NEAR, ON, Limit, bounds_reached, entries_in, limits_of
 from ...decision.notation import counted, percent, quantity
 from ...decision.sensitivity import Price, prices
 from ...errors import listed
@@ -24,17 +25,19 @@ _REASONS = {
     "exhausted": "every possible design has been evaluated",
 }
 _RELAXED = 0.05
-"""A price is told for a limit that is looser by this share."""
-_LEAST_TOLD, _MOST_TOLD = 0.001, 4
-"""Prices are told if they change the objective by this share, and no more than that many."""
+"""A limit's price is what the objective gains if the limit is looser by this share."""
+_LEAST_PRICE = 0.001
+"""A price is left out unless it changes the objective by more than this share."""
+_MOST_PRICES = 4
+"""No more than this many prices are given for one design, the largest first."""
 _LEAST_STRETCH = 30
-"""Fewer evaluations than this can add nothing by mere chance."""
+"""The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
 
 PRICE_CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
 
 
 def stated(constraint: Constraint, definition: Definition) -> str:
-    """A constraint with its unit."""
+    """A constraint in words, with its unit: ``stress <= 250 MPa``."""
     name, unit = constraint.output, unit_of(definition, constraint.output)
     if isinstance(constraint, Equal):
         slack = quantity(constraint.tolerance or 0.0, unit)
@@ -60,7 +63,7 @@ def outline(run: Summary) -> list[str]:
 
 
 def convergence(run: Summary) -> str | None:
-    """Whether the front was still improving, if that can be told."""
+    """A sentence on whether the front was still improving; None if that can't be told."""
     definition, logarithmic = run.problem, logarithmic_in(run.problem)
     growth = run.record.convergence.recent_growth(logarithmic)
     if growth is None or run.stop_reason == "exhausted":
@@ -85,34 +88,49 @@ def convergence(run: Summary) -> str | None:
 
 
 def binding(run: Summary) -> Iterator[str]:
-    """Along how much of the front each limit binds, and which variables sit on a bound."""
+    """Sentences on which limits hold the front back, and which variables are on a bound."""
     front, definition = table_of(run.record, run.front), run.problem
-    first = next(iter(definition["objectives"]))
-    along, total, slack = front.entries(first)[:, 0], counted(len(front), "design"), []
+    slack = []
     for limit in limits_of(run.record.evaluations):
         constraint, margins = limit.constraint, -front.excess(limit.constraint)
-        name, unit = stated(constraint, definition), unit_of(definition, constraint.output)
-        near, on = (margins <= share * limit.size for share in (NEAR, ON))
+        name = stated(constraint, definition)
         if isinstance(constraint, Equal):
-            yield f"{name} binds everywhere, as an equality does."
-        elif near.any():
-            close, closer = (quantity(share * limit.size, unit, 2) for share in (NEAR, ON))
-            ends = [quantity(f(along[near]), unit_of(definition, first), 3) for f in (min, max)]
-            where = f", at {first} {' to '.join(dict.fromkeys(ends))}" * (not near.all())
-            yield (
-                f"{name}: {near.sum()} of {total} within {close} of it{where}; "
-                f"{on.sum() or 'none'} within {closer}."
-            )
+            yield f"{name} holds back every design, as an equality does."
+        elif (margins <= NEAR * limit.size).any():
+            yield _held_back(front, limit)
         else:
-            slack.append(f"{name} (least margin {quantity(margins.min(), unit, 3)})")
+            least = quantity(margins.min(), unit_of(definition, constraint.output), 3)
+            slack.append(f"{name} (by {least} or more)")
     if slack:
-        yield f"Slack everywhere: {listed(slack)}."
+        yield f"Every design is well clear of {listed(slack)}."
     reached = bounds_reached(front)
     for side, word in ((-1, "lower"), (1, "upper")):
         counts, entries = (reached == side).sum(axis=0), entries_in(definition)
         order = [i for i in (-counts).argsort(kind="stable") if counts[i]]
-        if names := [f"{entries[i].name} in {counts[i]} of {len(front)}" for i in order]:
-            yield f"On the {word} bound: {listed(names)}."
+        if names := [f"{entries[i].name} in {counts[i]}" for i in order]:
+            names[0] += f" of the {counted(len(front), 'design')}"
+            yield f"Variables on their {word} bound: {listed(names)}."
+
+
+def _held_back(front: Evaluations, limit: Limit) -> str:
+    """How many designs are on a limit, how many are near it, and where on the front they are."""
+    definition, constraint = front.definition, limit.constraint
+    margins, name = -front.excess(constraint), stated(constraint, definition)
+    on, near = (margins <= share * limit.size for share in (ON, NEAR))
+    meant, objective = on if on.any() else near, next(iter(definition["objectives"]))
+    designs = f"{meant.sum()} of the {counted(len(front), 'design')}"
+    if not meant.all():
+        values, unit = front.entries(objective)[meant, 0], unit_of(definition, objective)
+        ends = dict.fromkeys(quantity(end, unit, 3) for end in (values.min(), values.max()))
+        designs += f" ({objective} {' to '.join(ends)})"
+    distance = quantity(NEAR * limit.size, unit_of(definition, constraint.output), 2)
+    if not on.any():
+        return f"{name} holds back no design, but the margin is under {distance} in {designs}."
+    more = near.sum() - on.sum()
+    return (
+        f"{name} holds back {designs}."
+        + f" The margin is under {distance} in {more} more." * bool(more)
+    )
 
 
 def price_list(run: Summary) -> dict[str, list[str]]:
@@ -133,24 +151,22 @@ def _priced(run: Summary, design: Design, objective: str) -> list[str]:
     value = design.outputs[objective]
     known = [price for price in found if not math.isnan(price.slope)]
     known.sort(key=lambda price: -abs(price.slope * price.size))
-    told = [p for p in known if abs(p.slope * p.size * _RELAXED) > _LEAST_TOLD * abs(value)]
-    sentences = [_in_words(run.problem, price, objective, value) for price in told[:_MOST_TOLD]]
+    told = [p for p in known if abs(p.slope * p.size * _RELAXED) > _LEAST_PRICE * abs(value)]
+    sentences = [_in_words(run.problem, price, objective, value) for price in told[:_MOST_PRICES]]
     if unknown := list(dict.fromkeys(p.name for p in found if math.isnan(p.slope))):
-        sentences.append(f"Unknown, as the evaluations nearby can't tell: {listed(unknown)}.")
+        sentences.append(f"The evaluations nearby give no price for {listed(unknown)}.")
     return sentences
 
 
 def _in_words(definition: Definition, price: Price, objective: str, value: float) -> str:
+    """A price as a sentence: "Raising the limit on t from 10 to 10.5 would lower cost by ..."."""
     step = price.outwards * _RELAXED * price.size
     change, unit = price.slope * step, unit_of(definition, price.name)
-    if np.isclose(price.size, abs(price.value), rtol=1e-9, atol=0) and price.value > 0:
-        amount = percent(_RELAXED)
-    else:
-        amount = quantity(abs(step), unit, 2)
-    target = f"{price.kind} {quantity(price.value + step, unit, 3)}"
+    before, after = quantity(price.value, unit, 6), quantity(price.value + step, unit, 3)
     effect = quantity(abs(change), unit_of(definition, objective), 2)
     if abs(change) < value:
         effect = percent(abs(change) / value)
-    outcome = f"add about {effect} to" if change > 0 else f"save about {effect} of"
-    way = "more" if step > 0 else "less"
-    return f"{amount} {way} {price.name} ({target}) would {outcome} the {objective}."
+    return (
+        f"{'Raising' if step > 0 else 'Lowering'} the {price.kind} on {price.name} from {before} "
+        f"to {after} would {'raise' if change > 0 else 'lower'} {objective} by about {effect}."
+    )

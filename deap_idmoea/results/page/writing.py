@@ -24,18 +24,18 @@ Prices: TypeAlias = dict[str, list[str]]
 
 _MODULES = "numbers", "designs", "scatter", "parallel", "progress", "limits", "comparison", "page"
 _LOSSES = {
-    Loss.BACKGROUND: "This page holds {kept:,} of the evaluations. It has every design that is on "
-    "the front when any one limit moves by up to {near}, and a sample of the rest.",
-    Loss.NEIGHBOURS: "This page holds {kept:,} of the evaluations. More designs than fit are on "
-    "the front when any one limit moves by up to {near}, so of close neighbours among them it has "
-    "one. Of the rest it has a sample.",
+    Loss.BACKGROUND: "This page holds {kept:,} of the evaluations. The front is complete, also "
+    "when you move one limit by up to {near}. Beyond that, some of its designs may be missing.",
+    Loss.NEIGHBOURS: "This page holds {kept:,} of the evaluations. The front has more designs than "
+    "fit, so where they are close together it shows one of them, also when you move a limit.",
     Loss.UNRECORDED: "This result kept only its front and its last population. With its journal, "
     "idmoea show gives a page of all its evaluations.",
 }
+"""What the page says when it holds only some of the run's evaluations."""
 
 
 def write_priced_page(run: Summary, path: Path) -> Path:
-    """:func:`write_page` for a user's own path."""
+    """Write the page, with the limits' prices, to a file or folder that the user named."""
     if path.is_dir():
         path /= PAGE_NAME
     elif path.suffix.lower() not in (".html", ".htm") and path.exists():
@@ -44,7 +44,7 @@ def write_priced_page(run: Summary, path: Path) -> Path:
 
 
 def write_page(run: Summary, path: Path, prices: Prices | None) -> Path:
-    """``prices`` is None where they were not estimated."""
+    """Write a run's page to ``path``. ``prices`` is None if they were not estimated."""
     record, data = run.record, dumps(page_data(run))
     loss = _LOSSES.get(record.loss, "").format(kept=len(record.evaluations), near=percent(NEAR))
     fields: dict[str, Any] = {

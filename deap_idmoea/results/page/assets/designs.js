@@ -1,4 +1,4 @@
-// The evaluations, from report/run_data.py, and their front under any limits.
+// The evaluations, from results/page/data.py, and their front under any limits.
 import { setPrefixed } from "numbers";
 
 function unpacked(doubles) {

@@ -1,4 +1,4 @@
-// The controls that move the limits, and what the move has bought.
+// The controls that move the limits, and the sentences on how the front then changes.
 import { byId, element, extent, quantity, shown } from "numbers";
 
 export const SIGNS = { AtMost: "≤", AtLeast: "≥", Equal: "=" };
@@ -43,20 +43,26 @@ export function buildLimits(designs, levels, onMove) {
   byId("limits-section").hidden = !rows.length;
 }
 
+// How an objective's best value differs between the run's own front and the moved one.
+function describeBest(column, present, moved) {
+  const best = ({ front }) => extent(column, front)?.[column.way === "min" ? 0 : 1];
+  const [from, to] = [present, moved].map(best);
+  const [subject, value] = [`Best ${column.title}`, shown(column, to)];
+  if (from === undefined) return `${subject} is ${value}.`;
+  if (shown(column, from) === value) return `${subject} stays at ${value}.`;
+  return `${subject} ${to < from ? "falls" : "rises"} from ${shown(column, from)} to ${value}.`;
+}
+
 export function describeMove({ designs, present, moved }) {
-  const best = (column, front) => extent(column, front)?.[column.way === "min" ? 0 : 1];
   let text = "";
   if (moved && !moved.front.length) text = "No evaluation meets these limits.";
   else if (moved) {
-    const changes = designs.objectives.map((column) => {
-      const [then, now] = [moved, present].map(({ front }) => best(column, front));
-      const before = now === undefined ? "" : ` (now ${shown(column, now)})`;
-      return `${column.title} ${shown(column, then)}${then === now ? " (the same)" : before}`;
-    });
+    const changes = designs.objectives.map((column) => describeBest(column, present, moved));
     const old = new Set(present.front);
     const added = moved.front.filter((row) => !old.has(row)).length.toLocaleString("en");
     const count = moved.front.length.toLocaleString("en");
-    text = `Designs on the moved front: ${count}, of which ${added} new. Best ${changes.join(", ")}.`;
+    const size = `${count} design${moved.front.length === 1 ? "" : "s"}`;
+    text = `With these limits the front has ${size} (${added} new). ${changes.join(" ")}`;
   }
   byId("moved").textContent = text;
   byId("reset").disabled = !moved;

@@ -155,7 +155,7 @@ function load(data) {
   );
   byId("counts").textContent =
     `Of the evaluations here, ${counts[0]} are on the front, ${counts[1]} are dominated or ` +
-    `repeats, and ${counts[2]} are infeasible. Crowds are drawn by a sample.`;
+    `repeats, and ${counts[2]} are infeasible. Where points crowd, only some are drawn.`;
   drawProgress(designs.convergence);
 }
 
