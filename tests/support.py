@@ -70,11 +70,16 @@ def constr(x):
     return (x[0], (1 + x[1]) / x[0]), (6 - x[1] - 9 * x[0], 1 + x[1] - 9 * x[0])
 
 
-def assert_near_constr_front(points, within=0.6):
-    assert min(f1 for f1, _ in points) < 0.45
-    assert max(f1 for f1, _ in points) > 0.9
+def assert_near_constr_front(points, within=0.2):
+    """The points span the front, half are ``within`` of it in f2, and a quarter within 0.03.
+
+    The quarter is what random sampling does not reach: see test_search_quality.py.
+    """
+    assert min(f1 for f1, _ in points) < 0.55
+    assert max(f1 for f1, _ in points) > 0.8
     gaps = sorted(f2 - max(7 / f1 - 9, 1 / f1) for f1, f2 in points)
     assert gaps[0] > -1e-5
+    assert gaps[len(gaps) // 4] < 0.03
     assert gaps[len(gaps) // 2] < within
 
 

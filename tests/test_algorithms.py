@@ -64,9 +64,10 @@ def test_other_hosts_work_and_see_only_the_feasible(select, options):
         return select(individuals, k, **options)
 
     toolbox.register("select", watched)
-    final, _ = eaIDMOEA(population, toolbox, ngen=50)
-    assert seen and all(seen)
-    assert_near_constr_front(feasible_points(final))
+    front = tools.ParetoFront()
+    final, _ = eaIDMOEA(population, toolbox, ngen=50, halloffame=front)
+    assert seen and all(seen) and len(final) == 24
+    assert_near_constr_front(feasible_points(front))
 
 
 @pytest.mark.parametrize(
@@ -116,11 +117,14 @@ def test_three_objectives_keep_three_extremes():
     _, toolbox = constr_setup()
     for operator in (toolbox.mate, toolbox.mutate):
         operator.keywords.update(low=0.0, up=1.0)
-    toolbox.register("evaluate", lambda x: (x, [1 - sum(gene**2 for gene in x)]))
+    # The front is a unit sphere's octant, where the last four genes are 0. Chance gets to 2.3.
+    toolbox.register(
+        "evaluate", lambda x: (np.add(x[:3], sum(x[3:])), [1 - sum(gene**2 for gene in x[:3])])
+    )
     make = kind(weights=(-1.0, -1.0, -1.0))
-    population = [make([random.random() for _ in range(3)]) for _ in range(40)]
+    population = [make([random.random() for _ in range(7)]) for _ in range(40)]
     final, log = eaIDMOEA(population, toolbox, ngen=60)
-    assert np.median(np.linalg.norm(feasible_points(final), axis=1)) < 1.05
+    assert np.median(np.linalg.norm(feasible_points(final), axis=1)) < 1.1
     assert max(log.select("restricted")) == 6
 
 

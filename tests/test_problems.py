@@ -42,20 +42,20 @@ def test_force_limits_apply_per_operation():
 
 @pytest.mark.parametrize("name", VALUES)
 @pytest.mark.parametrize(
-    ("algorithm", "stop"),
+    ("algorithm", "stop", "within"),
     [
-        ("idmoea", MaxGenerations(600)),
-        ("boundary", MaxEvaluations(6000)),
-        ("surrogate", MaxEvaluations(300)),
+        ("idmoea", MaxGenerations(600), 0.03),
+        ("boundary", MaxEvaluations(6000), 0.004),
+        ("surrogate", MaxEvaluations(300), 0.01),
     ],
 )
-def test_fronts_are_close_to_the_best_known_and_never_better(name, algorithm, stop):
+def test_fronts_are_close_to_the_best_known_and_never_better(name, algorithm, stop, within):
     best = np.loadtxt(DATA / "fronts" / f"{name}.csv", delimiter=",", skiprows=1)
     found = optimize(name, algorithm, seed=1, stop=stop, operators="numpy").objectives
     # Milling's front is a sliver, 0.03 by 0.03, so distances are taken against the values' size.
     low, span = best.min(axis=0), np.maximum(np.ptp(best, axis=0), 0.1 * best.min(axis=0))
     best, found = (best - low) / span, (found - low) / span
-    assert moocore.igd_plus(found, best) < 0.03
+    assert moocore.igd_plus(found, best) < within
     resolution = 0 if name == "gear_train" else np.abs(np.diff(best, axis=0)).min(axis=1).max()
     assert not (found[:, None] < best - resolution - 1e-6).all(axis=2).any()
     assert (found > -1e-4).all()

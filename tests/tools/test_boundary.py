@@ -44,7 +44,7 @@ def test_the_operators_work_in_a_deap_script(vary, budget, container):
     toolbox.register("vary", vary)
     population = ours.initLatinHypercube(container, LOW, UP, n=20)
     final, log = eaIDMOEA(population, toolbox, stop=MaxEvaluations(budget))
-    assert_near_constr_front([i.fitness.values for i in final if i.fitness.feasible], within=0.1)
+    assert_near_constr_front([i.fitness.values for i in final if i.fitness.feasible], within=0.01)
     assert log[-1]["evaluations"] == budget
 
 
