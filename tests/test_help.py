@@ -18,6 +18,7 @@ SCREEN = 60  # lines
 INTERNAL = {
     "Command": {"input_templates", "patterns"},
     "Problem": {"internals"},
+    "Result": {"internals"},
     "RunState": {"memory"},
 }
 """Attributes that only the library reads, though they have no underscore."""
@@ -65,7 +66,8 @@ def parameters_of(thing):
     function = thing.__init__ if inspect.isclass(thing) else thing
     if not inspect.isfunction(function):
         return set()
-    return {name for name in inspect.signature(function).parameters if name[0] != "_"} - {"self"}
+    names = {name for name in inspect.signature(function).parameters if name[0] != "_"}
+    return names - {"self"} - INTERNAL.get(thing.__name__, set())
 
 
 def attributes_of(kind):
