@@ -95,7 +95,10 @@ def _variables(problem: Any, name: str) -> list[Variable]:
     if problem.xl is None or problem.xu is None:
         raise InputError(f"pymoo's {name} has no bounds: set its xl and xu")
     make = Integer if kind in "iu" else Real
-    return [make(key, low, high) for key, low, high in zip(names, problem.xl, problem.xu)]
+    lows, highs = (
+        bound if np.ndim(bound) else [bound] * len(names) for bound in (problem.xl, problem.xu)
+    )
+    return [make(key, low, high) for key, low, high in zip(names, lows, highs)]
 
 
 def _mixed(name: str, variable: Any) -> Variable:

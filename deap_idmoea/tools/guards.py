@@ -57,7 +57,7 @@ def _warn_if_tiny(low: list[float], up: list[float]) -> None:
         if math.nextafter(a, math.inf) < b < a + 1e-12:
             warnings.warn(
                 f"gene {i} spans only {b - a:g}, too little for DEAP's SBX to cross: "
-                "use larger units, or cxSimulatedBinaryNumPy",
+                "state it in a smaller unit, such as pF for F, or use cxSimulatedBinaryNumPy",
                 stacklevel=2,
             )
 

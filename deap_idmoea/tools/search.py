@@ -192,7 +192,10 @@ def selGrowing(
 
 def _archive_of(tracked: Sequence[Individual]) -> Archive:
     if not isinstance(tracked, ArchivedIndividuals):
-        raise InputError("this operator needs an archive: register trackArchive as track")
+        raise InputError(
+            "this operator needs an archive: "
+            "register trackArchive as track, with the bounds as low= and up="
+        )
     return tracked.archive
 
 
