@@ -55,6 +55,10 @@ class EvaluationTable:
         self._known, self._journal = known, journal
         self._reuse, self._retry_errors = reuse, retry_errors
 
+    def __bool__(self) -> bool:
+        """Whether it could have an answer at all."""
+        return bool(self._known or self._journal)
+
     def knows_from_elsewhere(self, key: Key) -> bool:
         """Whether ``known`` answers this design, and the run never evaluated it itself."""
         own = self._journal is not None and key in self._journal.run.entries

@@ -19,6 +19,7 @@ class Design:
         outputs: The value of each output, by name, in the problem's own units and signs.
         violation: How far it is from meeting the constraints: 0 if it meets them all, and
             infinity if its evaluation failed.
+        feasible: Whether it meets every constraint.
     """
 
     variables: dict[str, Any]

@@ -39,12 +39,26 @@ _ROWS_SHOWN = 12
 class Result:
     """The outcome of a run.
 
-    ``front`` is feasible, non-dominated, free of duplicates and sorted by the first objective.
-    ``nondominated`` is the same before it was thinned to the front's size. ``closest`` is the
-    least-violating design where nothing is feasible, and otherwise None. ``evaluations`` includes
-    the ``reused`` answers from the journal, and the ``infeasible`` and failed ones. ``problem`` is
-    the problem's definition as plain data. ``advice`` says what would have made the run quicker,
-    and is not stored.
+    Attributes:
+        front: The feasible non-dominated designs, without duplicates, sorted by the first
+            objective and thinned to the run's ``front_size``.
+        nondominated: The same before it was thinned.
+        objectives: The front's objectives as an array, with a row per design.
+        closest: The design that breaks the limits least if none is feasible, and otherwise None.
+        population: The last population, with its infeasible members.
+        evaluations: How many evaluations counted against the budget. ``known`` ones do not.
+        reused: How many of those needed no call, since the journal or ``known`` had the answer.
+        infeasible: How many of them broke a limit.
+        failures: How many of them failed.
+        failure_causes: The number of failures by cause, the commonest first.
+        generations: How many generations were run, the first population being the first.
+        stop_reason: The rule that ended the run, such as "max_evaluations"; or "exhausted",
+            "interrupted" or "running".
+        seed: The run's seed.
+        algorithm: The algorithm's name.
+        problem: The problem's definition as plain data, without its functions.
+        logbook: DEAP's logbook, with a row per generation.
+        advice: Sentences on what would have made the run quicker. They are not saved.
     """
 
     problem: dict[str, Any]
@@ -63,7 +77,7 @@ class Result:
     logbook: Any = field(compare=False)
     advice: Sequence[str] = field(default=(), compare=False)
     internals: Record | None = field(default=None, compare=False)
-    """The run's evaluations. It is no part of the public interface."""
+    """The record of the run's evaluations. It is no part of the public interface."""
 
     def __repr__(self) -> str:
         return (
@@ -100,14 +114,29 @@ class Result:
 
         A front with no bulge has no knee; then this is the design of equal weights. Objectives in
         ``log_scale`` count by their logarithm.
+
+        Returns:
+            A design of the front.
+
+        Raises:
+            InputError: The front is empty.
         """
         return self.front[knee_of(self._scaled())]
 
     def pick(self, weights: Sequence[float] | Mapping[str, float]) -> Design:
         """The design whose worst weighted distance from the ideal is least.
 
-        Weights go by position or by objective name; a larger one makes that objective better.
         Unlike a weighted sum, this reaches the hollow parts of a front too.
+
+        Args:
+            weights: One for each objective, in order or by name. A larger one makes that
+                objective better. An objective that is not named has a weight of 0.
+
+        Returns:
+            A design of the front.
+
+        Raises:
+            InputError: A weight is negative, all are 0, or the front is empty.
         """
         names = list(self.problem["objectives"])
         if isinstance(weights, Mapping):
@@ -125,7 +154,15 @@ class Result:
     def best(self, output: str, where: Constraint | Iterable[Constraint] = ()) -> Design:
         """The best evaluated feasible design in an objective that also meets ``where``.
 
-        Those constraints may be on any numeric output or variable.
+        Args:
+            output: The objective to be best in.
+            where: Further constraints, on any numeric output or variable.
+
+        Returns:
+            A design among all that were evaluated, which need not be on the front.
+
+        Raises:
+            InputError: A name is unknown, or no design meets the constraints.
 
         >>> from deap_idmoea import AtMost, MaxGenerations, optimize
         >>> result = optimize("welded_beam", seed=1, stop=MaxGenerations(20))
@@ -141,9 +178,17 @@ class Result:
     def sensitivity(self, design: Design, objective: str) -> dict[str, float]:
         """What each limit costs at a feasible design, estimated from the evaluations near it.
 
-        By constrained output, and by variable on a bound, this is the objective's change per unit
-        of that limit or bound, with the other objectives no worse. At the front's best design in
-        ``objective`` they are free. A slack limit has 0, and NaN is where the data can't tell.
+        Args:
+            design: One of the result's designs, such as ``knee()``.
+            objective: The objective in which the cost is given. The others are held no worse,
+                except at the front's best design in this one, where they are free.
+
+        Returns:
+            By constrained output, and by variable on a bound, the objective's change per unit of
+            that limit or bound. A slack limit has 0, and NaN is where the data can't tell.
+
+        Raises:
+            InputError: The objective is unknown, or the design is no feasible one of this result.
         """
         if not isinstance(design, Design):
             raise InputError(
@@ -154,7 +199,14 @@ class Result:
         )
 
     def to_frame(self) -> Any:
-        """The front as a pandas frame, with the columns of ``front.csv``."""
+        """The front as a pandas frame, with the columns of ``front.csv``.
+
+        Returns:
+            A frame with a row per design, and a column per variable and then per output.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         try:
             import pandas
         except ImportError:
@@ -165,7 +217,17 @@ class Result:
         return frame
 
     def page(self, path: str | os.PathLike[str]) -> Path:
-        """Write the run's page, as one HTML file that works offline; return its path."""
+        """Write the run's page, as one HTML file that works offline.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            StorageError: The file can't be written.
+        """
         return write_priced_page(summary_of(self), Path(path))
 
     def _scaled(self) -> Floats:
@@ -179,7 +241,14 @@ class Result:
         return (costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1.0)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the front with its knee, on ``ax`` or in a new pyplot figure; return the axes."""
+        """Draw the front with its knee.
+
+        Args:
+            ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
+
+        Returns:
+            The axes.
+        """
         from ..plots.front import draw_front
 
         if ax is None:
@@ -202,7 +271,17 @@ class Result:
         return ax
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write ``front.csv``, ``front.png`` and ``result.json``; return their paths."""
+        """Write ``front.csv``, ``front.png`` and ``result.json``.
+
+        Args:
+            folder: Where to write them. It is made if need be, and such files in it are replaced.
+
+        Returns:
+            The three paths.
+
+        Raises:
+            StorageError: A file can't be written.
+        """
         from ..plots.style import new_figure, save_figure
 
         paths = [Path(folder, name) for name in RESULT_FILES]

@@ -63,6 +63,9 @@ class Optimizer:
             in any case start a "fresh" one.
         asynchronous: Let ``ask(n)`` give new designs while others are still open.
 
+    Attributes:
+        done: Whether a stop rule has ended the run. ``tell`` still takes outputs then.
+
     Raises:
         InputError: An option, a given design or the journal does not fit the problem.
         StorageError: The journal can't be written, or another run is using it.
@@ -203,7 +206,7 @@ class Optimizer:
                 designs,
                 session.problem,
                 waiting,
-                lambda: session.table.answered() | self._worked,
+                lambda: session.history.table.answered() | self._worked,
             )
             scorer = session.scorer.on_trial()
             for each in told:

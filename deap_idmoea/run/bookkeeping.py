@@ -7,15 +7,18 @@ import numpy as np
 
 from ..algorithms import KeepsFront, RunState
 from ..decision.record import Record
+from ..decision.repeats import notice_of
+from ..errors import notify
 from ..fitness import outputs_of
 from ..formulation.definition import definition_of
 from ..formulation.problem import Problem, cheap_outputs_of
+from ..journal.runs import RunLog
 from ..pareto.ranking import nondominated
 from ..results.design import Design
 from ..results.making import FRONT_SIZE, Facts, Kept, make_result
-from ..results.result import Result
+from ..results.result import Result, record_of
 from ..tools.individuals import Individual, costs_of, matrix
-from .options import Setup
+from .options import Options, Setup
 from .scoring import Scored
 
 
@@ -31,7 +34,8 @@ class Tally(NamedTuple):
 class Bookkeeping:
     """A run's record and counts, and the front of the evaluations that it started from."""
 
-    def __init__(self, problem: Problem, setup: Setup, state: RunState) -> None:
+    def __init__(self, problem: Problem, setup: Setup, options: Options, state: RunState) -> None:
+        self._options, self._repeats_noticed = options, 0
         self._problem, self._setup, self._state = problem, setup, state
         self._encoding = problem.internals.encoding
         self.reused = state.evaluations
@@ -39,7 +43,7 @@ class Bookkeeping:
         self._infeasible = 0
         self._failures: Counter[str] = Counter()
         self._earlier: list[Individual] = []
-        self.record = Record(definition_of(problem), self._encoding)
+        self._record = Record(definition_of(problem), self._encoding)
 
     def count(self, scored: Scored, spent: float | None = None) -> None:
         """Book some evaluations, and the budget they ``spent``: by default 1 each.
@@ -49,7 +53,7 @@ class Bookkeeping:
         if spent != 0:
             self._infeasible += scored.infeasible
             self._failures.update([failure.cause for failure in scored.failures.values()])
-        self.record.add(scored.genes, scored.outputs, scored.failures, spent, scored.means)
+        self._record.add(scored.genes, scored.outputs, scored.failures, spent, scored.means)
 
     def inherit(self, scored: Scored, spent: float) -> None:
         """Book earlier evaluations, and keep their front, which a population has no room for."""
@@ -70,13 +74,21 @@ class Bookkeeping:
         }
         return Tally(total, total - failed - self._infeasible - late.infeasible, failed, best)
 
-    def result(self, late: Scored, front_size: int | None, ahead: int, **facts: Any) -> Result:
+    def result(self, late: Scored, ahead: int, run: RunLog, seed: int, stop_reason: str) -> Result:
         """The result, with some ``late`` evaluations that the loop has not had.
 
-        A replay has yet to reach ``ahead`` of the run's evaluations. ``facts`` are further fields.
+        ``ahead`` of those are in the journal's ``run`` beyond where a replay has got to. Then the
+        journal's counts stand, which include the designs that it answered more than once.
         """
-        state, record = self._state, self.record.snapshot()
-        spent = facts["evaluations"] - state.evaluations
+        state, record, front_size = self._state, self._record.snapshot(), self._options.front_size
+        evaluations, generations = state.evaluations + len(late.cohort), state.generation
+        if ahead:
+            ahead += max(0, run.evaluations - evaluations)
+            evaluations, generations = (
+                max(evaluations, run.evaluations),
+                run.generations or generations,
+            )
+        spent = evaluations - state.evaluations
         record.add(late.genes, late.outputs, late.failures, spent, late.means)
         best = self._designs(_front_of(state.front + self._earlier + late.cohort))
         members = [ind for ind in state.population + late.cohort if not ind.fitness.failed]
@@ -87,15 +99,26 @@ class Bookkeeping:
         elif self._earlier or ahead:
             front_size = front_size or max(FRONT_SIZE, self._setup.size)
         causes = self._failures + Counter(failure.cause for failure in late.failures.values())
-        whole = Facts(
+        facts = Facts(
             algorithm=self._setup.name,
+            seed=seed,
+            stop_reason=stop_reason,
+            generations=generations,
+            evaluations=evaluations,
             reused=self.reused + ahead,
             infeasible=self._infeasible + late.infeasible,
             failure_causes=dict(causes.most_common()),
             logbook=state.logbook,
-            **facts,
         )
-        return make_result(record.definition, record, whole, kept, front_size)
+        return make_result(record.definition, record, facts, kept, front_size)
+
+    def notice_repeats(self, result: Result | None = None) -> None:
+        """Say which designs are judged by a mean, if there are new measurements of any."""
+        repeats = (record_of(result) if result else self._record).repeats
+        count = sum(len(measurements) for _, measurements in repeats)
+        if count > self._repeats_noticed and not self._options.in_study:
+            self._repeats_noticed = count
+            notify(notice_of(repeats, self._problem.internals.required.names))
 
     def _designs(self, individuals: list[Individual]) -> list[Design]:
         if not individuals:

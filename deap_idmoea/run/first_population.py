@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..evaluations.initial import Initial, initial_designs
 from ..formulation.constraints import excess
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
+from ..journal.version_1 import first_surrogate_size
 from ..pareto.arrays import Floats
 from ..search.passing import search_passing
 from ..search.space import Space
@@ -19,6 +20,7 @@ from ..tools.individuals import Individual, generator, matrix, offspring, set_ge
 from ..tools.preparation import prepare, prepares
 from .options import Setup
 from .scoring import weights_of
+from .seeding import seed_globals
 
 _MOST_SAMPLED = 2000
 """Random designs that are tried against repair and check, before searching for ones that pass."""
@@ -46,6 +48,15 @@ class FirstPopulation:
             return self._passing(population, count, taken)
         keys = self._encoding.keys(matrix(population))
         return [individual for individual, key in zip(population, keys) if key not in taken]
+
+    def keys_in_version_1(self, seed: int) -> Iterator[Key]:
+        """The designs that a run would have begun with in a journal of version 1."""
+        sizes = [self._setup.size]
+        if self._setup.has_default_size and "varSurrogate" in self._setup.operators:
+            sizes.append(first_surrogate_size(self._encoding.width, len(self._problem.objectives)))
+        for size in sizes:
+            seed_globals(seed, 0, 0)
+            yield from self._encoding.keys(matrix(self.individuals(size)))
 
     def _passing(
         self, population: list[Individual], count: int, taken: Collection[Key]

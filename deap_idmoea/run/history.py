@@ -5,31 +5,60 @@ or the replay strays from the stored path, a new segment starts from all the run
 """
 
 import itertools
+import secrets
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from ..algorithms import RunState
+from ..algorithms import EXHAUSTED, Rule, RunState
 from ..decision.notation import counted
 from ..errors import notify
+from ..evaluations.judging import Judge
 from ..evaluations.table import EvaluationTable
 from ..formulation.definition import changes, definition_of
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
+from ..journal.guard import Guard
 from ..journal.journal import Journal
 from ..journal.runs import Entry, RunLog, Segment
+from ..journal.staleness import Evaluate
+from ..stopping import NormalizedDistance, Stalled
 from .options import Options, Setup
 from .requests import Request
+from .shortcut import Children, stored_generations
+
+FirstDesigns = Callable[[int], Iterable[Key]]
+"""From a seed to the designs that its run began with in a journal of version 1."""
 
 
 class History:
-    """The past of a run with no journal: there is none, and nothing is written."""
+    """The past of a run with no journal: only the ``known`` evaluations. Nothing is written."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        setup: Setup,
+        known: Mapping[Key, Sequence[Outcome]],
+    ) -> None:
+        self._options, self._setup = options, setup
         self.run = RunLog(0, Segment(definition_of(problem)))
-        self.replaying = False
-        """Whether the journal has designs of this segment that the loop has not proposed again."""
+        self.table = EvaluationTable(problem, known, None, reuse=options.reuse, retry_errors=False)
+        self.guard: Guard | None = None
+
+    def begin(self, evaluate: Evaluate, first_designs: FirstDesigns) -> int:
+        """Find the run and its segment; return its seed. ``evaluate`` checks doubtful answers."""
+        return secrets.randbelow(2**32) if self._options.seed is None else self._options.seed
+
+    def rules_that_ended_it(self) -> list[Rule]:
+        """Rules that fire at once, if an adaptive rule ended the run and that can't be replayed."""
+        return []
+
+    def stored_generations(self, state: RunState, number: int) -> dict[int, Children]:
+        """The children from evaluation ``number`` on, if a replay is all that is left to do."""
+        return {}
 
     def inherited(self) -> Iterator[Evaluation]:
         """The run's own evaluations that the segment starts from."""
@@ -61,28 +90,36 @@ class History:
     def forget_failures(self) -> None:
         """Have the run's failed designs evaluated again, as when nothing at all worked."""
 
-    def end(self, state: RunState, stopped_by: str | None) -> None:
-        """Note that the run has stopped, perhaps by an adaptive rule."""
+    def end(self, state: RunState) -> None:
+        """Note that the run has stopped."""
+
+    def close(self) -> None:
+        """Release the journal."""
 
     def reopen(self) -> None:
         """Take the journal again after it was released."""
 
 
 class JournalHistory(History):
-    """For a run with a journal. ``first_designs`` gives the designs that a new run begins with."""
+    """The past of a run with a journal, which it opens."""
 
     def __init__(
         self,
         problem: Problem,
         options: Options,
         setup: Setup,
-        journal: Journal,
-        table: EvaluationTable,
-        seed: int,
-        first_designs: Callable[[], Iterable[Key]],
+        known: Mapping[Key, Sequence[Outcome]],
     ) -> None:
-        self._journal, self._table, self._writing = journal, table, threading.Lock()
-        self._options, self._setup, self._seed = options, setup, seed
+        super().__init__(problem, options, setup, known)
+        path, reuse, retrying = (
+            Path(options.journal or ""),
+            options.reuse,
+            options.on_error == "raise",
+        )
+        self._journal = journal = Journal(path, problem, Judge(problem), reuse=reuse)
+        self.table = EvaluationTable(problem, known, journal, reuse=reuse, retry_errors=retrying)
+        self.guard: Guard = Guard(journal, problem)
+        self._writing = threading.Lock()
         self._encoding, self._definition = problem.internals.encoding, definition_of(problem)
         self._settings: dict[str, Any] = {
             "population": setup.size,
@@ -92,9 +129,17 @@ class JournalHistory(History):
             "on_error": options.on_error,
         }
         self._unreplayed: dict[Entry, Evaluation | None] = {}
-        """Each with its evaluation, once that has been read."""
+        """The segment's designs that the loop has yet to propose again, and any read answers."""
         self._generation: dict[str, int] | None = None
-        """To be noted with the generation's first evaluation."""
+        """What to note of the present generation, with its first evaluation."""
+
+    def begin(self, evaluate: Evaluate, first_designs: FirstDesigns) -> int:
+        journal, options = self._journal, self._options
+        self.guard.admit(options.stale, evaluate)
+        resumed = options.seed is None and journal.seed is not None
+        self._seed = seed = (
+            (journal.seed or 0) if resumed else super().begin(evaluate, first_designs)
+        )
         self._select_run(first_designs)
         run = self.run
         if not (run.entries or run.asked):
@@ -110,19 +155,24 @@ class JournalHistory(History):
                 own = itertools.islice(run.entries, run.segment.inherited, None)
                 asked = itertools.starmap(journal.entry, run.asked.items())
                 self._unreplayed = dict.fromkeys(itertools.chain(own, asked))
+        return seed
 
-    @property
-    def replaying(self) -> bool:  # type: ignore[override]
-        return bool(self._unreplayed)
+    def rules_that_ended_it(self) -> list[Rule]:
+        stopped_by = None if self._unreplayed else self.run.stopped_by
+        return [_Fired(rule) for rule in self._setup.rules if repr(rule) == stopped_by]
 
-    def _select_run(self, first_designs: Callable[[], Iterable[Key]]) -> None:
+    def stored_generations(self, state: RunState, number: int) -> dict[int, Children]:
+        replaying = bool(self._unreplayed)
+        return stored_generations(self._journal, self._setup, state, number) if replaying else {}
+
+    def _select_run(self, first_designs: FirstDesigns) -> None:
         """Version 1 noted no algorithm. Its run is ours unless it began with other designs."""
         journal, name = self._journal, (self._seed, self._setup.identity)
         old, adopts = journal.runs.get((self._seed, None)), False
         if old and old.entries and name not in journal.runs:
             keys = set(map(journal.key_of, old.entries))
             same_space = old.segment.problem["variables"] == self._definition["variables"]
-            adopts = not same_space or not keys.isdisjoint(first_designs())
+            adopts = not same_space or not keys.isdisjoint(first_designs(self._seed))
             if not adopts:
                 notify(
                     f"The {len(keys):,} evaluations of seed {self._seed} in {journal.path} began "
@@ -133,9 +183,12 @@ class JournalHistory(History):
             journal.note("start", seed=self._seed, algorithm=self._setup.identity, **marks)
         self.run = journal.run
 
+    def close(self) -> None:
+        self._journal.close()
+
     def reopen(self) -> None:
         self._journal.reopen()
-        self._select_run(tuple)
+        self._select_run(lambda seed: ())
 
     def _new_segment(self, why: str | None = None) -> None:
         journal, run = self._journal, self.run
@@ -179,7 +232,7 @@ class JournalHistory(History):
         return list(itertools.compress(designs, legal))
 
     def _answer(self, entry: Entry) -> Evaluation | None:
-        return self._table.answer(self.run.entries[entry], self._journal.key_of(entry))
+        return self.table.answer(self.run.entries[entry], self._journal.key_of(entry))
 
     def inherited(self) -> Iterator[Evaluation]:
         segment = self.run.segment
@@ -197,7 +250,7 @@ class JournalHistory(History):
         shared, strayed = dict[Entry, tuple[int, Key]](), False
         for request in requests:
             entry = self._journal.entry(request.number, request.key)
-            if not (entry in self.run.entries or self._table.knows_from_elsewhere(request.key)):
+            if not (entry in self.run.entries or self.table.knows_from_elsewhere(request.key)):
                 if request.evaluation is not None:  # another run in the journal made it
                     shared.setdefault(entry, (request.number, request.key))
                 strayed |= entry not in self._unreplayed
@@ -245,8 +298,8 @@ class JournalHistory(History):
     def forget_failures(self) -> None:
         self._journal.note("forget_failures")
 
-    def end(self, state: RunState, stopped_by: str | None) -> None:
-        run = self.run
+    def end(self, state: RunState) -> None:
+        run, stopped_by = self.run, _lasting_stop(self._setup.rules, state.stop_reason)
         if later := len(self.not_replayed()):
             notify(
                 f"The run stops before the last {later:,} of its evaluations in "
@@ -257,3 +310,21 @@ class JournalHistory(History):
             self._journal.note(
                 "generation", generation=state.generation, repeats=repeats, stopped_by=stopped_by
             )
+
+
+def _lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:
+    """What ended a run, if it was no mere limit: an adaptive rule, or a lack of designs."""
+    for rule in rules:
+        if isinstance(rule, NormalizedDistance | Stalled) and rule.reason == reason:
+            return repr(rule)
+    return EXHAUSTED if reason == EXHAUSTED else None
+
+
+class _Fired:
+    """Stands for a stop rule that has fired already."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.reason = getattr(rule, "reason", None)
+
+    def __call__(self, state: RunState) -> bool:
+        return True

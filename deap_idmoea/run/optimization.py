@@ -149,7 +149,7 @@ def run(
         except KeyboardInterrupt:
             raise Interrupted(session.final_result(interrupted=True)) from None
         finally:
-            if session.guard:
+            if session.history.guard:
                 with suppress(StorageError):  # it must not hide why the run ended
-                    session.guard.after_calls()
+                    session.history.guard.after_calls()
         return dataclasses.replace(session.final_result(), advice=dispatcher.advice())

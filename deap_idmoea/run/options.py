@@ -121,6 +121,7 @@ class Setup:
         self.budget = Budget(self.rules)
         own_size = getattr(toolbox.population, "keywords", {}).get("n", POPULATION)
         self.size = int(options.population or own_size)
+        self.has_default_size = options.population is None
         check_size(self.size, len(problem.objectives))
         self.batch = getattr(getattr(toolbox, "vary", None), "keywords", {}).get("batch")
         """The children in each step, if the toolbox fixes that."""

@@ -2,41 +2,28 @@
 
 import copy
 import itertools
-import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
-from pathlib import Path
 from typing import Any
 
 from ..algorithms import (
     CXPB,
-    EXHAUSTED,
     Arrivals,
-    Rule,
     RunState,
     evolve,
     resume,
     take_in,
 )
-from ..decision.record import Record
-from ..decision.repeats import notice_of
-from ..errors import notify
-from ..evaluations.judging import Judge
 from ..evaluations.known import known_measurements
-from ..evaluations.table import EvaluationTable
 from ..fitness import detach
 from ..formulation.outcomes import Evaluation, Failure, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
-from ..journal.guard import Guard
-from ..journal.journal import Journal
 from ..journal.staleness import Evaluate
-from ..journal.version_1 import first_surrogate_size
 from ..pareto.arrays import Floats
-from ..results.result import Result, record_of
+from ..results.result import Result
 from ..results.summary import INTERRUPTED, RUNNING
-from ..stopping import NormalizedDistance, Stalled
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
@@ -50,7 +37,7 @@ from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
 from .scoring import Answers, Scored, Scorer
 from .seeding import seed_globals
-from .shortcut import Children, Variation, stored_generations
+from .shortcut import Variation
 
 AtOnce = Callable[[Floats, int], dict[str, Any] | None]
 """From a generation's genes and its first number to columns of outputs; None if that fails."""
@@ -81,10 +68,7 @@ class Session:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
         self.phase = Phase.SAMPLING
-        self.guard: Guard | None = None
-        self._journal: Journal | None = None
-        self.history = History(problem)
-        self._repeats_noticed = 0
+        self.history = History(problem, options, self.setup, self._known)
 
     @property
     def done(self) -> bool:
@@ -97,51 +81,38 @@ class Session:
         ``evaluate`` serves to check a doubtful journal. ``at_once`` is used where no design needs
         looking up.
         """
-        problem, options, seed, journal = self.problem, self.options, self.options.seed, None
+        options = self.options
         if options.journal is not None:
-            journal = Journal(Path(options.journal), problem, Judge(problem), reuse=options.reuse)
-            self._journal, self.guard = journal, Guard(journal, problem)
-            self.guard.admit(options.stale, evaluate)
-            seed = journal.seed if seed is None else seed
-        self.seed = secrets.randbelow(2**32) if seed is None else seed
-        retrying = options.on_error == "raise"
-        self.table = EvaluationTable(
-            problem, self._known, journal, reuse=options.reuse, retry_errors=retrying
-        )
-        if journal:
-            self.history = JournalHistory(
-                problem, options, self.setup, journal, self.table, self.seed, self._first_keys
-            )
-        self._at_once = None if journal or self._known or options.asynchronous else at_once
+            self.history = JournalHistory(self.problem, options, self.setup, self._known)
+        self.seed = self.history.begin(evaluate, self._first.keys_in_version_1)
+        self._at_once = None if self.history.table or options.asynchronous else at_once
         self._start_segment()
-
-    def _first_keys(self) -> Iterator[Key]:
-        """The designs that this run would have begun with in a journal of version 1."""
-        sizes = [self.setup.size]
-        if self.options.population is None and "varSurrogate" in self.setup.operators:
-            sizes.append(first_surrogate_size(self.encoding.width, len(self.problem.objectives)))
-        for size in sizes:
-            seed_globals(self.seed, 0, 0)
-            yield from self.encoding.keys(matrix(self._first.individuals(size)))
 
     def _start_segment(self) -> None:
         """Start the loop, from the known evaluations and those of the run's earlier segments."""
         setup, segment = self.setup, self.history.run.segment
+        journalled = self.options.journal is not None
         self.state = state = RunState()
         state.evaluations, state.generation = segment.evaluations, max(0, segment.generations - 1)
-        self.phase, self.books = Phase.SAMPLING, Bookkeeping(self.problem, setup, state)
-        self.requests = Requests(merging=self._journal is not None and self.options.reuse)
-        self._number, self._step, self._members = segment.first, 0, 0
-        self._journalled = self.history.run.evaluations
+        self.phase = Phase.SAMPLING
+        self.books = Bookkeeping(self.problem, setup, self.options, state)
+        self.requests = Requests(merging=journalled and self.options.reuse)
+        self._number = segment.first  # of the next new design
+        self._step = 0  # of the loop in this segment, which seeds its random numbers
+        self._members = 0  # earlier evaluations that worked, and so spare random designs
+        self._replay_ends_at = self.history.run.evaluations
         self._variation = Variation(
-            setup, state, self._stored_generations, self._first.individuals_of
+            setup,
+            state,
+            lambda: self.history.stored_generations(state, self._number),
+            self._first.individuals_of,
         )
 
         self._seed_step(advancing=False)
-        taken = self._take_in(self.table.from_elsewhere(), 0)
+        taken = self._take_in(self.history.table.from_elsewhere(), 0)
         taken |= self._take_in(self.history.inherited(), self.history.run.spent_by_each_inherited)
         if taken:
-            self._notice_repeats(self.books.record)
+            self.books.notice_repeats()
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = self._members > 0
         reopened = self._first.individuals_of([key for _, key in segment.reopened])
@@ -150,13 +121,9 @@ class Session:
         first = reopened + self._first.individuals(
             setup.size - self._members - len(reopened), taken
         )
-        # A run that an adaptive rule had ended stays ended, unless it has something new to go on.
-        stopped_by = (
-            None if first or self._known or self.history.replaying else self.history.run.stopped_by
-        )
-        ended: list[Rule] = [_Fired(rule) for rule in setup.rules if repr(rule) == stopped_by]
+        ended = [] if first or self._known else self.history.rules_that_ended_it()
         toolbox = setup.toolbox
-        if self._journal:
+        if journalled:
             (toolbox := copy.copy(toolbox)).vary = self._variation
         self._loop = evolve(state, first, setup.size, toolbox, CXPB, [*ended, *setup.rules])
         state.memory.began = time.monotonic()
@@ -185,11 +152,6 @@ class Session:
         seed_globals(self.seed, 0, (self.history.run.segment.first - 1) << 32 | self._step)
         self._step += advancing
 
-    def _stored_generations(self) -> dict[int, Children]:
-        if self._journal is None or not self.history.replaying:
-            return {}
-        return stored_generations(self._journal, self.setup, self.state, self._number)
-
     def _post(self, proposed: Cohort, numbers: Sequence[int] = ()) -> None:
         """Make requests of the proposed individuals, unless they can be evaluated in one call."""
         self._proposed = proposed
@@ -199,9 +161,8 @@ class Session:
     def _request(self, individuals: Sequence[Individual], numbers: Sequence[int] = ()) -> None:
         """Open requests, with what is known of them. The first take the ``numbers`` they had."""
         requests = self._requests_for(individuals, numbers[: len(individuals)])
-        if self._journal or self._known:
-            for request in requests:
-                request.evaluation = self.table.answer(request.number, request.key)
+        for request in requests if self.history.table else ():
+            request.evaluation = self.history.table.answer(request.number, request.key)
         facts = {"generation": self.state.generation + 1, **self._variation.counts}
         if not self.history.follows(requests, facts):
             self._start_segment()
@@ -257,7 +218,7 @@ class Session:
     def answer(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
         """Take the outcome of a waiting request, journal first."""
         self.history.add(request, outcome, unasked=unasked)
-        evaluation = self.table.judged(request.number, request.key, outcome, request.design)
+        evaluation = self.history.table.judged(request.number, request.key, outcome, request.design)
         self.books.reused += len(request.twins)
         self.requests.answer(request, evaluation)
         if outcome.failure is None:
@@ -289,7 +250,7 @@ class Session:
             return
 
         state, logged = self.state, len(self.state.logbook)
-        if state.evaluations + len(scored.cohort) <= min(self.books.reused, self._journalled):
+        if state.evaluations + len(scored.cohort) <= min(self.books.reused, self._replay_ends_at):
             state.memory.began = time.monotonic()  # a time limit is for new work, not for a replay
         self._seed_step()
         pending = [request.individual for request in self.requests.all]
@@ -301,7 +262,7 @@ class Session:
                 with interrupts.Allowed():
                     self.options.callback(state)
         if proposed is None:
-            self.history.end(state, self._lasting_stop())
+            self.history.end(state)
         else:
             self._post(proposed)
 
@@ -341,45 +302,23 @@ class Session:
         """Take note of what was observed of some calls."""
         self._cautions.saw_booleans(seen.booleans)
         self._cautions.remark = seen.remark or self._cautions.remark
-        if seen.files and self.guard:
-            self.guard.saw(seen.files)
-
-    def _lasting_stop(self) -> str | None:
-        """What ended the run, if it was no mere limit: an adaptive rule, or a lack of designs."""
-        reason = self.state.stop_reason
-        for rule in self.setup.rules:
-            if isinstance(rule, NormalizedDistance | Stalled) and rule.reason == reason:
-                return repr(rule)
-        return EXHAUSTED if reason == EXHAUSTED else None
+        if seen.files and self.history.guard:
+            self.history.guard.saw(seen.files)
 
     def result(self, *, interrupted: bool = False) -> Result:
         """The result so far, with the evaluations that the loop has not had yet."""
-        state, run, ahead = self.state, self.history.run, self.history.not_replayed()
+        ahead = self.history.not_replayed()
         cohort, answers = _answers_in(self.requests.answered, ahead)
         cohort += self._first.individuals_of([each.key for each in ahead])
-        evaluations = max(state.evaluations + len(cohort), run.evaluations * bool(ahead))
-        return self.books.result(
-            self.scorer.scored(cohort, answers),
-            self.options.front_size,
-            evaluations - self.evaluations,
-            seed=self.seed,
-            stop_reason=INTERRUPTED if interrupted else state.stop_reason or RUNNING,
-            generations=max(state.generation, (run.generations or 0) * bool(ahead)),
-            evaluations=evaluations,
-        )
+        reason = INTERRUPTED if interrupted else self.state.stop_reason or RUNNING
+        late = self.scorer.scored(cohort, answers)
+        return self.books.result(late, len(ahead), self.history.run, self.seed, reason)
 
     def final_result(self, *, interrupted: bool = False) -> Result:
         """:meth:`result` for the user, with a notice of any repeated measurements."""
         result = self.result(interrupted=interrupted)
-        self._notice_repeats(record_of(result))
+        self.books.notice_repeats(result)
         return result
-
-    def _notice_repeats(self, record: Record) -> None:
-        repeats = record.repeats
-        count = sum(len(measurements) for _, measurements in repeats)
-        if count > self._repeats_noticed and not self.options.in_study:
-            self._repeats_noticed = count
-            notify(notice_of(repeats, self.problem.internals.required.names))
 
     def tally(self) -> Tally:
         """The counts so far."""
@@ -387,20 +326,9 @@ class Session:
 
     def close(self) -> None:
         """Release the journal."""
-        if self._journal is not None:
-            self._journal.close()
+        self.history.close()
 
 
 def _answers_in(answered: list[Request], more: Iterable[Evaluation] = ()) -> tuple[Cohort, Answers]:
     evaluations = [request.evaluation for request in answered if request.evaluation]
     return Cohort([request.individual for request in answered]), Answers.of([*evaluations, *more])
-
-
-class _Fired:
-    """An adaptive rule that ended this run before, in a segment that can't be replayed."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.reason = getattr(rule, "reason", None)
-
-    def __call__(self, state: RunState) -> bool:
-        return True

@@ -121,7 +121,7 @@ class TestEarlierResults:
     @pytest.mark.parametrize(
         "options",
         [
-            "--generations 2",
+            "--generations 2 --stale fresh",
             "--generations 2 --seed 2",
             "--generations 9 --seed 2 --no-journal --initial out",
             "--generations 9 --initial out/front.csv",

@@ -97,7 +97,7 @@ def test_a_changed_function_is_refused_with_both_values_and_two_ways_on():
     with pytest.raises(InputError, match=r"a was .* and is now .*--stale keep.*--stale fresh"):
         run(30)
     assert JOURNAL.read_bytes() == old
-    assert run(10, stale="keep").reused == run(10).reused == 10
+    assert run(10, stale="keep").reused == run(10).reused == 30
     kept = JOURNAL.read_bytes()
     assert run(10, stale="fresh").reused == run(10, stale="fresh").reused == 0
     assert Path("journal.old1.jsonl").read_bytes() == kept

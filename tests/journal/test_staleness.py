@@ -36,6 +36,11 @@ EDITS = {
 }
 
 
+def only_resumed(capsys):
+    """Whether the run said nothing but that it was resuming."""
+    return [line.split()[0] for line in capsys.readouterr().err.splitlines()] == ["Resuming"]
+
+
 def typed(body):
     """A problem with no source file, as at a prompt."""
     exec(HEAD + body + TAIL, space := {"__name__": "__main__"})
@@ -51,7 +56,7 @@ def scripted(body):
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_is_refused_with_both_values_and_no_edit_costs_nothing(make, edit, capsys):
     optimize(make(EDITS[edit]), **OPTIONS)
-    assert optimize(make(EDITS[edit]), **OPTIONS).reused == 16 and capsys.readouterr().err == ""
+    assert optimize(make(EDITS[edit]), **OPTIONS).reused == 16 and only_resumed(capsys)
     with pytest.raises(InputError, match=r"stale.*was \d.* and is now \d"):
         optimize(make(EDITS[edit].replace("100", "900")), **OPTIONS)
 
@@ -145,7 +150,7 @@ def test_a_commands_script_and_listed_files_count_but_not_its_log(capsys):
     )
     options = OPTIONS | {"stop": MaxEvaluations(5)}
     optimize("p.py", **options)
-    assert optimize("p.py", **options).reused == 5 and capsys.readouterr().err == ""
+    assert optimize("p.py", **options).reused == 5 and only_resumed(capsys)
     for name in ("mesh.txt", "sim.py"):
         Path(name).write_text(Path(name).read_text() + " ")
     with pytest.raises(InputError, match=r"reads mesh.txt, sim.py, which"):
@@ -156,7 +161,7 @@ def test_a_simulators_own_output_is_no_input(capsys):
     problem_file("os.system(f'echo {x} > out.dat'); x = float(open('out.dat').read())")
     optimize("plate.py", **OPTIONS)
     Path("out.dat").write_text("0")
-    assert optimize("plate.py", **OPTIONS).reused == 16 and capsys.readouterr().err == ""
+    assert optimize("plate.py", **OPTIONS).reused == 16 and only_resumed(capsys)
 
 
 def test_an_edit_during_the_run_is_reported_and_then_refused(capsys):

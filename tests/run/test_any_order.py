@@ -139,11 +139,9 @@ def test_shuffled_rows_are_matched_by_the_variables_that_they_carry(digits):
     assert all(d.outputs["mass"] == bracket(**d.variables)["mass"] for d in result.front)
 
 
-def test_rows_of_other_designs_are_refused_but_an_output_may_share_a_name():
+def test_rows_in_an_unclear_order_are_refused_but_an_output_may_share_a_name():
     optimizer = Optimizer(bracket_problem(None), **SHORT)
     asked = optimizer.ask()
-    with pytest.raises(InputError, match=r"row 1.*no design that was asked"):
-        optimizer.tell([d | bracket(**d) | {"width": 2.5} for d in asked])
     with pytest.raises(InputError, match="does not tell their designs apart"):
         optimizer.tell([bracket(**d) | {"alloy": d["alloy"]} for d in asked[::-1]])
     optimizer.tell([bracket(**d) | {"width": 1000 * d["width"]} for d in asked])

@@ -155,7 +155,7 @@ def test_with_everything_out_of_bounds_the_front_is_empty_until_there_is_more_bu
     ("change", "message"),
     [
         ({"constraints": [AtMost("sag", 1)]}, "no number for sag"),
-        ({"variables": [Real("width", 2, 40), Integer("ribs", 0, 6)]}, "its variables are"),
+        ({"variables": [Real("width", 2, 40), Integer("ribs", 0, 6)]}, "depend on alloy"),
     ],
 )
 def test_what_the_stored_evaluations_cannot_say_is_refused(change, message):
