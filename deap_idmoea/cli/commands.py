@@ -8,7 +8,6 @@ from ..decision.repeats import notice_of
 from ..errors import EvaluationError, InputError, StorageError, notify
 from ..files.atomic import check_writable
 from ..files.names import file_name
-from ..formulation.definition import output_names
 from ..formulation.loading import BUILT_IN, get_problem
 from ..journal.export import export_journal
 from ..journal.format import JOURNAL_NAME
@@ -107,8 +106,8 @@ def show(options: Namespace) -> int:
     prices = price_list(summary_of(result))
     page = write_page(summary_of(result), (folder if own else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
-    if repeats := record_of(result).repeats:
-        notify(notice_of(repeats, output_names(result.problem)))
+    if notice := notice_of((record := record_of(result)).repeats, record.named):
+        notify(notice)
     if result.stop_reason == RUNNING:
         print_text("If it was cut off, the command that started it resumes it.")
     elif result.stop_reason != "exhausted":

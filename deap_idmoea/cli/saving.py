@@ -15,14 +15,23 @@ from ..files.atomic import rename
 from ..formulation.definition import changes
 from ..results.loading import load_result
 from ..results.page.writing import PAGE_NAME, Prices, write_page
-from ..results.result import RESULT_FILES, Result, record_of, save_data, summary_of
+from ..results.result import (
+    FRONT_NAME,
+    PICTURE_NAME,
+    RESULT_FILES,
+    RESULT_NAME,
+    Result,
+    record_of,
+    save_data,
+    summary_of,
+)
 from ..results.summary import INTERRUPTED, RUNNING
 
 _FILES = *RESULT_FILES, PAGE_NAME
 
 
 class RunFolder:
-    """``inputs`` are the files and folders that the run read.
+    """The folder that a run saves into. ``inputs`` are the files and folders that it read.
 
     A result replaces only one that it continues. Otherwise a finished one moves the earlier files
     to ``old1``, ``old2``, ..., an interrupted one goes to ``interrupted1``, ... itself, and one
@@ -128,7 +137,7 @@ def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:
     The stored result serves if the journal has no more, since it has the ``known`` evaluations too.
     """
     if not journal.is_file():
-        if not (folder / RESULT_FILES[2]).is_file():
+        if not (folder / RESULT_NAME).is_file():
             raise InputError(f"{folder} has no journal and no result; check the path")
         return load_result(folder), True
     stored, result = _stored_in(folder), result_so_far(journal)
@@ -153,7 +162,7 @@ def _stored_in(folder: Path) -> Result | None:
 def _edited(folder: Path) -> bool:
     """Whether front.csv was changed by hand, and so is newer than the picture written after it."""
     with contextlib.suppress(OSError):
-        table, picture = ((folder / name).stat().st_mtime for name in RESULT_FILES[:2])
+        table, picture = ((folder / name).stat().st_mtime for name in (FRONT_NAME, PICTURE_NAME))
         return table > picture
     return False
 

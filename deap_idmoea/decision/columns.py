@@ -58,6 +58,11 @@ def _simple(outputs: Mapping[str, list[Any]]) -> Columns:
     return columns
 
 
+def fits_a_cell(value: Any) -> bool:
+    """Whether a further output is a single number or a short text, which columns can hold."""
+    return isinstance(value, float) or _simple_cell(value) is not np.nan
+
+
 def _simple_cell(cell: Any) -> Any:
     if type(cell) in (float, bool) or (type(cell) is str and len(cell) <= _LONGEST_TEXT):
         return cell

@@ -16,7 +16,8 @@ from ..pareto.arrays import Floats, Indices, Mask
 from .columns import Columns, joined_columns, named_and_further, width_of
 from .convergence import Convergence, Timeline
 from .evaluations import Evaluations
-from .repeats import Measurements, differing_repeats, mean_outputs
+from .long_outputs import LongOutputs
+from .repeats import Measurements, design_id, differing_repeats, mean_outputs
 from .thinning import Loss, room_for, thinned
 
 Designs: TypeAlias = Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]
@@ -37,10 +38,6 @@ class _Part(NamedTuple):
     means: Mapping[int, Measurements]
 
 
-def _id(variables: Floats) -> bytes:
-    return (variables + 0.0).tobytes()  # adding 0 makes -0.0 the same design as 0.0
-
-
 class Record:
     """The evaluations that did not fail, thinned when they are too many, and their timeline.
 
@@ -56,7 +53,12 @@ class Record:
         self._parts: list[_Part] = []
         self._waiting, self._room = 0, 0
         self._repeats: dict[bytes, Measurements] = {}
-        """By the bytes of a design's row of variables."""
+        """By design, the measurements behind each row that is a mean."""
+        self._revised = False
+        self.named = output_names(definition)
+        self.long_outputs = LongOutputs(self.encoding, self.named)
+        self.checked: list[str] | None = None
+        """The outputs that came from ``check`` in every evaluation; None if that is not known."""
 
     @property
     def definition(self) -> Definition:
@@ -122,12 +124,15 @@ class Record:
     def _repeated(self, table: Evaluations, usable: Mask, means: Iterable[int]) -> list[Indices]:
         """For each design that has to be averaged, its usable rows."""
         rows = usable.nonzero()[0]
-        outputs = np.hstack(list(map(table.entries, output_names(self.definition))))
+        outputs = np.hstack(list(map(table.entries, self.named)))
         found = [rows[each] for each in differing_repeats(table.variables[rows], outputs[rows])]
-        designs = {_id(table.variables[row]) for row in [*means, *(each[0] for each in found)]}
+        self._revised |= bool(found)
+        designs = {
+            design_id(table.variables[row]) for row in [*means, *(each[0] for each in found)]
+        }
         groups: dict[bytes, list[int]] = {design: [] for design in designs | self._repeats.keys()}
         for row in rows.tolist() if groups else ():
-            groups.get(_id(table.variables[row]), []).append(row)
+            groups.get(design_id(table.variables[row]), []).append(row)
         return [np.array(each) for each in sorted(groups.values()) if each]
 
     def _averaged(
@@ -140,9 +145,10 @@ class Record:
         """The table with each group's mean in all its rows. The rows from ``start`` on are new."""
         outputs = {name: column.copy() for name, column in table.outputs.items()}
         for rows in groups:
-            design = _id(table.variables[rows[0]])
+            design = design_id(table.variables[rows[0]])
             measurements = [*self._repeats.get(design, ())]
-            for row in rows[rows >= start * bool(measurements)].tolist():
+            unseen = rows[rows >= start] if measurements else rows  # an old row is their mean
+            for row in unseen.tolist():
                 if row in means:
                     measurements = [*means[row]]
                 else:
@@ -154,8 +160,13 @@ class Record:
         return replace(table, outputs=outputs)
 
     @property
+    def revised(self) -> bool:
+        """Whether a design came in again with other outputs, which outdates its first verdict."""
+        return bool(self.repeats) and self._revised
+
+    @property
     def repeats(self) -> list[tuple[dict[str, Any], Measurements]]:
-        """The variables and the measurements of each design whose measurements differ."""
+        """The variables and the measurements of each design whose row is a mean."""
         if self._waiting and not self._repeats:  # most runs have none, and looking costs less
             new, failed, means = self._waiting_rows()
             table = self._kept.joined(new) if self._kept else new
@@ -167,6 +178,11 @@ class Record:
             (self.encoding.design_with(np.frombuffer(design)), measurements)
             for design, measurements in self._repeats.items()
         ]
+
+    def rows_of_means(self) -> list[int]:
+        """The rows of :attr:`evaluations` that are means."""
+        rows = enumerate(self.evaluations.variables)
+        return [row for row, variables in rows if design_id(variables) in self._repeats]
 
     def snapshot(self) -> Self:
         """A copy that later evaluations do not reach."""
@@ -197,6 +213,8 @@ class Record:
     def stored(self) -> dict[str, Any]:
         """The record as plain data, for a result's file."""
         more: dict[str, Any] = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
+        if self.checked:
+            more["checked"] = self.checked
         if self._repeats:
             more["repeats"] = [
                 [np.frombuffer(design).tolist(), plain(list(measurements))]
@@ -213,8 +231,9 @@ class Record:
             Loss(stored["loss"]),
         )
         record._convergence = Convergence(**stored["convergence"])
+        record.checked = stored.get("checked")
         for numbers, measurements in stored.get("repeats", ()):
-            record._repeats[_id(np.array(numbers, float))] = measurements
+            record._repeats[design_id(np.array(numbers, float))] = measurements
         return record
 
     def table_of(self, designs: Designs) -> Evaluations:
@@ -231,7 +250,7 @@ class Record:
                 f"{described(designs[int(legal.argmin())][0])} is no design of this problem"
             )
         numbers = encoding.numbers(genes)
-        return Evaluations(definition, numbers, named_and_further(rows, output_names(definition)))
+        return Evaluations(definition, numbers, named_and_further(rows, self.named))
 
     def stand_in(self, designs: Designs) -> None:
         """Hold just these designs, for a run whose evaluations were not kept."""

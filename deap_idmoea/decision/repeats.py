@@ -23,6 +23,11 @@ _FAR_APART = 0.1
 _MOST_NAMED = 3
 
 
+def design_id(variables: Floats) -> bytes:
+    """A design's row of variables as a key for a dict."""
+    return (variables + 0.0).tobytes()  # adding 0 makes -0.0 the same design as 0.0
+
+
 def mean_outputs(measurements: Measurements) -> dict[str, Any]:
     """The mean of each output, which is exactly the same in any order of the measurements.
 
@@ -91,7 +96,12 @@ def spreads_in(
 def notice_of(
     repeats: Sequence[tuple[Mapping[str, Any], Measurements]], names: Sequence[str]
 ) -> str:
-    """Say that these designs are judged by means, and name those whose outputs are far apart."""
+    """Say that designs are judged by means, and name those whose outputs are far apart.
+
+    There is nothing to say, and so "", of designs whose measurements all agree.
+    """
+    if not (repeats := [each for each in repeats if spreads_in(each[1], names)]):
+        return ""
     widest = [
         (max(spreads), design)
         for design, measurements in repeats

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..decision.repeats import mean_outputs, spreads_in
+from ..decision.repeats import mean_outputs
 from ..errors import InputError
 from ..formulation.outcomes import Evaluation, Outcome, State, failure_in, outcome_of
 from ..formulation.outputs import entries
@@ -20,7 +20,7 @@ class Judge:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._encoding, self._required = problem.internals[:2]
+        self._encoding, self._required = problem.internals.encoding, problem.internals.required
 
     def __call__(
         self, key: Key, outcomes: Sequence[Outcome], design: Mapping[str, Any] | None = None
@@ -35,8 +35,7 @@ class Judge:
             return min(each, key=lambda one: list(State).index(one.state))
         self._check_lengths(key, measured)
         mean = self._judged(key, Outcome(mean_outputs(measured)), cheap)
-        differ = spreads_in(measured, self._required.names)
-        return mean._replace(measurements=measured) if differ else mean
+        return mean._replace(measurements=measured) if len(measured) > 1 else mean
 
     def cheap_outputs(
         self, key: Key, design: Mapping[str, Any] | None = None
@@ -61,7 +60,7 @@ class Judge:
         if now.failure is None:
             failure = failure_in(now, required)
             state = State.FAILED if failure else State.COMPLETE
-            return Evaluation(key, state, now.outputs or {}, failure)
+            return Evaluation(key, state, now.outputs or {}, failure, now.checked or ())
         if all(name in (now.outputs or ()) for name in required.names):
             return Evaluation(key, State.ERROR, now.outputs or {}, now.failure)
         state = State.ERROR if outcome.failure else State.INCOMPLETE

@@ -18,14 +18,14 @@ from ..results.result import Result
 from .judging import Judge
 from .reading import read_rows
 from .rows import Door, Kind, Row, Source, joined_outputs
-from .table import not_among
+from .table import KnownMeasurements, Measurement, not_among
 
 _OneSource: TypeAlias = Result | str | os.PathLike[str] | Mapping[str, Any] | Design
 Known: TypeAlias = _OneSource | Iterable[_OneSource]
 
 
-def known_measurements(known: Known, problem: Problem) -> dict[Key, list[Outcome]]:
-    """The measurements of each design. One that several sources have counts once."""
+def known_measurements(known: Known, problem: Problem) -> KnownMeasurements:
+    """The measurements of each design. One that a run shares with another source counts once."""
     encoding, names = problem.internals.encoding, problem.internals.required.names
     rows, notices = read_rows(known, problem, Door.KNOWN)
     review = _Review(problem)
@@ -34,11 +34,14 @@ def known_measurements(known: Known, problem: Problem) -> dict[Key, list[Outcome
         key = checked_key(row.variables, encoding, row.place, bounded=False)
         if outcome := review.outcome_of(row, key):
             by_source.setdefault(row.source, {}).setdefault(key, []).append(outcome)
-    found: dict[Key, list[Outcome]] = {}
-    for key, outcomes in itertools.chain.from_iterable(map(dict.items, by_source.values())):
-        found[key] = (
-            found[key] + not_among(outcomes, found[key], names) if key in found else outcomes
-        )
+    found: dict[Key, list[Measurement]] = {}
+    by_name = {source.name: (source, designs) for source, designs in by_source.items()}
+    for source, designs in by_name.values():  # a file that is named twice counts once
+        for key, outcomes in designs.items():
+            if held := found.setdefault(key, []):
+                copied = [each.outcome for each in held if each.from_run or source.from_run]
+                outcomes = not_among(outcomes, copied, names)
+            held += [Measurement(outcome, source.from_run) for outcome in outcomes]
     for notice in [*review.notices(), *notices, *_about_illegal(list(found), problem)]:
         notify(notice)
     return found
@@ -52,8 +55,8 @@ class _Review:
         self._named: set[str] = set()
         """The outputs that any row has a place for."""
         self._incomplete: list[Row] = []
-        self._overruled: dict[str, Row] = {}
-        """For each output in which today's check differs from a row, the first such row."""
+        self._differing: dict[str, str] = {}
+        """For each output in which today's check differs from a row, the notice of the first."""
 
     def outcome_of(self, row: Row, key: Key) -> Outcome | None:
         """None for a design that worked in its own run, but needs more outputs now."""
@@ -64,12 +67,16 @@ class _Review:
             outputs = self._required.converted(joined_outputs(row, self._required.names))
         except OutputError as error:
             raise InputError(f"{row.place}: {error}") from None
-        outcome = Outcome(outputs, checked=row.checked)
+        outcome = Outcome(outputs, checked=row.checked or ())
         evaluation = self._judge(key, [outcome])
         self._named.update(row.outputs, evaluation.outputs)
-        if evaluation.outputs is not outputs and row.checked is None:
-            for _, name, *_ in spreads_in([outputs, evaluation.outputs], self._required.names):
-                self._overruled.setdefault(name, row)
+        if row.checked is None and (cheap := self._judge.cheap_outputs(key)):
+            for _, title, low, high in spreads_in([outputs, cheap], self._required.names):
+                self._differing.setdefault(
+                    title,
+                    f"{row.place} and check differ in {title}: {low:.6g} and {high:.6g}. A row's "
+                    "value stands, unless check rules the design out.",
+                )
         if evaluation.state is State.INCOMPLETE:
             self._incomplete.append(row)
             return None if row.source.kind is Kind.RUN and not failure else _failed(row, "failed")
@@ -85,16 +92,12 @@ class _Review:
                 f"known has no values of {', '.join(lacking)}: it needs each objective and each "
                 "constrained output. Designs without outputs go in initial"
             )
-        notices = [
-            f"{row.place} has another {name} than today's check gives. The check's values are used."
-            for name, row in self._overruled.items()
-        ]
-        for from_run, fate in ((False, "taken for a failed design"), (True, "left out")):
-            rows = [row for row in self._incomplete if (row.source.kind is Kind.RUN) == from_run]
-            if rows:
+        notices = list(self._differing.values())
+        for kinds, fate in ((set(Kind) - {Kind.RUN}, "taken for failed"), ({Kind.RUN}, "left out")):
+            if rows := [row for row in self._incomplete if row.source.kind in kinds]:
                 notices.append(
-                    f"A known row that lacks an output is {fate}. That goes for "
-                    f"{counted(len(rows), 'row')}, starting with {rows[0].place}."
+                    f"{counted(len(rows), 'known row')} with a missing output "
+                    f"{'is' if len(rows) == 1 else 'are'} {fate}, starting with {rows[0].place}."
                 )
         return notices
 

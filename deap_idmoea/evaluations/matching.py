@@ -14,6 +14,11 @@ from ..formulation.encoding import Encoding
 from ..formulation.variables import Key, Listed, Number, Variable
 from ..pareto.arrays import Floats
 
+FINE = 1.0
+"""The distance up to which a told value is the asked one: it was rounded to five digits or more."""
+COARSE = 2.0
+"""The distance up to which it is another value, but plainly the asked one rounded further."""
+
 _FIVE_DIGITS = 1e-4
 """Rounding to five digits changes a number by less than this share of itself."""
 _NEGLIGIBLE = 1e-6
@@ -22,6 +27,8 @@ _OF_RANGE = 1e-3
 """A change by more than this share of the variable's range is never taken for rounding."""
 _OF_STEP = 0.25
 """Nor is a change by more than this share of the variable's step."""
+_COARSE_OF_RANGE = 0.05
+"""A change by more than this share of the range is not even taken for coarse rounding."""
 _SINGLE_PRECISION = 2.0**-23
 
 
@@ -36,7 +43,7 @@ class Matcher:
         }
 
     def distances(self, values: Mapping[str, Any]) -> Floats:
-        """From some variables' values to each design: 0 if equal, at most 1 if rounded, or inf."""
+        """From some variables' values to each design: 0 if equal, and inf if not even rounded."""
         distances = np.zeros(self._count)
         for name, value in values.items() if self._count else ():
             distances = np.maximum(distances, _distances(*self._columns[name], value))
@@ -48,17 +55,17 @@ class Matcher:
         for name, value in values.items():
             variable, asked = self._columns[name]
             if isinstance(variable, Listed) or not isinstance(value, RealNumber):
-                gaps += _distances(variable, asked, value) > 1
+                gaps += _distances(variable, asked, value) > FINE
             else:
                 gaps += np.abs(asked - float(value)) / (variable.high - variable.low or 1.0)
         return gaps
 
-    def claim(self, rows: Mapping[int, Mapping[str, Any]]) -> dict[int, int]:
-        """For each row that matches one, the place of the nearest design that no other row has."""
+    def claim(self, rows: Mapping[int, Mapping[str, Any]], most: float) -> dict[int, int]:
+        """For each row, the place of the nearest design within ``most`` that no other row has."""
         distances = {row: self.distances(values) for row, values in rows.items()}
         claimed: dict[int, int] = {}
         free = np.ones(self._count, bool)
-        for reach in (0.0, 1.0):  # a rounded row must not take the design of an exact one
+        for reach in sorted({0.0, FINE, most}):  # exact rows choose before rounded ones
             for row, each in distances.items():
                 if row not in claimed and (near := (free & (each <= reach)).nonzero()[0]).size:
                     claimed[row] = place = int(near[each[near].argmin()])
@@ -73,36 +80,43 @@ def is_rounding(variable: Variable, told: Any, asked: Any) -> bool:
     >>> [is_rounding(Real("nm", low, 1550.1), 1550.1, 1550.06) for low in (0, 1550)]
     [True, False]
     """
+    if type(told) is type(asked) and told == asked:
+        return True
     column = np.fromiter([asked], object if isinstance(variable, Listed) else float)
-    return bool(_distances(variable, column, told)[0] <= 1)
+    return bool(_distances(variable, column, told)[0] <= FINE)
+
+
+def legal_or_none(variable: Variable, value: Any, *, bounded: bool) -> Any:
+    """A value as a journal writes it; None if the variable can't have it."""
+    try:
+        return legal_label(variable, value, bounded=bounded)
+    except InputError:
+        return None
 
 
 def _distances(variable: Variable, asked: Any, told: Any) -> Floats:
-    try:
-        label = legal_label(variable, told, bounded=False)
-    except InputError:
-        return np.full(len(asked), np.inf)
+    label = legal_or_none(variable, told, bounded=False)
     if isinstance(variable, Listed):
         return np.array([0.0 if each == label else np.inf for each in asked])
-    assert isinstance(label, RealNumber)
-    gaps, slack = np.abs(asked - float(label)), _slack(variable, asked, float(label))
-    return np.where(gaps <= slack, gaps / (slack + 1e-300), np.inf)
+    if label is None:
+        return np.full(len(asked), np.inf)
+    gaps, (fine, coarse) = np.abs(asked - label), _slacks(variable, asked, float(label))
+    with np.errstate(all="ignore"):
+        further = np.where(gaps <= coarse, FINE + (COARSE - FINE) * gaps / coarse, np.inf)
+        return np.where(gaps <= fine, FINE * gaps / (fine + 1e-300), further)
 
 
-def _slack(variable: Number, asked: Floats, told: float) -> Floats:
-    """How far rounding could have moved each asked value, if it gave the told one."""
-    size = np.abs(asked)
-    if variable.log:
-        span, floor = size * math.log(variable.high / variable.low), 0.0
-    else:
-        span = np.full(len(asked), variable.high - variable.low)
-        floor = _NEGLIGIBLE * (variable.high - variable.low)
+def _slacks(variable: Number, asked: Floats, told: float) -> tuple[Floats, Floats]:
+    """How far fine and coarse rounding could have moved each asked value, to give the told one."""
+    size, span = np.abs(asked), variable.high - variable.low
+    floor = 0.0 if variable.log else _NEGLIGIBLE * span
+    spans = (
+        size * math.log(variable.high / variable.low) if variable.log else np.full(len(asked), span)
+    )
     exponent = Decimal(repr(told)).normalize().as_tuple().exponent
     last_digit = 10.0**exponent if isinstance(exponent, int) else 0.0
-    limits = [
-        _FIVE_DIGITS * size + floor,
-        _OF_RANGE * span,
-        np.maximum(last_digit, _SINGLE_PRECISION * size),
-        np.full(len(asked), _OF_STEP * (variable.step or math.inf)),
-    ]
-    return np.minimum.reduce(limits)
+    within_step = _OF_STEP * (variable.step or math.inf)
+    fine = np.minimum(_FIVE_DIGITS * size + floor, _OF_RANGE * spans)
+    fine = np.minimum(fine, np.maximum(last_digit, _SINGLE_PRECISION * size))
+    coarse = np.minimum(_COARSE_OF_RANGE * spans, last_digit / 2 + _SINGLE_PRECISION * size)
+    return np.minimum(fine, within_step), np.minimum(coarse, within_step)

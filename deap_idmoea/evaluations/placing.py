@@ -1,226 +1,196 @@
-"""Which design each told row belongs to.
+"""Which design each told row is of, and which open design it closes.
 
-A row is placed by the variables that it carries, by ``designs=``, or by its position. Whatever it
-carries has the last word: outputs are stored under the values that produced them.
+Outputs are stored under the values that produced them. So the variables that a row carries have
+the last word, and ``designs=`` or the row's position supplies only the others.
 """
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..decision.notation import counted
 from ..errors import InputError
-from ..formulation.designs import checked_key, legal_label
-from ..formulation.problem import Problem
-from ..formulation.variables import Key, Variable, described
-from .matching import Matcher, is_rounding
-from .rows import Row
-from .table_rows import OUTPUT_MARK
+from ..formulation.designs import checked_key
+from ..formulation.encoding import Encoding
+from ..formulation.variables import Key, described
+from .matching import COARSE, FINE, Matcher, is_rounding
+from .ordering import check_not_shared, order_of, outputs_named_like_variables
+from .rows import OUTPUT_MARK, Kind, Row
 
 
-class Open(NamedTuple):
-    """The designs that wait for an answer."""
+class RunDesigns(NamedTuple):
+    """The designs of a run that a told row may be of."""
 
-    keys: Mapping[int, Key]
-    """By number, first those that were handed out."""
+    open: Mapping[int, Key]
+    """Those that wait for an answer, by number; first those that were handed out."""
     handed_out: Sequence[int]
     last_ask: Sequence[int]
     """The numbers that the last ``ask`` gave, if nothing has been told since."""
-    once: bool
-    """Whether a design may be told in only one call."""
+    answered: Callable[[], Mapping[Key, bool]]
+    """Gives those that have an answer already, and whether each worked."""
 
 
-class Placed(NamedTuple):
-    """A row's design."""
+@dataclass
+class Placed:
+    """A row, with all its variables."""
 
-    number: int | None
-    """The open design that the row answers, or was made in place of."""
-    key: Key | None
-    """That design, if the row has its values; None if it has others."""
+    row: Row
     values: dict[str, Any]
-    further: dict[str, Any]
-    """What the row has under a variable's name, but is taken for an output."""
+    position: int | None = None
+    """The open design that the row was told for, by its position or by ``designs=``."""
+    key: Key | None = None
+    """Its design, once that is settled."""
+    closes: int | None = None
+    """The open design that it answers, or was made in place of."""
+    repeats: bool = False
+    """Whether it closes no open design, and its own had an answer before this call."""
 
 
 def place_rows(
-    rows: Sequence[Row], named: Sequence[Row] | None, problem: Problem, waiting: Open
+    rows: Sequence[Row], named: Sequence[Row] | None, encoding: Encoding, run: RunDesigns
 ) -> tuple[list[Placed], list[str]]:
-    """The design of each row, and the notices to give. ``named`` are the rows of ``designs=``."""
-    encoding = problem.internals.encoding
-    titles, entries = encoding.titles, dict(zip(encoding.titles, encoding.entries))
+    """Each row with its design, and the notices to give. ``named`` are the rows of ``designs=``."""
+    placed, notices = _with_all_variables(rows, named, encoding, run)
+    _close_matching(placed, run.open, encoding, FINE)
+    for each in placed:
+        each.key = None if each.closes is None else run.open[each.closes]
+    if others := [each for each in placed if each.key is None]:
+        _close_matching(placed, {n: run.open[n] for n in run.handed_out}, encoding, COARSE)
+        _find_repeats(placed, run.answered(), encoding)
+        _close_by_position(placed, run.open, encoding)
+        for each in others:
+            each.key = each.key or _own_key(each, encoding)
+        notices += _about_other_values(others, run.open, encoding)
+    return placed, notices
+
+
+def _with_all_variables(
+    rows: Sequence[Row], named: Sequence[Row] | None, encoding: Encoding, run: RunDesigns
+) -> tuple[list[Placed], list[str]]:
+    """Fill in each row's variables from the design that it was told for."""
+    numbers: Sequence[int | None]
     if named is None:
-        asked = _asked_together(rows, waiting, len(titles))
-        bases = [dict(zip(titles, waiting.keys[number])) for number in asked]
+        numbers = asked = _asked_together(rows, run, encoding.width)
+        if not asked:
+            return [Placed(row, dict(row.variables)) for row in rows], []
+        designs = [run.open[number] for number in asked]
     else:
-        keys = [checked_key(row.variables, encoding, row.place, bounded=False) for row in named]
-        bases = [dict(zip(titles, key)) for key in keys]
-    outputs = _outputs_in_disguise(rows, bases, entries)
+        designs = [checked_key(row.variables, encoding, row.place, bounded=False) for row in named]
+        given = [Placed(row, dict(zip(encoding.titles, key))) for row, key in zip(named, designs)]
+        _close_matching(given, run.open, encoding, FINE)
+        numbers = [each.closes for each in given]
+    outputs = outputs_named_like_variables(rows, designs, encoding)
     carried = [{n: x for n, x in row.variables.items() if n not in outputs} for row in rows]
-    if named is None:
-        slots = dict(enumerate(_in_order_told(rows, carried, asked, problem, waiting)))
-    else:
-        slots = _claim(dict(enumerate(bases)), waiting.keys, problem)
-    starts = dict(enumerate(bases)) | {
-        i: dict(zip(titles, waiting.keys[n])) for i, n in slots.items()
-    }
-
-    # Rows that have the values of their design are settled. The others may have those of another.
-    changes = {
-        i: {
-            n: x
-            for n, x in values.items()
-            if i not in starts or not is_rounding(entries[n], x, starts[i][n])
-        }
-        for i, values in enumerate(carried)
-    }
-    values = {i: starts.get(i, {}) | changed for i, changed in changes.items()}
-    exact = {i: number for i, number in slots.items() if not changes[i]}
-    free = dict(waiting.keys)
-    for number in exact.values():
-        del free[number]
-    exact |= _claim({i: each for i, each in values.items() if i not in exact}, free, problem)
-
-    placed, moved = [], []
-    spare = sorted(set(slots.values()) - set(exact.values()))
-    for i, row in enumerate(rows):
+    order = order_of(rows, carried, designs, encoding, named=named is not None)
+    entries, placed = dict(zip(encoding.titles, encoding.entries)), []
+    for row, own, place in zip(rows, carried, order):
+        design = dict(zip(encoding.titles, designs[place]))
+        changed = {n: x for n, x in own.items() if not is_rounding(entries[n], x, design[n])}
+        check_not_shared(row, changed)
         further = {name: row.variables[name] for name in outputs if name in row.variables}
-        if i in exact:
-            placed.append(Placed(exact[i], waiting.keys[exact[i]], values[i], further))
-            continue
-        if i in starts and changes[i]:
-            _check_not_shared(row, changes[i])
-            moved.append((row, changes[i], {name: starts[i][name] for name in changes[i]}))
-        closed = (slots[i] if slots[i] in spare else spare[0]) if i in slots and spare else None
-        spare = [each for each in spare if each != closed]
-        own = values[i] | carried[i] if len(carried[i]) == len(titles) else values[i]
-        placed.append(Placed(closed, None, own, further))
-    return placed, _notices(outputs, moved)
+        row = row._replace(outputs=further | row.outputs)
+        placed.append(Placed(row, design | own if changed else design, numbers[place]))
+    notices = [
+        f"tell: {name} matches no asked design, so it is stored as an output." for name in outputs
+    ]
+    if (
+        named is None
+        and len(rows) > 1
+        and not any(carried)
+        and rows[0].source.kind is not Kind.DICTS
+    ):
+        notices.append(
+            f"{rows[0].source.name} has no column of a variable, so its rows are taken in the "
+            "order in which they were asked."
+        )
+    return placed, notices
 
 
-def _asked_together(rows: Sequence[Row], waiting: Open, width: int) -> Sequence[int]:
+def _asked_together(rows: Sequence[Row], run: RunDesigns, width: int) -> Sequence[int]:
     """The open designs that the rows answer one for one; none if each row says which it is."""
-    for asked in (waiting.last_ask, waiting.handed_out) if waiting.last_ask else ():
+    for asked in (run.last_ask, run.handed_out) if run.last_ask else ():
         if len(rows) == len(asked):
             return asked
     if rows and all(len(row.variables) == width for row in rows):
         return ()
-    if not waiting.last_ask:
+    if not run.last_ask:
         raise InputError(
             "tell was called twice, or before ask: call ask for the next designs, "
             "or name those told with designs="
         )
     raise InputError(
-        f"tell got {len(rows)} outputs, but ask gave {len(waiting.last_ask)} designs: "
+        f"tell got {len(rows)} outputs, but ask gave {len(run.last_ask)} designs: "
         "to tell only some, name them with designs="
     )
 
 
-def _outputs_in_disguise(
-    rows: Sequence[Row], designs: Sequence[Mapping[str, Any]], entries: Mapping[str, Variable]
-) -> list[str]:
-    """The variables' names under which the rows have an output that means something else.
-
-    That is so if no row's value is that of any of the ``designs``, and if it is either a needed
-    output or never a legal value. Rows that spell out a whole design mean what they say.
-    """
-    if not designs or any(len(r.variables) == len(entries) > len(r.shared) for r in rows):
-        return []
-    found = []
-    for name in dict.fromkeys(name for row in rows for name in row.variables):
-        entry, having = entries[name], [row for row in rows if name in row.variables]
-        values = [row.variables[name] for row in having]
-        suspect = all(name in row.shared for row in having) or not any(
-            _is_legal(entry, x) for x in values
-        )
-        if suspect and not any(
-            is_rounding(entry, x, each[name]) for x in values for each in designs
-        ):
-            found.append(name)
-    return found
+def _still_open(placed: Sequence[Placed], designs: Mapping[int, Key]) -> dict[int, Key]:
+    closed = {each.closes for each in placed}
+    return {number: key for number, key in designs.items() if number not in closed}
 
 
-def _is_legal(variable: Variable, value: Any) -> bool:
-    try:
-        legal_label(variable, value, bounded=True)
-    except InputError:
-        return False
-    return True
+def _close_matching(
+    placed: Sequence[Placed], designs: Mapping[int, Key], encoding: Encoding, reach: float
+) -> None:
+    """Let each row close a design whose values it has, rounded no more than ``reach`` allows."""
+    for each in placed:  # the usual case needs no search
+        if each.closes is None and tuple(each.values.values()) == designs.get(each.position or 0):
+            each.closes = each.position
+    free = _still_open(placed, designs)
+    rows = {i: each.values for i, each in enumerate(placed) if each.closes is None}
+    if rows:
+        numbers = list(free)
+        for i, place in Matcher(encoding, list(free.values())).claim(rows, reach).items():
+            placed[i].closes = numbers[place]
 
 
-def _claim(
-    rows: Mapping[int, Mapping[str, Any]], keys: Mapping[int, Key], problem: Problem
-) -> dict[int, int]:
-    """For each row that has the values of one of these designs, that design's number."""
-    numbers = list(keys)
-    claimed = Matcher(problem.internals.encoding, list(keys.values())).claim(rows) if rows else {}
-    return {row: numbers[place] for row, place in claimed.items()}
-
-
-def _in_order_told(
-    rows: Sequence[Row],
-    carried: Sequence[Mapping[str, Any]],
-    asked: Sequence[int],
-    problem: Problem,
-    waiting: Open,
-) -> Sequence[int]:
-    """The asked design of each row: by position, unless what the rows carry shows another order."""
-    carrying = {i: values for i, values in enumerate(carried) if values}
-    if not (carrying and asked):
-        return asked
-    encoding, keys = problem.internals.encoding, [waiting.keys[number] for number in asked]
+def _find_repeats(
+    placed: Sequence[Placed], answered: Mapping[Key, bool], encoding: Encoding
+) -> None:
+    """Give a row that repeats a design, perhaps rounded, the key of that design."""
+    now = [each.key for each in placed if each.key]
+    keys = now + list(itertools.compress(answered, encoding.genes_of(list(answered))[1]))
     matcher = Matcher(encoding, keys)
-    distances = {i: matcher.distances(values) for i, values in carrying.items()}
-    if all(each[i] == each.min() for i, each in distances.items()):
-        # Part of a design that matches none may be coarsely rounded, and from another position.
-        unmatched = [
-            i for i in carrying if distances[i][i] > 1 and len(carried[i]) < encoding.width
-        ]
-        gaps = {i: matcher.gaps(carried[i]) for i in unmatched}
-        if all(gaps[i][i] <= gaps[i][unmatched].min() for i in unmatched):
-            return asked
-    claimed = matcher.claim(carrying)
-    unclear = [
-        i
-        for i in claimed
-        if len({k for k, d in zip(keys, distances[i]) if d == distances[i].min()}) > 1
-        if len(carried[i]) < encoding.width
-    ]
-    # Rows that match nothing take the designs that are left, if it does not matter which.
-    rest = [i for i in range(len(rows)) if i not in claimed]
-    whole = all(len(carried[i]) == encoding.width for i in rest)
-    if len(rest) > 1 and not (whole or all(rows[i].failure and not carried[i] for i in rest)):
-        unclear += [i for i in rest if len(carried[i]) < encoding.width]
-    if unclear:
-        names = ", ".join(carried[min(unclear)]) or "what this one has"
-        raise InputError(
-            f"{rows[min(unclear)].place}: the rows are out of order, and {names} does not tell "
-            "their designs apart. Name each with designs="
-        )
-    left = iter([place for place in range(len(asked)) if place not in claimed.values()])
-    return [asked[claimed[i] if i in claimed else next(left)] for i in range(len(rows))]
+    for each in (each for each in placed if each.key is None):
+        if (distances := matcher.distances(each.values)).min(initial=COARSE) <= FINE:
+            each.key = keys[nearest := int(distances.argmin())]
+            each.repeats = nearest >= len(now) and each.closes is None
 
 
-def _check_not_shared(row: Row, changed: Mapping[str, Any]) -> None:
-    for name in set(row.shared).intersection(changed):
-        raise InputError(
-            f"{row.place}: {name} is both a variable and an output, and its value is not the one "
-            f"that was asked for. Give the variable as {name!r} and the output as "
-            f"{name + OUTPUT_MARK!r}"
-        )
+def _close_by_position(
+    placed: Sequence[Placed], designs: Mapping[int, Key], encoding: Encoding
+) -> None:
+    """Let a row with values of its own close the nearest design that the rows were told for."""
+    positions = {each.position for each in placed}
+    for each in placed:
+        if each.position is None or each.closes is not None or each.key is not None:
+            continue
+        if free := {n: key for n, key in _still_open(placed, designs).items() if n in positions}:
+            gaps = Matcher(encoding, list(free.values())).gaps(each.values)
+            each.closes = list(free)[int(gaps.argmin())]
 
 
-def _notices(
-    outputs: Sequence[str],
-    moved: Sequence[tuple[Row, Mapping[str, Any], Mapping[str, Any]]],
+def _own_key(placed: Placed, encoding: Encoding) -> Key:
+    try:
+        return checked_key(placed.values, encoding, placed.row.place)
+    except InputError as error:
+        if not 0 < len(placed.row.variables) < encoding.width:
+            raise
+        marked = next(iter(placed.row.variables)) + OUTPUT_MARK
+        raise InputError(f"{error}. If that is an output, call it as in {marked!r}") from None
+
+
+def _about_other_values(
+    others: Sequence[Placed], designs: Mapping[int, Key], encoding: Encoding
 ) -> list[str]:
-    notices = [
-        f"tell: the rows' {name} is not that of their designs, and is taken for an output that "
-        "only shares the variable's name."
-        for name in outputs
+    if not (moved := [(each, designs[each.closes]) for each in others if each.closes is not None]):
+        return []
+    first, asked = moved[0]
+    pairs = list(zip(encoding.titles, first.key or (), asked))
+    made, wanted = ({pair[0]: pair[i] for pair in pairs if pair[1] != pair[2]} for i in (1, 2))
+    are, their = ("is", "its") if len(moved) == 1 else ("are", "their")
+    return [
+        f"{counted(len(moved), 'row')} {are} stored under {their} own values, in place of those "
+        f"asked for: {first.row.place} has {described(made)} for {described(wanted)}."
     ]
-    if moved:
-        row, made, asked = moved[0]
-        notices.append(
-            f"{row.place} has {described(made)} where {described(asked)} was asked for. A row with "
-            f"other values is stored under its own, which goes for {counted(len(moved), 'row')}."
-        )
-    return notices

@@ -5,20 +5,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, listed
 from ..files.opening import is_study_run
-from ..formulation.designs import columns_in
+from ..formulation.designs import Dropped, columns_in
 from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
 from ..journal.format import JOURNAL_NAME, is_journal
 from ..results.design import Design
 from ..results.loading import load_result
-from ..results.result import RESULT_FILES, Result
-from .rows import Door, Kind, Row, Source
+from ..results.result import RESULT_NAME, Result
+from .rows import OUTPUT_MARK, Door, Kind, Row, Source
 from .run_rows import design_row, journal_rows, result_rows
 from .so_far import result_so_far
-from .table_rows import OUTPUT_MARK, frame_rows, is_frame, is_lost_entry, table_rows
+from .table_rows import frame_rows, is_frame, is_lost_entry, table_rows
 
 
 def read_rows(given: object, problem: Problem, door: Door) -> tuple[list[Row], list[str]]:
@@ -29,21 +31,19 @@ def read_rows(given: object, problem: Problem, door: Door) -> tuple[list[Row], l
     reader = _Reader(problem, door)
     rows = list(reader.read(given, door.value))
     sources = list(dict.fromkeys(row.source for row in rows))
-    notices = [*_about_dropped(sources, door), *_about_unknown(sources, door), *reader.notices]
+    notices = [*_about_dropped(sources, door), *_about_unknown(sources, door)]
+    notices += [notice for source in sources for notice in source.notices.values()]
     return rows, notices
 
 
 class _Reader:
     def __init__(self, problem: Problem, door: Door) -> None:
         self._problem, self._door = problem, door
-        self._encoding, self._required = (
-            problem.internals.encoding,
-            problem.internals.required.names,
-        )
+        self._encoding = problem.internals.encoding
+        self._required = problem.internals.required.names
         self._variables = {*self._encoding.titles, *(each.name for each in problem.variables)}
         self._loose = Source(door.value, Kind.DICTS)
         """All the dicts and ``Design``s that were given one by one."""
-        self.notices: dict[str, None] = {}
 
     def read(self, given: Any, place: str) -> Iterator[Row]:
         problem, door = self._problem, self._door
@@ -56,6 +56,15 @@ class _Reader:
             yield Row(self._loose, place, {}, {}, told)
         elif door is Door.TELL and isinstance(given, BaseException):
             yield Row(self._loose, place, {}, {}, failure_of(given))
+        elif hasattr(given, "to_dict") and not is_frame(given):  # one row of a frame
+            yield self._dict_row(given.to_dict(), self._loose, place)
+        elif (
+            isinstance(given, str)
+            and place != door.value
+            and door is Door.TELL
+            and not os.path.exists(given)
+        ):
+            raise InputError(f"{place} is the text {given!r}. For a design that failed, tell None")
         elif isinstance(given, str | os.PathLike):
             yield from self._read_path(Path(given))
         elif isinstance(given, Result):
@@ -77,7 +86,7 @@ class _Reader:
     def _read_path(self, path: Path) -> Iterator[Row]:
         """A folder's journal has all its evaluations, and its saved result has its last front."""
         problem, door = self._problem, self._door
-        saved = (path / RESULT_FILES[2]).is_file()
+        saved = (path / RESULT_NAME).is_file()
         if (path / JOURNAL_NAME).is_file() and not (door is Door.INITIAL and saved):
             path /= JOURNAL_NAME
         if is_journal(path) and door is Door.INITIAL:
@@ -96,27 +105,32 @@ class _Reader:
             return row._replace(failure=_failure(given.get("failure"), place))
         variables, outputs = self._variables_in(given, place), dict(given)
         lost = [name for name in given if is_lost_entry(name, self._problem)]
-        source.note_dropped({name: label_of(outputs.pop(name)) for name in lost})
+        source.dropped.note({name: label_of(outputs.pop(name)) for name in lost})
         failure = self._failure_in(outputs, place)
         if len(variables) == self._encoding.width:
             for name in self._variables.difference(self._required):
                 outputs.pop(name, None)
         shared = [name for name in self._required if name in variables]
-        for name in [name for name in variables if name + OUTPUT_MARK in outputs]:
-            outputs[name] = outputs.pop(name + OUTPUT_MARK)
-            shared = [each for each in shared if each != name]
+        for title in [each for each in outputs if str(each).endswith(OUTPUT_MARK)]:
+            if (name := title.removesuffix(OUTPUT_MARK)) in self._variables:
+                outputs[name] = outputs.pop(title)
+                shared = [each for each in shared if each != name]
         if self._door is not Door.TELL:  # evaluate may well return more than is needed
             further = (str(n) for n in outputs if str(n).partition("[")[0] not in self._required)
             source.unknown |= dict.fromkeys(n for n in further if n not in self._variables)
         return Row(source, place, variables, outputs, failure, shared=shared)
 
     def _variables_in(self, given: Mapping[str, Any], place: str) -> dict[str, Any]:
+        """A dict's variables. In ``tell``, a single number under a vector's name is an output."""
+        if self._door is Door.TELL:
+            vectors = [v.name for v in self._problem.variables if v.size and v.name in given]
+            if outputs := [name for name in vectors if np.ndim(np.array(given[name], object)) == 0]:
+                given = {name: value for name, value in given.items() if name not in outputs}
         try:
             return columns_in(given, self._encoding, place)
-        except InputError:
-            if self._door is Door.TELL:  # an output has a vector's name
-                return {}
-            raise
+        except InputError as error:
+            hint = f". If that is an output, end its name with {OUTPUT_MARK!r}"
+            raise InputError(f"{error}{hint * (self._door is Door.TELL)}") from None
 
     def _failure_in(self, outputs: dict[str, Any], place: str) -> Failure | None:
         """Take a cause of failure out of a dict. Beside told outputs, it is one more of them."""
@@ -124,44 +138,43 @@ class _Reader:
             return None
         if self._door is Door.TELL and any(outputs.get(n) is not None for n in self._required):
             if _failure(outputs["failure"], place):
-                self.notices[
+                self._loose.notices["failure"] = (
                     "tell: a dict with outputs has worked, so its 'failure' is kept as a further "
                     "output. For a design that failed, tell None."
-                ] = None
+                )
             return None
         return _failure(outputs.pop("failure"), place)
 
 
 def _failure(given: Any, place: str) -> Failure | None:
     cause = given.get("cause") if isinstance(given, Mapping) else given
+    cause = cause.strip() if isinstance(cause, str) else cause
     stated = cause is not None and getattr(cause, "ndim", 0) == 0 and cause and cause == cause
     return Failure(str(cause), f"{place} had failed") if stated else None
 
 
 def _about_dropped(sources: Sequence[Source], door: Door) -> list[str]:
     """Refuse outputs that vary with a variable that is gone; or say what is assumed of it."""
-    together = Source("", Kind.DICTS)
-    for source in sources:
-        for name, values in source.dropped.items():
-            for value in values:
-                together.note_dropped({name: value})
-    if not together.dropped:
+    together = Dropped()
+    for name, values in (item for source in sources for item in source.dropped.items()):
+        for value in values:
+            together.note({name: value})
+    if not together:
         return []
-    names = listed(list(together.dropped))
+    names = listed(list(together))
     where = listed(list(dict.fromkeys(source.name for source in sources if source.dropped)))
     if door is Door.INITIAL:
         return [f"{where}: the problem has no variable {names}, so its values are not used."]
-    if varied := [name for name, values in together.dropped.items() if len(values) > 1]:
-        first, second = together.dropped[varied[0]]
+    if varied := together.varied:
+        first, second = together[varied[0]]
         raise InputError(
             f"{where} has other variables than the problem: its outputs depend on "
             f"{listed(varied)}, which was not constant ({varied[0]} was {first!r} and {second!r}). "
             "Make it a variable again, or give only the rows with the value that it has now"
         )
-    constants = described({name: values[0] for name, values in together.dropped.items()})
     return [
-        f"{where}: the problem has no variable {names}. Every row has {constants}, which is taken "
-        "to hold still."
+        f"{where}: the problem has no variable {names}. Every row has "
+        f"{described(together.constants)}, so the problem is assumed to use that."
     ]
 
 

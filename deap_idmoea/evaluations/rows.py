@@ -2,12 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
+from ..formulation.designs import Dropped
 from ..formulation.outcomes import Failure
+
+OUTPUT_MARK = " (output)"
+"""After a title, this marks the output where a variable has the same name."""
 
 
 class Door(Enum):
@@ -45,17 +49,13 @@ class Source:
 
     name: str
     kind: Kind
-    dropped: dict[str, list[Any]] = field(default_factory=dict)
-    """Up to two values of each of its variables that the problem no longer has."""
+    from_run: bool = False
+    """Whether a run wrote it, so that other sources may have the same measurements."""
+    notices: dict[str, str] = field(default_factory=dict)
+    """What was assumed in reading it, with one notice for each subject."""
+    dropped: Dropped = field(default_factory=Dropped)
     unknown: dict[str, None] = field(default_factory=dict)
     """Its other columns that are neither variables, nor objectives, nor constrained outputs."""
-
-    def note_dropped(self, variables: Mapping[str, Any]) -> None:
-        """Take note of one row's values of variables that the problem no longer has."""
-        for name, value in variables.items():
-            values = self.dropped.setdefault(name, [])
-            if len(values) < 2 and value not in values:
-                values.append(value)
 
 
 class Row(NamedTuple):

@@ -5,16 +5,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..decision.thinning import Loss
-from ..errors import notify
-from ..formulation.definition import by_columns
+from ..errors import listed
+from ..formulation.definition import Definition, by_columns, definition_of, other_units
 from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import label_of
-from ..journal.format import evaluations_in
-from ..journal.journal import outcome_in
+from ..journal.contents import evaluations_in, last_run_in, outcome_in
 from ..results.design import Design, design_at
 from ..results.result import Result, record_of
 from .rows import Door, Kind, Row, Source
@@ -33,7 +30,7 @@ def _own_variables(
         },
         vectors,
     )
-    source.note_dropped({name: label_of(x) for name, x in given.items() if name not in titles})
+    source.dropped.note({name: label_of(x) for name, x in given.items() if name not in titles})
     return {name: value for name, value in given.items() if name in titles}
 
 
@@ -45,10 +42,18 @@ def design_row(design: Design, problem: Problem, source: Source, place: str) -> 
     return Row(source, place, variables, dict(design.outputs), failure)
 
 
+def _source(name: str, definition: Definition, problem: Problem) -> Source:
+    source = Source(name, Kind.RUN, from_run=True)
+    if units := other_units(definition, definition_of(problem)):
+        source.notices["units"] = f"{name} has {units}. Its numbers are taken as they are."
+    return source
+
+
 def journal_rows(path: Path, problem: Problem) -> Iterator[Row]:
     """A row for each evaluation of every run in a journal."""
-    source = Source(str(path), Kind.RUN)
+    source = None
     for record in evaluations_in(path):
+        source = source or _source(str(path), last_run_in(path)[0], problem)
         outputs, failure, _, checked = outcome_in(record, None)
         variables = _own_variables(record["variables"], problem, source)
         place = f"{path}, evaluation {record['n']}"
@@ -57,22 +62,34 @@ def journal_rows(path: Path, problem: Problem) -> Iterator[Row]:
 
 def result_rows(result: Result, problem: Problem, door: Door, place: str) -> Iterator[Row]:
     """A row for each measurement that a result holds; for ``initial``, for its best designs."""
-    source = Source(place, Kind.RUN)
+    source, record = _source(place, result.problem, problem), record_of(result)
     if door is Door.INITIAL:
         designs = result.front or result.population or [*filter(None, [result.closest])]
     else:
         designs = list(_measured_in(result))
-        if (record := record_of(result)).loss is not Loss.NOTHING:
-            notify(
+        if record.loss is not Loss.NOTHING:
+            source.notices["thinned"] = (
                 f"{place} kept only {len(record.evaluations):,} of its {result.evaluations:,} "
                 "evaluations. Its journal, if it had one, has them all."
             )
+        worked = [design.outputs.keys() for design in designs if design.feasible]
+        if lost := [
+            n
+            for n in (result.front[0].outputs if result.front else ())
+            if not all(n in w for w in worked)
+        ]:
+            source.notices["lost"] = (
+                f"{place} kept {listed(lost)} only for its best designs. Its journal, if it had "
+                "one, has that for all."
+            )
     for number, design in enumerate(designs, 1):
-        yield design_row(design, problem, source, f"{place}, row {number}")
+        yield design_row(design, problem, source, f"{place}, row {number}")._replace(
+            checked=record.checked
+        )
 
 
 def _measured_in(result: Result) -> Iterator[Design]:
-    """The designs of the record in their order, with all their outputs where the result has them.
+    """The record's measurements in their order, with all their outputs where the result has them.
 
     Then come the members of the population that failed, which a record does not keep.
     """
@@ -80,15 +97,15 @@ def _measured_in(result: Result) -> Iterator[Design]:
     key_of, table = record.encoding.key_of, record.evaluations
     kept = [*result.population, *result.nondominated, *filter(None, [result.closest])]
     fuller = {key_of(design.variables): design for design in kept}
-    recorded = (design_at(record, table, row) for row in range(len(table)))
-    designs = {key_of(design.variables): design for design in recorded}
-    # A design that failed the check was never evaluated, and so is not worth bringing in.
-    designs |= {
-        key: design
-        for key, design in fuller.items()
-        if key in designs or design.feasible or np.isinf(design.violation)
-    }
     repeats = {key_of(variables): measurements for variables, measurements in record.repeats}
-    for key, design in designs.items():
-        for outputs in repeats.get(key, [design.outputs]):
-            yield Design(design.variables, dict(outputs), design.violation)
+    recorded = [design_at(record, table, row) for row in range(len(table))]
+    keys = [key_of(design.variables) for design in recorded]
+    for key, design in zip(keys, recorded):
+        design = fuller.get(key, design)
+        for outputs in repeats.get(key, [{}]):
+            yield Design(design.variables, design.outputs | dict(outputs), design.violation)
+    # Those that failed the check were never evaluated, and so are not worth bringing in.
+    unrecorded = fuller.keys() - set(keys)
+    yield from (
+        d for key, d in fuller.items() if key in unrecorded and d.violation in (0, math.inf)
+    )

@@ -10,7 +10,8 @@ from deap import tools
 from ..decision.columns import named_and_further
 from ..decision.record import Record
 from ..formulation.definition import problem_of
-from ..journal.journal import Journal, last_run_in
+from ..journal.contents import last_run_in
+from ..journal.journal import Journal
 from ..results.making import Facts, make_result
 from ..results.result import Result
 from ..results.summary import RUNNING
@@ -29,7 +30,7 @@ def result_so_far(path: Path) -> Result:
     """
     definition, algorithm, reuse = last_run_in(path)
     problem = problem_of(definition)
-    encoding, required = problem.internals[:2]
+    encoding, required = problem.internals.encoding, problem.internals.required
     record, causes, infeasible = Record(definition, encoding), Counter[str](), 0
     with closing(Journal(path, problem, Judge(problem), reuse=reuse, writing=False)) as journal:
         run = journal.run

@@ -1,8 +1,8 @@
 """The table of evaluations: all that is known of each design, from ``known`` and the journal."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from ..formulation.outcomes import Evaluation, Outcome, State
 from ..formulation.outputs import entries
@@ -10,6 +10,17 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..journal.journal import Journal
 from .judging import Judge
+
+
+class Measurement(NamedTuple):
+    """An outcome in ``known``."""
+
+    outcome: Outcome
+    from_run: bool
+    """Whether it is from a journal, a result or an export, and so may be in another source too."""
+
+
+KnownMeasurements: TypeAlias = Mapping[Key, Sequence[Measurement]]
 
 
 def not_among(
@@ -45,7 +56,7 @@ class EvaluationTable:
     def __init__(
         self,
         problem: Problem,
-        known: Mapping[Key, Sequence[Outcome]],
+        known: KnownMeasurements,
         journal: Journal | None,
         *,
         reuse: bool,
@@ -54,6 +65,17 @@ class EvaluationTable:
         self._judge, self._names = Judge(problem), problem.internals.required.names
         self._known, self._journal = known, journal
         self._reuse, self._retry_errors = reuse, retry_errors
+        self._worked: dict[Key, bool] | None = None
+
+    def remember_answers(self) -> None:
+        """Have :meth:`answered` know the run's own designs, even if there is no journal."""
+        self._worked = None if self._journal else {}
+
+    def _known_besides(self, key: Key, own: Sequence[Outcome]) -> list[Outcome]:
+        """The known outcomes of a design, without the copies of the run's ``own``."""
+        known = self._known.get(key, ())
+        of_runs = not_among([each.outcome for each in known if each.from_run], own, self._names)
+        return of_runs + [each.outcome for each in known if not each.from_run]
 
     def __bool__(self) -> bool:
         """Whether it could have an answer at all."""
@@ -69,7 +91,7 @@ class EvaluationTable:
         journal = self._journal
         outcomes = journal.measurements(journal.entry(number, key)) if journal else []
         if self._reuse and key in self._known:
-            outcomes += not_among(self._known[key], outcomes, self._names)
+            outcomes += self._known_besides(key, outcomes)
         if not outcomes:
             return None
         evaluation = self._judge(key, outcomes)
@@ -81,21 +103,22 @@ class EvaluationTable:
         journal, own = self._journal, dict[Key, list[Any]]()
         for entry in journal.run.entries if journal and self._known else ():
             own.setdefault(entry if self._reuse else entry[1], []).append(entry)
-        for key, outcomes in self._known.items():
-            if journal and key in own:
-                held = [each for entry in own[key] for each in journal.measurements(entry)]
-                # With reuse, they join the run's own measurements in its answer for the design.
-                outcomes = [] if self._reuse else not_among(outcomes, held, self._names)
-            if outcomes:
+        for key in self._known:
+            if self._reuse and key in own:
+                continue  # they join the run's own measurements, in its answer for the design
+            held = [m for entry in own.get(key, ()) if journal for m in journal.measurements(entry)]
+            if outcomes := self._known_besides(key, held):
                 yield self._judge(key, outcomes)
 
     def answered(self) -> dict[Key, bool]:
-        """For each design in ``known`` or in the run's part of the journal, whether it worked."""
-        found = {key: any(not each.failure for each in found) for key, found in self._known.items()}
+        """For each design that is in ``known`` or that the run has had, whether it worked."""
+        own: Iterable[tuple[Key, bool]] = (self._worked or {}).items()
         if journal := self._journal:
-            for entry in filter(journal.has_answer, journal.run.entries):
-                key = journal.key_of(entry)
-                found[key] = found.get(key) or journal.has_success(entry)
+            entries = filter(journal.has_answer, journal.run.entries)
+            own = ((journal.key_of(entry), journal.has_success(entry)) for entry in entries)
+        found = {key: any(not m.outcome.failure for m in each) for key, each in self._known.items()}
+        for key, worked in own:
+            found[key] = found.get(key) or worked
         return found
 
     def judged(
@@ -104,4 +127,7 @@ class EvaluationTable:
         """The evaluation of a design that was just measured, and written to the journal if any."""
         if self._journal and self._journal.is_repeated(self._journal.entry(number, key)):
             return self.answer(number, key) or self._judge(key, [outcome], design)
-        return self._judge(key, [outcome], design)
+        evaluation = self._judge(key, [outcome], design)
+        if self._worked is not None:
+            self._worked[key] = self._worked.get(key) or not evaluation.failure
+        return evaluation

@@ -12,20 +12,15 @@ from ..errors import InputError
 from ..files import tables
 from ..files.logs import NO_VALUE, cause_in, finished, is_export, is_optunas, own_column
 from ..files.tables import Table, read_table
-from ..files.titles import folded
-from ..files.versions import read_json
-from ..formulation.definition import Definition, variables_of
+from ..files.titles import folded, meaning_of
 from ..formulation.designs import columns_in
-from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
-from ..journal.format import is_journal, records_in
-from ..results.result import FRAME_VARIABLES, RESULT_FILES
-from .rows import Door, Kind, Row, Source
+from ..results.result import FRAME_VARIABLES, FRONT_NAME
+from .rows import OUTPUT_MARK, Door, Kind, Row, Source
+from .runs_beside import variables_noted_beside
 
-OUTPUT_MARK = " (output)"
-"""After a title, this marks the output where a variable has the same name."""
 _OPTUNAS_VARIABLE, _OPTUNAS_OUTPUT = "params_", "user_attrs_"
 
 
@@ -64,7 +59,7 @@ def frame_rows(frame: Any, problem: Problem, door: Door, place: str) -> Iterator
 
 
 def _text(value: Any) -> str:
-    return "" if isinstance(value, float) and value != value else str(label_of(value))
+    return "" if isinstance(value, float) and value != value else str(label_of(value)).strip()
 
 
 class _Cells:
@@ -92,7 +87,10 @@ class _Cells:
             ]
             if len(matches) == 1:
                 return matches[0]
-        return self.anything(row, column) if text.casefold() not in NO_VALUE else text
+        try:
+            return self.table.number(row, column)
+        except InputError:
+            return text
 
     def output(self, row: tables.Row, column: int) -> Any:
         """A cell's number or array; None if it is empty."""
@@ -104,7 +102,9 @@ class _Cells:
         return None if given.casefold() in NO_VALUE else self.table.number(row, column)
 
     def anything(self, row: tables.Row, column: int) -> Any:
-        """A cell's number or array if it has one, and otherwise its text."""
+        """A cell's number or array if it has one, and otherwise its text. A frame's text stays."""
+        if self._values is not None:
+            return self._given(row, column)
         try:
             return self.output(row, column)
         except InputError:
@@ -122,6 +122,7 @@ def _rows(
     table, encoding = cells.table, problem.internals.encoding
     variables = _variable_columns(table, problem, door, whole_vectors=source.kind is Kind.FRAME)
     outputs = _output_columns(table, problem, door)
+    source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
     marks = "failure", "evaluation", "seconds", *["feasible"] * is_export(table)
     own = {title: own_column(table, title) for title in marks}
@@ -129,7 +130,7 @@ def _rows(
     taken |= set(own.values()) - {None}  # type: ignore[arg-type]
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     if further and were_variables is None:
-        were_variables = _variables_noted_beside(table)
+        were_variables = variables_noted_beside(table)
     last = max(variables.values(), default=0) if is_export(table) else 0  # it has variables first
     dropped = {
         title.removeprefix(_OPTUNAS_VARIABLE): further.pop(title)
@@ -151,12 +152,21 @@ def _rows(
     kinds = {each.name: each for each in [*problem.variables, *encoding.entries]}
     for row in table.rows:
         place, cause = f"{source.name}, row {row.line}", cause_in(table, row, failure)
-        source.note_dropped({n: cells.anything(row, i) for n, i in dropped.items() if row.cells[i]})
+        source.dropped.note({n: cells.anything(row, i) for n, i in dropped.items() if row.cells[i]})
         design = {name: cells.variable(kinds[name], row, i) for name, i in variables.items()}
         found = {}
         if door.reads_outputs:
             found = {name: cells.output(row, i) for name, i in outputs.items()}
             found |= {name: cells.anything(row, i) for name, i in further.items() if row.cells[i]}
+        if (
+            cause
+            and outputs
+            and all(isinstance(found.get(n), float | int) and found[n] == found[n] for n in outputs)
+        ):
+            source.notices.setdefault(
+                "failure",
+                f"{place} has all its outputs, but counts as failed: its failure is {cause!r}.",
+            )
         failed = Failure(cause, f"{place} had failed") if cause else None
         yield Row(source, place, columns_in(design, encoding, place), found, failed, shared=shared)
 
@@ -173,6 +183,11 @@ def _variable_columns(
         elif door is not Door.TELL and title.partition("[")[0] not in whole:
             found = f"its columns are {', '.join(header)}" if header else "it has no header"
             raise InputError(f"{table.path} has no column {title!r}: {found}")
+    if door is Door.TELL and not whole and len(columns) < problem.internals.encoding.width:
+        # Among outputs, "d" is no sign of the variable "D".
+        return {
+            name: i for name, i in columns.items() if name in (header[i], meaning_of(header[i])[0])
+        }
     return columns
 
 
@@ -201,22 +216,3 @@ def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int
                 "constrained output. Designs without outputs go in initial"
             )
     return columns
-
-
-def _variables_noted_beside(table: Table) -> list[str]:
-    """The variables of the runs in the table's folder, of those that it could have come from."""
-    header, found = set(table.header or ()), []
-    for definition in _definitions_in(table.path.parent):
-        titles = Encoding(variables_of(definition)).titles
-        found += titles if header.issuperset(titles) else []
-    return found
-
-
-def _definitions_in(folder: Path) -> Iterator[Definition]:
-    """A damaged file beside a table is no reason to refuse the table."""
-    with contextlib.suppress(InputError, KeyError):
-        yield read_json(folder / RESULT_FILES[2], "result")["problem"]
-    for path in filter(is_journal, folder.glob("*.jsonl")):
-        with contextlib.suppress(InputError):
-            records = records_in(path, evaluations=False)
-            yield from (record["problem"] for record in records if "problem" in record)

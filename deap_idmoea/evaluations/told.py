@@ -1,23 +1,21 @@
 """What ``tell`` was given, as outcomes of designs. Nothing here changes a run."""
 
-import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError, listed
-from ..formulation.designs import checked_key
 from ..formulation.outcomes import Outcome, outcome_of
 from ..formulation.outputs import MISSING
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, described
 from ..results.result import Result
 from .judging import Judge
-from .matching import Matcher
-from .placing import Open, Placed, place_rows
+from .placing import RunDesigns, place_rows
 from .reading import read_rows
 from .rows import Door, Kind, Row, joined_outputs
+from .table_rows import is_frame
 
 
 class Told(NamedTuple):
@@ -36,33 +34,32 @@ class Told(NamedTuple):
 
 
 def told_outcomes(
-    outputs: object,
-    designs: object,
-    problem: Problem,
-    open_designs: Open,
-    answered: Callable[[], Mapping[Key, bool]],
+    outputs: object, designs: object, problem: Problem, run: RunDesigns, *, reuse: bool
 ) -> tuple[list[Told], list[str]]:
-    """The outcomes in ``tell``'s arguments, and the notices to give once they are taken.
-
-    ``answered`` gives the designs that have an answer already, and whether each had worked.
-    """
+    """The outcomes in ``tell``'s arguments, and the notices to give once they are taken."""
     _check_many(outputs, "a list of dicts of outputs, one per design, or a table of them")
     rows, notices = read_rows(outputs, problem, Door.TELL)
-    named = None
+    named, encoding = None, problem.internals.encoding
     if designs is not None:
         _check_many(designs, "designs as a list of dicts, or a table of them")
         named, more = read_rows(designs, problem, Door.DESIGNS)
         notices += more
         if len(named) != len(rows):
             raise InputError(f"tell got {len(rows)} outputs for {len(named)} designs")
-    placed, more = place_rows(rows, named, problem, open_designs)
-    placed = _with_repeats(rows, placed, problem, answered, once=open_designs.once)
-    encoding, judge, told = problem.internals.encoding, Judge(problem), []
-    for position, (row, each) in enumerate(zip(rows, placed), 1):
-        key = each.key or checked_key(each.values, encoding, row.place)
-        place = f"tell, design {position}" if row.source.kind is Kind.DICTS else row.place
-        row = row._replace(place=place, outputs=each.further | row.outputs)
-        told.append(Told(each.number, key, _outcome(row, key, problem, judge), place, row.outputs))
+    if any(len(row.variables) < encoding.width for row in rows):
+        _check_index(outputs, designs)
+    placed, more = place_rows(rows, named, encoding, run)
+    judge, told = Judge(problem), []
+    for each in placed:
+        assert each.key is not None
+        if reuse and each.repeats and (run.answered()[each.key] or each.row.failure):
+            raise InputError(  # it may as well be a correction or an oversight as a measurement
+                f"{each.row.place}: {described(each.values)} was told already, or is in known. To "
+                "measure it again and judge it by the mean, open an Optimizer with reuse=False, "
+                "on the same journal or with this one's result as known"
+            )
+        outcome = _outcome(each.row, each.key, problem, judge)
+        told.append(Told(each.closes, each.key, outcome, each.row.place, each.row.outputs))
     return told, notices + more
 
 
@@ -71,35 +68,16 @@ def _check_many(given: object, wanted: str) -> None:
         raise InputError(f"tell takes {wanted}")
 
 
-def _with_repeats(
-    rows: Sequence[Row],
-    placed: Sequence[Placed],
-    problem: Problem,
-    answered: Callable[[], Mapping[Key, bool]],
-    *,
-    once: bool,
-) -> list[Placed]:
-    """Give a row that repeats a design, perhaps rounded, the key of that design.
-
-    Repeats within a call are further measurements. A repeat from an earlier call may as well be a
-    correction or an oversight, so with ``once`` it is refused, unless it follows a failure.
-    """
-    if all(each.key for each in placed):
-        return list(placed)
-    encoding, worked = problem.internals.encoding, answered()
-    now = [each.key for each in placed if each.key]
-    keys = now + list(itertools.compress(worked, encoding.genes_of(list(worked))[1]))
-    matcher, found = Matcher(encoding, keys), []
-    for row, each in zip(rows, placed):
-        if each.key is None and (distances := matcher.distances(each.values)).min(initial=2) <= 1:
-            each = each._replace(key=keys[nearest := int(distances.argmin())])
-            if once and nearest >= len(now) and (worked[keys[nearest]] or row.failure):
-                raise InputError(
-                    f"{row.place}: {described(each.values)} was told already. To measure it again "
-                    "and judge it by the mean, open the Optimizer with reuse=False"
-                )
-        found.append(each)
-    return found
+def _check_index(outputs: Any, designs: Any) -> None:
+    """Refuse a sorted frame, whose index and order would pair it with different designs."""
+    if is_frame(outputs):
+        index = list(outputs.index)
+        other = list(designs.index) if is_frame(designs) else list(range(len(index)))
+        if index != other and set(index) == set(other):
+            raise InputError(
+                "the frame of outputs has its index in another order than the designs. To pair "
+                "them by index, use sort_index(); by position, use reset_index(drop=True)"
+            )
 
 
 def _outcome(row: Row, key: Key, problem: Problem, judge: Judge) -> Outcome:
@@ -118,7 +96,11 @@ def _outcome(row: Row, key: Key, problem: Problem, judge: Judge) -> Outcome:
     if not (cause := outcome.failure.cause).startswith(MISSING):
         raise InputError(f"{row.place}: {outcome.failure.message}")
     had = listed([str(name) for name, value in given.items() if value is not None])
-    way = "tell None" if row.source.kind is Kind.DICTS else "give the cause in a column 'failure'"
+    way = (
+        "tell None for the whole row"
+        if row.source.kind is Kind.DICTS
+        else "give the cause in a column 'failure'"
+    )
     raise InputError(
         f"{row.place}: the output {cause.removeprefix(MISSING)!r} is missing, and the row has "
         f"{had or 'no outputs'}. For a design that failed, {way}"

@@ -11,7 +11,7 @@ from .tables import Row, Table
 NO_VALUE = "", "-", "na", "n/a", "#n/a", "none", "null"
 """The ways to leave a cell without a value, in lower case."""
 _NO = (
-    *(*NO_VALUE, "nan", "false", "no", "n", "infeasible"),
+    *(*NO_VALUE, "nan", "false", "no", "n", "nein", "non", "infeasible"),
     *("falsch", "faux", "falso", "onwaar", "falskt", "ложь"),  # FALSE in other spreadsheets
 )
 """The words for "no" in a column such as ``feasible`` or ``failure``, in lower case."""
@@ -71,7 +71,8 @@ def cause_in(table: Table, row: Row, failure: int | None) -> str | None:
     """Why a row's evaluation failed, if it did. ``failure`` is the column of causes, if any."""
     if is_optunas(table):
         return None if row.cells[(table.header or []).index("state")] == "COMPLETE" else "failed"
-    return None if failure is None or _says_no(row.cells[failure]) else row.cells[failure]
+    cell = "" if failure is None else row.cells[failure]
+    return None if _says_no(cell) or cell.casefold() == "ok" else cell
 
 
 def feasible_rows(table: Table, feasible: int | None) -> list[Row]:

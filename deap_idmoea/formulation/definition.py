@@ -6,6 +6,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ..errors import listed
+from ..files.units import same_unit
 from ..files.values import dumps
 from .constraints import Constraint
 from .problem import Problem
@@ -103,6 +105,13 @@ def unit_of(definition: Definition, name: str) -> str:
     """The unit of a variable or an output, or of one of its entries; "" if it has none."""
     units = definition["units"]
     return str(units.get(name, units.get(name.partition("[")[0], "")))
+
+
+def other_units(old: Definition, new: Definition) -> str:
+    """In words, the names that two definitions have in different units; "" if there are none."""
+    before, after = old.get("units", {}), new["units"]
+    names = [name for name in before if not same_unit(before[name], after.get(name, ""))]
+    return listed([f"{name} in {before[name]}, which is now in {after[name]}" for name in names])
 
 
 def changes(old: Definition, new: Definition) -> list[str]:

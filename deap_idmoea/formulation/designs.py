@@ -26,6 +26,27 @@ _ROUNDING = 1e-12
 _gene_of = lru_cache(maxsize=4096)(gene_of)
 
 
+class Dropped(dict[str, list[Any]]):
+    """The variables that stored evaluations have and the problem lacks, with up to two values."""
+
+    def note(self, variables: Mapping[str, Any]) -> None:
+        """Take note of one evaluation's values of such variables."""
+        for name, value in variables.items():
+            values = self.setdefault(name, [])
+            if len(values) < 2 and value not in values:
+                values.append(value)
+
+    @property
+    def varied(self) -> list[str]:
+        """Those that had more than one value, on which the outputs therefore depend."""
+        return [name for name, values in self.items() if len(values) > 1]
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        """The value of each, if all had one throughout; otherwise none."""
+        return {} if self.varied else {name: values[0] for name, values in self.items()}
+
+
 def columns_in(values: Mapping[str, Any], encoding: Encoding, place: str) -> dict[str, Any]:
     """The values that a dict has of a design's columns. A vector may be whole, or by entries."""
     found = {title: values[title] for title in encoding.titles if title in values}

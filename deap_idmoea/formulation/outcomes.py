@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     failure: Failure | None = None
     seconds: float = 0.0
     checked: Sequence[str] | None = ()
-    """The outputs that came from the problem's ``check``; None if the source does not say."""
+    """The outputs that came from the problem's ``check``; None for all that it gives."""
 
 
 class State(Enum):
@@ -53,6 +53,8 @@ class Evaluation(NamedTuple):
     outputs: dict[str, Any]
     failure: Failure | None = None
     """None if and only if it is complete."""
+    checked: Sequence[str] = ()
+    """The outputs that came from ``check``."""
     measurements: Sequence[dict[str, Any]] = ()
     """If it was measured more than once, the outputs of each time. ``outputs`` is their mean."""
 

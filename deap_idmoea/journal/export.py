@@ -12,8 +12,7 @@ from ..files.titles import column_titles
 from ..formulation.constraints import Constraint, excess
 from ..formulation.definition import constraints_of
 from ..formulation.outputs import entries
-from .format import evaluations_in
-from .journal import last_run_in
+from .contents import evaluations_in, last_run_in
 
 
 def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str]) -> int:

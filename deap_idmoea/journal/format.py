@@ -94,11 +94,6 @@ def records_in(path: Path, *, evaluations: bool = True) -> Iterator[dict[str, An
         yield from (record for _, record in reader.records(evaluations=evaluations))
 
 
-def evaluations_in(path: Path) -> Iterator[dict[str, Any]]:
-    """The records of a journal's evaluations, without its header and its events."""
-    return (record for record in records_in(path) if "variables" in record)
-
-
 class JournalReader:
     """A journal's file, open for reading. Its path is used once, to open it.
 

@@ -23,7 +23,7 @@ class Guard:
         self._project = Project(problem)
         self._edited: set[str] = set()
         self._unnoted: Files = {}
-        self._admitted = False
+        self._admitted = self._code_changed = False
 
     def admit(self, stale: str, evaluate: Evaluate) -> None:
         """Make the journal fit to answer for the problem, or refuse it and leave it as it is."""
@@ -40,6 +40,7 @@ class Guard:
                 f'(stale="keep"), or set it aside {_AFRESH}'
             ) from None
         self._note(evidence)
+        journal.recheck(edited=self._code_changed)
         self._admitted = True
         self.saw(self._unnoted)
 
@@ -57,7 +58,7 @@ class Guard:
             notify(
                 f"The problem no longer has {listed(list(journal.constants))} among its variables. "
                 f"The evaluations in {journal.path} that had it were all made with "
-                f"{described(journal.constants)}, which is taken to hold still."
+                f"{described(journal.constants)}, so the problem is assumed to use that."
             )
 
     def _settled(self, old: Evidence | None, evaluate: Evaluate | None) -> Evidence:
@@ -66,6 +67,7 @@ class Guard:
         if old is None:
             return new
         changed = self._project.differences(old, new)
+        self._code_changed = bool(changed.carried or changed.others)
         if problem.internals.function is None and not changed.inputs:
             journal.check_was_edited = bool(changed.carried) and "check" in (old.carried or ())
             return old  # answers are told, and there is no function to doubt

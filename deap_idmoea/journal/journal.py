@@ -5,15 +5,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, listed
+from ..errors import listed
 from ..files.atomic import rename
+from ..files.values import dumps
 from ..files.versions import stamp
-from ..formulation.definition import Definition, changes, definition_of
-from ..formulation.outcomes import Evaluation, Failure, Outcome, State
+from ..formulation.definition import changes, definition_of
+from ..formulation.designs import Dropped
+from ..formulation.outcomes import Evaluation, Outcome, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
+from .contents import Rechecked, outcome_in
 from .evidence import Evidence
-from .format import JournalFile, JournalReader, records_in
+from .format import JournalFile, JournalReader
 from .runs import STORED, Entry, RunLog, Segment
 from .version_1 import definition_in, evidence_in
 
@@ -58,8 +61,8 @@ class Journal:
         """The variables that the problem no longer has, if each had one value throughout."""
         try:
             self._read()
-            if self._dropped and all(len(values) == 1 for values in self._dropped.values()):
-                self.constants = {name: values[0] for name, values in self._dropped.items()}
+            if constants := self._dropped.constants:
+                self.constants = constants
                 self._read()
         except BaseException:
             self.close()
@@ -81,8 +84,7 @@ class Journal:
         self._repeats: dict[Entry, list[int]] = {}
         """Where the lines of further measurements start."""
         self._forgotten: set[Entry] = set()
-        self._dropped: dict[str, list[Any]] = {}
-        """Up to two values of each variable that the problem no longer has."""
+        self._dropped, self._rechecked = Dropped(), Rechecked()
         self._evaluations, self._fits = 0, False
         self._unusable: dict[str, Any] | None = None
         self._released_definition: Mapping[str, Any] = self._definition
@@ -104,6 +106,8 @@ class Journal:
                 self._join(number, key)
         elif event == "asked":
             run.asked.update(self._numbered(record["designs"]))
+        elif event == "rechecked":
+            self._rechecked = Rechecked(record["designs"])
         elif event == "unasked":
             run.segment = run.segment._replace(exact=False)
         elif event == "start":
@@ -127,7 +131,11 @@ class Journal:
         if (key := self._key(record["variables"])) is None:
             self._pass_over(record)
             return
-        entry, evaluation = self._join(record["n"], key), self._judge(key, [self._outcome(record)])
+        run, number = self.run, record["n"]
+        entry, evaluation = self.entry(number, key), self._judge(key, [self._outcome(record)])
+        if entry in self._starts and run.entries.get(entry, number) != number:
+            run.measured_again += 1
+        self._join(number, key)
         if evaluation.state is State.INCOMPLETE:
             self._unusable = record
         elif self.has_success(entry):
@@ -139,7 +147,6 @@ class Journal:
             self._starts[entry] = start
             self.failed.pop(entry, None)
             self._fits = self._fits or self._required.has_objectives(evaluation.outputs)
-        run = self.run
         if run.repeats is None and run.segment.problem is not self._released_definition:
             same = run.segment.problem == self._released_definition
             run.segment = Segment(self._released_definition, exact=run.segment.exact and same)
@@ -149,13 +156,25 @@ class Journal:
         if "failure" not in record:
             self._unusable = record
         if (variables := record["variables"]).keys() > self._name_set:
-            for name in filter(lambda name: name not in self._name_set, variables):
-                values = self._dropped.setdefault(name, [])
-                if len(values) < 2 and variables[name] not in values:
-                    values.append(variables[name])
+            self._dropped.note({n: x for n, x in variables.items() if n not in self._name_set})
 
-    def _outcome(self, record: Mapping[str, Any]) -> Outcome:
+    def _outcome(self, record: dict[str, Any]) -> Outcome:
+        record = record if self._has_check else self._rechecked.applied_to(record)
         return outcome_in(record, None if self.check_was_edited else ())
+
+    def recheck(self, *, edited: bool) -> None:
+        """Note where today's ``check`` differs from the lines, if it may have been ``edited``."""
+        if not (self._has_check and (edited or self._rechecked.designs)):
+            return
+        designs = []
+        for entry, start in self._starts.items():
+            record = self._file.record_at(start)
+            stored = record.get("outputs", {})
+            now = self._judge(self.key_of(entry), [self._outcome(record)]).outputs
+            if news := {n: x for n, x in now.items() if dumps(x) != dumps(stored.get(n))}:
+                designs.append([record["variables"], news])
+        if dumps(designs) != dumps(list(self._rechecked.designs)):
+            self.note("rechecked", designs=designs)
 
     def _join(self, number: int, key: Key) -> Entry:
         run, entry = self.run, self.entry(number, key)
@@ -247,7 +266,7 @@ class Journal:
         if self._unusable is None or self._fits:
             return None
         variables, outputs = self._unusable["variables"], self._unusable["outputs"]
-        if varied := [name for name, values in self._dropped.items() if len(values) > 1]:
+        if varied := self._dropped.varied:
             return (
                 f"its evaluations depend on {listed(varied)}, which the problem no longer has "
                 "among its variables"
@@ -309,28 +328,3 @@ class Journal:
         """Release the file."""
         self.closed = True
         self._file.close()
-
-
-def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None) -> Outcome:
-    """The outcome in a line. ``unmarked`` stands in if it does not say what came from ``check``."""
-    failure = Failure(**record["failure"]) if "failure" in record else None
-    return Outcome(
-        record.get("outputs"), failure, record["seconds"], record.get("checked", unmarked)
-    )
-
-
-def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:
-    """The definition and the algorithm of the run that was started last, and its ``reuse``."""
-    definition, name, segments = dict[str, Any](), (None, None), {}
-    for record in records_in(path, evaluations=False):
-        if record.get("event") == "start":
-            name = record["seed"], record.get("algorithm")
-        elif record.get("event") == "leg":
-            segments[name] = record
-        else:
-            definition = record.get("problem", definition)
-            definition |= definition_in(record["fingerprint"]) if "fingerprint" in record else {}
-    if name[0] is None:
-        raise InputError(f"the journal {path} holds no run yet")
-    segment = segments.get(name, {"problem": definition, "settings": {}})
-    return segment["problem"], name[1], segment["settings"].get("reuse", True)

@@ -52,6 +52,8 @@ class RunLog:
     """By number, the designs that ``ask`` handed out and that were never told."""
     repeats: int | None = 0
     """How many more evaluations it counted than it has entries. Version 1 did not note this."""
+    measured_again: int = 0
+    """How many of its lines are further measurements of an entry."""
     generations: int | None = 0
     """The last generation in which it evaluated anything. Version 1 did not note this either."""
     children: dict[int, tuple[int, int]] = field(default_factory=dict)
@@ -65,7 +67,7 @@ class RunLog:
         """How many evaluations it has counted against its budget."""
         if self.repeats is None:
             return max(len(self.entries), max(self.entries.values(), default=0))
-        return len(self.entries) + self.repeats
+        return len(self.entries) + max(self.repeats, self.measured_again)
 
     @property
     def spent_by_each_inherited(self) -> float:

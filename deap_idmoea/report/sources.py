@@ -8,8 +8,8 @@ from ..errors import InputError
 from ..files.names import file_name
 from ..files.opening import is_study_run, study_of
 from ..files.versions import read_json
+from ..journal.contents import last_run_in
 from ..journal.format import is_journal
-from ..journal.journal import last_run_in
 
 _PACKED = ".gz", ".xz", ".bz2"
 

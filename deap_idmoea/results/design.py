@@ -52,4 +52,5 @@ def table_of(record: Record, designs: Sequence[Design]) -> Evaluations:
 def design_at(record: Record, table: Evaluations, row: int) -> Design:
     """The design in one row of a table."""
     variables = record.encoding.design_with(table.variables[row])
-    return Design(variables, table.outputs_at(row), float(table.violations[row]))
+    outputs = table.outputs_at(row) | record.long_outputs.of(table.variables[row])
+    return Design(variables, outputs, float(table.violations[row]))

@@ -15,7 +15,7 @@ from ..formulation.genes import array_of
 from ..formulation.variables import Variable
 from .design import Design
 from .making import Facts, Kept, make_result
-from .result import Result
+from .result import RESULT_NAME, Result
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -32,7 +32,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         InputError: The file is missing, damaged, or from a later release.
     """
     path = Path(folder)
-    path = path if path.is_file() else path / "result.json"
+    path = path if path.is_file() else path / RESULT_NAME
     stored = read_json(path, "result")
     try:
         return _result_in(stored)

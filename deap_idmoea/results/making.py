@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..decision.record import Record
-from ..decision.repeats import mean_outputs
 from ..formulation.definition import Definition, logarithmic_in
 from ..pareto.thinning import best_subset
-from .design import Design, design_at, table_of
+from .design import Design, design_at
 from .result import Result
 
 FRONT_SIZE = 100
@@ -52,7 +51,7 @@ def make_result(
     The front is chosen from the designs that the search ``kept``. It is chosen from the whole
     record if there are none, or if repeated measurements have changed the search's verdicts.
     """
-    if record and (kept is None or (kept.front is None and record.repeats)):
+    if record and (kept is None or (kept.front is None and record.revised)):
         kept = _from_record(record, kept or Kept())
         front_size = front_size or max(FRONT_SIZE, len(kept.population))
     assert kept is not None
@@ -77,12 +76,8 @@ def make_result(
 def _from_record(record: Record, kept: Kept) -> Kept:
     """The best designs of the record, with the fuller outputs of those that were ``kept``."""
     key_of, table = record.encoding.key_of, record.evaluations
-    means = [Design(design, mean_outputs(each), 0.0) for design, each in record.repeats]
-    violations = table_of(record, means).violations.tolist() if means else []
-    averaged = {
-        key_of(mean.variables): Design(mean.variables, mean.outputs, violation)
-        for mean, violation in zip(means, violations)
-    }
+    means = [design_at(record, table, row) for row in record.rows_of_means()]
+    averaged = {key_of(mean.variables): mean for mean in means}
     fuller = {key_of(each.variables): each for each in kept.nondominated} | averaged
 
     def design(row: int) -> Design:

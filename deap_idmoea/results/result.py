@@ -28,7 +28,7 @@ from .summary import Summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RESULT_FILES = "front.csv", "front.png", "result.json"
+FRONT_NAME, PICTURE_NAME, RESULT_NAME = RESULT_FILES = "front.csv", "front.png", "result.json"
 FRAME_VARIABLES = "idmoea_variables"
 """The entry in a frame's ``attrs`` that says which of its columns are variables."""
 _ROWS_SHOWN = 12
@@ -330,6 +330,6 @@ def save_data(result: Result, folder: Path) -> None:
     if len(result.nondominated) == len(result.front):
         del stored["nondominated"]
     stored |= {"logbook": plain(list(result.logbook)), "record": record_of(result).stored()}
-    write_json(folder / RESULT_FILES[2], "result", stored)
+    write_json(folder / RESULT_NAME, "result", stored)
     rows = [(design.variables, design.outputs) for design in result.front]
-    write_csv(folder / RESULT_FILES[0], *front_table(result.problem, rows))
+    write_csv(folder / FRONT_NAME, *front_table(result.problem, rows))

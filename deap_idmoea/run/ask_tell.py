@@ -6,20 +6,19 @@ import os
 import weakref
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any, Self
 
 from ..algorithms import Stop
 from ..errors import InputError, notify, whole_number
 from ..evaluations.initial import Initial
 from ..evaluations.known import Known
-from ..evaluations.placing import Open
+from ..evaluations.placing import RunDesigns
 from ..evaluations.told import Told, told_outcomes
 from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
-from ..formulation.outcomes import failure_in
 from ..formulation.preparing import fresh
 from ..formulation.problem import Problem
-from ..formulation.variables import Key
 from ..results.design import Design
 from ..results.result import Result
 from .cautions import blind_to_booleans, booleans_in
@@ -99,8 +98,6 @@ class Optimizer:
     ) -> None:
         options = Options.among(locals(), on_error="skip")
         self._last_ask: list[int] = []
-        self._worked: dict[Key, bool] = {}
-        """The designs that were told, and whether each worked, if no journal keeps them."""
         self._notices: set[str] = set()
         self._closed = False
         with own_random_state():
@@ -109,6 +106,7 @@ class Optimizer:
         take_over(journal)
         with self._running(), same_folder_after():
             self._session.begin(evaluate_here(self._session.problem))
+        self._session.history.table.remember_answers()
         self._go_on()
         if journal is not None:
             _unattended[os.path.realpath(journal)] = self
@@ -199,14 +197,11 @@ class Optimizer:
         earlier = session.history.run.asked
         legal = session.encoding.genes_of(list(earlier.values()))[1]
         keys = out | dict(itertools.compress(earlier.items(), legal)) | unsent
-        waiting = Open(keys, list(out), self._last_ask, once=session.options.reuse)
+        handed_out = [number for number in keys if number not in unsent]
+        run = RunDesigns(keys, handed_out, self._last_ask, cache(session.history.table.answered))
         try:
             told, notices = told_outcomes(
-                outputs,
-                designs,
-                session.problem,
-                waiting,
-                lambda: session.history.table.answered() | self._worked,
+                outputs, designs, session.problem, run, reuse=session.options.reuse
             )
             scorer = session.scorer.on_trial()
             for each in told:
@@ -222,15 +217,12 @@ class Optimizer:
         session, requests = self._session, self._session.requests
         numbers = {each.number for each in told}
         requests.unsent = deque(each for each in requests.unsent if each.number not in numbers)
-        required = session.problem.internals.required
         asked = {number: request.key for number, request in requests.waiting.items()}
         for each in sorted(told, key=lambda each: asked.get(each.number or 0) != each.key):
             if each.number and asked.get(each.number) == each.key:
                 session.answer(requests.waiting[each.number], each.outcome)
             else:
                 session.add_unasked(each.key, each.outcome, each.number)
-            if session.options.journal is None and not self._worked.get(each.key):
-                self._worked[each.key] = not failure_in(each.outcome, required)
         for each in told:  # last, since a warning may be set to raise
             session.saw(Observations(booleans=booleans_in(each.given, self._blind_to_booleans)))
 

@@ -53,7 +53,7 @@ class Bookkeeping:
         if spent != 0:
             self._infeasible += scored.infeasible
             self._failures.update([failure.cause for failure in scored.failures.values()])
-        self._record.add(scored.genes, scored.outputs, scored.failures, spent, scored.means)
+        _add_to(self._record, scored, spent)
 
     def inherit(self, scored: Scored, spent: float) -> None:
         """Book earlier evaluations, and keep their front, which a population has no room for."""
@@ -61,52 +61,56 @@ class Bookkeeping:
         if not isinstance(self._state.extremes, KeepsFront):
             self._earlier = _front_of(self._earlier + scored.cohort)
 
-    def tally(self, late: Scored) -> Tally:
-        """The counts, with some ``late`` evaluations that the loop has not had."""
-        failed = self._failures.total() + len(late.failures)
-        total = self._state.evaluations + len(late.cohort)
-        front = self._state.front + self._earlier + late.cohort
+    def tally(self, unprocessed: Scored) -> Tally:
+        """The counts, with some ``unprocessed`` evaluations that the loop has not had."""
+        failed = self._failures.total() + len(unprocessed.failures)
+        total = self._state.evaluations + len(unprocessed.cohort)
+        front = self._state.front + self._earlier + unprocessed.cohort
         front = [individual for individual in front if individual.fitness.feasible]
         ends = [front[row] for row in costs_of(front).argmin(axis=0)] if front else []
         best = {
             name: design.outputs[name]
             for name, design in zip(self._problem.objectives, self._designs(ends))
         }
-        return Tally(total, total - failed - self._infeasible - late.infeasible, failed, best)
+        return Tally(
+            total, total - failed - self._infeasible - unprocessed.infeasible, failed, best
+        )
 
-    def result(self, late: Scored, ahead: int, run: RunLog, seed: int, stop_reason: str) -> Result:
-        """The result, with some ``late`` evaluations that the loop has not had.
+    def result(
+        self, unprocessed: Scored, unreplayed: int, run: RunLog, seed: int, stop_reason: str
+    ) -> Result:
+        """The result, with some ``unprocessed`` evaluations that the loop has not had.
 
-        ``ahead`` of those are in the journal's ``run`` beyond where a replay has got to. Then the
-        journal's counts stand, which include the designs that it answered more than once.
+        ``unreplayed`` of those are in the journal's ``run``, beyond where a replay has got to.
+        Then the journal's counts stand, which include the designs that it answered twice.
         """
         state, record, front_size = self._state, self._record.snapshot(), self._options.front_size
-        evaluations, generations = state.evaluations + len(late.cohort), state.generation
-        if ahead:
-            ahead += max(0, run.evaluations - evaluations)
-            evaluations, generations = (
-                max(evaluations, run.evaluations),
-                run.generations or generations,
-            )
+        evaluations, generations = state.evaluations + len(unprocessed.cohort), state.generation
+        if unreplayed:
+            unreplayed += max(0, run.evaluations - evaluations)
+            evaluations = max(evaluations, run.evaluations)
+            generations = run.generations or generations
         spent = evaluations - state.evaluations
-        record.add(late.genes, late.outputs, late.failures, spent, late.means)
-        best = self._designs(_front_of(state.front + self._earlier + late.cohort))
-        members = [ind for ind in state.population + late.cohort if not ind.fitness.failed]
+        _add_to(record, unprocessed, spent)
+        best = self._designs(_front_of(state.front + self._earlier + unprocessed.cohort))
+        members = [ind for ind in state.population + unprocessed.cohort if not ind.fitness.failed]
         closest = [max(members, key=lambda ind: ind.fitness)] if members and not best else []
         kept = Kept(best, self._designs(state.population), next(iter(self._designs(closest)), None))
         if isinstance(state.extremes, KeepsFront):
             front_size = front_size or FRONT_SIZE
-        elif self._earlier or ahead:
+        elif self._earlier or unreplayed:
             front_size = front_size or max(FRONT_SIZE, self._setup.size)
-        causes = self._failures + Counter(failure.cause for failure in late.failures.values())
+        causes = self._failures + Counter(
+            failure.cause for failure in unprocessed.failures.values()
+        )
         facts = Facts(
             algorithm=self._setup.name,
             seed=seed,
             stop_reason=stop_reason,
             generations=generations,
             evaluations=evaluations,
-            reused=self.reused + ahead,
-            infeasible=self._infeasible + late.infeasible,
+            reused=self.reused + unreplayed,
+            infeasible=self._infeasible + unprocessed.infeasible,
             failure_causes=dict(causes.most_common()),
             logbook=state.logbook,
         )
@@ -118,7 +122,8 @@ class Bookkeeping:
         count = sum(len(measurements) for _, measurements in repeats)
         if count > self._repeats_noticed and not self._options.in_study:
             self._repeats_noticed = count
-            notify(notice_of(repeats, self._problem.internals.required.names))
+            if notice := notice_of(repeats, self._problem.internals.required.names):
+                notify(notice)
 
     def _designs(self, individuals: list[Individual]) -> list[Design]:
         if not individuals:
@@ -132,6 +137,17 @@ class Bookkeeping:
         """A design that failed the check was never evaluated, and has only the check's outputs."""
         outputs = outputs_of(individual.fitness)
         return cheap_outputs_of(self._problem, variables) or {} if outputs is None else outputs
+
+
+def _add_to(record: Record, scored: Scored, spent: float | None) -> None:
+    answers = scored.answers
+    record.add(scored.genes, scored.outputs, scored.failures, spent, answers.means)
+    if answers.checked is not None:
+        before = answers.checked if record.checked is None else record.checked
+        record.checked = sorted(answers.checked.intersection(before))
+    worked = next((row for row in range(len(scored.genes)) if row not in scored.failures), None)
+    if worked is not None and answers.count_at(worked) > len(record.named):
+        record.long_outputs = record.long_outputs.added(scored.genes, answers.outputs, worked)
 
 
 def _front_of(individuals: list[Individual]) -> list[Individual]:

@@ -7,7 +7,7 @@ or the replay strays from the stored path, a new segment starts from all the run
 import itertools
 import secrets
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ from ..algorithms import EXHAUSTED, Rule, RunState
 from ..decision.notation import counted
 from ..errors import notify
 from ..evaluations.judging import Judge
-from ..evaluations.table import EvaluationTable
-from ..formulation.definition import changes, definition_of
+from ..evaluations.table import EvaluationTable, KnownMeasurements
+from ..formulation.definition import changes, definition_of, other_units
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
@@ -41,7 +41,7 @@ class History:
         problem: Problem,
         options: Options,
         setup: Setup,
-        known: Mapping[Key, Sequence[Outcome]],
+        known: KnownMeasurements,
     ) -> None:
         self._options, self._setup = options, setup
         self.run = RunLog(0, Segment(definition_of(problem)))
@@ -108,14 +108,11 @@ class JournalHistory(History):
         problem: Problem,
         options: Options,
         setup: Setup,
-        known: Mapping[Key, Sequence[Outcome]],
+        known: KnownMeasurements,
     ) -> None:
         super().__init__(problem, options, setup, known)
-        path, reuse, retrying = (
-            Path(options.journal or ""),
-            options.reuse,
-            options.on_error == "raise",
-        )
+        path, reuse = Path(options.journal or ""), options.reuse
+        retrying = options.on_error == "raise"
         self._journal = journal = Journal(path, problem, Judge(problem), reuse=reuse)
         self.table = EvaluationTable(problem, known, journal, reuse=reuse, retry_errors=retrying)
         self.guard: Guard = Guard(journal, problem)
@@ -142,6 +139,8 @@ class JournalHistory(History):
         )
         self._select_run(first_designs)
         run = self.run
+        if units := other_units(run.segment.problem, self._definition):
+            notify(f"{journal.path} has {units}. Its numbers are taken as they are.")
         if not (run.entries or run.asked):
             self._new_segment()
         elif changed := changes(run.segment.problem, self._definition):
@@ -282,13 +281,10 @@ class JournalHistory(History):
         if self._generation:
             journal.note("generation", **self._generation)
             self._generation = None
-        entry = journal.entry(request.number, request.key)
-        if unasked and entry in run.entries and run.repeats is not None:  # it had failed before
-            journal.note("generation", generation=run.generations, repeats=run.repeats + 1)
         self.write(request, outcome)
         assert request.written is not None
         journal.learn(request.written)
-        self._unreplayed.pop(entry, None)
+        self._unreplayed.pop(journal.entry(request.number, request.key), None)
 
     def write(self, request: Request, outcome: Outcome) -> None:
         with self._writing:

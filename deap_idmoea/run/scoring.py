@@ -33,6 +33,8 @@ class Answers:
     failures: dict[int, Failure] = field(default_factory=dict)
     means: dict[int, Measurements] = field(default_factory=dict)
     """By row, the measurements of each design whose outputs are a mean."""
+    checked: set[str] | None = None
+    """The outputs that came from ``check`` in every design that worked; None if none did."""
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> Self:
@@ -43,11 +45,17 @@ class Answers:
                 answers.failures[row] = each.failure
             if each.measurements:
                 answers.means[row] = each.measurements
+            if not each.failure and answers.checked != set():
+                answers.checked = set(each.checked) & (answers.checked or set(each.checked))
         return answers
 
     def outputs(self, row: int) -> dict[str, Any]:
         """The outputs of one design; none where it failed."""
         return {} if row in self.failures else self.returned(row)
+
+    def count_at(self, row: int) -> int:
+        """How many outputs one design has."""
+        return len((self.rows[row] or ()) if self.columns is None else self.columns)
 
     def returned(self, row: int) -> dict[str, Any]:
         """The outputs of one design, even if they are too few."""
@@ -63,7 +71,7 @@ class Scored(NamedTuple):
     genes: Floats
     outputs: Columns
     failures: dict[int, Failure]
-    means: dict[int, Measurements]
+    answers: Answers
 
     @property
     def infeasible(self) -> int:
@@ -192,7 +200,7 @@ class Scorer:
             outputs |= further_in_columns(answers.columns, names)
         if genes is None:
             genes = matrix(cohort).reshape(len(cohort), self._width)
-        return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks), answers.means)
+        return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks), answers)
 
     def _settle(
         self, rows: list[int], answers: Answers, constraints: Floats, violations: Floats

@@ -238,14 +238,13 @@ class Session:
 
     def advance(self) -> None:
         """Hand the loop what has been answered, and post what it proposes next."""
-        if (found := self._arrivals()) is None:
+        if (scored := self._arrivals()) is None:
             return
-        answers, scored = found
         self._cautions.saw_values(scored.outputs)
         self.books.count(scored)
         if self.options.on_scored:
             self.options.on_scored(scored)
-        self._first_failures.saw(scored.cohort, answers, scored.failures)
+        self._first_failures.saw(scored.cohort, scored.answers, scored.failures)
         if not self._goes_to_the_loop(scored.cohort, scored.failures):
             return
 
@@ -266,21 +265,19 @@ class Session:
         else:
             self._post(proposed)
 
-    def _arrivals(self) -> tuple[Answers, Scored] | None:
+    def _arrivals(self) -> Scored | None:
         """The answered requests; or with none open, the proposed generation in one call.
 
         None if that call fails, so that its designs now have requests.
         """
         if self._at_once is None or self.requests.all or not self._proposed:
-            cohort, answers = _answers_in(self.requests.take_answered())
-            return answers, self.scorer.scored(cohort, answers)
+            return self.scorer.scored(*_answers_in(self.requests.take_answered()))
         genes = matrix(self._proposed)
         if (columns := self._at_once(genes, self._number)) is None:
             self._request(self._proposed)
             return None
         self._number += len(genes)
-        answers = Answers(columns=columns)
-        return answers, self.scorer.scored(self._proposed, answers, genes)
+        return self.scorer.scored(self._proposed, Answers(columns=columns), genes)
 
     def _goes_to_the_loop(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
         """While every design has failed, sample more instead, or give up."""
@@ -307,12 +304,12 @@ class Session:
 
     def result(self, *, interrupted: bool = False) -> Result:
         """The result so far, with the evaluations that the loop has not had yet."""
-        ahead = self.history.not_replayed()
-        cohort, answers = _answers_in(self.requests.answered, ahead)
-        cohort += self._first.individuals_of([each.key for each in ahead])
+        unreplayed = self.history.not_replayed()
+        cohort, answers = _answers_in(self.requests.answered, unreplayed)
+        cohort += self._first.individuals_of([each.key for each in unreplayed])
         reason = INTERRUPTED if interrupted else self.state.stop_reason or RUNNING
-        late = self.scorer.scored(cohort, answers)
-        return self.books.result(late, len(ahead), self.history.run, self.seed, reason)
+        scored = self.scorer.scored(cohort, answers)
+        return self.books.result(scored, len(unreplayed), self.history.run, self.seed, reason)
 
     def final_result(self, *, interrupted: bool = False) -> Result:
         """:meth:`result` for the user, with a notice of any repeated measurements."""

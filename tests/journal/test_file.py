@@ -12,7 +12,8 @@ from support import finished
 
 from deap_idmoea import InputError
 from deap_idmoea.files.versions import stamp
-from deap_idmoea.journal.format import JournalFile, evaluations_in, records_in
+from deap_idmoea.journal.contents import evaluations_in
+from deap_idmoea.journal.format import JournalFile, records_in
 
 PATH = Path("j.jsonl")
 

@@ -307,7 +307,7 @@ class TestAskAndTell:
         outputs = [bracket(**design) for design in optimizer.ask()]
         with pytest.raises(InputError, match="3 outputs, but ask gave 4"):
             optimizer.tell(outputs[:3])
-        with pytest.raises(InputError, match="design 4: the output 'mass' is missing"):
+        with pytest.raises(InputError, match="row 4: the output 'mass' is missing"):
             optimizer.tell([*outputs[:3], {}])
         optimizer.tell([*outputs[:2], None, OSError("lost")])
         with pytest.raises(InputError, match="twice"):
