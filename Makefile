@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint paper bench
+.PHONY: run test test-slow test-model lint paper bench
 
 run: $(VENV)/has-base
 	$(BIN)/idmoea run welded_beam --seed 1 --out results/welded_beam
@@ -12,6 +12,9 @@ test: $(VENV)/has-test
 
 test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 -m slow
+
+test-model: $(VENV)/has-test
+	IDMOEA_MODEL_EXAMPLES=300 $(BIN)/python -m pytest -n 2 tests/evaluations/test_model.py
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -100,7 +100,9 @@ def _check_clear(
     unclear = []
     for i in (i for i in claimed if len(carried[i]) < width):
         reach = FINE if distances[i].min() <= FINE else COARSE
-        unclear += [i] * (len({designs[j] for j in np.flatnonzero(distances[i] <= reach).tolist()}) > 1)
+        unclear += [i] * (
+            len({designs[j] for j in np.flatnonzero(distances[i] <= reach).tolist()}) > 1
+        )
     # Rows that match nothing take the designs that are left, if it does not matter which.
     rest = [i for i in range(len(rows)) if i not in claimed]
     if len(rest) > 1 and not all(rows[i].failure and not carried[i] for i in rest):

@@ -263,19 +263,23 @@ class Lab(RuleBasedStateMachine):
         }
 
     @invariant()
-    def each_design_has_the_outputs_that_its_variables_gave(self):
+    def the_result_agrees_with_the_list(self):
         result, means = self.run.result(), self.means()
+        self.each_design_has_the_outputs_that_its_variables_gave(result, means)
+        self.the_front_is_that_of_the_list(result, means)
+        self.nothing_paid_for_is_lost(result)
+
+    def each_design_has_the_outputs_that_its_variables_gave(self, result, means):
         for design in filter(None, [*result.nondominated, *result.population, result.closest]):
             if "gain" in design.outputs:
                 assert key(design.variables) in means
                 for name, mean in means[key(design.variables)].items():
                     assert design.outputs[name] == pytest.approx(mean, rel=1e-12)
 
-    @invariant()
-    def the_front_is_that_of_the_list(self):
+    def the_front_is_that_of_the_list(self, result, means):
         points = {
             design: (outputs["cost"], -outputs["gain"])
-            for design, outputs in self.means().items()
+            for design, outputs in means.items()
             if max(outputs["stress"]) <= self.limit and outputs["room"] >= 0
         }
         expected = {
@@ -283,14 +287,13 @@ class Lab(RuleBasedStateMachine):
             for design, p in points.items()
             if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in points.values())
         }
-        found = {key(design.variables) for design in self.run.result().front}
+        found = {key(design.variables) for design in result.front}
         # The paper's algorithm reports its population's front, which has room for only so many.
         self.crowded |= self.algorithm in ("idmoea", "nsga2") and len(expected) > POPULATION - 2
         assert found <= set(points) if self.crowded else found == expected
 
-    @invariant()
-    def nothing_paid_for_is_lost(self):
-        assert self.run.result().evaluations >= len(self.paid)
+    def nothing_paid_for_is_lost(self, result):
+        assert result.evaluations >= len(self.paid)
         export_journal(self.journal, self.folder / "all.csv")
         with open(self.folder / "all.csv", newline="") as stream:
             stored = [tuple(float(row[name]) for name in NAMES) for row in csv.DictReader(stream)]
