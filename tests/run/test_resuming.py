@@ -83,17 +83,19 @@ def test_an_interrupted_replay_keeps_all_evaluations():
     assert (caught.value.result.evaluations, caught.value.result.front) == (40, whole.front)
 
 
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_an_initial_design_that_repair_moves_is_evaluated_once(asynchronous):
+def test_an_initial_design_that_repair_moves_costs_nothing_at_a_resume():
     def repair(width, ribs, alloy):
-        return {"width": round(width), "ribs": ribs, "alloy": alloy}
+        return {"width": round(width, 1), "ribs": ribs, "alloy": alloy}
 
     problem = bracket_problem(Logged(), repair=repair)
-    options = {"initial": [{"width": 20.3, "ribs": 1, "alloy": "steel"}], "reuse": False}
-    for budget in (16, 16, 24, 24):
-        result = run("nsga2", MaxEvaluations(budget), problem, asynchronous=asynchronous, **options)
-        assert result.evaluations == len(Logged.designs()) == budget
-    assert Logged.designs().count({"width": 20, "ribs": 1, "alloy": "steel"}) == 1
+    options = {"problem": problem, "asynchronous": True}
+    initial = [{"width": 20.33, "ribs": 1, "alloy": "steel"}]
+    run(initial=initial, **options)
+    shutil.copy("j.jsonl", "copy.jsonl")
+    again = run(stop=MaxEvaluations(60), initial=initial, **options)
+    without = run(stop=MaxEvaluations(60), journal="copy.jsonl", **options)
+    assert list(again.logbook) == list(without.logbook)
+    assert Logged.designs().count({"width": 20.3, "ribs": 1, "alloy": "steel"}) == 1
 
 
 def wandering(**design):
