@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..decision.notation import counted
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..formulation.designs import checked_key
 from ..formulation.encoding import Encoding
 from ..formulation.variables import Key, described
@@ -71,7 +71,7 @@ def _with_all_variables(
     """Fill in each row's variables from the design that it was told for."""
     numbers: Sequence[int | None]
     if named is None:
-        numbers = asked = _asked_together(rows, run, encoding.width)
+        numbers = asked = _asked_together(rows, run, encoding.titles)
         if not asked:
             return [Placed(row, dict(row.variables)) for row in rows], []
         designs = [run.open[number] for number in asked]
@@ -107,13 +107,20 @@ def _with_all_variables(
     return placed, notices
 
 
-def _asked_together(rows: Sequence[Row], run: RunDesigns, width: int) -> Sequence[int]:
+def _asked_together(rows: Sequence[Row], run: RunDesigns, titles: Sequence[str]) -> Sequence[int]:
     """The open designs that the rows answer one for one; none if each row says which it is."""
     for asked in (run.last_ask, run.handed_out) if run.last_ask else ():
         if len(rows) == len(asked):
             return asked
-    if rows and all(len(row.variables) == width for row in rows):
+    partial = next((row for row in rows if len(row.variables) < len(titles)), None)
+    if rows and partial is None:
         return ()
+    if not run.last_ask and partial and partial.variables:
+        lacking = listed([title for title in titles if title not in partial.variables])
+        raise InputError(
+            f"{partial.place} has no value of {lacking}, so its design is unclear: give all the "
+            "variables in each row, or name the rows' designs with designs="
+        )
     if not run.last_ask:
         raise InputError(
             "tell was called twice, or before ask: call ask for the next designs, "

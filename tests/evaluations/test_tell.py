@@ -163,6 +163,14 @@ def test_some_of_the_asked_designs_are_told_with_designs_as_advised():
     assert_each_row_is_true(3)
 
 
+def test_a_row_that_lacks_a_variable_is_completed_as_advised():
+    with opened() as run:
+        row = {"t": 30.0} | measure(30.0, 2.0)
+        refused(run, "no value of hours, so its design is unclear: give all the variables", [row])
+        run.tell([row | {"hours": 2.0}])
+    assert_each_row_is_true(1)
+
+
 def test_rows_that_disagree_with_the_order_of_designs_are_taken_as_advised():
     with opened() as run:
         asked = run.ask(3)
