@@ -240,7 +240,7 @@ def test_a_long_run_is_thinned_and_says_so():
     problem = Problem("p", [Real("x", 0, 1, size=40)], ways, limits, evaluate, True)
     options = {"operators": "numpy", "population": 500, "stop": MaxEvaluations(50_000)}
     path = optimize(problem, seed=1, **options).page("front.html")
-    assert path.stat().st_size < 15e6 and "a sample of the rest" in path.read_text("utf-8")
+    assert path.stat().st_size < 15e6 and "The front is complete, also" in path.read_text("utf-8")
 
 
 def test_a_page_never_replaces_another_kind_of_file(result):
