@@ -7,6 +7,8 @@ from ..errors import InputError
 
 _PROBLEM = "a built-in name, file.py, file.py:name or pymoo:name"
 _ALGORITHM = "idmoea, nsga2, boundary, surrogate, or file.py:function returning a toolbox"
+_KNOWN = "evaluations made elsewhere: a table, a journal or a run's folder; may be repeated"
+_INITIAL = "designs to evaluate next: a table or a run's folder"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,6 +36,9 @@ def parser() -> argparse.ArgumentParser:
     _run(command("run", "find one problem's Pareto front"))
     show = command("show", "summarise a run and write its page, also while it is going")
     show.add_argument("folder", metavar="DIR", help="a run's folder, or a journal")
+    _ask(command("ask", "write designs to a table, to be evaluated by hand"))
+    _tell(command("tell", "read that table back, and write the front so far"))
+    _withdraw(command("withdraw", "take evaluations out of a run"))
     _study(command("study", "compare algorithms over many seeds"))
     report = command("report", "write a study's report")
     report.add_argument("folder", metavar="DIR", help="the study's folder")
@@ -52,13 +57,8 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", help="default: results/PROBLEM")
     add("--workers", metavar="N", type=int, help="processes that evaluate (default: 1)")
     add("--asynchronous", action="store_true", help="give a free worker a design at once")
-    add(
-        "--known",
-        metavar="FILE",
-        action="append",
-        help="evaluations made elsewhere: a table, a journal or a run's folder; may be repeated",
-    )
-    add("--initial", metavar="FILE", help="designs to start from: a CSV file or a run's folder")
+    add("--known", metavar="FILE", action="append", help=_KNOWN)
+    add("--initial", metavar="FILE", help=_INITIAL)
     add("--batch", metavar="N", type=int, help="children per step of boundary and surrogate")
     add("--front-size", metavar="N", type=int, help="the most designs on the front")
     _shared(command).add_argument("--time", metavar="SECONDS", type=float, help="a time limit")
@@ -75,6 +75,45 @@ def _run(command: argparse.ArgumentParser) -> None:
         help="refuse answers that are no longer true (default), keep them unchecked, "
         "or in any case set the journal aside",
     )
+
+
+def _lab(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("problem", metavar="PROBLEM", help=_PROBLEM)
+    add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
+    add("--algorithm", metavar="A", help=f"{_ALGORITHM} (default: the folder's, or surrogate)")
+    add("--known", metavar="FILE", action="append", help=_KNOWN)
+    add(
+        "--stale",
+        choices=("refuse", "keep"),
+        default="refuse",
+        help="refuse results that lack an output that is needed now (default), or keep them",
+    )
+
+
+def _ask(command: argparse.ArgumentParser) -> None:
+    _lab(command)
+    add = command.add_argument
+    add("--count", metavar="N", type=int, default=5, help="how many new designs (default: 5)")
+    add("--to", metavar="TABLE", help="a .csv or .xlsx file (default: DIR/designs.csv)")
+    add("--open", action="store_true", help="also write the designs that are still open")
+    add("--seed", metavar="S", type=int, help="default: the folder's, or a new one")
+    add("--initial", metavar="FILE", help=_INITIAL)
+
+
+def _tell(command: argparse.ArgumentParser) -> None:
+    _lab(command)
+    add = command.add_argument
+    add("table", metavar="TABLE", help="the table from idmoea ask, or one of your own designs")
+    add("--replace", action="store_true", help="let changed rows correct what was told before")
+
+
+def _withdraw(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", metavar="DIR", help="a run's folder, or a journal")
+    add("numbers", metavar="N", type=int, nargs="+", help="an evaluation's number in idmoea export")
+    add("--seed", metavar="S", type=int, help="chooses the run, if the journal has several")
+    add("--algorithm", metavar="A", help="likewise")
 
 
 def _study(command: argparse.ArgumentParser) -> None:

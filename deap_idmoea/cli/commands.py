@@ -16,7 +16,7 @@ from ..report.writing import Report, write_report
 from ..results.page.sentences import price_list
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import record_of, summary_of
-from ..results.summary import INTERRUPTED, RUNNING
+from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..run import optimization
 from ..run.optimization import Interrupted
 from ..run.options import Limits, Options
@@ -110,7 +110,7 @@ def show(options: Namespace) -> int:
         notify(notice)
     if result.stop_reason == RUNNING:
         print_text("If it was cut off, the command that started it resumes it.")
-    elif result.stop_reason != "exhausted":
+    elif result.stop_reason not in ("exhausted", WAITING):
         more = f"--evaluations {2 * result.evaluations} --no-adaptive-stop"
         print_text(f"To take it further, run its command again with {more}.")
     print(f"\nWrote {page}")

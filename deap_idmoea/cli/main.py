@@ -65,6 +65,7 @@ def _run(argv: Sequence[str]) -> int:
 
     with interrupts.caught(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notify(f"idmoea: warning: {message}")
-        from . import commands
+        from . import commands, lab
 
-        return getattr(commands, options.command)(options)
+        module = commands if hasattr(commands, options.command) else lab
+        return getattr(module, options.command)(options)

@@ -25,7 +25,7 @@ from ..results.result import (
     save_data,
     summary_of,
 )
-from ..results.summary import INTERRUPTED, RUNNING
+from ..results.summary import INTERRUPTED, RUNNING, WAITING
 
 _FILES = *RESULT_FILES, PAGE_NAME
 
@@ -66,7 +66,9 @@ class RunFolder:
             return False
         kept = self._continuing and result.reused >= old.evaluations and _has_best_of(result, old)
         if changes(old.problem, result.problem):
-            return kept and old.stop_reason == RUNNING
+            return kept and old.stop_reason in (RUNNING, WAITING)
+        if kept and old.stop_reason == WAITING:
+            return True
         if kept:
             return len(result.front) >= len(old.front) or result.evaluations > old.evaluations
         same_front = old.objectives.tolist() == result.objectives.tolist()

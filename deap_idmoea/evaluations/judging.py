@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..decision.repeats import mean_outputs
-from ..errors import InputError
-from ..formulation.outcomes import Evaluation, Outcome, State, failure_in, outcome_of
-from ..formulation.outputs import entries
+from ..errors import EvaluationError, InputError
+from ..formulation.deriving import Derive, is_undefined, with_derived
+from ..formulation.outcomes import Evaluation, Failure, Outcome, State, failure_in, outcome_of
+from ..formulation.outputs import MISSING, entries
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
 
@@ -14,8 +15,8 @@ from ..formulation.variables import Key, described
 class Judge:
     """Turns the measurements of a design into its evaluation.
 
-    Outputs that came from ``check`` are computed again. Several measurements give their mean, and
-    failed ones count only if none worked.
+    Outputs that came from ``check`` or ``derive`` are computed again. Several measurements give
+    the mean of each output, and failed ones count only if none worked.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -28,13 +29,13 @@ class Judge:
         """Judge one design. Passing the ``design`` of a legal key saves working it out."""
         cheap = self.cheap_outputs(key, design) if self._problem.check else None
         if len(outcomes) == 1:
-            return self._judged(key, outcomes[0], cheap)
-        each = [self._judged(key, outcome, cheap) for outcome in outcomes]
+            return self._judged(key, outcomes[0], cheap, self._problem.derive)
+        each = [self._judged(key, outcome, cheap, self._problem.derive) for outcome in outcomes]
         measured = [one.outputs for one in each if one.state is State.COMPLETE]
         if not measured:
             return min(each, key=lambda one: list(State).index(one.state))
         self._check_lengths(key, measured)
-        mean = self._judged(key, Outcome(mean_outputs(measured)), cheap)
+        mean = self._judged(key, Outcome(mean_outputs(measured)), cheap, None)
         return mean._replace(measurements=measured) if len(measured) > 1 else mean
 
     def cheap_outputs(
@@ -45,11 +46,31 @@ class Judge:
             design = self._encoding.design_of(key)
         return None if design is None else cheap_outputs_of(self._problem, design)
 
-    def _judged(self, key: Key, outcome: Outcome, cheap: Mapping[str, Any] | None) -> Evaluation:
+    def fingerprint(self, key: Key, outcome: Outcome) -> str:
+        """The needed outputs of a measurement, by which its copies are recognised."""
+        outputs = self(key, [outcome]).outputs
+        cells = [cell for name in self._required.names for cell in entries(outputs.get(name))]
+        return repr([f"{c:.12g}" if isinstance(c, int | float) else c for c in cells])
+
+    def with_derived(self, key: Key, outcome: Outcome) -> Outcome:
+        """An outcome with what today's ``derive`` makes of it."""
+        if (derive := self._problem.derive) is None:
+            return outcome
+        if (design := self._encoding.design_of(key)) is not None:
+            return with_derived(derive, design, outcome, self._required)
+        try:  # a formula need not know an option that was removed
+            return with_derived(derive, self._encoding.grouped(key), outcome, self._required)
+        except EvaluationError:
+            return outcome
+
+    def _judged(
+        self, key: Key, outcome: Outcome, cheap: Mapping[str, Any] | None, derive: Derive | None
+    ) -> Evaluation:
         required, outputs = self._required, outcome.outputs
         if outputs is None:
             return Evaluation(key, State.ERROR, {}, outcome.failure)
-        if not (outcome.failure or cheap or required.logarithmic) and required.are_plain(outputs):
+        simple = not (outcome.failure or cheap or derive or required.logarithmic)
+        if simple and required.are_plain(outputs):
             return Evaluation(key, State.COMPLETE, outputs)
         if cheap:
             # A measured value beats the check's estimate, unless the check rules the design out.
@@ -57,12 +78,21 @@ class Judge:
             anew = cheap if outcome.checked is None else [*outcome.checked, *broken]
             outputs = outputs | {name: cheap[name] for name in anew if name in cheap}
         now = outcome_of(outputs, required, cheap, 0.0)
+        if derive:
+            now = self.with_derived(key, now)
+        if is_undefined(now.failure):
+            return Evaluation(key, State.FAILED, {}, now.failure)
+        outputs = now.all_outputs or outputs
+        lacking = [name for name in required.names if name not in outputs]
+        if lacking and outcome.partial:  # even if it breaks a limit, the rest is on its way
+            missing = Failure(MISSING + lacking[0], "it was told only in part")
+            return Evaluation(key, State.INCOMPLETE, outputs, missing)
         if now.failure is None:
             failure = failure_in(now, required)
             state = State.FAILED if failure else State.COMPLETE
-            return Evaluation(key, state, now.outputs or {}, failure, now.checked or ())
-        if all(name in (now.outputs or ()) for name in required.names):
-            return Evaluation(key, State.ERROR, now.outputs or {}, now.failure)
+            return Evaluation(key, state, outputs, failure, now.checked or ())
+        if not (lacking or now.failure.cause.startswith(MISSING)):
+            return Evaluation(key, State.ERROR, outputs, now.failure)
         state = State.ERROR if outcome.failure else State.INCOMPLETE
         return Evaluation(key, state, outputs, outcome.failure or now.failure)
 

@@ -16,8 +16,9 @@ from ..formulation.variables import Key
 from ..results.design import Design
 from ..results.result import Result
 from .judging import Judge
+from .measured import outputs_to_measure
 from .reading import read_rows
-from .rows import Door, Kind, Row, Source, joined_outputs
+from .rows import Door, Row, Source, joined_outputs
 from .table import KnownMeasurements, Measurement, not_among
 
 _OneSource: TypeAlias = Result | str | os.PathLike[str] | Mapping[str, Any] | Design
@@ -26,22 +27,22 @@ Known: TypeAlias = _OneSource | Iterable[_OneSource]
 
 def known_measurements(known: Known, problem: Problem) -> KnownMeasurements:
     """The measurements of each design. One that a run shares with another source counts once."""
-    encoding, names = problem.internals.encoding, problem.internals.required.names
+    encoding, judge = problem.internals.encoding, Judge(problem)
     rows, notices = read_rows(known, problem, Door.KNOWN)
     review = _Review(problem)
-    by_source: dict[Source, dict[Key, list[Outcome]]] = {}
+    by_source: dict[Source, dict[Key, list[Measurement]]] = {}
     for row in rows:
         key = checked_key(row.variables, encoding, row.place, bounded=False)
-        if outcome := review.outcome_of(row, key):
-            by_source.setdefault(row.source, {}).setdefault(key, []).append(outcome)
+        measurement = Measurement(review.outcome_of(row, key), row.source.from_run, row.place)
+        by_source.setdefault(row.source, {}).setdefault(key, []).append(measurement)
     found: dict[Key, list[Measurement]] = {}
     by_name = {source.name: (source, designs) for source, designs in by_source.items()}
     for source, designs in by_name.values():  # a file that is named twice counts once
-        for key, outcomes in designs.items():
+        for key, measurements in designs.items():
             if held := found.setdefault(key, []):
                 copied = [each.outcome for each in held if each.from_run or source.from_run]
-                outcomes = not_among(outcomes, copied, names)
-            held += [Measurement(outcome, source.from_run) for outcome in outcomes]
+                measurements = not_among(key, measurements, copied, judge)
+            held += measurements
     for notice in [*review.notices(), *notices, *_about_illegal(list(found), problem)]:
         notify(notice)
     return found
@@ -54,12 +55,14 @@ class _Review:
         self._judge, self._required = Judge(problem), problem.internals.required
         self._named: set[str] = set()
         """The outputs that any row has a place for."""
-        self._incomplete: list[Row] = []
+        self._measured = set(outputs_to_measure(problem))
+        self._incomplete: dict[bool, list[Row]] = {False: [], True: []}
+        """The rows that lack an output, by whether they have any."""
         self._differing: dict[str, str] = {}
         """For each output in which today's check differs from a row, the notice of the first."""
 
-    def outcome_of(self, row: Row, key: Key) -> Outcome | None:
-        """None for a design that worked in its own run, but needs more outputs now."""
+    def outcome_of(self, row: Row, key: Key) -> Outcome:
+        """A row with some of the outputs is a partial outcome, and one with none has failed."""
         failure = row.failure
         if failure and not (is_bad_output(failure.cause) and row.outputs):
             return _failed(row, failure.cause)
@@ -78,8 +81,9 @@ class _Review:
                     "value stands, unless check rules the design out.",
                 )
         if evaluation.state is State.INCOMPLETE:
-            self._incomplete.append(row)
-            return None if row.source.kind is Kind.RUN and not failure else _failed(row, "failed")
+            partial = not (failure or self._measured.isdisjoint(outputs))
+            self._incomplete[partial].append(row)
+            return outcome._replace(partial=True) if partial else _failed(row, "failed")
         if evaluation.state is State.ERROR:
             return _failed(row, "failed")
         return outcome
@@ -87,14 +91,15 @@ class _Review:
     def notices(self) -> list[str]:
         """What was assumed. An output that no row has at all is an error."""
         lacking = [name for name in self._required.names if name not in self._named]
-        if lacking and self._incomplete:
+        if lacking and any(self._incomplete.values()):
             raise InputError(
                 f"known has no values of {', '.join(lacking)}: it needs each objective and each "
                 "constrained output. Designs without outputs go in initial"
             )
         notices = list(self._differing.values())
-        for kinds, fate in ((set(Kind) - {Kind.RUN}, "taken for failed"), ({Kind.RUN}, "left out")):
-            if rows := [row for row in self._incomplete if row.source.kind in kinds]:
+        fates = {False: "taken for failed", True: "kept off the front, to guide the search"}
+        for partial, fate in fates.items():
+            if rows := self._incomplete[partial]:
                 notices.append(
                     f"{counted(len(rows), 'known row')} with a missing output "
                     f"{'is' if len(rows) == 1 else 'are'} {fate}, starting with {rows[0].place}."
@@ -115,5 +120,8 @@ def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:
         try:
             checked_key(dict(zip(encoding.titles, illegal[0])), encoding, "the first")
         except InputError as error:
-            return [f"{len(illegal):,} of {len(keys):,} known evaluations are not used; {error}."]
+            return [
+                f"{len(illegal):,} of {len(keys):,} known evaluations stay off the front, and only "
+                f"guide the search; {error}."
+            ]
     return []

@@ -113,10 +113,11 @@ def _slacks(variable: Number, asked: Floats, told: float) -> tuple[Floats, Float
     spans = (
         size * math.log(variable.high / variable.low) if variable.log else np.full(len(asked), span)
     )
-    exponent = Decimal(repr(told)).normalize().as_tuple().exponent
+    _, digits, exponent = Decimal(repr(told)).normalize().as_tuple()
     last_digit = 10.0**exponent if isinstance(exponent, int) else 0.0
+    unit = last_digit * (5 if digits[-1:] == (5,) else 1)  # people also round to fives and halves
     within_step = _OF_STEP * (variable.step or math.inf)
     fine = np.minimum(_FIVE_DIGITS * size + floor, _OF_RANGE * spans)
     fine = np.minimum(fine, np.maximum(last_digit, _SINGLE_PRECISION * size))
-    coarse = np.minimum(_COARSE_OF_RANGE * spans, last_digit / 2 + _SINGLE_PRECISION * size)
+    coarse = np.minimum(_COARSE_OF_RANGE * spans, unit / 2 + _SINGLE_PRECISION * size)
     return np.minimum(fine, within_step), np.minimum(coarse, within_step)

@@ -13,7 +13,8 @@ from ..decision.notation import counted
 from ..errors import InputError, listed
 from ..formulation.designs import checked_key
 from ..formulation.encoding import Encoding
-from ..formulation.variables import Key, described
+from ..formulation.variables import Key, differences
+from ..journal.journal import Line
 from .matching import COARSE, FINE, Matcher, is_rounding
 from .ordering import check_not_shared, order_of, outputs_named_like_variables
 from .rows import OUTPUT_MARK, Kind, Row
@@ -29,6 +30,10 @@ class RunDesigns(NamedTuple):
     """The numbers that the last ``ask`` gave, if nothing has been told since."""
     answered: Callable[[], Mapping[Key, bool]]
     """Gives those that have an answer already, and whether each worked."""
+    lines: Callable[[Key, bool], list[Line]]
+    """Gives a design's stored measurements. Unless told to, it may pass over complete ones."""
+    reuse: bool
+    """Whether a design is measured only once."""
 
 
 @dataclass
@@ -48,16 +53,27 @@ class Placed:
 
 
 def place_rows(
-    rows: Sequence[Row], named: Sequence[Row] | None, encoding: Encoding, run: RunDesigns
+    rows: Sequence[Row],
+    named: Sequence[Row] | None,
+    encoding: Encoding,
+    run: RunDesigns,
+    *,
+    correcting: bool,
 ) -> tuple[list[Placed], list[str]]:
-    """Each row with its design, and the notices to give. ``named`` are the rows of ``designs=``."""
+    """Each row with its design, and the notices to give. ``named`` are the rows of ``designs=``.
+
+    Rows that are ``correcting`` are of designs that were told, rather than of open ones near those.
+    """
     placed, notices = _with_all_variables(rows, named, encoding, run)
     _close_matching(placed, run.open, encoding, FINE)
     for each in placed:
         each.key = None if each.closes is None else run.open[each.closes]
     if others := [each for each in placed if each.key is None]:
-        _close_matching(placed, {n: run.open[n] for n in run.handed_out}, encoding, COARSE)
-        _find_repeats(placed, run.answered(), encoding)
+        answered = list(run.answered())
+        if not correcting:
+            _close_matching(placed, {n: run.open[n] for n in run.handed_out}, encoding, COARSE)
+            answered = list(itertools.compress(answered, encoding.genes_of(answered)[1]))
+        _find_repeats(placed, answered, encoding)
         _close_by_position(placed, run.open, encoding)
         for each in others:
             each.key = each.key or _own_key(each, encoding)
@@ -152,12 +168,10 @@ def _close_matching(
             placed[i].closes = numbers[place]
 
 
-def _find_repeats(
-    placed: Sequence[Placed], answered: Mapping[Key, bool], encoding: Encoding
-) -> None:
+def _find_repeats(placed: Sequence[Placed], answered: list[Key], encoding: Encoding) -> None:
     """Give a row that repeats a design, perhaps rounded, the key of that design."""
     now = [each.key for each in placed if each.key]
-    keys = now + list(itertools.compress(answered, encoding.genes_of(list(answered))[1]))
+    keys = now + answered
     matcher = Matcher(encoding, keys)
     for each in (each for each in placed if each.key is None):
         if (distances := matcher.distances(each.values)).min(initial=COARSE) <= FINE:
@@ -194,10 +208,9 @@ def _about_other_values(
     if not (moved := [(each, designs[each.closes]) for each in others if each.closes is not None]):
         return []
     first, asked = moved[0]
-    pairs = list(zip(encoding.titles, first.key or (), asked))
-    made, wanted = ({pair[0]: pair[i] for pair in pairs if pair[1] != pair[2]} for i in (1, 2))
+    made, wanted = differences(encoding.titles, first.key or (), asked)
     are, their = ("is", "its") if len(moved) == 1 else ("are", "their")
     return [
         f"{counted(len(moved), 'row')} {are} stored under {their} own values, in place of those "
-        f"asked for: {first.row.place} has {described(made)} for {described(wanted)}."
+        f"asked for: {first.row.place} has {made} for {wanted}."
     ]

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError, listed
 from ..files.opening import is_study_run
-from ..formulation.designs import Dropped, columns_in
+from ..formulation.designs import Dropped, advice_on_was, columns_in, earlier_values
+from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
@@ -30,6 +31,8 @@ def read_rows(given: object, problem: Problem, door: Door) -> tuple[list[Row], l
     """
     reader = _Reader(problem, door)
     rows = list(reader.read(given, door.value))
+    if door.needs_variables:
+        rows = _with_earlier_values(rows, problem.internals.encoding, door)
     sources = list(dict.fromkeys(row.source for row in rows))
     notices = [*_about_dropped(sources, door), *_about_unknown(sources, door)]
     notices += [notice for source in sources for notice in source.notices.values()]
@@ -86,6 +89,8 @@ class _Reader:
     def _read_path(self, path: Path) -> Iterator[Row]:
         """A folder's journal has all its evaluations, and its saved result has its last front."""
         problem, door = self._problem, self._door
+        if door is Door.SHEET:
+            return table_rows(path, problem, door)
         saved = (path / RESULT_NAME).is_file()
         if (path / JOURNAL_NAME).is_file() and not (door is Door.INITIAL and saved):
             path /= JOURNAL_NAME
@@ -144,6 +149,24 @@ class _Reader:
                 )
             return None
         return _failure(outputs.pop("failure"), place)
+
+
+def _with_earlier_values(rows: list[Row], encoding: Encoding, door: Door) -> list[Row]:
+    """Give the rows that were made before a variable was one the value that it ``was``."""
+    was, completed = earlier_values(encoding), []
+    for row in rows:
+        lacking = [title for title in encoding.titles if title not in row.variables]
+        if (unstated := [title for title in lacking if title not in was]) and row.variables:
+            advice = f". {advice_on_was(unstated, encoding)}" * (door is not Door.DESIGNS)
+            raise InputError(f"{row.place}, column {unstated[0]!r}: the value is missing{advice}")
+        if assumed := {title: was[title] for title in lacking if title in was}:
+            row.source.notices.setdefault(
+                "was",
+                f"{row.source.name}: rows that have no {listed(list(assumed))} are taken at "
+                f"{described(assumed)}, starting with {row.place}.",
+            )
+        completed.append(row._replace(variables=row.variables | assumed) if assumed else row)
+    return completed
 
 
 def _failure(given: Any, place: str) -> Failure | None:

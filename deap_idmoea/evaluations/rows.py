@@ -25,11 +25,18 @@ class Door(Enum):
     """Each row has outputs or a failure, and any of the variables."""
     DESIGNS = "designs"
     """Each row has all variables, and names the design of a told row. Outputs are not read."""
+    SHEET = "the table"
+    """As for ``tell``, from a table with a column ``id``. Rows without results are left out."""
+
+    @property
+    def needs_variables(self) -> bool:
+        """Whether each row must have all variables, apart from those that have a ``was``."""
+        return self not in (Door.TELL, Door.SHEET)
 
     @property
     def reads_outputs(self) -> bool:
         """Whether outputs are wanted."""
-        return self in (Door.KNOWN, Door.TELL)
+        return self in (Door.KNOWN, Door.TELL, Door.SHEET)
 
 
 class Kind(Enum):
@@ -71,6 +78,8 @@ class Row(NamedTuple):
     """The outputs that came from ``check``; None if the source does not say."""
     shared: Sequence[str] = ()
     """The names of both a variable and a needed output, for which the row has a single value."""
+    number: int | None = None
+    """Its ``id`` in a sheet."""
 
 
 def joined_outputs(row: Row, arrays: Iterable[str]) -> dict[str, Any]:
@@ -79,6 +88,8 @@ def joined_outputs(row: Row, arrays: Iterable[str]) -> dict[str, Any]:
     An array that is empty throughout is missing. An empty entry among others is NaN.
     """
     joined = {name: value for name, value in row.outputs.items() if value is not None}
+    if row.source.kind is Kind.FRAME:
+        joined = {n: x for n, x in joined.items() if not (isinstance(x, float) and math.isnan(x))}
     for name in arrays:
         entries = (f"{name}[{i}]" for i in itertools.count())
         titles = list(itertools.takewhile(row.outputs.__contains__, entries))

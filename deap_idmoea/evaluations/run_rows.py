@@ -54,7 +54,7 @@ def journal_rows(path: Path, problem: Problem) -> Iterator[Row]:
     source = None
     for record in evaluations_in(path):
         source = source or _source(str(path), last_run_in(path)[0], problem)
-        outputs, failure, _, checked = outcome_in(record, None)
+        outputs, failure, _, checked = outcome_in(record, None)[:4]
         variables = _own_variables(record["variables"], problem, source)
         place = f"{path}, evaluation {record['n']}"
         yield Row(source, place, variables, outputs or {}, failure, checked)

@@ -1,23 +1,25 @@
 """Rows from a table: a text file, a workbook, or a pandas frame."""
 
 import contextlib
+import dataclasses
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..files import tables
 from ..files.logs import NO_VALUE, cause_in, finished, is_export, is_optunas, own_column
 from ..files.tables import Table, read_table
 from ..files.titles import folded, meaning_of
-from ..formulation.designs import columns_in
+from ..formulation.designs import advice_on_was, columns_in
 from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
 from ..results.result import FRAME_VARIABLES, FRONT_NAME
+from .measured import outputs_to_measure
 from .rows import OUTPUT_MARK, Door, Kind, Row, Source
 from .runs_beside import variables_noted_beside
 
@@ -41,6 +43,7 @@ def is_lost_entry(title: object, problem: Problem) -> bool:
 def table_rows(path: Path, problem: Problem, door: Door) -> Iterator[Row]:
     """The rows of a file."""
     table = finished(read_table(path, problem.internals.encoding.titles, problem.units))
+    table = dataclasses.replace(table, typed_into=door is Door.SHEET)
     if not table.rows:
         raise InputError(f"{path} has a header, but no designs")
     return _rows(_Cells(table), problem, door, Source(str(path), Kind.TABLE), None)
@@ -101,6 +104,18 @@ class _Cells:
                 return json.loads(given.replace("nan", "NaN").replace("inf", "Infinity"))
         return None if given.casefold() in NO_VALUE else self.table.number(row, column)
 
+    def are_empty(self, row: tables.Row, columns: Iterable[int]) -> bool:
+        """Whether a row has no value in any of these columns."""
+        return all(row.cells[column].casefold() in NO_VALUE for column in columns)
+
+    def number(self, row: tables.Row, column: int | None) -> int | None:
+        """The whole number in a column of ids, if there is one and the cell is not empty."""
+        if column is None or self.are_empty(row, [column]):
+            return None
+        if not (number := self.table.number(row, column)).is_integer():
+            raise InputError(f"{self.table.place(row, column)}: an id is a whole number, or empty")
+        return int(number)
+
     def anything(self, row: tables.Row, column: int) -> Any:
         """A cell's number or array if it has one, and otherwise its text. A frame's text stays."""
         if self._values is not None:
@@ -124,9 +139,14 @@ def _rows(
     outputs = _output_columns(table, problem, door)
     source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
-    marks = "failure", "evaluation", "seconds", *["feasible"] * is_export(table)
+    marks = ["failure", "evaluation", "seconds", *["feasible"] * is_export(table)]
+    if door is Door.SHEET:
+        marks.append("id")
+        outputs = _own_outputs(source, problem, variables, outputs)
     own = {title: own_column(table, title) for title in marks}
-    failure = None if own["failure"] in taken else own["failure"]
+    failure, number = (
+        None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
+    )
     taken |= set(own.values()) - {None}  # type: ignore[arg-type]
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     if further and were_variables is None:
@@ -150,13 +170,19 @@ def _rows(
     source.unknown |= dict.fromkeys(title for title in further if title not in variables)
     shared = [name for name, column in outputs.items() if variables.get(name) == column]
     kinds = {each.name: each for each in [*problem.variables, *encoding.entries]}
+    needed = {name.partition("[")[0] for name in problem.internals.required.names}
     for row in table.rows:
         place, cause = f"{source.name}, row {row.line}", cause_in(table, row, failure)
+        if door is Door.SHEET and not cause and cells.are_empty(row, outputs.values()):
+            continue
         source.dropped.note({n: cells.anything(row, i) for n, i in dropped.items() if row.cells[i]})
         design = {name: cells.variable(kinds[name], row, i) for name, i in variables.items()}
         found = {}
         if door.reads_outputs:
-            found = {name: cells.output(row, i) for name, i in outputs.items()}
+            found = {
+                name: (cells.output if name.partition("[")[0] in needed else cells.anything)(row, i)
+                for name, i in outputs.items()
+            }
             found |= {name: cells.anything(row, i) for name, i in further.items() if row.cells[i]}
         if (
             cause
@@ -168,7 +194,22 @@ def _rows(
                 f"{place} has all its outputs, but counts as failed: its failure is {cause!r}.",
             )
         failed = Failure(cause, f"{place} had failed") if cause else None
-        yield Row(source, place, columns_in(design, encoding, place), found, failed, shared=shared)
+        design = columns_in(design, encoding, place)
+        yield Row(source, place, design, found, failed, None, shared, cells.number(row, number))
+
+
+def _own_outputs(
+    source: Source, problem: Problem, variables: Mapping[str, int], outputs: Mapping[str, int]
+) -> dict[str, int]:
+    """A sheet's columns of outputs, which it must have some of. A variable's column is not one."""
+    if not (outputs := {name: i for name, i in outputs.items() if i not in variables.values()}):
+        wanted = listed(outputs_to_measure(problem))
+        raise InputError(f"{source.name} has no column for any of the outputs: {wanted}")
+    if lacking := [title for title in problem.internals.encoding.titles if title not in variables]:
+        source.notices["asked"] = (
+            f"{source.name} has no column {listed(lacking)}, so the asked values are assumed."
+        )
+    return outputs
 
 
 def _variable_columns(
@@ -177,13 +218,16 @@ def _variable_columns(
     header = table.header or []
     whole = [v.name for v in problem.variables if whole_vectors and v.size and v.name in header]
     columns = {name: header.index(name) for name in whole}
-    for title in problem.internals.encoding.titles:
+    encoding = problem.internals.encoding
+    for title, entry in zip(encoding.titles, encoding.entries):
         if (column := table.column(title)) is not None:
             columns[title] = column
-        elif door is not Door.TELL and title.partition("[")[0] not in whole:
+        elif door.needs_variables and entry.was is ... and title.partition("[")[0] not in whole:
             found = f"its columns are {', '.join(header)}" if header else "it has no header"
+            if header and door is not Door.DESIGNS:
+                found += f". {advice_on_was([title], encoding)}"
             raise InputError(f"{table.path} has no column {title!r}: {found}")
-    if door is Door.TELL and not whole and len(columns) < problem.internals.encoding.width:
+    if door is Door.TELL and not whole and len(columns) < encoding.width:
         # Among outputs, "d" is no sign of the variable "D".
         return {
             name: i for name, i in columns.items() if name in (header[i], meaning_of(header[i])[0])
@@ -192,9 +236,11 @@ def _variable_columns(
 
 
 def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int]:
-    """The columns of the objectives and the constrained outputs. An array may be by entries."""
+    """The columns of the outputs that are needed or derived from. An array may be by entries."""
     columns: dict[str, int] = {}
-    for name in problem.internals.required.names:
+    needed = problem.internals.required.names
+    measured = outputs_to_measure(problem) if problem.check or problem.derive else needed
+    for name in dict.fromkeys([*needed, *measured]):
         titles = [name + OUTPUT_MARK, name]
         if is_optunas(table) and name in problem.objectives:  # which go by their order there
             titles.append(f"values_{list(problem.objectives).index(name)}")
@@ -210,7 +256,7 @@ def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int
                 raise
             continue
         columns |= {title: i for title, i in {name: column, **found}.items() if i is not None}
-        if column is None and not found and door is Door.KNOWN and not problem.check:
+        if column is None and not found and door is Door.KNOWN and name in measured:
             raise InputError(
                 f"{table.path} has no column {name!r}: known needs each objective and each "
                 "constrained output. Designs without outputs go in initial"

@@ -29,6 +29,12 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Numeric(str):
+    """A workbook's number, whose point is a decimal point whatever its other cells have."""
+
+    __slots__ = ()
+
+
 class Formula(str):
     """A workbook's cell that holds a formula, such as ``=1-A2``, but not its value."""
 
@@ -98,7 +104,7 @@ def rows_and_comments(
     """
     rows, comments, block = list[Row](), list[Row](), 0
     for line, given in lines:
-        cells = [c if isinstance(c, Formula) else without_guard(c.strip()) for c in given]
+        cells = [c if isinstance(c, Formula | Numeric) else without_guard(c.strip()) for c in given]
         while cells and not cells[-1]:
             cells.pop()
         if not cells:

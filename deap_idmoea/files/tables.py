@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError, notify
-from .cells import NUMBER, PREFIXED_NUMBER, Formula, rows_and_comments, split_text
+from .cells import NUMBER, PREFIXED_NUMBER, Formula, Numeric, rows_and_comments, split_text
 from .cells import Row as Row
 from .headers import Layout, check_alignment, delimiter_for, find_layout
 from .numbers import number_in
@@ -17,6 +17,7 @@ from .titles import folded, meaning_of
 from .units import same_unit, unit_in
 
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MAYBE_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _TOTALS = "total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median"
 
 
@@ -31,6 +32,8 @@ class Table:
         rows: The rows of data, all of one length.
         units: The problem's units, by the name of a variable or an output.
         row_of_units: Each column's unit from a row under the header; empty without such a row.
+        typed_into: Whether people have added to a table that we wrote. Then our decimal points may
+            stand beside their decimal commas.
     """
 
     path: Path
@@ -39,6 +42,7 @@ class Table:
     rows: list[Row]
     units: Mapping[str, str]
     row_of_units: Sequence[str] = ()
+    typed_into: bool = False
 
     def column(self, name: str) -> int | None:
         """The index of the column for a name, or None if there is none.
@@ -98,8 +102,11 @@ class Table:
         text = cell = row.cells[column]
         if isinstance(cell, Formula):
             raise self._formula_error(row, column)
+        if isinstance(cell, Numeric):
+            return float(cell)
         if self._decimal_commas:
-            if "." in cell and NUMBER.fullmatch(_without_prefix(cell)):
+            plain = self.typed_into and "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
+            if "." in cell and NUMBER.fullmatch(_without_prefix(cell)) and not plain:
                 raise InputError(
                     f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
                     "commas; use one decimal mark, and no thousands separators"

@@ -1,15 +1,16 @@
-"""The cells of an .xlsx workbook, as text."""
+"""Workbooks (.xlsx): reading their cells as text, and writing a table as one."""
 
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, notify
-from .cells import Formula, cleaned
+from .atomic import replacing
+from .cells import Formula, Numeric, cleaned
 from .headers import TOP_ROWS, row_with
 
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ />]")
@@ -48,6 +49,24 @@ def sheet_in(path: Path, data: bytes, names: Sequence[str]) -> list[list[str]]:
     return sheets[fitting[0]] if fitting else []
 
 
+def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table atomically, with a header that stays in view."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for row in [header, *rows]:
+        sheet.append(row)
+    for column in sheet.columns:
+        sheet.column_dimensions[column[0].column_letter].width = max(14, len(column[0].value) + 2)
+        column[0].font = openpyxl.styles.Font(bold=True)
+        for cell in (cell for cell in column if cell.data_type == "f"):
+            cell.data_type = "s"  # text that begins with "=" is no formula
+    sheet.freeze_panes = "B2"
+    with replacing(path) as stream:
+        book.save(stream)
+
+
 def _mentions(rows: list[list[str]], names: Sequence[str]) -> bool:
     top = str(rows[:TOP_ROWS]).casefold()
     return all(name.casefold() in top for name in names)
@@ -83,6 +102,8 @@ def _sheets(data: bytes) -> dict[str, list[list[str]]]:
 
 
 def _text_of(value: object) -> str:
+    if type(value) in (int, float):
+        return Numeric(value)
     return cleaned(value) if isinstance(value, str) else "" if value is None else str(value)
 
 

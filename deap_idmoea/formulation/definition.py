@@ -15,6 +15,8 @@ from .variables import Variable, label_of, stated
 
 Definition = Mapping[str, Any]
 
+_DETAILS = "log", "step", "size", "was"
+
 
 def definition_of(problem: Problem) -> dict[str, Any]:
     """What defines a problem, apart from its function, as plain data."""
@@ -23,6 +25,11 @@ def definition_of(problem: Problem) -> dict[str, Any]:
         fields = stated(part) if isinstance(part, Variable) else asdict(part)
         for name in fields.keys() & {"options", "values"}:
             fields[name] = list(map(label_of, fields[name]))
+        for name in fields.keys() & {"low", "high", "was"}:
+            per_entry = fields.get("size") and isinstance(fields[name], tuple)
+            fields[name] = (
+                list(map(label_of, fields[name])) if per_entry else label_of(fields[name])
+            )
         return {"kind": type(part).__name__, **fields}
 
     return {
@@ -136,7 +143,7 @@ def _described(definition: Definition) -> dict[tuple[str, str], str]:
     words = {}
     for entry in definition["variables"]:
         values = entry.get("options") or entry.get("values") or (entry["low"], entry["high"])
-        more = "".join(f", {key}={entry[key]}" for key in ("log", "step", "size") if key in entry)
+        more = "".join(f", {key}={entry[key]}" for key in _DETAILS if key in entry)
         words["variable", entry["name"]] = (
             f"{entry['kind']} {entry['name']} in {list(values)}{more}"
         )

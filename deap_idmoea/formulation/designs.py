@@ -1,7 +1,7 @@
 """Checks of designs that users give: in ``initial``, ``known`` and ``tell``, or from ``repair``."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from numbers import Real as RealNumber
 from typing import Any
@@ -16,7 +16,9 @@ from .variables import (
     Listed,
     Number,
     Variable,
+    entries_of,
     label_of,
+    line_with_was,
     numbers_of,
 )
 
@@ -45,6 +47,22 @@ class Dropped(dict[str, list[Any]]):
     def constants(self) -> dict[str, Any]:
         """The value of each, if all had one throughout; otherwise none."""
         return {} if self.varied else {name: values[0] for name, values in self.items()}
+
+
+def earlier_values(encoding: Encoding) -> dict[str, Label]:
+    """By column, the value that it ``was`` in evaluations that do not have it."""
+    stated = [entry for entry in encoding.entries if entry.was is not ...]
+    return {entry.name: legal_label(entry, entry.was, bounded=False) for entry in stated}
+
+
+def advice_on_was(titles: Collection[str], encoding: Encoding) -> str:
+    """How to use evaluations that lack the columns with these titles."""
+    lines = [
+        line_with_was(variable)
+        for variable in encoding.variables
+        if any(entry.name in titles for entry in entries_of(variable))
+    ]
+    return f"If it was a constant then, state its value: {' and '.join(lines)}"
 
 
 def columns_in(values: Mapping[str, Any], encoding: Encoding, place: str) -> dict[str, Any]:

@@ -106,6 +106,10 @@ class Encoding:
                 return None
         return self.grouped(values)
 
+    def places_of(self, keys: Sequence[Key]) -> Floats:
+        """Where some designs lie on the genes' scales, even outside the bounds."""
+        return np.column_stack([gene.places(each) for gene, each in zip(self._genes, zip(*keys))])
+
     def genes_of(self, keys: Sequence[Key]) -> tuple[Floats, Mask]:
         """The genes of some designs, and which of those are legal under the present variables."""
         genes = np.empty((len(keys), self.width))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..pareto.arrays import Floats
-from .variables import Choice, Integer, Label, Listed, Number, Real, Variable, label_of
+from .variables import Choice, Integer, Label, Listed, Number, Real, Variable, label_of, numbers_of
 
 _TINY_RANGE = 1e-6
 """DEAP's SBX leaves genes alone that are within 1e-14 of each other."""
@@ -49,6 +49,10 @@ class Gene:
         """The genes of some labels; NaN for one that is not legal."""
         return self._bounded(_floats(labels) * self._stretch)
 
+    def places(self, labels: Sequence[Label]) -> Floats:
+        """Where some labels lie on the gene's scale, legal or not; NaN if they have no place."""
+        return _floats(labels) * self._stretch
+
     def _bounded(self, genes: Floats) -> Floats:
         return np.where((genes >= self.low) & (genes <= self.up), genes, np.nan)
 
@@ -78,8 +82,11 @@ class _Stepped(Gene):
         """Any numbers as genes, which are whole only on a step."""
         return self.low + (values - float(self._first)) / float(self._step)
 
+    def places(self, labels: Sequence[Label]) -> Floats:
+        return self.counted(_floats(labels))
+
     def genes(self, labels: Sequence[Label]) -> Floats:
-        counts = self.counted(_floats(labels))
+        counts = self.places(labels)
         slack = 0.0 if self._integer else _OFF_STEP + 4 * np.spacing(np.abs(counts))
         with np.errstate(invalid="ignore"):
             on_step = np.abs(counts - np.rint(counts)) <= slack
@@ -101,6 +108,9 @@ class _Logarithmic(Gene):
     def column(self, genes: Floats) -> NDArray[Any]:
         values = [self._exact.get(gene) or _power(gene) for gene in genes.tolist()]
         return np.clip(np.array(values, float), *self._bounds)
+
+    def places(self, labels: Sequence[Label]) -> Floats:
+        return _logarithms(labels)
 
     def genes(self, labels: Sequence[Label]) -> Floats:
         low, high = self._bounds
@@ -126,6 +136,9 @@ class _LogarithmicSteps(Gene):
         steps = self._steps
         return steps.column(np.clip(steps.counted(10**genes), steps.low, steps.up))
 
+    def places(self, labels: Sequence[Label]) -> Floats:
+        return _logarithms(labels)
+
     def genes(self, labels: Sequence[Label]) -> Floats:
         legal = np.isfinite(self._steps.genes(labels))
         return np.clip(np.log10(np.where(legal, _floats(labels), np.nan)), self.low, self.up)
@@ -140,6 +153,7 @@ class _Index(Gene):
         self.low, self.up = 0, len(variable.options) - 1
         self.unordered = isinstance(variable, Choice)
         self._options, self._column = variable.options, array_of(variable, variable.options)
+        self._is_numeric = numbers_of(variable) is not None
         self._labels = list(map(label_of, variable.options))
         self._places = {label: place for place, label in enumerate(self._labels)}
 
@@ -151,6 +165,13 @@ class _Index(Gene):
 
     def labels(self, genes: Floats) -> list[Label]:
         return [self._labels[round(gene)] for gene in genes.tolist()]
+
+    def places(self, labels: Sequence[Label]) -> Floats:
+        """A catalogue has its numbers. A choice's removed options come after its present ones."""
+        if not self.unordered:
+            return _floats(labels) if self._is_numeric else self.genes(labels)
+        places = dict(self._places)
+        return np.array([places.setdefault(label, len(places)) for label in labels], float)
 
     def genes(self, labels: Sequence[Label]) -> Floats:
         return np.array([self._places.get(label, np.nan) for label in labels], float)
@@ -177,6 +198,11 @@ def array_of(variable: Variable, values: Sequence[Any]) -> NDArray[Any]:
 
 def _floats(labels: Sequence[Label]) -> Floats:
     return np.array([x if isinstance(x, int | float) else np.nan for x in labels], float)
+
+
+def _logarithms(labels: Sequence[Label]) -> Floats:
+    numbers = _floats(labels)
+    return np.log10(np.where(numbers > 0, numbers, np.nan))
 
 
 def _power(gene: float) -> float:

@@ -30,6 +30,15 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     checked: Sequence[str] | None = ()
     """The outputs that came from the problem's ``check``; None for all that it gives."""
+    derived: dict[str, Any] | None = None
+    """What the problem's ``derive`` made of the outputs."""
+    partial: bool = False
+    """Whether it was given as a part of a measurement, whose other outputs may follow."""
+
+    @property
+    def all_outputs(self) -> dict[str, Any]:
+        """The outputs with the derived ones."""
+        return (self.outputs or {}) | (self.derived or {})
 
 
 class State(Enum):
@@ -38,11 +47,11 @@ class State(Enum):
     COMPLETE = "complete"
     """It has every output that is needed, or enough of them to show that it breaks a limit."""
     FAILED = "failed"
-    """An output is NaN or infinite."""
+    """An output is NaN or infinite, or a formula in ``derive`` is undefined for it."""
     ERROR = "error"
     """``evaluate`` raised an exception or returned unusable outputs, or it was told as failed."""
     INCOMPLETE = "incomplete"
-    """It worked when it was made, but lacks an output that is needed now."""
+    """It worked, but lacks an output that is needed now, or that has yet to be told."""
 
 
 class Evaluation(NamedTuple):
@@ -84,7 +93,7 @@ def outcome_of(
 
 def failure_in(outcome: Outcome, required: Requirements) -> Failure | None:
     """Why an outcome is of no use, if so. A NaN or infinite output is a failure too."""
-    outputs = outcome.outputs or {}
+    outputs = outcome.all_outputs if outcome.derived else outcome.outputs or {}
     for name in () if outcome.failure or required.are_plain(outputs) else required.names:
         if not all(map(math.isfinite, entries(value := outputs.get(name, math.nan)))):
             if required.rules_out(outputs):

@@ -11,10 +11,12 @@ import numpy as np
 
 from ..errors import InputError, unknown
 from .constraints import Constraint, sides_of
+from .deriving import Derive, check_derive, with_derived
 from .designs import columns_in
 from .encoding import Encoding
 from .genes import array_of
-from .outputs import Requirements, entries, rows_of
+from .outcomes import outcome_of
+from .outputs import OutputError, Requirements, entries, rows_of
 from .preparing import cheap_outputs
 from .program import templates_of
 from .sources import enter
@@ -64,6 +66,9 @@ class Problem:
         check: A function that takes one design's variables, and returns a dict of outputs that are
             cheap to compute. A design that breaks a constraint on one of them is not evaluated.
         log_scale: The outputs that span decades, which are searched and drawn by their logarithms.
+        derive: A function ``derive(variables, outputs)`` of two dicts, which returns further
+            outputs of one design. They are computed from stored ones, so editing it costs no
+            evaluation.
 
     Raises:
         InputError: If an argument is of the wrong kind, a name is repeated or unknown, a file is
@@ -97,6 +102,7 @@ class Problem:
         repair: Callable[..., Mapping[str, Any]] | None = None,
         check: Callable[..., Mapping[str, Any]] | None = None,
         log_scale: Iterable[str] = (),
+        derive: Derive | None = None,
     ) -> None:
         check_name("a problem", name)
         self.name = name
@@ -113,7 +119,7 @@ class Problem:
         paths = _all_of("depends_on", depends_on, str | os.PathLike, "paths")
         self.depends_on = tuple(Path(path).resolve() for path in paths)
 
-        self.repair, self.check = repair, check
+        self.repair, self.check, self.derive = repair, check, derive
         listed = [log_scale] if isinstance(log_scale, str) else log_scale
         self.log_scale: tuple[str, ...] = _all_of("log_scale", listed, str, "outputs' names")
 
@@ -139,6 +145,8 @@ class Problem:
         for role, given in (("evaluate", function), ("repair", self.repair), ("check", self.check)):
             if given is not None:
                 _check_signature(role, given, names)
+        if self.derive is not None:
+            check_derive(self.derive)
         for template in templates_of(function):
             template.check_names(names)
         other = getattr(function, "__self__", None)
@@ -189,7 +197,7 @@ class Problem:
 
         Args:
             **variables: A value for each variable. A vectorized problem also takes NumPy arrays
-                with a row for each design, and then leaves out ``check``.
+                with a row for each design, and then leaves out ``check`` and ``derive``.
 
         Returns:
             The outputs by name. A design that fails ``check`` has only the outputs of ``check``.
@@ -222,11 +230,17 @@ class Problem:
         cheap = cheap_outputs_of(self, design)
         if cheap and any(not past <= 0 for _, past in required.excesses(cheap)):
             return cheap
-        if not self.vectorized:
-            return required.checked(function(**design), cheap)
-        with np.errstate(all="ignore"):
-            columns = required.checked_columns(function(**as_columns(self, [design])), 1)
-        return required.checked(rows_of(columns)[0], cheap)
+        if self.vectorized:
+            with np.errstate(all="ignore"):
+                columns = required.checked_columns(function(**as_columns(self, [design])), 1)
+        returned = rows_of(columns)[0] if self.vectorized else function(**design)
+        if self.derive is None:
+            return required.checked(returned, cheap)
+        outcome = outcome_of(returned, required, cheap, 0.0)
+        outcome = with_derived(self.derive, design, outcome, required)
+        if outcome.failure:
+            raise OutputError(outcome.failure.message, outcome.failure.cause)
+        return outcome.all_outputs
 
     def is_feasible(self, outputs: Mapping[str, Any]) -> bool:
         """Judge one design's outputs by the problem's constraints.

@@ -1,15 +1,20 @@
 """The four kinds of design variable."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeAlias
 
-from ..errors import InputError, finite_number, whole_number
+import numpy as np
+
+from ..errors import InputError, finite_number, unknown, whole_number
 from ..files.values import plain, text_of
 
 Label = str | int | float | bool | None
 Key = tuple[Label, ...]
 """A design as journals know it: the labels in its columns, of which a vector has several."""
+
+Bound: TypeAlias = Any
+"""A number; for a vector perhaps a tuple of one for each entry, which :func:`entries_of` splits."""
 
 _EXACT = 2**52
 """Floats hold every whole number below this."""
@@ -21,24 +26,72 @@ def check_name(kind: str, name: object) -> None:
         raise InputError(f"{kind} needs a name as text, not {name!r}")
 
 
+def _is_list(given: object) -> bool:
+    return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
+
+
 class _Variable:
     name: str
     size: int | None
+    was: Any
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in stated(self).items())})"
 
     def _set(self, **values: object) -> None:
-        for field, value in values.items():
-            object.__setattr__(self, field, value)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
     def _settle(self) -> None:
         check_name("a variable", self.name)
         if self.size is not None:
             self._set(size=whole_number(f"the size of {self.name!r}", self.size, 1))
 
-    def _bounds(self, low: object, high: object, log: object) -> tuple[float, float]:
-        name = self.name
+    def _per_entry(self, what: str, given: Any) -> tuple[Any, ...]:
+        """A value for each entry, from a list of them or from one for all."""
+        items = tuple(given) if _is_list(given) else (given,) * (self.size or 1)
+        if len(items) != (self.size or 1) or (_is_list(given) and not self.size):
+            wanted = f"one value or {self.size}" if self.size else "one value"
+            raise InputError(f"{what} of {self.name!r} must be {wanted}, not {given!r:.80}")
+        return items
+
+    def _settle_numbers(self, low: Any, high: Any, log: object, kind: type) -> None:
+        """Check the bounds and ``was``, and make them numbers of this ``kind``."""
+        lists = [bound for bound in (low, high) if _is_list(bound)]
+        if lists and self.size is None:
+            self._set(size=len(lists[0]))
+        self._settle()
+        pairs = zip(self._per_entry("low", low), self._per_entry("high", high))
+        names = (f"{self.name}[{i}]" if lists else self.name for i in range(self.size or 1))
+        lows, highs = zip(*(self._bounds(name, *pair, log) for name, pair in zip(names, pairs)))
+        was = [] if self.was is None or self.was is ... else self._per_entry("was", self.was)
+        was = [finite_number(f"was of {self.name!r}", each) for each in was]
+        for what, numbers in (("the bounds", lows + highs), ("was", was)) if kind is int else ():
+            if faulty := [each for each in numbers if not each.is_integer() or abs(each) >= _EXACT]:
+                raise InputError(
+                    f"{what} of the integer {self.name!r} must be whole numbers below 2**52, "
+                    f"not {faulty[0]}"
+                )
+        self._set(log=bool(log), was=...)
+        for name, numbers in (("low", lows), ("high", highs), ("was", was)):
+            per_entry = len(set(numbers)) > 1 if name == "was" else lists
+            if numbers:
+                self._set(**{name: tuple(map(kind, numbers)) if per_entry else kind(numbers[0])})
+
+    def _settle_was(self, was: Any, options: tuple[Any, ...]) -> None:
+        """Check that ``was`` is an option. A catalogue of numbers may have had another number."""
+        self._set(was=was)
+        if was is ...:
+            return
+        labels = list(map(label_of, options))
+        items = [was] * (self.size or 1) if label_of(was) in labels else self._per_entry("was", was)
+        for label in map(label_of, items):
+            if label not in labels and not {type(label), *map(type, labels)} <= {int, float}:
+                raise unknown(f"value for was of {self.name!r}", label, map(str, labels))
+        self._set(was=tuple(items) if self.size else was)
+
+    @staticmethod
+    def _bounds(name: str, low: object, high: object, log: object) -> tuple[float, float]:
         lower = finite_number(f"the lower bound of {name!r}", low)
         upper = finite_number(f"the upper bound of {name!r}", high)
         if lower > upper:
@@ -75,34 +128,36 @@ class Real(_Variable):
     Args:
         name: The keyword under which ``evaluate`` gets the value.
         low: The least value. With ``low == high``, the variable is fixed.
-        high: The greatest value.
+        high: The greatest value. Either bound may be a list, for a vector whose entries differ.
         log: Whether each decade is searched alike, as suits 1e-9 to 1e-3. ``low`` must be above 0.
         step: Allows only ``low``, ``low + step``, ``low + 2 * step`` and so on.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
+        was: The value that it had in evaluations that were made before it was a variable.
 
     Raises:
         InputError: If the bounds are reversed or not finite, or an option is out of range.
 
     >>> Real("width", 2, 40)
     Real(name='width', low=2.0, high=40.0)
+    >>> Real("chord", [2, 1, 0.3], [4, 2.5, 1]).size
+    3
     """
 
     name: str
-    low: float
-    high: float
+    low: Bound
+    high: Bound
     log: bool = False
     step: float | None = None
     size: int | None = None
+    was: Any = field(default=..., kw_only=True)
 
     def __post_init__(self) -> None:
-        self._settle()
-        low, high = self._bounds(self.low, self.high, self.log)
-        self._set(low=low, high=high, log=bool(self.log))
+        self._settle_numbers(self.low, self.high, self.log, float)
         if self.step is not None:
             step = finite_number(f"the step of {self.name!r}", self.step)
             if step <= 0:
                 raise InputError(f"the step of {self.name!r} must be above 0, not {self.step}")
-            if max(abs(low), abs(high)) / step >= _EXACT / 2**10:
+            if np.abs([self.low, self.high]).max() / step >= _EXACT / 2**10:
                 raise InputError(f"the step of {self.name!r} is too fine for floats: leave it out")
             self._set(step=step)
 
@@ -114,10 +169,11 @@ class Integer(_Variable):
     Args:
         name: The keyword under which ``evaluate`` gets the value.
         low: The least value. With ``low == high``, the variable is fixed.
-        high: The greatest value.
+        high: The greatest value. Either bound may be a list, for a vector whose entries differ.
         log: Whether each decade is searched alike, as suits 1 to 10,000. ``low`` must be above 0.
         step: Allows only ``low``, ``low + step``, ``low + 2 * step`` and so on.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
+        was: The value that it had in evaluations that were made before it was a variable.
 
     Raises:
         InputError: If the bounds are reversed or not whole numbers, or an option is out of range.
@@ -127,23 +183,16 @@ class Integer(_Variable):
     """
 
     name: str
-    low: int
-    high: int
+    low: Bound
+    high: Bound
     log: bool = False
     step: int = 1
     size: int | None = None
+    was: Any = field(default=..., kw_only=True)
 
     def __post_init__(self) -> None:
-        self._settle()
-        low, high = self._bounds(self.low, self.high, self.log)
-        for bound in (low, high):
-            if not bound.is_integer() or abs(bound) >= _EXACT:
-                raise InputError(
-                    f"the bounds of the integer {self.name!r} must be whole numbers "
-                    f"below 2**52, not {bound}"
-                )
-        step = whole_number(f"the step of {self.name!r}", self.step, 1)
-        self._set(low=int(low), high=int(high), log=bool(self.log), step=step)
+        self._settle_numbers(self.low, self.high, self.log, int)
+        self._set(step=whole_number(f"the step of {self.name!r}", self.step, 1))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -154,6 +203,7 @@ class Choice(_Variable):
         name: The keyword under which ``evaluate`` gets the value.
         options: A list of the options, of any type.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
+        was: The value that it had in evaluations that were made before it was a variable.
 
     Raises:
         InputError: If ``options`` is empty or a set, or two of them would be written alike in a
@@ -166,11 +216,15 @@ class Choice(_Variable):
     name: str
     options: tuple[Any, ...]
     size: int | None = None
+    was: Any = ...
 
-    def __init__(self, name: str, options: Iterable[Any], size: int | None = None) -> None:
+    def __init__(
+        self, name: str, options: Iterable[Any], size: int | None = None, *, was: Any = ...
+    ) -> None:
         self._set(name=name, size=size)
         self._settle()
         self._set(options=self._listed("options", options))
+        self._settle_was(was, self.options)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -181,6 +235,7 @@ class Ordered(_Variable):
         name: The keyword under which ``evaluate`` gets the value.
         values: A list of the catalogue's entries in their order, of any type.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
+        was: The value that it had in evaluations that were made before it was a variable.
 
     Attributes:
         options: The same as ``values``, under the name that a ``Choice`` has for them.
@@ -196,11 +251,15 @@ class Ordered(_Variable):
     name: str
     values: tuple[Any, ...]
     size: int | None = None
+    was: Any = ...
 
-    def __init__(self, name: str, values: Iterable[Any], size: int | None = None) -> None:
+    def __init__(
+        self, name: str, values: Iterable[Any], size: int | None = None, *, was: Any = ...
+    ) -> None:
         self._set(name=name, size=size)
         self._settle()
         self._set(values=self._listed("values", values))
+        self._settle_was(was, self.values)
 
     @property
     def options(self) -> tuple[Any, ...]:
@@ -215,17 +274,49 @@ Variable = Number | Listed
 
 def stated(variable: Any) -> dict[str, Any]:
     """A variable's fields, without those that have their default."""
-    values = {field: getattr(variable, field.name) for field in fields(variable)}
-    return {field.name: value for field, value in values.items() if value != field.default}
+    values = [(each, getattr(variable, each.name)) for each in fields(variable)]
+    return {
+        each.name: value
+        for each, value in values
+        if value is not each.default and (each.name == "was" or value != each.default)
+    }
 
 
 def entries_of(variable: Variable) -> list[Variable]:
     """A variable as single values, each named as its column: ``area[0]``, ``area[1]``, ..."""
     if variable.size is None:
         return [variable]
+    lists = {
+        name: values
+        for name in ("low", "high", "was")
+        if isinstance(values := getattr(variable, name, None), tuple)
+    }
     return [
-        replace(variable, name=f"{variable.name}[{i}]", size=None) for i in range(variable.size)
+        replace(
+            variable, name=f"{variable.name}[{i}]", size=None, **{n: x[i] for n, x in lists.items()}
+        )
+        for i in range(variable.size)
     ]
+
+
+def line_with_was(variable: Variable) -> str:
+    """A variable as its user would write it, with a place for ``was``.
+
+    >>> line_with_was(Real("ph", 5, 9, step=0.5))
+    "Real('ph', 5, 9, step=0.5, was=VALUE)"
+    """
+
+    def written(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(written, value))}]"
+        return repr(value).removesuffix(".0") if isinstance(value, float) else repr(value)
+
+    positional = "name", "low", "high", "options", "values"
+    words = [
+        f"{name}=" * (name not in positional) + written(value)
+        for name, value in stated(variable).items()
+    ]
+    return f"{type(variable).__name__}({', '.join(words)}, was=VALUE)"
 
 
 def numbers_of(variable: Listed) -> list[float] | None:
@@ -251,6 +342,13 @@ def repeated(names: Iterable[Label]) -> str | None:
             return repr(name)
         seen.add(name)
     return None
+
+
+def differences(titles: Sequence[str], first: Key, second: Key) -> tuple[str, str]:
+    """The values in which two designs differ, of each of them, for a message."""
+    places = [i for i in range(len(titles)) if first[i] != second[i]]
+    one, other = (described({titles[i]: key[i] for i in places}) for key in (first, second))
+    return one, other
 
 
 def described(design: Mapping[str, Any]) -> str:

@@ -11,6 +11,7 @@ from ..formulation.program import templates_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
 from .carried import Carried
+from .outline import outline_digest
 from .watch import CODE, INPUT, WRITTEN, Files
 
 _STATES_KEPT = 4
@@ -26,6 +27,8 @@ class Evidence:
     files: Files = field(default_factory=dict)
     released_files: dict[str, str] = field(default_factory=dict)
     """Version 1's digests of files, by their last name."""
+    outlines: dict[str, str | None] = field(default_factory=dict)
+    """For each source file, the digest of all but its ``derive``, objectives and limits."""
 
 
 class Differences(NamedTuple):
@@ -36,7 +39,7 @@ class Differences(NamedTuple):
     others: list[str]
 
 
-def carried_by(problem: Problem) -> Carried:
+def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
     """What a problem's function carries, and any options that are more than plain values."""
     options: dict[str, object] = {
         f"the options of {variable.name}": variable.options
@@ -45,21 +48,31 @@ def carried_by(problem: Problem) -> Carried:
         if not all(isinstance(option, str | int | float | None) for option in variable.options)
     }
     options |= {"check": problem.check} if problem.check else {}
+    options |= {"derive": problem.derive} if problem.derive and with_derive else {}
     return Carried(evaluate=problem.internals.function, **options)
 
 
 class Project:
-    """A problem as it is now, to be held against evidence."""
+    """A problem as it is now, to be held against evidence.
 
-    def __init__(self, problem: Problem) -> None:
+    A journal's answers do not rest on ``derive``. A study's fronts do, so it asks ``with_derive``.
+    """
+
+    def __init__(self, problem: Problem, *, with_derive: bool = False) -> None:
         self._problem = problem
-        carried, origin = carried_by(problem), problem.internals.origin
+        carried, origin = carried_by(problem, with_derive=with_derive), problem.internals.origin
         self._carried = carried.digests
         sources = {os.path.abspath(name) for name in carried.files if os.path.isfile(name)}
         self._folder = origin.path.parent if origin else Path(_common_folder(sources))
         digests = {name: loaded_digest(name) for name in sources} | (
             origin.digests if origin else {}
         )
+        inside = os.path.join(self._folder, "")
+        self._outlines = {
+            name.removeprefix(inside): outline_digest(Path(name), then)
+            for name, then in digests.items()
+            if not with_derive
+        }
         templates = [each.path for each in templates_of(problem.internals.function)]
         self._files = self.named(
             {name: [CODE, then] for name, then in digests.items()}
@@ -81,7 +94,14 @@ class Project:
                 files[name] = [role, None]
             elif now := loaded_digest(path) if path in loaded else file_digest(Path(path)):
                 files[name] = [role, now]
-        return Evidence({n: [d] for n, d in self._carried.items()}, files | self._files)
+        carried = {name: [state] for name, state in self._carried.items()}
+        return Evidence(carried, files | self._files, outlines=self._outlines)
+
+    def only_judges_otherwise(self, old: Evidence, new: Evidence) -> bool:
+        """Whether edits have touched no more than ``derive``, the objectives and the limits."""
+        inputs, carried, others = self.differences(old, new)
+        outlines = [(old.outlines.get(name), new.outlines.get(name)) for name in others]
+        return not (inputs or carried) and all(then and then == now for then, now in outlines)
 
     def differences(self, old: Evidence, new: Evidence) -> Differences:
         """What differs between stored evidence and the :meth:`evidence` made from it."""
@@ -113,7 +133,7 @@ class Project:
             if name in states and now not in states[name]:
                 first, *later = [*states[name], now]
                 states[name] = [first, *later[1 - _STATES_KEPT :]]
-        return Evidence(states, evidence.files)
+        return Evidence(states, evidence.files, outlines=evidence.outlines)
 
 
 def news_in(seen: Files, known: Files) -> tuple[Files, list[str]]:

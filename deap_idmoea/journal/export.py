@@ -10,7 +10,9 @@ from ..errors import InputError
 from ..files.atomic import write_csv
 from ..files.titles import column_titles
 from ..formulation.constraints import Constraint, excess
-from ..formulation.definition import constraints_of
+from ..formulation.definition import constraints_of, variables_of
+from ..formulation.designs import earlier_values
+from ..formulation.encoding import Encoding
 from ..formulation.outputs import entries
 from .contents import evaluations_in, last_run_in
 
@@ -21,7 +23,8 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
     The columns are ``evaluation`` (its number), the variables, the outputs, ``failure`` (its
     cause, if any) and ``seconds``. If the run that was started last has limits, ``feasible``
     says whether the design meets them. As in ``front.csv``, a vector or a constrained array has
-    a column for each entry: ``stress[0]``, ``stress[1]``, ...
+    a column for each entry: ``stress[0]``, ``stress[1]``, ... Evaluations that were withdrawn or
+    replaced are left out.
 
     Args:
         journal: The path of the journal's file.
@@ -48,13 +51,17 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
             length = len(value) if isinstance(value, list | tuple) else 0
             longest[name] = max(longest.get(name, 0), length)
         count += 1
-    constraints = constraints_of(last_run_in(path)[0]) if count else []
+    constraints, was = [], {}
+    if count:
+        definition = last_run_in(path)[0]
+        constraints = constraints_of(definition)
+        was = earlier_values(Encoding(variables_of(definition)))
     limited = {constraint.output for constraint in constraints}
     lengths = {name: length if name in limited else 0 for name, length in longest.items()}
     rows = (
         [
             record["n"],
-            *map(record["variables"].get, variables),
+            *map((was | record["variables"]).get, variables | was),
             *_output_cells(record.get("outputs", {}), lengths),
             record.get("failure", {}).get("cause"),
             record["seconds"],
@@ -62,7 +69,7 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
         ]
         for record in itertools.islice(evaluations_in(path), count)
     )
-    titles = column_titles(variables, _output_titles(lengths))
+    titles = column_titles(variables | was, _output_titles(lengths))
     added = [
         f"{name} (journal)" if name in titles else name
         for name in ("evaluation", "failure", "seconds", *["feasible"] * bool(constraints))
@@ -90,7 +97,7 @@ def _output_cells(outputs: Mapping[str, Any], lengths: Mapping[str, int]) -> Ite
 def _is_feasible(record: dict[str, Any], constraints: list[Constraint]) -> bool:
     """Whether an evaluation succeeded, and has outputs that meet all of ``constraints``."""
     outputs = record.get("outputs", {})
-    return "failure" not in record and all(
+    return record.keys().isdisjoint(["failure", "partial"]) and all(
         isinstance(entry, float | int) and excess(constraint, entry) <= 0
         for constraint in constraints
         for entry in entries(outputs.get(constraint.output))

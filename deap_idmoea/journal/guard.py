@@ -3,6 +3,8 @@
 from dataclasses import asdict
 
 from ..errors import InputError, listed, notify
+from ..formulation.designs import advice_on_was
+from ..formulation.outputs import MISSING
 from ..formulation.problem import Problem
 from ..formulation.variables import described
 from .evidence import Evidence, Project, news_in
@@ -24,6 +26,8 @@ class Guard:
         self._edited: set[str] = set()
         self._unnoted: Files = {}
         self._admitted = self._code_changed = False
+        self.found_other_outputs = False
+        """Whether ``check`` or ``derive`` gives other outputs than when the journal last saw it."""
 
     def admit(self, stale: str, evaluate: Evaluate) -> None:
         """Make the journal fit to answer for the problem, or refuse it and leave it as it is."""
@@ -40,26 +44,51 @@ class Guard:
                 f'(stale="keep"), or set it aside {_AFRESH}'
             ) from None
         self._note(evidence)
-        journal.recheck(edited=self._code_changed)
+        if journal.lacks and not journal.fits and journal.lacks not in journal.kept:
+            journal.note("kept", cause=journal.lacks)
+        edited = self._code_changed or self._problem.derive is not None
+        self.found_other_outputs = journal.recheck(edited=edited)
         self._admitted = True
         self.saw(self._unnoted)
 
     def _check_fit(self, stale: str) -> None:
-        """Refuse a journal with other variables or too few outputs, whose answers can't be kept."""
-        journal = self._journal
-        if (reason := journal.why_unusable()) and stale == "refuse":
-            raise InputError(
-                f"the journal {journal.path} is stale: {reason}. Undo that change to use its "
-                f"answers, or set it aside {_AFRESH}"
-            )
-        if reason:
-            notify(f"No answer in {journal.path} can be kept: {reason}.")
-        elif journal.constants:
+        """Refuse a journal in which no evaluation has the variables and outputs that are needed."""
+        journal, keys = self._journal, self._journal.keys
+        refusing, opening = stale == "refuse" and not journal.fits, f"the journal {journal.path}"
+        if keys.passed_over:
+            reason, way = self._about_variables()
+            if refusing and not journal.index.incomplete:
+                raise InputError(
+                    f"{opening} is stale: its evaluations {reason}. {way}. "
+                    f"Or set the journal aside {_AFRESH}"
+                )
             notify(
-                f"The problem no longer has {listed(list(journal.constants))} among its variables. "
-                f"The evaluations in {journal.path} that had it were all made with "
-                f"{described(journal.constants)}, so the problem is assumed to use that."
+                f"{keys.passed_over:,} evaluations in {opening} are left out: they {reason}. {way}."
             )
+        if refusing and journal.lacks and journal.lacks not in journal.kept:
+            raise InputError(
+                f"{opening} is stale: its evaluations have no number for "
+                f"{journal.lacks.removeprefix(MISSING)}. If that is a formula of their outputs, "
+                'give the problem a derive=. If it must be simulated, --stale keep (stale="keep") '
+                "has them guide the search, and evaluates the old front again first. Or set the "
+                f"journal aside {_AFRESH}"
+            )
+        if keys.constants:
+            notify(
+                f"The problem no longer has {listed(list(keys.constants))} among its variables. "
+                f"The evaluations in {journal.path} that had it were all made with "
+                f"{described(keys.constants)}, so the problem is assumed to use that."
+            )
+
+    def _about_variables(self) -> tuple[str, str]:
+        """Why some evaluations are of no design of today's problem, and the way to use them."""
+        keys = self._journal.keys
+        if keys.lacking:
+            advice = advice_on_was(keys.lacking, self._problem.internals.encoding)
+            return f"have no value of {listed(list(keys.lacking))}", advice
+        names = listed(keys.dropped.varied or list(keys.dropped))
+        reason = f"depend on {names}, which the problem no longer has among its variables"
+        return reason, "Undo that change to use their answers"
 
     def _settled(self, old: Evidence | None, evaluate: Evaluate | None) -> Evidence:
         journal, problem = self._journal, self._problem
@@ -73,7 +102,9 @@ class Guard:
             return old  # answers are told, and there is no function to doubt
         if not any(changed):
             return old
-        mended = not journal.holds_successes
+        if problem.derive and self._project.only_judges_otherwise(old, new):
+            return new
+        mended = not journal.index.holds_outputs
         if evaluate is not None and not mended:
             samples = samples_of(journal, problem, with_failure=bool(changed.carried))
             account, mended = verify(changed, samples, evaluate, problem.internals.required)

@@ -3,25 +3,35 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..errors import listed
 from ..files.atomic import rename
 from ..files.values import dumps
 from ..files.versions import stamp
 from ..formulation.definition import changes, definition_of
-from ..formulation.designs import Dropped
 from ..formulation.outcomes import Evaluation, Outcome, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
-from .contents import Rechecked, outcome_in
+from .answers import AnswerIndex
+from .contents import as_last_seen, line_id, mention_of, outcome_in
 from .evidence import Evidence
 from .format import JournalFile, JournalReader
+from .keys import Keys
 from .runs import STORED, Entry, RunLog, Segment
 from .version_1 import definition_in, evidence_in
 
 Written = tuple[dict[str, Any], int]
 """A record, and where it starts."""
+
+
+class Line(NamedTuple):
+    """One stored measurement."""
+
+    number: int
+    key: Key
+    outcome: Outcome
+    mention: list[Any]
+    """How a line that withdraws it names it."""
 
 
 class Journal:
@@ -47,9 +57,10 @@ class Journal:
         """The seed of the run that was started last."""
         self.check_was_edited = False
         """If so, today's ``check`` overrules the lines that do not say which outputs it gave."""
-        self._names, self._required = problem.internals.encoding.titles, problem.internals.required
+        self._encoding, self._required = problem.internals[:2]
         self._judge, self._has_check = judge, problem.check is not None
-        self._name_set = set(self._names)
+        self._computes = bool(problem.check or problem.derive)
+        """Whether the problem computes outputs anew. If not, it takes them as last seen."""
         self._definition = definition_of(problem)
         self._open()
 
@@ -57,13 +68,15 @@ class Journal:
         path = self.path if self.path.absolute() == self._location else self._location
         self._file = (JournalFile if self._writing else JournalReader)(path)
         self.closed = False
-        self.constants: dict[str, Any] = {}
-        """The variables that the problem no longer has, if each had one value throughout."""
+        self._rechecked: Mapping[str, Any] = {}
+        """What is applied to the lines: the last of those events, once that has been read."""
+        self._last_rechecked = self._rechecked
+        self._held_back: list[dict[str, Any]] = []
         try:
-            self._read()
-            if constants := self._dropped.constants:
-                self.constants = constants
-                self._read()
+            self._read({})
+            constants, self._rechecked = self.keys.dropped.constants, self._last_rechecked
+            if constants or (self._rechecked and not self._computes):
+                self._read(constants)  # what later lines have shown bears on earlier ones
         except BaseException:
             self.close()
             raise
@@ -72,27 +85,29 @@ class Journal:
         """Take the file again after :meth:`close`, with whatever was added to it since."""
         self._open()
 
-    def _read(self) -> None:
+    def _read(self, constants: Mapping[str, Any]) -> None:
         self.evidence: Evidence | None = None
         self.runs: dict[tuple[int, str | None], RunLog] = {}
         """By seed and algorithm. Version 1 did not note the algorithm."""
         self.run = RunLog(0, Segment(self._definition))
         """The run that lines are being added to."""
-        self.failed: dict[Entry, None] = {}
-        self._starts: dict[Entry, int] = {}
-        """Where the line of each answer starts."""
-        self._repeats: dict[Entry, list[int]] = {}
-        """Where the lines of further measurements start."""
-        self._forgotten: set[Entry] = set()
-        self._dropped, self._rechecked = Dropped(), Rechecked()
-        self._evaluations, self._fits = 0, False
-        self._unusable: dict[str, Any] | None = None
+        self.keys, self.index = Keys(self._encoding, constants), AnswerIndex()
+        self.withdrawn: dict[Key, list[Line]] = {}
+        self.fits = False
+        """Whether any evaluation has all that today's problem needs."""
+        self.lacks: str | None = None
+        """The cause, such as "missing gain", of the last evaluation that is short of an output."""
+        self.kept: set[str] = set()
+        """The causes that the user has accepted with ``--stale keep``."""
+        self._evaluations = 0
         self._released_definition: Mapping[str, Any] = self._definition
         for start, record in self._file.records():
             self._apply(record, start)
 
     def _apply(self, record: dict[str, Any], start: int) -> None:
         run, event = self.run, record.get("event")
+        if "withdraws" in record:
+            self._apply_withdrawal(record["withdraws"])
         if "variables" in record:
             self._apply_evaluation(record, start)
             return
@@ -102,22 +117,34 @@ class Journal:
             run.generations, run.repeats = record["generation"], record["repeats"]
             run.stopped_by = record.get("stopped_by")
         elif event == "shared":
-            for number, key in self._numbered(record["designs"]):
-                self._join(number, key)
+            for number, key in self.keys.numbered(record["designs"]):
+                run.join(self.entry(number, key), number)
         elif event == "asked":
-            run.asked.update(self._numbered(record["designs"]))
-        elif event == "rechecked":
-            self._rechecked = Rechecked(record["designs"])
+            run.asked.update(self.keys.numbered(record["designs"]))
+        elif event == "cancelled":
+            for number, key in self.keys.numbered(record["designs"]):
+                run.given_up[number] = run.asked.pop(number, key)
+            run.go_astray()
         elif event == "unasked":
-            run.segment = run.segment._replace(exact=False)
+            run.go_astray()
         elif event == "start":
             self._apply_start(record)
         elif event == "leg":
             self._apply_segment(record)
         elif event == "forget_failures":
-            for entry in [e for e in self.failed if record.get("all") or e in run.entries]:
-                del self.failed[entry], self._starts[entry]
-                self._forgotten.add(entry)
+            for entry in [e for e in self.index.failed if record.get("all") or e in run.entries]:
+                self.index.forget(entry)
+        else:
+            self._apply_evidence(record)
+
+    def _apply_evidence(self, record: dict[str, Any]) -> None:
+        event = record.get("event")
+        if event == "rechecked":
+            self._last_rechecked = record["lines"]
+            for run in self.runs.values():
+                run.go_astray()
+        elif event == "kept":
+            self.kept.add(record["cause"])
         elif "evidence" in record:
             self.evidence = Evidence(**record["evidence"])
         elif event == "files" and self.evidence:
@@ -128,59 +155,76 @@ class Journal:
 
     def _apply_evaluation(self, record: dict[str, Any], start: int) -> None:
         self._evaluations += 1
-        if (key := self._key(record["variables"])) is None:
-            self._pass_over(record)
+        if (key := self.keys.key(record["variables"])) is None:
+            self.keys.pass_over(record)
             return
-        run, number = self.run, record["n"]
+        run, number, index = self.run, record["n"], self.index
         entry, evaluation = self.entry(number, key), self._judge(key, [self._outcome(record)])
-        if entry in self._starts and run.entries.get(entry, number) != number:
-            run.measured_again += 1
-        self._join(number, key)
-        if evaluation.state is State.INCOMPLETE:
-            self._unusable = record
-        elif self.has_success(entry):
-            if evaluation.state is State.COMPLETE:
-                self._repeats.setdefault(entry, []).append(start)
-        elif evaluation.failure:
-            self._starts[entry], self.failed[entry] = start, None
+        if evaluation.state is State.INCOMPLETE and "partial" in record:
+            run.asked[number] = key
+            run.given_up.pop(number, None)
         else:
-            self._starts[entry] = start
-            self.failed.pop(entry, None)
-            self._fits = self._fits or self._required.has_objectives(evaluation.outputs)
+            if run.entries.get(entry, number) != number:
+                if index.has_answer(entry):
+                    run.measured_again += 1
+                elif entry in index.incomplete:
+                    run.evaluate_anew(entry)
+            run.join(entry, number)
+            if evaluation.state is State.INCOMPLETE and evaluation.failure:
+                self.lacks = evaluation.failure.cause
+            elif not (self.fits or evaluation.failure):
+                self.fits = self._required.has_objectives(evaluation.outputs)
+        index.add(entry, start, evaluation.state)
         if run.repeats is None and run.segment.problem is not self._released_definition:
             same = run.segment.problem == self._released_definition
             run.segment = Segment(self._released_definition, exact=run.segment.exact and same)
 
-    def _pass_over(self, record: dict[str, Any]) -> None:
-        """Take note of an evaluation that has other variables than the problem."""
-        if "failure" not in record:
-            self._unusable = record
-        if (variables := record["variables"]).keys() > self._name_set:
-            self._dropped.note({n: x for n, x in variables.items() if n not in self._name_set})
+    def _apply_withdrawal(self, mentions: Sequence[Any]) -> None:
+        """Go on as if some lines had never been written."""
+        ids = {line for *_, line in mentions}
+        designs = self.keys.numbered(mention[:2] for mention in mentions)
+        for entry in dict.fromkeys(itertools.starmap(self.entry, designs)):
+            lines = dict(zip(self.index.lines(entry), self.lines(entry)))
+            gone = [line for line in lines.values() if line.mention[-1] in ids]
+            self.withdrawn.setdefault(self.key_of(entry), []).extend(gone)
+            self.index.remove(entry)
+            left = {start: line for start, line in lines.items() if line not in gone}
+            for start, line in left.items():
+                self.index.add(entry, start, self._judge(line.key, [line.outcome]).state)
+            for run in (each for each in self.runs.values() if entry in each.entries):
+                counted = [line for line in gone if line.number not in run.asked]
+                stays = [line for line in left.values() if line.number not in run.asked]
+                run.withdrawn |= {line.number: line.key for line in counted}
+                run.uncount(max(0, len(counted) - (not stays)))
+                run.go_astray()
+                if stays:
+                    run.entries[entry] = stays[-1].number
+                else:
+                    run.leave(entry)
 
     def _outcome(self, record: dict[str, Any]) -> Outcome:
-        record = record if self._has_check else self._rechecked.applied_to(record)
+        record = record if self._computes else as_last_seen(record, self._rechecked)
         return outcome_in(record, None if self.check_was_edited else ())
 
-    def recheck(self, *, edited: bool) -> None:
-        """Note where today's ``check`` differs from the lines, if it may have been ``edited``."""
-        if not (self._has_check and (edited or self._rechecked.designs)):
-            return
-        designs = []
-        for entry, start in self._starts.items():
-            record = self._file.record_at(start)
-            stored = record.get("outputs", {})
-            now = self._judge(self.key_of(entry), [self._outcome(record)]).outputs
-            if news := {n: x for n, x in now.items() if dumps(x) != dumps(stored.get(n))}:
-                designs.append([record["variables"], news])
-        if dumps(designs) != dumps(list(self._rechecked.designs)):
-            self.note("rechecked", designs=designs)
+    def recheck(self, *, edited: bool) -> bool:
+        """Note where today's ``check`` and ``derive`` differ from the lines; say if that is news.
 
-    def _join(self, number: int, key: Key) -> Entry:
-        run, entry = self.run, self.entry(number, key)
-        run.entries[entry], run.stopped_by = number, None
-        run.asked.pop(number, None)
-        return entry
+        There is nothing to find unless they may have been ``edited``, now or earlier.
+        """
+        if not (self._computes and (edited or self._last_rechecked)):
+            return False
+        lines = {}
+        for entry in self.index:
+            for record in map(self._file.record_at, self.index.lines(entry)):
+                derived = record.get("derived", {})
+                stored = record.get("outputs", {}) | derived
+                now = self._judge(self.key_of(entry), [self._outcome(record)]).outputs
+                now = dict.fromkeys(derived) | now
+                if news := {n: x for n, x in now.items() if dumps(x) != dumps(stored.get(n))}:
+                    lines[line_id(record)] = news
+        if differs := dumps(sorted(lines.items())) != dumps(sorted(self._last_rechecked.items())):
+            self.note("rechecked", lines=lines)
+        return differs
 
     def _apply_start(self, record: dict[str, Any]) -> None:
         self.seed = seed = record["seed"]
@@ -194,28 +238,18 @@ class Journal:
         self.run = self.runs[name]
 
     def _apply_segment(self, record: dict[str, Any]) -> None:
-        run, reopened = self.run, tuple(self._numbered(record["reopened"]))
+        run, reopened = self.run, tuple(self.keys.numbered(record["reopened"]))
         begun = {name: record[name] for name in STORED}
-        if changes(run.segment.problem, begun["problem"]):
+        if run.entries and changes(run.segment.problem, begun["problem"]):
             run.stopped_by = None
+            run.earlier_problems.append(run.segment.problem)
         run.segment = Segment(**begun, reopened=reopened, inherited=len(run.entries))
-        run.asked = {number: key for number, key in reopened if number in run.asked}
-        again = sum(self.entry(*each) in run.entries for each in reopened)
+        still_asked = {number: key for number, key in reopened if number in run.asked}
+        run.given_up |= {n: key for n, key in run.asked.items() if n not in still_asked}
+        run.asked = still_asked
+        again = sum(run.entries.get(self.entry(number, key)) == number for number, key in reopened)
         run.repeats = run.segment.evaluations + again - len(run.entries)
         run.generations, run.children = run.segment.generations, {}
-
-    def _key(self, variables: Mapping[str, Any]) -> Key | None:
-        if variables.keys() != self._name_set:
-            others = {name: x for name, x in variables.items() if name not in self._name_set}
-            if not (variables.keys() > self._name_set and others.items() <= self.constants.items()):
-                return None
-        return tuple(map(variables.get, self._names))
-
-    def _numbered(self, designs: list[Any]) -> Iterator[tuple[int, Key]]:
-        return ((n, key) for n, design in designs if (key := self._key(design)) is not None)
-
-    def _listed(self, designs: Iterable[tuple[int, Key]]) -> list[Any]:
-        return [[number, dict(zip(self._names, key))] for number, key in designs]
 
     def entry(self, number: int, key: Key) -> Entry:
         """What the answer to a numbered design is found by."""
@@ -226,59 +260,35 @@ class Journal:
         return entry if self.reuse else entry[1]
 
     def measurements(self, entry: Entry) -> list[Outcome]:
-        """The stored outcomes of a design that today's problem can use."""
-        if (start := self._starts.get(entry)) is None:
-            return []
-        starts = start, *self._repeats.get(entry, ())
-        return [self._outcome(self._file.record_at(start)) for start in starts]
+        """The stored outcomes that a design is judged by."""
+        return [self._outcome(self._file.record_at(start)) for start in self.index.answers(entry)]
+
+    def lines(self, entry: Entry) -> list[Line]:
+        """All the stored measurements of a design, incomplete ones too."""
+        records = map(self._file.record_at, self.index.lines(entry))
+        key = self.key_of(entry)
+        return [Line(each["n"], key, self._outcome(each), mention_of(each)) for each in records]
 
     def answer(self, entry: Entry) -> Evaluation | None:
         """The evaluation of a design under today's problem, from the journal alone."""
         outcomes = self.measurements(entry)
         return self._judge(self.key_of(entry), outcomes) if outcomes else None
 
-    def has_answer(self, entry: Entry) -> bool:
-        """Whether :meth:`answer` has an evaluation of the design, even a failed one."""
-        return entry in self._starts
-
-    def has_success(self, entry: Entry) -> bool:
-        """Whether a design has outputs that today's problem can use."""
-        return entry in self._starts and entry not in self.failed
-
-    def is_repeated(self, entry: Entry) -> bool:
-        """Whether a design has more than one such measurement."""
-        return entry in self._repeats
+    def incomplete(self) -> Iterator[Evaluation]:
+        """The present run's evaluations that lack an output, whether or not they were made anew."""
+        run = self.run
+        told_in_part = set(itertools.starmap(self.entry, (run.asked | run.given_up).items()))
+        for entry, starts in self.index.incomplete.items():
+            if entry in run.entries or entry in told_in_part:
+                outcome = self._outcome(self._file.record_at(starts[-1]))
+                yield self._judge(self.key_of(entry), [outcome])
 
     def needs_retry(self, entry: Entry, skipping: bool) -> bool:
         """Whether a design's failure was forgotten, or was an error that the run does not skip."""
-        if entry not in self.failed or skipping:
-            return entry in self._forgotten and entry not in self._starts
+        if entry not in self.index.failed or skipping:
+            return entry in self.index.forgotten and not self.index.has_answer(entry)
         evaluation = self.answer(entry)
         return evaluation is not None and evaluation.state is State.ERROR
-
-    @property
-    def holds_successes(self) -> bool:
-        """Whether any design has outputs that today's problem can use."""
-        return len(self._starts) > len(self.failed)
-
-    def why_unusable(self) -> str | None:
-        """Why none of the evaluations that worked can serve today's problem, if that is so."""
-        if self._unusable is None or self._fits:
-            return None
-        variables, outputs = self._unusable["variables"], self._unusable["outputs"]
-        if varied := self._dropped.varied:
-            return (
-                f"its evaluations depend on {listed(varied)}, which the problem no longer has "
-                "among its variables"
-            )
-        if self._key(variables) is None:
-            return f"its variables are {', '.join(variables)}, and now {', '.join(self._names)}"
-        lacking = [
-            name
-            for name in self._required.names
-            if not isinstance(outputs.get(name), float | int | list)
-        ]
-        return f"its evaluations have no number for {', '.join(lacking or self._required.names)}"
 
     def set_aside(self) -> None:
         """Move the file to a name of its own, if it holds evaluations, and begin another."""
@@ -291,17 +301,32 @@ class Journal:
         rename(path, aside)
         self._open()
 
-    def write(self, number: int, key: Key, outcome: Outcome) -> Written:
+    def write(
+        self, number: int, key: Key, outcome: Outcome, replaces: Sequence[Line] = ()
+    ) -> Written:
         """Append an evaluation, from any thread. It is not known until :meth:`learn`."""
-        record: dict[str, Any] = {"n": number, "variables": dict(zip(self._names, key))}
+        record: dict[str, Any] = {"n": number, "variables": self.keys.variables(key)}
+        if replaces:  # in the same line, so that a crash leaves the old or the new
+            record = {"withdraws": [line.mention for line in replaces], **record}
         if outcome.outputs is not None:
             record["outputs"] = outcome.outputs
             if self._has_check:
                 record["checked"] = list(outcome.checked or ())
+            if outcome.derived:
+                record["derived"] = outcome.derived
+        if outcome.partial:
+            record["partial"] = True
         if outcome.failure is not None:
             record["failure"] = outcome.failure._asdict()
         record["seconds"] = round(outcome.seconds, 6)
-        return record, self._file.append(record)
+        return record, self._append(record)
+
+    def _append(self, record: dict[str, Any]) -> int:
+        if not self._file.size:
+            self._file.append({**stamp("journal"), "problem": self._definition})
+        while self._held_back:
+            self._file.append(self._held_back.pop(0))
+        return self._file.append(record)
 
     def learn(self, written: Written) -> None:
         """Take in an evaluation that :meth:`write` has appended."""
@@ -309,20 +334,23 @@ class Journal:
 
     def note(self, event: str, **fields: Any) -> None:
         """Append an event."""
-        if not self._file.size:
-            self._file.append({**stamp("journal"), "problem": self._definition})
         record = {"event": event, **fields}
-        self._apply(record, self._file.append(record))
+        self._apply(record, self._append(record))
 
     def note_designs(self, event: str, designs: Iterable[tuple[int, Key]], **fields: Any) -> None:
         """Append an event about some numbered designs, if there are any."""
-        if numbered := self._listed(designs):
+        if numbered := self.keys.listed(designs):
             self.note(event, designs=numbered, **fields)
 
-    def note_segment(self, segment: Segment) -> None:
-        """Begin a segment of the present run."""
-        begun = {name: getattr(segment, name) for name in STORED}
-        self.note("leg", **begun, reopened=self._listed(segment.reopened))
+    def note_segment(self, segment: Segment, *, at_once: bool) -> None:
+        """Begin a segment of the run. It is written ``at_once``, or before the next line."""
+        fields = {name: getattr(segment, name) for name in STORED}
+        fields["reopened"] = self.keys.listed(segment.reopened)
+        if at_once:
+            self.note("leg", **fields)
+        else:
+            self._held_back.append(record := {"event": "leg", **fields})
+            self._apply_segment(record)
 
     def close(self) -> None:
         """Release the file."""

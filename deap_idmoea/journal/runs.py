@@ -50,6 +50,12 @@ class RunLog:
     """The number of each design that it evaluated, or found evaluated by another run."""
     asked: dict[int, Key] = field(default_factory=dict)
     """By number, the designs that ``ask`` handed out and that were never told."""
+    given_up: dict[int, Key] = field(default_factory=dict)
+    """By number, those that were cancelled, or that are now out of bounds. They may yet be told."""
+    withdrawn: dict[int, Key] = field(default_factory=dict)
+    """By number, the designs whose evaluations were withdrawn."""
+    earlier_problems: list[Definition] = field(default_factory=list)
+    """The definitions that it had before the present one."""
     repeats: int | None = 0
     """How many more evaluations it counted than it has entries. Version 1 did not note this."""
     measured_again: int = 0
@@ -59,6 +65,8 @@ class RunLog:
     children: dict[int, tuple[int, int]] = field(default_factory=dict)
     """By generation of the present segment, how many children were proposed, and how many of them
     by restricted mating. Release 1.1 did not note this."""
+    highest: int = 0
+    """The highest number among its lines."""
     stopped_by: str | None = None
     """The adaptive rule that ended it, or "exhausted" if it ran out of designs."""
 
@@ -79,5 +87,34 @@ class RunLog:
     @property
     def next_number(self) -> int:
         """A number above all that it has used."""
-        used = max(self.entries.values(), default=0), max(self.asked, default=0)
-        return 1 + max(*used, self.evaluations, self.segment.first - 1)
+        used = *self.asked, *self.given_up
+        return 1 + max(0, *used, self.evaluations, self.highest, self.segment.first - 1)
+
+    def join(self, entry: Entry, number: int) -> None:
+        """Count an evaluation as the run's own."""
+        self.entries[entry], self.stopped_by = number, None
+        self.highest = max(self.highest, number)
+        for designs in (self.asked, self.given_up, self.withdrawn):
+            designs.pop(number, None)
+
+    def evaluate_anew(self, entry: Entry) -> None:
+        """Make way for a new evaluation of a design whose old one lacks an output. Both count."""
+        self.leave(entry)
+        self.measured_again += 1
+        self.repeats = None if self.repeats is None else self.repeats + 1
+
+    def leave(self, entry: Entry) -> None:
+        """Drop an entry, and its place among those that the segment starts from."""
+        inherited = entry in itertools.islice(self.entries, self.segment.inherited)
+        self.segment = self.segment._replace(inherited=self.segment.inherited - inherited)
+        del self.entries[entry]
+
+    def uncount(self, repeats: int) -> None:
+        """Take some further measurements of an entry out of the count."""
+        repeats = min(repeats, self.measured_again)
+        self.measured_again -= repeats
+        self.repeats = self.repeats and max(0, self.repeats - repeats)
+
+    def go_astray(self) -> None:
+        """Note that the present segment can no longer be replayed."""
+        self.segment = self.segment._replace(exact=False)

@@ -23,7 +23,7 @@ def samples_of(journal: Journal, problem: Problem, *, with_failure: bool) -> lis
         for entry, number in reversed(run.entries.items()):
             if len(worked) == _CONSIDERED:
                 break
-            success = journal.has_success(entry)
+            success = journal.index.has_success(entry)
             if not (success or (with_failure and not failed)):
                 continue
             design, evaluation = encoding.design_of(journal.key_of(entry)), journal.answer(entry)

@@ -93,13 +93,13 @@ class _Check:
         return self._evaluate(sample.design, sample.seed, number)
 
     def outputs(self, sample: Sample, number: int) -> dict[str, Any]:
-        outputs, failure = self.again(sample, number)[:2]
-        if failure is not None:
+        outcome = self.again(sample, number)
+        if (failure := outcome.failure) is not None:
             raise StaleError(
                 f"{self._what}, and {described(sample.design)}, which worked, now fails:\n"
                 f"{failure.message}\n"
             )
-        return outputs or {}
+        return outcome.all_outputs
 
     def differing(self, sample: Sample, now: Mapping[str, Any]) -> list[str]:
         return [

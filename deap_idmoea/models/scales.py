@@ -6,8 +6,9 @@ import numpy as np
 
 from ..pareto.arrays import Floats, Mask
 
-_WARPS = 1e-6, 1e9
-"""The least, which is as good as none, and the greatest."""
+NO_WARP = 1e-6
+"""A warp that is as good as none."""
+_GREATEST_WARP = 1e9
 _MOST_SCALED = 200
 """Keeps ``sinh`` finite."""
 
@@ -47,7 +48,7 @@ class Scales(NamedTuple):
 def warps_of(low: Floats, span: Floats, where: Mask) -> Floats:
     """Each range over its lower bound, ``where`` asked and that is positive."""
     ratios = np.divide(span, low, out=np.zeros(len(low)), where=where & (low > 0))
-    return np.clip(ratios, *_WARPS)
+    return np.clip(ratios, NO_WARP, _GREATEST_WARP)
 
 
 def warped(points: Floats, warp: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..decision.record import Record
 from .design import Design
 
-RUNNING, INTERRUPTED = "running", "interrupted"
+RUNNING, INTERRUPTED, WAITING = "running", "interrupted", "waiting"
 """The ``stop_reason`` of a run that has not come to its end."""
 
 

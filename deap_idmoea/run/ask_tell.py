@@ -1,7 +1,6 @@
 """Ask and tell: the same run as ``optimize``, with the evaluating left to the caller."""
 
 import contextlib
-import itertools
 import os
 import weakref
 from collections import deque
@@ -10,11 +9,12 @@ from functools import cache
 from typing import Any, Self
 
 from ..algorithms import Stop
-from ..errors import InputError, notify, whole_number
+from ..errors import InputError, whole_number
 from ..evaluations.initial import Initial
 from ..evaluations.known import Known
 from ..evaluations.placing import RunDesigns
-from ..evaluations.told import Told, told_outcomes
+from ..evaluations.telling import Told
+from ..evaluations.told import cancelled_numbers, told_outcomes
 from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
 from ..formulation.preparing import fresh
@@ -36,6 +36,15 @@ def take_over(journal: str | os.PathLike[str] | None) -> None:
     """Close the optimizer that an earlier run of a notebook's cell left on this journal."""
     if journal is not None and (earlier := _unattended.pop(os.path.realpath(journal), None)):
         earlier.close()
+
+
+@contextlib.contextmanager
+def refusing() -> Iterator[None]:
+    """Say of any ``InputError`` inside that the run is as it was."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}. Nothing was taken") from None
 
 
 class Optimizer:
@@ -98,7 +107,6 @@ class Optimizer:
     ) -> None:
         options = Options.among(locals(), on_error="skip")
         self._last_ask: list[int] = []
-        self._notices: set[str] = set()
         self._closed = False
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
@@ -107,6 +115,7 @@ class Optimizer:
         with self._running(), same_folder_after():
             self._session.begin(evaluate_here(self._session.problem))
         self._session.history.table.remember_answers()
+        self._session.history.told = []
         self._go_on()
         if journal is not None:
             _unattended[os.path.realpath(journal)] = self
@@ -141,12 +150,30 @@ class Optimizer:
             session.history.asked(new)
         asked = list(session.requests.waiting.values()) if n is None else new
         self._last_ask = [request.number for request in asked]
+        if count and not asked and not self.done:
+            session.notify([self._why_nothing_to_ask()])
         return [fresh(request.design) for request in asked]
+
+    def _why_nothing_to_ask(self) -> str:
+        session = self._session
+        if not session.setup.budget.room(1, session.committed):
+            reason = "hold the rest of the budget"
+        elif not session.options.asynchronous:
+            reason = "must be told before the next generation, unless the run is asynchronous"
+        else:
+            reason = "are all that is left before the run ends"
+        return (
+            f"There is no new design to ask for. The open ones ({len(session.requests.waiting)}) "
+            f"{reason}. ask() gives them again: tell or cancel them."
+        )
 
     def tell(
         self,
         outputs: Iterable[Mapping[str, Any] | BaseException | None] | Known,
         designs: Iterable[Mapping[str, Any] | Design] | Initial | None = None,
+        *,
+        replace: bool = False,
+        partial: bool = False,
     ) -> None:
         """Give the outputs of some designs. They are taken even if the budget is spent.
 
@@ -159,6 +186,10 @@ class Optimizer:
                 of the last ``ask``, in its order.
             designs: The variables of each row: open designs in any order, or designs that were
                 never asked for, which count against the budget.
+            replace: Whether these outputs supersede all that were told of their designs before.
+                A correction costs no budget.
+            partial: Whether some outputs may be missing. The models use those that there are, and
+                the design stays open until the rest are told.
 
         Raises:
             InputError: A row lacks an output, its design is unclear or illegal, or it was told
@@ -172,59 +203,94 @@ class Optimizer:
         """
         self._check_open("tell")
         session = self._session
-        try:
-            if self.done:
-                session.history.reopen()
-            told, notices = self._checked(outputs, designs)
+        with self._reopened():
+            if replace or partial:
+                session.journalled()
+            with refusing():
+                told, notices = told_outcomes(
+                    outputs,
+                    designs,
+                    session.problem,
+                    self._designs(),
+                    replace=replace,
+                    partial=partial,
+                )
+                self._check_lengths(told)
             self._last_ask = []
             with self._running():
                 self._take(told)
-        finally:
-            if self.done:
-                self._release()
-        for notice in notices:
-            if notice not in self._notices:
-                self._notices.add(notice)
-                notify(notice)
+        session.notify(notices)
         self._go_on()
 
-    def _checked(self, outputs: object, designs: object) -> tuple[list[Told], list[str]]:
-        """All that can refuse a call to ``tell``. It changes nothing."""
-        session, requests = self._session, self._session.requests
+    def cancel(self, designs: Iterable[Mapping[str, Any] | Design] | Initial) -> None:
+        """Give up some open designs. They cost no budget, and are neither failures nor asked again.
+
+        Args:
+            designs: Their variables, as ``ask`` gave them or rounded.
+
+        Raises:
+            InputError: One of them is not open. Then none is cancelled.
+
+        >>> optimizer = Optimizer("two_bar_truss", seed=1)
+        >>> optimizer.cancel(unwanted := optimizer.ask(2))
+        >>> any(design in unwanted for design in optimizer.ask())
+        False
+        """
+        self._check_open("cancel")
+        session = self._session
+        with self._reopened():
+            numbers = cancelled_numbers(designs, session.problem, self._designs().open)
+            self._last_ask = [number for number in self._last_ask if number not in numbers]
+            with self._running():
+                session.cancel(
+                    [each for each in numbers if each not in session.history.run.given_up]
+                )
+        self._go_on()
+
+    def _designs(self) -> RunDesigns:
+        requests, history = self._session.requests, self._session.history
         unsent = {request.number: request.key for request in requests.unsent}
         out = {n: request.key for n, request in requests.waiting.items() if n not in unsent}
-        # The journal also has designs that were handed out, but that today's budget leaves out.
-        earlier = session.history.run.asked
-        legal = session.encoding.genes_of(list(earlier.values()))[1]
-        keys = out | dict(itertools.compress(earlier.items(), legal)) | unsent
-        handed_out = [number for number in keys if number not in unsent]
-        run = RunDesigns(keys, handed_out, self._last_ask, cache(session.history.table.answered))
-        try:
-            told, notices = told_outcomes(
-                outputs, designs, session.problem, run, reuse=session.options.reuse
-            )
-            scorer = session.scorer.on_trial()
-            for each in told:
-                try:
-                    scorer.check_lengths([each.outcome.outputs or {}])
-                except InputError as error:
-                    raise InputError(f"{each.place}: {error}") from None
-        except InputError as error:
-            raise InputError(f"{error}. Nothing was taken") from None
-        return told, notices
+        out |= history.run.asked  # also those that today's budget leaves out
+        return RunDesigns(
+            out | unsent | history.run.given_up,
+            [number for number in out if number not in unsent],
+            self._last_ask,
+            cache(history.table.answered),
+            history.table.lines,
+            self._session.options.reuse,
+        )
+
+    def _check_lengths(self, told: list[Told]) -> None:
+        scorer = self._session.scorer.on_trial()
+        for each in told:
+            try:
+                scorer.check_lengths([each.outcome.all_outputs])
+            except InputError as error:
+                raise InputError(f"{each.row.place}: {error}") from None
 
     def _take(self, told: list[Told]) -> None:
+        """What corrects an evaluation, or lies outside the bounds, makes the search start again."""
         session, requests = self._session, self._session.requests
         numbers = {each.number for each in told}
         requests.unsent = deque(each for each in requests.unsent if each.number not in numbers)
         asked = {number: request.key for number, request in requests.waiting.items()}
-        for each in sorted(told, key=lambda each: asked.get(each.number or 0) != each.key):
-            if each.number and asked.get(each.number) == each.key:
-                session.answer(requests.waiting[each.number], each.outcome)
+        legal, amendments = session.encoding.genes_of([each.key for each in told])[1], []
+        in_order = sorted(zip(told, legal), key=lambda p: asked.get(p[0].number or 0) != p[0].key)
+        for each, is_legal in in_order:
+            if not is_legal or any(line.number not in asked for line in each.replaces):
+                amendments.append(each)
+            elif each.number and asked.get(each.number) == each.key:
+                session.answer(requests.waiting[each.number], each.outcome, each.replaces)
             else:
-                session.add_unasked(each.key, each.outcome, each.number)
+                session.add_unasked(each.key, each.outcome, each.number, each.replaces)
+        for each in amendments:
+            session.journalled().amend(each.number, each.key, each.outcome, each.replaces)
+        if amendments:
+            session.start_again()
         for each in told:  # last, since a warning may be set to raise
-            session.saw(Observations(booleans=booleans_in(each.given, self._blind_to_booleans)))
+            booleans = booleans_in(each.row.outputs, self._blind_to_booleans)
+            session.saw(Observations(booleans=booleans))
 
     def result(self) -> Result:
         """The result so far.
@@ -263,6 +329,17 @@ class Optimizer:
             raise
         if self.done:
             self._release()
+
+    @contextlib.contextmanager
+    def _reopened(self) -> Iterator[None]:
+        """A run that is done has released its journal, and takes it again for one call."""
+        try:
+            if self.done:
+                self._session.history.reopen()
+            yield
+        finally:
+            if self.done:
+                self._release()
 
     def _go_on(self) -> None:
         with self._running():

@@ -31,7 +31,8 @@ def review_definition(problem: Problem, algorithms: Iterable[object]) -> None:
     wide = [
         v.name
         for v in problem.variables
-        if isinstance(v, Number) and not v.log and v.low > 0 and v.high > _WIDE * v.low * (1 + 1e-9)
+        if isinstance(v, Number) and not v.log and np.min(v.low) > 0
+        if np.max(np.divide(v.high, v.low)) > _WIDE * (1 + 1e-9)
     ]
     if wide:
         _warn(

@@ -32,13 +32,13 @@ class FirstPopulation:
     def __init__(self, problem: Problem, setup: Setup, initial: Initial | None) -> None:
         self._problem, self._setup = problem, setup
         self._encoding = problem.internals.encoding
-        self._given = [] if initial is None else initial_designs(initial, problem)
+        self.given = [] if initial is None else initial_designs(initial, problem)
 
     def individuals(
-        self, count: int, taken: Collection[Key] = (), *, given: bool = True
+        self, count: int, taken: Collection[Key] = (), first: Sequence[Key] = ()
     ) -> list[Individual]:
-        """The given designs, and random ones up to ``count``; none of which is ``taken``."""
-        keys = [key for key in self._given if given and key not in taken]
+        """The ``first`` designs, and random ones up to ``count``; none of which is ``taken``."""
+        keys = [key for key in first if key not in taken]
         if max(count, len(keys)) <= 0:
             return []
         population = self._sample(max(count, len(keys)))
@@ -56,7 +56,7 @@ class FirstPopulation:
             sizes.append(first_surrogate_size(self._encoding.width, len(self._problem.objectives)))
         for size in sizes:
             seed_globals(seed, 0, 0)
-            yield from self._encoding.keys(matrix(self.individuals(size)))
+            yield from self._encoding.keys(matrix(self.individuals(size, first=self.given)))
 
     def _passing(
         self, population: list[Individual], count: int, taken: Collection[Key]

@@ -21,7 +21,7 @@ from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..journal.guard import Guard
-from ..journal.journal import Journal
+from ..journal.journal import Journal, Line
 from ..journal.runs import Entry, RunLog, Segment
 from ..journal.staleness import Evaluate
 from ..stopping import NormalizedDistance, Stalled
@@ -47,6 +47,8 @@ class History:
         self.run = RunLog(0, Segment(definition_of(problem)))
         self.table = EvaluationTable(problem, known, None, reuse=options.reuse, retry_errors=False)
         self.guard: Guard | None = None
+        self.told: list[tuple[int, Key, Outcome]] | None = None
+        """The run's evaluations, if they are kept so that a journal can be made of them later."""
 
     def begin(self, evaluate: Evaluate, first_designs: FirstDesigns) -> int:
         """Find the run and its segment; return its seed. ``evaluate`` checks doubtful answers."""
@@ -81,10 +83,14 @@ class History:
     def asked(self, requests: Iterable[Request]) -> None:
         """Note that designs were handed out to a caller, who may tell another process."""
 
-    def add(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
+    def add(
+        self, request: Request, outcome: Outcome, replaces: Sequence[Line], *, unasked: bool
+    ) -> None:
         """Note an evaluation. One that was ``unasked`` can't be reached by a replay."""
+        if self.told is not None:
+            self.told.append((request.number, request.key, outcome))
 
-    def write(self, request: Request, outcome: Outcome) -> None:
+    def write(self, request: Request, outcome: Outcome, replaces: Sequence[Line] = ()) -> None:
         """Make an evaluation safe ahead of :meth:`add`. Any thread may call this."""
 
     def forget_failures(self) -> None:
@@ -142,14 +148,16 @@ class JournalHistory(History):
         if units := other_units(run.segment.problem, self._definition):
             notify(f"{journal.path} has {units}. Its numbers are taken as they are.")
         if not (run.entries or run.asked):
-            self._new_segment()
+            self.new_segment()
         elif changed := changes(run.segment.problem, self._definition):
-            self._new_segment(f"The problem has changed: {'; '.join(changed)}.")
+            self.new_segment(f"The problem has changed: {'; '.join(changed)}.")
+        elif self.guard.found_other_outputs:
+            self.new_segment("The outputs of check or derive have changed.")
         else:
             had = counted(run.evaluations, "evaluation")
             notify(f"Resuming the run of seed {seed} in {journal.path}, which has {had}.")
             if options.asynchronous or not run.segment.exact:
-                self._new_segment()
+                self.new_segment(at_once=False)  # so a command that is refused leaves no trace
             else:
                 own = itertools.islice(run.entries, run.segment.inherited, None)
                 asked = itertools.starmap(journal.entry, run.asked.items())
@@ -189,13 +197,17 @@ class JournalHistory(History):
         self._journal.reopen()
         self._select_run(lambda seed: ())
 
-    def _new_segment(self, why: str | None = None) -> None:
-        journal, run = self._journal, self.run
-        failed = [entry for entry in run.entries if not journal.has_success(entry)]
+    def new_segment(self, why: str | None = None, *, at_once: bool = True) -> None:
+        """Have the run start again from all its evaluations, and tell the user ``why``."""
+        journal, run, index = self._journal, self.run, self._journal.index
+        failed = [entry for entry in run.entries if not index.has_success(entry)]
+        short = {e for e in failed if e in index.incomplete and not index.has_answer(e)}
+        failed = [entry for entry in failed if entry not in short]
+        asked = [each for each in run.asked.items() if not index.has_success(journal.entry(*each))]
         skipping = self._options.on_error == "skip"
         retried = [entry for entry in failed if journal.needs_retry(entry, skipping)]
         again = self._legal([(run.entries[entry], journal.key_of(entry)) for entry in retried])
-        reopened = tuple(dict([*again, *self._legal(list(run.asked.items()))]).items())
+        reopened = tuple(dict([*again, *self._legal(asked)]).items())
         carried = len(run.entries) - sum(self._answer(entry) is None for entry in failed)
         evaluations = max(carried, run.evaluations - len(again)) if carried else 0
         journal.note_segment(
@@ -207,13 +219,15 @@ class JournalHistory(History):
                 first=run.next_number,
                 settings=self._settings,
                 reopened=reopened,
-            )
+            ),
+            at_once=at_once,
         )
         self._unreplayed, self._generation = {}, None
         if why:
             keys = list(map(journal.key_of, run.entries))
             outside = int((~self._encoding.genes_of(keys)[1]).sum())
             off = f"; {outside:,} are now out of bounds, and stay off the front" * bool(outside)
+            off += f"; {len(short):,} lack an output, and stay off the front" * bool(short)
             notify(f"{why} {carried:,} evaluations carry over{off}.")
 
     def _generations(self, evaluations: int) -> int:
@@ -247,9 +261,11 @@ class JournalHistory(History):
 
     def follows(self, requests: Sequence[Request], facts: dict[str, int]) -> bool:
         shared, strayed = dict[Entry, tuple[int, Key]](), False
+        short = self._journal.index.incomplete
         for request in requests:
             entry = self._journal.entry(request.number, request.key)
-            if not (entry in self.run.entries or self.table.knows_from_elsewhere(request.key)):
+            own = entry in self.run.entries and (request.evaluation or entry not in short)
+            if not (own or self.table.knows_from_elsewhere(request.key)):
                 if request.evaluation is not None:  # another run in the journal made it
                     shared.setdefault(entry, (request.number, request.key))
                 strayed |= entry not in self._unreplayed
@@ -262,7 +278,7 @@ class JournalHistory(History):
                 if old.get(name, value) != value
             ]
             guess = "the given designs, an operator, the release or the processor may differ"
-            self._new_segment(f"The run now takes another path: {'; '.join(changed) or guess}.")
+            self.new_segment(f"The run now takes another path: {'; '.join(changed) or guess}.")
             return False
         self._journal.note_designs("shared", shared.values(), **facts)
         return True
@@ -274,22 +290,56 @@ class JournalHistory(History):
     def asked(self, requests: Iterable[Request]) -> None:
         self._journal.note_designs("asked", [(each.number, each.key) for each in requests])
 
-    def add(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
+    def add(
+        self, request: Request, outcome: Outcome, replaces: Sequence[Line], *, unasked: bool
+    ) -> None:
         journal, run = self._journal, self.run
         if unasked and run.segment.exact:
             journal.note("unasked")
         if self._generation:
             journal.note("generation", **self._generation)
             self._generation = None
-        self.write(request, outcome)
+        self.write(request, outcome, replaces)
         assert request.written is not None
         journal.learn(request.written)
+        if outcome.partial:  # the rest will have a line of its own
+            request.written = None
         self._unreplayed.pop(journal.entry(request.number, request.key), None)
 
-    def write(self, request: Request, outcome: Outcome) -> None:
+    def write(self, request: Request, outcome: Outcome, replaces: Sequence[Line] = ()) -> None:
         with self._writing:
             if request.written is None:
-                request.written = self._journal.write(request.number, request.key, outcome)
+                request.written = self._journal.write(
+                    request.number, request.key, outcome, replaces
+                )
+
+    def amend(
+        self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Line]
+    ) -> None:
+        """Store an evaluation that the loop can't take in its stride. A new segment must follow."""
+        self._journal.note("unasked")
+        number = number or self.run.next_number
+        self._journal.learn(self._journal.write(number, key, outcome, replaces))
+
+    def cancel(self, designs: Iterable[tuple[int, Key]]) -> None:
+        """Note that some designs will not be evaluated."""
+        self._journal.note_designs("cancelled", designs)
+
+    def take_over(self, past: History, seed: int, handed_out: Iterable[Request]) -> None:
+        """Begin an empty journal with what a run without one has done so far."""
+        self._seed = seed
+        self._select_run(lambda seed: ())
+        self.new_segment()
+        for evaluation in past.told or ():
+            self._journal.learn(self._journal.write(*evaluation))
+        self.asked(handed_out)
+
+    def count(self, generation: int, evaluations: int, stopped_by: str | None = None) -> None:
+        """Note how far the run has got."""
+        repeats = evaluations - len(self.run.entries)
+        self._journal.note(
+            "generation", generation=generation, repeats=repeats, stopped_by=stopped_by
+        )
 
     def forget_failures(self) -> None:
         self._journal.note("forget_failures")
@@ -302,10 +352,7 @@ class JournalHistory(History):
                 f"{self._journal.path}. They are in the result all the same."
             )
         elif state.evaluations > run.evaluations or stopped_by not in (None, run.stopped_by):
-            repeats = state.evaluations - len(run.entries)
-            self._journal.note(
-                "generation", generation=state.generation, repeats=repeats, stopped_by=stopped_by
-            )
+            self.count(state.generation, state.evaluations, stopped_by)
 
 
 def _lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:

@@ -52,8 +52,7 @@ class Requests:
 
     def add_instead(self, request: Request) -> None:
         """Take a request that is about to be answered, in place of any with the same number."""
-        if request.number in self.waiting:
-            self._withdraw(self.waiting[request.number])
+        self.cancel(request.number)
         self.add(request, sent=True)
 
     def answer(self, request: Request, evaluation: Evaluation) -> None:
@@ -61,6 +60,12 @@ class Requests:
         for each in (request, *request.twins):
             each.evaluation = evaluation
         self._close(request)
+
+    def cancel(self, number: int) -> None:
+        """Drop the request with this number, if it is waiting."""
+        if request := self.waiting.get(number):
+            self.unsent = deque(each for each in self.unsent if each is not request)
+            self._withdraw(request)
 
     def withdraw_last(self) -> None:
         """Drop the last unsent request."""

@@ -41,7 +41,7 @@ class Answers:
         """The answers in some evaluations. One with a NaN keeps its other outputs."""
         answers = cls([each.outputs for each in evaluations])
         for row, each in enumerate(evaluations):
-            if each.failure and each.state is not State.FAILED:
+            if each.failure and not (each.state is State.FAILED and each.outputs):
                 answers.failures[row] = each.failure
             if each.measurements:
                 answers.means[row] = each.measurements

@@ -1,10 +1,13 @@
 """One run of the loop on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
 import copy
+import dataclasses
 import itertools
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
+from pathlib import Path
 from typing import Any
 
 from ..algorithms import (
@@ -15,19 +18,26 @@ from ..algorithms import (
     resume,
     take_in,
 )
+from ..decision.notation import counted
+from ..errors import notify
 from ..evaluations.known import known_measurements
 from ..fitness import detach
 from ..formulation.outcomes import Evaluation, Failure, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
+from ..journal.format import JOURNAL_NAME
+from ..journal.journal import Line
 from ..journal.staleness import Evaluate
 from ..pareto.arrays import Floats
 from ..results.result import Result
 from ..results.summary import INTERRUPTED, RUNNING
+from ..search.space import keys_of
+from ..tools.archived import ArchivedIndividuals
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..workers import interrupts
 from .bookkeeping import Bookkeeping, Tally
+from .carrying_over import CarriedOver
 from .cautions import OutputCautions, review_definition
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
@@ -67,6 +77,7 @@ class Session:
         if not options.in_study:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
+        self._notices: set[str] = set()
         self.phase = Phase.SAMPLING
         self.history = History(problem, options, self.setup, self._known)
 
@@ -109,18 +120,25 @@ class Session:
         )
 
         self._seed_step(advancing=False)
+        self._carried = CarriedOver(self.problem, self.scorer, self.history.run.earlier_problems)
+        self.notify(self.history.table.hold_known_against_journal())
         taken = self._take_in(self.history.table.from_elsewhere(), 0)
         taken |= self._take_in(self.history.inherited(), self.history.run.spent_by_each_inherited)
+        self._carried.add(self.history.table.incomplete())
+        self._inform_the_search()
         if taken:
             self.books.notice_repeats()
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = self._members > 0
         reopened = self._first.individuals_of([key for _, key in segment.reopened])
         self._seed_step()
-        taken.update(key for _, key in segment.reopened)
-        first = reopened + self._first.individuals(
-            setup.size - self._members - len(reopened), taken
-        )
+        taken.update([key for _, key in segment.reopened], self.history.run.given_up.values())
+        moved = self._carried.first_designs(self.books.front_costs())
+        given = [key for key in self._first.given if key not in taken]
+        given += [key for key in moved if key not in taken and key not in given]
+        new = self._first.individuals(setup.size - self._members - len(reopened), taken, given)
+        self._announce(new[: len(given)], has_moved=not taken.issuperset(moved))
+        first = reopened + new
         ended = [] if first or self._known else self.history.rules_that_ended_it()
         toolbox = setup.toolbox
         if journalled:
@@ -135,7 +153,9 @@ class Session:
         while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
             interrupts.check()
             taken.update(keys := [evaluation.key for evaluation in part])
-            if legal := list(itertools.compress(part, self.encoding.genes_of(keys)[1].tolist())):
+            inside = self.encoding.genes_of(keys)[1]
+            self._carried.add(itertools.compress(part, ~inside))
+            if legal := list(itertools.compress(part, inside.tolist())):
                 scored = self._scored(legal)
                 for individual in scored.cohort:
                     detach(individual.fitness)
@@ -143,6 +163,47 @@ class Session:
                 take_in(self.state, scored.cohort, self.setup.size, self.setup.toolbox)
                 self.books.inherit(scored, each_spent * len(part))
         return taken
+
+    def _inform_the_search(self) -> None:
+        """Give a search that has an archive its hints, and the designs that it must not propose."""
+        given_up = list(self.history.run.given_up.values())
+        if (self._carried or given_up) and not self.state.logbook:
+            take_in(
+                self.state, Cohort([]), self.setup.size, self.setup.toolbox
+            )  # makes the archive
+        if isinstance(search := self.state.extremes, ArchivedIndividuals):
+            genes, legal = self.encoding.genes_of(given_up)
+            search.archive.seen.update(keys_of(search.archive.space.unit(genes[legal])))
+            if self._carried and not search.archive.is_fresh_start:
+                search.archive.hints = self._carried.hints(search.archive.space)
+
+    def _announce(self, given: list[Individual], *, has_moved: bool) -> None:
+        """Say that the old front goes first, or that the budget has no room for given designs."""
+        run = self.history.run
+        if not (given and (has_moved or run.evaluations)):
+            return
+        answered = self.history.table.answered()
+        count = sum(key not in answered for key in self.encoding.keys(matrix(given)))
+        room = self.setup.budget.room(count, run.evaluations)
+        kind = (
+            "the best earlier designs, within today's bounds" if has_moved else "the initial ones"
+        )
+        if room < count:
+            notice = (
+                f"The budget has room for {room or 'none'} of {counted(count, 'design')} that "
+                f"should be evaluated first: {kind}. For all, raise it to "
+                f"{run.evaluations + count:,} evaluations."
+            )
+            self.notify([notice])
+        elif count and has_moved:
+            self.notify([f"To be evaluated first: {counted(count, 'design')}, {kind}."])
+
+    def notify(self, notices: Iterable[str]) -> None:
+        """Give those of some notices that are new."""
+        for notice in notices:
+            if notice not in self._notices:
+                self._notices.add(notice)
+                notify(notice)
 
     def _scored(self, evaluations: Sequence[Evaluation]) -> Scored:
         cohort = Cohort(self._first.individuals_of([each.key for each in evaluations]))
@@ -161,6 +222,8 @@ class Session:
     def _request(self, individuals: Sequence[Individual], numbers: Sequence[int] = ()) -> None:
         """Open requests, with what is known of them. The first take the ``numbers`` they had."""
         requests = self._requests_for(individuals, numbers[: len(individuals)])
+        if given_up := set(self.history.run.given_up.values()):
+            requests = [r for r in requests if r.key not in given_up or r.number in numbers]
         for request in requests if self.history.table else ():
             request.evaluation = self.history.table.answer(request.number, request.key)
         facts = {"generation": self.state.generation + 1, **self._variation.counts}
@@ -203,7 +266,7 @@ class Session:
     def _sample_more(self, count: int) -> None:
         seed_globals(self.seed, 0, self._number << 32 | 2**31)
         count = self.setup.budget.room(count, self.committed)
-        self._post(Cohort(self._first.individuals(count, given=False)))
+        self._post(Cohort(self._first.individuals(count)))
 
     @property
     def committed(self) -> int:
@@ -215,16 +278,29 @@ class Session:
         """How many evaluations are finished, whether the loop has had them or not."""
         return self.state.evaluations + len(self.requests.answered)
 
-    def answer(self, request: Request, outcome: Outcome, *, unasked: bool = False) -> None:
-        """Take the outcome of a waiting request, journal first."""
-        self.history.add(request, outcome, unasked=unasked)
+    def answer(
+        self,
+        request: Request,
+        outcome: Outcome,
+        replaces: Sequence[Line] = (),
+        *,
+        unasked: bool = False,
+    ) -> None:
+        """Take the outcome of a waiting request, journal first. After a partial one it waits on."""
+        self.history.add(request, outcome, replaces, unasked=unasked or outcome.partial)
         evaluation = self.history.table.judged(request.number, request.key, outcome, request.design)
+        if outcome.partial:
+            self._carried.add([evaluation])
+            self._inform_the_search()
+            return
         self.books.reused += len(request.twins)
         self.requests.answer(request, evaluation)
         if outcome.failure is None:
             self.scorer.check_lengths([evaluation.outputs])
 
-    def add_unasked(self, key: Key, outcome: Outcome, number: int | None) -> None:
+    def add_unasked(
+        self, key: Key, outcome: Outcome, number: int | None, replaces: Sequence[Line]
+    ) -> None:
         """Take the outcome of a design that has no request, in place of the one of this number.
 
         It counts against the budget, but is taken even if the budget is spent.
@@ -232,9 +308,46 @@ class Session:
         kept = [] if number is None else [number]
         (request,) = self._requests_for(self._first.individuals_of([key]), kept)
         self.requests.add_instead(request)
-        self.answer(request, outcome, unasked=True)
+        self.answer(request, outcome, replaces, unasked=True)
         while self.requests.unsent and not self.setup.budget.room(1, self.committed - 1):
             self.requests.withdraw_last()
+
+    def cancel(self, numbers: Sequence[int]) -> None:
+        """Give up some open designs. Others take their places in the budget."""
+        if not numbers:
+            return
+        keys = self.history.run.asked | {n: each.key for n, each in self.requests.waiting.items()}
+        self.journalled().cancel([(number, keys[number]) for number in numbers])
+        for number in numbers:
+            self.requests.cancel(number)
+        self._inform_the_search()
+        if self.phase is Phase.SAMPLING and not self._members:
+            self._sample_more(len(numbers))
+        elif self.options.asynchronous and not (self.done or self._proposed):
+            self.advance()  # the loop had no room in the budget
+
+    def journalled(self) -> JournalHistory:
+        """The history with a journal, as corrections need. A run without gets a temporary one."""
+        if not isinstance(past := self.history, JournalHistory):
+            self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+            options = dataclasses.replace(
+                self.options, journal=Path(self._folder.name, JOURNAL_NAME)
+            )
+            self.history = history = JournalHistory(self.problem, options, self.setup, self._known)
+            out = [
+                each for each in self.requests.waiting.values() if each not in self.requests.unsent
+            ]
+            history.take_over(past, self.seed, out)
+            history.count(self.state.generation + (not self.done), self.evaluations)
+        assert isinstance(self.history, JournalHistory)
+        return self.history
+
+    def start_again(self) -> None:
+        """Begin a new segment, from evaluations that have been corrected."""
+        reused, began = self.books.reused, self.state.memory.began
+        self.journalled().new_segment()
+        self._start_segment()
+        self.books.reused, self.state.memory.began = min(reused, self.evaluations), began
 
     def advance(self) -> None:
         """Hand the loop what has been answered, and post what it proposes next."""

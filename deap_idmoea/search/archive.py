@@ -11,6 +11,7 @@ from ..pareto.hypervolume import HypervolumeGain
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
 from .designs import Designs
+from .hints import no_hints
 from .model_memory import ModelMemory
 from .shares import MoveStatistics
 from .space import Space, keys_of
@@ -46,6 +47,7 @@ class Archive:
         """Infeasible designs that are non-dominated in the objectives alone."""
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
+        self.hints = no_hints(space)
         self.is_fresh_start = False
         self._least_violation = np.inf
         self._store: Designs | None = None
@@ -53,7 +55,7 @@ class Archive:
     @cached_property
     def model_memory(self) -> ModelMemory:
         """Only ``surrogate`` has one."""
-        return ModelMemory(self.space)
+        return ModelMemory(self.space, self.hints.features)
 
     @property
     def designs(self) -> Designs:

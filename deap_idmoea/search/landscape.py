@@ -7,6 +7,7 @@ import numpy as np
 from ..models.gaussian_process import GaussianProcess
 from ..pareto.arrays import Floats, Indices, Mask, squared_distances
 from .designs import Designs
+from .hints import Hints
 from .model_memory import REACHES
 from .step import Step
 
@@ -18,6 +19,8 @@ _GLOBAL_FITS, _FRONT_PREFERENCE = 0.2, 0.3
 """This share of fits samples the whole run, where the front's draws count that much less."""
 _LEAST_FOCUS = 0.1
 """The weight of any design in the choice of model. Being recent, and on the front, add 1 each."""
+_HINT_FOCUS = 0.3
+"""The weight of a hint in that choice."""
 _LOCAL_PADDING = 0.3
 """A local model is searched this share past the box of its data."""
 _MOST_REMOTE = 3.0
@@ -41,13 +44,23 @@ class Landscape:
         rows, failed, local = _training_rows(step, everywhere=reach == "anywhere")
         known = step.designs.take(rows)
         self._objectives = known.objectives.shape[1]
+        hints = _nearest_hints(step, known)
+        self.hinted = hints.points
+        """The legal points that are nearest to the hints in this fit."""
         self._points = known.points
+        if len(hints.points):  # several may have the same nearest point
+            self._points = np.unique(np.concatenate((known.points, hints.points)), axis=0)
         self._modelled = self._constraints_to_model(known, np.isin(rows, step.front))
         focus = (
             _LEAST_FOCUS + np.isin(rows, step.front) + (rows.argsort().argsort() / len(rows)) ** 2
         )
         wanted = [*range(self._objectives), *self._modelled]
-        self._memory.ensemble.fit(space.features(known.points), known.values, focus, wanted)
+        self._memory.ensemble.fit(
+            np.concatenate((self._memory.features_of(known.points), hints.features)),
+            np.concatenate((known.values, hints.values)),
+            np.concatenate((focus, np.full(len(hints.points), _HINT_FOCUS))),
+            wanted,
+        )
         modelled = self._memory.ensemble.modelled
         self.has_objectives = set(modelled) >= set(range(self._objectives))
         self._modelled = self._modelled[np.isin(self._modelled, modelled)]
@@ -57,7 +70,7 @@ class Landscape:
         self._by_chance = not len(step.front) and (stuck or step.rng.random() < _STEPS_BY_CHANCE)
         self._failing = self._fit_failures(known.points, step.designs.points[failed])
 
-        gaps = squared_distances(known.points, known.points)
+        gaps = squared_distances(self._points, self._points)
         np.fill_diagonal(gaps, np.inf)
         self._spacing = np.sqrt(np.median(gaps.min(axis=1))) + 1e-12
         self.radius = REACHES[reach] * self._spacing
@@ -99,7 +112,7 @@ class Landscape:
         return GaussianProcess(points, labels, self._memory.failure_kernel, _FAILURE_STEPS)
 
     def _shown(self, points: Floats) -> Floats:
-        return self._memory.features.one_hot(self.space.features(points), warps=False)
+        return self._memory.features.one_hot(self._memory.features_of(points), warps=False)
 
     def nearest_known(self, point: Floats) -> Floats:
         """The fitted design nearest to a point."""
@@ -117,7 +130,7 @@ class Landscape:
         distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
         remoteness = np.minimum(distances / self._spacing, _MOST_REMOTE)
         values, deviations = self._memory.ensemble(
-            self.space.features(points), self._shifts, remoteness
+            self._memory.features_of(points), self._shifts, remoteness
         )
         objectives = (
             values[:, : self._objectives]
@@ -134,12 +147,29 @@ class Landscape:
         return Designs(points, objectives, constraints, violations)
 
 
+def _fit_size(step: Step) -> int:
+    return min(_MOST_FITTED, _LEAST_FITTED + _FITTED_PER_GENE * step.archive.space.width)
+
+
+def _nearest_hints(step: Step, known: Designs) -> Hints:
+    """The hints that fill up a fit, around its first design. They give way as evaluations come."""
+    hints, width = step.archive.hints, known.values.shape[1]
+    if room := max(0, _fit_size(step) - len(known.points)) if len(hints.points) else 0:
+        hints = hints.take(hints.unlike(step.designs.points))
+        centre = step.archive.model_memory.features_of(known.points[:1])
+        distances = squared_distances(centre, hints.features)[0]
+        hints = hints.take((distances * step.rng.lognormal(size=len(distances))).argsort())
+    hints = hints.take(np.arange(min(room, len(hints.points))))
+    unknown = np.full((len(hints.points), width), np.nan)
+    return hints._replace(values=np.hstack([hints.values, unknown])[:, :width])
+
+
 def _training_rows(step: Step, *, everywhere: bool) -> tuple[Indices, Indices, bool]:
     """Evaluations that worked and that failed: around one place on the front, or from all over."""
     designs, rng, count = step.designs, step.rng, step.archive.size
     rows = np.union1d(np.arange(max(0, count - REMEMBERED), count), step.front)
     worked = np.isfinite(designs.violations[rows])
-    size = min(_MOST_FITTED, _LEAST_FITTED + _FITTED_PER_GENE * designs.points.shape[1])
+    size = _fit_size(step)
     local = worked.sum() > size and not everywhere and rng.random() >= _GLOBAL_FITS
     if local or worked.sum() <= size:
         centre = step.anchors(1)[0] if len(step.front) else rows[designs.violations[rows].argmin()]

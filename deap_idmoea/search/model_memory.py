@@ -4,7 +4,7 @@ import numpy as np
 
 from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
-from ..models.scales import warps_of
+from ..models.scales import NO_WARP, warps_of
 from ..pareto.arrays import Floats
 from .designs import Designs
 from .shares import MoveStatistics
@@ -27,24 +27,41 @@ _OPTIMISM, _OPTIMISTIC_STEPS = 1.0, 0.2
 
 
 class ModelMemory:
-    """``cautions`` are each reach's margin to a predicted boundary, in standard deviations."""
+    """``cautions`` are each reach's margin to a predicted boundary, in standard deviations.
 
-    def __init__(self, space: Space) -> None:
+    ``hinted`` are the features of the run's hints, which the models must have room for.
+    """
+
+    def __init__(self, space: Space, hinted: Floats) -> None:
         self._space = space
         warp = warps_of(space.least, space.extent, ~space.unordered)
         warp[(space.least == 0) & ~space.discrete] = _WARP_FROM_ZERO
-        self.features = Features(np.where(space.unordered, space.span + 1, 0).astype(np.intp), warp)
+        levels = np.where(space.unordered, space.span + 1, 0).astype(np.intp)
+        self._further = further = hinted.shape[1] - space.width
+        warp, levels = (
+            np.pad(warp, (0, further), constant_values=NO_WARP),
+            np.pad(levels, (0, further)),
+        )
+        warp[hinted.min(axis=0, initial=0.0) * warp <= -1] = (
+            NO_WARP  # no logarithm is defined there
+        )
+        self.features = Features(levels, warp)
         self.ensemble = Ensemble(self.features)
         self.failure_kernel = Kernel(self.features.groups)
         self.cautions = dict.fromkeys(REACHES, 0.7)
         self._reaches = MoveStatistics(_LARGEST_GAIN)
         self._size = 0
 
+    def features_of(self, points: Floats) -> Floats:
+        """Legal points as the models see them."""
+        features = self._space.features(points)
+        return np.pad(features, ((0, 0), (0, self._further))) if self._further else features
+
     def learn(self, latest: Designs, gains: Floats, size: int, *, has_front: bool) -> None:
         """Take in those of the latest evaluations that are new, in an archive of this size."""
         first = max(0, len(gains) - (size - self._size))
         new, keys = latest.take(slice(first, None)), keys_of(latest.points[first:])
-        self.ensemble.learn(self._space.features(new.points), new.values)
+        self.ensemble.learn(self.features_of(new.points), new.values)
         for key, violation in zip(keys, new.violations.tolist()):
             if (reach := self._reaches.makers.get(key)) and has_front and violation < np.inf:
                 factor = _WARIER if violation else _BOLDER

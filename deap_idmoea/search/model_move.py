@@ -38,7 +38,8 @@ def model(step: Step, n: int) -> Floats:
     """Up to ``n`` points, picked one by one for the most predicted gain in hypervolume."""
     archive, memory = step.archive, step.archive.model_memory
     latest = step.designs.take(slice(-REMEMBERED, None))
-    if np.isfinite(latest.violations).sum() < _LEAST_WORKED:
+    worked = np.isfinite(latest.violations).sum()
+    if not worked or worked + len(archive.hints.points) < _LEAST_WORKED:
         return step.nothing
     with one_thread(), np.errstate(all="ignore"):
         memory.learn(
@@ -101,6 +102,8 @@ def _gain_in_sight_of(found: Designs, front: _Front, rng: np.random.Generator) -
 def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Designs:
     """Evolution finds where to gain, and polishing how much."""
     rng, found = step.rng, landscape.known
+    if len(landscape.hinted):
+        found = found.joined(landscape(landscape.hinted))
     if anywhere := landscape.radius == np.inf:
         draws = rng.random((_FRESH_STARTS, landscape.space.width))
         found = found.joined(landscape(landscape.space.spread(draws)))

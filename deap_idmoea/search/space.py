@@ -37,6 +37,12 @@ class Space:
         """Of the free genes that are real."""
         self.least, self.extent = self.low.copy(), self.span.copy()
         """Of the numbers that the free genes stand for."""
+        self._fixed = {
+            position: (catalogues or {}).get(position, [low])[0]
+            for position, low in enumerate(self._low.tolist())
+            if position not in self._free
+        }
+        """The number that each fixed gene stands for."""
         for column, position in enumerate(self._free.tolist()):
             if catalogues and position in catalogues:
                 numbers = np.array(catalogues[position], float)
@@ -51,6 +57,16 @@ class Space:
                 np.rint(points[:, column] * self.span[column]).astype(int)
             ]
         return features
+
+    def features_anywhere(self, places: Floats) -> Floats:
+        """:meth:`features` of genes that need not be legal, and have a catalogue's numbers.
+
+        Each fixed gene that has other values here adds a column, in which legal points have 0.
+        """
+        offsets = places[:, list(self._fixed)] - list(self._fixed.values())
+        offsets = offsets[:, offsets.any(axis=0)]
+        spans = np.ptp(np.vstack([offsets, np.zeros(offsets.shape[1])]), axis=0)
+        return np.hstack([(places[:, self._free] - self.least) / self.extent, offsets / spans])
 
     def unit(self, genes: Floats) -> Floats:
         """Rows of genes as legal points of the cube."""

@@ -73,7 +73,9 @@ def problem_entry(store: Store, problem: Problem, project: Project) -> dict[str,
                     differences, samples, evaluate_here(problem), problem.internals.required
                 )
             notify(f"Since the study of {problem.name} began, {verdict.account}.")
-    return {"definition": definition, "evidence": dataclasses.asdict(evidence)}
+    stored = dataclasses.asdict(evidence)
+    del stored["outlines"]  # only a journal has a use for them
+    return {"definition": definition, "evidence": stored}
 
 
 def _samples(store: Store, made: list[Cell], problem: Problem) -> Iterator[Sample]:

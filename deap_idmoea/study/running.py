@@ -140,7 +140,8 @@ def run_study(
         "retries": common.retries,
         "trace": trace or None,
     }
-    folder, projects = Path(out), {name: Project(problem) for name, problem in named.items()}
+    folder = Path(out)
+    projects = {name: Project(problem, with_derive=True) for name, problem in named.items()}
     with interrupts.caught(), open_locked(folder / ".lock", f"the study in {folder}"):
         store = Store(folder)
         faults, entries = store.check_settings(settings), {}

@@ -14,7 +14,7 @@ from ...errors import listed
 from ...formulation.constraints import AtMost, Constraint, Equal
 from ...formulation.definition import Definition, logarithmic_in, unit_of
 from ..design import Design, table_of
-from ..summary import RUNNING, Summary
+from ..summary import RUNNING, WAITING, Summary
 
 _REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
@@ -23,6 +23,10 @@ _REASONS = {
     "max_evaluations": "the limit on evaluations was reached",
     "max_time": "the time limit was reached",
     "exhausted": "every possible design has been evaluated",
+}
+_UNFINISHED = {
+    RUNNING: "Not finished: the run is still going, or was cut off.",
+    WAITING: "Not finished: the run waits for further evaluations.",
 }
 _RELAXED = 0.05
 """A limit's price is what the objective gains if the limit is looser by this share."""
@@ -50,10 +54,11 @@ def outline(run: Summary) -> list[str]:
     """Why the run stopped, and what it cost."""
     reused = f" ({run.reused:,} reused from the journal)" if run.reused else ""
     generations = f"{counted(run.generations, 'generation')}, " * bool(run.generations)
+    if run.stop_reason == WAITING:  # a lab has neither
+        reused = generations = ""
     lines = [
-        "Not finished: the run is still going, or was cut off."
-        if run.stop_reason == RUNNING
-        else f"Stopped: {_REASONS.get(run.stop_reason, run.stop_reason)}.",
+        _UNFINISHED.get(run.stop_reason)
+        or f"Stopped: {_REASONS.get(run.stop_reason, run.stop_reason)}.",
         f"{generations}{counted(run.evaluations, 'evaluation')}{reused}.",
     ]
     if run.failures:

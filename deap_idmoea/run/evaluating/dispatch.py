@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...errors import InputError, StorageError
+from ...formulation.deriving import as_stored
 from ...formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
 from ...formulation.outputs import BAD_OUTPUT, OutputError
 from ...formulation.problem import cheap_outputs_of
@@ -59,7 +60,8 @@ class Dispatcher:
     def begin(self) -> None:
         """Open the session."""
         problem = self._session.problem
-        whole = problem.vectorized and not problem.check and isinstance(self._pool, SerialPool)
+        plain = not (problem.check or problem.derive)
+        whole = problem.vectorized and plain and isinstance(self._pool, SerialPool)
         self._session.begin(self._evaluate_again, self._at_once if whole else None)
 
     def finish(self, on_progress: Callable[[], None]) -> None:
@@ -115,10 +117,15 @@ class Dispatcher:
         session = self._session
         if session.options.asynchronous and not any(job is each for each in self._checks):
             for number, outcome in zip(job.numbers, reply.outcomes):
-                request = session.requests.waiting.get(number)
-                if request and not failure_in(outcome, session.problem.internals.required):
-                    with suppress(StorageError):  # the main thread will meet it too
-                        session.history.write(request, outcome)
+                if request := session.requests.waiting.get(number):
+                    completed = self._completed(request.design, outcome)
+                    if not failure_in(completed, session.problem.internals.required):
+                        with suppress(StorageError):  # the main thread will meet it too
+                            session.history.write(request, completed)
+
+    def _completed(self, design: dict[str, Any], outcome: Outcome) -> Outcome:
+        problem = self._session.problem
+        return as_stored(problem.derive, design, outcome, problem.internals.required)
 
     def _accept(self, job: Job, reply: Reply | Died) -> None:
         session = self._session
@@ -133,7 +140,8 @@ class Dispatcher:
             self._singly.extend(part)
         self._saw(reply.seen)
         required = session.problem.internals.required
-        for request, outcome in zip(part, reply.outcomes):
+        for request, returned in zip(part, reply.outcomes):
+            outcome = self._completed(request.design, returned)
             if interrupts.is_pending() and failure_in(outcome, required):
                 continue  # the same signal may have ended its simulator
             session.answer(request, outcome)
@@ -176,7 +184,7 @@ class Dispatcher:
         if isinstance(reply, Died):
             return Outcome(None, Failure(WORKER_DIED, reply.message))
         self._saw(reply.seen)
-        return reply.outcomes[0]
+        return self._completed(design, reply.outcomes[0])
 
     def _time(self, seconds: float, made: int = 1) -> None:
         self._last_end = time.monotonic()

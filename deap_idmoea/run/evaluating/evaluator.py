@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...formulation.deriving import as_stored
 from ...formulation.loading import reload_function
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
 from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
@@ -67,6 +68,8 @@ class Evaluator:
     required: Requirements
     blind_to_booleans: Sequence[str]
     vectorized: bool
+    derives: bool
+    """Whether an output that is missing here may yet come from the problem's ``derive``."""
     retries: int
     watch: FileWatch | None
     errors: dict[int, BaseException] = field(default_factory=dict)
@@ -95,7 +98,7 @@ class Evaluator:
                 outcomes = [
                     outcome_of(r, self.required, c, seconds) for r, c in zip(rows, job.cheap)
                 ]
-                if outcomes[0].failure is None:
+                if outcomes[0].failure is None or (self.derives and outcomes[0].outputs):
                     break
         return Reply(outcomes, seen)
 
@@ -125,6 +128,7 @@ def evaluator_for(problem: Problem, retries: int, watching: bool) -> Evaluator:
         problem.internals.required,
         blind_to_booleans(problem),
         problem.vectorized,
+        problem.derive is not None,
         retries,
         FileWatch() if watching else None,
     )
@@ -134,6 +138,7 @@ def evaluate_here(problem: Problem) -> Evaluate:
     """Evaluates single designs in this process, for a check of stored answers."""
 
     def evaluate(design: dict[str, Any], seed: int, number: int) -> Outcome:
-        return evaluator_for(problem, 0, False)(job_for(problem, design, seed, number)).outcomes[0]
+        reply = evaluator_for(problem, 0, False)(job_for(problem, design, seed, number))
+        return as_stored(problem.derive, design, reply.outcomes[0], problem.internals.required)
 
     return evaluate

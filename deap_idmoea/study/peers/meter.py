@@ -7,6 +7,7 @@ import numpy as np
 
 from ...assessment.traces import Tracer
 from ...errors import InputError
+from ...formulation.deriving import is_undefined, with_derived
 from ...formulation.outcomes import Outcome, failure_in
 from ...formulation.outputs import entries
 from ...formulation.preparing import repaired
@@ -105,12 +106,14 @@ class Meter:
         return outcomes
 
     def _score(self, trial: _Trial, outcome: Outcome) -> Score | None:
-        if outcome.failure and not self._skipping:
+        if self.problem.derive:
+            outcome = with_derived(self.problem.derive, trial.design, outcome, self._required)
+        if outcome.failure and not (self._skipping or is_undefined(outcome.failure)):
             raise error_for(trial.design, outcome.failure, "evaluate failed for")
         if failure_in(outcome, self._required):
             self.failures += 1
             return None
-        outputs = outcome.outputs or {}
+        outputs = outcome.all_outputs
         costs = self._costs(outputs) if self._required.has_objectives(outputs) else None
         score = Score(trial.design, outputs, costs, self._excesses(outputs))
         if self.tracer and score.feasible:

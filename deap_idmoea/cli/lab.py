@@ -1,0 +1,200 @@
+"""``idmoea ask``, ``tell`` and ``withdraw``: a run whose evaluations are made by hand."""
+
+import contextlib
+import dataclasses
+import itertools
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from ..algorithms import RunState
+from ..decision.notation import counted
+from ..errors import InputError, StorageError, listed, notify, whole_number
+from ..evaluations.measured import outputs_to_measure
+from ..evaluations.reading import read_rows
+from ..evaluations.rows import Door
+from ..evaluations.sheet import Returned
+from ..evaluations.so_far import result_so_far
+from ..files.atomic import check_writable, rename, write_csv
+from ..files.names import file_name
+from ..files.workbooks import write_workbook
+from ..formulation.loading import get_problem
+from ..formulation.problem import Problem
+from ..formulation.variables import described
+from ..journal import withdrawing
+from ..journal.contents import last_run_in
+from ..journal.format import JOURNAL_NAME
+from ..results.page.sentences import price_list
+from ..results.result import FRONT_NAME, Result, summary_of
+from ..results.summary import WAITING
+from ..run.lab import Lab
+from ..run.presets import PRESETS
+from ..study.task import load_algorithm
+from ..workers import interrupts
+from .saving import RunFolder
+from .summary import print_result
+from .tables import print_text
+
+_WRITERS = {".csv": write_csv, ".xlsx": write_workbook}
+
+
+def ask(options: Namespace) -> int:
+    """``idmoea ask``."""
+    problem, count = get_problem(options.problem), whole_number("--count", options.count, 0)
+    folder = _folder(options, problem)
+    table = Path(options.to or folder / "designs.csv")
+    if table.suffix.lower() not in _WRITERS or table.is_dir():
+        raise InputError(f"--to needs a file that ends in .csv or .xlsx, not {table}")
+    if table.resolve() == (folder / FRONT_NAME).resolve():
+        raise InputError(f"{table} is where the front is written: choose another name")
+    if not (count or options.open):
+        raise InputError("--count 0 leaves nothing to write: raise it, or add --open")
+    check_writable(table.parent)
+    with _opened(options, problem, folder) as lab:
+        if table.exists():
+            _check_told(table, problem, lab)
+        earlier = lab.open_numbers
+        if count and not lab.done:
+            lab.ask(count)
+        new = [number for number in lab.open_numbers if number not in earlier]
+        if len(new) < count and lab.done:
+            notify("No further design is left to ask for: every possible one has been evaluated.")
+        if not (numbers := earlier * options.open + new):
+            print("There is no design to write.")
+            return 1
+        try:
+            _write(table, *lab.sheet(numbers))
+        except StorageError as error:
+            error.add_note("The designs stay open. To write them, use --open --count 0.")
+            raise
+    print(f"Wrote {counted(len(numbers), 'design')} to {table}.")
+    names = [
+        f"{name} ({problem.units[name]})" if name in problem.units else name
+        for name in outputs_to_measure(problem)
+    ]
+    print_text(
+        f"Fill in {', '.join(names)}. If a design fails, write why under 'failure'; if you won't "
+        "make it, write 'cancel' there. Then:"
+    )
+    print(f"  idmoea {shlex.join(['tell', options.problem, str(table), '--out', str(folder)])}")
+    if earlier and not options.open:
+        print_text(f"{_still_open(earlier)} To have them in the table too, add --open.")
+    return 0
+
+
+def tell(options: Namespace) -> int:
+    """``idmoea tell``."""
+    problem = get_problem(options.problem)
+    folder = _folder(options, problem)
+    rows, notices = read_rows(Path(options.table), problem, Door.SHEET)
+    if not (folder / JOURNAL_NAME).is_file() and (any(row.number for row in rows) or not rows):
+        raise InputError(
+            f"{folder} has no run that could have asked for {options.table}: give --out the folder "
+            "that idmoea ask had"
+        )
+    files = RunFolder(folder, options.known or (), journalled=True)
+    with _opened(options, problem, folder) as lab:
+        returned = lab.read_back(rows, replace=options.replace)
+        returned.notices += notices
+        with interrupts.Held():
+            lab.take(returned)
+        result, waiting = lab.result(), lab.open_numbers
+    print_text(f"{_account(returned, options.table)} {_still_open(waiting)}\n")
+    if result.evaluations or result.front:
+        _save(result, files)
+    return 0
+
+
+def withdraw(options: Namespace) -> int:
+    """``idmoea withdraw``."""
+    given = Path(options.folder)
+    journal = given if given.is_file() else given / JOURNAL_NAME
+    for record in withdrawing.withdraw(journal, options.numbers, options.seed, options.algorithm):
+        print_text(f"Withdrew evaluation {record['n']}: {described(record['variables'])}")
+    print_text("Its budget is free again, and its design is not evaluated again unless you ask.\n")
+    if journal.name == JOURNAL_NAME:
+        _save(result_so_far(journal), RunFolder(journal.parent, (), journalled=True))
+        print_text(
+            "That is from the journal alone. Any known evaluations return with the next run."
+        )
+    return 0
+
+
+def _folder(options: Namespace, problem: Problem) -> Path:
+    check_writable(folder := Path(options.out or Path("results", file_name(problem.name))))
+    return folder
+
+
+def _never(state: RunState) -> bool:
+    """The stop rule of a lab, which decides for itself when it has enough."""
+    return False
+
+
+def _opened(options: Namespace, problem: Problem, folder: Path) -> Lab:
+    """The folder's last run, whatever made it; or a new one."""
+    journal, last, reuse = folder / JOURNAL_NAME, None, True
+    with contextlib.suppress(InputError):  # a damaged journal is reported when it is opened
+        _, last, reuse = last_run_in(journal)
+    if options.algorithm is None and last not in (None, *PRESETS):
+        raise InputError(
+            f"the run in {folder} has an algorithm of your own: give it as --algorithm"
+        )
+    return Lab(
+        problem,
+        load_algorithm(options.algorithm or last or "surrogate").get(),
+        seed=getattr(options, "seed", None),
+        stop=_never,
+        initial=getattr(options, "initial", None),
+        known=options.known,
+        journal=journal,
+        reuse=reuse,
+        stale=options.stale,
+        asynchronous=True,
+    )
+
+
+def _check_told(table: Path, problem: Problem, lab: Lab) -> None:
+    """Refuse to write over a table whose results are not in the journal yet."""
+    try:
+        returned = lab.read_back(read_rows(table, problem, Door.SHEET)[0], replace=False)
+    except InputError as error:
+        fault = f"can't be read back ({error})"
+    else:
+        fault = "has results that were not told" if returned.told or returned.cancelled else ""
+    if fault:
+        raise InputError(f"{table} {fault}. Tell it first, or choose another file with --to")
+
+
+def _write(table: Path, titles: list[str], rows: list[list[object]]) -> None:
+    if table.exists():  # it may have notes
+        names = (table.with_stem(f"{table.stem}.old{n}") for n in itertools.count(1))
+        rename(table, aside := next(name for name in names if not name.exists()))
+        notify(f"The earlier table is now {aside}.")
+    _WRITERS[table.suffix.lower()](table, titles, rows)
+
+
+def _account(returned: Returned, table: str) -> str:
+    corrected = sum(bool(each.replaces) for each in returned.told)
+    counts = {
+        "new": len(returned.told) - corrected,
+        "corrected or added to": corrected,
+        "told before": returned.unchanged,
+        "cancelled": len(returned.cancelled),
+    }
+    parts = [f"{counted(count, 'row')} {words}" for words, count in counts.items() if count]
+    return f"{table}: {', '.join(parts) or 'nothing new'}."
+
+
+def _still_open(numbers: list[int]) -> str:
+    ids = listed(list(map(str, numbers)), 12)
+    return f"Still open: id {ids}." if numbers else "No design is open."
+
+
+def _save(result: Result, files: RunFolder) -> None:
+    result = dataclasses.replace(result, stop_reason=WAITING, reused=result.evaluations)
+    with interrupts.Held():
+        written = files.save(result)
+    prices = price_list(summary_of(result))
+    written += files.save_page(result, prices)
+    print_result(result, prices, checked=True)
+    print(f"\nWrote {', '.join(map(str, written))}")

@@ -1,0 +1,145 @@
+"""A problem's ``derive``: further outputs that are formulas of the measured ones."""
+
+import contextlib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..errors import EvaluationError, InputError, listed, user_traceback
+from ..files.values import dumps
+from .outcomes import Failure, Outcome, outcome_of
+from .outputs import MISSING, OutputError, Requirements
+from .preparing import fresh
+from .variables import described
+
+Derive: TypeAlias = Callable[[dict[str, Any], dict[str, Any]], Mapping[str, Any]]
+
+_IN_DERIVE = " in derive"
+"""The end of the cause of a failure in which a formula was undefined, as in a division by 0."""
+
+
+class _NotMeasured(KeyError):
+    """Tells a missing output from any other ``KeyError`` in the user's function."""
+
+
+class _Outputs(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise _NotMeasured(name)
+
+
+def check_derive(derive: Derive) -> None:
+    """Refuse a ``derive`` that can't be called with two arguments."""
+    try:
+        with contextlib.suppress(ValueError):  # compiled functions may have no signature
+            inspect.signature(derive).bind({}, {})
+    except TypeError:
+        raise InputError(
+            "derive must be a function of two dicts, as in derive(variables, outputs), "
+            f"not {derive!r:.80}"
+        ) from None
+
+
+def is_undefined(failure: Failure | None) -> bool:
+    """Whether a failure is that of a formula, for a design whose evaluation worked."""
+    return failure is not None and failure.cause.endswith(_IN_DERIVE)
+
+
+def with_derived(
+    derive: Derive, design: Mapping[str, Any], outcome: Outcome, required: Requirements
+) -> Outcome:
+    """An outcome with its derived outputs, and with the failure that is left after them.
+
+    A mistake in ``derive`` itself raises ``EvaluationError`` or ``InputError``.
+    """
+    if (outputs := outcome.outputs) is None:
+        return outcome
+    derived, failure = {}, None
+    try:
+        derived = _derived(derive, design, outputs, required)
+        failure = outcome_of(outputs | derived, required, None, 0.0).failure
+    except _NotMeasured as error:
+        message = f"derive reads the output {error}, which is not among {listed(list(outputs), 20)}"
+        remark = outcome.failure.message.partition("\n")[2] if outcome.failure else ""
+        failure = Failure(f"{MISSING}{error.args[0]}", f"{message}\n{remark}".rstrip())
+    except InputError as error:
+        raise InputError(f"{error} (derive was given {described(design)})") from None
+    except (ArithmeticError, ValueError) as error:
+        failure = Failure(type(error).__name__ + _IN_DERIVE, user_traceback(error))
+    except Exception as error:
+        raise EvaluationError(
+            f"derive failed for {described(design)}:\n{user_traceback(error)}"
+        ) from error
+    if not derived and required.rules_out(outputs):
+        failure = None
+    elif failure and outcome.failure and failure.cause == outcome.failure.cause:
+        failure = outcome.failure  # its message may say what a program printed
+    return outcome._replace(failure=failure, derived=derived)
+
+
+def as_stored(
+    derive: Derive | None, design: Mapping[str, Any], outcome: Outcome, required: Requirements
+) -> Outcome:
+    """:func:`with_derived` for a new evaluation, which a fault in ``derive`` must not lose."""
+    if derive is None:
+        return outcome
+    with contextlib.suppress(EvaluationError, InputError):  # raised again once it is stored
+        if not is_undefined((completed := with_derived(derive, design, outcome, required)).failure):
+            return completed
+    return outcome._replace(failure=None)
+
+
+def _derived(
+    derive: Derive, design: Mapping[str, Any], outputs: Mapping[str, Any], required: Requirements
+) -> dict[str, Any]:
+    """A formula overrules a stored output of its name, which an older formula may have given."""
+    found = _called(derive, design, outputs, required)
+    derived = {n: x for n, x in found.items() if n not in outputs or dumps(x) != dumps(outputs[n])}
+    if overruled := [name for name in derived if name in outputs]:
+        others = {name: value for name, value in outputs.items() if name not in overruled}
+        with contextlib.suppress(_NotMeasured):
+            again = _called(derive, design, others, required)
+            if all(dumps(again.get(name)) == dumps(derived[name]) for name in overruled):
+                return derived
+        raise InputError(
+            f"derive reads {overruled[0]!r} and returns another value for it: give the derived "
+            "output a name of its own"
+        )
+    return derived
+
+
+def _called(
+    derive: Derive, design: Mapping[str, Any], outputs: Mapping[str, Any], required: Requirements
+) -> dict[str, Any]:
+    given = _Outputs({name: _as_array(value) for name, value in outputs.items()})
+    with np.errstate(all="ignore"):
+        returned = derive(fresh(design), given)
+    if not isinstance(returned, Mapping):
+        raise OutputError(f"derive must return a dict of outputs, not {returned!r:.80}")
+    return required.converted(returned, "derive")
+
+
+def _as_array(value: Any) -> Any:
+    """A stored list of numbers as the array that formulas expect."""
+    with contextlib.suppress(ValueError):  # ragged
+        if isinstance(value, list) and (array := np.array(value)).dtype.kind in "fiub":
+            return array
+    return value
+
+
+def reads_and_gives(derive: Derive, design: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """The outputs that ``derive`` reads and those that it gives, as far as a trial call shows."""
+
+    class Recorder(dict[str, Any]):
+        def __missing__(self, name: str) -> Any:
+            return self.setdefault(name, stand_in + len(self))
+
+    reads: dict[str, Any] = {}
+    for stand_in in (np.float64(1.5), np.full(1000, 1.5)):  # noqa: B007
+        recorder = Recorder()
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            gives = [name for name in derive(fresh(design), recorder) if name not in recorder]
+            return list(recorder), gives
+        reads |= recorder
+    return list(reads), []

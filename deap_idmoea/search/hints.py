@@ -1,0 +1,52 @@
+"""Hints: evaluations that teach the models, but can't be on the front.
+
+They lie outside today's bounds, or lack an output. A variable that is now fixed gets a column of
+its own in the models, so that designs with other values of it can be learnt from.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pareto.arrays import Floats, Indices
+from .space import Space, keys_of
+
+_FARTHEST = 10.0
+"""A design this many ranges outside the bounds says too little about the inside."""
+
+
+class Hints(NamedTuple):
+    """A row for each hint."""
+
+    features: Floats
+    """Where it is, as models see it: the free genes, and then the fixed ones that varied."""
+    points: Floats
+    """The nearest legal point."""
+    values: Floats
+    """Its objectives and then its constraints; NaN where unknown."""
+
+    def take(self, rows: Indices) -> "Hints":
+        """Some of the hints."""
+        return Hints(*[column[rows] for column in self])
+
+    def unlike(self, points: Floats) -> Indices:
+        """The rows of the hints whose designs are not among these evaluated ``points``."""
+        evaluated, width = set(keys_of(points)), points.shape[1]
+        seen = np.array([key in evaluated for key in keys_of(self.points)], bool)
+        inside = (self.features[:, :width] >= 0) & (self.features[:, :width] <= 1)
+        legal = inside.all(axis=1) & ~self.features[:, width:].any(axis=1)
+        return np.flatnonzero(~(seen & legal))
+
+
+def no_hints(space: Space) -> Hints:
+    """The hints of a run that has none."""
+    return Hints(np.empty((0, space.width)), np.empty((0, space.width)), np.empty((0, 0)))
+
+
+def hints_in(space: Space, places: Floats, genes: Floats, values: Floats) -> Hints:
+    """Hints from ``places``, as :meth:`Space.features_anywhere` takes them, and legal ``genes``."""
+    usable = np.isfinite(places).all(axis=1) & np.isfinite(values).any(axis=1)
+    features = space.features_anywhere(places[usable])
+    near = (np.abs(features - 0.5) < _FARTHEST).all(axis=1)
+    values = np.where(np.isfinite(values), values, np.nan)
+    return Hints(features[near], space.unit(genes[usable][near]), values[usable][near])
