@@ -1,6 +1,7 @@
 """The one place where stored outputs are held against today's problem."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from ..decision.repeats import mean_outputs
@@ -10,6 +11,7 @@ from ..formulation.outcomes import Evaluation, Failure, Outcome, State, failure_
 from ..formulation.outputs import MISSING, entries
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
+from .measured import outputs_of_check
 
 
 class Judge:
@@ -84,6 +86,8 @@ class Judge:
             return Evaluation(key, State.FAILED, {}, now.failure)
         outputs = now.all_outputs or outputs
         lacking = [name for name in required.names if name not in outputs]
+        if lacking and self.needs_only_check(key, lacking):
+            return Evaluation(key, State.COMPLETE, outputs)
         if lacking and outcome.partial:  # even if it breaks a limit, the rest is on its way
             missing = Failure(MISSING + lacking[0], "it was told only in part")
             return Evaluation(key, State.INCOMPLETE, outputs, missing)
@@ -95,6 +99,16 @@ class Judge:
             return Evaluation(key, State.ERROR, outputs, now.failure)
         state = State.ERROR if outcome.failure else State.INCOMPLETE
         return Evaluation(key, state, outputs, outcome.failure or now.failure)
+
+    def needs_only_check(self, key: Key, lacking: Sequence[str]) -> bool:
+        """Whether a design is out of bounds, and lacks only what ``check`` would give inside."""
+        if self._problem.check is None or self._encoding.genes_of([key])[1][0]:
+            return False
+        return self._of_check.issuperset(lacking)
+
+    @cached_property
+    def _of_check(self) -> set[str]:
+        return set(outputs_of_check(self._problem))
 
     def _check_lengths(self, key: Key, measured: Sequence[Mapping[str, Any]]) -> None:
         for name in self._required.names:

@@ -65,7 +65,7 @@ class Matcher:
         distances = {row: self.distances(values) for row, values in rows.items()}
         claimed: dict[int, int] = {}
         free = np.ones(self._count, bool)
-        for reach in sorted({0.0, FINE, most}):  # exact rows choose before rounded ones
+        for reach in sorted({0.0, min(FINE, most), most}):  # exact rows choose before rounded ones
             for row, each in distances.items():
                 if row not in claimed and (near := (free & (each <= reach)).nonzero()[0]).size:
                     claimed[row] = place = int(near[each[near].argmin()])

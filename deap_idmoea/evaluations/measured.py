@@ -1,6 +1,7 @@
 """The outputs that someone has to measure, and the columns of a sheet for them."""
 
 import contextlib
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,22 @@ from ..formulation.problem import Problem, cheap_outputs_of
 
 def outputs_to_measure(problem: Problem) -> list[str]:
     """Those that are needed or that ``derive`` reads, less those of ``check`` and ``derive``."""
-    encoding, required = problem.internals[:2]
-    (design,) = encoding.designs(np.mean([[encoding.low], [encoding.up]], axis=0))
+    required, design = problem.internals.required, _middle(problem)
     reads, gives = reads_and_gives(problem.derive, design) if problem.derive else ([], [])
-    with contextlib.suppress(EvaluationError, InputError):
-        gives += cheap_outputs_of(problem, design) or ()
+    gives += outputs_of_check(problem)
     return [name for name in dict.fromkeys([*required.names, *reads]) if name not in gives]
+
+
+def outputs_of_check(problem: Problem) -> list[str]:
+    """Those that ``check`` gives for the design in the middle of the bounds."""
+    with contextlib.suppress(EvaluationError, InputError):
+        return list(cheap_outputs_of(problem, _middle(problem)) or ())
+    return []
+
+
+def _middle(problem: Problem) -> dict[str, Any]:
+    encoding = problem.internals.encoding
+    return encoding.designs(np.mean([[encoding.low], [encoding.up]], axis=0))[0]
 
 
 def own_title(title: str, problem: Problem) -> str:

@@ -15,7 +15,7 @@ from ..formulation.designs import checked_key
 from ..formulation.encoding import Encoding
 from ..formulation.variables import Key, differences
 from ..journal.journal import Line
-from .matching import COARSE, FINE, Matcher, is_rounding
+from .matching import COARSE, FINE, Matcher, is_rounding, legal_or_none
 from .ordering import check_not_shared, order_of, outputs_named_like_variables
 from .rows import OUTPUT_MARK, Kind, Row
 
@@ -65,7 +65,7 @@ def place_rows(
     Rows that are ``correcting`` are of designs that were told, rather than of open ones near those.
     """
     placed, notices = _with_all_variables(rows, named, encoding, run)
-    _close_matching(placed, run.open, encoding, FINE)
+    _close_rounded(placed, run, encoding)
     for each in placed:
         each.key = None if each.closes is None else run.open[each.closes]
     if others := [each for each in placed if each.key is None]:
@@ -94,7 +94,7 @@ def _with_all_variables(
     else:
         designs = [checked_key(row.variables, encoding, row.place, bounded=False) for row in named]
         given = [Placed(row, dict(zip(encoding.titles, key))) for row, key in zip(named, designs)]
-        _close_matching(given, run.open, encoding, FINE)
+        _close_rounded(given, run, encoding)
         numbers = [each.closes for each in given]
     outputs = outputs_named_like_variables(rows, designs, encoding)
     carried = [{n: x for n, x in row.variables.items() if n not in outputs} for row in rows]
@@ -166,6 +166,23 @@ def _close_matching(
         numbers = list(free)
         for i, place in Matcher(encoding, list(free.values())).claim(rows, reach).items():
             placed[i].closes = numbers[place]
+
+
+def _close_rounded(placed: Sequence[Placed], run: RunDesigns, encoding: Encoding) -> None:
+    """Close the open designs that rows have the values of, to five digits or more.
+
+    A row with the very values of an answered design is of that one, however near an open one is.
+    """
+    _close_matching(placed, run.open, encoding, 0.0)
+    if any(each.closes is None for each in placed):
+        answered = run.answered()
+        new = [each for each in placed if each.closes or _exact_key(each, encoding) not in answered]
+        _close_matching(new, run.open, encoding, FINE)
+
+
+def _exact_key(placed: Placed, encoding: Encoding) -> Key:
+    entries = zip(encoding.titles, encoding.entries)
+    return tuple(legal_or_none(e, placed.values.get(title), bounded=False) for title, e in entries)
 
 
 def _find_repeats(placed: Sequence[Placed], answered: list[Key], encoding: Encoding) -> None:

@@ -45,7 +45,7 @@ class RowOutcomes:
 
     def is_enough(self, row: Row, key: Key) -> bool:
         """Whether a row needs no outputs from elsewhere."""
-        return bool(row.failure) or not self._lacking(self._outcome(row, key, {}))
+        return bool(row.failure) or not self._lacking(key, self._outcome(row, key, {}))
 
     def told(self, row: Row, key: Key, earlier: Outcome | None = None) -> Outcome:
         """The outcome of a row. The ``earlier`` one supplies the outputs that the row lacks."""
@@ -53,12 +53,11 @@ class RowOutcomes:
             return Outcome(None, row.failure)
         outputs, checked = (earlier.outputs or {}, earlier.checked or ()) if earlier else ({}, ())
         outcome = self._outcome(row, key, {n: x for n, x in outputs.items() if n not in checked})
-        if self._partial and (lacking := self._lacking(outcome)):
-            if outcome.outputs is not None:
-                return outcome._replace(failure=None, partial=True)
-        elif outcome.failure is None:
-            return outcome
-        lacking = self._lacking(outcome)
+        lacking = self._lacking(key, outcome)
+        if lacking and self._partial and outcome.outputs is not None:
+            return outcome._replace(failure=None, partial=True)
+        if outcome.failure is None or not lacking:
+            return outcome._replace(failure=None)
         way = (
             "tell None for the whole row"
             if row.source.kind is Kind.DICTS
@@ -88,11 +87,11 @@ class RowOutcomes:
             raise InputError(f"{row.place}: {outcome.failure.message}")
         return outcome
 
-    def _lacking(self, outcome: Outcome) -> str | None:
+    def _lacking(self, key: Key, outcome: Outcome) -> str | None:
         """An output that is missing, even if the others show that the design breaks a limit."""
+        absent = [name for name in self._required.names if name not in outcome.all_outputs]
+        if absent and self._judge.needs_only_check(key, absent):
+            return None
         if outcome.failure:
             return outcome.failure.cause.removeprefix(MISSING)
-        outputs = outcome.all_outputs if self._required.rules_out(outcome.all_outputs) else None
-        return next(
-            (name for name in self._required.names if outputs and name not in outputs), None
-        )
+        return absent[0] if absent and self._required.rules_out(outcome.all_outputs) else None

@@ -128,16 +128,23 @@ def _as_array(value: Any) -> Any:
     return value
 
 
+class _Recorder(dict[str, Any]):
+    """Outputs that exist once they are read, each a little above the one before."""
+
+    def __init__(self, stand_in: Any) -> None:
+        self._stand_in = stand_in
+
+    def __missing__(self, name: str) -> Any:
+        return self.setdefault(name, self._stand_in + len(self))
+
+
 def reads_and_gives(derive: Derive, design: Mapping[str, Any]) -> tuple[list[str], list[str]]:
-    """The outputs that ``derive`` reads and those that it gives, as far as a trial call shows."""
+    """The outputs that ``derive`` reads and those that it gives, as far as a trial call shows.
 
-    class Recorder(dict[str, Any]):
-        def __missing__(self, name: str) -> Any:
-            return self.setdefault(name, stand_in + len(self))
-
+    It is tried with a number for each output, and if that fails, with an array.
+    """
     reads: dict[str, Any] = {}
-    for stand_in in (np.float64(1.5), np.full(1000, 1.5)):  # noqa: B007
-        recorder = Recorder()
+    for recorder in map(_Recorder, (np.float64(1.5), np.full(1000, 1.5))):
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             gives = [name for name in derive(fresh(design), recorder) if name not in recorder]
             return list(recorder), gives

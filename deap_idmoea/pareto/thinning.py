@@ -4,7 +4,11 @@ import moocore
 import numpy as np
 
 from .arrays import HUGE, Floats, Indices
-from .ranking import crowding
+from .ranking import crowding, nondominated
+
+_MOST_ORDERED = 100
+_SHRINKING = 0.8
+"""A front is put in order by thinning it to this share, again and again."""
 
 
 def best_subset(front: Floats, k: int) -> Indices:
@@ -35,3 +39,17 @@ def best_subset(front: Floats, k: int) -> Indices:
             going = worth.argsort()[: 1 + surplus // 5]
         rows = np.delete(rows, going)
     return rows
+
+
+def spread_order(costs: Floats) -> list[int]:
+    """The rows of the front of some costs, from its ends to those that add least to the others.
+
+    It has at most 100, and any first few of them are well spread.
+    """
+    if costs.shape[1] == 1:
+        return [int(costs.argmin())]
+    rows, size, order = np.flatnonzero(nondominated(costs)), _MOST_ORDERED, list[int]()
+    while size >= costs.shape[1]:
+        rows = rows[best_subset(costs[rows], size)]
+        order, size = rows.tolist() + order, int(_SHRINKING * len(rows))
+    return list(dict.fromkeys(order))

@@ -13,7 +13,6 @@ from ..fitness import outputs_of
 from ..formulation.definition import definition_of
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..journal.runs import RunLog
-from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..results.design import Design
 from ..results.making import FRONT_SIZE, Facts, Kept, make_result
@@ -62,10 +61,9 @@ class Bookkeeping:
         if not isinstance(self._state.extremes, KeepsFront):
             self._earlier = _front_of(self._earlier + scored.cohort)
 
-    def front_costs(self) -> Floats:
-        """The costs of the feasible designs that no other so far beats."""
-        front = self._state.front + self._earlier
-        return costs_of(front) if front else np.empty((0, 0))
+    def front(self) -> list[Individual]:
+        """The feasible individuals that no other so far beats."""
+        return _front_of(self._state.front + self._earlier)
 
     def tally(self, unprocessed: Scored) -> Tally:
         """The counts, with some ``unprocessed`` evaluations that the loop has not had."""

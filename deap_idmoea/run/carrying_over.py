@@ -5,7 +5,7 @@ The best of them are evaluated first, moved onto the bounds. All are hints for t
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -16,18 +16,19 @@ from ..formulation.outcomes import Evaluation, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
-from ..pareto.ranking import nondominated
-from ..pareto.thinning import best_subset
-from ..results.making import FRONT_SIZE
+from ..pareto.thinning import spread_order
 from ..search.hints import Hints, hints_in
 from ..search.landscape import REMEMBERED
 from ..search.space import Space
+from ..tools.individuals import Individual, costs_of, matrix
 from .scoring import Answers, Scorer, weights_of
 
-_CLOSEST = 10
-"""If none of them meets the limits, this many of the closest are evaluated first."""
-_SHRINKING = 0.8
-"""The front is put in order by thinning it to this share, again and again."""
+ROUND = 10
+"""After an edit, this many designs are tried before anything is concluded from them."""
+SHORT_FRONT = 20
+"""An old front of up to this many designs is evaluated whole, whatever comes of it."""
+_HOLDING = 0.8
+"""The share of the old front's designs that must reach today's front for the next to be tried."""
 
 
 class CarriedOver:
@@ -41,6 +42,7 @@ class CarriedOver:
         self._former = {name: way for name, way in ways.items() if name not in problem.objectives}
         """Former objectives, which stand in where an evaluation lacks one of today's."""
         self._evaluations: dict[Key, Evaluation] = {}
+        self._only_hints: set[Key] = set()
 
     def __len__(self) -> int:
         return len(self._evaluations)
@@ -51,17 +53,28 @@ class CarriedOver:
             if each.state in (State.COMPLETE, State.INCOMPLETE):
                 self._evaluations[each.key] = each
             if len(self._evaluations) > 10 * REMEMBERED:
-                kept = [*self._best(np.empty((0, 0))), *list(self._evaluations)[-REMEMBERED:]]
+                keys = list(self._evaluations)
+                kept = [keys[row] for row in self._best_rows(*self._values())] + keys[-REMEMBERED:]
                 self._evaluations = {key: self._evaluations[key] for key in kept}
 
-    def first_designs(self, front: Floats) -> list[Key]:
+    def add_as_hints(self, evaluations: Sequence[Evaluation]) -> None:
+        """Take in some that only teach the models, and need not be evaluated again."""
+        self._only_hints.update(each.key for each in evaluations)
+        self.add(evaluations)
+
+    def best_designs(self) -> dict[Key, Floats]:
         """The legal designs nearest to their front, such that any first few are well spread.
 
-        ``front`` has the costs of today's front. What that beats is not worth an evaluation.
+        Each comes with the costs that it had before it was moved; NaN where unknown.
         """
-        if not self._evaluations:
-            return []
-        return list(dict.fromkeys(moved(self._best(front), self._encoding, self._encodings)))
+        if self._evaluations.keys() <= self._only_hints:
+            return {}
+        keys, (costs, constraints) = list(self._evaluations), self._values()
+        rows = self._best_rows(costs, constraints)
+        best: dict[Key, Floats] = {}
+        for key, row in zip(moved([keys[r] for r in rows], self._encoding, self._encodings), rows):
+            best.setdefault(key, costs[row])
+        return best
 
     def hints(self, space: Space) -> Hints:
         """Them all, for the models of a search in this space."""
@@ -78,24 +91,22 @@ class CarriedOver:
             objectives = np.where(logarithmic, np.log10(objectives.T), objectives.T)
         return -objectives * weights_of(self._problem), constraints.T
 
-    def _best(self, front: Floats) -> list[Key]:
+    def _best_rows(self, costs: Floats, constraints: Floats) -> list[int]:
         """The front of each group that has the same objectives, by the limits that are known."""
-        (costs, constraints), keys = self._values(), list(self._evaluations)
-        count, violations = costs.shape[1], np.nansum(np.maximum(constraints, 0), axis=1)
+        violations = np.nansum(np.maximum(constraints, 0), axis=1)
+        violations[[key in self._only_hints for key in self._evaluations]] = np.inf
+        if not (violations == 0).any():
+            closest = violations.argsort(kind="stable")[:ROUND]
+            return closest[np.isfinite(violations[closest])].tolist()
         former = self._former_costs()
         former[np.isfinite(costs).all(axis=1)] = np.nan
         costs = np.hstack([costs, former])
-        if not (len(front) or (violations == 0).any()):
-            return [keys[row] for row in violations.argsort(kind="stable")[:_CLOSEST]]
         known, best = np.isfinite(costs), list[int]()
         for columns in np.unique(known[known.any(axis=1)], axis=0)[::-1]:
             rows = np.flatnonzero((known == columns).all(axis=1) & (violations == 0))
             if len(rows):
-                rows = rows[_front_in_order(costs[rows][:, columns])]
-            if len(front) and columns[:count].all():
-                rows = rows[[not (front <= each).all(axis=1).any() for each in costs[rows, :count]]]
-            best += rows.tolist()
-        return [keys[row] for row in best]
+                best += rows[spread_order(costs[rows][:, columns])].tolist()
+        return best
 
     def _former_costs(self) -> Floats:
         def cost(evaluation: Evaluation, name: str, way: str) -> float:
@@ -107,12 +118,47 @@ class CarriedOver:
         return np.reshape(costs, (len(self), len(self._former)))
 
 
-def _front_in_order(costs: Floats) -> list[int]:
-    """The rows of a front, from its ends to the points that add the least to those before."""
-    if costs.shape[1] == 1:
-        return [int(costs.argmin())]
-    rows, size, order = np.flatnonzero(nondominated(costs)), FRONT_SIZE, list[int]()
-    while size >= costs.shape[1]:
-        rows = rows[best_subset(costs[rows], size)]
-        order, size = rows.tolist() + order, int(_SHRINKING * len(rows))
-    return list(dict.fromkeys(order))
+class OldFront:
+    """The best of the carried evaluations, moved onto the bounds, to be evaluated in rounds.
+
+    The rounds go on while most of those designs reach today's front. Once they don't, the edit has
+    moved the front, and the search makes better use of an evaluation. ``evaluated`` are the designs
+    that have been already.
+    """
+
+    def __init__(
+        self, carried: CarriedOver, encoding: Encoding, evaluated: Collection[Key]
+    ) -> None:
+        self._encoding = encoding
+        self._costs = carried.best_designs()
+        self._started = {key for key in self._costs if key in evaluated}
+
+    def __bool__(self) -> bool:
+        """Whether any of its designs has yet to be started."""
+        return len(self._started) < len(self._costs)
+
+    def left(self, front: Sequence[Individual], passed_over: Collection[Key]) -> list[Key]:
+        """The designs not yet started, less those that today's ``front`` beats as they were."""
+        keys = [k for k in self._costs if k not in self._started and k not in passed_over]
+        if not front:
+            return keys
+        costs = costs_of(front)
+        return [key for key in keys if not (costs <= self._costs[key]).all(axis=1).any()]
+
+    def next_round(
+        self, front: Sequence[Individual], waiting: Collection[Key], size: int
+    ) -> list[Key]:
+        """The next designs, for a population of this size; none if too few reached the ``front``.
+
+        Designs that are ``waiting``, or were given up, count neither way.
+        """
+        finished = self._started.difference(waiting)
+        held = finished.intersection(self._encoding.keys(matrix(front)) if front else ())
+        keys, size = self.left(front, waiting), max(size, ROUND)
+        if len(self._costs) <= SHORT_FRONT:
+            size = len(keys)
+        elif len(held) < _HOLDING * len(finished):
+            begun = self._started.union(self._costs.keys() & set(waiting))
+            size = max(0, ROUND - len(begun))
+        self._started.update(keys[:size])
+        return keys[:size]

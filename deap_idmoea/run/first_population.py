@@ -41,7 +41,7 @@ class FirstPopulation:
         keys = [key for key in first if key not in taken]
         if max(count, len(keys)) <= 0:
             return []
-        population = self._sample(max(count, len(keys)))
+        population = self.sample(max(count, len(keys)))
         for individual, genes in zip(population, self._encoding.genes_of(keys)[0].tolist()):
             set_genes(individual, genes)
         if prepares(self._setup.toolbox):
@@ -76,7 +76,7 @@ class FirstPopulation:
                 count = max(count, len(found) if taken else len(population))
             if len(found) >= count or len(tried) >= _MOST_SAMPLED:
                 break
-            population = self._sample(count)
+            population = self.sample(count)
         if len(found) < count and any(individual.fitness.wvalues for individual in tried):
             searched = self._searched(tried, count)
             self._collect(searched, found, taken)
@@ -127,7 +127,8 @@ class FirstPopulation:
             "loosen that, or widen the bounds"
         )
 
-    def _sample(self, count: int) -> list[Individual]:
+    def sample(self, count: int) -> list[Individual]:
+        """Random individuals as the toolbox makes them, not yet repaired or checked."""
         population = self._setup.toolbox.population(n=count)
         weights = getattr(getattr(population[0], "fitness", None), "weights", None)
         if len(population[0]) != self._encoding.width or weights != weights_of(self._problem):
@@ -148,4 +149,4 @@ class FirstPopulation:
 
     @cached_property
     def _template(self) -> Individual:
-        return self._sample(self._setup.size)[0]
+        return self.sample(self._setup.size)[0]

@@ -2,10 +2,9 @@
 
 import copy
 import dataclasses
-import itertools
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,6 @@ from ..algorithms import (
 from ..decision.notation import counted
 from ..errors import notify
 from ..evaluations.known import known_measurements
-from ..fitness import detach
 from ..formulation.outcomes import Evaluation, Failure, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
@@ -31,18 +29,18 @@ from ..journal.staleness import Evaluate
 from ..pareto.arrays import Floats
 from ..results.result import Result
 from ..results.summary import INTERRUPTED, RUNNING
-from ..search.space import keys_of
-from ..tools.archived import ArchivedIndividuals
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
+from ..tools.variation import varPairs
 from ..workers import interrupts
 from .bookkeeping import Bookkeeping, Tally
-from .carrying_over import CarriedOver
+from .carrying_over import SHORT_FRONT
 from .cautions import OutputCautions, review_definition
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .history import History, JournalHistory
+from .inheritance import Inheritance
 from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
 from .scoring import Answers, Scored, Scorer
@@ -51,9 +49,6 @@ from .shortcut import Variation
 
 AtOnce = Callable[[Floats, int], dict[str, Any] | None]
 """From a generation's genes and its first number to columns of outputs; None if that fails."""
-
-_TAKEN_IN_TOGETHER = 20_000
-"""Earlier evaluations join in parts of this size, which bounds the memory that they need."""
 
 
 class Phase(Enum):
@@ -110,93 +105,81 @@ class Session:
         self.requests = Requests(merging=journalled and self.options.reuse)
         self._number = segment.first  # of the next new design
         self._step = 0  # of the loop in this segment, which seeds its random numbers
-        self._members = 0  # earlier evaluations that worked, and so spare random designs
         self._replay_ends_at = self.history.run.evaluations
         self._variation = Variation(
-            setup,
+            self._vary,
             state,
             lambda: self.history.stored_generations(state, self._number),
             self._first.individuals_of,
         )
 
         self._seed_step(advancing=False)
-        self._carried = CarriedOver(self.problem, self.scorer, self.history.run.earlier_problems)
         self.notify(self.history.table.hold_known_against_journal())
-        taken = self._take_in(self.history.table.from_elsewhere(), 0)
-        taken |= self._take_in(self.history.inherited(), self.history.run.spent_by_each_inherited)
-        self._carried.add(self.history.table.incomplete())
-        self._inform_the_search()
-        if taken:
+        self._inherited = Inheritance(
+            self.problem, setup, state, self.books, self._first, self.history
+        )
+        self._inherited.inform_the_search(self._given_up)
+        if self._inherited.designs:
             self.books.notice_repeats()
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
-        self._first_failures.over = self._members > 0
-        reopened = self._first.individuals_of([key for _, key in segment.reopened])
-        self._seed_step()
-        taken.update([key for _, key in segment.reopened], self.history.run.given_up.values())
-        moved = self._carried.first_designs(self.books.front_costs())
-        given = [key for key in self._first.given if key not in taken]
-        given += [key for key in moved if key not in taken and key not in given]
-        new = self._first.individuals(setup.size - self._members - len(reopened), taken, given)
-        self._announce(new[: len(given)], has_moved=not taken.issuperset(moved))
-        first = reopened + new
+        self._first_failures.over = self._inherited.members > 0
+        first = self._first_individuals([key for _, key in segment.reopened])
         ended = [] if first or self._known else self.history.rules_that_ended_it()
         toolbox = setup.toolbox
-        if journalled:
+        if journalled or self._inherited.old_front:
             (toolbox := copy.copy(toolbox)).vary = self._variation
         self._loop = evolve(state, first, setup.size, toolbox, CXPB, [*ended, *setup.rules])
         state.memory.began = time.monotonic()
         self._post(next(self._loop), [number for number, _ in segment.reopened])
 
-    def _take_in(self, earlier: Iterator[Evaluation], each_spent: float) -> set[Key]:
-        """Hand the loop some evaluations that it did not ask for; return their designs."""
-        taken: set[Key] = set()
-        while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
-            interrupts.check()
-            taken.update(keys := [evaluation.key for evaluation in part])
-            inside = self.encoding.genes_of(keys)[1]
-            self._carried.add(itertools.compress(part, ~inside))
-            if legal := list(itertools.compress(part, inside.tolist())):
-                scored = self._scored(legal)
-                for individual in scored.cohort:
-                    detach(individual.fitness)
-                self._members += len(legal) - len(scored.failures)
-                take_in(self.state, scored.cohort, self.setup.size, self.setup.toolbox)
-                self.books.inherit(scored, each_spent * len(part))
-        return taken
+    @property
+    def _given_up(self) -> set[Key]:
+        return set(self.history.run.given_up.values())
 
-    def _inform_the_search(self) -> None:
-        """Give a search that has an archive its hints, and the designs that it must not propose."""
-        given_up = list(self.history.run.given_up.values())
-        if (self._carried or given_up) and not self.state.logbook:
-            take_in(
-                self.state, Cohort([]), self.setup.size, self.setup.toolbox
-            )  # makes the archive
-        if isinstance(search := self.state.extremes, ArchivedIndividuals):
-            genes, legal = self.encoding.genes_of(given_up)
-            search.archive.seen.update(keys_of(search.archive.space.unit(genes[legal])))
-            if self._carried and not search.archive.is_fresh_start:
-                search.archive.hints = self._carried.hints(search.archive.space)
+    def _first_individuals(self, reopened: list[Key]) -> list[Individual]:
+        """Designs left open, then the user's, then those that an edit calls for, then random."""
+        inherited, size, front = self._inherited, self.setup.size, self.books.front()
+        individuals = self._first.individuals_of(reopened)
+        self._seed_step()
+        waiting = self._given_up.union(reopened)
+        taken = inherited.designs | waiting
+        initial = [key for key in self._first.given if key not in taken]
+        old = inherited.old_front.left(front, waiting)
+        first_round = inherited.old_front.next_round(front, waiting, size)
+        given = dict.fromkeys([*initial, *first_round, *inherited.trials(len(reopened))])
+        wanted = size - inherited.members - len(reopened)
+        new = self._first.individuals(wanted, taken, list(given))
+        if first_round:
+            self._announce(list(dict.fromkeys(initial + old)), is_old_front=True)
+        elif initial and self.history.run.evaluations:
+            self._announce(self.encoding.keys(matrix(new[: len(initial)])) if new else [])
+        return individuals + new
 
-    def _announce(self, given: list[Individual], *, has_moved: bool) -> None:
+    def _vary(self, pool: Any, cxpb: float, extremes: Any) -> list[Individual]:
+        """The next round of the old front if there is one, and otherwise the toolbox's children."""
+        toolbox, old_front = self.setup.toolbox, self._inherited.old_front
+        if old_front:
+            waiting = self._given_up.union(request.key for request in self.requests.all)
+            if keys := old_front.next_round(self.books.front(), waiting, self.setup.size):
+                return self._first.individuals_of(keys)
+        return getattr(toolbox, "vary", varPairs)(pool, toolbox, cxpb, extremes)
+
+    def _announce(self, keys: list[Key], *, is_old_front: bool = False) -> None:
         """Say that the old front goes first, or that the budget has no room for given designs."""
-        run = self.history.run
-        if not (given and (has_moved or run.evaluations)):
-            return
-        answered = self.history.table.answered()
-        count = sum(key not in answered for key in self.encoding.keys(matrix(given)))
-        room = self.setup.budget.room(count, run.evaluations)
-        kind = (
-            "the best earlier designs, within today's bounds" if has_moved else "the initial ones"
-        )
+        spent, answered = self.history.run.evaluations, self.history.table.answered()
+        count = sum(key not in answered for key in keys)
+        room = self.setup.budget.room(count, spent)
+        kind = "the old front, within today's bounds" if is_old_front else "the initial ones"
         if room < count:
             notice = (
                 f"The budget has room for {room or 'none'} of {counted(count, 'design')} that "
                 f"should be evaluated first: {kind}. For all, raise it to "
-                f"{run.evaluations + count:,} evaluations."
+                f"{spent + count:,} evaluations."
             )
             self.notify([notice])
-        elif count and has_moved:
-            self.notify([f"To be evaluated first: {counted(count, 'design')}, {kind}."])
+        elif count and is_old_front:
+            unless = ", unless they stop reaching the front" * (count > SHORT_FRONT)
+            self.notify([f"To be evaluated first: {counted(count, 'design')}, {kind}{unless}."])
 
     def notify(self, notices: Iterable[str]) -> None:
         """Give those of some notices that are new."""
@@ -204,10 +187,6 @@ class Session:
             if notice not in self._notices:
                 self._notices.add(notice)
                 notify(notice)
-
-    def _scored(self, evaluations: Sequence[Evaluation]) -> Scored:
-        cohort = Cohort(self._first.individuals_of([each.key for each in evaluations]))
-        return self.scorer.scored(cohort, Answers.of(evaluations))
 
     def _seed_step(self, *, advancing: bool = True) -> None:
         seed_globals(self.seed, 0, (self.history.run.segment.first - 1) << 32 | self._step)
@@ -222,7 +201,7 @@ class Session:
     def _request(self, individuals: Sequence[Individual], numbers: Sequence[int] = ()) -> None:
         """Open requests, with what is known of them. The first take the ``numbers`` they had."""
         requests = self._requests_for(individuals, numbers[: len(individuals)])
-        if given_up := set(self.history.run.given_up.values()):
+        if given_up := self._given_up:
             requests = [r for r in requests if r.key not in given_up or r.number in numbers]
         for request in requests if self.history.table else ():
             request.evaluation = self.history.table.answer(request.number, request.key)
@@ -256,7 +235,7 @@ class Session:
             self.options.asynchronous and self._proposed and not (self.requests.unsent or self.done)
         ):
             interrupts.check()
-            sampled = self._members + len(self.requests.answered)
+            sampled = self._inherited.members + len(self.requests.answered)
             if self.phase is Phase.SEARCHING or sampled >= self.setup.size:
                 self.advance()
             else:
@@ -290,8 +269,8 @@ class Session:
         self.history.add(request, outcome, replaces, unasked=unasked or outcome.partial)
         evaluation = self.history.table.judged(request.number, request.key, outcome, request.design)
         if outcome.partial:
-            self._carried.add([evaluation])
-            self._inform_the_search()
+            self._inherited.add_hint(evaluation)
+            self._inherited.inform_the_search(self._given_up)
             return
         self.books.reused += len(request.twins)
         self.requests.answer(request, evaluation)
@@ -320,8 +299,8 @@ class Session:
         self.journalled().cancel([(number, keys[number]) for number in numbers])
         for number in numbers:
             self.requests.cancel(number)
-        self._inform_the_search()
-        if self.phase is Phase.SAMPLING and not self._members:
+        self._inherited.inform_the_search(self._given_up)
+        if self.phase is Phase.SAMPLING and not self._inherited.members:
             self._sample_more(len(numbers))
         elif self.options.asynchronous and not (self.done or self._proposed):
             self.advance()  # the loop had no room in the budget
@@ -395,7 +374,7 @@ class Session:
     def _goes_to_the_loop(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
         """While every design has failed, sample more instead, or give up."""
         first, sampling = self._first_failures, self.phase is Phase.SAMPLING
-        all_failed = sampling and not self._members and 0 < len(failures) == len(arrived)
+        all_failed = sampling and not self._inherited.members and 0 < len(failures) == len(arrived)
         can_go_on = self.setup.budget.room(1, self.committed + len(arrived)) or self.requests.all
         if error := first.verdict(all_failed=all_failed, can_go_on=bool(can_go_on)):
             self.history.forget_failures()

@@ -14,7 +14,7 @@ from ..formulation.variables import Key
 from ..journal.journal import Journal
 from ..stopping import MaxGenerations
 from ..tools.individuals import Individual
-from ..tools.variation import Offspring, varPairs
+from ..tools.variation import Offspring
 from .options import Setup
 
 
@@ -27,7 +27,7 @@ class Children(NamedTuple):
 
 
 class Variation:
-    """Stands in for the toolbox's ``vary``, and calls it for a generation that is not stored.
+    """Stands in for the toolbox's ``vary``, and calls ``vary`` for a generation that is not stored.
 
     ``stored`` is called once, for the generations after the first. ``individuals_of`` turns keys
     into individuals.
@@ -35,12 +35,12 @@ class Variation:
 
     def __init__(
         self,
-        setup: Setup,
+        vary: Callable[[Any, float, Any], list[Individual]],
         state: RunState,
         stored: Callable[[], dict[int, Children]],
         individuals_of: Callable[[Sequence[Key]], list[Individual]],
     ) -> None:
-        self._toolbox, self._state = setup.toolbox, state
+        self._vary, self._state = vary, state
         self._find, self._individuals_of = stored, individuals_of
         self._stored: dict[int, Children] | None = None
         self.counts: dict[str, int] = {}
@@ -52,7 +52,7 @@ class Variation:
         if stored := self._stored.get(self._state.generation + 1):
             individuals = self._individuals_of(stored.keys)
             return Offspring(individuals, stored.restricted or 0, prepared=True)
-        children = getattr(self._toolbox, "vary", varPairs)(pool, self._toolbox, cxpb, extremes)
+        children = self._vary(pool, cxpb, extremes)
         restricted = children.restricted if isinstance(children, Offspring) else 0
         self.counts = {"children": len(children), "restricted": restricted}
         return children

@@ -21,6 +21,11 @@ _LEAST_FOCUS = 0.1
 """The weight of any design in the choice of model. Being recent, and on the front, add 1 each."""
 _HINT_FOCUS = 0.3
 """The weight of a hint in that choice."""
+_HINT_NEARNESS = 0.3
+"""Hints are drawn by this power of their squared distance. A low one spreads them over the old
+front, on which they are far denser than a fit needs."""
+_LEAST_SPACED = 4
+"""The spacing of the data, which sets how far a step may go, takes this many evaluations."""
 _LOCAL_PADDING = 0.3
 """A local model is searched this share past the box of its data."""
 _MOST_REMOTE = 3.0
@@ -48,7 +53,7 @@ class Landscape:
         self.hinted = hints.points
         """The legal points that are nearest to the hints in this fit."""
         self._points = known.points
-        if len(hints.points):  # several may have the same nearest point
+        if len(hints.points) and len(known.points) < _LEAST_SPACED:  # hints stand in for them
             self._points = np.unique(np.concatenate((known.points, hints.points)), axis=0)
         self._modelled = self._constraints_to_model(known, np.isin(rows, step.front))
         focus = (
@@ -158,7 +163,8 @@ def _nearest_hints(step: Step, known: Designs) -> Hints:
         hints = hints.take(hints.unlike(step.designs.points))
         centre = step.archive.model_memory.features_of(known.points[:1])
         distances = squared_distances(centre, hints.features)[0]
-        hints = hints.take((distances * step.rng.lognormal(size=len(distances))).argsort())
+        draws = step.rng.lognormal(size=len(distances))
+        hints = hints.take((distances**_HINT_NEARNESS * draws).argsort())
     hints = hints.take(np.arange(min(room, len(hints.points))))
     unknown = np.full((len(hints.points), width), np.nan)
     return hints._replace(values=np.hstack([hints.values, unknown])[:, :width])

@@ -38,6 +38,14 @@ class ArchivedIndividuals(list[Individual]):
         self._left_behind = set(keys_of(self.archive.pending))
         self.archive = self.archive.afresh()
 
+    def start_from(self, cohort: Cohort) -> None:
+        """Have the search forget all but what has been tried, and these. The front is kept."""
+        kept, seen = set(map(id, cohort)), self.archive.seen
+        self._earlier, self._front = [each for each in self.front if id(each) not in kept], {}
+        self.archive = Archive(self.archive.space)
+        self.archive.seen = seen
+        self.add(cohort)
+
     def add(self, cohort: Cohort) -> None:
         """Take in a generation, and note who is still being evaluated."""
         space, pending = self.archive.space, cohort.pending

@@ -239,3 +239,13 @@ def test_a_design_that_was_handed_out_is_taken_after_the_bounds_have_moved():
         assert all(design.variables["t"] <= 50 for design in run.result().front)
     with opened() as run:
         assert max(design.variables["t"] for design in run.result().front) > 50
+
+
+def test_a_correction_is_of_its_own_design_however_near_an_open_one_is():
+    problem = Problem("p", [Real("x", 0, 10)], {"a": "min", "b": "min"})
+    run = Optimizer(problem, "boundary", seed=1, initial=[{"x": 7.0}, {"x": 7.0002}])
+    first, _ = run.ask(2)
+    run.tell([{"a": 1, "b": 957}], [first])
+    run.tell([{"a": 1, "b": 95.7}], [first], replace=True)
+    assert [(d.variables, d.outputs["b"]) for d in run.result().front] == [(first, 95.7)]
+    assert {"x": 7.0002} in run.ask()

@@ -1,10 +1,10 @@
 """An ``Optimizer`` against a plain list of what it was told, through random days in a lab.
 
-``make test-model`` runs many more of them. Only public names are used.
+``make test-model`` runs many more of them. Only public names and commands are used.
 """
 
-import csv
 import itertools
+import json
 import os
 import shutil
 import statistics
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -23,7 +23,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from support import ALL
+from support import ALL, read_csv
 
 from deap_idmoea import (
     AtLeast,
@@ -36,10 +36,12 @@ from deap_idmoea import (
     Real,
     export_journal,
 )
+from deap_idmoea.cli.main import run_command
 
 EXAMPLES = int(os.environ.get("IDMOEA_MODEL_EXAMPLES", 12))
 POPULATION = 10
-NAMES = "t", "nm", "n"
+NAMES = "t", "nm", "n", "ph"
+WAS = {"ph": 7.0}
 
 DESIGNS = st.fixed_dictionaries(
     {
@@ -53,18 +55,20 @@ FORMS = st.sampled_from(["named", "dicts", "frame", "csv"])
 SOURCES = st.sampled_from(["dicts", "frame", "csv", "xlsx", "result", "journal", "folder"])
 
 
-def problem(limit, wall):
+def problem(limit, wall, hottest=100, price=0.0, has_ph=False, has_heat=False):
     return Problem(
         "lab",
-        [Real("t", 20, 100), Real("nm", 1550.0, 1550.1), Integer("n", 0, 3)],
-        {"cost": "min", "gain": "max"},
-        [AtMost("stress", limit), AtLeast("room", 0)],
-        check=lambda t, nm, n: {"room": wall - t},
+        [Real("t", 20, hottest), Real("nm", 1550.0, 1550.1), Integer("n", 0, 3)]
+        + [Real("ph", 5, 9, was=WAS["ph"])] * has_ph,
+        {"cost": "min", "net" if price else "gain": "max"},
+        [AtMost("stress", limit), AtLeast("room", 0)] + [AtMost("heat", 1)] * has_heat,
+        check=lambda t, **others: {"room": wall - t},
+        derive=(lambda _, y: {"net": y["gain"] - price * y["cost"]}) if price else None,
     )
 
 
 def key(design):
-    return tuple(design[name] for name in NAMES)
+    return tuple(float((WAS | design)[name]) for name in NAMES)
 
 
 def flat(row):
@@ -77,9 +81,11 @@ class Lab(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.folder = Path(tempfile.mkdtemp(dir="."))
-        self.journal = self.folder / "lab.jsonl"
+        self.journal = self.folder / "journal.jsonl"
         self.serial = itertools.count(1)
-        self.measured = {}  # the plain list: each design's outputs, told or known
+        self.told, self.given = {}, {}  # the plain list: each design's outputs, told and known
+        self.halves = []  # the designs that were told in part, with all their outputs
+        self.shape = {"hottest": 100, "price": 0.0, "has_ph": False, "has_heat": False}
         self.paid = []  # the designs that were told, failed ones too
         self.out, self.known = [], []
         self.crowded = False
@@ -90,12 +96,21 @@ class Lab(RuleBasedStateMachine):
             self.run.close()
         shutil.rmtree(self.folder)
 
+    @property
+    def measured(self):
+        return {d: self.told.get(d, []) + self.given.get(d, []) for d in self.told | self.given}
+
+    def today(self, design):
+        """A design with all of today's variables."""
+        return WAS | design if self.shape["has_ph"] else design
+
     def measure(self, design):
         """No two measurements are the same."""
-        t, nm, n = key(design)
+        t, nm, n, ph = key(design)
         noise = next(self.serial) % 7 / 10 + next(self.serial) / 1000
-        gain = t**0.5 + 20 * (nm - 1550) + n + noise
-        return {"cost": t / 10 + n * n, "gain": gain, "stress": [t / 15, n + 0.5]}
+        gain = t**0.5 + 20 * (nm - 1550) + n + ph / 10 + noise
+        outputs = {"cost": t / 10 + n * n, "gain": gain, "stress": [t / 15, n + 0.5]}
+        return outputs | {"heat": n / 2} if self.shape["has_heat"] else outputs
 
     def path(self, suffix):
         return self.folder / f"file{next(self.serial)}{suffix}"
@@ -110,16 +125,17 @@ class Lab(RuleBasedStateMachine):
             frame.to_excel(path := self.path(".xlsx"), index=False)
         return frame if form == "frame" else path
 
-    def open(self):
+    def open(self, stale="refuse"):
         if self.run:
             self.run.close()
         self.run = Optimizer(
-            problem(self.limit, self.wall),
+            problem(self.limit, self.wall, **self.shape),
             self.algorithm,
             **self.options,
             stop=MaxEvaluations(self.budget),
             known=self.known or None,
             journal=self.journal,
+            stale=stale,
         )
 
     def tell(self, made, form, shown=None):
@@ -135,7 +151,7 @@ class Lab(RuleBasedStateMachine):
         for design, each in zip(designs, outputs):
             self.paid.append(key(design))
             if each is not None:
-                self.measured.setdefault(key(design), []).append(each)
+                self.told.setdefault(key(design), []).append(each)
 
     def is_new(self, design):
         return not self.options["reuse"] or key(design) not in self.measured
@@ -147,7 +163,7 @@ class Lab(RuleBasedStateMachine):
         self.out = list(filter(self.is_new, self.out))
         draws.shuffle(self.out)
         taken, self.out = self.out[:count], self.out[count:]
-        return taken
+        return list(map(self.today, taken))
 
     @initialize(asynchronous=st.booleans(), reuse=st.booleans(), budget=st.sampled_from([6, 40]))
     def begin(self, asynchronous, reuse, budget):
@@ -183,11 +199,12 @@ class Lab(RuleBasedStateMachine):
     def make_another_design_than_was_asked(self, other, name, form):
         for design in self.asked(1):
             made = design | {name: other[name]}
-            if self.is_new(made):
+            if self.is_new(made) and made["t"] <= self.shape["hottest"]:
                 self.tell([made], form)
 
     @rule(design=DESIGNS, times=st.integers(1, 3), form=FORMS)
     def tell_a_design_of_ones_own(self, design, times, form):
+        design = self.today(design | {"t": min(design["t"], self.shape["hottest"] - 9.0)})
         if self.is_new(design):
             self.tell([design] * times, form)
         else:
@@ -199,7 +216,7 @@ class Lab(RuleBasedStateMachine):
         position=st.integers(0, 1),
     )
     def make_a_mistake(self, first, mistake, position):
-        designs = [first | {"t": 30.5}, first | {"t": 44.5}]
+        designs = [self.today(first | {"t": t}) for t in (30.5, 44.5)]
         outputs = list(map(self.measure, designs))
         if mistake == "missing":
             del outputs[position]["gain"]
@@ -228,6 +245,97 @@ class Lab(RuleBasedStateMachine):
         self.limit, self.wall, self.budget = limit, wall, budget
         self.open()
 
+    @rule(hottest=st.sampled_from([60, 100]), price=st.sampled_from([0.0, 0.25, 0.5]))
+    def edit_a_bound_and_a_formula(self, hottest, price):
+        self.shape |= {"hottest": hottest, "price": price}
+        self.open()
+
+    @precondition(lambda self: self.told and not self.shape["has_ph"])
+    @rule()
+    def add_a_variable(self):
+        self.shape["has_ph"] = True
+        self.open()
+
+    @precondition(lambda self: self.told and not (self.shape["has_heat"] or self.halves))
+    @rule()
+    def need_an_output_that_was_never_stored(self):
+        self.shape["has_heat"] = True
+        self.told, self.given, self.known = {}, {}, []
+        with pytest.raises(InputError, match="heat"):
+            self.open()
+        self.open(stale="keep")
+
+    @precondition(lambda self: self.out)
+    @rule(count=st.integers(1, 3), draws=st.randoms())
+    def cancel(self, count, draws):
+        if unwanted := self.take_out(count, draws):
+            before = self.run.result()
+            self.run.cancel(unwanted)
+            assert self.run.result().failures == before.failures
+
+    @precondition(lambda self: self.out)
+    @rule(draws=st.randoms())
+    def tell_only_the_cost(self, draws):
+        for design in self.take_out(1, draws):
+            if key(design) in self.paid:
+                continue  # a part would be added to its old evaluation
+            outputs = self.measure(design)
+            self.run.tell([{"cost": outputs["cost"]}], [design], partial=True)
+            self.halves.append((design, outputs))
+
+    @precondition(lambda self: self.halves)
+    @rule()
+    def tell_the_rest(self):
+        design, outputs = self.halves.pop()
+        rest = {name: value for name, value in outputs.items() if name != "cost"}
+        self.run.tell([rest], [self.today(design)], partial=True)
+        self.note([design], [outputs])
+
+    def told_once(self, draws):
+        once = [design for design in self.told if self.paid.count(design) == 1]
+        return [draws.choice(once)] if once else []
+
+    @precondition(lambda self: self.told)
+    @rule(draws=st.randoms())
+    def correct_a_result(self, draws):
+        for values in self.told_once(draws):
+            design = dict(zip(NAMES[: 3 + self.shape["has_ph"]], values))
+            self.told[values] = [self.measure(design)]
+            self.run.tell(self.told[values], [design], replace=True)
+
+    @precondition(lambda self: self.told)
+    @rule(draws=st.randoms())
+    def withdraw_a_result(self, draws):
+        for values in self.told_once(draws):
+            (number,) = [row["evaluation"] for row in self.exported() if key(row) == values]
+            self.run.close()
+            assert run_command(["withdraw", str(self.journal), number]) == 0
+            del self.told[values]
+            self.paid.remove(values)
+            self.open()
+
+    @precondition(lambda self: self.paid and not self.known)
+    @rule(filled=st.integers(0, 3), draws=st.randoms())
+    def work_from_a_sheet(self, filled, draws):
+        file, sheet = self.path(".py"), self.path(".csv")
+        made = f"problem({self.limit}, {self.wall}, **{self.shape})"
+        file.write_text(f"from {__name__} import problem\nproblem = {made}\n")
+        self.run.close()
+        out = "--out", str(self.folder)
+        assert run_command(["ask", str(file), *out, "--count", "3", "--to", str(sheet)]) == 0
+        rows = read_csv(sheet)
+        draws.shuffle(rows)
+        designs = [{name: json.loads(row[name]) for name in NAMES if name in row} for row in rows]
+        outputs = list(map(self.measure, designs[:filled]))
+        back = [{"id": row["id"]} | design for row, design in zip(rows, designs)]
+        back[:filled] = [row | flat(each) for row, each in zip(back, outputs)]
+        pandas.DataFrame(back).to_csv(sheet, sep=";", decimal=",", index=False)
+        for _ in range(2 * bool(filled)):
+            assert run_command(["tell", str(file), str(sheet), *out]) == 0
+        self.note(designs, outputs)
+        self.out += designs[filled:]
+        self.open()
+
     @rule(designs=st.lists(DESIGNS, min_size=1, max_size=4), form=SOURCES, twice=st.booleans())
     def bring_in_known(self, designs, form, twice):
         outputs = list(map(self.measure, designs))
@@ -237,13 +345,14 @@ class Lab(RuleBasedStateMachine):
             source = self.as_source([d | o for d, o in zip(designs, outputs)], form)
         self.known += [source] * (1 + (twice and form not in ("dicts", "frame")))
         for design, each in zip(designs, outputs):
-            self.measured.setdefault(key(design), []).append(each)
+            self.given.setdefault(key(design), []).append(each)
         self.open()
 
     def earlier_run(self, designs, outputs, form):
         folder = self.path("")
         options = {"reuse": False, "asynchronous": True, "journal": folder / "journal.jsonl"}
-        with Optimizer(problem(1.0, 500.0), "nsga2", seed=2, population=4, **options) as run:
+        then = problem(1.0, 500.0, has_heat=self.shape["has_heat"])
+        with Optimizer(then, "nsga2", seed=2, population=4, **options) as run:
             run.tell(outputs, designs)
         if form == "result":
             return run.result()
@@ -278,9 +387,10 @@ class Lab(RuleBasedStateMachine):
 
     def the_front_is_that_of_the_list(self, result, means):
         points = {
-            design: (outputs["cost"], -outputs["gain"])
+            design: (outputs["cost"], self.shape["price"] * outputs["cost"] - outputs["gain"])
             for design, outputs in means.items()
             if max(outputs["stress"]) <= self.limit and outputs["room"] >= 0
+            if design[0] <= self.shape["hottest"] and not (self.shape["has_heat"] and design[2] > 2)
         }
         expected = {
             design
@@ -292,18 +402,23 @@ class Lab(RuleBasedStateMachine):
         self.crowded |= self.algorithm in ("idmoea", "nsga2") and len(expected) > POPULATION - 2
         assert found <= set(points) if self.crowded else found == expected
 
+    def exported(self):
+        export_journal(self.journal, self.folder / "all.csv")
+        return read_csv(self.folder / "all.csv")
+
     def nothing_paid_for_is_lost(self, result):
         assert result.evaluations >= len(self.paid)
-        export_journal(self.journal, self.folder / "all.csv")
-        with open(self.folder / "all.csv", newline="") as stream:
-            stored = [tuple(float(row[name]) for name in NAMES) for row in csv.DictReader(stream)]
-        assert sorted(stored) == sorted(self.paid)
+        in_part = [key(design) for design, _ in self.halves]
+        assert sorted(map(key, self.exported())) == sorted(self.paid + in_part)
 
 
 @pytest.mark.parametrize("algorithm", ALL)
 def test_a_run_agrees_with_a_plain_list_of_what_it_was_told(algorithm):
     machine = type("Lab", (Lab,), {"algorithm": algorithm})
     options = settings(
-        max_examples=EXAMPLES, stateful_step_count=25, suppress_health_check=list(HealthCheck)
+        max_examples=EXAMPLES,
+        stateful_step_count=25,
+        suppress_health_check=list(HealthCheck),
+        phases=[Phase.generate],  # shrinking a failure takes minutes, and it is short as it is
     )
     run_state_machine_as_test(machine, settings=options)

@@ -172,15 +172,12 @@ def test_each_step_is_tried_once_and_is_exact(variable, values):
     assert sorted(seen) == values
 
 
-def test_a_value_off_its_steps_or_a_short_vector_is_refused():
+def test_a_value_off_its_steps_is_moved_and_a_short_vector_is_refused():
     design = Optimizer(PROBLEM, seed=1).ask()[0]
     assert Optimizer(PROBLEM, initial=design | {"gap": 0.1 + 0.2}).ask()[0]["gap"] == 0.3
-    for change, message in [
-        ({"gap": 0.25}, "'gap'.*steps of 0.1"),
-        ({"area": [2, 2]}, "'area' needs 3"),
-    ]:
-        with pytest.raises(InputError, match=message):
-            Optimizer(PROBLEM, initial=design | change)
+    assert Optimizer(PROBLEM, initial=design | {"gap": 0.26}).ask()[0]["gap"] == 0.3
+    with pytest.raises(InputError, match="'area' needs 3"):
+        Optimizer(PROBLEM, initial=design | {"area": [2, 2]})
 
 
 def test_the_models_see_a_catalogues_numbers():

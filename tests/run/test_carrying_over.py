@@ -152,13 +152,13 @@ def test_with_everything_out_of_bounds_the_front_is_empty_until_there_is_more_bu
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "message", "kept"),
     [
-        ({"constraints": [AtMost("sag", 1)]}, "no number for sag"),
-        ({"variables": [Real("width", 2, 40), Integer("ribs", 0, 6)]}, "depend on alloy"),
+        ({"constraints": [AtMost("sag", 1)]}, "no number for sag", 24),
+        ({"variables": [Real("width", 2, 40), Integer("ribs", 0, 6)]}, "depend on alloy", 0),
     ],
 )
-def test_what_the_stored_evaluations_cannot_say_is_refused(change, message):
+def test_what_the_stored_evaluations_cannot_say_is_refused(change, message, kept):
     run("nsga2", 24)
     problem = bracket_problem(
         lambda width, ribs, alloy="lead": bracket(width, ribs, alloy) | {"sag": 0}, **change
@@ -166,8 +166,8 @@ def test_what_the_stored_evaluations_cannot_say_is_refused(change, message):
     options = {"population": 12, "stop": MaxEvaluations(12), "journal": "j.jsonl"}
     with pytest.raises(InputError, match=message):
         optimize(problem, "nsga2", **options)
-    kept = optimize(problem, "nsga2", **options, stale="keep")
-    assert (kept.evaluations, kept.reused) == (12, 0)
+    result = optimize(problem, "nsga2", **options, stale="keep")
+    assert (result.evaluations, result.reused) == (max(12, kept), kept)
 
 
 def test_a_design_that_lacked_an_output_counts_once_that_is_not_needed():

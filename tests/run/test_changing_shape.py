@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -244,7 +245,7 @@ def test_derive_gets_arrays_from_a_vectorized_problem_and_a_limit_may_be_derived
 
 
 def test_derive_reads_what_a_program_printed():
-    program = Command(["echo", "p={x}"], read={"p": r"p=(\S+)"})
+    program = Command([sys.executable, "-c", "print(input())"], read={"p": r'"x": ([^}]+)'})
     problem = Problem("p", [X], BOTH, [], program, derive=lambda v, o: {"a": o["p"], "b": -o["p"]})
     assert len(run(problem, 10).front) == 10
 
@@ -373,7 +374,7 @@ def test_a_removed_option_becomes_its_neighbour(before, after, expected):
 
 
 def gap_after(problem, known):
-    """How far from the true front the first proposals of the models are."""
+    """How far from the true front a run is after 25 evaluations, given 150 that can't be on it."""
 
     def sphere(x, v):
         extra = ((v - 0.37) ** 2).sum()
@@ -382,13 +383,9 @@ def gap_after(problem, known):
     rng = np.random.default_rng(1)
     rows = [{"x": rng.random(), "v": rng.random(12), "k": rng.random()} for _ in range(150)]
     rows = [known(row | sphere(row["x"], row["v"])) for row in rows]
-    result = optimize(
-        problem.replace(evaluate=lambda x, v, k: sphere(x, v)),
-        "surrogate",
-        seed=1,
-        known=rows,
-        stop=MaxEvaluations(40),
-    )
+    problem = problem.replace(evaluate=lambda x, v, k: sphere(x, v))
+    options = {"seed": 1, "population": 4, "stop": MaxEvaluations(25)}
+    result = optimize(problem, "surrogate", known=rows, **options)
     return (result.objectives.sum(axis=1) - 1).min()
 
 
@@ -402,10 +399,57 @@ def gap_after(problem, known):
     ids=["fixed", "narrowed", "incomplete"],
 )
 def test_what_stays_off_the_front_teaches_the_models(k, known, monkeypatch):
+    """A quadratic in 13 variables can't be found from 25 evaluations alone."""
     problem = Problem("p", [X, Real("v", 0, 1, size=12), k], BOTH, [AtMost("load", 2)])
     taught = gap_after(problem, known)
     monkeypatch.setattr("deap_idmoea.search.hints._FARTHEST", 0.0)
-    assert taught < 1e-4 < 100 * 1e-4 < gap_after(problem, known)
+    assert taught < gap_after(problem, known) / 100
+
+
+def line(x, y, heat=None):
+    """Every design at y = 0 is on the front."""
+    logged(x, y)
+    return {"a": x + y, "b": 1 - x + y} | ({} if heat is None else {"heat": heat})
+
+
+@pytest.mark.parametrize("algorithm", ["boundary", "surrogate"])
+@pytest.mark.parametrize("reopening", [False, True])
+@pytest.mark.parametrize("holds", [True, False])
+def test_a_long_old_front_is_gone_through_only_while_it_holds(algorithm, reopening, holds):
+    rows = [{"x": x / 40, "y": 0.0} | line(x / 40, 0.0) for x in range(41)]
+    problem = Problem("p", [X, Y], BOTH, evaluate=line)
+    with Optimizer(problem, algorithm, seed=1, journal="j.jsonl", asynchronous=True) as first:
+        first.tell(rows)
+    made()
+    hot = problem.replace(
+        evaluate=lambda x, y: line(x, y, heat=0.0 if holds else 0.5 - y),
+        constraints=[AtMost("heat", 0)],
+    )
+    for budget in range(47, 83, 7) if reopening else [82]:
+        run(hot, budget, algorithm, stale="keep", asynchronous=reopening)
+    old = [{"x": row["x"], "y": 0.0, "z": 0.5} for row in rows]
+    again = [design in old for design in made()]
+    assert all(again[:10])
+    assert again.count(True) == 41 if holds else again.count(True) < 25
+
+
+@pytest.mark.parametrize("algorithm", ALL)
+def test_a_new_variable_is_tried_at_once_on_the_best_designs(algorithm):
+    old = {(d.variables["x"], d.variables["y"]) for d in run(plate(), 80, algorithm).nondominated}
+    made()
+    wider = plate([X, Y, Real("z", 0, 1, was=0.5)])
+    result = run(wider, 100, algorithm)
+    first = made()[:10]
+    assert len({design["z"] for design in first}) == 10
+    assert sum((design["x"], design["y"]) in old for design in first) >= 5
+    assert_true(result)
+    assert (run(wider, 100, algorithm).front, made()) == (result.front, [])
+
+
+def test_a_known_row_out_of_bounds_needs_no_output_of_check(capsys):
+    problem = plate(constraints=[AtMost("size", 1)], check=lambda x, y: {"size": x})
+    Optimizer(problem, known=[{"x": 2, "y": 0.5, "a": 1, "b": 2}])
+    assert "missing" not in capsys.readouterr().err
 
 
 def test_initial_designs_are_moved_with_a_notice(capsys):

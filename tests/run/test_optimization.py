@@ -278,15 +278,19 @@ class TestWarmStart:
     @pytest.mark.parametrize(
         ("row", "message"),
         [
-            ("41,1,steel", "row 3, column 'width': 41 is outside"),
-            ("4,1.5,steel", "row 3, column 'ribs'.*whole"),
-            ("4,1,gold", "row 3, column 'alloy': 'gold' is not among"),
-            ("nan,1,steel", "row 3, column 'width'"),
+            ("41,1,steel", "row 3: width=41.0 is now width=40.0"),
+            ("4,1.5,steel", "row 3: ribs=1.5 is now ribs=2"),
+            ("4,1,gold", "row 3: alloy='gold' is now alloy='lead'"),
         ],
     )
-    def test_an_illegal_value_is_refused_with_its_place(self, row, message):
+    def test_an_illegal_value_is_moved_with_its_place(self, row, message, capsys):
         Path("start.csv").write_text(f"width,ribs,alloy\n3,1,lead\n{row}\n")
-        with pytest.raises(InputError, match=message):
+        Optimizer(bracket_problem(), initial="start.csv")
+        assert message in capsys.readouterr().err
+
+    def test_a_value_that_is_no_number_is_refused_with_its_place(self):
+        Path("start.csv").write_text("width,ribs,alloy\n3,1,lead\nnan,1,steel\n")
+        with pytest.raises(InputError, match="row 3, column 'width'"):
             optimize(bracket_problem(), initial="start.csv")
 
 
