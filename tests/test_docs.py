@@ -1,11 +1,12 @@
 import re
+import shlex
 import shutil
 import sys
 import zipfile
 from pathlib import Path
 
 import pytest
-from support import ROOT, finished, unavailable
+from support import ROOT, finished, read_csv, unavailable
 
 import deap_idmoea
 from deap_idmoea import tools
@@ -39,6 +40,20 @@ def test_the_walkthrough_runs_from_its_first_step_to_its_last():
         printed.append(output)
     assert "200 reused" in printed[2] and "400 evaluations carry over" in printed[3]
     assert "feasible:" in printed[4] and Path("job/old1/front.csv").exists()
+
+
+def test_the_labs_example_goes_as_it_says(idmoea):
+    page = ROOT / "docs" / "lab.md"
+    Path("resin.py").write_text(examples(page)[0], encoding="utf-8")
+    for language, step in re.findall(r"```(csv|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "csv":
+            Path("week1.csv").write_text(step)
+        for line in step.splitlines() if language == "sh" else ():
+            status, _, notices = idmoea(*shlex.split(line, comments=True)[1:])
+            assert status == 0
+            assert "tell" not in line or "temperature=41.0 for temperature=43.0" in notices
+    assert [row["id"] for row in read_csv("week2.csv")] == list("45678")
+    assert [row["strength"] for row in read_csv("resin/front.csv")] == ["61.5"]
 
 
 def test_links_lead_somewhere_and_every_public_name_is_documented():

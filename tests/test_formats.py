@@ -12,6 +12,7 @@ from deap_idmoea import (
     InputError,
     MaxEvaluations,
     MaxGenerations,
+    Optimizer,
     export_journal,
     load_result,
     optimize,
@@ -118,3 +119,14 @@ def test_the_runs_of_an_algorithm_that_has_changed_are_kept_apart(idmoea):
         "surrogate (release 1.0.0)": 2,
     }
     assert all(path.read_bytes() == data for path, data in stored.items()) and len(stored) == 4
+
+
+def test_a_journal_of_version_3_keeps_its_corrections():
+    shutil.copytree(DATA / "formats" / "v3" / "lab", ".", dirs_exist_ok=True)
+    problem = runpy.run_path("make.py")["problem"]
+    with Optimizer(problem, "boundary", journal="journal.jsonl", asynchronous=True) as run:
+        assert run.result().objectives.tolist() == [[1, 9], [2, 8], [7, 3]]
+        assert run.result().evaluations == 4
+        run.tell([{"b": 4}], [{"x": 5, "k": [0.5, 2]}], partial=True)
+        assert run.result().front[2].outputs == {"a": 5, "b": 4, "sum": 9}
+        assert 6 not in [design["x"] for design in run.ask() if design["k"][0] == 0.5]

@@ -39,8 +39,9 @@ from .cautions import OutputCautions, review_definition
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
-from .history import History, JournalHistory
+from .history import History
 from .inheritance import Inheritance
+from .journal_history import JournalHistory
 from .options import Algorithm, Options, Setup
 from .requests import Request, Requests
 from .scoring import Answers, Scored, Scorer
