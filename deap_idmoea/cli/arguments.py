@@ -55,7 +55,14 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--algorithm", metavar="A", default="idmoea", help=f"{_ALGORITHM} (default: idmoea)")
     add("--seed", metavar="S", type=int, help="default: the journal's, or a new one")
     add("--out", metavar="DIR", help="default: results/PROBLEM")
-    add("--workers", metavar="N", type=int, help="processes that evaluate (default: 1)")
+    add(
+        "--workers", metavar="N", type=int, help="designs evaluated at once (default: 1, or Dask's)"
+    )
+    add(
+        "--dask",
+        metavar="ADDRESS",
+        help="a Dask scheduler to evaluate on, or its scheduler file",
+    )
     add("--asynchronous", action="store_true", help="give a free worker a design at once")
     add("--known", metavar="FILE", action="append", help=_KNOWN)
     add("--initial", metavar="FILE", help=_INITIAL)

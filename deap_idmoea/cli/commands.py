@@ -1,7 +1,9 @@
 """One function per command. Each calls the library, prints, and returns the exit status."""
 
+import dataclasses
 import sys
 from argparse import Namespace
+from contextlib import nullcontext
 from pathlib import Path
 
 from ..decision.repeats import notice_of
@@ -24,6 +26,7 @@ from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
 from ..workers import interrupts
+from ..workers.executors import dask_client
 from .continuing import command_to_continue
 from .live import LivePage
 from .saving import RunFolder, latest_result
@@ -67,7 +70,9 @@ def run(options: Namespace) -> int:
     files = RunFolder(folder, inputs, journalled=bool(journal) and options.stale != "fresh")
     try:
         live = LivePage(files, quiet=options.quiet)
-        result = optimization.run(problem, algorithm, settings, on_step=live)
+        with dask_client(options.dask) if options.dask else nullcontext() as executor:
+            settings = dataclasses.replace(settings, executor=executor)
+            result = optimization.run(problem, algorithm, settings, on_step=live)
     except Interrupted as interruption:
         result = interruption.result
     except (EvaluationError, StorageError) as error:

@@ -1,6 +1,8 @@
 """The command that takes a run further."""
 
+import re
 import shlex
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from .arguments import parser
 _KEPT = (
     *("algorithm", "out", "journal", "workers", "asynchronous", "batch", "front_size", "known"),
     *("initial", "no_reuse", "no_journal", "population", "operators", "on_error", "retries"),
+    "dask",
 )
 
 
@@ -30,4 +33,12 @@ def command_to_continue(options: Namespace, result: Result, folder: Path) -> str
         if value != defaults[name]:
             values = value if isinstance(value, list) else [value]
             words += [flag] if value is True else [w for each in values for w in (flag, str(each))]
-    return f"{'python -m scoop $(which idmoea)' if under_scoop() else 'idmoea'} {shlex.join(words)}"
+    return f"{'python -m scoop $(which idmoea)' if under_scoop() else 'idmoea'} {shell_line(words)}"
+
+
+def shell_line(words: list[str]) -> str:
+    """Some words, quoted so that they can be pasted into this system's shell."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # Double quotes serve in both cmd and PowerShell.
+    return " ".join(w if re.fullmatch(r"[\w.:/\\=+-]+", w) else f'"{w}"' for w in words)

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import itertools
-import shlex
 from argparse import Namespace
 from pathlib import Path
 
@@ -31,6 +30,7 @@ from ..run.lab import Lab
 from ..run.presets import PRESETS
 from ..study.task import load_algorithm
 from ..workers import interrupts
+from .continuing import shell_line
 from .saving import RunFolder
 from .summary import print_result
 from .tables import print_text
@@ -76,7 +76,7 @@ def ask(options: Namespace) -> int:
         f"Fill in {', '.join(names)}. If a design fails, write why under 'failure'; if you won't "
         "make it, write 'cancel' there. Then:"
     )
-    print(f"  idmoea {shlex.join(['tell', options.problem, str(table), '--out', str(folder)])}")
+    print(f"  idmoea {shell_line(['tell', options.problem, str(table), '--out', str(folder)])}")
     if earlier and not options.open:
         print_text(f"{_still_open(earlier)} To have them in the table too, add --open.")
     return 0

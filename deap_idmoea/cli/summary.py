@@ -40,6 +40,8 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
 def _print_front(run: Summary) -> None:
     print(f"The front has {counted(len(run.front), 'design')}.\n")
     print_table(["", *run.notable], design_rows(run, list(run.notable.values())))
+    if kept := [f"{label}: {each.folder}" for label, each in run.notable.items() if each.folder]:
+        print("Their files:", *kept, sep="\n  ", end="\n\n")
     if sentences := list(words.binding(run)):
         _print_list("What holds the front back:", sentences)
 

@@ -59,6 +59,12 @@ class Record:
         self.long_outputs = LongOutputs(self.encoding, self.named)
         self.checked: list[str] | None = None
         """The outputs that came from ``check`` in every evaluation; None if that is not known."""
+        self.folders: dict[bytes, str] = {}
+        """By design, the folder that its program kept."""
+
+    def folder_of(self, variables: Floats) -> str | None:
+        """The kept folder of the design with a row's variables."""
+        return self.folders.get(design_id(variables))
 
     @property
     def definition(self) -> Definition:
@@ -215,6 +221,10 @@ class Record:
         more: dict[str, Any] = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
         if self.checked:
             more["checked"] = self.checked
+        if self.folders:
+            more["folders"] = [
+                [np.frombuffer(design).tolist(), path] for design, path in self.folders.items()
+            ]
         if self._repeats:
             more["repeats"] = [
                 [np.frombuffer(design).tolist(), plain(list(measurements))]
@@ -232,6 +242,8 @@ class Record:
         )
         record._convergence = Convergence(**stored["convergence"])
         record.checked = stored.get("checked")
+        for numbers, path in stored.get("folders", ()):
+            record.folders[design_id(np.array(numbers, float))] = path
         for numbers, measurements in stored.get("repeats", ()):
             record._repeats[design_id(np.array(numbers, float))] = measurements
         return record

@@ -9,10 +9,11 @@ from deap import tools
 
 from ..decision.columns import named_and_further
 from ..decision.record import Record
+from ..files.folders import existing_folders
 from ..formulation.definition import problem_of
 from ..journal.contents import last_run_in
 from ..journal.journal import Journal
-from ..results.making import Facts, make_result
+from ..results.making import Facts, make_result, with_folders
 from ..results.result import Result
 from ..results.summary import RUNNING
 from .judging import Judge
@@ -60,4 +61,4 @@ def result_so_far(path: Path) -> Result:
         failure_causes=dict(causes.most_common()),
         logbook=tools.Logbook(),
     )
-    return make_result(definition, record, facts)
+    return with_folders(make_result(definition, record, facts), existing_folders(journal.folders))

@@ -1,8 +1,14 @@
-"""The working folder, which a user's ``evaluate`` may change."""
+"""The working folder, which a user's ``evaluate`` may change, and the folders of its calls."""
 
 import contextlib
 import os
-from collections.abc import Iterator
+import shutil
+import stat
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -17,3 +23,19 @@ def same_folder_after() -> Iterator[None]:
         if home is not None:
             with contextlib.suppress(OSError):
                 os.chdir(home)
+
+
+def remove_folder(folder: Path) -> None:
+    """Remove a folder as far as that is possible, read-only copies in it too."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists() and not folder.is_symlink():
+        for path in [folder, *folder.rglob("*")]:
+            if not path.is_symlink():
+                with contextlib.suppress(OSError):
+                    path.chmod(path.stat().st_mode | stat.S_IRWXU)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def existing_folders(folders: Mapping[T, Sequence[str]]) -> dict[T, str]:
+    """Of each list of folders, the last that still exists."""
+    return {key: path for key, paths in folders.items() for path in paths if os.path.isdir(path)}

@@ -1,6 +1,7 @@
 """Numbers as programs and engineers write them."""
 
 import re
+from collections.abc import Collection
 from decimal import Decimal
 
 PREFIXES = {
@@ -8,6 +9,16 @@ PREFIXES = {
     "k": 3, "K": 3, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12,
 }  # fmt: skip
 """The power of ten of each prefix. M is left out: it is mega in SI, but milli in SPICE."""
+_KELVIN = r"[mµμu]?K|kelvins?|(°|º|deg ?)[CFK]|℃|℉"
+_TESLA = r"[kmµμun]?(T|G|Gs)|teslas?|gauss"
+_UNITS_LIKE = {
+    "m": r"[kdcmµμunp]?m|(milli|centi|kilo)?met(re|er)s?|in|inch|ft|mil|Å|min|hr?",
+    "K": _KELVIN + "|C",
+    "k": _KELVIN,
+    "T": _TESLA + "|t",
+    "G": _TESLA + "|g",
+}
+"""For a letter that is a unit too, the units of the same quantities: ``2m`` may be 2000 mm."""
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
     # Fortran has D and Q, and drops the letter before an exponent of three digits.
@@ -30,3 +41,24 @@ def number_in(text: str) -> float | None:
         return None
     exponent = int(match["exponent"] or match["bare"] or 0) + PREFIXES.get(match["prefix"], 0)
     return float(f"{Decimal(match['digits']):f}e{exponent}")
+
+
+def prefix_in(text: str) -> str:
+    """The prefix that :func:`number_in` would apply to a text; "" if none."""
+    match = _NUMBER.fullmatch(text.strip().replace("\u2212", "-"))
+    return (match and match["prefix"]) or ""
+
+
+def may_be_unit(prefix: str, units: Collection[str]) -> bool:
+    """Whether the letter after a number could be a unit of a quantity with these stated ``units``.
+
+    >>> [may_be_unit("m", [unit]) for unit in ("m", "mm", "V", "")]
+    [True, True, False, False]
+    """
+    alike = _UNITS_LIKE.get(prefix, re.escape(prefix))
+    return any(re.fullmatch(alike, unit.strip()) for unit in units)
+
+
+def is_assumed_prefix(prefix: str, units: Collection[str]) -> bool:
+    """Whether a letter is taken for a prefix only because no unit is stated, which needs saying."""
+    return prefix in ("m", "K", "T", "G") and not any(units)

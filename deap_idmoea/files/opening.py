@@ -14,6 +14,7 @@ from typing import Any
 
 from ..errors import InputError, notify
 from .cells import cleaned
+from .encodings import wide_encoding
 from .faults import cannot_read
 from .headers import row_with
 from .titles import column_titles
@@ -24,13 +25,6 @@ from .workbooks import sheet_in, unpacked_size
 SIZE_LIMIT = 64 * 2**20
 """The most bytes in a table after unpacking: enough for a million points of two objectives."""
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -86,11 +80,8 @@ def _check_size(path: Path, size: int) -> None:
 
 
 def _decoded(path: Path, data: bytes) -> str:
-    encodings = [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
-    if not encodings and 4 * data[:200].count(0) > len(data[:200]):
-        odd = data[1:200:2].count(0) > data[0:200:2].count(0)
-        encodings = ["utf-16-le" if odd else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    stated = wide_encoding(data) or ("utf-8" if data.startswith(codecs.BOM_UTF8) else None)
+    for encoding in [stated] if stated else ["utf-8", "cp1252"]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:

@@ -11,7 +11,7 @@ from ..errors import InputError, notify
 from .cells import NUMBER, PREFIXED_NUMBER, Formula, Numeric, rows_and_comments, split_text
 from .cells import Row as Row
 from .headers import Layout, check_alignment, delimiter_for, find_layout
-from .numbers import number_in
+from .numbers import is_assumed_prefix, may_be_unit, number_in
 from .opening import contents_of
 from .titles import folded, meaning_of
 from .units import same_unit, unit_in
@@ -132,12 +132,15 @@ class Table:
         units = [unit, *self.row_of_units[column : column + 1]]
         units += [each for known, each in self.units.items() if folded(known) in spellings]
         number = number_in(digits + prefix)
-        if number is None or prefix in units:
+        if number is None or may_be_unit(prefix, units):
             doubt = "mega or milli" if number is None else "a prefix or the unit"
             raise InputError(
                 f"{self.place(row, column)}: the {prefix} in {row.cells[column]!r} may be {doubt}; "
                 "write the number without it, as in 2e-3 or 2e6"
             )
+        if is_assumed_prefix(prefix, units) and column not in self._noticed:
+            self._noticed.add(column)
+            notify(f"{self.place(row, column)}: {row.cells[column]!r} was read as {number:g}.")
         return number
 
     def _formula_error(self, row: Row, column: int) -> InputError:
@@ -146,6 +149,11 @@ class Table:
             "recalculate and save the workbook in a spreadsheet program, or put values in place "
             "of its formulas"
         )
+
+    @cached_property
+    def _noticed(self) -> set[int]:
+        """The columns in which a letter was taken for a prefix, with a notice."""
+        return set()
 
     @cached_property
     def _first_formulas(self) -> dict[int, Row]:

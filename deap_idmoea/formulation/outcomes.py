@@ -34,6 +34,8 @@ class Outcome(NamedTuple):
     """What the problem's ``derive`` made of the outputs."""
     partial: bool = False
     """Whether it was given as a part of a measurement, whose other outputs may follow."""
+    folders: Mapping[str, str] | None = None
+    """The folders that a new evaluation's programs have kept, each with its ``keep``."""
 
     @property
     def all_outputs(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from .genes import array_of
 from .outcomes import outcome_of
 from .outputs import OutputError, Requirements, entries, rows_of
 from .preparing import cheap_outputs
-from .program import templates_of
+from .program import Call, templates_of
 from .sources import enter
 from .variables import Variable, check_name, repeated
 
@@ -233,7 +233,17 @@ class Problem:
         if self.vectorized:
             with np.errstate(all="ignore"):
                 columns = required.checked_columns(function(**as_columns(self, [design])), 1)
-        returned = rows_of(columns)[0] if self.vectorized else function(**design)
+        with Call(self.units) as call:
+            returned = rows_of(columns)[0] if self.vectorized else function(**design)
+        outputs = self._completed(design, returned, cheap)
+        call.kept_folders()
+        return outputs
+
+    def _completed(
+        self, design: Mapping[str, Any], returned: object, cheap: Mapping[str, Any] | None
+    ) -> dict[str, Any]:
+        """What ``evaluate`` returned, with the outputs of ``check`` and ``derive``."""
+        required = self.internals.required
         if self.derive is None:
             return required.checked(returned, cheap)
         outcome = outcome_of(returned, required, cheap, 0.0)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..formulation.problem import Problem
-from ..formulation.program import templates_of
+from ..formulation.program import inputs_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
 from .carried import Carried
@@ -73,10 +73,10 @@ class Project:
             for name, then in digests.items()
             if not with_derive
         }
-        templates = [each.path for each in templates_of(problem.internals.function)]
+        inputs = [*problem.depends_on, *inputs_of(problem.internals.function)]
         self._files = self.named(
             {name: [CODE, then] for name, then in digests.items()}
-            | {str(path): [INPUT, file_digest(path)] for path in [*problem.depends_on, *templates]}
+            | {str(path): [INPUT, file_digest(path)] for path in inputs}
         )
 
     def named(self, files: Files) -> Files:

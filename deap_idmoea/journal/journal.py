@@ -93,6 +93,8 @@ class Journal:
         """The run that lines are being added to."""
         self.keys, self.index = Keys(self._encoding, constants), AnswerIndex()
         self.withdrawn: dict[Key, list[Line]] = {}
+        self.folders: dict[Key, list[str]] = {}
+        """The folders that programs kept for each design. Some may since have been removed."""
         self.fits = False
         """Whether any evaluation has all that today's problem needs."""
         self.lacks: str | None = None
@@ -159,6 +161,8 @@ class Journal:
             self.keys.pass_over(record)
             return
         run, number, index = self.run, record["n"], self.index
+        if "folders" in record:
+            self.folders.setdefault(key, []).extend(record["folders"])
         entry, evaluation = self.entry(number, key), self._judge(key, [self._outcome(record)])
         if evaluation.state is State.INCOMPLETE and "partial" in record:
             run.asked[number] = key
@@ -316,6 +320,8 @@ class Journal:
                 record["derived"] = outcome.derived
         if outcome.partial:
             record["partial"] = True
+        if outcome.folders:
+            record["folders"] = list(outcome.folders)
         if outcome.failure is not None:
             record["failure"] = outcome.failure._asdict()
         record["seconds"] = round(outcome.seconds, 6)

@@ -7,6 +7,7 @@ calls leave alone. Python sources and the programs themselves are *code*.
 import contextlib
 import importlib.util
 import os
+import re
 import shutil
 import stat
 import sys
@@ -77,6 +78,9 @@ class _Call:
     def starts(self, program: Any, arguments: Any, folder: Any, environment: object) -> None:
         given = [arguments] if isinstance(arguments, str | bytes) else list(arguments)
         words = list(map(os.fsdecode, given))
+        if sys.platform == "win32":  # there a program gets one line, which a shell has in quotes
+            line = re.sub(r'(?i)^\S*cmd(\.exe)? /c "(.*)"$', r"\2", " ".join(words))
+            words = [word.replace('"', "") for word in re.findall(r'(?:"[^"]*"|[^\s"])+', line)]
         if words[1:2] == ["-c"]:  # a shell's line
             words = [words[0], *(word.strip("'\";") for word in " ".join(words[2:]).split())]
         if found := shutil.which(words[0]):
@@ -95,7 +99,8 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
                 if event == "open":
                     call.opens(*arguments)
                 elif event == "os.system":
-                    call.starts(None, ["sh", "-c", arguments[0]], None, None)
+                    shell = [] if sys.platform == "win32" else ["sh", "-c"]
+                    call.starts(None, [*shell, arguments[0]], None, None)
                 else:
                     call.starts(*arguments)
 
@@ -106,22 +111,22 @@ def _listen() -> None:
 
 
 @lru_cache(maxsize=16)
-def _watch_named(name: str) -> "FileWatch":
-    return FileWatch(name)
+def _watch_named(name: str, folder: str) -> "FileWatch":
+    return FileWatch(name, folder)
 
 
 class FileWatch:
     """Watches the calls of one run. Sent to a process again, it is the same watch there."""
 
-    def __init__(self, name: str | None = None) -> None:
+    def __init__(self, name: str | None = None, folder: str | None = None) -> None:
         self._name = name or uuid.uuid4().hex
-        self._folder = os.getcwd()
+        self._folder = folder or os.getcwd()
         self._written: set[str] = set()
         self._last: dict[str, tuple[Signature, int]] = {}
         """Each file's signature after the last call that read it, and its changes in a row."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _watch_named, (self._name,)
+        return _watch_named, (self._name, self._folder)
 
     @contextlib.contextmanager
     def call(self, files: Files) -> Iterator[None]:

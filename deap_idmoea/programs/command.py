@@ -1,34 +1,32 @@
 """An outside program as an ``evaluate``."""
 
-import contextlib
 import json
 import os
-import re
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
-import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import psutil
-
-from ..errors import InputError, finite_number, user_traceback
+from ..errors import InputError, finite_number, unknown, user_traceback
+from ..files.folders import remove_folder
 from ..files.values import plain
-from .reading import Patterns, ending, last_object
+from ..formulation.outputs import Readings
+from ..formulation.program import Call, present_call
+from . import inputs
+from .reading import Pattern, Patterns, ending, last_object, text_of
+from .running import ERRORS_KEPT, OUTPUT_KEPT, Finished, run_program
 
 if TYPE_CHECKING:
     from .templates import Template
 
 Reader = Callable[[str, Path], Mapping[str, Any]]
+AnyPath: TypeAlias = str | os.PathLike[str]
 
-_OUTPUT_KEPT = 4 * 2**20
-"""The bytes at the end of a program's standard output in which its results are looked for."""
-_ERRORS_KEPT = 2**16
-"""The bytes at the end of each output stream that are saved in the folder of a failed call."""
+KEEP_CHOICES = "failed", "front", "all"
+_KEPT_IN = "idmoea-calls"
+"""The default ``scratch`` if folders are to be kept, which a temporary folder is no place for."""
 
 
 class CommandError(RuntimeError):
@@ -42,23 +40,33 @@ class CommandError(RuntimeError):
 class Command:
     """An ``evaluate`` that runs an outside program for each design.
 
-    Each call runs in a new folder, which is removed unless the program fails. The program gets the
-    variables as JSON on its standard input, and in the files of ``templates``.
+    Each call runs in a new folder. The program gets the variables as JSON on its standard input,
+    and in the files of ``templates``. Paths are sought beside the calling script, and then from the
+    current folder.
 
     Args:
-        command: The program and its arguments, as a list. No shell is involved. An argument that
-            names a file, in the calling script's folder or the current one, is made absolute.
+        command: The program and its arguments, as a list. No shell is involved. A file that an
+            argument names is copied to the call's folder, unless it is a script or is given by
+            its absolute path.
         timeout: The seconds after which the program and its children are ended, and the call fails.
-            By default there is no limit.
-        scratch: Where the calls' folders are made; by default in the system's temporary folder.
+        scratch: Where the calls' folders are made. By default that is the system's temporary
+            folder, or ``idmoea-calls`` in the current one if ``keep`` is given.
         templates: By the name of each file to write in the call's folder, the path of its Jinja
             template, as in ``{"amp.cir": "amp.cir.j2"}``.
-        read: By output, a regular expression with a group around the number; its last match in what
-            the program prints counts. Or a function of that text and the call's folder, which
-            returns the outputs. By default the program must end by printing a JSON object.
+        read: By output, a regular expression with a group around the number. Its last match counts,
+            or all its matches as an array if it is in a list. Or a function of the text and the
+            call's folder, which returns the outputs. By default the text must end in a JSON object.
+        read_from: The file in the call's folder to read, in place of what the program prints.
+        ok_status: The exit statuses that mean success.
+        files: Files and folders to copy into the call's folder, as a list; or as a dict, by the
+            name that each gets there.
+        delimiters: The marks around an expression in a template. With ``("<<", ">>")``, statements
+            are written ``<<% ... %>>`` and comments ``<<# ... #>>``.
+        keep: Whose folders are kept: those of "failed" calls, those of designs on the "front" too,
+            or "all". ``Design.folder`` has the path.
 
     Raises:
-        InputError: If the program is not found, or a template, a pattern or the timeout is wrong.
+        InputError: If the program or a file is not found, or a template or an option is wrong.
 
     >>> import sys
     >>> double = "import json; print(json.dumps({'y': 2 * json.loads(input())['x']}))"
@@ -70,45 +78,51 @@ class Command:
 
     def __init__(
         self,
-        command: Sequence[str | os.PathLike[str]],
+        command: Sequence[AnyPath],
         timeout: float | None = None,
         *,
-        scratch: str | os.PathLike[str] | None = None,
-        templates: Mapping[str, str | os.PathLike[str]] | None = None,
-        read: Mapping[str, str | re.Pattern[str]] | Reader | None = None,
+        scratch: AnyPath | None = None,
+        templates: Mapping[str, AnyPath] | None = None,
+        read: Mapping[str, Pattern | Sequence[Pattern]] | Reader | None = None,
+        read_from: AnyPath | None = None,
+        ok_status: Collection[int] = (0,),
+        files: Iterable[AnyPath] | Mapping[str, AnyPath] = (),
+        delimiters: tuple[str, str] = ("{{", "}}"),
+        keep: str = "failed",
     ) -> None:
-        if isinstance(command, str | os.PathLike) or not command:
-            raise InputError(
-                f"Command takes a list, [program, argument, ...], and no shell line: {command!r}"
-            )
-        if timeout is not None and finite_number("the timeout", timeout) <= 0:
-            raise InputError(f"the timeout must be above 0 seconds, not {timeout}")
+        _check_options(command, timeout, read, keep)
         script = sys._getframe(1).f_globals.get("__file__")
         folders = [*([Path(script).parent] if script else []), Path()]
         program, *arguments = map(str, command)
-        found = shutil.which(program) or shutil.which(_located(program, folders))
-        if found is None:
+        beside = (shutil.which(os.path.abspath(folder / program)) for folder in folders)
+        if (found := shutil.which(program) or next(filter(None, beside), None)) is None:
             raise InputError(f"the program {program!r} was not found, or is not executable")
-        self.templates = _templates(templates, folders) if templates is not None else []
-        written = {os.path.normpath(template.target) for template in self.templates}
-        self.command = [os.path.abspath(found)] + [
-            text if os.path.normpath(text) in written else _located(text, folders)
-            for text in arguments
-        ]
-        if not (read is None or callable(read) or isinstance(read, Mapping)):
-            raise InputError(
-                "read takes a dict of regular expressions by output, or a function of the "
-                f"printed text and the folder, not {read!r}"
-            )
+        self.templates = _templates(templates, folders, _checked_delimiters(delimiters))
+        self._files = inputs.listed_files(files, folders)
         self._read = Patterns(read) if isinstance(read, Mapping) else read
+        self._read_from = inputs.within_folder("read_from", read_from) if read_from else None
+        own = [*(each.target for each in self.templates), *self._files]
+        arguments, self._lent = inputs.located_arguments(
+            arguments, folders, [*own, *filter(None, [self._read_from])]
+        )
+        self.command = [os.path.abspath(found), *arguments]
         self.patterns = list(read) if isinstance(read, Mapping) else []
-        self.timeout = timeout
+        self.timeout, self._ok_status, self._keep = timeout, _checked_statuses(ok_status), keep
+        scratch = _KEPT_IN if scratch is None and keep != "failed" else scratch
         self.scratch = None if scratch is None else Path(scratch).resolve()
+        for source in self._files.values():
+            if (self.scratch or Path(tempfile.gettempdir())).is_relative_to(source.resolve()):
+                raise InputError(f"files lists {source}, in which the calls' folders are made")
 
     @property
     def input_templates(self) -> Sequence["Template"]:
         """The templates, for the protocol ``Program``. A user's callable may have ``templates``."""
         return self.templates
+
+    @property
+    def copied_files(self) -> Sequence[Path]:
+        """Each file in ``files``, for the protocol ``Program``."""
+        return inputs.files_in(self._files)
 
     def __repr__(self) -> str:
         return f"Command({self.command!r}, timeout={self.timeout})"
@@ -116,80 +130,126 @@ class Command:
     def __call__(self, /, **variables: Any) -> dict[str, Any]:
         if self.scratch:
             self.scratch.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch))
+        folder, call = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch)), present_call()
+        try:
+            finished = self._run(folder, variables, call)
+        except BaseException:
+            remove_folder(folder)
+            raise
+        try:
+            self._check_status(finished)
+            outputs = self._outputs(finished, folder, call)
+        except CommandError as error:
+            _save_output(finished, folder)
+            shown = ending(finished.output, "Its output") if self._read or self._read_from else ""
+            shown += ending(finished.errors, "Its error output")
+            message = f"{self._name} {error}; its folder is kept at {folder}{shown}"
+            raise CommandError(message, error.cause) from None
+        if self._keep == "failed" and not getattr(outputs, "remark", ""):
+            remove_folder(folder)
+        else:
+            _save_output(finished, folder)
+            call.folders[str(folder)] = self._keep
+        return outputs
+
+    @property
+    def _name(self) -> str:
+        return Path(self.command[0]).name
+
+    def _run(self, folder: Path, variables: Mapping[str, Any], call: Call) -> Finished:
         given = folder / "idmoea-input.json"
         given.write_text(json.dumps(plain(variables)) + "\n")
-        try:
+        with inputs.lent(folder, self._lent):
+            inputs.copy_into(folder, self._files)
+            if self._read_from:  # a copied folder may hold the results of a run by hand
+                (folder / self._read_from).unlink(missing_ok=True)
+                (folder / self._read_from).parent.mkdir(parents=True, exist_ok=True)
             for template in self.templates:
                 template.write(folder, variables)
-            status, output, errors = self._run(folder, given)
-        except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
-            raise
+            return run_program(self.command, folder, given, self.timeout, call.run)
 
-        if status is None:
-            cause, what = "time-out", f"timed out after {self.timeout:g} s"
-        elif status != 0:
-            cause = f"exit status {status}" if status > 0 else f"signal {-status}"
-            what = f"ended with {cause}"
-        else:
-            try:
-                outputs = self._outputs(output.replace("\r\n", "\n"), folder)
-            except CommandError as error:
-                cause, what = error.cause, str(error)
-            else:
-                shutil.rmtree(folder, ignore_errors=True)
-                return outputs
-        (folder / "idmoea-output.txt").write_text(output[-_ERRORS_KEPT:], encoding="utf-8")
-        (folder / "idmoea-errors.txt").write_text(errors, encoding="utf-8")
-        shown = ending(output) * bool(self._read) + ending(errors, "error output")
-        name = Path(self.command[0]).name
-        raise CommandError(f"{name} {what}; its folder is kept at {folder}{shown}", cause)
+    def _check_status(self, finished: Finished) -> None:
+        if (status := finished.status) is None:
+            raise CommandError(f"timed out after {self.timeout:g} s", "time-out")
+        if status not in self._ok_status:
+            cause = f"exit status {status}" if status >= 0 else f"signal {-status}"
+            advice = " (if that is normal for it, list it in ok_status=)" * (0 <= status < 126)
+            raise CommandError(f"ended with {cause}{advice}", cause)
 
-    def _outputs(self, output: str, folder: Path) -> Any:
+    def _outputs(self, finished: Finished, folder: Path, call: Call) -> Any:
+        text, source = finished.output, self._read_from or "its output"
+        if self._read_from:
+            if not (path := folder / self._read_from).is_file():
+                raise CommandError(f"did not write {source}", f"no {source}")
+            text = text_of(path.read_bytes())
         if isinstance(self._read, Patterns):
-            return self._read(output)
+            if self._read.arrays and not (self._read_from or finished.is_whole):
+                raise CommandError(
+                    f"printed more than {OUTPUT_KEPT >> 20} MiB, so the first entries of "
+                    f"{self._read.arrays[0]!r} may be lost (have it write a file, for read_from=)",
+                    "too much output",
+                )
+            found, faults = self._read(text, call.units)
+            readings = Readings(found)
+            if faults:
+                readings.remark = f".\n{' '.join(faults)} {self._whereabouts(text, folder)}"
+            return readings
         if self._read is not None:
             try:
-                return self._read(output, folder)
+                return self._read(text, folder)
             except Exception as error:
                 what = f"ran, but read failed:\n{user_traceback(error)}\n"
                 raise CommandError(what, f"{type(error).__name__} in read") from None
-        if (outputs := last_object(output)) is None:
-            what = f"did not end with a JSON object: {output[-200:]!r}"
+        if (outputs := last_object(text)) is None:
+            what = f"did not end {source} with a JSON object: {text[-200:]!r}"
             raise CommandError(what, "no JSON output")
         return outputs
 
-    def _run(self, folder: Path, given: Path) -> tuple[int | None, str, str]:
-        """The exit status (None after a time-out), and the ends of both output streams."""
-        # A worker leads a session. The program stays in that, to be found if the worker dies.
-        leader = sys.platform != "win32" and os.getsid(0) == os.getpid()
-        with given.open("rb") as source:
-            process = subprocess.Popen(
-                self.command,
-                cwd=folder,
-                stdin=source,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                bufsize=0,
-                start_new_session=not leader,
-                process_group=0 if leader else None,
-            )
-        try:
-            output, errors = (
-                _Tail(process.stdout, _OUTPUT_KEPT),
-                _Tail(process.stderr, _ERRORS_KEPT),
-            )
-            output.join(self.timeout and min(self.timeout, 0.05))  # wait(timeout) only polls
-            status = process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            status = None
-        finally:
-            _end(process)
-        return status, output.text(), errors.text()
+    def _whereabouts(self, text: str, folder: Path) -> str:
+        """Where a user can see what the patterns were tried on."""
+        title = f"{self._name}'s {self._read_from or 'output'}"
+        shown = ending(text, title) or f" {title} is empty."
+        return f"The files of {self._name} are in {folder}.{shown}"
 
 
-def _templates(given: object, folders: list[Path]) -> list["Template"]:
+def _save_output(finished: Finished, folder: Path) -> None:
+    (folder / "idmoea-output.txt").write_text(finished.output[-ERRORS_KEPT:], encoding="utf-8")
+    (folder / "idmoea-errors.txt").write_text(finished.errors, encoding="utf-8")
+
+
+def _check_options(command: object, timeout: object, read: object, keep: str) -> None:
+    if isinstance(command, str | os.PathLike) or not command:
+        raise InputError(
+            f"Command takes a list, [program, argument, ...], and no shell line: {command!r}"
+        )
+    if timeout is not None and finite_number("the timeout", timeout) <= 0:
+        raise InputError(f"the timeout must be above 0 seconds, not {timeout}")
+    if not (read is None or callable(read) or isinstance(read, Mapping)):
+        raise InputError(
+            "read takes a dict of regular expressions by output, or a function of the "
+            f"printed text and the folder, not {read!r}"
+        )
+    if keep not in KEEP_CHOICES:
+        raise unknown("keep", keep, KEEP_CHOICES)
+
+
+def _checked_statuses(given: Any) -> tuple[int, ...]:
+    statuses = tuple(given) if isinstance(given, Iterable) else ()
+    if not statuses or any(type(each) is not int for each in statuses):
+        raise InputError(f"ok_status takes all statuses of success, as in (0, 4), not {given!r}")
+    return statuses
+
+
+def _checked_delimiters(given: Any) -> tuple[str, str]:
+    marks = tuple(given) if isinstance(given, list | tuple) else ()
+    if len(marks) != 2 or not all(isinstance(each, str) and each.strip() for each in marks):
+        raise InputError(f'delimiters takes two marks, as in ("<<", ">>"), not {given!r}')
+    return marks[0], marks[1]
+
+
+def _templates(given: object, folders: list[Path], delimiters: tuple[str, str]) -> list["Template"]:
+    if given is None:
+        return []
     from .templates import Template  # Jinja is slow to import
 
     if not isinstance(given, Mapping):
@@ -197,52 +257,10 @@ def _templates(given: object, folders: list[Path]) -> list["Template"]:
             f'templates takes a dict such as {{"amp.cir": "amp.cir.j2"}}, not {given!r}'
         )
     return [
-        Template(str(target), Path(_located(str(source), folders)).absolute())
+        Template(
+            inputs.within_folder("a template's file", target),
+            inputs.located(str(source), folders),
+            delimiters,
+        )
         for target, source in given.items()
     ]
-
-
-def _located(argument: str, folders: list[Path]) -> str:
-    for folder in folders:
-        if os.path.isfile(folder / argument):
-            return os.path.abspath(folder / argument)
-    return argument
-
-
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    """End a program and all that it started: its descendants, and orphans left in its group."""
-    if process.poll() is None:
-        end_descendants(process.pid)
-        process.kill()
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
-
-
-def end_descendants(pid: int) -> None:
-    """Kill the children of a process, and theirs."""
-    with contextlib.suppress(psutil.Error):
-        for child in psutil.Process(pid).children(recursive=True):
-            with contextlib.suppress(psutil.Error):
-                child.kill()
-
-
-class _Tail(threading.Thread):
-    """A thread that reads a pipe until it closes, and keeps the last ``size`` bytes."""
-
-    def __init__(self, pipe: IO[bytes] | None, size: int) -> None:
-        super().__init__(daemon=True)
-        assert pipe is not None
-        self.pipe, self.size, self.kept = pipe, size, bytearray()
-        self.start()
-
-    def run(self) -> None:
-        with self.pipe:
-            while chunk := self.pipe.read(2**16):
-                self.kept += chunk
-                del self.kept[: -self.size]
-
-    def text(self) -> str:
-        self.join(2.0)  # a daemon that the program left behind may hold the pipe open
-        return bytes(self.kept).decode("utf-8-sig", errors="replace")

@@ -3,63 +3,100 @@
 import contextlib
 import json
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
-from ..errors import InputError
-from ..files.numbers import number_in
-from ..formulation.outputs import Readings
+from ..errors import InputError, notify
+from ..files.encodings import BYTE_ORDER_MARK, wide_encoding
+from ..files.numbers import is_assumed_prefix, may_be_unit, number_in, prefix_in
+
+Pattern: TypeAlias = str | re.Pattern[str]
 
 _SHOWN = 1500
 """How many characters from the end of a program's output a message quotes."""
+_noticed: set[tuple[str, str]] = set()
+"""The outputs and letters that this process has said it takes for prefixes."""
+
+
+class _Unreadable(ValueError):
+    """What a pattern did in place of finding a number, in words."""
 
 
 class Patterns:
-    """Reads each output from the last match of its regular expression."""
+    """Reads each output from the last match of its pattern, or from all if that is in a list."""
 
-    def __init__(self, patterns: Mapping[str, str | re.Pattern[str]]) -> None:
+    def __init__(self, patterns: Mapping[str, Pattern | Sequence[Pattern]]) -> None:
         self.patterns: dict[str, re.Pattern[str]] = {}
+        self.arrays = [name for name, given in patterns.items() if isinstance(given, list | tuple)]
         for name, given in patterns.items():
-            try:
-                pattern = (
-                    given if isinstance(given, re.Pattern) else re.compile(given, re.MULTILINE)
-                )
-            except (re.error, TypeError) as error:
-                raise InputError(
-                    f"the pattern for {name!r} is no regular expression: {error}"
-                ) from None
-            if not pattern.groups:
-                raise InputError(
-                    f"the pattern for {name!r} needs a group around the number, as in (\\S+)"
-                )
-            self.patterns[name] = pattern
+            self.patterns[name] = _compiled(name, given)
 
-    def __call__(self, printed: str) -> Readings:
-        readings, faults = Readings(), []
+    def __call__(self, text: str, units: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+        """The outputs in a text, and a sentence for each that is not there."""
+        outputs, faults = {}, []
         for name, pattern in self.patterns.items():
-            matches = list(pattern.finditer(printed))
-            if not matches:
-                faults.append(f"The pattern for {name!r} did not match anything.")
-                continue
-            groups = [group for group in matches[-1].groups() if group is not None] or [""]
-            numbers = [number for number in map(number_in, groups) if number is not None]
-            if numbers:
-                readings[name] = numbers[0]
+            matches = list(pattern.finditer(text))
+            try:
+                if not matches:
+                    raise _Unreadable("did not match anything")
+                wanted = matches if name in self.arrays else matches[-1:]
+                numbers = [_number(match, name, units.get(name, "")) for match in wanted]
+            except _Unreadable as error:
+                faults.append(f"The pattern for {name!r} {error}.")
             else:
-                faults.append(
-                    f"The pattern for {name!r} found {groups[0]!r:.40}, which is no number."
-                )
-        if faults:
-            shown = ending(printed) or " The program printed nothing."
-            readings.remark = f".\n{' '.join(faults)}{shown}"
-        return readings
+                outputs[name] = numbers if name in self.arrays else numbers[0]
+        return outputs, faults
 
 
-def ending(printed: str, stream: str = "output") -> str:
-    """The end of what a program printed, for a message."""
-    return (
-        f"\nThe program's {stream} ends:\n{printed[-_SHOWN:].rstrip()}" if printed.strip() else ""
-    )
+def _compiled(name: str, given: Any) -> re.Pattern[str]:
+    if isinstance(given, list | tuple):
+        if len(given) != 1:
+            raise InputError(
+                f"the list for {name!r} must hold one pattern, all of whose matches are read"
+            )
+        (given,) = given
+    try:
+        pattern = given if isinstance(given, re.Pattern) else re.compile(given, re.MULTILINE)
+    except (re.error, TypeError) as error:
+        raise InputError(f"the pattern for {name!r} is no regular expression: {error}") from None
+    if not pattern.groups:
+        raise InputError(f"the pattern for {name!r} needs a group around the number, as in (\\S+)")
+    return pattern
+
+
+def _number(match: re.Match[str], name: str, unit: str) -> float:
+    """The first group that is a number."""
+    groups = [group for group in match.groups() if group is not None] or [""]
+    for text in groups:
+        if (number := number_in(text)) is None:
+            continue
+        prefix = prefix_in(text)
+        # People type 4.7K for kilo, but a program that prints a K means kelvins more often.
+        if prefix and (may_be_unit(prefix, [unit]) or (prefix == "K" and not unit)):
+            otherwise = "" if unit else f" If it is a prefix, give {name!r} its unit in units="
+            raise _Unreadable(
+                f"found {text!r}, in which {prefix} may be a prefix or a unit. If it is the unit, "
+                f"put it after the group, as in (\\S+){prefix}.{otherwise}".rstrip(".")
+            )
+        if is_assumed_prefix(prefix, [unit]) and (name, prefix) not in _noticed:
+            _noticed.add((name, prefix))
+            notify(
+                f"{text!r} was read as {number:g}, for {name!r}. If {prefix} is its unit and no "
+                f"prefix, put that after the pattern's group, as in (\\S+){prefix}."
+            )
+        return number
+    raise _Unreadable(f"found {groups[0]!r:.40}, which is no number")
+
+
+def text_of(data: bytes) -> str:
+    """What a program wrote. A lone carriage return, as in a progress line, ends a line too."""
+    text = data.decode(wide_encoding(data) or "utf-8", errors="replace")
+    return text.removeprefix(BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def ending(text: str, title: str) -> str:
+    """The end of a text under a title, for a message; "" if the text is blank."""
+    return f"\n{title} ends:\n{text[-_SHOWN:].rstrip()}" if text.strip() else ""
 
 
 def last_object(output: str) -> dict[str, Any] | None:

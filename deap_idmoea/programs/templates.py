@@ -1,74 +1,89 @@
 """A simulator's input files, written from Jinja templates."""
 
-import math
+import codecs
+import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
-from pathlib import Path, PurePath
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 from jinja2 import meta, nodes
 
 from ..errors import InputError, unknown
+from ..files.encodings import BYTE_ORDER_MARK, wide_encoding
+from .syntax import ADVICE_ON_BRACES, DEFAULT_DELIMITERS, DeckEnvironment
 
-_MATHS = {
-    name: getattr(math, name) for name in ("pi", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
-}
+_HIDDEN_RETURN = "\x1e"
+"""Stands for a carriage return while Jinja has the text. It is white space, but no line end, so
+Jinja does not make all line ends alike."""
+_UNDECODED = re.compile("[\udc80-\udcff]")
+"""The bytes of a legacy encoding, which are written back as they were."""
 
 
-def _text(path: Path) -> str:
-    """Read a template. Bytes that are not UTF-8 are kept, to be written back as they were."""
+class _Source(NamedTuple):
+    text: str
+    encoding: str
+    mark: str
+    """The byte order mark to write. UTF-8's is left out, since few simulators can read it."""
+
+
+def _source(path: Path) -> _Source:
     try:
-        return path.read_bytes().decode("utf-8-sig", "surrogateescape")
+        data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
     except OSError as error:
         raise InputError(f"cannot read the template {path}: {error.strerror}") from None
-
-
-def _environment(folder: Path, text: str) -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: _text(folder / name)),
-        undefined=jinja2.StrictUndefined,
-        newline_sequence="\r\n" if "\r\n" in text else "\n",
-        keep_trailing_newline=True,
-        cache_size=0,  # an included file is read for each design, and so is watched
-    )
-    environment.globals |= _MATHS
-    return environment
+    encoding = wide_encoding(data) or "utf-8"
+    try:
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text or _HIDDEN_RETURN in text:
+        raise InputError(f"the template {path} is not text: to copy it as it is, list it in files=")
+    mark = BYTE_ORDER_MARK * text.startswith(BYTE_ORDER_MARK)
+    return _Source(text.removeprefix(mark).replace("\r", _HIDDEN_RETURN), encoding, mark)
 
 
 @lru_cache(maxsize=64)
-def _compiled(folder: Path, text: str) -> jinja2.Template:
-    return _environment(folder, text).from_string(text)
+def _environment(folder: Path, delimiters: tuple[str, str]) -> DeckEnvironment:
+    loader = jinja2.FunctionLoader(lambda name: _source(folder / name).text)
+    return DeckEnvironment(loader, delimiters)
 
 
-def _trees(path: Path, folder: Path, seen: set[Path]) -> Iterator[tuple[Path, nodes.Template]]:
-    """Parse a template, and each template that it includes."""
-    seen.add(path)
-    text = _text(path)
-    try:
-        tree = _environment(folder, text).parse(text)
-        meta.find_undeclared_variables(tree)  # this also finds unknown filters
-    except jinja2.TemplateSyntaxError as error:
-        raise InputError(f"the template {path}, line {error.lineno}: {error.message}") from None
-    yield path, tree
-    for name in meta.find_referenced_templates(tree):
-        if name and folder / name not in seen:
-            yield from _trees(folder / name, folder, seen)
+@lru_cache(maxsize=64)
+def _compiled(environment: DeckEnvironment, text: str) -> jinja2.Template:
+    return environment.from_string(text)
 
 
 class Template:
     """A Jinja template at ``path``, from which the file ``target`` is written for each design."""
 
-    def __init__(self, target: str, path: Path) -> None:
-        if PurePath(target).is_absolute() or ".." in PurePath(target).parts or not target:
-            raise InputError(f"a template is written within the call's folder, not to {target!r}")
-        self.target, self.path = target, path
-        list(_trees(path, path.parent, set()))
+    def __init__(self, target: str, path: Path, delimiters: tuple[str, str]) -> None:
+        self.target, self.path, self._delimiters = target, path, delimiters
+        list(self._trees(path, set()))
+
+    def _trees(self, path: Path, seen: set[Path]) -> Iterator[tuple[Path, nodes.Template]]:
+        """Parse a template, and each template that it includes."""
+        seen.add(path)
+        folder = self.path.parent
+        try:
+            tree = _environment(folder, self._delimiters).parse(_source(path).text)
+            meta.find_undeclared_variables(tree)  # this also finds unknown filters
+        except jinja2.TemplateSyntaxError as error:
+            message = f"the template {path}, line {error.lineno}: {error.message}".rstrip(".")
+            clear = isinstance(error, jinja2.TemplateAssertionError)
+            if not clear and self._delimiters == DEFAULT_DELIMITERS:
+                message += f". {ADVICE_ON_BRACES}"
+            raise InputError(message) from None
+        yield path, tree
+        for name in meta.find_referenced_templates(tree):
+            if name and folder / name not in seen:
+                yield from self._trees(folder / name, seen)
 
     def check_names(self, variables: Collection[str]) -> None:
         """Refuse a name that is no variable, is not set by the template, and has no default."""
-        trees = list(_trees(self.path, self.path.parent, set()))
+        trees = list(self._trees(self.path, set()))
         defined = {name for _, tree in trees for name in _provided_for(tree)}
         for path, tree in trees:
             strangers = meta.find_undeclared_variables(tree) - defined - set(variables)
@@ -78,17 +93,27 @@ class Template:
                     raise InputError(f"the template {path}, line {node.lineno}: {error}")
 
     def write(self, folder: Path, variables: Mapping[str, Any]) -> None:
-        """Write one design's file in ``folder``. Floats have all their digits; arrays are lists."""
+        """Write one design's file in ``folder``, with the template's encoding and line ends."""
         values = {
             name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
             for name, value in variables.items()
         }
+        source, environment = _source(self.path), _environment(self.path.parent, self._delimiters)
         try:
-            text = _compiled(self.path.parent, _text(self.path)).render(values)
+            text = _compiled(environment, source.text).render(values)
         except jinja2.TemplateError as error:
             raise InputError(f"the template {self.path}: {error}") from None
+        if _UNDECODED.search(source.text) and (
+            foreign := {c for c in set(_UNDECODED.sub("", text)) - set(source.text) if c > "\x7f"}
+        ):
+            raise InputError(
+                f"the template {self.path} is in an unknown encoding, so {min(foreign)!r} can't be "
+                "written in it: save it as UTF-8"
+            )
+        text = source.mark + text.replace(_HIDDEN_RETURN, "\r")
         (path := folder / self.target).parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(text.encode("utf-8", "surrogateescape"))
+        path.unlink(missing_ok=True)  # a copied namesake may be read-only
+        path.write_bytes(text.encode(source.encoding, "surrogateescape"))
 
 
 def _provided_for(tree: nodes.Template) -> Iterator[str]:

@@ -1,7 +1,8 @@
 """One evaluated design, and how it is taken from and put into a table of evaluations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,14 @@ class Design:
         violation: How far it is from meeting the constraints: 0 if it meets them all, and
             infinity if its evaluation failed.
         feasible: Whether it meets every constraint.
+        folder: The folder in which its program ran, if the ``Command`` was told to ``keep`` it;
+            otherwise None.
     """
 
     variables: dict[str, Any]
     outputs: dict[str, Any]
     violation: float
+    folder: Path | None = field(default=None, repr=False, compare=False)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Design):
@@ -53,4 +57,6 @@ def design_at(record: Record, table: Evaluations, row: int) -> Design:
     """The design in one row of a table."""
     variables = record.encoding.design_with(table.variables[row])
     outputs = table.outputs_at(row) | record.long_outputs.of(table.variables[row])
-    return Design(variables, outputs, float(table.violations[row]))
+    folder = record.folder_of(table.variables[row])
+    violation = float(table.violations[row])
+    return Design(variables, outputs, violation, Path(folder) if folder else None)

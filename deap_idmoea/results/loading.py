@@ -57,4 +57,5 @@ def _result_in(stored: dict[str, Any]) -> Result:
 
 def _design(entry: Mapping[str, Any], vectors: Sequence[Variable]) -> Design:
     arrays = {each.name: array_of(each, entry["variables"][each.name]) for each in vectors}
-    return Design(entry["variables"] | arrays, entry["outputs"], entry["violation"])
+    folder = Path(entry["folder"]) if "folder" in entry else None
+    return Design(entry["variables"] | arrays, entry["outputs"], entry["violation"], folder)

@@ -1,15 +1,20 @@
 """The one way in which a ``Result`` is made: by a run, from a journal, or from a saved file."""
 
+import dataclasses
+import itertools
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..decision.record import Record
+from ..decision.repeats import design_id
 from ..formulation.definition import Definition, logarithmic_in
+from ..formulation.variables import Key
 from ..pareto.thinning import best_subset
 from .design import Design, design_at
-from .result import Result
+from .result import Result, record_of
 
 FRONT_SIZE = 100
 """The most designs on a front that is taken from all evaluations, unless the user says more."""
@@ -70,6 +75,28 @@ def make_result(
         nondominated=sorted(kept.nondominated, key=objectives),
         population=list(kept.population),
         internals=record,
+    )
+
+
+def with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
+    """A result whose designs, and whose record, have the folders that programs kept for them."""
+    if not folders:
+        return result
+    record = record_of(result)
+    genes, legal = record.encoding.genes_of(list(folders))
+    ids = map(design_id, record.encoding.numbers(genes[legal]))
+    record.folders = dict(zip(ids, itertools.compress(folders.values(), legal)))
+
+    def placed(design: Design) -> Design:
+        folder = folders.get(record.encoding.key_of(design.variables))
+        return dataclasses.replace(design, folder=Path(folder) if folder else None)
+
+    return dataclasses.replace(
+        result,
+        closest=result.closest and placed(result.closest),
+        front=list(map(placed, result.front)),
+        nondominated=list(map(placed, result.nondominated)),
+        population=list(map(placed, result.population)),
     )
 
 

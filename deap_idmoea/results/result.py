@@ -321,7 +321,8 @@ def save_data(result: Result, folder: Path) -> None:
     """Write ``result.json`` and ``front.csv``."""
 
     def entry(design: Design) -> dict[str, Any]:
-        return plain(vars(design))
+        fields = plain(vars(design) | {"folder": design.folder and str(design.folder)})
+        return {name: value for name, value in fields.items() if value is not None}
 
     stored = {k: value for k, value in vars(result).items() if k not in ("advice", "internals")}
     stored["closest"] = result.closest and entry(result.closest)

@@ -13,6 +13,7 @@ from ..journal.guard import Guard
 from ..journal.journal import Line
 from ..journal.runs import RunLog, Segment
 from ..journal.staleness import Evaluate
+from .kept_folders import KeptFolders
 from .options import Options, Setup
 from .requests import Request
 from .shortcut import Children
@@ -49,6 +50,10 @@ class History:
     def stored_generations(self, state: RunState, number: int) -> dict[int, Children]:
         """The children from evaluation ``number`` on, if a replay is all that is left to do."""
         return {}
+
+    def kept_folders(self) -> KeptFolders:
+        """The folders that programs have kept for earlier evaluations."""
+        return KeptFolders({}, None)
 
     def inherited(self) -> Iterator[Evaluation]:
         """The run's own evaluations that the segment starts from."""

@@ -25,6 +25,7 @@ from ..journal.runs import Entry, Segment
 from ..journal.staleness import Evaluate
 from ..stopping import NormalizedDistance, Stalled
 from .history import FirstDesigns, History
+from .kept_folders import KeptFolders
 from .options import Options, Setup
 from .requests import Request
 from .shortcut import Children, stored_generations
@@ -170,6 +171,10 @@ class JournalHistory(History):
 
     def _answer(self, entry: Entry) -> Evaluation | None:
         return self.table.answer(self.run.entries[entry], self._journal.key_of(entry))
+
+    def kept_folders(self) -> KeptFolders:
+        run = f"{self._setup.identity}, seed {self._seed}, in {self._journal.path.resolve()}"
+        return KeptFolders(self._journal.folders, run)
 
     def inherited(self) -> Iterator[Evaluation]:
         segment = self.run.segment

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from typing import Any
 
 from ..algorithms import RunState, Stop
 from ..errors import StorageError
@@ -57,6 +58,7 @@ def optimize(
     stale: str = "refuse",
     workers: int | None = None,
     map: Map | None = None,
+    executor: Any = None,
     asynchronous: bool = False,
     on_error: str = "raise",
     retries: int = 0,
@@ -89,8 +91,10 @@ def optimize(
         stale: "refuse" a journal whose answers are no longer true, "keep" them unchecked, or in
             any case set it aside for a "fresh" one.
         workers: The number of processes that evaluate. By default this one does, or SCOOP's
-            under ``python -m scoop``.
+            under ``python -m scoop``. With ``executor``, how many designs are out at once.
         map: A ``map`` function to evaluate with, instead of ``workers``.
+        executor: A ``concurrent.futures.Executor`` or a Dask client to evaluate with. It is left
+            open.
         asynchronous: Give a free worker a design at once. The seed then no longer fixes the run.
         on_error: An exception in ``evaluate`` ends the run ("raise") or fails the design ("skip").
         retries: Further attempts after an exception or a worker's death.

@@ -81,6 +81,7 @@ class Options:
     stale: str = "refuse"
     workers: int | None = None
     map: Map | None = None
+    executor: Any = None
     asynchronous: bool = False
     on_error: str = "raise"
     retries: int = 0

@@ -27,6 +27,7 @@ from ..journal.format import JOURNAL_NAME
 from ..journal.journal import Line
 from ..journal.staleness import Evaluate
 from ..pareto.arrays import Floats
+from ..results.making import with_folders
 from ..results.result import Result
 from ..results.summary import INTERRUPTED, RUNNING
 from ..tools.cohort import Cohort
@@ -92,6 +93,7 @@ class Session:
         if options.journal is not None:
             self.history = JournalHistory(self.problem, options, self.setup, self._known)
         self.seed = self.history.begin(evaluate, self._first.keys_in_version_1)
+        self._folders = self.history.kept_folders()
         self._at_once = None if self.history.table or options.asynchronous else at_once
         self._start_segment()
 
@@ -120,6 +122,7 @@ class Session:
             self.problem, setup, state, self.books, self._first, self.history
         )
         self._inherited.inform_the_search(self._given_up)
+        self._folders.judged(self._inherited.designs)
         if self._inherited.designs:
             self.books.notice_repeats()
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
@@ -269,6 +272,8 @@ class Session:
         """Take the outcome of a waiting request, journal first. After a partial one it waits on."""
         self.history.add(request, outcome, replaces, unasked=unasked or outcome.partial)
         evaluation = self.history.table.judged(request.number, request.key, outcome, request.design)
+        if outcome.folders:
+            self._folders.add(request.key, outcome.folders, failed=bool(evaluation.failure))
         if outcome.partial:
             self._inherited.add_hint(evaluation)
             self._inherited.inform_the_search(self._given_up)
@@ -348,6 +353,8 @@ class Session:
         pending = [request.individual for request in self.requests.all]
         proposed = resume(self._loop, Arrivals(scored.cohort, pending))
         self.phase = Phase.DONE if proposed is None else Phase.SEARCHING
+        if self._folders:
+            self._thin_folders(scored.genes)
         if len(state.logbook) > logged:
             self._variation.mark_unknown_counts()
             if self.options.callback is not None:
@@ -357,6 +364,12 @@ class Session:
             self.history.end(state)
         else:
             self._post(proposed)
+
+    def _thin_folders(self, arrived: Floats) -> None:
+        self._folders.judged(self.encoding.keys(arrived) if len(arrived) else ())
+        if self._folders.thinning:
+            front = self.books.front()
+            self._folders.keep_only(self.encoding.keys(matrix(front)) if front else ())
 
     def _arrivals(self) -> Scored | None:
         """The answered requests; or with none open, the proposed generation in one call.
@@ -402,7 +415,8 @@ class Session:
         cohort += self._first.individuals_of([each.key for each in unreplayed])
         reason = INTERRUPTED if interrupted else self.state.stop_reason or RUNNING
         scored = self.scorer.scored(cohort, answers)
-        return self.books.result(scored, len(unreplayed), self.history.run, self.seed, reason)
+        result = self.books.result(scored, len(unreplayed), self.history.run, self.seed, reason)
+        return with_folders(result, self._folders.existing())
 
     def final_result(self, *, interrupted: bool = False) -> Result:
         """:meth:`result` for the user, with a notice of any repeated measurements."""

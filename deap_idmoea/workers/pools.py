@@ -3,11 +3,13 @@
 import pickle
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 from ..errors import EvaluationError, InputError, whole_number
 from . import interrupts
+from .executors import DaskPool, ExecutorPool, is_dask_client
 from .interface import Early, Map, Pool, Take
 
 
@@ -46,6 +48,8 @@ class MapPool:
         while waiting:
             with interrupts.Allowed():
                 result = next(results, None)
+                if hasattr(result, "result"):  # a future, as from a Dask client's map
+                    result = result.result()  # type: ignore[union-attr]
             if result is None:
                 raise EvaluationError(f"map returned no result for {len(waiting)} of its items")
             yield waiting.pop(result[0]), result[1]
@@ -65,12 +69,31 @@ def under_scoop() -> bool:
 
 
 def open_pool(
-    function: Callable[[Any], Any], workers: int | None, map: Map | None, early: Early
+    function: Callable[[Any], Any],
+    workers: int | None,
+    map: Map | None,
+    executor: Any,
+    early: Early,
+    stop: Callable[[], None],
 ) -> Pool:
-    """Open the pool that ``workers`` or ``map`` asks for.
+    """Open the pool that ``workers``, ``map`` or ``executor`` asks for.
 
-    With neither, jobs go to SCOOP's workers if SCOOP is running, and otherwise run in this process.
+    With none, jobs go to SCOOP's workers if SCOOP is running, and otherwise run in this process.
+    ``stop`` ends the jobs in the process that calls it.
     """
+    if executor is not None:
+        if map is not None:
+            raise InputError("give executor or map, not both")
+        if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+            raise InputError(
+                "executor must be a concurrent.futures.Executor, or a Dask client such as "
+                f"Client(cluster), not {executor!r:.80}"
+            )
+        if not isinstance(executor, ThreadPoolExecutor):
+            pickle.dumps(function)
+        if is_dask_client(executor):
+            return DaskPool(function, executor, workers, early, stop)
+        return ExecutorPool(function, executor, workers, early)
     if workers is not None and map is not None:
         raise InputError("give workers or map, not both")
     if map is not None and not callable(map):

@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +12,8 @@ from ..errors import InputError
 T = TypeVar("T")
 
 _arrived: dict[bytes, Any] = {}
+_unpacking = threading.RLock()
+"""A worker may have several threads, which must not load a file at the same time."""
 
 
 class Portable(Generic[T]):
@@ -33,17 +36,18 @@ class Portable(Generic[T]):
         """The value, unpacked once in each process."""
         if self._value is not None:
             return self._value
-        if self._packed not in _arrived:
-            import cloudpickle
+        with _unpacking:
+            if self._packed not in _arrived:
+                import cloudpickle
 
-            try:
-                value, reload = cloudpickle.loads(self._packed)
-            except Exception as error:
-                raise _cannot_travel(error) from None
-            if len(_arrived) >= 64:
-                _arrived.clear()
-            _arrived[self._packed] = reload() if reload else value
-        return _arrived[self._packed]
+                try:
+                    value, reload = cloudpickle.loads(self._packed)
+                except Exception as error:
+                    raise _cannot_travel(error) from None
+                if len(_arrived) >= 64:
+                    _arrived.clear()
+                _arrived[self._packed] = reload() if reload else value
+            return _arrived[self._packed]
 
     def __getstate__(self) -> dict[str, Any]:
         if not self._packed:

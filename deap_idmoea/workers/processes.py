@@ -20,7 +20,8 @@ from typing import Any
 import loky
 import psutil
 
-from ..programs.command import end_descendants
+from ..programs.ending import GRACE, descendants, end_politely, is_alive, members, wait_for
+from ..programs.running import stop_programs
 from . import interrupts
 from .interface import Died, Early, Take
 
@@ -34,6 +35,7 @@ def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
     # loky would replace a worker that has grown by 300 MB, and its successor would look dead to us.
+    # It has no public way to say so, nor to learn an exit code, so setup.cfg bounds its version.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to handle
     if sys.platform != "win32":
@@ -72,21 +74,32 @@ def _signals_blocked() -> Iterator[None]:
 
 def _follow_parent(parent: int) -> None:
     """End this worker when its parent is gone: a parent that was killed can't do so itself."""
-    while os.getppid() == parent:
+    if sys.platform == "win32":  # there a process keeps the id of a parent that has ended
+        with contextlib.suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    while sys.platform != "win32" and os.getppid() == parent:
         time.sleep(_POLL)
+    stop_programs()
     _end_started_by(os.getpid())
     os._exit(1)
 
 
+def _started_by(worker: int) -> list[psutil.Process]:
+    """A worker's descendants, and the orphans in its session."""
+    orphans = [] if sys.platform == "win32" else members(worker, os.getsid)
+    return descendants(worker) + orphans
+
+
 def _end_started_by(worker: int) -> None:
-    """Kill a worker's descendants, and the orphans in its session."""
-    end_descendants(worker)
-    if sys.platform != "win32":
-        for pid in psutil.pids():
-            with contextlib.suppress(OSError):
-                if pid != worker and os.getsid(pid) == worker:
-                    end_descendants(pid)
-                    os.kill(pid, signal.SIGKILL)
+    end_politely(partial(_started_by, worker))
+
+
+def _ask_to_end(worker: int) -> None:
+    """Let a worker end its programs. Killing it first would close the pipes that they write to."""
+    if sys.platform != "win32" and (programs := descendants(worker)):
+        with contextlib.suppress(OSError):
+            os.kill(worker, signal.SIGTERM)
+        wait_for(programs, GRACE + 1)
 
 
 def _work(job: Any) -> Any:
@@ -132,7 +145,7 @@ class WorkerProcess:
             return future.done()
         self._next_look = time.monotonic() + _POLL
         with contextlib.suppress(psutil.NoSuchProcess):
-            if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+            if is_alive(psutil.Process(pid)):
                 return False
         _end_started_by(pid)
         wait([future], 10 * _POLL)
@@ -156,6 +169,8 @@ class WorkerProcess:
     def close(self) -> None:
         """End the process, at once if it is busy, and all that it left running."""
         if self._executor is not None:
+            if self._busy and (pid := self._pid) is not None:
+                _ask_to_end(pid)
             self._executor.shutdown(wait=True, kill_workers=self._busy)
             if (pid := self._pid) is not None:
                 _end_started_by(pid)

@@ -50,6 +50,7 @@ def page_data(run: Summary) -> dict[str, Any]:
             for limit in limits_of(record.evaluations)
         ],
         "notable": list(designs),
+        "folders": list(map(record.folder_of, table.variables)) if record.folders else [],
         "convergence": record.convergence._asdict(),
         "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
         "prefixed": list(PREFIXED),

@@ -1,10 +1,11 @@
-"""Getting a session's requests evaluated: here, on workers, on SCOOP or by a user's map."""
+"""Getting a session's requests evaluated: here, or by workers, an executor, SCOOP or a map."""
 
 import builtins
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ...errors import InputError, StorageError
@@ -14,14 +15,16 @@ from ...formulation.outputs import BAD_OUTPUT, OutputError
 from ...formulation.problem import cheap_outputs_of
 from ...journal.watch import Files
 from ...pareto.arrays import Floats
+from ...programs.running import stop_programs
 from ...tools.individuals import matrix
 from ...workers import interrupts
+from ...workers.executors import is_dask_client
 from ...workers.interface import Died
 from ...workers.pools import MapPool, SerialPool, open_pool
 from ..requests import Request
 from ..seeding import seed_globals
 from ..session import Session
-from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for
+from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for, without_folders
 from .first_failures import error_for
 
 _SLOW = 0.01
@@ -40,13 +43,23 @@ class Dispatcher:
         self._evaluator: Evaluator = evaluator_for(session.problem, options.retries, watching)
         map = options.map
         registered = getattr(getattr(toolbox, "map", None), "func", builtins.map)
-        if options.workers is None and map is None and registered is not builtins.map:
+        chosen = (options.workers, map, options.executor) != (None, None, None)
+        if not chosen and registered is not builtins.map:
             map = toolbox.map if toolbox.map.keywords else registered
-        self._pool = open_pool(self._evaluator, options.workers, map, self._write_early)
+        self._evaluator.on_cluster = is_dask_client(options.executor)
+        self._stop_programs = partial(stop_programs, self._evaluator.run)
+        self._pool = open_pool(
+            self._evaluator,
+            options.workers,
+            map,
+            options.executor,
+            self._write_early,
+            self._stop_programs,
+        )
         if options.asynchronous and isinstance(self._pool, MapPool):
             raise InputError(
                 "a map takes a whole generation at once, so it can't be asynchronous: "
-                "use workers, SCOOP, or an Optimizer with ask(n)"
+                "use workers, executor, SCOOP, or an Optimizer with ask(n)"
             )
         self._singly: deque[Request] = deque()
         self._fatal: list[Request] = []
@@ -125,7 +138,8 @@ class Dispatcher:
 
     def _completed(self, design: dict[str, Any], outcome: Outcome) -> Outcome:
         problem = self._session.problem
-        return as_stored(problem.derive, design, outcome, problem.internals.required)
+        outcome = as_stored(problem.derive, design, outcome, problem.internals.required)
+        return without_folders(outcome, ["failed"])  # derive may have supplied what was missing
 
     def _accept(self, job: Job, reply: Reply | Died) -> None:
         session = self._session
@@ -184,7 +198,7 @@ class Dispatcher:
         if isinstance(reply, Died):
             return Outcome(None, Failure(WORKER_DIED, reply.message))
         self._saw(reply.seen)
-        return self._completed(design, reply.outcomes[0])
+        return without_folders(self._completed(design, reply.outcomes[0]))
 
     def _time(self, seconds: float, made: int = 1) -> None:
         self._last_end = time.monotonic()
@@ -210,5 +224,6 @@ class Dispatcher:
         return advice
 
     def close(self) -> None:
-        """End the workers."""
+        """End the workers, and any programs that threads of this process are running."""
         self._pool.close()
+        self._stop_programs()

@@ -2,7 +2,8 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+import uuid
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,19 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...files.folders import remove_folder
 from ...formulation.deriving import as_stored
 from ...formulation.loading import reload_function
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
 from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
 from ...formulation.preparing import fresh
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
+from ...formulation.program import Call
 from ...formulation.sources import enter
 from ...journal.staleness import Evaluate
 from ...journal.watch import Files, FileWatch
+from ...programs.command import KEEP_CHOICES, CommandError
 from ...workers import interrupts
 from ...workers.portable import Portable
 from ..cautions import blind_to_booleans, booleans_in
 from ..seeding import seed_globals
+
+_WORKER_ENDS_WITHIN = 1.0
+"""On a cluster, a failure of a program is reported after this many seconds. A batch system ends a
+job's program and its worker together, and then the design must be tried again rather than fail."""
 
 
 class Job(NamedTuple):
@@ -72,6 +80,10 @@ class Evaluator:
     """Whether an output that is missing here may yet come from the problem's ``derive``."""
     retries: int
     watch: FileWatch | None
+    units: Mapping[str, str]
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """A name by which the programs of this run can be told from others in a process."""
+    on_cluster: bool = False
     errors: dict[int, BaseException] = field(default_factory=dict)
     """The last of a call in this process, by number."""
 
@@ -85,11 +97,14 @@ class Evaluator:
         began = time.perf_counter()
         for _ in range(1 + (self.retries if size == 1 else 0)):
             try:
-                if self.vectorized:
-                    rows = rows_of(self.columns(fresh(job.arguments), size, seen))
-                else:
-                    rows = [self._call(fresh(job.arguments), seen)]
+                with Call(self.units, self.run) as call:
+                    if self.vectorized:
+                        rows = rows_of(self.columns(fresh(job.arguments), size, seen))
+                    else:
+                        rows = [self._call(fresh(job.arguments), seen)]
             except (Exception, SystemExit) as error:
+                if self.on_cluster and isinstance(error, CommandError):
+                    time.sleep(_WORKER_ENDS_WITHIN)
                 self.errors = {job.numbers[0]: error}
                 failed = Outcome(None, failure_of(error), time.perf_counter() - began)
                 outcomes = [failed] * size if size == 1 or isinstance(error, OutputError) else []
@@ -98,6 +113,9 @@ class Evaluator:
                 outcomes = [
                     outcome_of(r, self.required, c, seconds) for r, c in zip(rows, job.cheap)
                 ]
+                if call.folders and size == 1:
+                    kept = call.folders if outcomes[0].failure else call.kept_folders()
+                    outcomes = [outcomes[0]._replace(folders=kept)]
                 if outcomes[0].failure is None or (self.derives and outcomes[0].outputs):
                     break
         return Reply(outcomes, seen)
@@ -131,6 +149,7 @@ def evaluator_for(problem: Problem, retries: int, watching: bool) -> Evaluator:
         problem.derive is not None,
         retries,
         FileWatch() if watching else None,
+        problem.units,
     )
 
 
@@ -139,6 +158,17 @@ def evaluate_here(problem: Problem) -> Evaluate:
 
     def evaluate(design: dict[str, Any], seed: int, number: int) -> Outcome:
         reply = evaluator_for(problem, 0, False)(job_for(problem, design, seed, number))
-        return as_stored(problem.derive, design, reply.outcomes[0], problem.internals.required)
+        outcome = as_stored(problem.derive, design, reply.outcomes[0], problem.internals.required)
+        return without_folders(outcome)
 
     return evaluate
+
+
+def without_folders(outcome: Outcome, keeps: Collection[str] = KEEP_CHOICES) -> Outcome:
+    """Remove the folders of a call that worked, if their ``keep`` is one of these."""
+    if outcome.failure or not outcome.folders:
+        return outcome
+    for path in (path for path, keep in outcome.folders.items() if keep in keeps):
+        remove_folder(Path(path))
+    kept = {path: keep for path, keep in outcome.folders.items() if keep not in keeps}
+    return outcome._replace(folders=kept)

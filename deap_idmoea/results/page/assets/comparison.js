@@ -22,6 +22,8 @@ function marginOf(limit, level, design, shares) {
   return room <= shares.near * limit.size ? [text, tag("near")] : [text];
 }
 
+const folderOf = ({ folder }) => [folder ? element("code", {}, folder) : "not kept"];
+
 export function drawComparison({ designs, chosen, levels }, onRemove) {
   const row = (title, cell) =>
     element(
@@ -59,6 +61,7 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
     ...group("Margin to each limit", margins),
     ...group("Other outputs", values(outputs)),
     ...group("Variables", values(designs.variables)),
+    ...group("Files", designs.folders.length ? [row("folder", folderOf)] : []),
   ];
   byId("comparison").replaceChildren(...(chosen.length ? parts : []));
   byId("copy").disabled = byId("download").disabled = !chosen.length;

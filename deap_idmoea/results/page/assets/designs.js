@@ -114,6 +114,7 @@ export class Designs {
   design(row) {
     const columns = [...this.columns, ...this.axes];
     const values = new Map(columns.map((column) => [column.title, column.values[row]]));
-    return { values, key: this.variables.map((column) => column.values[row]).join() };
+    const key = this.variables.map((column) => column.values[row]).join();
+    return { values, key, folder: this.folders[row] };
   }
 }

@@ -1,0 +1,108 @@
+"""Ending programs politely: they are asked first, and killed only if they go on.
+
+That lets ``srun`` and ``mpirun`` end what they started elsewhere, and a solver return its licence.
+"""
+
+import contextlib
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Collection, Iterator
+
+import psutil
+
+from .windows_jobs import job
+
+GRACE = 5
+"""The seconds between asking a program to end and killing it."""
+
+_GUARD = (
+    "read group && ! read never && kill -s TERM -- -$group || exit\n"
+    f"for second in {' '.join('x' * GRACE)}; do sleep 1; kill -s 0 -- -$group || exit; done\n"
+    "kill -s KILL -- -$group"
+)
+"""A shell script that reads a process group, and ends it once the writer of its input has died."""
+
+
+def descendants(pid: int) -> list[psutil.Process]:
+    """The children of a process, and theirs."""
+    with contextlib.suppress(psutil.Error):
+        return psutil.Process(pid).children(recursive=True)
+    return []
+
+
+def members(leader: int, leader_of: Callable[[int], int]) -> list[psutil.Process]:
+    """The rest of a group (by ``os.getpgid``) or session (``os.getsid``), with descendants."""
+    found = []
+    for pid in psutil.pids():
+        with contextlib.suppress(OSError, psutil.Error):
+            if pid != leader and leader_of(pid) == leader:
+                found += [psutil.Process(pid), *descendants(pid)]
+    return found
+
+
+def is_alive(process: psutil.Process) -> bool:
+    """Whether a process still runs. One that only waits for its parent to notice does not."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def wait_for(processes: Collection[psutil.Process], seconds: float) -> None:
+    """Wait until some processes have ended, or for this long."""
+    deadline = time.monotonic() + seconds
+    while any(map(is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def end_politely(find: Callable[[], list[psutil.Process]]) -> None:
+    """Send SIGTERM to the processes that ``find`` gives, and SIGKILL to any that are left later.
+
+    Windows has no SIGTERM, so there they are killed at once.
+    """
+    if not (asked := set(filter(is_alive, find()))):
+        return
+    try:
+        for process in asked:
+            with contextlib.suppress(psutil.Error):
+                process.terminate()
+        deadline = time.monotonic() + GRACE
+        wait_for(asked, GRACE)
+        wait_for(find(), deadline - time.monotonic())  # those that they started to tidy up
+    finally:  # a second Ctrl-C cuts the wait short
+        for process in asked.union(find()):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+
+@contextlib.contextmanager
+def guarded() -> Iterator[Callable[[int], None]]:
+    """Give a function that takes a program's id, and has it ended if this process is killed."""
+    if sys.platform == "win32":
+        with job() as add:
+            yield add
+        return
+    reading, writing = os.pipe()
+    actions = [
+        (os.POSIX_SPAWN_DUP2, reading, 0),
+        *((os.POSIX_SPAWN_OPEN, output, os.devnull, os.O_WRONLY, 0) for output in (1, 2)),
+    ]
+    guard = None
+
+    def name(pid: int) -> None:
+        os.write(writing, b"%d\n" % pid)
+
+    try:
+        with contextlib.suppress(OSError):  # a system without a shell does without the guard
+            shell = ["/bin/sh", "-c", _GUARD]
+            guard = os.posix_spawn(shell[0], shell, os.environ, file_actions=actions, setpgroup=0)
+        yield name
+    finally:
+        if guard is not None:
+            with contextlib.suppress(OSError):
+                os.kill(guard, signal.SIGKILL)
+                os.waitpid(guard, 0)
+        os.close(reading)
+        os.close(writing)

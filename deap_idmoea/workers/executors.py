@@ -1,0 +1,160 @@
+"""Jobs on a ``concurrent.futures.Executor`` or a Dask cluster, which belong to the user."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import partial
+from typing import Any
+
+from ..errors import EvaluationError, InputError, notify
+from . import interrupts
+from .interface import Died, Early, Take
+
+_POLL = 0.1
+"""Seconds between checks for a signal."""
+_RECOUNT = 2.0
+"""Seconds between counts of a cluster's workers, which come and go."""
+_PATIENCE = 10.0
+"""Seconds without a worker after which the user is told what the run is waiting for."""
+
+
+def is_dask_client(executor: object) -> bool:
+    """Whether something is a Dask client. Dask is not imported for this."""
+    return isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ()))
+
+
+class ExecutorPool:
+    """A ``Pool`` that keeps ``size`` jobs submitted; by default, one for each worker."""
+
+    def __init__(
+        self, function: Callable[[Any], Any], executor: Executor, size: int | None, early: Early
+    ) -> None:
+        self._function, self._executor, self._early = function, executor, early
+        self.size: int = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+        self._running: dict[Future[Any], Any] = {}
+
+    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+        while True:
+            stopping = interrupts.is_pending()
+            self._look_around()
+            finished = [future for future in self._running if future.done()]
+            for future in sorted(finished, key=_went_wrong):  # an error must not lose the others
+                yield self._running.pop(future), self._result(future)
+            if stopping:  # only now, with every finished job handed over
+                interrupts.check()
+            if len(self._running) < self.size and (job := take()) is not None:
+                self._running[future := self._submit(job)] = job
+                future.add_done_callback(partial(self._show_early, job))
+            elif self._running:
+                wait(self._running, _POLL, FIRST_COMPLETED)
+            else:
+                return
+
+    def _look_around(self) -> None:
+        """Take note of any change in the workers."""
+
+    def _submit(self, job: Any) -> "Future[Any]":
+        try:
+            return self._executor.submit(self._function, job)
+        except RuntimeError as error:  # it is broken, or was shut down
+            (failed := Future[Any]()).set_exception(BrokenExecutor(error))
+            return failed
+
+    def _result(self, future: "Future[Any]") -> Any:
+        if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
+            cause = "its jobs were cancelled" if future.cancelled() else future.exception()
+            raise EvaluationError(
+                f"the executor can't go on: {str(cause).rstrip('.')}. The designs that were under "
+                "way have not failed, and are evaluated when the run is resumed"
+            )
+        return future.result()
+
+    def _show_early(self, job: Any, future: "Future[Any]") -> None:
+        if future in self._running and not _went_wrong(future):
+            self._early(job, future.result())
+
+    def close(self) -> None:
+        """Cancel the jobs that have not started. The executor itself stays open."""
+        running, self._running = self._running, {}
+        for future in running:
+            future.cancel()
+
+
+def _went_wrong(future: "Future[Any]") -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
+class DaskPool(ExecutorPool):
+    """Dask itself starts a job again if its worker dies. ``stop`` ends the jobs in a process."""
+
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        client: Any,
+        size: int | None,
+        early: Early,
+        stop: Callable[[], None],
+    ) -> None:
+        super().__init__(function, client.get_executor(pure=False), size or 1, early)
+        self._client, self._stop, self._follows_cluster = client, stop, size is None
+        self._counted_at = -_RECOUNT
+        self._idle_since: float | None = time.monotonic()
+        """When the cluster last had a worker; None once the user was told that it has none."""
+        self._look_around()
+
+    def _look_around(self) -> None:
+        if (now := time.monotonic()) < self._counted_at + _RECOUNT:
+            return
+        try:
+            threads = sum(self._client.nthreads().values())
+        except Exception as error:
+            if any(not _went_wrong(future) for future in self._running if future.done()):
+                return
+            raise EvaluationError(f"the Dask scheduler can't be reached: {error}") from None
+        self._counted_at = now
+        if self._follows_cluster:
+            self.size = max(1, threads)
+        if threads:
+            self._idle_since = now
+        elif self._idle_since is not None and now > self._idle_since + _PATIENCE:
+            self._idle_since = None
+            notify("The Dask cluster has no worker. The run waits for one.")
+
+    def _result(self, future: "Future[Any]") -> Any:
+        from distributed import KilledWorker
+
+        if not future.cancelled() and isinstance(error := future.exception(), KilledWorker):
+            return Died(f"{1 + error.allowed_failures} Dask workers in a row died on this design")
+        return super()._result(future)
+
+    def close(self) -> None:
+        busy = bool(self._running)
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            super().close()
+            if busy:  # Dask can't end a task that has started
+                self._client.run(_in_a_thread, self._stop, on_error="ignore")
+
+
+async def _in_a_thread(function: Callable[[], None]) -> None:
+    """Call a function on a Dask worker without holding up its event loop."""
+    import asyncio
+
+    await asyncio.to_thread(function)
+
+
+def dask_client(address: str) -> Any:
+    """A client of the scheduler at an address, or in a scheduler file."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--dask needs Dask: pip install distributed") from None
+    is_file = address.endswith(".json")
+    if is_file and not os.path.isfile(address):
+        raise InputError(f"there is no scheduler file {address}; check the path")
+    try:
+        return Client(**{"scheduler_file" if is_file else "address": address}, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot join a Dask scheduler at {address}: {error}") from None
