@@ -113,6 +113,8 @@ def _tell(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("table", metavar="TABLE", help="the table from idmoea ask, or one of your own designs")
     add("--replace", action="store_true", help="let changed rows correct what was told before")
+    restoring = "take this row although it was withdrawn or corrected; may be repeated"
+    add("--restore", metavar="ID", type=int, action="append", default=[], help=restoring)
 
 
 def _withdraw(command: argparse.ArgumentParser) -> None:

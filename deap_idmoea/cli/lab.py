@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 from argparse import Namespace
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from ..evaluations.reading import read_rows
 from ..evaluations.rows import Door
 from ..evaluations.sheet import Returned
 from ..evaluations.so_far import result_so_far
-from ..files.atomic import check_writable, rename, write_csv
+from ..files.atomic import check_writable, set_aside, write_csv
 from ..files.names import file_name
 from ..files.workbooks import write_workbook
 from ..formulation.loading import get_problem
@@ -59,7 +58,7 @@ def ask(options: Namespace) -> int:
         new = [number for number in lab.open_numbers if number not in earlier]
         if len(new) < count and lab.done:
             notify("No further design is left to ask for: every possible one has been evaluated.")
-        if not (numbers := earlier * options.open + new):
+        if not (numbers := earlier + new if options.open else new):
             print("There is no design to write.")
             return 1
         try:
@@ -94,7 +93,7 @@ def tell(options: Namespace) -> int:
         )
     files = RunFolder(folder, options.known or (), journalled=True)
     with _opened(options, problem, folder) as lab:
-        returned = lab.read_back(rows, replace=options.replace)
+        returned = lab.read_back(rows, replace=options.replace, restore=options.restore)
         returned.notices += notices
         with interrupts.Held():
             lab.take(returned)
@@ -167,9 +166,7 @@ def _check_told(table: Path, problem: Problem, lab: Lab) -> None:
 
 def _write(table: Path, titles: list[str], rows: list[list[object]]) -> None:
     if table.exists():  # it may have notes
-        names = (table.with_stem(f"{table.stem}.old{n}") for n in itertools.count(1))
-        rename(table, aside := next(name for name in names if not name.exists()))
-        notify(f"The earlier table is now {aside}.")
+        notify(f"The earlier table is now {set_aside(table)}.")
     _WRITERS[table.suffix.lower()](table, titles, rows)
 
 

@@ -28,6 +28,8 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
         _print_front(run)
     elif run.closest:
         _print_closest(run, run.closest)
+    elif run.evaluations > run.failures:
+        print_text("The front is empty: every evaluation is out of bounds, or lacks an output.")
     if prices:
         _print_list(f"The price of each limit. {words.PRICE_CAVEAT}", [], end="")
         for title, sentences in prices.items():

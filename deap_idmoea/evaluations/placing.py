@@ -73,10 +73,14 @@ def place_rows(
         if not correcting:
             _close_matching(placed, {n: run.open[n] for n in run.handed_out}, encoding, COARSE)
             answered = list(itertools.compress(answered, encoding.genes_of(answered)[1]))
+        for each in others:  # both parts of a measurement are of one design, however rounded
+            if each.closes is not None and _is_told_in_part(run.open[each.closes], run):
+                each.key = run.open[each.closes]
         _find_repeats(placed, answered, encoding)
         _close_by_position(placed, run.open, encoding)
         for each in others:
             each.key = each.key or _own_key(each, encoding)
+        _find_first_parts(others, run, encoding)
         notices += _about_other_values(others, run.open, encoding)
     return placed, notices
 
@@ -196,6 +200,23 @@ def _find_repeats(placed: Sequence[Placed], answered: list[Key], encoding: Encod
             each.repeats = nearest >= len(now) and each.closes is None
 
 
+def _is_told_in_part(key: Key, run: RunDesigns) -> bool:
+    return any(line.outcome.partial for line in run.lines(key, False))
+
+
+def _find_first_parts(placed: Sequence[Placed], run: RunDesigns, encoding: Encoding) -> None:
+    """Give a row with an asked design's own values to the part of it that was told rounded."""
+    new = [each for each in placed if each.closes is None and not each.repeats]
+    for number, key in run.open.items() if new else ():
+        if not _is_told_in_part(key, run):
+            continue
+        rounded = dict(zip(encoding.titles, key))
+        distances = Matcher(encoding, [each.key or () for each in new]).distances(rounded)
+        if distances.min() <= COARSE:
+            nearest = new[int(distances.argmin())]
+            nearest.key, nearest.closes = key, number
+
+
 def _close_by_position(
     placed: Sequence[Placed], designs: Mapping[int, Key], encoding: Encoding
 ) -> None:
@@ -222,7 +243,8 @@ def _own_key(placed: Placed, encoding: Encoding) -> Key:
 def _about_other_values(
     others: Sequence[Placed], designs: Mapping[int, Key], encoding: Encoding
 ) -> list[str]:
-    if not (moved := [(each, designs[each.closes]) for each in others if each.closes is not None]):
+    closing = [(each, designs[each.closes]) for each in others if each.closes is not None]
+    if not (moved := [(each, asked) for each, asked in closing if each.key != asked]):
         return []
     first, asked = moved[0]
     made, wanted = differences(encoding.titles, first.key or (), asked)

@@ -10,7 +10,7 @@ from ..formulation.outcomes import Evaluation, Outcome, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..journal.journal import Journal, Line
-from .comparing import RESAVED, disagreement
+from .comparing import disagreement
 from .judging import Judge
 
 
@@ -94,7 +94,8 @@ class EvaluationTable:
             if (key := journal.key_of(entry)) in self._known and journal.index.has_success(entry):
                 own = [self._needed(key, each) for each in journal.measurements(entry)]
                 for each in self._known[key]:
-                    found = [disagreement(m, self._needed(key, each.outcome), RESAVED) for m in own]
+                    needed = self._needed(key, each.outcome)
+                    found = [disagreement(mine, needed, resaved=True) for mine in own]
                     if all(found):
                         contradictions.append(f"{each.place} and evaluation {number}: {found[0]}")
         notices = []
@@ -161,7 +162,7 @@ class EvaluationTable:
         yield from self._journal.incomplete() if self._journal else ()
 
     def lines(self, key: Key, complete_too: bool) -> list[Line]:
-        """The journal's measurements of a design; none if it is enough that none is incomplete."""
+        """A design's lines in the journal. Unless ``complete_too``, none if all are whole."""
         journal = self._journal
         if journal is None or not (complete_too or journal.index.incomplete):
             return []

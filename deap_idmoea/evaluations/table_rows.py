@@ -1,7 +1,6 @@
 """Rows from a table: a text file, a workbook, or a pandas frame."""
 
 import contextlib
-import dataclasses
 import itertools
 import json
 import re
@@ -42,8 +41,8 @@ def is_lost_entry(title: object, problem: Problem) -> bool:
 
 def table_rows(path: Path, problem: Problem, door: Door) -> Iterator[Row]:
     """The rows of a file."""
-    table = finished(read_table(path, problem.internals.encoding.titles, problem.units))
-    table = dataclasses.replace(table, typed_into=door is Door.SHEET)
+    titles = problem.internals.encoding.titles
+    table = finished(read_table(path, titles, problem.units, typed_into=door is Door.SHEET))
     if not table.rows:
         raise InputError(f"{path} has a header, but no designs")
     return _rows(_Cells(table), problem, door, Source(str(path), Kind.TABLE), None)
@@ -147,6 +146,8 @@ def _rows(
     failure, number = (
         None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
     )
+    if door is Door.SHEET and number is None and is_export(table):
+        number = own["evaluation"]
     taken |= set(own.values()) - {None}  # type: ignore[arg-type]
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     if further and were_variables is None:
@@ -256,7 +257,8 @@ def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int
                 raise
             continue
         columns |= {title: i for title, i in {name: column, **found}.items() if i is not None}
-        if column is None and not found and door is Door.KNOWN and name in measured:
+        is_absent = column is None and not found and name in measured
+        if is_absent and door is Door.KNOWN and not problem.derive:  # which may yet give it
             raise InputError(
                 f"{table.path} has no column {name!r}: known needs each objective and each "
                 "constrained output. Designs without outputs go in initial"

@@ -57,6 +57,13 @@ def rename(source: Path, target: Path) -> None:
         raise cannot_rename(source, target, error) from None
 
 
+def set_aside(path: Path) -> Path:
+    """Rename ``a.csv`` to ``a.old1.csv``, or to the next such name that is free; return that."""
+    names = (path.with_stem(f"{path.stem}.old{n}") for n in itertools.count(1))
+    rename(path, aside := next(name for name in names if not name.exists()))
+    return aside
+
+
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot be written to, before a run spends time on its results."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())

@@ -35,6 +35,12 @@ class Numeric(str):
     __slots__ = ()
 
 
+class Percentage(Numeric):
+    """A workbook's number that is shown as a percentage, so a hundred times as large."""
+
+    __slots__ = ()
+
+
 class Formula(str):
     """A workbook's cell that holds a formula, such as ``=1-A2``, but not its value."""
 

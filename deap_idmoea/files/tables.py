@@ -3,12 +3,20 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from ..errors import InputError, notify
-from .cells import NUMBER, PREFIXED_NUMBER, Formula, Numeric, rows_and_comments, split_text
+from .cells import (
+    NUMBER,
+    PREFIXED_NUMBER,
+    Formula,
+    Numeric,
+    Percentage,
+    rows_and_comments,
+    split_text,
+)
 from .cells import Row as Row
 from .headers import Layout, check_alignment, delimiter_for, find_layout
 from .numbers import is_assumed_prefix, may_be_unit, number_in
@@ -102,6 +110,8 @@ class Table:
         text = cell = row.cells[column]
         if isinstance(cell, Formula):
             raise self._formula_error(row, column)
+        if isinstance(cell, Percentage):
+            self._check_percentage(row, column)
         if isinstance(cell, Numeric):
             return float(cell)
         if self._decimal_commas:
@@ -125,22 +135,39 @@ class Table:
             fault = f"{cell!r} is not a number" if cell else "the cell is empty"
             raise InputError(f"{self.place(row, column)}: {fault}") from None
 
-    def _with_prefix(self, row: Row, column: int, digits: str, prefix: str) -> float:
-        """A number such as ``3.3p``, unless the letter could be the column's unit: ``2m``."""
+    def _units_of(self, column: int) -> list[str]:
+        """What the title, the row of units and the problem say; any of them may be blank."""
         name, unit = meaning_of(self.header[column]) if self.header else ("", "")
         spellings = {folded(name), folded(name.removesuffix(" (output)").partition("[")[0])}
         units = [unit, *self.row_of_units[column : column + 1]]
-        units += [each for known, each in self.units.items() if folded(known) in spellings]
-        number = number_in(digits + prefix)
+        return units + [each for known, each in self.units.items() if folded(known) in spellings]
+
+    def _check_percentage(self, row: Row, column: int) -> None:
+        """A workbook holds 0.035 for a cell that shows 3.5%."""
+        number = float(row.cells[column])
+        if any("%" in unit for unit in self._units_of(column)):
+            raise InputError(
+                f"{self.place(row, column)} shows {100 * number:g}% but holds {number:g}, and its "
+                f"unit is %: format the column as plain numbers, and write {100 * number:g}"
+            )
+        self._notice(row, column, f"{100 * number:g}% was read as {number:g}")
+
+    def _notice(self, row: Row, column: int, assumed: str) -> None:
+        if column not in self._noticed:
+            self._noticed.add(column)
+            notify(f"{self.place(row, column)}: {assumed}.")
+
+    def _with_prefix(self, row: Row, column: int, digits: str, prefix: str) -> float:
+        """A number such as ``3.3p``, unless the letter could be the column's unit: ``2m``."""
+        number, units = number_in(digits + prefix), self._units_of(column)
         if number is None or may_be_unit(prefix, units):
             doubt = "mega or milli" if number is None else "a prefix or the unit"
             raise InputError(
                 f"{self.place(row, column)}: the {prefix} in {row.cells[column]!r} may be {doubt}; "
                 "write the number without it, as in 2e-3 or 2e6"
             )
-        if is_assumed_prefix(prefix, units) and column not in self._noticed:
-            self._noticed.add(column)
-            notify(f"{self.place(row, column)}: {row.cells[column]!r} was read as {number:g}.")
+        if is_assumed_prefix(prefix, units):
+            self._notice(row, column, f"{row.cells[column]!r} was read as {number:g}")
         return number
 
     def _formula_error(self, row: Row, column: int) -> InputError:
@@ -152,7 +179,7 @@ class Table:
 
     @cached_property
     def _noticed(self) -> set[int]:
-        """The columns in which a letter was taken for a prefix, with a notice."""
+        """The columns about whose numbers a notice was given."""
         return set()
 
     @cached_property
@@ -183,7 +210,11 @@ def _without_prefix(cell: str) -> str:
 
 
 def read_table(
-    path: str | os.PathLike[str], names: Sequence[str] = (), units: Mapping[str, str] | None = None
+    path: str | os.PathLike[str],
+    names: Sequence[str] = (),
+    units: Mapping[str, str] | None = None,
+    *,
+    typed_into: bool = False,
 ) -> Table:
     """Read a workbook, or text with commas, semicolons, tabs, bars or spaces between its cells.
 
@@ -198,7 +229,10 @@ def read_table(
         declared = re.match(r'"?sep=(.)"?\n', contents, re.IGNORECASE)
         delimiter = declared[1] if declared else delimiter_for(path, contents, names)
         text = contents[declared.end() - 1 :] if declared else contents
-        rows, comments = rows_and_comments(split_text(path, text, delimiter), delimiter)
+        lines = list(split_text(path, text, delimiter))
+        rows, comments = rows_and_comments(lines, delimiter)
+        if typed_into and delimiter == ",":
+            _check_commas(path, lines)
     else:
         delimiter = ","
         rows, comments = rows_and_comments(enumerate(contents, 1), delimiter)
@@ -207,9 +241,22 @@ def read_table(
     layout = find_layout(path, rows, comments, delimiter, names, set(units.values()))
     if not delimiter:
         check_alignment(path, layout, units)
-    table = _rectangular(path, delimiter, layout, units)
+    table = replace(_rectangular(path, delimiter, layout, units), typed_into=typed_into)
     _drop_totals(table, names)
     return table
+
+
+def _check_commas(path: Path, lines: Sequence[tuple[int, list[str]]]) -> None:
+    """Refuse a decimal comma between commas, even where it pushes out only an empty cell."""
+    titles = (cells for _, cells in lines if not any(map(NUMBER.fullmatch, cells)))
+    width = max(map(len, titles), default=0)
+    for line, cells in lines:
+        pairs = re.findall(r"(?<![^,])[+-]?\d+,\d+(?![^,])", ",".join(cells[1:]))
+        if pairs and len(cells) > width > 0:
+            raise InputError(
+                f"{path}, row {line} has {len(cells)} cells for {width} columns: if {pairs[-1]} "
+                "is one number, write it with a decimal point"
+            )
 
 
 def _rectangular(path: Path, delimiter: str, layout: Layout, units: Mapping[str, str]) -> Table:
@@ -224,7 +271,7 @@ def _rectangular(path: Path, delimiter: str, layout: Layout, units: Mapping[str,
         if len(row.cells) > width or (len(row.cells) < width and not header):
             raise InputError(
                 f"{path}, row {row.line} has {len(row.cells)} cells where {width} are expected; "
-                "check for a stray separator or a decimal comma"
+                "check for a column with no title, a stray separator or a decimal comma"
             )
         row.cells.extend([""] * (width - len(row.cells)))
     used = [i for i in range(width) if (header and header[i]) or any(r.cells[i] for r in body)]

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError, notify
 from .atomic import replacing
-from .cells import Formula, Numeric, cleaned
+from .cells import Formula, Numeric, Percentage, cleaned
 from .headers import TOP_ROWS, row_with
 
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ />]")
@@ -44,7 +44,7 @@ def sheet_in(path: Path, data: bytes, names: Sequence[str]) -> list[list[str]]:
         or [title for title, rows in sheets.items() if _mentions(rows, names)]
         or list(sheets)
     )
-    if len(fitting) > 1:
+    if len(sheets) > 1:
         notify(f"Of the sheets in {path}, only {fitting[0]!r} was read.")
     return sheets[fitting[0]] if fitting else []
 
@@ -82,7 +82,7 @@ def _sheets(data: bytes) -> dict[str, list[list[str]]]:
     written = _cells(data, values=False) if has_formulas else {}
     sheets = {}
     for title, cells in stored.items():
-        rows = [[_text_of(cell.value) for cell in row] for row in cells]
+        rows = [[_text_of(cell) for cell in row] for row in cells]
         formulas = {
             (i, j): cell.value
             for i, row in enumerate(written.get(title, ()))
@@ -101,9 +101,10 @@ def _sheets(data: bytes) -> dict[str, list[list[str]]]:
     return sheets
 
 
-def _text_of(value: object) -> str:
-    if type(value) in (int, float):
-        return Numeric(value)
+def _text_of(cell: Any) -> str:
+    if type(value := cell.value) in (int, float):
+        scaling = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # without literal text
+        return Percentage(value) if "%" in scaling else Numeric(value)
     return cleaned(value) if isinstance(value, str) else "" if value is None else str(value)
 
 

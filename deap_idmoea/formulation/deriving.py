@@ -2,7 +2,8 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -129,24 +130,27 @@ def _as_array(value: Any) -> Any:
 
 
 class _Recorder(dict[str, Any]):
-    """Outputs that exist once they are read, each a little above the one before."""
+    """Outputs that exist once they are read: ``first``, and then each ``factor`` times the last."""
 
-    def __init__(self, stand_in: Any) -> None:
-        self._stand_in = stand_in
+    def __init__(self, first: Any, factor: float) -> None:
+        self._first, self._factor = first, factor
 
     def __missing__(self, name: str) -> Any:
-        return self.setdefault(name, self._stand_in + len(self))
+        return self.setdefault(name, self._first * self._factor ** len(self))
 
 
-def reads_and_gives(derive: Derive, design: Mapping[str, Any]) -> tuple[list[str], list[str]]:
-    """The outputs that ``derive`` reads and those that it gives, as far as a trial call shows.
+def reads_and_gives(
+    derive: Derive, designs: Sequence[Mapping[str, Any]]
+) -> tuple[list[str], list[str]]:
+    """The outputs that ``derive`` reads and those that it gives, as far as trial calls show.
 
-    It is tried with a number for each output, and if that fails, with an array.
+    A formula may be defined only for some values, so large and small ones are tried, and arrays.
     """
-    reads: dict[str, Any] = {}
-    for recorder in map(_Recorder, (np.float64(1.5), np.full(1000, 1.5))):
+    reads, gives = dict[str, Any](), dict[str, None]()
+    firsts = *np.array([1.5, 0.5, 500.0, -0.5]), np.full(1000, 1.5), np.linspace(0.1, 0.9, 1000)
+    for design, first, factor in itertools.product(designs, firsts, (1.1, 0.9)):
+        recorder = _Recorder(first, factor)
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            gives = [name for name in derive(fresh(design), recorder) if name not in recorder]
-            return list(recorder), gives
+            gives |= dict.fromkeys(derive(fresh(design), recorder))
         reads |= recorder
-    return list(reads), []
+    return list(reads), [name for name in gives if name not in reads]

@@ -97,7 +97,7 @@ class Project:
         carried = {name: [state] for name, state in self._carried.items()}
         return Evidence(carried, files | self._files, outlines=self._outlines)
 
-    def only_judges_otherwise(self, old: Evidence, new: Evidence) -> bool:
+    def only_judging_was_edited(self, old: Evidence, new: Evidence) -> bool:
         """Whether edits have touched no more than ``derive``, the objectives and the limits."""
         inputs, carried, others = self.differences(old, new)
         outlines = [(old.outlines.get(name), new.outlines.get(name)) for name in others]

@@ -1,6 +1,7 @@
 """A journal's evaluations as a CSV file."""
 
 import itertools
+import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -51,10 +52,11 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
             length = len(value) if isinstance(value, list | tuple) else 0
             longest[name] = max(longest.get(name, 0), length)
         count += 1
-    constraints, was = [], {}
+    constraints, was, needed = [], {}, []
     if count:
         definition = last_run_in(path)[0]
         constraints = constraints_of(definition)
+        needed = list(definition["objectives"])
         was = earlier_values(Encoding(variables_of(definition)))
     limited = {constraint.output for constraint in constraints}
     lengths = {name: length if name in limited else 0 for name, length in longest.items()}
@@ -65,7 +67,7 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
             *_output_cells(record.get("outputs", {}), lengths),
             record.get("failure", {}).get("cause"),
             record["seconds"],
-            *([_is_feasible(record, constraints)] if constraints else []),
+            *([_is_feasible(record, constraints, needed)] if constraints else []),
         ]
         for record in itertools.islice(evaluations_in(path), count)
     )
@@ -94,9 +96,14 @@ def _output_cells(outputs: Mapping[str, Any], lengths: Mapping[str, int]) -> Ite
             yield outputs.get(name)
 
 
-def _is_feasible(record: dict[str, Any], constraints: list[Constraint]) -> bool:
-    """Whether an evaluation succeeded, and has outputs that meet all of ``constraints``."""
+def _is_feasible(
+    record: dict[str, Any], constraints: list[Constraint], objectives: list[str]
+) -> bool:
+    """Whether an evaluation succeeded, has its objectives, and meets all of ``constraints``."""
     outputs = record.get("outputs", {})
+    values = map(outputs.get, objectives)
+    if not all(isinstance(value, float | int) and math.isfinite(value) for value in values):
+        return False
     return record.keys().isdisjoint(["failure", "partial"]) and all(
         isinstance(entry, float | int) and excess(constraint, entry) <= 0
         for constraint in constraints

@@ -1,12 +1,17 @@
 """Keeps a journal's evidence in step with its answers."""
 
+import contextlib
+import inspect
 from dataclasses import asdict
 
 from ..errors import InputError, listed, notify
-from ..formulation.designs import advice_on_was
+from ..formulation.definition import variables_of
+from ..formulation.designs import advice_on_was, earlier_values
+from ..formulation.encoding import Encoding
+from ..formulation.outcomes import Failure
 from ..formulation.outputs import MISSING
 from ..formulation.problem import Problem
-from ..formulation.variables import described
+from ..formulation.variables import Label, described, label_of
 from .evidence import Evidence, Project, news_in
 from .journal import Journal
 from .samples import samples_of
@@ -39,13 +44,15 @@ class Guard:
             evidence = self._settled(journal.evidence, evaluate if stale == "refuse" else None)
         except StaleError as error:
             reason = str(error) if str(error).endswith("\n") else f"{error}. "
+            if new := self._new_was():
+                reason += f"They were made again with {described(new)}: is was= right? "
             raise InputError(
                 f"the journal {journal.path} is stale: {reason}Keep its answers with --stale keep "
                 f'(stale="keep"), or set it aside {_AFRESH}'
             ) from None
         self._note(evidence)
-        if journal.lacks and not journal.fits and journal.lacks not in journal.kept:
-            journal.note("kept", cause=journal.lacks)
+        if missing := self._missing_output():
+            journal.note("kept", cause=missing.cause)
         edited = self._code_changed or self._problem.derive is not None
         self.found_other_outputs = journal.recheck(edited=edited)
         self._admitted = True
@@ -54,7 +61,10 @@ class Guard:
     def _check_fit(self, stale: str) -> None:
         """Refuse a journal in which no evaluation has the variables and outputs that are needed."""
         journal, keys = self._journal, self._journal.keys
-        refusing, opening = stale == "refuse" and not journal.fits, f"the journal {journal.path}"
+        refusing, opening = (
+            stale == "refuse" and not journal.has_complete_evaluation,
+            f"the journal {journal.path}",
+        )
         if keys.passed_over:
             reason, way = self._about_variables()
             if refusing and not journal.index.incomplete:
@@ -65,13 +75,15 @@ class Guard:
             notify(
                 f"{keys.passed_over:,} evaluations in {opening} are left out: they {reason}. {way}."
             )
-        if refusing and journal.lacks and journal.lacks not in journal.kept:
+        if refusing and (missing := self._missing_output()):
+            formula = "If that is a formula of their outputs, give the problem a derive="
+            if missing.message.startswith("derive reads"):
+                formula = missing.message.splitlines()[0]
             raise InputError(
                 f"{opening} is stale: its evaluations have no number for "
-                f"{journal.lacks.removeprefix(MISSING)}. If that is a formula of their outputs, "
-                'give the problem a derive=. If it must be simulated, --stale keep (stale="keep") '
-                "has them guide the search, and evaluates the old front again first. Or set the "
-                f"journal aside {_AFRESH}"
+                f"{missing.cause.removeprefix(MISSING)}. {formula}. If it must be simulated, "
+                '--stale keep (stale="keep") has them guide the search, and evaluates the old '
+                f"front again first. Or set the journal aside {_AFRESH}"
             )
         if keys.constants:
             notify(
@@ -79,6 +91,31 @@ class Guard:
                 f"The evaluations in {journal.path} that had it were all made with "
                 f"{described(keys.constants)}, so the problem is assumed to use that."
             )
+
+    def _missing_output(self) -> Failure | None:
+        """The fault of a journal whose evaluations all lack an output, unless that was accepted."""
+        journal, missing = self._journal, self._journal.missing_output
+        is_fine = (
+            missing is None or journal.has_complete_evaluation or missing.cause in journal.kept
+        )
+        return None if is_fine else missing
+
+    def _new_was(self) -> dict[str, Label]:
+        """By column, each ``was`` that the journal's last run has not had."""
+        then = earlier_values(Encoding(variables_of(self._journal.run.segment.problem)))
+        now = earlier_values(self._problem.internals.encoding)
+        return {name: value for name, value in now.items() if (name, value) not in then.items()}
+
+    def _doubtful_was(self) -> list[str]:
+        """Each ``was`` that was edited, or is not the default of its argument in ``evaluate``."""
+        stated = earlier_values(Encoding(variables_of(self._journal.run.segment.problem)))
+        with contextlib.suppress(TypeError, ValueError):  # there may be no signature
+            arguments = inspect.signature(self._problem.internals.function).parameters  # type: ignore[arg-type]
+            stated |= {
+                n: label_of(a.default) for n, a in arguments.items() if a.default is not a.empty
+            }
+        new = self._new_was()
+        return [f"the was of {name}" for name in new if stated.get(name, new[name]) != new[name]]
 
     def _about_variables(self) -> tuple[str, str]:
         """Why some evaluations are of no design of today's problem, and the way to use them."""
@@ -100,13 +137,16 @@ class Guard:
         if problem.internals.function is None and not changed.inputs:
             journal.check_was_edited = bool(changed.carried) and "check" in (old.carried or ())
             return old  # answers are told, and there is no function to doubt
+        changed.others.extend(doubts := self._doubtful_was())
         if not any(changed):
             return old
-        if problem.derive and self._project.only_judges_otherwise(old, new):
+        if problem.derive and not doubts and self._project.only_judging_was_edited(old, new):
             return new
         mended = not journal.index.holds_outputs
         if evaluate is not None and not mended:
-            samples = samples_of(journal, problem, with_failure=bool(changed.carried))
+            samples = samples_of(
+                journal, problem, self._new_was(), with_failure=bool(changed.carried)
+            )
             account, mended = verify(changed, samples, evaluate, problem.internals.required)
             notify(f"Since {journal.path} was written, {account}.")
         if mended:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..files.atomic import rename
+from ..files.atomic import set_aside
 from ..files.values import dumps
 from ..files.versions import stamp
 from ..formulation.definition import changes, definition_of
-from ..formulation.outcomes import Evaluation, Outcome, State
+from ..formulation.outcomes import Evaluation, Failure, Outcome, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from .answers import AnswerIndex
@@ -95,10 +95,10 @@ class Journal:
         self.withdrawn: dict[Key, list[Line]] = {}
         self.folders: dict[Key, list[str]] = {}
         """The folders that programs kept for each design. Some may since have been removed."""
-        self.fits = False
+        self.has_complete_evaluation = False
         """Whether any evaluation has all that today's problem needs."""
-        self.lacks: str | None = None
-        """The cause, such as "missing gain", of the last evaluation that is short of an output."""
+        self.missing_output: Failure | None = None
+        """The fault, such as "missing gain", of the last evaluation that is short of an output."""
         self.kept: set[str] = set()
         """The causes that the user has accepted with ``--stale keep``."""
         self._evaluations = 0
@@ -126,9 +126,9 @@ class Journal:
         elif event == "cancelled":
             for number, key in self.keys.numbered(record["designs"]):
                 run.given_up[number] = run.asked.pop(number, key)
-            run.go_astray()
+            run.mark_not_replayable()
         elif event == "unasked":
-            run.go_astray()
+            run.mark_not_replayable()
         elif event == "start":
             self._apply_start(record)
         elif event == "leg":
@@ -144,7 +144,7 @@ class Journal:
         if event == "rechecked":
             self._last_rechecked = record["lines"]
             for run in self.runs.values():
-                run.go_astray()
+                run.mark_not_replayable()
         elif event == "kept":
             self.kept.add(record["cause"])
         elif "evidence" in record:
@@ -175,9 +175,9 @@ class Journal:
                     run.evaluate_anew(entry)
             run.join(entry, number)
             if evaluation.state is State.INCOMPLETE and evaluation.failure:
-                self.lacks = evaluation.failure.cause
-            elif not (self.fits or evaluation.failure):
-                self.fits = self._required.has_objectives(evaluation.outputs)
+                self.missing_output = evaluation.failure
+            elif not (self.has_complete_evaluation or evaluation.failure):
+                self.has_complete_evaluation = self._required.has_objectives(evaluation.outputs)
         index.add(entry, start, evaluation.state)
         if run.repeats is None and run.segment.problem is not self._released_definition:
             same = run.segment.problem == self._released_definition
@@ -186,6 +186,7 @@ class Journal:
     def _apply_withdrawal(self, mentions: Sequence[Any]) -> None:
         """Go on as if some lines had never been written."""
         ids = {line for *_, line in mentions}
+        self.run.mark_not_replayable()  # even a part of a measurement has taught the models
         designs = self.keys.numbered(mention[:2] for mention in mentions)
         for entry in dict.fromkeys(itertools.starmap(self.entry, designs)):
             lines = dict(zip(self.index.lines(entry), self.lines(entry)))
@@ -200,7 +201,7 @@ class Journal:
                 stays = [line for line in left.values() if line.number not in run.asked]
                 run.withdrawn |= {line.number: line.key for line in counted}
                 run.uncount(max(0, len(counted) - (not stays)))
-                run.go_astray()
+                run.mark_not_replayable()
                 if stays:
                     run.entries[entry] = stays[-1].number
                 else:
@@ -298,11 +299,8 @@ class Journal:
         """Move the file to a name of its own, if it holds evaluations, and begin another."""
         if not self._evaluations and not any(run.asked for run in self.runs.values()):
             return
-        path = self._location
-        names = (path.with_stem(f"{path.stem}.old{n}") for n in itertools.count(1))
-        aside = next(name for name in names if not name.exists())
         self.close()
-        rename(path, aside)
+        set_aside(self._location)
         self._open()
 
     def write(
@@ -345,13 +343,13 @@ class Journal:
 
     def note_designs(self, event: str, designs: Iterable[tuple[int, Key]], **fields: Any) -> None:
         """Append an event about some numbered designs, if there are any."""
-        if numbered := self.keys.listed(designs):
+        if numbered := self.keys.as_event(designs):
             self.note(event, designs=numbered, **fields)
 
     def note_segment(self, segment: Segment, *, at_once: bool) -> None:
         """Begin a segment of the run. It is written ``at_once``, or before the next line."""
         fields = {name: getattr(segment, name) for name in STORED}
-        fields["reopened"] = self.keys.listed(segment.reopened)
+        fields["reopened"] = self.keys.as_event(segment.reopened)
         if at_once:
             self.note("leg", **fields)
         else:

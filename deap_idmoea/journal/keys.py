@@ -50,6 +50,6 @@ class Keys:
         """The numbers and keys in an event's list of designs."""
         return ((n, key) for n, design in designs if (key := self.key(design)) is not None)
 
-    def listed(self, designs: Iterable[tuple[int, Key]]) -> list[Any]:
+    def as_event(self, designs: Iterable[tuple[int, Key]]) -> list[Any]:
         """Numbers and keys as an event lists them."""
         return [[number, self.variables(key)] for number, key in designs]

@@ -115,6 +115,6 @@ class RunLog:
         self.measured_again -= repeats
         self.repeats = self.repeats and max(0, self.repeats - repeats)
 
-    def go_astray(self) -> None:
+    def mark_not_replayable(self) -> None:
         """Note that the present segment can no longer be replayed."""
         self.segment = self.segment._replace(exact=False)

@@ -1,11 +1,12 @@
 """The stored evaluations that are most worth making again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..formulation.outcomes import WORKER_DIED
 from ..formulation.problem import Problem
+from ..formulation.variables import Label
 from .journal import Journal
 from .staleness import CHECKS, Sample
 
@@ -13,8 +14,13 @@ _CONSIDERED = 500
 """The latest successes, among which samples are chosen."""
 
 
-def samples_of(journal: Journal, problem: Problem, *, with_failure: bool) -> list[Sample]:
-    """Some designs that worked, the last of which may make way for one that failed."""
+def samples_of(
+    journal: Journal, problem: Problem, was: Mapping[str, Label], *, with_failure: bool
+) -> list[Sample]:
+    """Some designs that worked, the last of which may make way for one that failed.
+
+    Designs at the values in ``was`` are preferred, since those are to be checked too.
+    """
     encoding = problem.internals.encoding
     exact = not problem.vectorized and bool(journal.evidence and journal.evidence.carried)
     worked: list[Sample] = []
@@ -33,7 +39,13 @@ def samples_of(journal: Journal, problem: Problem, *, with_failure: bool) -> lis
                 worked.append(Sample(design, evaluation.outputs, run.seed, number, exact))
             elif not (evaluation.failure and evaluation.failure.cause == WORKER_DIED):
                 failed.append(Sample(design, None, run.seed, number, exact))
-    return most_telling(worked, problem)[: CHECKS - len(failed)] + failed
+    columns = {encoding.titles.index(title): value for title, value in was.items()}
+    at_was = [
+        sample
+        for sample in worked
+        if all(encoding.key_of(sample.design)[column] == x for column, x in columns.items())
+    ]
+    return most_telling(at_was or worked, problem)[: CHECKS - len(failed)] + failed
 
 
 def most_telling(samples: Sequence[Sample], problem: Problem) -> list[Sample]:

@@ -13,8 +13,8 @@ from ..errors import InputError, whole_number
 from ..evaluations.initial import Initial
 from ..evaluations.known import Known
 from ..evaluations.placing import RunDesigns
-from ..evaluations.telling import Told
-from ..evaluations.told import cancelled_numbers, told_outcomes
+from ..evaluations.row_outcomes import Told
+from ..evaluations.tell_arguments import cancelled_numbers, told_outcomes
 from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
 from ..formulation.preparing import fresh
@@ -32,7 +32,7 @@ _unattended: "weakref.WeakValueDictionary[str, Optimizer]" = weakref.WeakValueDi
 """By their journal's path, the open optimizers that no ``with`` will close."""
 
 
-def take_over(journal: str | os.PathLike[str] | None) -> None:
+def close_earlier_optimizer(journal: str | os.PathLike[str] | None) -> None:
     """Close the optimizer that an earlier run of a notebook's cell left on this journal."""
     if journal is not None and (earlier := _unattended.pop(os.path.realpath(journal), None)):
         earlier.close()
@@ -87,6 +87,8 @@ class Optimizer:
     24
     """
 
+    _in_lab = False
+
     def __init__(
         self,
         problem: Problem | str | os.PathLike[str],
@@ -105,13 +107,13 @@ class Optimizer:
         stale: str = "refuse",
         asynchronous: bool = False,
     ) -> None:
-        options = Options.among(locals(), on_error="skip")
+        options = Options.among(locals(), on_error="skip", in_lab=self._in_lab)
         self._last_ask: list[int] = []
         self._closed = False
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
         self._blind_to_booleans = blind_to_booleans(self._session.problem)
-        take_over(journal)
+        close_earlier_optimizer(journal)
         with self._running(), same_folder_after():
             self._session.begin(evaluate_here(self._session.problem))
         self._session.history.table.remember_answers()

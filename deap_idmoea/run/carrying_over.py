@@ -32,7 +32,10 @@ _HOLDING = 0.8
 
 
 class CarriedOver:
-    """``earlier`` are the run's definitions before today's, from the first on."""
+    """Evaluations that are out of bounds or lack an output.
+
+    ``earlier`` are the run's definitions before today's, from the first on.
+    """
 
     def __init__(self, problem: Problem, scorer: Scorer, earlier: Sequence[Definition]) -> None:
         self._problem, self._scorer = problem, scorer
@@ -77,7 +80,7 @@ class CarriedOver:
         return best
 
     def hints(self, space: Space) -> Hints:
-        """Them all, for the models of a search in this space."""
+        """These evaluations as hints for the models of a search in this space."""
         keys = list(self._evaluations)
         genes = self._encoding.genes_of(moved(keys, self._encoding, self._encodings))[0]
         return hints_in(space, self._encoding.places_of(keys), genes, np.hstack(self._values()))
@@ -132,10 +135,16 @@ class OldFront:
         self._encoding = encoding
         self._costs = carried.best_designs()
         self._started = {key for key in self._costs if key in evaluated}
+        self._is_over = False
 
     def __bool__(self) -> bool:
-        """Whether any of its designs has yet to be started."""
-        return len(self._started) < len(self._costs)
+        """Whether there may be a further round."""
+        return not self._is_over and len(self._started) < len(self._costs)
+
+    def note_started(self, keys: Iterable[Key]) -> None:
+        """Note some designs that are being evaluated, whoever proposed them."""
+        if self:
+            self._started.update(self._costs.keys() & keys)
 
     def left(self, front: Sequence[Individual], passed_over: Collection[Key]) -> list[Key]:
         """The designs not yet started, less those that today's ``front`` beats as they were."""
@@ -152,13 +161,14 @@ class OldFront:
 
         Designs that are ``waiting``, or were given up, count neither way.
         """
+        self.note_started(waiting)
         finished = self._started.difference(waiting)
         held = finished.intersection(self._encoding.keys(matrix(front)) if front else ())
         keys, size = self.left(front, waiting), max(size, ROUND)
         if len(self._costs) <= SHORT_FRONT:
             size = len(keys)
         elif len(held) < _HOLDING * len(finished):
-            begun = self._started.union(self._costs.keys() & set(waiting))
-            size = max(0, ROUND - len(begun))
+            size = max(0, ROUND - len(self._started))
+        self._is_over = not keys[:size] and self._started.isdisjoint(waiting)
         self._started.update(keys[:size])
         return keys[:size]

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..algorithms import EXHAUSTED, Rule, RunState
 from ..decision.notation import counted
-from ..errors import notify
+from ..errors import listed, notify
 from ..evaluations.judging import Judge
 from ..evaluations.table import EvaluationTable, KnownMeasurements
 from ..formulation.definition import changes, definition_of, other_units
@@ -133,6 +133,11 @@ class JournalHistory(History):
         retried = [entry for entry in failed if journal.needs_retry(entry, skipping)]
         again = self._legal([(run.entries[entry], journal.key_of(entry)) for entry in retried])
         reopened = tuple(dict([*again, *self._legal(asked)]).items())
+        if dropped := sorted(dict(asked).keys() - dict(reopened).keys()):
+            notify(
+                f"Out of bounds, and no longer open: id {listed(list(map(str, dropped)), 12)}. "
+                "Any that were made can still be told."
+            )
         carried = len(run.entries) - sum(self._answer(entry) is None for entry in failed)
         evaluations = max(carried, run.evaluations - len(again)) if carried else 0
         journal.note_segment(
@@ -245,7 +250,7 @@ class JournalHistory(History):
     def amend(
         self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Line]
     ) -> None:
-        """Store an evaluation that the loop can't take in its stride. A new segment must follow."""
+        """Store a correction, or a result out of bounds. The caller must then begin a segment."""
         self._journal.note("unasked")
         number = number or self.run.next_number
         self._journal.learn(self._journal.write(number, key, outcome, replaces))
@@ -254,7 +259,7 @@ class JournalHistory(History):
         """Note that some designs will not be evaluated."""
         self._journal.note_designs("cancelled", designs)
 
-    def take_over(self, past: History, seed: int, handed_out: Iterable[Request]) -> None:
+    def copy_from(self, past: History, seed: int, handed_out: Iterable[Request]) -> None:
         """Begin an empty journal with what a run without one has done so far."""
         self._seed = seed
         self._select_run(lambda seed: ())

@@ -1,11 +1,13 @@
 """Ask and tell through sheets, for ``idmoea ask`` and ``idmoea tell``."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from ..evaluations.measured import outputs_to_measure, own_title
+from ..evaluations.row_outcomes import RowOutcomes
 from ..evaluations.rows import Row
-from ..evaluations.sheet import Returned, Stored, read_back
+from ..evaluations.sheet import Returned, read_back
+from ..evaluations.sheet_rows import Stored
 from ..files.titles import column_titles
 from ..formulation.definition import by_columns
 from ..formulation.outputs import entries
@@ -14,6 +16,8 @@ from .ask_tell import Optimizer, refusing
 
 class Lab(Optimizer):
     """An ``Optimizer`` with a journal, whose designs are known by their numbers."""
+
+    _in_lab = True
 
     @property
     def open_numbers(self) -> list[int]:
@@ -25,7 +29,10 @@ class Lab(Optimizer):
         session, names = self._session, outputs_to_measure(self._session.problem)
         with self._reopened():
             lines = session.history.table.all_lines()
-        outputs = []
+        judge = RowOutcomes(session.problem, partial=True)
+        parts = [line for line in lines if line.outcome.partial]  # derive may read further ones
+        lacking = filter(None, (judge.lacking(line.key, line.outcome) for line in parts))
+        names, outputs = list(dict.fromkeys([*names, *lacking])), []
         for name in names:
             lengths = (len(entries((line.outcome.outputs or {}).get(name))) for line in lines)
             length = max(lengths, default=1)
@@ -38,13 +45,15 @@ class Lab(Optimizer):
         first, last = (own_title(title, session.problem) for title in ("id", "failure"))
         return [first, *column_titles(session.encoding.titles, outputs), last], rows
 
-    def read_back(self, rows: Sequence[Row], *, replace: bool) -> Returned:
+    def read_back(
+        self, rows: Sequence[Row], *, replace: bool, restore: Collection[int] = ()
+    ) -> Returned:
         """What is new in a sheet's rows. The run does not change."""
         session = self._session
         with self._reopened(), refusing():
             run, table = session.history.run, session.history.table
             stored = Stored(run.given_up | run.asked, table.all_lines(), table.withdrawn_lines())
-            returned = read_back(rows, session.problem, stored, replace=replace)
+            returned = read_back(rows, session.problem, stored, replace, restore)
             self._check_lengths(returned.told)
         returned.cancelled = [number for number in returned.cancelled if number in run.asked]
         return returned

@@ -17,7 +17,7 @@ from ..journal.watch import Files
 from ..results.result import Result
 from ..workers import interrupts
 from ..workers.interface import Map
-from .ask_tell import take_over
+from .ask_tell import close_earlier_optimizer
 from .evaluating.dispatch import Dispatcher
 from .options import Algorithm, Options
 from .progress import Progress
@@ -134,7 +134,7 @@ def run(
     with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
         session = stack.enter_context(closing(Session(problem, algorithm, options)))
         dispatcher = stack.enter_context(closing(Dispatcher(session, on_files)))
-        take_over(options.journal)
+        close_earlier_optimizer(options.journal)
         dispatcher.begin()
         display = stack.enter_context(closing(Progress(problem.name, shown=options.progress)))
         status = Status(session)

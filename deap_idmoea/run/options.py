@@ -89,6 +89,8 @@ class Options:
     progress: bool = False
     in_study: bool = False
     """A study warns of its problems once, so its runs give no warnings and notices of their own."""
+    in_lab: bool = False
+    """A lab's command is over at once, so it gives notice of repeats only with its result."""
     on_scored: Callable[[Scored], None] | None = None
     """Called with the run's evaluations, in order, as the loop gets them."""
 

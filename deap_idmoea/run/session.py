@@ -22,7 +22,7 @@ from ..errors import notify
 from ..evaluations.known import known_measurements
 from ..formulation.outcomes import Evaluation, Failure, Outcome
 from ..formulation.problem import Problem
-from ..formulation.variables import Key
+from ..formulation.variables import Key, described
 from ..journal.format import JOURNAL_NAME
 from ..journal.journal import Line
 from ..journal.staleness import Evaluate
@@ -75,6 +75,7 @@ class Session:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
         self._notices: set[str] = set()
+        self._announced = False
         self.phase = Phase.SAMPLING
         self.history = History(problem, options, self.setup, self._known)
 
@@ -123,7 +124,7 @@ class Session:
         )
         self._inherited.inform_the_search(self._given_up)
         self._folders.judged(self._inherited.designs)
-        if self._inherited.designs:
+        if self._inherited.designs and not self.options.in_lab:
             self.books.notice_repeats()
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = self._inherited.members > 0
@@ -148,6 +149,9 @@ class Session:
         waiting = self._given_up.union(reopened)
         taken = inherited.designs | waiting
         initial = [key for key in self._first.given if key not in taken]
+        for key in self._given_up.intersection(self._first.given):
+            design = described(dict(zip(self.encoding.titles, key)))
+            self.notify([f"The initial design {design} was given up, and is not asked for again."])
         old = inherited.old_front.left(front, waiting)
         first_round = inherited.old_front.next_round(front, waiting, size)
         given = dict.fromkeys([*initial, *first_round, *inherited.trials(len(reopened))])
@@ -181,7 +185,8 @@ class Session:
                 f"{spent + count:,} evaluations."
             )
             self.notify([notice])
-        elif count and is_old_front:
+        elif count and is_old_front and not self._announced:
+            self._announced = True
             unless = ", unless they stop reaching the front" * (count > SHORT_FRONT)
             self.notify([f"To be evaluated first: {counted(count, 'design')}, {kind}{unless}."])
 
@@ -231,6 +236,7 @@ class Session:
         numbers = [*kept, *range(first, self._number)]
         genes = matrix(individuals).reshape(len(individuals), self.encoding.width)
         designs, keys = self.encoding.designs(genes), self.encoding.keys(genes)
+        self._inherited.old_front.note_started(keys)
         return list(map(Request, numbers, individuals, designs, keys))
 
     def take(self) -> Request | None:
@@ -322,7 +328,7 @@ class Session:
             out = [
                 each for each in self.requests.waiting.values() if each not in self.requests.unsent
             ]
-            history.take_over(past, self.seed, out)
+            history.copy_from(past, self.seed, out)
             history.count(self.state.generation + (not self.done), self.evaluations)
         assert isinstance(self.history, JournalHistory)
         return self.history

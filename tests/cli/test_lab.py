@@ -154,7 +154,7 @@ def test_half_filled_rows_failures_and_cancellations(lab):
 
 def test_a_half_filled_row_gets_a_notice(lab):
     lab.tell([lab.ask(1)[0] | {"cost": 5}])
-    assert "Told in part, and open for the rest: batch.csv, row 2." in lab.error
+    assert "Told in part, and open for the rest: batch.csv, row 2 lacks purity." in lab.error
 
 
 def test_a_changed_row_is_a_correction_or_a_further_measurement_as_advised(lab):
@@ -176,14 +176,21 @@ def test_a_changed_row_is_a_correction_or_a_further_measurement_as_advised(lab):
         assert (load_result("out").best("purity").outputs["purity"], len(stored())) == (150, 4)
 
 
-def test_a_withdrawn_row_stays_out_until_it_is_told_with_replace(lab, idmoea):
+def test_a_withdrawn_row_stays_out_until_it_is_restored(lab, idmoea):
     lab.tell(rows := filled(lab.ask(3)))
     assert idmoea("withdraw", "out", 2)[0] == 0
     lab.tell(rows)
     assert_all_true(2)
     assert lab.ask(1)[0]["id"] == "4"
+    rows[0]["notes"] = "checked"
+    lab.tell([rows[0] | {"cost": 1.25}, *rows[1:]], "--replace")
+    assert "row 2 replaces evaluation 1: cost is 1.25 here" in lab.error
+    assert [row["evaluation"] for row in stored()] == ["3", "1"]
     lab.tell(rows, "--replace")
+    assert stored()[1]["cost"] == "1.25"
+    lab.tell(rows, "--restore", 2, "--restore", 1)
     assert_all_true(3)
+    assert sorted(row["evaluation"] for row in stored()) == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize(
@@ -260,3 +267,83 @@ def test_the_table_has_what_derive_reads_and_not_what_is_computed(lab):
     assert list(rows[0])[4:] == ["purity", "cost", "failure"]
     lab.tell([row | {"purity": 80, "cost": 4} for row in rows])
     assert load_result("out").front[0].outputs["price"] == 0.05
+
+
+def test_a_renumbered_table_told_twice_closes_no_other_design(lab):
+    lab.tell(filled(lab.ask(3)[:2]))
+    second = [row | {"id": place} for place, row in enumerate(filled(lab.ask(3)), 1)]
+    for _ in range(2):
+        assert "Still open: id 3." in lab.tell(second)
+        assert_all_true(5)
+
+
+def test_a_slight_correction_and_a_cleared_cell_are_not_passed_over(lab):
+    (row,) = lab.ask(1)
+    lab.tell([row | {"purity": 1550.02, "cost": 1 / 3}])
+    assert "told before" in lab.tell([row | {"purity": 1550.02, "cost": 0.333333}])
+    lab.refuses([row | {"purity": 1550.03}], "contradicts evaluation 1")
+    lab.tell([row | {"waste": 1550.02}], "--replace")
+    assert "has no purity, so the 1550.02 told before stands" in lab.error
+
+
+def test_a_decimal_comma_between_commas_is_refused(lab, idmoea):
+    lab.ask(1)
+    Path("asked.csv").write_text(Path("asked.csv").read_text().replace(",,,,", ",61,5,,,"))
+    status, _, error = idmoea("tell", "lab.py", "asked.csv", "--out", "out")
+    assert (status, "if 61,5 is one number" in error) == (2, True)
+
+
+def test_a_cancelled_design_may_be_made_after_all(lab):
+    (row,) = lab.ask(1)
+    assert "1 row cancelled" in lab.tell([row | {"failure": "Cancelled - no solvent"}])
+    lab.tell(filled([row]))
+    lab.tell([row | {"failure": "cancel"}])
+    assert "Not cancelled, as its design is not open" in lab.error
+    assert_all_true(1)
+
+
+def test_a_row_of_the_export_corrects_the_evaluation_of_its_number(lab):
+    (row,) = filled(lab.ask(1))
+    lab.tell([row, row | {"purity": 10}])
+    exported = stored()
+    assert "2 rows told before" in lab.tell(exported)
+    lab.tell([exported[1] | {"purity": 20}], "--replace")
+    assert sorted(float(each["purity"]) for each in stored()) == [20, row["purity"]]
+    unclear = save([row | {"id": "", "purity": 30}])
+    status, _, error = lab.idmoea("tell", "lab.py", unclear, "--out", "out", "--replace")
+    assert (status, "give it an id" in error) == (2, True)
+
+
+def test_a_formula_that_is_defined_only_for_some_values_has_the_right_columns(lab):
+    formula = 'lambda v, o: {"net": math.log10(1 - o["gamma"] ** 2) + o["gain"] / o["cost"]}'
+    lab.edit(
+        ('"purity": "max"', '"net": "max"'),
+        ("units=", f"derive={formula}, units="),
+        ("problem =", "import math\nproblem ="),
+    )
+    first, second = lab.ask(2)
+    assert list(first)[4:] == ["cost", "waste", "gamma", "gain", "failure"]
+    outputs = {"cost": 2, "waste": 1, "gamma": 0, "gain": 6}
+    lab.tell([first | outputs, second | outputs | {"cost": 0}])
+    assert [(row["net"], row["feasible"]) for row in stored()] == [("3.0", "True"), ("", "False")]
+    assert "2 rows told before" in lab.tell(stored())
+
+
+def test_a_percentage_in_a_workbook_is_refused_where_the_unit_is_percent(lab, idmoea):
+    book = openpyxl.load_workbook(save([filled(lab.ask(1))[0] | {"waste": 0.035}], "b.xlsx"))
+    book.active["G2"].number_format = "0.0%"
+    book.create_sheet("more").append(["id", "purity"])
+    book.save("b.xlsx")
+    lab.edit(('"t": "°C"', '"waste": "%"'))
+    status, _, error = idmoea("tell", "lab.py", "b.xlsx", "--out", "out")
+    assert (status, "shows 3.5% but holds 0.035" in error) == (2, True)
+    lab.edit()
+    lab.tell("b.xlsx")
+    assert "3.5% was read as 0.035" in lab.error and "only 'Sheet' was read" in lab.error
+
+
+def test_open_designs_that_fall_out_of_bounds_are_named(lab):
+    outside = [row["id"] for row in lab.ask(4) if float(row["t"]) > 60]
+    lab.edit(('Real("t", 20, 100)', 'Real("t", 20, 60)'))
+    lab.ask(1)
+    assert f"no longer open: id {', '.join(outside)}." in lab.error

@@ -249,3 +249,37 @@ def test_a_correction_is_of_its_own_design_however_near_an_open_one_is():
     run.tell([{"a": 1, "b": 95.7}], [first], replace=True)
     assert [(d.variables, d.outputs["b"]) for d in run.result().front] == [(first, 95.7)]
     assert {"x": 7.0002} in run.ask()
+
+
+LINE = Problem("p", [Real("x", 0, 10), Real("y", 0, 10)], {"a": "min", "b": "min"})
+
+
+@pytest.mark.parametrize("rounded_first", [True, False])
+def test_two_parts_join_although_only_one_is_rounded(rounded_first):
+    run = Optimizer(LINE, "boundary", seed=1)
+    (asked,) = run.ask(1)
+    forms = [asked, {name: round(value, 1) for name, value in asked.items()}]
+    for outputs, design in zip([{"a": 1}, {"b": 2}], forms[::-1] if rounded_first else forms):
+        run.tell([outputs], [design], partial=True)
+    assert (run.result().evaluations, run.result().objectives.tolist()) == (1, [[1, 2]])
+
+
+def test_a_part_that_is_completed_after_reopening_counts_once(capsys):
+    def opened():
+        return Optimizer(LINE, "surrogate", seed=1, stop=MaxEvaluations(22), journal="j.jsonl")
+
+    def tell(run, designs):
+        run.tell([{"a": d["x"] + d["y"], "b": 10 - d["x"] + d["y"]} for d in designs], designs)
+        return len(designs)
+
+    with opened() as run:
+        told = tell(run, run.ask())
+        first, *others = run.ask()
+        told += tell(run, others)
+        run.tell([{"a": first["x"] + first["y"]}], [first], partial=True)
+    with opened() as run:
+        told += tell(run, [first])
+        while not run.done:
+            told += tell(run, run.ask())
+    assert told == opened().result().evaluations == 22
+    assert "another path" not in capsys.readouterr().err

@@ -29,9 +29,9 @@ from deap_idmoea import (
     AtLeast,
     AtMost,
     InputError,
-    Integer,
     MaxEvaluations,
     Optimizer,
+    Ordered,
     Problem,
     Real,
     export_journal,
@@ -55,10 +55,10 @@ FORMS = st.sampled_from(["named", "dicts", "frame", "csv"])
 SOURCES = st.sampled_from(["dicts", "frame", "csv", "xlsx", "result", "journal", "folder"])
 
 
-def problem(limit, wall, hottest=100, price=0.0, has_ph=False, has_heat=False):
+def problem(limit, wall, hottest=100, sizes=(0, 1, 2, 3), price=0.0, has_ph=False, has_heat=False):
     return Problem(
         "lab",
-        [Real("t", 20, hottest), Real("nm", 1550.0, 1550.1), Integer("n", 0, 3)]
+        [Real("t", 20, hottest), Real("nm", 1550.0, 1550.1), Ordered("n", sizes)]
         + [Real("ph", 5, 9, was=WAS["ph"])] * has_ph,
         {"cost": "min", "net" if price else "gain": "max"},
         [AtMost("stress", limit), AtLeast("room", 0)] + [AtMost("heat", 1)] * has_heat,
@@ -87,6 +87,7 @@ class Lab(RuleBasedStateMachine):
         self.halves = []  # the designs that were told in part, with all their outputs
         self.shape = {"hottest": 100, "price": 0.0, "has_ph": False, "has_heat": False}
         self.paid = []  # the designs that were told, failed ones too
+        self.shape["sizes"] = 0, 1, 2, 3
         self.out, self.known = [], []
         self.crowded = False
         self.run = None
@@ -125,7 +126,7 @@ class Lab(RuleBasedStateMachine):
             frame.to_excel(path := self.path(".xlsx"), index=False)
         return frame if form == "frame" else path
 
-    def open(self, stale="refuse"):
+    def open(self, **more):
         if self.run:
             self.run.close()
         self.run = Optimizer(
@@ -135,7 +136,7 @@ class Lab(RuleBasedStateMachine):
             stop=MaxEvaluations(self.budget),
             known=self.known or None,
             journal=self.journal,
-            stale=stale,
+            **more,
         )
 
     def tell(self, made, form, shown=None):
@@ -158,6 +159,11 @@ class Lab(RuleBasedStateMachine):
 
     def asked(self, n):
         return [] if self.run.done else self.run.ask(n)
+
+    def all_open(self):
+        designs, had = self.asked(None), {key(d) for d in self.out + [d for d, _ in self.halves]}
+        self.out += [design for design in designs if key(design) not in had]
+        return designs
 
     def take_out(self, count, draws):
         self.out = list(filter(self.is_new, self.out))
@@ -199,15 +205,15 @@ class Lab(RuleBasedStateMachine):
     def make_another_design_than_was_asked(self, other, name, form):
         for design in self.asked(1):
             made = design | {name: other[name]}
-            if self.is_new(made) and made["t"] <= self.shape["hottest"]:
+            if self.is_new(made) and self.is_legal(made):
                 self.tell([made], form)
 
     @rule(design=DESIGNS, times=st.integers(1, 3), form=FORMS)
     def tell_a_design_of_ones_own(self, design, times, form):
         design = self.today(design | {"t": min(design["t"], self.shape["hottest"] - 9.0)})
-        if self.is_new(design):
+        if self.is_new(design) and self.is_legal(design):
             self.tell([design] * times, form)
-        else:
+        elif self.is_legal(design):
             self.refused([self.measure(design)], [design])
 
     @rule(
@@ -250,6 +256,23 @@ class Lab(RuleBasedStateMachine):
         self.shape |= {"hottest": hottest, "price": price}
         self.open()
 
+    @rule(sizes=st.sampled_from([(0, 1, 2, 3), (0, 1, 2), (1,)]))
+    def remove_an_option_or_fix_a_variable(self, sizes):
+        self.shape["sizes"] = sizes
+        self.open()
+
+    def is_legal(self, design):
+        return design["t"] <= self.shape["hottest"] and design["n"] in self.shape["sizes"]
+
+    @rule(design=DESIGNS)
+    def give_an_initial_design(self, design):
+        design = self.today(design | {"nm": 1550 + next(self.serial) / 4096})
+        self.open(initial=[design])
+        if self.is_legal(design) and design["t"] <= self.wall and not self.run.done:
+            waiting = self.all_open()
+            has_room = self.run.result().evaluations + len(waiting) < self.budget
+            assert design in waiting or not has_room
+
     @precondition(lambda self: self.told and not self.shape["has_ph"])
     @rule()
     def add_a_variable(self):
@@ -271,7 +294,9 @@ class Lab(RuleBasedStateMachine):
         if unwanted := self.take_out(count, draws):
             before = self.run.result()
             self.run.cancel(unwanted)
-            assert self.run.result().failures == before.failures
+            after, still_open = self.run.result(), self.all_open()
+            assert after.failures == before.failures
+            assert not any(design in unwanted for design in still_open)
 
     @precondition(lambda self: self.out)
     @rule(draws=st.randoms())
@@ -390,7 +415,8 @@ class Lab(RuleBasedStateMachine):
             design: (outputs["cost"], self.shape["price"] * outputs["cost"] - outputs["gain"])
             for design, outputs in means.items()
             if max(outputs["stress"]) <= self.limit and outputs["room"] >= 0
-            if design[0] <= self.shape["hottest"] and not (self.shape["has_heat"] and design[2] > 2)
+            if self.is_legal(dict(zip(NAMES, design)))
+            if not (self.shape["has_heat"] and design[2] > 2)
         }
         expected = {
             design

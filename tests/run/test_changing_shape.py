@@ -473,3 +473,25 @@ def test_an_initial_design_goes_next_in_a_run_that_is_under_way(algorithm, capsy
     assert made()[0] == design | {"z": 0.5}
     assert result.objectives.max() < 0
     assert len(result.front) > 1
+
+
+def test_a_was_that_is_not_the_arguments_default_is_checked():
+    run(plate(), 16)
+    with pytest.raises(InputError, match=r"the was of z changed.*z=0.9: is was= right"):
+        run(plate([X, Y, Real("z", 0, 1, was=0.9)]), 16)
+    run(plate([X, Y, Real("z", 0, 1, was=0.5)]), 32)
+    with pytest.raises(InputError, match="the was of z changed"):
+        run(plate([X, Y, Real("z", 0, 1, was=0.9)]), 32)
+
+
+@pytest.mark.parametrize("options, typed", [(["steel", "brass"], "bras"), ([470, 1000], "1k0x")])
+def test_a_mistyped_option_in_initial_is_refused(options, typed):
+    problem = Problem("p", [X, Ordered("k", options)], BOTH)
+    with pytest.raises(InputError, match=f"{typed}' is not among"):
+        Optimizer(problem, initial=[{"x": 0, "k": typed}])
+
+
+def test_a_misspelt_output_in_derive_is_named_with_those_that_are_stored():
+    run(plate(), 16)
+    with pytest.raises(InputError, match="derive reads the output 'bb', which is not among a, b"):
+        run(plate(**RATIO | {"derive": lambda v, o: {"ratio": o["bb"]}}), 16)

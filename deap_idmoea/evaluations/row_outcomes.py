@@ -43,9 +43,13 @@ class RowOutcomes:
         """Whether a stored measurement lacks an output that is needed."""
         return self._judge(line.key, [line.outcome]).state is State.INCOMPLETE
 
+    def outputs_in(self, line: Line) -> set[str]:
+        """The outputs that a stored measurement has, with those that follow from them."""
+        return {*(line.outcome.outputs or ()), *self._judge(line.key, [line.outcome]).outputs}
+
     def is_enough(self, row: Row, key: Key) -> bool:
         """Whether a row needs no outputs from elsewhere."""
-        return bool(row.failure) or not self._lacking(key, self._outcome(row, key, {}))
+        return bool(row.failure) or not self.lacking(key, self._outcome(row, key, {}))
 
     def told(self, row: Row, key: Key, earlier: Outcome | None = None) -> Outcome:
         """The outcome of a row. The ``earlier`` one supplies the outputs that the row lacks."""
@@ -53,7 +57,7 @@ class RowOutcomes:
             return Outcome(None, row.failure)
         outputs, checked = (earlier.outputs or {}, earlier.checked or ()) if earlier else ({}, ())
         outcome = self._outcome(row, key, {n: x for n, x in outputs.items() if n not in checked})
-        lacking = self._lacking(key, outcome)
+        lacking = self.lacking(key, outcome)
         if lacking and self._partial and outcome.outputs is not None:
             return outcome._replace(failure=None, partial=True)
         if outcome.failure is None or not lacking:
@@ -87,8 +91,11 @@ class RowOutcomes:
             raise InputError(f"{row.place}: {outcome.failure.message}")
         return outcome
 
-    def _lacking(self, key: Key, outcome: Outcome) -> str | None:
+    def lacking(self, key: Key, outcome: Outcome) -> str | None:
         """An output that is missing, even if the others show that the design breaks a limit."""
+        if outcome.partial:  # which is stored without its failure
+            anew = outcome_of(outcome.outputs, self._required, None, 0.0)
+            outcome = self._judge.with_derived(key, anew)
         absent = [name for name in self._required.names if name not in outcome.all_outputs]
         if absent and self._judge.needs_only_check(key, absent):
             return None

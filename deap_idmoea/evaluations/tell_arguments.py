@@ -10,13 +10,13 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key, described
 from ..journal.journal import Line
 from ..results.result import Result
-from .comparing import EXACT, disagreement
+from .comparing import disagreement
 from .matching import COARSE, Matcher
 from .placing import Placed, RunDesigns, place_rows
 from .reading import read_rows
+from .row_outcomes import RowOutcomes, Told
 from .rows import Door
 from .table_rows import is_frame
-from .telling import RowOutcomes, Told
 
 
 def told_outcomes(
@@ -112,7 +112,7 @@ class _Call:
         return lines
 
     def _check_agrees(self, placed: Placed, earlier: Mapping[str, Any] | None, when: str) -> None:
-        if found := disagreement(earlier or {}, self._rows.given(placed.row), EXACT):
+        if found := disagreement(earlier or {}, self._rows.given(placed.row)):
             raise InputError(
                 f"{placed.row.place} contradicts what was told of its design {when}: {found}. "
                 "To correct that, tell it in a call with replace=True"
