@@ -23,6 +23,8 @@ DATA = Path(__file__).with_name("data")
 IDMOEA = [sys.executable, "-m", "deap_idmoea"]
 ALL = ["idmoea", "nsga2", "boundary", "surrogate"]
 BOTH = {"a": "min", "b": "min"}
+WINDOWS = sys.platform == "win32"
+posix_only = pytest.mark.skipif(WINDOWS, reason="Windows has no such signals, links or permissions")
 
 
 def kind(container=list, weights=(-1.0, -1.0), **extra):
@@ -182,8 +184,13 @@ def started(*command):
         yield process
     finally:
         with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, 9)
+            process.kill() if WINDOWS else os.killpg(process.pid, 9)
         process.wait()
+
+
+def python(source):
+    """The words that run some Python, with the usual modules imported."""
+    return [sys.executable, "-S", "-c", "import json, os, signal, sys, time\n" + source]
 
 
 def finished(*command, seconds=150):

@@ -63,6 +63,8 @@ class Call:
         self.units, self.run = units, run
         self.folders: dict[str, str] = {}
         """The folders that programs have left, each with its program's ``keep``."""
+        self.not_inputs: set[str] = set()
+        """The user's files that were copied for a program, which then wrote over the copies."""
 
     def __enter__(self) -> Self:
         self._token = _call.set(self)

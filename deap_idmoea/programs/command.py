@@ -159,7 +159,7 @@ class Command:
     def _run(self, folder: Path, variables: Mapping[str, Any], call: Call) -> Finished:
         given = folder / "idmoea-input.json"
         given.write_text(json.dumps(plain(variables)) + "\n")
-        with inputs.lent(folder, self._lent):
+        with inputs.lent(folder, self._lent, call.not_inputs):
             inputs.copy_into(folder, self._files)
             if self._read_from:  # a copied folder may hold the results of a run by hand
                 (folder / self._read_from).unlink(missing_ok=True)

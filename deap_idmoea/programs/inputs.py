@@ -24,6 +24,8 @@ _SCRIPTS = {
 """These run where they are, since they may import the files beside them."""
 _SEARCHED_BYTES = 2**20
 """This much of a file is searched for the names of the files that it includes."""
+_LONG_AGO = 10**9
+"""The time that a copy is given, so that any writing shows even where times are coarse."""
 _NAME = re.compile(r"""[^\s"'=,;:()<>\[\]{}]+""")
 
 
@@ -74,15 +76,22 @@ def located_arguments(
     for before, text in zip(["", *arguments], arguments):
         path, source = PurePath(text), located(text, folders)
         is_own = any(path.is_relative_to(each) for each in own)
-        if is_own or path.anchor or _OUTPUT_FLAG.fullmatch(before) or not os.path.isfile(source):
+        if is_own or path.anchor or not os.path.isfile(source):
             given.append(text)
-        elif _runs_in_place(source) or (needed := _with_included(source)) is None:
+        elif (needed := _to_copy(source, before)) is None:
             given.append(str(source))
         else:
             place = PurePath() if ".." in path.parts else path.parent
             given.append(str(place / path.name))
             copies |= {str(place / each.relative_to(source.parent)): each for each in needed}
     return given, {target: source for target, source in copies.items() if target not in own}
+
+
+def _to_copy(path: Path, flag: str) -> list[Path] | None:
+    """What to copy for a file that is named after a flag; None if it is used where it is."""
+    if _OUTPUT_FLAG.fullmatch(flag):
+        return [path]
+    return None if _runs_in_place(path) else _with_included(path)
 
 
 def _runs_in_place(path: Path) -> bool:
@@ -116,19 +125,23 @@ def copy_into(folder: Path, copies: Copies) -> None:
 
 
 @contextlib.contextmanager
-def lent(folder: Path, copies: Copies) -> Iterator[None]:
+def lent(folder: Path, copies: Copies, outputs: set[str]) -> Iterator[None]:
     """Copy files for a ``with`` block, and then remove those that were not written to.
 
-    So an old result can't pass for that of a program that wrote none.
+    So an old result can't pass for that of a program that wrote none. The originals of the others
+    are added to ``outputs``.
     """
     there = {t: source for t, source in copies.items() if source.exists()}
     copy_into(folder, there)
-    times = {folder / target: (folder / target).stat().st_mtime_ns for target in there}
+    for target in there:
+        os.utime(folder / target, (_LONG_AGO, _LONG_AGO))
     yield
-    for path, then in times.items():
+    for target, source in there.items():
         with contextlib.suppress(OSError):
-            if path.stat().st_mtime_ns == then:
-                path.unlink()
+            if (folder / target).stat().st_mtime == _LONG_AGO:
+                (folder / target).unlink()
+            else:
+                outputs.add(str(source))
 
 
 def files_in(copies: Copies) -> list[Path]:

@@ -21,7 +21,7 @@ from ...formulation.problem import Problem, as_columns, cheap_outputs_of, functi
 from ...formulation.program import Call
 from ...formulation.sources import enter
 from ...journal.staleness import Evaluate
-from ...journal.watch import Files, FileWatch
+from ...journal.watch import WRITTEN, Files, FileWatch
 from ...programs.command import KEEP_CHOICES, CommandError
 from ...workers import interrupts
 from ...workers.portable import Portable
@@ -113,6 +113,8 @@ class Evaluator:
                 outcomes = [
                     outcome_of(r, self.required, c, seconds) for r, c in zip(rows, job.cheap)
                 ]
+                for path in call.not_inputs:
+                    seen.files[path] = [WRITTEN, None]
                 if call.folders and size == 1:
                     kept = call.folders if outcomes[0].failure else call.kept_folders()
                     outcomes = [outcomes[0]._replace(folders=kept)]

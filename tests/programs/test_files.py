@@ -1,0 +1,159 @@
+"""The user's files go into a call's folder as copies, and the folders of good designs stay."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import ALL, BOTH, python
+
+from deap_idmoea import (
+    AtMost,
+    Command,
+    InputError,
+    MaxEvaluations,
+    Problem,
+    Real,
+    load_result,
+    optimize,
+)
+from deap_idmoea.programs.command import CommandError
+
+LINE = "x = json.load(sys.stdin)['x']; print(json.dumps({'a': x, 'b': 1 - x}))"
+
+
+def line(command):
+    return Problem("p", [Real("x", 0, 1)], BOTH, [], command)
+
+
+def run(problem, budget=4, algorithm="nsga2", **options):
+    options = {"seed": 1, "population": 4, "journal": "j.jsonl"} | options
+    return optimize(problem, algorithm, stop=MaxEvaluations(budget), **options)
+
+
+def test_files_and_folders_are_copied_unchanged_and_count_as_inputs():
+    Path("case/constant").mkdir(parents=True)
+    Path("case/constant/mesh.bin").write_bytes(data := bytes(range(256)) + b"\r\n{{ x }}")
+    Path("loads.txt").write_text("1")
+
+    def contents(_, folder):
+        return {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.glob("[!i]*/*")}
+
+    spoil = python("open('loads.txt', 'w')")
+    assert Command(spoil, files=["case/constant", "loads.txt"], read=contents)() == {
+        "constant/mesh.bin": data
+    }
+    assert Command(spoil, files={"a/b": "loads.txt"}, read=contents)() == {"a/b": b"1"}
+    run(line(Command(python(LINE), files=["case"])))
+    Path("case/constant/mesh.bin").write_bytes(b"finer")
+    with pytest.raises(InputError, match=r"mesh.bin, which has changed"):
+        run(line(Command(python(LINE), files=["case"])))
+
+
+@pytest.mark.parametrize("flag", [[], ["-o"], ["-r"]])
+@pytest.mark.parametrize("name", ["out.log", "logs/out.log"])
+def test_an_argument_that_names_an_output_leaves_the_users_file_alone(flag, name):
+    Path("logs").mkdir()
+    Path(name).write_text("my reference run")
+
+    def read(_, folder):
+        return {"log": (folder / name).read_text()}
+
+    writing = python("open(sys.argv[-1], 'w').write('new')")
+    assert Command([*writing, *flag, name], read=read)() == {"log": "new"}
+    with pytest.raises(CommandError, match="FileNotFoundError"):  # the old one is no result
+        Command([*python("pass"), *flag, name], read=read, scratch="s")()
+    assert Path(name).read_text() == "my reference run"
+
+
+def test_a_log_that_is_made_again_by_hand_does_not_make_a_run_stale():
+    Path("out.log").write_text("by hand")
+    command = Command([*python(f"open(sys.argv[1], 'w').write('new'); {LINE}"), "out.log"])
+    run(line(command))
+    Path("out.log").write_text("by hand, again")
+    assert run(line(command)).reused == 4
+
+
+def test_an_old_result_in_a_copied_folder_is_not_read():
+    Path("case").mkdir()
+    Path("case/out.json").write_text('{"a": 1}')
+    with pytest.raises(CommandError, match="did not write"):
+        Command(python("pass"), files=["case"], read_from="case/out.json", scratch="s")()
+
+
+@pytest.mark.parametrize("included", ["lib/models.inc", "../shared.inc"])
+def test_an_input_among_the_arguments_finds_what_it_includes_and_is_watched(included):
+    Path("decks/lib").mkdir(parents=True)
+    Path("decks/main.cir").write_text(f".include {included}")
+    Path("decks", included).write_text("2")
+    Path("helper.py").write_text("ONE = 1")
+    Path("sim.py").write_text(
+        "import json, pathlib, sys, helper\ndeck = pathlib.Path(sys.argv[1])\n"
+        "k = float((deck.parent / deck.read_text().split()[1]).read_text())\n"
+        "print(json.dumps({'a': k, 'b': helper.ONE}))"
+    )
+    command = Command([sys.executable, "-S", "sim.py", "decks/main.cir"])
+    assert run(line(command)).objectives.tolist() == [[2, 1]]
+    Path("decks/main.cir").write_text(f".include {included} ")
+    with pytest.raises(InputError, match=r"main.cir, which has changed"):
+        run(line(command))
+
+
+def plate(keep, limit=1.3):
+    source = (
+        "x, y = json.load(sys.stdin).values(); open('field.vtk', 'w').write(repr([x, y]))\n"
+        "print(json.dumps({'a': x + y, 'b': 1 - x + y, 'load': x + y}))"
+    )
+    command = Command(python(source), keep=keep, scratch="calls")
+    return Problem("p", [Real("x", 0, 1), Real("y", 0, 1)], BOTH, [AtMost("load", limit)], command)
+
+
+def assert_own_files(designs):
+    assert designs
+    for design in designs:
+        assert (design.folder / "field.vtk").read_text() == repr(list(design.variables.values()))
+
+
+def folders():
+    return set(Path("calls").resolve().glob("idmoea-*"))
+
+
+@pytest.mark.parametrize("algorithm", ALL[::3])
+@pytest.mark.parametrize("options", [{}, {"journal": None}, {"workers": 2, "asynchronous": True}])
+def test_only_the_fronts_folders_are_left(algorithm, options):
+    Path("calls/mine").mkdir(parents=True)
+    result = run(plate("front"), 20, algorithm, **options)
+    assert_own_files(result.front)
+    assert len(result.nondominated) <= len(folders()) < 20
+    if options.get("journal", "on"):
+        assert folders() == {design.folder for design in result.nondominated}
+    assert Path("calls/mine").exists()
+
+
+def test_folders_survive_saving_and_resuming_and_show_on_the_page(idmoea):
+    run(plate("front"), 12, "boundary", journal="out/journal.jsonl").save("out")
+    assert_own_files(load_result("out").front)
+    longer = run(plate("front"), 32, "boundary", journal="out/journal.jsonl")
+    assert_own_files(longer.front)
+    assert folders() == {design.folder for design in longer.nondominated}
+    assert str(longer.knee().folder) in idmoea("show", "out")[1]
+    assert all(d.folder.name in Path("out/front.html").read_text("utf-8") for d in longer.front)
+
+
+def test_all_are_kept_and_stay_when_later_only_the_front_is():
+    result = run(plate("all"), 12)
+    assert len(kept := folders()) == 12 - result.reused
+    result.save("out")
+    off_the_front = load_result("out").best("a", where=[AtMost("x", 0.9)])
+    assert_own_files([off_the_front, *result.population])
+    run(plate("front"), 24)
+    assert kept <= folders()
+    assert run(plate("failed"), journal=None).front[0].folder is None
+
+
+def test_the_folders_of_another_run_are_never_removed():
+    first = run(plate("front"), 8)
+    shutil.copy("j.jsonl", "copy.jsonl")
+    run(plate("front", limit=0.3), 24, journal="copy.jsonl")
+    run(plate("front", limit=0.3), 24, seed=2)
+    assert_own_files(first.front)
