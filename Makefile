@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow test-model lint paper bench
+.PHONY: run test test-slow test-model test-wine lint paper bench
 
 run: $(VENV)/has-base
 	$(BIN)/idmoea run welded_beam --seed 1 --out results/welded_beam
@@ -15,6 +15,10 @@ test-slow: $(VENV)/has-test
 
 test-model: $(VENV)/has-test
 	IDMOEA_MODEL_EXAMPLES=300 $(BIN)/python -m pytest -n 2 tests/evaluations/test_model.py
+
+test-wine: $(VENV)/has-base
+	.ci/wine $(BIN)/python -n 2 -m "not slow" \
+		tests/files tests/programs tests/workers tests/journal tests/cli
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

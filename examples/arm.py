@@ -22,9 +22,9 @@ def geometry(depth: Any, thickness: float) -> dict[str, Any]:
     }
 
 
-def read(printed: str, folder: Path) -> dict[str, Any]:
+def read(text: str, folder: Path) -> dict[str, Any]:
     """The sag of the tip, and the greatest von Mises stress at each bay's integration points."""
-    rows = [line.split() for line in (folder / "arm.dat").read_text().splitlines()]
+    rows = [line.split() for line in text.splitlines()]
     moves = np.array([row for row in rows if len(row) == 4 and row[0].isdigit()], float)
     points = np.array([row for row in rows if len(row) == 8 and row[0].isdigit()], float)
     xx, yy, xy = points[:, [2, 3, 5]].T
@@ -41,7 +41,13 @@ problem = Problem(
     objectives={"mass": "min", "sag": "min"},
     constraints=[AtMost("stress", 160), AtMost("slenderness", 16), AtMost("taper", 40)],
     check=geometry,
-    evaluate=Command(["ccx", "arm"], timeout=60, templates={"arm.inp": "arm.inp.j2"}, read=read),
+    evaluate=Command(
+        ["ccx", "arm"],
+        timeout=60,
+        templates={"arm.inp": "arm.inp.j2"},
+        read_from="arm.dat",
+        read=read,
+    ),
     log_scale=["sag"],
     units={"depth": "mm", "thickness": "mm", "mass": "kg", "sag": "mm", "stress": "MPa"},
 )

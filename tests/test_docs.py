@@ -63,7 +63,7 @@ def test_links_lead_somewhere_and_every_public_name_is_documented():
             assert (page.parent / target).exists(), (page, target)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", texts[(page.parent / target).resolve()], re.M)
-                assert anchor in [title.lower().replace(" ", "-") for title in titles]
+                assert anchor in [re.sub("[',]", "", t.lower()).replace(" ", "-") for t in titles]
     everything = "".join(texts.values())
     assert [name for name in deap_idmoea.__all__ + tools.__all__ if name not in everything] == []
 

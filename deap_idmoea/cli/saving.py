@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import os
+import shutil
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 from ..decision.thinning import Loss
 from ..errors import InputError, notify
 from ..evaluations.so_far import UNRECORDED, result_so_far
-from ..files.atomic import rename
+from ..files.atomic import is_held_open, rename
 from ..formulation.definition import changes
 from ..results.loading import load_result
 from ..results.page.writing import PAGE_NAME, Prices, write_page
@@ -97,7 +98,7 @@ class RunFolder:
         elif taken:
             (aside := _unused(folder, "old")).mkdir()
             for path in earlier:
-                rename(path, aside / path.name)
+                (shutil.copy2 if is_held_open(path) else rename)(path, aside / path.name)
             notify(f"The earlier result is now in {self._as_given(aside)}.")
         self._saved_in = folder
         return list(map(self._as_given, result.save(folder)))
@@ -106,7 +107,8 @@ class RunFolder:
         """Write the page beside what :meth:`save` wrote. Its prices take a while to estimate."""
         if self._went_aside:
             for name in RESULT_FILES:
-                (self._aside / name).unlink(missing_ok=True)
+                with contextlib.suppress(OSError):  # it may be missing, or open
+                    (self._aside / name).unlink()
             write_page(summary_of(result), self._aside / PAGE_NAME, prices)  # it may be open
         return [self._as_given(write_page(summary_of(result), self._saved_in / PAGE_NAME, prices))]
 

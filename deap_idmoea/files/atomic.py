@@ -6,17 +6,23 @@ import errno
 import io
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from .faults import cannot_rename, cannot_write
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 """A spreadsheet takes a cell that starts with one of these for a formula."""
 _DISK_FAULTS = errno.EIO, errno.ENOSPC, errno.EDQUOT
 """The errors of a sync that mean lost data. Any other means that the system has no such sync."""
+_PAUSES = 0.02, 0.05, 0.1
+"""The seconds between attempts to replace a file that is open on Windows."""
+_written_beside: set[Path] = set()
+"""The files that stand in for open ones, and that the user has been told of."""
 
 
 def sync_folder(folder: Path) -> None:
@@ -50,7 +56,7 @@ def rename(source: Path, target: Path) -> None:
         StorageError: If the file cannot be renamed.
     """
     try:
-        source.replace(target)
+        _replace(source, target)
         for folder in dict.fromkeys([target.parent, source.parent]):
             sync_folder(folder)
     except OSError as error:
@@ -81,13 +87,47 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        temporary.replace(path)
+        _replace(temporary, path)
         sync_folder(path.parent)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Windows refuses while anything has the file open, which a virus scanner does for a moment."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    source.replace(target)
+
+
+def is_held_open(path: Path) -> bool:
+    """Whether another program keeps a file from being replaced or renamed, as on Windows."""
+    if sys.platform != "win32" or not path.is_file():
+        return False
+    try:
+        _replace(path, path)
+    except PermissionError:
+        return True
+    return False
+
+
+def write_or_beside(path: Path, write: Callable[[Path], object]) -> Path:
+    """Write a file; or if it is open in another program, as ``NAME.new.csv``. Return its path."""
+    names = (path.with_stem(f"{path.stem}.new{n if n > 1 else ''}") for n in itertools.count(1))
+    free = next(name for name in itertools.chain([path], names) if not is_held_open(name))
+    write(free)
+    if free != path and free not in _written_beside:
+        notify(f"{path} is open in another program, and is out of date. The new one is {free}.")
+        _written_beside.add(free)
+    return free
 
 
 def write_text(path: Path, text: str) -> None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from ..decision.notation import suits_logarithm
 from ..decision.record import Record
 from ..decision.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, unknown
-from ..files.atomic import write_csv
+from ..files.atomic import write_csv, write_or_beside
 from ..files.values import plain
 from ..files.versions import write_json
 from ..formulation.constraints import Constraint
@@ -277,19 +278,19 @@ class Result:
             folder: Where to write them. It is made if need be, and such files in it are replaced.
 
         Returns:
-            The three paths.
+            The three paths. If another program keeps a file from being replaced, as Excel does on
+            Windows, it is written as ``front.new.csv``, with a notice.
 
         Raises:
             StorageError: A file can't be written.
         """
         from ..plots.style import new_figure, save_figure
 
-        paths = [Path(folder, name) for name in RESULT_FILES]
-        save_data(self, Path(folder))
+        table = save_data(self, Path(folder))
         figure = new_figure()
         self.plot(figure.add_subplot())
-        save_figure(figure, paths[1])
-        return paths
+        picture = write_or_beside(Path(folder, PICTURE_NAME), partial(save_figure, figure))
+        return [table, picture, Path(folder, RESULT_NAME)]
 
 
 def notable(result: Result) -> dict[str, Design]:
@@ -317,8 +318,8 @@ def summary_of(result: Result) -> Summary:
     return Summary(record=record_of(result), notable=notable(result), **facts)
 
 
-def save_data(result: Result, folder: Path) -> None:
-    """Write ``result.json`` and ``front.csv``."""
+def save_data(result: Result, folder: Path) -> Path:
+    """Write ``result.json`` and ``front.csv``, and return the path that the table got."""
 
     def entry(design: Design) -> dict[str, Any]:
         fields = plain(vars(design) | {"folder": design.folder and str(design.folder)})
@@ -333,4 +334,5 @@ def save_data(result: Result, folder: Path) -> None:
     stored |= {"logbook": plain(list(result.logbook)), "record": record_of(result).stored()}
     write_json(folder / RESULT_NAME, "result", stored)
     rows = [(design.variables, design.outputs) for design in result.front]
-    write_csv(folder / FRONT_NAME, *front_table(result.problem, rows))
+    header, table = front_table(result.problem, rows)
+    return write_or_beside(folder / FRONT_NAME, lambda path: write_csv(path, header, table))

@@ -150,3 +150,30 @@ def test_the_arm_in_calculix():
     assert outputs["stress"][5] == pytest.approx(5000 * 488.7 * 44.4 / inertia, rel=0.02)
     result = optimize(problem, "boundary", seed=1, stop=MaxEvaluations(40))
     assert result.front and all(max(d.outputs["stress"]) <= 160 for d in result.front)
+
+
+@pytest.mark.slow
+def test_calculix_reads_a_long_number_whole():
+    example("arm.py", "ccx")
+    Path("d.j2").write_text(
+        "*NODE,NSET=N\n1,0,0,0\n2,1,0,0\n*ELEMENT,TYPE=SPRINGA,ELSET=E\n1,1,2\n"
+        "*SPRING,ELSET=E\n\n1.\n*BOUNDARY\n1,1,3\n2,2,3\n*STEP\n*STATIC\n"
+        "*CLOAD\n2,1,{{ force }}\n*NODE PRINT,NSET=N\nU\n*END STEP\n"
+    )
+    read = {"u": r"^\s+2\s+(\S+)"}
+    spring = Command(["ccx", "d"], templates={"d.inp": "d.j2"}, read_from="d.dat", read=read)
+    for force in (1.234567890123456e-05, -1.2345678901234567e-10, 0.00012345678901234567):
+        assert spring(force=force)["u"] == pytest.approx(force, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_ngspice_without_quit_needs_ok_status_and_spares_the_users_log():
+    example("amplifier.py", "ngspice")
+    Path("d.j2").write_text(
+        "t\nV1 a 0 1\nR1 a 0 {{ r }}\n.control\nop\nlet p=-i(V1)\nprint p\n.endc\n.end\n"
+    )
+    Path("out.log").write_text("my reference run")
+    options = {"templates": {"d": "d.j2"}, "read": {"p": r"^p = (\S+)"}, "read_from": "out.log"}
+    words = ["ngspice", "-b", "-o", "out.log", "d"]
+    assert Command(words, ok_status=(0, 1), **options)(r=4.0) == {"p": 0.25}
+    assert Path("out.log").read_text() == "my reference run"
