@@ -35,7 +35,7 @@ def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
     # loky would replace a worker that has grown by 300 MB, and its successor would look dead to us.
-    # It has no public way to say so, nor to learn an exit code, so setup.cfg bounds its version.
+    # This file needs that and other private parts of loky, so setup.cfg bounds its version.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to handle
     if sys.platform != "win32":
@@ -171,7 +171,11 @@ class WorkerProcess:
         if self._executor is not None:
             if self._busy and (pid := self._pid) is not None:
                 _ask_to_end(pid)
+            queue = self._executor._call_queue
             self._executor.shutdown(wait=True, kill_workers=self._busy)
+            # loky does not wait for this thread. Cut off at exit, it causes a warning of a leak.
+            if queue._thread is not None:
+                queue._thread.join(10 * _POLL)
             if (pid := self._pid) is not None:
                 _end_started_by(pid)
             self._executor, self._busy = None, False

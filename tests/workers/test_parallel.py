@@ -175,3 +175,20 @@ def test_a_worker_that_holds_a_large_model_stays_the_same_process():
     with contextlib.closing(LocalPool(load, 1)) as pool:
         (_, first), (_, second) = pool.run(lambda: jobs.pop() if jobs else None)
     assert first == second
+
+
+def test_a_closed_pool_leaves_no_thread_to_tidy_up_while_python_exits():
+    """Such a thread is cut off, and loky then warns of a leaked semaphore."""
+
+    def linger(frame, event, _):
+        if event == "return" and frame.f_code.co_name == "_feed":
+            time.sleep(0.3)
+
+    before, jobs = set(threading.enumerate()), [-1]
+    threading.setprofile(linger)
+    try:
+        with contextlib.closing(LocalPool(abs, 1)) as pool:
+            assert list(pool.run(lambda: jobs.pop() if jobs else None)) == [(-1, 1)]
+    finally:
+        threading.setprofile(None)
+    assert set(threading.enumerate()) <= before
