@@ -1,6 +1,7 @@
 """Errors of the operating system as messages, with advice only where it fits the cause."""
 
 import errno
+import os
 import sys
 from pathlib import Path
 
@@ -19,16 +20,18 @@ _ADVICE_ON_WRITING = {
     errno.ENAMETOOLONG: "choose a shorter name",
 }
 _WRONG_PATH = errno.ENOENT, errno.ENOTDIR, errno.EISDIR
+_LONGEST_ON_WINDOWS = 259
+"""The characters of a path, unless long paths are switched on."""
 
 
 def cannot_write(path: Path, error: OSError) -> StorageError:
     """The error to raise when writing ``path`` has failed."""
-    return StorageError(f"cannot write {path}: {_cause_and_advice(error)}")
+    return StorageError(f"cannot write {path}: {_cause_and_advice(error, path)}")
 
 
 def cannot_rename(source: Path, target: Path, error: OSError) -> StorageError:
     """The error to raise when renaming ``source`` has failed."""
-    return StorageError(f"cannot rename {source} to {target}: {_cause_and_advice(error)}")
+    return StorageError(f"cannot rename {source} to {target}: {_cause_and_advice(error, target)}")
 
 
 def cannot_read(path: Path, error: OSError) -> InputError:
@@ -37,8 +40,15 @@ def cannot_read(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot read {path}: {error.strerror or error}{advice}")
 
 
-def _cause_and_advice(error: OSError) -> str:
-    cause, advice = error.strerror or str(error), _ADVICE_ON_WRITING.get(error.errno or 0)
-    if sys.platform == "win32" and error.errno == errno.EACCES:
-        cause += " (another program may have the file open)"
-    return f"{cause}; {advice}" if advice else cause
+def _cause_and_advice(error: OSError, path: Path) -> str:
+    cause, code = error.strerror or str(error), error.errno or 0
+    if sys.platform == "win32":  # which has one code for several causes
+        if code == errno.EACCES and os.path.isdir(path):
+            code = errno.EISDIR
+        elif code == errno.EACCES:
+            cause += " (another program may have the file open)"
+        elif (
+            code in (errno.ENOENT, errno.EINVAL) and len(str(path.absolute())) > _LONGEST_ON_WINDOWS
+        ):
+            code = errno.ENAMETOOLONG
+    return f"{cause}; {advice}" if (advice := _ADVICE_ON_WRITING.get(code)) else cause

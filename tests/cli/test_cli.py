@@ -1,11 +1,10 @@
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import IDMOEA, problem_file, read_csv
+from support import IDMOEA, posix_only, problem_file, read_csv
 
 from deap_idmoea import load_result
 
@@ -69,7 +68,7 @@ def test_only_the_users_own_error_has_a_traceback(idmoea):
         ("run milling --population 3", "too small"),
         ("run milling --batch 4", "boundary and surrogate"),
         ("run milling --initial absent.csv", "absent.csv"),
-        ("run milling --out /dev/null/x", "not a folder"),
+        pytest.param("run milling --out /dev/null/x", "not a folder", marks=posix_only),
         ("run milling --speed 3", "--speed"),
         ("study", "--out"),
         ("report nowhere", "no study"),
@@ -88,8 +87,9 @@ def test_problems_are_listed(idmoea):
     assert all(name in output for name in ("milling", "two_bar_truss", "gear_train", "welded_beam"))
 
 
+@posix_only
 def test_a_terminal_gets_a_bar():
-    reader, terminal = pty.openpty()
+    reader, terminal = os.openpty()
     command = [*IDMOEA, "run", "gear_train", "--generations", "3"]
     environment = os.environ | {"TERM": "xterm", "NO_COLOR": "", "PYTHONUTF8": "1"}
     subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=environment, timeout=60)
@@ -128,7 +128,7 @@ class TestEarlierResults:
         ],
     )
     def test_any_other_moves_them_aside(self, idmoea, options):
-        assert "out/old1" in idmoea(*self.RUN, *options.split())[2]
+        assert str(Path("out/old1")) in idmoea(*self.RUN, *options.split())[2]
         assert Path("out/old1/front.csv").read_bytes() == self.front
         assert load_result("out/old1").generations == 5 != load_result("out").generations
 

@@ -57,7 +57,7 @@ class TestLiveFiles:
 
     def test_they_change_nothing_of_the_run(self, idmoea):
         assert (
-            "To watch the run, open out/front.html"
+            f"To watch the run, open {Path('out/front.html')}"
             in idmoea(*RUN, "--seed", 1, "--generations", 2)[2]
         )
         assert load_result("out") == optimize(
@@ -70,7 +70,7 @@ class TestLiveFiles:
         finished = [path.read_bytes() for path in sorted(Path("out").glob("front.*"))]
         Path("stop").touch()
         assert idmoea(*RUN, "--seed", 2)[0] == 1
-        assert "out/running/front.html" in idmoea("show", "out")[1]
+        assert str(Path("out/running/front.html")) in idmoea("show", "out")[1]
         assert [path.read_bytes() for path in sorted(Path("out").glob("front.*"))] == finished
         so_far = load_result("out/running")
         assert so_far.stop_reason == "running" and so_far.seed == 2

@@ -6,13 +6,13 @@ import stat
 from pathlib import Path
 
 import pytest
+from support import posix_only
 
 from deap_idmoea import InputError, MaxEvaluations, StorageError, optimize
 from deap_idmoea.files.atomic import check_writable, rename, write_text
 from deap_idmoea.files.locks import open_locked
 from deap_idmoea.files.versions import read_json, write_json
 
-fcntl, resource = pytest.importorskip("fcntl"), pytest.importorskip("resource")
 FSYNC = os.fsync
 
 
@@ -38,16 +38,19 @@ def synced(monkeypatch):
     return names
 
 
+@posix_only
 def test_a_replaced_file_and_its_new_folders_are_synced(synced):
     write_text(Path("a/b/c.txt"), "text")
     assert synced == ["a", "b", "c.txt"]
 
 
+@posix_only
 def test_a_new_journal_is_synced_in_its_folder(synced):
     optimize("two_bar_truss", stop=MaxEvaluations(4), journal="a/j.jsonl")
     assert synced == ["a", "j.jsonl"]
 
 
+@posix_only
 def test_renaming_syncs_both_folders(synced):
     for name in ("a/old", "a/other", "b/new"):
         write_text(Path(name), name)
@@ -67,23 +70,26 @@ def test_a_folder_need_not_be_able_to_sync(code, monkeypatch):
     assert Path("new").read_text() == "text"
 
 
+@posix_only
 def test_a_disk_fault_in_a_sync_is_an_error_without_advice(monkeypatch):
     on_folder_sync(monkeypatch, failing(errno.EIO))
     with pytest.raises(StorageError, match=f"{os.strerror(errno.EIO)}$"):
         write_text(Path("t"), "text")
 
 
+@posix_only
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
 def test_without_locks_a_run_goes_on_with_a_notice(code, monkeypatch, capsys):
-    monkeypatch.setattr(fcntl, "flock", failing(code))
+    monkeypatch.setattr("fcntl.flock", failing(code))
     options = {"stop": MaxEvaluations(8), "seed": 1, "journal": "j.jsonl"}
     optimize("two_bar_truss", **options)
     assert capsys.readouterr().err.count("cannot lock the journal") == 1
     assert optimize("two_bar_truss", **options).reused == 8
 
 
+@posix_only
 def test_another_fault_in_locking_is_an_error(monkeypatch):
-    monkeypatch.setattr(fcntl, "flock", failing(errno.EIO))
+    monkeypatch.setattr("fcntl.flock", failing(errno.EIO))
     with pytest.raises(StorageError, match="cannot write"):
         open_locked(Path("lock"), "it")
 
@@ -136,7 +142,10 @@ def test_a_refused_write_names_its_own_remedy_and_can_be_repeated(code, advice, 
     assert Path("t").read_text() == "new"
 
 
+@posix_only
 def test_raising_the_limit_on_a_files_size_works():
+    import resource
+
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     try:
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))

@@ -12,6 +12,7 @@ from support import (
     calls,
     finished,
     is_gone,
+    posix_only,
     problem_file,
     read_csv,
     started,
@@ -167,6 +168,7 @@ def test_a_few_random_kills_in_each_mode():
     assert status == 0 and "0 faults" in output, output
 
 
+@posix_only
 def test_a_full_disk_is_a_clear_error_and_the_run_resumes():
     problem_file()
     script = (
@@ -194,6 +196,7 @@ def test_kills_at_several_points_change_nothing_and_repeat_nothing_finished(algo
     assert load_result(".").front == run(algorithm=algorithm, journal=None).front
 
 
+@posix_only
 @pytest.mark.parametrize(
     ("workers", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (1, "SIGHUP"), (2, "SIGTERM")]
 )

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import IDMOEA, calls, finished, problem_file
+from support import IDMOEA, calls, finished, problem_file, python
 
 from deap_idmoea import InputError, MaxEvaluations, get_problem, optimize
 
@@ -115,8 +115,8 @@ def test_counters_and_caches_are_no_change():
 READERS = {
     "open": "open(HERE / 'deck.cir').read()",
     "relative": "import numpy; numpy.loadtxt('deck.cir')",
-    "argument": "import subprocess; subprocess.check_output(['cat', 'deck.cir'], cwd=HERE)",
-    "shell": "os.system('cat deck.cir > /dev/null')",
+    "argument": f"import subprocess; subprocess.run({[*python(''), 'deck.cir']}, cwd=HERE)",
+    "shell": "os.system(f'sort deck.cir > {os.devnull}')",
 }
 
 

@@ -5,7 +5,7 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from support import ROOT, is_gone, wait_until
+from support import ROOT, is_gone, posix_only, wait_until
 
 from deap_idmoea import Command, InputError, MaxEvaluations, optimize
 from deap_idmoea.programs.command import CommandError
@@ -32,7 +32,7 @@ def test_each_call_has_its_own_folder_no_shell_and_may_log_first():
     [
         ("sys.stderr.write('x' * 99999 + 'singular'); sys.exit(3)", "exit status 3", "xsingular"),
         ("print('all done')", "no JSON output", "all done"),
-        ("os.kill(os.getpid(), 9)", "signal 9", "signal 9"),
+        pytest.param("os.kill(os.getpid(), 9)", "signal 9", "signal 9", marks=posix_only),
     ],
 )
 def test_a_failure_keeps_its_folder_and_shows_why(source, cause, shown):
@@ -46,8 +46,9 @@ def test_a_failure_keeps_its_folder_and_shows_why(source, cause, shown):
 
 def test_a_time_out_ends_the_children_too():
     command = program(
+        "sleep = [sys.executable, '-S', '-c', 'import time; time.sleep(60)']\n"
         "for own in (False, True):\n"
-        "    print(subprocess.Popen(['sleep', '60'], start_new_session=own).pid, flush=True)\n"
+        "    print(subprocess.Popen(sleep, start_new_session=own).pid, flush=True)\n"
         "time.sleep(60)",
         timeout=2,
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, unavailable
+from support import ROOT, python, unavailable
 
 from deap_idmoea import Command, InputError, MaxEvaluations, Problem, Real, get_problem, optimize
 from deap_idmoea.programs.command import CommandError
@@ -21,7 +21,8 @@ SHORT = {"seed": 1, "population": 6, "stop": MaxEvaluations(12)}
 def echo(template, read=READ):
     """A simulator that prints its deck."""
     Path("deck.j2").write_text(template)
-    command = Command(["cat", "deck"], templates={"deck": "deck.j2"}, read=read, scratch="scratch")
+    cat = python("print(open('deck').read())")
+    command = Command(cat, templates={"deck": "deck.j2"}, read=read, scratch="scratch")
     return Problem(
         "p", [Real("x", 1e-9, 2e-9), Real("v", 0, 1, size=2)], {"a": "min", "b": "min"}, [], command
     )
@@ -38,7 +39,7 @@ def test_numbers_go_in_and_out_at_full_precision_and_the_last_match_counts():
 def test_a_decks_bytes_are_kept():
     Path("deck.j2").write_bytes(b"\xef\xbb\xbf* 5 \xb5m\r\nw={{ x }} <&>\r\n")
     command = Command(
-        ["true"],
+        python(""),
         templates={"in/deck": "deck.j2"},
         read=lambda _, at: {"deck": (at / "in/deck").read_bytes()},
     )
@@ -91,7 +92,7 @@ def test_a_template_must_exist_and_stay_in_its_folder():
     echo("{% set k = 2 %}{{ k }} {{ load | default(1) }}")
     for templates, message in [({"a": "absent.j2"}, "absent.j2"), ({"../a": "deck.j2"}, "within")]:
         with pytest.raises(InputError, match=message):
-            Command(["true"], templates=templates)
+            Command(python(""), templates=templates)
 
 
 def test_an_edited_template_is_stale():

@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 from support import (
     IDMOEA,
+    WINDOWS,
     bracket,
     bracket_problem,
     finished,
     is_gone,
+    posix_only,
     problem_file,
     started,
     wait_until,
@@ -55,6 +57,8 @@ def test_vectorized_problems_and_files_give_the_serial_result(name, algorithm):
 
 def test_a_crash_fails_only_its_own_design():
     def crashing(**design):
+        if design["ribs"] == 3 and WINDOWS:
+            os._exit(11)
         if design["ribs"] == 3:
             import faulthandler
             import resource
@@ -70,7 +74,7 @@ def test_a_crash_fails_only_its_own_design():
     result = optimize(bracket_problem(crashing), **options, workers=2)
     assert result.front == expected.front
     assert result.failure_causes == {"worker died": expected.failures} and expected.failures
-    with pytest.raises(EvaluationError, match=r"(?s)ribs=3.*SIGSEGV"):
+    with pytest.raises(EvaluationError, match=f"(?s)ribs=3.*{'died' if WINDOWS else 'SIGSEGV'}"):
         optimize(bracket_problem(crashing), **SHORT, workers=2)
 
 
@@ -84,6 +88,7 @@ def pids():
     return [int(path.stem) for path in Path().glob("*.pid")]
 
 
+@posix_only
 @pytest.mark.parametrize("leaving", ["pass", "os.setsid()"])
 def test_a_dead_workers_forked_child_does_not_hang_the_run(leaving):
     problem_file(
@@ -109,13 +114,14 @@ def test_a_dead_workers_forked_child_does_not_hang_the_run(leaving):
             os.kill(pid, signal.SIGKILL)
 
 
+@posix_only
 @pytest.mark.parametrize(
     ("call", "workers", "ending"),
     [
-        ("Command(PROGRAM)()", 1, signal.SIGTERM),
-        ("subprocess.Popen(PROGRAM).wait()", 1, signal.SIGHUP),
-        ("Command(PROGRAM)()", 2, signal.SIGHUP),
-        ("Command(PROGRAM)()", 2, signal.SIGKILL),
+        ("Command(PROGRAM)()", 1, "SIGTERM"),
+        ("subprocess.Popen(PROGRAM).wait()", 1, "SIGHUP"),
+        ("Command(PROGRAM)()", 2, "SIGHUP"),
+        ("Command(PROGRAM)()", 2, "SIGKILL"),
     ],
 )
 def test_no_simulator_outlives_its_run(call, workers, ending):
@@ -126,11 +132,12 @@ def test_no_simulator_outlives_its_run(call, workers, ending):
     )
     with started(*IDMOEA, "run", "plate.py", "--workers", workers) as process:
         wait_until(lambda: len(pids()) == workers)
-        process.send_signal(ending)
-        assert process.wait(30) == (-9 if ending == signal.SIGKILL else 130)
+        process.send_signal(getattr(signal, ending))
+        assert process.wait(30) == (-9 if ending == "SIGKILL" else 130)
         wait_until(lambda: all(map(is_gone, pids())), 10)
 
 
+@posix_only
 def test_a_programs_own_signal_handlers_are_left_alone():
     seen, before = [], signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
@@ -142,6 +149,7 @@ def test_a_programs_own_signal_handlers_are_left_alone():
     assert set(seen) == {signal.SIG_IGN} and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
+@posix_only
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM"])
 def test_a_signal_while_a_worker_starts_ends_the_run_cleanly(ending):
     """The function is too large for a pipe, so that its sending waits for the worker."""
