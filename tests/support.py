@@ -27,6 +27,11 @@ WINDOWS = sys.platform == "win32"
 posix_only = pytest.mark.skipif(WINDOWS, reason="Windows has no such signals, links or permissions")
 
 
+def quick_only(quick, among=ALL):
+    """Presets as parameters of a test, with all but the ``quick`` ones marked slow."""
+    return [each if each in quick else pytest.param(each, marks=pytest.mark.slow) for each in among]
+
+
 def kind(container=list, weights=(-1.0, -1.0), **extra):
     name = f"Test_{container.__name__}_{'_'.join(map(str, weights))}_{len(extra)}"
     if not hasattr(creator, name):

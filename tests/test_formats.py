@@ -105,6 +105,7 @@ class TestSurrogateJournalOfVersion1:
             self.run(runpy.run_path("make.py")["make"]())
 
 
+@pytest.mark.slow
 def test_the_runs_of_an_algorithm_that_has_changed_are_kept_apart(idmoea):
     shutil.copytree(DATA / "formats" / "v1" / "surrogate" / "study", "s")
     stored = {path: path.read_bytes() for path in Path("s/runs").rglob("*.json")}

@@ -16,7 +16,7 @@ from deap_idmoea.report.writing import Report
 TITLES = ["Args", "Attributes", "Returns", "Raises"]
 SCREEN = 60  # lines
 INTERNAL = {
-    "Command": {"input_templates", "patterns"},
+    "Command": {"copied_files", "input_templates", "patterns"},
     "Problem": {"internals"},
     "Result": {"internals"},
     "RunState": {"memory"},

@@ -86,8 +86,12 @@ class Judge:
             return Evaluation(key, State.FAILED, {}, now.failure)
         outputs = now.all_outputs or outputs
         lacking = [name for name in required.names if name not in outputs]
-        if lacking and self.needs_only_check(key, lacking):
-            return Evaluation(key, State.COMPLETE, outputs)
+        if lacking and (excused := self.unchecked_outputs(key)):
+            if not (lacking := [name for name in lacking if name not in excused]):
+                return Evaluation(key, State.COMPLETE, outputs)
+            if now.failure and now.failure.cause.removeprefix(MISSING) in excused:
+                missing = Failure(MISSING + lacking[0], f"the output {lacking[0]!r} is missing")
+                now = now._replace(failure=missing)
         if lacking and outcome.partial:  # even if it breaks a limit, the rest is on its way
             missing = Failure(MISSING + lacking[0], "it was told only in part")
             return Evaluation(key, State.INCOMPLETE, outputs, missing)
@@ -100,11 +104,11 @@ class Judge:
         state = State.ERROR if outcome.failure else State.INCOMPLETE
         return Evaluation(key, state, outputs, outcome.failure or now.failure)
 
-    def needs_only_check(self, key: Key, lacking: Sequence[str]) -> bool:
-        """Whether a design is out of bounds, and lacks only what ``check`` would give inside."""
+    def unchecked_outputs(self, key: Key) -> set[str]:
+        """The outputs of ``check`` if a design is out of bounds, where it is never called."""
         if self._problem.check is None or self._encoding.genes_of([key])[1][0]:
-            return False
-        return self._of_check.issuperset(lacking)
+            return set()
+        return self._of_check
 
     @cached_property
     def _of_check(self) -> set[str]:

@@ -72,7 +72,7 @@ class _Review:
             raise InputError(f"{row.place}: {error}") from None
         outcome = Outcome(outputs, checked=row.checked or ())
         evaluation = self._judge(key, [outcome])
-        self._named.update(row.outputs, evaluation.outputs)
+        self._named.update(row.outputs, evaluation.outputs, self._judge.unchecked_outputs(key))
         if row.checked is None and (cheap := self._judge.cheap_outputs(key)):
             for _, title, low, high in spreads_in([outputs, cheap], self._required.names):
                 self._differing.setdefault(

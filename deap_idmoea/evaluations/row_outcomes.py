@@ -97,8 +97,8 @@ class RowOutcomes:
             anew = outcome_of(outcome.outputs, self._required, None, 0.0)
             outcome = self._judge.with_derived(key, anew)
         absent = [name for name in self._required.names if name not in outcome.all_outputs]
-        if absent and self._judge.needs_only_check(key, absent):
-            return None
+        if absent and (excused := self._judge.unchecked_outputs(key)).intersection(absent):
+            return next((name for name in absent if name not in excused), None)
         if outcome.failure:
             return outcome.failure.cause.removeprefix(MISSING)
         return absent[0] if absent and self._required.rules_out(outcome.all_outputs) else None

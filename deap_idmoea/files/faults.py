@@ -43,12 +43,11 @@ def cannot_read(path: Path, error: OSError) -> InputError:
 def _cause_and_advice(error: OSError, path: Path) -> str:
     cause, code = error.strerror or str(error), error.errno or 0
     if sys.platform == "win32":  # which has one code for several causes
+        is_long = len(str(path.absolute())) > _LONGEST_ON_WINDOWS
         if code == errno.EACCES and os.path.isdir(path):
             code = errno.EISDIR
         elif code == errno.EACCES:
             cause += " (another program may have the file open)"
-        elif (
-            code in (errno.ENOENT, errno.EINVAL) and len(str(path.absolute())) > _LONGEST_ON_WINDOWS
-        ):
+        elif code in (errno.ENOENT, errno.EINVAL) and is_long:
             code = errno.ENAMETOOLONG
     return f"{cause}; {advice}" if (advice := _ADVICE_ON_WRITING.get(code)) else cause

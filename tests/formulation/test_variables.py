@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ALL, BOTH, read_csv
+from support import ALL, BOTH, quick_only, read_csv
 
 from deap_idmoea import (
     AtMost,
@@ -71,7 +71,7 @@ def assert_true_to(designs):
 
 
 @pytest.mark.parametrize("operators", ["deap", "numpy"])
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_every_preset_journal_and_file_has_the_users_values(algorithm, operators):
     options = SHORT | {"operators": operators, "journal": "j.jsonl"}
     result = optimize(PROBLEM, algorithm, **options)
@@ -92,6 +92,7 @@ def test_every_preset_journal_and_file_has_the_users_values(algorithm, operators
     assert any(list(each.values())[1:11] == list(row.values())[:10] for each in read_csv("all.csv"))
 
 
+@pytest.mark.slow
 def test_initial_known_workers_ask_and_tell_and_studies():
     result = optimize(PROBLEM, "boundary", **SHORT, journal="out/journal.jsonl")
     result.save("out")

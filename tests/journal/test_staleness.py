@@ -233,6 +233,7 @@ class TestModulesBesideAFile:
         steel, alloy = (get_problem(self.project(*each, way)) for each in (("s", 1), ("a", 9)))
         assert [p.evaluate(x=1)["a"] for p in (steel, alloy, steel, alloy)] == [1, 9, 1, 9]
 
+    @pytest.mark.slow
     def test_also_in_a_study(self, idmoea):
         files = self.project("s", 100), self.project("a", 900)
         idmoea("study", *files, "--seeds", 2, "--generations", 1, "--workers", 1, "--out", "out")

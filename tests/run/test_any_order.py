@@ -13,6 +13,7 @@ from support import (
     calls,
     constr,
     problem_file,
+    quick_only,
 )
 
 from deap_idmoea import (
@@ -89,7 +90,7 @@ def test_otherwise_the_order_of_telling_changes_nothing(algorithm):
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
-@pytest.mark.parametrize("algorithm", ["idmoea", "surrogate"])
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea"], among=["idmoea", "surrogate"]))
 def test_each_call_may_be_a_new_process_and_the_limit_may_change(algorithm, asynchronous):
     def opened():
         problem = bracket_problem(

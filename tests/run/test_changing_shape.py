@@ -283,6 +283,7 @@ def test_where_a_formula_is_undefined_the_design_has_failed():
     assert made() == []
 
 
+@pytest.mark.slow
 def test_a_study_derives_for_peers_and_notices_an_edit():
     options = {"evaluations": 16, "population": 8, "workers": 1}
     run_study([plate(**RATIO)], ["nsga2", "pymoo:NSGA2"], 2, "study", **options)
@@ -321,6 +322,19 @@ def test_an_output_that_was_never_stored_has_the_old_front_evaluated_again(
     replayed = run(plate(**HEAT), budget + 16, algorithm, reuse=reuse)
     assert (replayed.front, replayed.evaluations, made()) == (longer.front, budget + 16, [])
     assert "another path" not in capsys.readouterr().err
+
+
+def test_a_design_out_of_bounds_is_not_said_to_lack_what_check_gives():
+    rows = [{"x": 0.9, "y": 0.1} | outputs_of(0.9, 0.1)]
+    checked = {"check": lambda x, y: {"gap": x - y}, "variables": [Real("x", 0, 0.5), Y]}
+    limits = [AtMost("gap", 1), AtMost("heat", 0.2)]
+    with Optimizer(plate(), seed=1, journal="j.jsonl") as lab:
+        lab.tell(rows)
+    edited = plate(**checked, constraints=limits)
+    with pytest.raises(InputError, match="no number for heat"):
+        Optimizer(edited, seed=1, journal="j.jsonl")
+    with pytest.raises(InputError, match="no values of heat:"):
+        Optimizer(edited, seed=1, known=rows)
 
 
 def test_with_a_new_objective_the_old_front_is_that_of_the_old_objectives():

@@ -133,6 +133,7 @@ def test_an_error_ends_a_peers_run_as_it_would_ours():
     )
 
 
+@pytest.mark.slow
 def test_a_study_ranks_peers_with_ours_and_records_their_versions(idmoea):
     names = ["boundary", "pymoo:NSGA2", "optuna:RandomSampler"]
     options = ["--evaluations", 60, "--population", 12, "--seeds", 2, "--workers", 1, "--out", "s"]
@@ -166,6 +167,7 @@ def test_mistakes_are_refused_before_anything_is_stored(algorithm, evaluations, 
 
 
 @pytest.mark.parametrize("algorithm", ["idmoea", "boundary", "pymoo:NSGA2", "optuna:RandomSampler"])
+@pytest.mark.slow
 def test_a_trace_has_the_improvements_and_counts_evaluations_to_the_target(algorithm):
     def evaluate(**design):
         outputs = Logged()(**design)

@@ -42,6 +42,7 @@ def test_the_tables_are_those_of_single_runs_whatever_the_workers():
     assert float(last["std"]) == pytest.approx(scores.hypervolume["nsga2"].std(ddof=1))
 
 
+@pytest.mark.slow
 def test_a_study_is_extended_by_only_what_is_new_and_never_mixed(idmoea):
     problem_file()
     Path("mine.py").write_text(
@@ -75,6 +76,7 @@ def test_a_study_is_extended_by_only_what_is_new_and_never_mixed(idmoea):
 @pytest.mark.parametrize(
     ("fault", "shown"), [("1 / 0", "ZeroDivisionError"), ("os._exit(7)", "died")]
 )
+@pytest.mark.slow
 def test_a_failing_run_is_reported_and_the_others_go_on(idmoea, fault, shown):
     problem_file()
     optimize("plate.py", seed=2, population=8, stop=MaxGenerations(1))
@@ -88,6 +90,7 @@ def test_a_failing_run_is_reported_and_the_others_go_on(idmoea, fault, shown):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.slow
 def test_an_ended_study_says_what_is_missing_and_resumes(idmoea, ending):
     problem_file(
         "stored = list(HERE.glob('s/runs/*/*/*.json'))\n"
@@ -136,6 +139,7 @@ def test_mistakes_are_refused_before_anything_is_stored(options, message):
     assert not Path("s").exists()
 
 
+@pytest.mark.slow
 def test_an_edited_input_file_or_limit_is_refused_and_a_comment_is_not(idmoea):
     body, command = "x *= float(open(HERE / 'load.dat').read())", ["study", "plate.py", *SMALL]
     Path("load.dat").write_text("1")
@@ -151,6 +155,7 @@ def test_an_edited_input_file_or_limit_is_refused_and_a_comment_is_not(idmoea):
 
 
 @pytest.mark.parametrize("change", [{"preset": "boundary"}, {"eta": 2}, {"last": 3}])
+@pytest.mark.slow
 def test_a_changed_toolbox_or_stop_rule_cannot_join(change):
     def study(preset="idmoea", eta=15, last=2):
         toolbox = make_toolbox("two_bar_truss", preset)
