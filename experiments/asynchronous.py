@@ -28,7 +28,6 @@ from deap_idmoea.pareto.ranking import nondominated
 from deap_idmoea.workers.pools import under_scoop
 
 WORKERS, MEDIAN, EVALUATIONS = 8, 0.5, 600
-COMPARED = ("boundary", WORKERS), ("surrogate", WORKERS), ("surrogate", 64)
 
 
 def run_time(draws: Any) -> float:
@@ -63,14 +62,14 @@ def busy_share(algorithm: str, asynchronous: bool) -> float:
         return float(sum(record.get("seconds", 0) for record in records) / (WORKERS * took))
 
 
-def asynchronous_cost(name: str, target: Target, algorithm: str, workers: int, seed: int) -> int:
+def asynchronous_cost(name: str, target: Target, algorithm: str, seed: int) -> int:
     """The evaluations finished when the target is reached, with workers on a simulated clock."""
     problem, draws = load(name), random.Random(seed)
     run = Optimizer(problem, algorithm, seed=seed, stop=MaxEvaluations(BUDGET), asynchronous=True)
     now, finished, front = 0.0, 0, np.empty((0, len(problem.objectives)))
     running: list[tuple[float, dict[str, Any]]] = []
     while not run.done:
-        for design in run.ask(workers - len(running)):
+        for design in run.ask(WORKERS - len(running)):
             heapq.heappush(running, (now + run_time(draws), design))
         now, design = heapq.heappop(running)
         outputs, finished = problem.evaluate(**design), finished + 1
@@ -88,19 +87,17 @@ def evaluations_table(folder: Path) -> str:
     makers = {name: preset(name) for name in ("boundary", "surrogate")}
     serial = yardstick.race("presets", makers, seeds)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        for algorithm, workers in COMPARED:
+        for algorithm, runs in serial.items():
             started = [
-                pool.map(partial(asynchronous_cost, name, target, algorithm, workers), seeds)
+                pool.map(partial(asynchronous_cost, name, target, algorithm), seeds)
                 for name, target in yardstick.targets.items()
             ]
-            medians = np.median(
-                [list(map(list, started)), yardstick.costs(serial[algorithm])], axis=2
-            )
+            medians = np.median([list(map(list, started)), yardstick.costs(runs)], axis=2)
             columns.append(medians[0] / medians[1])
     ratios = np.transpose(columns)
     rows = [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in zip(YARDSTICK, ratios)]
     rows.append(["**Geometric mean**", *(f"**{geometric_mean(c):.2f}**" for c in ratios.T)])
-    return markdown_table(["Problem", *(f"{name}, {n} workers" for name, n in COMPARED)], rows)
+    return markdown_table(["Problem", "boundary", "surrogate"], rows)
 
 
 def main() -> None:

@@ -41,4 +41,9 @@ def shell_line(words: list[str]) -> str:
     if sys.platform != "win32":
         return shlex.join(words)
     # Double quotes serve in both cmd and PowerShell.
-    return " ".join(w if re.fullmatch(r"[\w.:/\\=+-]+", w) else f'"{w}"' for w in words)
+    return " ".join(w if re.fullmatch(r"[\w.:/\\=+-]+", w) else _quoted(w) for w in words)
+
+
+def _quoted(word: str) -> str:
+    """Backslashes before the closing quote are doubled, or they would escape it."""
+    return '"' + re.sub(r"(\\+)$", r"\1\1", word) + '"'

@@ -21,6 +21,7 @@ def wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     start = data[:200]
-    if 4 * start.count(0) <= len(start):
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if 4 * abs(even - odd) <= len(start):  # a run of zeros, as in a blank Fortran title, has both
         return None
-    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-16-le" if odd > even else "utf-16-be"

@@ -9,16 +9,21 @@ PREFIXES = {
     "k": 3, "K": 3, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12,
 }  # fmt: skip
 """The power of ten of each prefix. M is left out: it is mega in SI, but milli in SPICE."""
-_KELVIN = r"[mµμu]?K|kelvins?|(°|º|deg ?)[CFK]|℃|℉"
-_TESLA = r"[kmµμun]?(T|G|Gs)|teslas?|gauss"
+_KELVIN = r"[mµμu]?K|(?i:kelvins?|celsius|fahrenheit|(°|º|deg\S*) ?[CFK]\w*)|℃|℉"
+_TESLA = r"[kmµμun]?(T|G|Gs)|(?i:teslas?|gauss)"
 _UNITS_LIKE = {
-    "m": r"[kdcmµμunp]?m|(milli|centi|kilo)?met(re|er)s?|in|inch|ft|mil|Å|min|hr?",
+    "m": r"[kdcmµμunp]?m|(?i:\w*met(re|er)s?|microns?|inch(es)?)|in|ft|mil|Å|min|hr?",
     "K": _KELVIN + "|C",
     "k": _KELVIN,
     "T": _TESLA + "|t",
     "G": _TESLA + "|g",
 }
 """For a letter that is a unit too, the units of the same quantities: ``2m`` may be 2000 mm."""
+_OTHER_UNITS = re.compile(
+    r"[fpnuµμmkMGT]?(V|A|Ω|Ω|Hz|F|H|W|J|N|S|s|Pa|bar|dB\w*|rad|deg|°|%|V/[µμu]?s)"
+    r"|(?i:[kM]?(volt|amp|ampere|ohm|farad|watt|joule|newton|second)s?|hertz|henry)"
+)
+"""Units that none of those letters can stand for."""
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
     # Fortran has D and Q, and drops the letter before an exponent of three digits.
@@ -60,5 +65,6 @@ def may_be_unit(prefix: str, units: Collection[str]) -> bool:
 
 
 def is_assumed_prefix(prefix: str, units: Collection[str]) -> bool:
-    """Whether a letter is taken for a prefix only because no unit is stated, which needs saying."""
-    return prefix in ("m", "K", "T", "G") and not any(units)
+    """Whether a letter is taken for a prefix for want of a known unit, which needs saying."""
+    is_known = any(_OTHER_UNITS.fullmatch(unit.strip()) for unit in units)
+    return prefix in ("m", "K", "T", "G") and not is_known

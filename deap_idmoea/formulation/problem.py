@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
+from .calls import Call
 from .constraints import Constraint, sides_of
 from .deriving import Derive, check_derive, with_derived
 from .designs import columns_in
@@ -18,7 +19,7 @@ from .genes import array_of
 from .outcomes import outcome_of
 from .outputs import OutputError, Requirements, entries, rows_of
 from .preparing import cheap_outputs
-from .program import Call, templates_of
+from .program import templates_of
 from .sources import enter
 from .variables import Variable, check_name, repeated
 
@@ -236,7 +237,7 @@ class Problem:
         with Call(self.units) as call:
             returned = rows_of(columns)[0] if self.vectorized else function(**design)
         outputs = self._completed(design, returned, cheap)
-        call.kept_folders()
+        call.succeeded()
         return outputs
 
     def _completed(

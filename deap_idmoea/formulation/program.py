@@ -1,11 +1,8 @@
 """All that a problem needs to know of an outside program, such as a ``Command``."""
 
-from collections.abc import Mapping, Sequence
-from contextvars import ContextVar
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol, Self, runtime_checkable
-
-from ..files.folders import remove_folder
+from typing import Protocol, runtime_checkable
 
 
 class Template(Protocol):
@@ -50,40 +47,3 @@ def inputs_of(evaluate: object) -> list[Path]:
 def patterns_of(evaluate: object) -> Sequence[str]:
     """The outputs that a program reads by a pattern; none for a plain function."""
     return evaluate.patterns if isinstance(evaluate, Program) else ()
-
-
-class Call:
-    """A ``with`` block around one call of ``evaluate``, for the programs that are run in it.
-
-    Through it they learn the problem's ``units`` and the name of the ``run``, and report their
-    folders, even if the user's own function stands between.
-    """
-
-    def __init__(self, units: Mapping[str, str], run: str | None = None) -> None:
-        self.units, self.run = units, run
-        self.folders: dict[str, str] = {}
-        """The folders that programs have left, each with its program's ``keep``."""
-        self.not_inputs: set[str] = set()
-        """The user's files that were copied for a program, which then wrote over the copies."""
-
-    def __enter__(self) -> Self:
-        self._token = _call.set(self)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        _call.reset(self._token)
-
-    def kept_folders(self) -> dict[str, str]:
-        """Remove the folders that were left only in case the design failed; return the others."""
-        for folder in [each for each, keep in self.folders.items() if keep == "failed"]:
-            del self.folders[folder]
-            remove_folder(Path(folder))
-        return self.folders
-
-
-_call: ContextVar[Call | None] = ContextVar("call", default=None)
-
-
-def present_call() -> Call:
-    """The call of ``evaluate`` that is under way in this thread; a blank one if none is."""
-    return _call.get() or Call({})

@@ -6,6 +6,7 @@ name, and any other object by what pickling it would keep.
 
 import hashlib
 import random
+import re
 import sys
 from collections.abc import Iterator
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
@@ -72,6 +73,8 @@ class Carried:
         if kind is np.ndarray and not value.dtype.hasobject:
             self._total.update(value.tobytes())
             return [value.shape, value.dtype.str]
+        if kind is re.Pattern:
+            return [value.pattern, value.flags]
         if kind is CodeType:
             return [value.co_code, value.co_names, value.co_consts]
         if kind is FunctionType:

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from ..errors import InputError, finite_number, unknown, user_traceback
 from ..files.folders import remove_folder
 from ..files.values import plain
+from ..formulation.calls import Call, present_call
 from ..formulation.outputs import Readings
-from ..formulation.program import Call, present_call
 from . import inputs
-from .reading import Pattern, Patterns, ending, last_object, text_of
+from .arguments import named_files, stand_ins
+from .reading import Pattern, Patterns, last_object, notify_once, quoted_tail, text_of
 from .running import ERRORS_KEPT, OUTPUT_KEPT, Finished, run_program
 
 if TYPE_CHECKING:
@@ -45,12 +46,12 @@ class Command:
     current folder.
 
     Args:
-        command: The program and its arguments, as a list. No shell is involved. A file that an
-            argument names is copied to the call's folder, unless it is a script or is given by
-            its absolute path.
+        command: The program and its arguments, as a list. No shell is involved. For a file that
+            an argument names, the program gets a copy, unless it is a script or is given by its
+            absolute path.
         timeout: The seconds after which the program and its children are ended, and the call fails.
         scratch: Where the calls' folders are made. By default that is the system's temporary
-            folder, or ``idmoea-calls`` in the current one if ``keep`` is given.
+            folder, or ``idmoea-calls`` beside the calling script if ``keep`` is given.
         templates: By the name of each file to write in the call's folder, the path of its Jinja
             template, as in ``{"amp.cir": "amp.cir.j2"}``.
         read: By output, a regular expression with a group around the number. Its last match counts,
@@ -101,14 +102,14 @@ class Command:
         self._files = inputs.listed_files(files, folders)
         self._read = Patterns(read) if isinstance(read, Mapping) else read
         self._read_from = inputs.within_folder("read_from", read_from) if read_from else None
-        own = [*(each.target for each in self.templates), *self._files]
-        arguments, self._lent = inputs.located_arguments(
-            arguments, folders, [*own, *filter(None, [self._read_from])]
+        self._written = [*(each.target for each in self.templates), *self._files]
+        arguments, self._named = named_files(
+            arguments, folders, [*self._written, *filter(None, [self._read_from])]
         )
         self.command = [os.path.abspath(found), *arguments]
         self.patterns = list(read) if isinstance(read, Mapping) else []
         self.timeout, self._ok_status, self._keep = timeout, _checked_statuses(ok_status), keep
-        scratch = _KEPT_IN if scratch is None and keep != "failed" else scratch
+        scratch = folders[0] / _KEPT_IN if scratch is None and keep != "failed" else scratch
         self.scratch = None if scratch is None else Path(scratch).resolve()
         for source in self._files.values():
             if (self.scratch or Path(tempfile.gettempdir())).is_relative_to(source.resolve()):
@@ -130,7 +131,8 @@ class Command:
     def __call__(self, /, **variables: Any) -> dict[str, Any]:
         if self.scratch:
             self.scratch.mkdir(parents=True, exist_ok=True)
-        folder, call = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch)), present_call()
+        folder = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch))
+        call = present_call() or Call({})
         try:
             finished = self._run(folder, variables, call)
         except BaseException:
@@ -141,11 +143,14 @@ class Command:
             outputs = self._outputs(finished, folder, call)
         except CommandError as error:
             _save_output(finished, folder)
-            shown = ending(finished.output, "Its output") if self._read or self._read_from else ""
-            shown += ending(finished.errors, "Its error output")
+            shown = (
+                quoted_tail(finished.output, "Its output") if self._read or self._read_from else ""
+            )
+            shown += quoted_tail(finished.errors, "Its error output")
             message = f"{self._name} {error}; its folder is kept at {folder}{shown}"
             raise CommandError(message, error.cause) from None
-        if self._keep == "failed" and not getattr(outputs, "remark", ""):
+        may_fail = getattr(outputs, "remark", "") and present_call()  # for want of an output
+        if self._keep == "failed" and not may_fail:
             remove_folder(folder)
         else:
             _save_output(finished, folder)
@@ -159,14 +164,16 @@ class Command:
     def _run(self, folder: Path, variables: Mapping[str, Any], call: Call) -> Finished:
         given = folder / "idmoea-input.json"
         given.write_text(json.dumps(plain(variables)) + "\n")
-        with inputs.lent(folder, self._lent, call.not_inputs):
-            inputs.copy_into(folder, self._files)
-            if self._read_from:  # a copied folder may hold the results of a run by hand
-                (folder / self._read_from).unlink(missing_ok=True)
-                (folder / self._read_from).parent.mkdir(parents=True, exist_ok=True)
-            for template in self.templates:
-                template.write(folder, variables)
-            return run_program(self.command, folder, given, self.timeout, call.run)
+        inputs.copy_into(folder, self._files)
+        if self._read_from:  # a copied folder may hold the results of a run by hand
+            (folder / self._read_from).unlink(missing_ok=True)
+            (folder / self._read_from).parent.mkdir(parents=True, exist_ok=True)
+        for template in self.templates:
+            template.write(folder, variables)
+        with stand_ins(folder, self._named, self._written, call.output_arguments) as paths:
+            program, *arguments = self.command
+            command = [program, *(paths.get(i, text) for i, text in enumerate(arguments))]
+            return run_program(command, folder, given, self.timeout, call.run)
 
     def _check_status(self, finished: Finished) -> None:
         if (status := finished.status) is None:
@@ -195,6 +202,11 @@ class Command:
                 readings.remark = f".\n{' '.join(faults)} {self._whereabouts(text, folder)}"
             return readings
         if self._read is not None:
+            if not (self._read_from or finished.is_whole):
+                notify_once(
+                    f"{self._name} printed more than {OUTPUT_KEPT >> 20} MiB, and read gets only "
+                    "the end. To read it all, have it write a file, for read_from=."
+                )
             try:
                 return self._read(text, folder)
             except Exception as error:
@@ -208,7 +220,7 @@ class Command:
     def _whereabouts(self, text: str, folder: Path) -> str:
         """Where a user can see what the patterns were tried on."""
         title = f"{self._name}'s {self._read_from or 'output'}"
-        shown = ending(text, title) or f" {title} is empty."
+        shown = quoted_tail(text, title) or f" {title} is empty."
         return f"The files of {self._name} are in {folder}.{shown}"
 
 

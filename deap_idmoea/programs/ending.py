@@ -6,6 +6,7 @@ That lets ``srun`` and ``mpirun`` end what they started elsewhere, and a solver 
 import contextlib
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -17,12 +18,20 @@ from .windows_jobs import job
 GRACE = 5
 """The seconds between asking a program to end and killing it."""
 
-_GUARD = (
-    "read group && ! read never && kill -s TERM -- -$group || exit\n"
-    f"for second in {' '.join('x' * GRACE)}; do sleep 1; kill -s 0 -- -$group || exit; done\n"
-    "kill -s KILL -- -$group"
-)
-"""A shell script that reads a process group, and ends it once the writer of its input has died."""
+_GUARD = f"""
+exec 3<&1 4<&2 >/dev/null 2>&1
+read line  # nothing is ever written, so this returns when the run has died
+cat <&3 & cat <&4 &  # the program may print as it ends, which a pipe with no reader would kill
+kill -s TERM -- -$1 || exit
+seconds=0
+while [ $((seconds += 1)) -le {GRACE} ]; do
+    sleep 1
+    kill -s 0 -- -$1 || exit
+done
+kill -s KILL -- -$1
+"""
+"""A shell script that ends the process group ``$1`` once the writer of its input has died. It is
+given the reading ends of that program's two output pipes as its descriptors 1 and 2."""
 
 
 def descendants(pid: int) -> list[psutil.Process]:
@@ -78,27 +87,22 @@ def end_politely(find: Callable[[], list[psutil.Process]]) -> None:
 
 
 @contextlib.contextmanager
-def guarded() -> Iterator[Callable[[int], None]]:
-    """Give a function that takes a program's id, and has it ended if this process is killed."""
+def guarded(process: "subprocess.Popen[bytes]") -> Iterator[None]:
+    """Within the block, have a program ended if this process is killed."""
     if sys.platform == "win32":
-        with job() as add:
-            yield add
+        with job(process.pid):
+            yield
         return
+    assert process.stdout and process.stderr
     reading, writing = os.pipe()
-    actions = [
-        (os.POSIX_SPAWN_DUP2, reading, 0),
-        *((os.POSIX_SPAWN_OPEN, output, os.devnull, os.O_WRONLY, 0) for output in (1, 2)),
-    ]
+    given = reading, process.stdout.fileno(), process.stderr.fileno()
+    actions = [(os.POSIX_SPAWN_DUP2, each, number) for number, each in enumerate(given)]
     guard = None
-
-    def name(pid: int) -> None:
-        os.write(writing, b"%d\n" % pid)
-
     try:
         with contextlib.suppress(OSError):  # a system without a shell does without the guard
-            shell = ["/bin/sh", "-c", _GUARD]
+            shell = ["/bin/sh", "-c", _GUARD, "idmoea-guard", str(process.pid)]
             guard = os.posix_spawn(shell[0], shell, os.environ, file_actions=actions, setpgroup=0)
-        yield name
+        yield
     finally:
         if guard is not None:
             with contextlib.suppress(OSError):

@@ -14,8 +14,16 @@ Pattern: TypeAlias = str | re.Pattern[str]
 
 _SHOWN = 1500
 """How many characters from the end of a program's output a message quotes."""
-_noticed: set[tuple[str, str]] = set()
-"""The outputs and letters that this process has said it takes for prefixes."""
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+_EXPONENT = re.compile(r"[eEdD][+-]\d+")
+_noticed: set[object] = set()
+
+
+def notify_once(message: str, subject: object = None) -> None:
+    """Give a notice, unless this process has given it, or one on the same ``subject``."""
+    if (subject or message) not in _noticed:
+        _noticed.add(subject or message)
+        notify(message)
 
 
 class _Unreadable(ValueError):
@@ -33,9 +41,9 @@ class Patterns:
 
     def __call__(self, text: str, units: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
         """The outputs in a text, and a sentence for each that is not there."""
-        outputs, faults = {}, []
+        outputs, faults, colourless = {}, [], _COLOUR.sub("", text)
         for name, pattern in self.patterns.items():
-            matches = list(pattern.finditer(text))
+            matches = list(pattern.finditer(colourless)) or list(pattern.finditer(text))
             try:
                 if not matches:
                     raise _Unreadable("did not match anything")
@@ -70,19 +78,22 @@ def _number(match: re.Match[str], name: str, unit: str) -> float:
     for text in groups:
         if (number := number_in(text)) is None:
             continue
+        if match[0].endswith(text) and (rest := _EXPONENT.match(match.string, match.end())):
+            raise _Unreadable(f"found {text!r}, but left out its exponent {rest[0]}: use (\\S+)")
         prefix = prefix_in(text)
+        is_assumed = is_assumed_prefix(prefix, [unit])
         # People type 4.7K for kilo, but a program that prints a K means kelvins more often.
-        if prefix and (may_be_unit(prefix, [unit]) or (prefix == "K" and not unit)):
+        if prefix and (may_be_unit(prefix, [unit]) or (prefix == "K" and is_assumed)):
             otherwise = "" if unit else f" If it is a prefix, give {name!r} its unit in units="
             raise _Unreadable(
                 f"found {text!r}, in which {prefix} may be a prefix or a unit. If it is the unit, "
                 f"put it after the group, as in (\\S+){prefix}.{otherwise}".rstrip(".")
             )
-        if is_assumed_prefix(prefix, [unit]) and (name, prefix) not in _noticed:
-            _noticed.add((name, prefix))
-            notify(
+        if is_assumed:
+            notify_once(
                 f"{text!r} was read as {number:g}, for {name!r}. If {prefix} is its unit and no "
-                f"prefix, put that after the pattern's group, as in (\\S+){prefix}."
+                f"prefix, put that after the pattern's group, as in (\\S+){prefix}.",
+                (name, prefix),
             )
         return number
     raise _Unreadable(f"found {groups[0]!r:.40}, which is no number")
@@ -94,13 +105,16 @@ def text_of(data: bytes) -> str:
     return text.removeprefix(BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def ending(text: str, title: str) -> str:
+def quoted_tail(text: str, title: str) -> str:
     """The end of a text under a title, for a message; "" if the text is blank."""
     return f"\n{title} ends:\n{text[-_SHOWN:].rstrip()}" if text.strip() else ""
 
 
 def last_object(output: str) -> dict[str, Any] | None:
-    """The last JSON object in a text that begins a line and is not part of a larger one."""
+    """The last JSON object in a text that begins a line and is not part of a larger one.
+
+    None if a broken one follows it, since it is then only an earlier step of the solver.
+    """
     at = len(output)
     for _ in range(100):
         at = output.rfind("\n{", 0, at)
@@ -108,7 +122,7 @@ def last_object(output: str) -> dict[str, Any] | None:
             text = output[at + 1 :].lstrip()
             found, end = json.JSONDecoder().raw_decode(text)
             if isinstance(found, dict) and text[end:].lstrip()[:1] not in (",", "]", "}"):
-                return found
+                return None if re.search(r'\n\{\s*("|\Z)', text[end:]) else found
         if at < 0:
             break
     return None

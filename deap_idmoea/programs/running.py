@@ -62,7 +62,7 @@ def run_program(
         raise Stopped
     # A worker leads a session. The program stays in that, to be found if the worker dies.
     leader = sys.platform != "win32" and os.getsid(0) == os.getpid()
-    with guarded() as guard, given.open("rb") as source:
+    with contextlib.ExitStack() as guards, given.open("rb") as source:
         process = subprocess.Popen(
             command,
             cwd=folder,
@@ -75,7 +75,7 @@ def run_program(
         )
         try:
             _under_way[process.pid] = run
-            guard(process.pid)
+            guards.enter_context(guarded(process))
             output, errors = _Tail(process.stdout, OUTPUT_KEPT), _Tail(process.stderr, ERRORS_KEPT)
             status = _wait(process, output, timeout, run)
         finally:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import operator
+import re
 from typing import Any
 
 import jinja2
@@ -42,7 +43,7 @@ class DeckEnvironment(jinja2.Environment):
             finalize=as_text,
             cache_size=0,  # an included file is read for each design, and so is watched
         )
-        self.globals |= _MATHS
+        self.globals |= _MATHS | {"abs": abs, "min": min, "max": max}
         self.filters |= {"field": field, "_power": operator.pow, "_text": as_text}
 
     def parse(
@@ -51,7 +52,7 @@ class DeckEnvironment(jinja2.Environment):
         """A template's tree, or a ``TemplateSyntaxError`` if it would write what was not meant."""
         self._check_comments(source)
         tree = _Parser(self, source, name, filename).parse()
-        _check_outputs(tree)
+        _check_outputs(tree, source)
         _check_fields(tree)
         _fit_numbers_in_texts(tree)
         return tree.set_environment(self)  # type: ignore[return-value]
@@ -97,12 +98,13 @@ def _filtered(node: nodes.Expr, name: str, *arguments: nodes.Expr) -> nodes.Filt
     return nodes.Filter(node, name, list(arguments), [], None, None, lineno=node.lineno)
 
 
-def _check_outputs(tree: nodes.Template) -> None:
+def _check_outputs(tree: nodes.Template, source: str) -> None:
     """Refuse an expression that is more likely a matrix of the deck, as Modelica's ``{{1,2}}``."""
     for output in tree.find_all(nodes.Output):
         for node in output.nodes:
             number = node.node if isinstance(node, nodes.Neg) else node
             is_number = isinstance(number, nodes.Const) and type(number.value) in (int, float)
+            is_number = is_number and bool(re.search(r"\{\{-?[\d.]", source))  # with no space
             if output.environment.variable_start_string == "{{" and (  # type: ignore[union-attr]
                 is_number or isinstance(node, nodes.Tuple)
             ):
@@ -120,7 +122,7 @@ def _check_fields(tree: nodes.Template) -> None:
             operands += [] if isinstance(node.left, nodes.Const) else [node.right]
         if any(map(_is_field, operands)):
             raise jinja2.TemplateAssertionError(
-                "field applies to the last term alone: add brackets, as in (2 * x) | field(8)",
+                "| field formats only the last term: add brackets, as in (2 * x) | field(8)",
                 node.lineno,
             )
 

@@ -15,7 +15,7 @@ from ..errors import InputError, unknown
 from ..files.encodings import BYTE_ORDER_MARK, wide_encoding
 from .syntax import ADVICE_ON_BRACES, DEFAULT_DELIMITERS, DeckEnvironment
 
-_HIDDEN_RETURN = "\x1e"
+_HIDDEN_RETURN = "\x1f"
 """Stands for a carriage return while Jinja has the text. It is white space, but no line end, so
 Jinja does not make all line ends alike."""
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -84,6 +84,16 @@ class Template:
     def check_names(self, variables: Collection[str]) -> None:
         """Refuse a name that is no variable, is not set by the template, and has no default."""
         trees = list(self._trees(self.path, set()))
+        used = {node.name for _, tree in trees for node in tree.find_all(nodes.Name)}
+        if "self" in used.intersection(variables):
+            raise InputError(f"the template {self.path} can't use a variable named self")
+        if used.isdisjoint(variables) and self._delimiters != DEFAULT_DELIMITERS:
+            for name in set(re.findall(r"\{\{\s*(\w+)", _source(self.path).text)) & set(variables):
+                start, end = self._delimiters
+                raise InputError(
+                    f"the template {self.path} has {{{{ {name} }}}}, which is plain text under "
+                    f"these delimiters: write {start} {name} {end}"
+                )
         defined = {name for _, tree in trees for name in _provided_for(tree)}
         for path, tree in trees:
             strangers = meta.find_undeclared_variables(tree) - defined - set(variables)

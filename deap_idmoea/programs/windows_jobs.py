@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import struct
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from ctypes import wintypes
 from typing import Any
 
@@ -22,19 +22,16 @@ else:
 
 
 @contextlib.contextmanager
-def job() -> Iterator[Callable[[int], None]]:
-    """Give a function that takes a program's id. The program ends with the block, at the latest."""
+def job(pid: int) -> Iterator[None]:
+    """Have a program end with the block, at the latest."""
     handle = wintypes.HANDLE(_kernel.CreateJobObjectW(None, None))
     limits = ctypes.create_string_buffer(_LIMITS_SIZE)
     struct.pack_into("I", limits, 16, _KILL_ON_JOB_CLOSE | _BREAKAWAY_OK)
     _kernel.SetInformationJobObject(handle, _EXTENDED_LIMITS, limits, _LIMITS_SIZE)
-
-    def add(pid: int) -> None:
-        process = wintypes.HANDLE(_kernel.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, pid))
-        _kernel.AssignProcessToJobObject(handle, process)
-        _kernel.CloseHandle(process)
-
+    process = wintypes.HANDLE(_kernel.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, pid))
+    _kernel.AssignProcessToJobObject(handle, process)
+    _kernel.CloseHandle(process)
     try:
-        yield add
+        yield
     finally:
         _kernel.CloseHandle(handle)

@@ -18,6 +18,7 @@ from ..evaluations.table import EvaluationTable, KnownMeasurements
 from ..formulation.definition import changes, definition_of, other_units
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
+from ..formulation.sources import digest
 from ..formulation.variables import Key
 from ..journal.guard import Guard
 from ..journal.journal import Journal, Line
@@ -179,7 +180,8 @@ class JournalHistory(History):
 
     def kept_folders(self) -> KeptFolders:
         run = f"{self._setup.identity}, seed {self._seed}, in {self._journal.path.resolve()}"
-        return KeptFolders(self._journal.folders, run)
+        version = digest([repr(self._definition).encode()])
+        return KeptFolders(self._journal.folders, f"{run}, for the problem's version {version}")
 
     def inherited(self) -> Iterator[Evaluation]:
         segment = self.run.segment

@@ -14,18 +14,18 @@ _MARK = "idmoea-run.txt"
 
 
 class KeptFolders:
-    """By design, its calls' folders. ``stored`` are those in the journal, which has ``run``.
+    """By design, its calls' folders, beginning with those ``stored`` in the journal.
 
-    A folder is removed only if it bears this run's mark. So those of another run, even one on a
-    copy of the journal, are left alone.
+    A folder is removed only if it bears the mark of this ``run``. So those of another run are left
+    alone, even of one on a copy of the journal, or before the problem was edited.
     """
 
     def __init__(self, stored: Mapping[Key, list[str]], run: str | None) -> None:
         self._folders = {key: list(paths) for key, paths in stored.items()}
         self._mark = f"Kept while this design is on the front of {run or uuid.uuid4().hex}\n"
-        self._judged: set[Key] = set()
-        """The designs with folders that the loop has had."""
-        self.thinning = False
+        self._ranked: set[Key] = set()
+        """The designs with folders that have been compared with the front."""
+        self.front_only = False
         """Whether the problem, as it is now, keeps only the folders of the front."""
 
     def add(self, key: Key, folders: Mapping[str, str], *, failed: bool) -> None:
@@ -33,21 +33,21 @@ class KeptFolders:
         for path, keep in folders.items():
             self._folders.setdefault(key, []).append(path)
             if keep == "front" and not failed:
-                self.thinning = True
+                self.front_only = True
                 with contextlib.suppress(OSError):  # it may be on another host
                     Path(path, _MARK).write_bytes(os.fsencode(self._mark))
 
     def __bool__(self) -> bool:
         return bool(self._folders)
 
-    def judged(self, keys: Iterable[Key]) -> None:
-        """Note that the loop has had some designs, so that the front can tell their fate."""
-        self._judged.update(self._folders.keys() & keys)
+    def note_ranked(self, keys: Iterable[Key]) -> None:
+        """Note that some designs have been compared with the front."""
+        self._ranked.update(self._folders.keys() & keys)
 
     def keep_only(self, front: Collection[Key]) -> None:
-        """Remove the marked folders of the judged designs that are not on the ``front``."""
-        for key in self._judged.difference(front):
-            self._judged.remove(key)
+        """Remove the marked folders of the ranked designs that are not on the ``front``."""
+        for key in self._ranked.difference(front):
+            self._ranked.remove(key)
             for path in map(Path, self._folders[key]):
                 with contextlib.suppress(OSError):
                     if (path / _MARK).read_bytes() == os.fsencode(self._mark):

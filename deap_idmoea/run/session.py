@@ -123,7 +123,7 @@ class Session:
             self.problem, setup, state, self.books, self._first, self.history
         )
         self._inherited.inform_the_search(self._given_up)
-        self._folders.judged(self._inherited.designs)
+        self._folders.note_ranked(self._inherited.designs)
         if self._inherited.designs and not self.options.in_lab:
             self.books.notice_repeats()
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
@@ -372,10 +372,9 @@ class Session:
             self._post(proposed)
 
     def _thin_folders(self, arrived: Floats) -> None:
-        self._folders.judged(self.encoding.keys(arrived) if len(arrived) else ())
-        if self._folders.thinning:
-            front = self.books.front()
-            self._folders.keep_only(self.encoding.keys(matrix(front)) if front else ())
+        self._folders.note_ranked(self.encoding.keys(arrived) if len(arrived) else ())
+        if self._folders.front_only and (front := self.books.front()):
+            self._folders.keep_only(self.encoding.keys(matrix(front)))
 
     def _arrivals(self) -> Scored | None:
         """The answered requests; or with none open, the proposed generation in one call.

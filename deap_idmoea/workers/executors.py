@@ -29,32 +29,49 @@ def is_dask_client(executor: object) -> bool:
 class ExecutorPool:
     """A ``Pool`` that keeps ``size`` jobs submitted; by default, one for each worker."""
 
+    _shares_workers = False
+    """Whether a worker that dies takes several jobs with it."""
+
     def __init__(
         self, function: Callable[[Any], Any], executor: Executor, size: int | None, early: Early
     ) -> None:
         self._function, self._executor, self._early = function, executor, early
         self.size: int = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         self._running: dict[Future[Any], Any] = {}
+        self._suspects: list[Any] = []
+        """Jobs that shared a worker that died. Each is run alone, to find the culprit."""
+        self._alone: Future[Any] | None = None
 
     def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
         while True:
             stopping = interrupts.is_pending()
-            self._look_around()
+            self._recount_workers()
             finished = [future for future in self._running if future.done()]
             for future in sorted(finished, key=_went_wrong):  # an error must not lose the others
-                yield self._running.pop(future), self._result(future)
+                job, result = self._running.pop(future), self._result(future)
+                if isinstance(result, Died) and self._shares_workers and future is not self._alone:
+                    self._suspects.append(job)
+                else:
+                    yield job, result
             if stopping:  # only now, with every finished job handed over
                 interrupts.check()
-            if len(self._running) < self.size and (job := take()) is not None:
-                self._running[future := self._submit(job)] = job
-                future.add_done_callback(partial(self._show_early, job))
+            has_room = len(self._running) < self.size and self._alone not in self._running
+            if self._suspects and not self._running:
+                self._alone = self._start(self._suspects.pop(0))
+            elif has_room and not self._suspects and (job := take()) is not None:
+                self._start(job)
             elif self._running:
                 wait(self._running, _POLL, FIRST_COMPLETED)
             else:
                 return
 
-    def _look_around(self) -> None:
+    def _recount_workers(self) -> None:
         """Take note of any change in the workers."""
+
+    def _start(self, job: Any) -> "Future[Any]":
+        self._running[future := self._submit(job)] = job
+        future.add_done_callback(partial(self._show_early, job))
+        return future
 
     def _submit(self, job: Any) -> "Future[Any]":
         try:
@@ -68,7 +85,8 @@ class ExecutorPool:
             cause = "its jobs were cancelled" if future.cancelled() else future.exception()
             raise EvaluationError(
                 f"the executor can't go on: {str(cause).rstrip('.')}. The designs that were under "
-                "way have not failed, and are evaluated when the run is resumed"
+                "way have not failed, and are evaluated when the run is resumed. If one of them "
+                "crashes its process, resume with workers= and no executor: then it fails alone"
             )
         return future.result()
 
@@ -101,26 +119,26 @@ class DaskPool(ExecutorPool):
         super().__init__(function, client.get_executor(pure=False), size or 1, early)
         self._client, self._stop, self._follows_cluster = client, stop, size is None
         self._counted_at = -_RECOUNT
-        self._idle_since: float | None = time.monotonic()
-        """When the cluster last had a worker; None once the user was told that it has none."""
-        self._look_around()
+        self._had_worker_at, self._said_waiting = time.monotonic(), False
+        self._recount_workers()
 
-    def _look_around(self) -> None:
+    def _recount_workers(self) -> None:
         if (now := time.monotonic()) < self._counted_at + _RECOUNT:
             return
         try:
-            threads = sum(self._client.nthreads().values())
+            threads = list(self._client.nthreads().values())
         except Exception as error:
             if any(not _went_wrong(future) for future in self._running if future.done()):
                 return
             raise EvaluationError(f"the Dask scheduler can't be reached: {error}") from None
         self._counted_at = now
+        self._shares_workers |= max(threads, default=1) > 1
         if self._follows_cluster:
-            self.size = max(1, threads)
+            self.size = max(1, sum(threads))
         if threads:
-            self._idle_since = now
-        elif self._idle_since is not None and now > self._idle_since + _PATIENCE:
-            self._idle_since = None
+            self._had_worker_at, self._said_waiting = now, False
+        elif not self._said_waiting and now > self._had_worker_at + _PATIENCE:
+            self._said_waiting = True
             notify("The Dask cluster has no worker. The run waits for one.")
 
     def _result(self, future: "Future[Any]") -> Any:

@@ -139,3 +139,21 @@ def test_a_letter_is_not_written_into_a_deck_of_unknown_encoding():
 def test_delimiters_are_two_marks(delimiters):
     with pytest.raises(InputError, match="delimiters takes two marks"):
         Command([sys.executable], delimiters=delimiters)
+
+
+def test_filters_see_one_line_end_in_crlf():
+    assert written("{% filter indent(2) %}a\r\nb{% endfilter %}") == "a\r\n  b"
+
+
+def test_a_number_set_off_by_spaces_is_no_matrix():
+    assert written("{{ 1e-3 }} {{ max(abs(x), 1) }}", x=-2) == "0.001 2"
+
+
+@pytest.mark.parametrize(
+    "text, delimiters, message",
+    [("{{ x }}", ("<<", ">>"), "write << x >>"), ("{{ self }}", ("{{", "}}"), "named self")],
+)
+def test_a_variable_that_would_not_reach_the_deck_is_refused(text, delimiters, message):
+    Path("deck.j2").write_text(text)
+    with pytest.raises(InputError, match=message):
+        Template("deck", Path("deck.j2").absolute(), delimiters).check_names(["x", "self"])

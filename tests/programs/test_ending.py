@@ -17,7 +17,8 @@ def solver(stubborn=False):
     return python(
         f"licence = os.path.join({str(Path.cwd())!r}, f'{{os.getpid()}}.licence')\n"
         "def end(*_):\n"
-        "    time.sleep(0.3); os.rename(licence, licence + '.returned'); sys.exit(1)\n"
+        "    time.sleep(0.3); print('returning it', flush=True)\n"
+        "    os.rename(licence, licence + '.returned'); sys.exit(1)\n"
         f"signal.signal(signal.SIGTERM, {'signal.SIG_IGN' if stubborn else 'end'})\n"
         "open(licence, 'w').close(); time.sleep(60)"
     )

@@ -54,7 +54,8 @@ def test_files_and_folders_are_copied_unchanged_and_count_as_inputs():
 @pytest.mark.parametrize("name", ["out.log", "logs/out.log"])
 def test_an_argument_that_names_an_output_leaves_the_users_file_alone(flag, name):
     Path("logs").mkdir()
-    Path(name).write_text("my reference run")
+    Path("mesh").touch()
+    Path(name).write_text(reference := "#! my reference run, with ../mesh")
 
     def read(_, folder):
         return {"log": (folder / name).read_text()}
@@ -63,7 +64,50 @@ def test_an_argument_that_names_an_output_leaves_the_users_file_alone(flag, name
     assert Command([*writing, *flag, name], read=read)() == {"log": "new"}
     with pytest.raises(CommandError, match="FileNotFoundError"):  # the old one is no result
         Command([*python("pass"), *flag, name], read=read, scratch="s")()
-    assert Path(name).read_text() == "my reference run"
+    assert Path(name).read_text() == reference
+
+
+def test_an_output_is_not_taken_for_a_script_nor_appended_to():
+    Path("results.m").write_text("mine")
+    Path("out.log").write_text("old")
+    words = python("open(sys.argv[2], 'w').write('new'); open(sys.argv[4], 'a').write('new')")
+    command = Command(
+        [*words, "--export", "results.m", "-o", "out.log"],
+        read=lambda _, folder: {n: (folder / n).read_text() for n in ("results.m", "out.log")},
+    )
+    assert command() == {"results.m": "new", "out.log": "new"}
+    assert [Path(name).read_text() for name in ("results.m", "out.log")] == ["mine", "old"]
+
+
+def test_two_arguments_of_one_name_stay_two_files(monkeypatch):
+    for name, load in (("hot", "100"), ("cold", "1"), ("job", "0")):
+        Path(name).mkdir()
+        Path(name, "load.txt").write_text(load)
+    monkeypatch.chdir("job")
+    words = python("print(json.dumps({'loads': [open(a).read() for a in sys.argv[1:]]}))")
+    assert Command([*words, "../hot/load.txt", "../cold/load.txt"])() == {"loads": ["100", "1"]}
+
+
+@pytest.mark.parametrize("name", ["wing.ele", "a table.txt", "lib/nominal.inc", "../shared.inc"])
+def test_an_input_has_its_neighbours_but_the_calls_folder_has_none(name):
+    Path("decks/lib").mkdir(parents=True)
+    Path("decks/wing.node").write_text("names nothing")
+    Path("decks", name).write_text("7")
+    Path("decks/lib/p.inc").write_text("from a run by hand")
+    Path("p.j2").write_text("{{ x }}")
+    words = python(
+        "near = lambda name: os.path.join(os.path.dirname(sys.argv[1]), name)\n"
+        f"print(open(near({name!r})).read(), open(near('lib/p.inc')).read())\n"
+        "open(near('wing.new'), 'w')"
+    )
+
+    def read(text, folder):
+        return {"read": text.split(), "files": sorted(p.name for p in folder.glob("decks/*"))}
+
+    command = Command([*words, "decks/wing.node"], templates={"decks/lib/p.inc": "p.j2"}, read=read)
+    before = sorted(Path().rglob("*"))
+    assert command(x=3) == {"read": ["7", "3"], "files": ["lib", "wing.new"]}
+    assert sorted(Path().rglob("*")) == before
 
 
 def test_a_log_that_is_made_again_by_hand_does_not_make_a_run_stale():
@@ -149,6 +193,13 @@ def test_all_are_kept_and_stay_when_later_only_the_front_is():
     run(plate("front"), 24)
     assert kept <= folders()
     assert run(plate("failed"), journal=None).front[0].folder is None
+
+
+def test_a_mistyped_limit_costs_no_folder():
+    run(plate("front"), 12)
+    assert_own_files([run(plate("front", limit=-1), 16).closest])
+    run(plate("front", limit=0.5), 20)
+    assert_own_files(run(plate("front"), 20).front)
 
 
 def test_the_folders_of_another_run_are_never_removed():

@@ -32,7 +32,11 @@ def in_a_table(text, unit):
 
 @pytest.mark.parametrize(
     "text, unit",
-    [("300.0K", "K"), ("300K", "°C"), ("1.5T", "T"), ("1.5T", "mT"), ("2m", "m"), ("2m", "mm")],
+    [
+        *(("300.0K", unit) for unit in ("K", "°C", "Kelvin", "Celsius", "degrees C", "deg. C")),
+        *(("1.5T", unit) for unit in ("T", "mT", "Tesla")),
+        *(("2m", unit) for unit in ("m", "mm", "Meters", "micron")),
+    ],
 )
 def test_a_letter_that_may_be_the_unit_is_no_prefix_in_logs_or_tables(text, unit):
     with pytest.raises(InputError, match="may be a prefix or a unit"):
@@ -138,3 +142,39 @@ def test_other_exit_statuses_may_mean_success():
 def test_a_wrong_option_is_named(options, words):
     with pytest.raises(InputError, match=words):
         Command(python(""), **options)
+
+
+def test_a_letter_beside_an_unfamiliar_unit_is_not_passed_over_in_silence(capsys):
+    assert read_as("3G", "m/s2") == 3e9
+    assert "If G is its unit" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("last", ['{"a": nan}', '{"a": 0.1D+01}', '{"a": ', "{"])
+def test_a_broken_last_object_does_not_give_an_earlier_one(last):
+    with pytest.raises(CommandError, match="did not end"):
+        printing(f'{{"a": 1}}\n{last}\n'.encode())()
+
+
+@pytest.mark.parametrize("log", [b"\0" * 80 + b"\na = 2\n", b"a = 1\n\x1b[32ma = 2\x1b[0m\n"])
+def test_a_blank_title_and_colours_hide_no_value(log):
+    assert printing(log, read={"a": r"^a = (\S+)"})() == {"a": 2}
+
+
+def test_a_pattern_may_not_stop_before_an_exponent():
+    assert printing(b"a = 1.5D-03", read={"a": r"a = ([-+\d.eE]+)"})() == {}
+    assert not list(Path("scratch").iterdir())
+
+
+def test_a_function_is_told_that_it_gets_only_the_end(capsys):
+    Command(python("print('x' * 5_000_000)"), read=lambda text, folder: {})()
+    assert "read gets only the end" in capsys.readouterr().err
+
+
+def test_another_pattern_makes_stored_answers_stale():
+    def run(name):
+        command = printing(b"u = 1 v = 2", read={"a": rf"{name} = (\S+)", "b": r"u = (\S+)"})
+        return optimize(Problem("p", X, BOTH, [], command), **SHORT, journal="j.jsonl")
+
+    run("u")
+    with pytest.raises(InputError, match="stale"):
+        run("v")

@@ -20,9 +20,13 @@ RUN = *IDMOEA, "run", "plate.py", "--seed", 1, "--population", 8, "--out", "out"
 
 
 @pytest.fixture
-def cluster():
+def cluster(request):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    options |= {"n_workers": 2, "threads_per_worker": 1, "local_directory": "dask"}
+    options |= {
+        "n_workers": 2,
+        "threads_per_worker": getattr(request, "param", 1),
+        "local_directory": "dask",
+    }
     with distributed.LocalCluster(**options) as made:
         yield made
 
@@ -44,9 +48,10 @@ def test_a_cluster_gives_the_serial_result_with_failures_and_retries(cluster):
     assert serial.failures
 
 
+@pytest.mark.parametrize("cluster", [1, 4], indirect=True, ids="{} threads".format)
 def test_a_design_that_kills_every_worker_fails_alone(cluster):
-    problem = problem_file("if x == 0.5: os._exit(1)")
-    options = {"initial": [{"x": 0.5, "y": 0.5}], "on_error": "skip", "workers": 1}
+    problem = problem_file("time.sleep(0.05 if x == 0.5 else 0.3); x == 0.5 and os._exit(1)")
+    options = {"initial": [{"x": 0.5, "y": 0.5}], "on_error": "skip"}
     with distributed.Client(cluster) as client:
         result = optimize(problem, **SHORT, **options, executor=client)
     assert result.failure_causes == {"worker died": 1}
@@ -64,7 +69,7 @@ def test_nothing_finished_is_lost_or_repeated_when_a_worker_and_the_driver_die(c
     finished = journalled()
     with started(*command) as driver:
         assert driver.wait(120) == 0, Path("output.txt").read_text()
-    assert [calls().count(design) for design in finished[10:]] == [1] * len(finished[10:])
+    assert sum(calls().count(design) - 1 for design in finished) <= 1  # the killed worker's
     assert len(set(journalled())) == len(journalled()) and set(finished) <= set(journalled())
     assert len(calls()) <= len(journalled()) + 3  # those that were under way at the two kills
     result = load_result("out")

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...files.folders import remove_folder
+from ...formulation.calls import Call
 from ...formulation.deriving import as_stored
 from ...formulation.loading import reload_function
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
 from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
 from ...formulation.preparing import fresh
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
-from ...formulation.program import Call
 from ...formulation.sources import enter
 from ...journal.staleness import Evaluate
 from ...journal.watch import WRITTEN, Files, FileWatch
@@ -113,11 +113,12 @@ class Evaluator:
                 outcomes = [
                     outcome_of(r, self.required, c, seconds) for r, c in zip(rows, job.cheap)
                 ]
-                for path in call.not_inputs:
+                for path in call.output_arguments:
                     seen.files[path] = [WRITTEN, None]
                 if call.folders and size == 1:
-                    kept = call.folders if outcomes[0].failure else call.kept_folders()
-                    outcomes = [outcomes[0]._replace(folders=kept)]
+                    if not outcomes[0].failure:
+                        call.succeeded()
+                    outcomes = [outcomes[0]._replace(folders=call.folders)]
                 if outcomes[0].failure is None or (self.derives and outcomes[0].outputs):
                     break
         return Reply(outcomes, seen)
