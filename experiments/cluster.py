@@ -1,6 +1,6 @@
 """How busy ``surrogate`` keeps a Dask cluster, as the number of its workers grows.
 
-    python experiments/cluster.py [--workers 64 128 256 512]
+    python experiments/cluster.py [--workers 64 256 512 1024]
 
 The simulator is the milling problem, with its 10 variables, and sleeps for log-normal times with
 sigma 0.5 and a mean of 10 s. The workers are threads of one Dask process on loopback.
@@ -54,7 +54,7 @@ def measured(workers: int, folder: Path) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[64, 128, 256, 512])
+    parser.add_argument("--workers", type=int, nargs="+", default=[64, 256, 512, 1024])
     with tempfile.TemporaryDirectory() as folder:
         rows = [measured(workers, Path(folder)) for workers in parser.parse_args().workers]
     print(markdown_table(["Workers", "Evaluations", "Busy on average", "Share"], rows))
