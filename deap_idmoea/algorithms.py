@@ -130,12 +130,11 @@ class Budget:
 
 def check_size(size: int, objectives: int) -> None:
     """Refuse a population with no room for a feasible and an infeasible extreme per objective."""
-    if objectives < 2:
-        raise InputError("the fitness needs at least two objectives")
     if size < 2 * objectives:
+        need = "one objective needs" if objectives == 1 else f"{objectives} objectives need"
         raise InputError(
-            f"a population of {size} is too small: {objectives} objectives need at least "
-            f"{2 * objectives}, to leave room for the extremes"
+            f"a population of {size} is too small: {need} at least {2 * objectives}, "
+            "to leave room for the extremes"
         )
 
 

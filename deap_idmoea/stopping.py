@@ -1,5 +1,6 @@
 """Stop rules. Each is a function of the run's state, and keeps no state of its own."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .algorithms import RunState
 from .errors import InputError, finite_number, whole_number
+from .fitness import LogScaledFitness
 from .pareto.arrays import HUGE
 from .tools.archived import ArchivedIndividuals
 from .tools.individuals import costs_of
@@ -25,6 +27,8 @@ class NormalizedDistance:
 
     ND is the distance from the ideal point to the front's nadir, scaled by the worst point (Sharma
     and Soren, equation 1). The rule fires when ``max(ND) - min(ND) <= tolerance * mean(ND)``.
+    With one objective ND is 0, and it fires when the best value has gained no more than
+    ``tolerance`` of the range of the feasible values.
 
     Args:
         window: The number of latest generations over which ND is compared.
@@ -63,7 +67,9 @@ class Stalled:
 
     Args:
         evaluations: The length of a stretch. It is half of the run so far where that is more.
-        tolerance: The growth that counts as none, as a share of the hypervolume.
+        tolerance: The growth that counts as none, as a share of the hypervolume. With one
+            objective, it is a share of the best value, or of the range of the feasible values if
+            that is less.
 
     Attributes:
         reason: "stalled", the ``stop_reason`` of a run that this rule ends.
@@ -90,12 +96,21 @@ class Stalled:
         if before is None:
             return False
         before, now = np.clip(before, -HUGE, HUGE), np.clip(now, -HUGE, HUGE)
+        if now.shape[1] == 1:
+            gain = before.min() - now.min()
+            return bool(gain <= self.tolerance * min(_size_of(state), state.memory.nadir.spans[0]))
         both = np.vstack([before, now])
         ideal, span = both.min(axis=0), np.ptp(both, axis=0)
         span[span == 0] = 1.0
         measure = moocore.hypervolume if len(span) <= 4 else moocore.hv_approx
         old, new = (measure((front - ideal) / span, [1.1] * len(span)) for front in (before, now))
         return bool(new - old <= self.tolerance * new)
+
+
+def _size_of(state: RunState) -> float:
+    """The change in the best cost that is as large as its value."""
+    fitness = state.front[0].fitness
+    return 1 / math.log(10) if isinstance(fitness, LogScaledFitness) else abs(fitness.wvalues[0])
 
 
 class StalledTwice(Stalled):

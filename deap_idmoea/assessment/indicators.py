@@ -18,6 +18,8 @@ REFERENCE = 1.1
 """PISA scales to [1, 2] and measures at 2.1. Here the scale is [0, 1], which is the same."""
 _AUGMENTATION = 0.01
 _EXACT_UP_TO = 5
+_SAME_VALUE = 1e-6
+"""Best values within this share of each other are the same optimum, found to other precisions."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,21 @@ class Scale:
 
     def _scaled(self, front: Floats) -> Floats:
         return (front * self._signs - self._low) / self._span
+
+
+class Gap:
+    """With one objective: how far a run's best value is from the best of all runs, in its unit."""
+
+    def __init__(self, fronts: Iterable[Floats], maximize: bool) -> None:
+        self._sign = -1.0 if maximize else 1.0
+        costs = [(self._sign * front).min() for front in fronts if len(front)] or [0.0]
+        self._best, worst = min(costs), max(costs)
+        self._of_nothing = 2 * (worst - self._best) + (abs(self._best) or 1.0)
+
+    def __call__(self, front: Floats) -> float:
+        """A run with nothing feasible has a larger gap than any other."""
+        gap = (self._sign * front).min() - self._best if len(front) else self._of_nothing
+        return float(gap) if gap > _SAME_VALUE * abs(self._best) else 0.0
 
 
 def _volume(points: Floats) -> float:

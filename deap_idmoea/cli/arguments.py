@@ -33,11 +33,11 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     command("problems", "list the built-in problems")
-    _run(command("run", "find one problem's Pareto front"))
+    _run(command("run", "find one problem's Pareto front, or its best design"))
     show = command("show", "summarise a run and write its page, also while it is going")
     show.add_argument("folder", metavar="DIR", help="a run's folder, or a journal")
     _ask(command("ask", "write designs to a table, to be evaluated by hand"))
-    _tell(command("tell", "read that table back, and write the front so far"))
+    _tell(command("tell", "read that table back, and write the result so far"))
     _withdraw(command("withdraw", "take evaluations out of a run"))
     _study(command("study", "compare algorithms over many seeds"))
     report = command("report", "write a study's report")

@@ -45,7 +45,7 @@ def ask(options: Namespace) -> int:
     if table.suffix.lower() not in _WRITERS or table.is_dir():
         raise InputError(f"--to needs a file that ends in .csv or .xlsx, not {table}")
     if table.resolve() == (folder / FRONT_NAME).resolve():
-        raise InputError(f"{table} is where the front is written: choose another name")
+        raise InputError(f"{table} is where the result is written: choose another name")
     if not (count or options.open):
         raise InputError("--count 0 leaves nothing to write: raise it, or add --open")
     check_writable(table.parent)

@@ -2,10 +2,11 @@
 
 from ..decision.notation import counted, quantity
 from ..formulation.constraints import excess
-from ..formulation.definition import by_columns, constraints_of, unit_of
+from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
 from ..results.design import Design
 from ..results.page import sentences as words
 from ..results.page.design_table import design_rows
+from ..results.page.stating import stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
 from .tables import print_table, print_text
@@ -29,7 +30,10 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
     elif run.closest:
         _print_closest(run, run.closest)
     elif run.evaluations > run.failures:
-        print_text("The front is empty: every evaluation is out of bounds, or lacks an output.")
+        nothing = (
+            "There is no best design" if has_one_objective(run.problem) else "The front is empty"
+        )
+        print_text(f"{nothing}: every evaluation is out of bounds, or lacks an output.")
     if prices:
         _print_list(f"The price of each limit. {words.PRICE_CAVEAT}", [], end="")
         for title, sentences in prices.items():
@@ -40,19 +44,20 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
 
 
 def _print_front(run: Summary) -> None:
-    print(f"The front has {counted(len(run.front), 'design')}.\n")
+    size = f"The front has {counted(len(run.front), 'design')}.\n"
+    print("" if has_one_objective(run.problem) else size)
     print_table(["", *run.notable], design_rows(run, list(run.notable.values())))
     if kept := [f"{label}: {each.folder}" for label, each in run.notable.items() if each.folder]:
         print("Their files:", *kept, sep="\n  ", end="\n\n")
     if sentences := list(words.binding(run)):
-        _print_list("What holds the front back:", sentences)
+        _print_list(f"What holds {words.sought(run)} back:", sentences)
 
 
 def _print_closest(run: Summary, closest: Design) -> None:
     print("No feasible design was found. The closest:\n")
     print_table(["", "closest"], design_rows(run, [closest]))
     broken = [
-        f"{words.stated(constraint, run.problem)}, "
+        f"{stated(constraint, run.problem)}, "
         f"with {name} = {quantity(value, unit_of(run.problem, name), 6)}"
         for constraint in constraints_of(run.problem)
         for name, value in by_columns(

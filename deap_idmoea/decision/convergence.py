@@ -1,5 +1,6 @@
 """How a run's front grew with its evaluations."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
+from ..formulation.definition import Definition, logarithmic_in
 from ..pareto.arrays import Floats, Mask
 from ..pareto.hypervolume import REFERENCE
 from ..pareto.ranking import nondominated
@@ -48,12 +50,22 @@ class Convergence(NamedTuple):
     spans: list[float]
     """Of the last front's costs."""
 
+    @property
+    def start_of_last_third(self) -> int:
+        """The place of the last milestone within two thirds of the evaluations."""
+        return max(0, bisect.bisect_right(self.evaluations, self.evaluations[-1] * 2 / 3) - 1)
+
+    def best_values(self, definition: Definition) -> tuple[list[int], Floats]:
+        """The evaluations, and the first objective's best feasible value by then, or NaN."""
+        costs = np.array([least[0] if least else np.nan for least in self.least])
+        values = costs if next(iter(definition["objectives"].values())) == "min" else -costs
+        return self.evaluations, 10**values if logarithmic_in(definition)[0] else values
+
     def recent_growth(self, logarithmic: Sequence[bool]) -> Growth | None:
         """None with no front. An end can move far and add little hypervolume, so both count."""
         if len(self.evaluations) < 2 or not self.hypervolume[-1]:
             return None
-        last = self.evaluations[-1]
-        first = max(0, int(np.searchsorted(self.evaluations, last * 2 / 3, side="right")) - 1)
+        last, first = self.evaluations[-1], self.start_of_last_third
         ends = {}
         for i, (then, now) in enumerate(zip(self.least[first], self.least[-1])):
             size = 1 / math.log(10) if logarithmic[i] else abs(then)
@@ -118,6 +130,8 @@ def _volume(points: Floats) -> float:
     points, reference = points[(points < REFERENCE).all(axis=1)], [REFERENCE] * points.shape[1]
     if not len(points):
         return 0.0
+    if points.shape[1] == 1:
+        return float(REFERENCE - points.min())
     if points.shape[1] <= _MOST_EXACT:
         return float(moocore.hypervolume(points, ref=reference))
     return float(moocore.hv_approx(points, ref=reference, nsamples=_SAMPLES))

@@ -22,6 +22,11 @@ _DOUBT = 20.0
 model's or the objective's."""
 _MOST_NOVEL = 1.5
 """An optimum may move this many of the neighbours' standard deviations. Further is untried."""
+_LEAST_SPREAD = 0.02
+"""An output's spread is its median distance from the design's value, but at least this share of the
+9th decile: a search may leave most neighbours exactly on a limit."""
+_MOST_OVERSTEPPED = 0.005
+"""SLSQP may end just outside a limit: by this share of the step that the limit is priced with."""
 _DIFFERENCE = 1e-5
 
 
@@ -49,8 +54,11 @@ class LocalProblem:
                 sides += [(side.limit, np.sign(side.divisor), place)] * blocks[-1].shape[1]
         values = np.hstack(blocks)
         self._levels, signs, self._owners = np.array(sides).T
-        spreads = np.median(np.abs(values - values[0]), axis=0) + 1e-12 * np.abs(values[0]) + 1e-100
+        median, far = np.quantile(np.abs(values - values[0]), [0.5, 0.9], axis=0)
+        spreads = np.maximum(median, _LEAST_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
         self._spreads, self._factors = spreads, signs / spreads
+        steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])
+        self._tolerances = np.maximum(1e-5, _MOST_OVERSTEPPED * steps / spreads)
         self._model = BestRBFs(
             self._points, values, neighbours.warp, 1 / np.arange(5, 5 + len(rows))
         )
@@ -81,7 +89,7 @@ class LocalProblem:
             constraints=limits if len(room) > 1 else (),
             options={"maxiter": 40, "ftol": 1e-8},
         )
-        met = solution.status != 9 and (values(solution.x)[1:] < 1e-5).all()
+        met = solution.status != 9 and (values(solution.x) < self._tolerances)[1:].all()
         return solution.x, values(solution.x)[0] if met else np.nan
 
     def slopes(self, reached: Floats, wanted: Mask) -> Floats:

@@ -97,7 +97,8 @@ class _Review:
                 "constrained output. Designs without outputs go in initial"
             )
         notices = list(self._differing.values())
-        fates = {False: "taken for failed", True: "kept off the front, to guide the search"}
+        guiding = "kept off the front, to" if len(self._required.objectives) > 1 else "used only to"
+        fates = {False: "taken for failed", True: f"{guiding} guide the search"}
         for partial, fate in fates.items():
             if rows := self._incomplete[partial]:
                 notices.append(
@@ -120,8 +121,9 @@ def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:
         try:
             checked_key(dict(zip(encoding.titles, illegal[0])), encoding, "the first")
         except InputError as error:
+            fate = "stay off the front" if len(problem.objectives) > 1 else "can't be the best"
             return [
-                f"{len(illegal):,} of {len(keys):,} known evaluations stay off the front, and only "
+                f"{len(illegal):,} of {len(keys):,} known evaluations {fate}, and only "
                 f"guide the search; {error}."
             ]
     return []

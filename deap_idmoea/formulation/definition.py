@@ -57,6 +57,11 @@ def output_names(definition: Definition) -> list[str]:
     return list(dict.fromkeys([*definition["objectives"], *limited]))
 
 
+def has_one_objective(definition: Definition) -> bool:
+    """Whether a run seeks one best design, and no front."""
+    return len(definition["objectives"]) == 1
+
+
 def logarithmic_in(definition: Definition) -> list[bool]:
     """For each objective, whether it is in ``log_scale``."""
     return [name in definition.get("log_scale", ()) for name in definition["objectives"]]

@@ -190,7 +190,8 @@ class Problem:
     def __repr__(self) -> str:
         return (
             f"<Problem {self.name!r}: {len(self.variables)} variables, "
-            f"{len(self.objectives)} objectives, {len(self.constraints)} constraints>"
+            f"{len(self.objectives)} objective{'s' * (len(self.objectives) > 1)}, "
+            f"{len(self.constraints)} constraints>"
         )
 
     def evaluate(self, /, **variables: Any) -> dict[str, Any]:
@@ -311,9 +312,9 @@ def _all_of(what: str, given: Any, kind: Any, kinds: str) -> tuple[Any, ...]:
 
 
 def _checked_objectives(objectives: object) -> dict[str, str]:
-    if not isinstance(objectives, Mapping) or len(objectives) < 2:
+    if not isinstance(objectives, Mapping) or not objectives:
         raise InputError(
-            "objectives must be a dict of at least two outputs, such as "
+            "objectives must be a dict of one or more outputs, such as "
             f'{{"mass": "min", "stiffness": "max"}}, not {objectives!r}'
         )
     for name, direction in objectives.items():

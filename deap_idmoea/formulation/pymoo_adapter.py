@@ -46,7 +46,7 @@ def from_pymoo(problem: Any) -> Problem:
     runner of its own.
 
     Args:
-        problem: An instance of pymoo's ``Problem``, with bounds and at least two objectives.
+        problem: An instance of pymoo's ``Problem``, with bounds.
 
     Returns:
         A ``Problem`` with the variables x1, x2, ... (a mixed-variable problem keeps its names), the
@@ -63,8 +63,6 @@ def from_pymoo(problem: Any) -> Problem:
     if isinstance(problem, type) or not hasattr(problem, "n_ieq_constr"):
         raise InputError(f"from_pymoo needs an instance of a pymoo Problem, not {problem!r}")
     name = type(problem).__name__.lower()
-    if problem.n_obj < 2:
-        raise InputError(f"pymoo's {name} has one objective, and at least two are needed")
     variables = _variables(problem, name)
     constraints: list[Constraint] = [AtMost(f"g{i + 1}", 0) for i in range(problem.n_ieq_constr)]
     constraints += [Equal(f"h{i + 1}", 0, tolerance=1e-4) for i in range(problem.n_eq_constr)]

@@ -77,13 +77,14 @@ class Guard:
             )
         if refusing and (missing := self._missing_output()):
             formula = "If that is a formula of their outputs, give the problem a derive="
+            best = "front" if len(self._problem.objectives) > 1 else "best design"
             if missing.message.startswith("derive reads"):
                 formula = missing.message.splitlines()[0]
             raise InputError(
                 f"{opening} is stale: its evaluations have no number for "
                 f"{missing.cause.removeprefix(MISSING)}. {formula}. If it must be simulated, "
                 '--stale keep (stale="keep") has them guide the search, and evaluates the old '
-                f"front again first. Or set the journal aside {_AFRESH}"
+                f"{best} again first. Or set the journal aside {_AFRESH}"
             )
         if keys.constants:
             notify(

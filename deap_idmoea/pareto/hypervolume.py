@@ -19,7 +19,7 @@ class HypervolumeGain:
     """Measures what points would add to a front, in the scale of that front's ideal and nadir.
 
     A point past the nadir counts as just inside the reference point, so that widening the front
-    always gains. For two objectives the gain is exact; for more it is estimated along random rays.
+    always gains. Up to two objectives the gain is exact; for more it is estimated along rays.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class HypervolumeGain:
 
     def exact_gain(self, objectives: Floats) -> Floats:
         """:meth:`gain`, but exact for up to five objectives, and so for a few points only."""
-        if self._flat or objectives.shape[1] > _MOST_EXACT:
+        if not 2 < objectives.shape[1] <= _MOST_EXACT:
             return self.gain(objectives)
         gains, reference = np.zeros(len(objectives)), [self._reference] * objectives.shape[1]
         for row, point in enumerate(self._inside(objectives)):

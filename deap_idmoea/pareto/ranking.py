@@ -10,13 +10,22 @@ def nondominated(objectives: Floats, *, copies: bool = False) -> Mask:
     """Which rows no other row dominates. Of equal rows only one counts, unless ``copies``."""
     if len(objectives) == 0:
         return np.zeros(0, bool)
+    if objectives.shape[1] == 1:
+        best = objectives[:, 0] == objectives.min()
+        return best if copies else np.arange(len(best)) == best.argmax()
     return moocore.is_nondominated(objectives, keep_weakly=copies)
+
+
+def _ranks(objectives: Floats) -> Indices:
+    if objectives.shape[1] == 1:
+        return np.unique(objectives[:, 0], return_inverse=True)[1]
+    return moocore.pareto_rank(objectives)
 
 
 def constrained_ranks(objectives: Floats, violations: Floats) -> Indices:
     """Each row's front under constrained domination, counting from 0."""
     if not np.count_nonzero(violations):
-        return moocore.pareto_rank(objectives)
+        return _ranks(objectives)
     order = violations.argsort(kind="stable")
     ordered = violations[order]
     edges = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
@@ -24,7 +33,7 @@ def constrained_ranks(objectives: Floats, violations: Floats) -> Indices:
     within = np.zeros(len(order), np.intp)
     for group in np.flatnonzero((stops - starts > 1) & np.isfinite(ordered[starts])):
         rows = slice(starts[group], stops[group])
-        within[rows] = moocore.pareto_rank(objectives[order[rows]])
+        within[rows] = _ranks(objectives[order[rows]])
     depths = np.maximum.reduceat(within, starts) + 1
     ranks = np.empty_like(within)
     ranks[order] = within + (depths.cumsum() - depths).repeat(stops - starts)
@@ -61,7 +70,7 @@ def cut_front(objectives: Floats, k: int) -> tuple[Indices, Indices, Floats]:
     """
     if objectives.shape[1] == 2 and (whole := _large_first_front(objectives, k)):
         return whole
-    ranks = moocore.pareto_rank(objectives)
+    ranks = _ranks(objectives)
     filled = np.bincount(ranks).cumsum()
     cut = filled.searchsorted(k)
     order = np.lexsort(objectives.T)

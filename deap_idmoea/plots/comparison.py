@@ -61,8 +61,8 @@ def difference_figure(
     return figure
 
 
-def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]]) -> Figure:
-    """Median and quartiles of hypervolume difference; a curve is evaluations, and a row per run."""
+def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]], label: str) -> Figure:
+    """Median and quartiles of a measure; a curve is evaluations, and a row per run."""
     figure = new_figure(5.6, 3.8)
     ax = figure.add_subplot()
     lowest = np.inf
@@ -72,7 +72,7 @@ def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]]) -> Figure:
         ax.fill_between(evaluations, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
         ax.plot(evaluations, median, label=literal(name), marker="o", markevery=[-1], ms=4, **style)
         lowest = min(lowest, lower.min())
-    ax.set(xscale="log", xlabel="Evaluations", ylabel="Hypervolume difference")
+    ax.set(xscale="log", xlabel="Evaluations", ylabel=label)
     low, high = ax.get_xlim()
     if high < 1000 * low:  # Matplotlib would label the minor ticks, each over the next
         ticks = (

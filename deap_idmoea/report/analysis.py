@@ -8,18 +8,30 @@ from functools import cached_property
 
 import numpy as np
 
-from ..assessment.indicators import Scale
-from ..assessment.significance import ALPHA, Difference, compare_independent, compare_paired, holm
+from ..assessment.indicators import Gap, Scale
+from ..assessment.significance import (
+    ALPHA,
+    Difference,
+    Summary,
+    compare_independent,
+    compare_paired,
+    holm,
+    summarize,
+)
 from ..assessment.traces import ROUNDING, evaluations_until
 from ..pareto.arrays import Floats
 
 MEASURES = {
     "hypervolume": "Hypervolume difference",
     "r2": "R2",
+    "best": "Best value",
+    "gap": "Gap to the best run",
     "generations": "Generations",
     "evaluations": "Evaluations",
 }
-_TESTED = ("hypervolume", "r2", "evaluations")
+TESTED = ("hypervolume", "r2", "gap", "evaluations")
+QUALITIES = ("hypervolume", "gap")
+"""The measure that ranks algorithms on a problem: with several objectives, and with one."""
 
 History = Sequence[tuple[int, Floats]]
 """A run's front after growing numbers of evaluations."""
@@ -56,13 +68,27 @@ class Comparison:
         """The bounds and reference set of all the fronts."""
         return Scale((run.front for runs in self.runs.values() for run in runs), self.maximize)
 
+    @property
+    def quality(self) -> str:
+        """The one of ``QUALITIES`` that this problem has."""
+        return "gap" if len(self.maximize) == 1 else "hypervolume"
+
+    @cached_property
+    def shortfall(self) -> Callable[[Floats], float]:
+        """That measure of a front."""
+        if self.quality == "hypervolume":
+            return self.scale.hypervolume
+        return Gap((run.front for runs in self.runs.values() for run in runs), self.maximize[0])
+
     @cached_property
     def measures(self) -> dict[str, dict[str, Floats]]:
         """One value per run, by measure and algorithm."""
-        known: dict[str, Callable[[Run], float | None]] = {
-            "hypervolume": lambda run: self.scale.hypervolume(run.front),
-            "r2": lambda run: self.scale.r2(run.front),
-        }
+        known: dict[str, Callable[[Run], float | None]] = {}
+        if self.quality == "gap":
+            known["best"] = lambda run: run.front[0, 0] if len(run.front) else math.nan
+        known[self.quality] = lambda run: self.shortfall(run.front)
+        if self.quality == "hypervolume":
+            known["r2"] = lambda run: self.scale.r2(run.front)
         if all(run.evaluations for runs in self.runs.values() for run in runs):
             known["generations"] = lambda run: run.generations
             known["evaluations"] = lambda run: run.evaluations
@@ -72,6 +98,15 @@ class Comparison:
             }
             for measure, of in known.items()
         }
+
+    def summary(self, measure: str, algorithm: str) -> tuple[int, Summary]:
+        """How many of an algorithm's runs have a value of a measure, and their statistics."""
+        values = self.measures[measure][algorithm]
+        values = values[~np.isnan(values)]
+        summary = summarize(values if len(values) else np.array([math.nan]))
+        if measure == "best" and self.maximize[0]:
+            summary = summary._replace(best=summary.worst, worst=summary.best)
+        return len(values), summary
 
     def empty_runs(self) -> list[str]:
         """A sentence for each algorithm with runs that found nothing feasible."""
@@ -86,10 +121,10 @@ class Comparison:
 
     @cached_property
     def _steps(self) -> dict[str, list[Floats]]:
-        """By algorithm and run, rows of an evaluation count and the hypervolume difference then."""
+        """By algorithm and run, rows of an evaluation count and the shortfall then."""
         return {
             name: [
-                np.array([(n, self.scale.hypervolume(front)) for n, front in run.history()])
+                np.array([(n, self.shortfall(front)) for n, front in run.history()])
                 for run in runs
                 if run.history
             ]
@@ -105,14 +140,14 @@ class Comparison:
     def to_target(self) -> tuple[float, dict[str, Floats]]:
         """A common target, and by algorithm the evaluations that each run took to reach it.
 
-        The target is a hypervolume difference that half of every algorithm's runs reach. A run that
+        The target is a shortfall that half of every algorithm's runs reach. A run that
         never reached it has inf.
         """
-        finals = self.measures["hypervolume"].values()
+        finals = self.measures[self.quality].values()
         target = float(max(np.sort(each)[len(each) // 2] for each in finals))
 
         def reached(points: Floats) -> bool:
-            return self.scale.hypervolume(points) <= target + ROUNDING
+            return self.shortfall(points) <= target + ROUNDING
 
         if self.traced:
             return target, {
@@ -125,7 +160,7 @@ class Comparison:
         }
 
     def curve(self, algorithm: str) -> tuple[Floats, Floats]:
-        """Evaluation counts, and each run's hypervolume difference at those counts.
+        """Evaluation counts, and each run's shortfall at those counts.
 
         A run that has ended keeps its last value.
         """
@@ -135,7 +170,7 @@ class Comparison:
         passed = np.concatenate([step[:-1, 0] for step in steps])
         grid = grid[np.isin(grid, passed) | (grid == grid[-1])]
         grid = grid[np.unique(np.linspace(0, len(grid) - 1, 200).round().astype(int))]
-        nothing = self.scale.hypervolume(np.empty((0, len(self.maximize))))
+        nothing = self.shortfall(np.empty((0, len(self.maximize))))
         values = [np.append(nothing, s[:, 1])[s[:, 0].searchsorted(grid, "right")] for s in steps]
         return grid, np.array(values)
 
@@ -180,10 +215,10 @@ def verdicts_of(comparisons: Sequence[Comparison]) -> list[Verdict]:
         verdict
         for comparison in comparisons
         for pair in itertools.combinations(comparison.runs, 2)
-        for measure in _TESTED
+        for measure in TESTED
         if measure in comparison.measures and (verdict := _test(comparison, measure, *pair))
     ]
-    for measure in _TESTED:
+    for measure in TESTED:
         family = [i for i, verdict in enumerate(verdicts) if verdict.measure == measure]
         ps = [verdicts[i].test.p for i in family]
         for place, (i, p) in enumerate(zip(family, holm(ps))):

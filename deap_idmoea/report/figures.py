@@ -34,17 +34,18 @@ class CaptionedFigure(NamedTuple):
 
 def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
     """Draw one problem's figures, one at a time. Those that its runs lack data for are left out."""
-    stem = file_name(comparison.problem)
+    stem, quality = file_name(comparison.problem), MEASURES[comparison.quality]
     if len(comparison.maximize) == 2:
         yield from _attainment(comparison, stem)
     if "generations" in comparison.measures:
         yield CaptionedFigure(
             f"{stem}-convergence",
-            "Hypervolume difference against evaluations: the median run and the quartiles. "
+            f"{quality} against evaluations: the median run and the quartiles. "
             "A run that has stopped keeps its last value.",
-            convergence_figure({name: comparison.curve(name) for name in comparison.runs}),
+            convergence_figure({name: comparison.curve(name) for name in comparison.runs}, quality),
         )
     measure = "generations" if "generations" in comparison.measures else "hypervolume"
+    measure = "gap" if comparison.quality == "gap" else measure
     yield CaptionedFigure(
         f"{stem}-{measure}",
         f"{MEASURES[measure]} at the end of each run, with the median and the quartiles.",

@@ -6,16 +6,22 @@ from html import escape
 from importlib import resources
 from typing import NamedTuple
 
-from .analysis import MEASURES, Comparison, Verdict, by_pair
+from .analysis import MEASURES, TESTED, Comparison, Verdict, by_pair
 from .ranking import Ranking
 from .tables import ranking_table, tables_of
 from .text_table import TextTable, rounded
 
-_METHOD = """
-<h2>How to read this</h2>
+_QUALITIES = {
+    "hypervolume": """
 <p>R2 and the hypervolume difference are PISA's indicators. Objectives are scaled by the bounds of
 all runs on a problem, and each run is measured against the non-dominated union of them all. So 0
-is the best possible, and adding runs changes every value a little.</p>
+is the best possible, and adding runs changes every value a little.</p>""",
+    "gap": """
+<p>With one objective, a run's gap is how far its best feasible value is from the best of all runs,
+in the objective's unit. A gap under a millionth of that value counts as 0. A run with nothing
+feasible has no best value, and is given a gap beyond all others.</p>""",
+}
+_METHOD = """
 <p>A verdict needs p &lt; 0.05 after Holm's correction over all of this report's tests of that
 measure. The shift is the Hodges-Lehmann estimate; its interval is not corrected. The effect is the
 rank-biserial correlation: -1 if A is always lower, 1 if B is. &ldquo;No detectable
@@ -68,6 +74,7 @@ def page(
         ]
         if len(comparison.maximize) > 2:
             parts.append("<p>Attainment is plotted for two objectives only.</p>")
+    parts += ["<h2>How to read this</h2>", *sorted({_QUALITIES[c.quality] for c in comparisons})]
     return "\n".join([*parts, _METHOD, "</main></body></html>\n"])
 
 
@@ -75,14 +82,16 @@ def _verdicts(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) ->
     if not verdicts:
         return "<p>There is nothing to compare: that takes two algorithms on one problem.</p>"
     anchors = {comparison.problem: f"#problem-{i}" for i, comparison in enumerate(comparisons)}
-    measures = dict.fromkeys(MEASURES[verdict.measure] for verdict in verdicts)
+    measures = [MEASURES[each] for each in TESTED if any(v.measure == each for v in verdicts)]
     rows = ["<th>Problem</th><th>Algorithms</th>" + "".join(f"<th>{m}</th>" for m in measures)]
     for problem, pair, group in by_pair(verdicts):
         link = f'<a href="{anchors[problem]}">{escape(problem)}</a>'
         cells = [f"<td>{link}</td><td>{escape(pair)}</td>"]
-        for verdict in group:
-            words = f"<strong>{escape(verdict.words)}</strong>" if verdict.winner else verdict.words
-            cells.append(f'<td data-measure="{MEASURES[verdict.measure]}">{words}</td>')
+        words = {
+            MEASURES[v.measure]: f"<strong>{escape(v.words)}</strong>" if v.winner else v.words
+            for v in group
+        }
+        cells += [f'<td data-measure="{each}">{words.get(each, "")}</td>' for each in measures]
         rows.append("".join(cells))
     return _framed(rows, "verdicts")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..assessment.permutation import friedman_p
 from ..assessment.significance import ALPHA
-from .analysis import Comparison, Verdict
+from .analysis import MEASURES, QUALITIES, Comparison, Verdict
 
 _LEAST_PROBLEMS = 5
 """The fewest problems on which Friedman's test of the ranks is made."""
@@ -17,7 +17,8 @@ _LEAST_PROBLEMS = 5
 class Standing(NamedTuple):
     """One algorithm's row of ranking.csv.
 
-    Wins, ties and losses count the verdicts on the hypervolume. A tie is a test with no winner.
+    Wins, ties and losses count the verdicts on each problem's quality.
+    A tie is a test with no winner.
     """
 
     algorithm: str
@@ -36,6 +37,8 @@ class Ranking(NamedTuple):
     standings: list[Standing]
     problems: int
     friedman_p: float | None
+    measure: str
+    """What the ranks are by, in words."""
 
     @property
     def words(self) -> str:
@@ -47,22 +50,23 @@ class Ranking(NamedTuple):
 
 
 def ranking_of(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> Ranking:
-    """Rank the algorithms on each problem by median hypervolume difference; average the ranks."""
+    """Rank the algorithms on each problem by the median of its quality; average the ranks."""
     from scipy.stats import rankdata  # SciPy is slow to import
 
     names = list(dict.fromkeys(name for comparison in comparisons for name in comparison.runs))
     medians = [
-        [np.median(comparison.measures["hypervolume"][name]).round(12) for name in names]
+        [np.median(comparison.measures[comparison.quality][name]).round(12) for name in names]
         for comparison in comparisons
         if len(comparison.runs) == len(names)
     ]
     ranks = rankdata(medians, axis=1) if medians else np.full((1, len(names)), np.nan)
     standings = []
     for name, mean in zip(names, ranks.mean(axis=0).tolist()):
-        own = [v for v in verdicts if v.measure == "hypervolume" and name in (v.first, v.second)]
+        own = [v for v in verdicts if v.measure in QUALITIES and name in (v.first, v.second)]
         wins, ties = (sum(v.winner == winner for v in own) for winner in (name, None))
         standings.append(Standing(name, mean, wins, ties, len(own) - wins - ties))
     standings.sort(key=lambda each: (each.mean_rank if medians else 0, each.losses - each.wins))
     enough = len(medians) >= _LEAST_PROBLEMS
     enough = enough and math.factorial(len(names)) ** (len(medians) - 1) > 1 / ALPHA
-    return Ranking(standings, len(medians), friedman_p(ranks) if enough else None)
+    measure = " or ".join(dict.fromkeys(MEASURES[each.quality].lower() for each in comparisons))
+    return Ranking(standings, len(medians), friedman_p(ranks) if enough else None, measure)

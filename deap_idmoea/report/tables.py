@@ -6,24 +6,33 @@ from pathlib import Path
 
 import numpy as np
 
-from ..assessment.significance import Difference, Summary, summarize
+from ..assessment.significance import Difference, Summary
 from ..decision.notation import counted
 from ..files.atomic import write_csv, write_text
 from .analysis import MEASURES, Comparison, Verdict
 from .ranking import Ranking, Standing
 from .text_table import TextTable, latex_of
 
+_SCORES = "r2", "hypervolume", "best", "gap"
+
 
 def summary_table(comparison: Comparison) -> TextTable:
     """The table of each measure's mean, median, deviation, best and worst, as in the paper."""
+    note = "Lower is better throughout."
+    if "best" in comparison.measures:
+        note = f"The best value is of {comparison.labels[0]}. In the rest, lower is better."
+    summaries = {
+        (measure, name): comparison.summary(measure, name)
+        for measure in comparison.measures
+        for name in comparison.runs
+    }
     return TextTable(
         f"{comparison.problem}-summary",
-        f"{comparison.problem}: statistics over runs. Lower is better throughout.",
+        f"{comparison.problem}: statistics over runs. {note}",
         ["Measure", "Algorithm", "Runs", "Mean", "Median", "Std. dev.", "Best", "Worst"],
         [
-            [MEASURES[measure], name, len(values), *summarize(values)]
-            for measure, algorithms in comparison.measures.items()
-            for name, values in algorithms.items()
+            [MEASURES[measure], name, runs, *summary]
+            for (measure, name), (runs, summary) in summaries.items()
         ],
     )
 
@@ -57,11 +66,12 @@ def target_table(comparison: Comparison) -> TextTable:
     counting = (
         "The counts are exact."
         if comparison.traced
-        else "Fronts were stored each time the evaluations grew by 25%, so counts are rounded up."
+        else "Runs were sampled each time the evaluations grew by 25%, so counts are rounded up."
     )
     return TextTable(
         f"{comparison.problem}-target",
-        f"{comparison.problem}: evaluations to reach a hypervolume difference of {target:.3g}, "
+        f"{comparison.problem}: evaluations to reach a {MEASURES[comparison.quality].lower()} of "
+        f"{target:.3g}, "
         f"as at least half of every algorithm's runs do. {counting}",
         ["Algorithm", "Runs", "Reached", "Median", "Best", "Worst"],
         [
@@ -76,7 +86,7 @@ def ranking_table(ranking: Ranking) -> TextTable:
     problems = counted(ranking.problems, "problem")
     return TextTable(
         "ranking",
-        f"Mean rank by median hypervolume difference on the {problems} that every algorithm ran "
+        f"Mean rank by median {ranking.measure} on the {problems} that every algorithm ran "
         "on, and each algorithm's verdicts on that measure against the others. "
         f"{ranking.words}",
         ["Algorithm", "Mean rank", "Wins", "Ties", "Losses"],
@@ -105,26 +115,29 @@ def write_tables(
             ([c.problem, c.to_target[0], *row] for c, row in targets),
         )
     effort = ["generations", "evaluations", "stop_reason"]
+    scores = [each for each in _SCORES if any(each in c.measures for c in comparisons)]
     write_csv(
         folder / "runs.csv",
-        ["problem", "algorithm", "seed", *effort, "r2", "hypervolume"],
+        ["problem", "algorithm", "seed", *effort, *scores],
         (
-            [c.problem, name, run.seed, *(getattr(run, field) for field in effort), r2, volume]
+            [c.problem, name, run.seed, *(getattr(run, field) for field in effort)]
+            + [
+                c.measures[score][name][i].item() if score in c.measures else None
+                for score in scores
+            ]
             for c in comparisons
             for name, runs in c.runs.items()
-            for run, r2, volume in zip(
-                runs, c.measures["r2"][name].tolist(), c.measures["hypervolume"][name].tolist()
-            )
+            for i, run in enumerate(runs)
         ),
     )
     write_csv(
         folder / "summary.csv",
         ["problem", "measure", "algorithm", *Summary._fields],
         (
-            [c.problem, measure, name, *summarize(values)]
+            [c.problem, measure, name, *c.summary(measure, name)[1]]
             for c in comparisons
-            for measure in ("generations", "r2", "hypervolume")
-            for name, values in c.measures.get(measure, {}).items()
+            for measure in ("generations", *_SCORES)
+            for name in c.measures.get(measure, {})
         ),
     )
     write_csv(

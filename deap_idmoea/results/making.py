@@ -61,7 +61,7 @@ def make_result(
         front_size = front_size or max(FRONT_SIZE, len(kept.population))
     assert kept is not None
     front = kept.nondominated if kept.front is None else kept.front
-    if front_size and front:
+    if front_size and len(front) > 1:
         front = [front[row] for row in best_subset(_costs(definition, front), front_size)]
 
     def objectives(design: Design) -> list[float]:

@@ -10,15 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..decision.choosing import best_row, knee_of, weighted_pick
-from ..decision.notation import suits_logarithm
+from ..decision.notation import quantity, suits_logarithm
 from ..decision.record import Record
 from ..decision.sensitivity import by_name, prices
-from ..errors import InputError, finite_number, unknown
+from ..errors import InputError, finite_number, listed, unknown
 from ..files.atomic import write_csv, write_or_beside
 from ..files.values import plain
 from ..files.versions import write_json
 from ..formulation.constraints import Constraint
-from ..formulation.definition import axis_labels, logarithmic_in, variables_of
+from ..formulation.definition import (
+    axis_labels,
+    has_one_objective,
+    logarithmic_in,
+    unit_of,
+    variables_of,
+)
 from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
 from .design import Design, design_at, table_of
@@ -42,7 +48,8 @@ class Result:
 
     Attributes:
         front: The feasible non-dominated designs, without duplicates, sorted by the first
-            objective and thinned to the run's ``front_size``.
+            objective and thinned to the run's ``front_size``. With one objective, it holds the best
+            design alone.
         nondominated: The same before it was thinned.
         objectives: The front's objectives as an array, with a row per design.
         closest: The design that breaks the limits least if none is feasible, and otherwise None.
@@ -81,9 +88,17 @@ class Result:
     """The record of the run's evaluations. It is no part of the public interface."""
 
     def __repr__(self) -> str:
+        found = f"{len(self.front)} designs on the front"
+        if has_one_objective(self.problem):
+            (name,) = self.problem["objectives"]
+            found = "nothing feasible"
+            if self.front:
+                found = (
+                    f"best {name} {quantity(self.objectives[0, 0], unit_of(self.problem, name))}"
+                )
         return (
             f"<Result of {self.algorithm} on {self.problem['name']!r}, seed {self.seed}: "
-            f"{len(self.front)} designs on the front after {self.evaluations} evaluations>"
+            f"{found} after {self.evaluations} evaluations>"
         )
 
     def _repr_html_(self) -> str:
@@ -114,7 +129,7 @@ class Result:
         """The design that bulges furthest towards the ideal, with objectives scaled to 0..1.
 
         A front with no bulge has no knee; then this is the design of equal weights. Objectives in
-        ``log_scale`` count by their logarithm.
+        ``log_scale`` count by their logarithm. With one objective, this is the best design.
 
         Returns:
             A design of the front.
@@ -152,11 +167,13 @@ class Result:
             )
         return self.front[weighted_pick(self._scaled(), shares)]
 
-    def best(self, output: str, where: Constraint | Iterable[Constraint] = ()) -> Design:
+    def best(
+        self, output: str | None = None, where: Constraint | Iterable[Constraint] = ()
+    ) -> Design:
         """The best evaluated feasible design in an objective that also meets ``where``.
 
         Args:
-            output: The objective to be best in.
+            output: The objective to be best in. It may be left out if there is only one.
             where: Further constraints, on any numeric output or variable.
 
         Returns:
@@ -173,16 +190,17 @@ class Result:
         record = record_of(self)
         whole = [*self.nondominated, *(design for design in self.population if design.feasible)]
         table = table_of(record_of(self), whole).joined(record.evaluations)
-        row = best_row(table, output, where)
+        row = best_row(table, self._objective(output), where)
         return whole[row] if row < len(whole) else design_at(record, table, row)
 
-    def sensitivity(self, design: Design, objective: str) -> dict[str, float]:
+    def sensitivity(self, design: Design, objective: str | None = None) -> dict[str, float]:
         """What each limit costs at a feasible design, estimated from the evaluations near it.
 
         Args:
             design: One of the result's designs, such as ``knee()``.
             objective: The objective in which the cost is given. The others are held no worse,
-                except at the front's best design in this one, where they are free.
+                except at the front's best design in this one, where they are free. It may be left
+                out if there is only one.
 
         Returns:
             By constrained output, and by variable on a bound, the objective's change per unit of
@@ -195,6 +213,7 @@ class Result:
             raise InputError(
                 f"give one of the result's designs, such as knee(), not {design!r:.80}"
             )
+        objective = self._objective(objective)
         return by_name(
             prices(record_of(self).evaluations, table_of(record_of(self), [design]), objective)
         )
@@ -231,9 +250,19 @@ class Result:
         """
         return write_priced_page(summary_of(self), Path(path))
 
+    def _objective(self, name: str | None) -> str:
+        names = list(self.problem["objectives"])
+        if name is None and len(names) > 1:
+            raise InputError(f"name one of the objectives: {listed(names)}")
+        return names[0] if name is None else name
+
     def _scaled(self) -> Floats:
         if not self.front:
-            raise InputError("nothing feasible was found, so the front is empty: see closest")
+            raise InputError(
+                "nothing feasible was found, so there is no design to choose: see closest"
+                if has_one_objective(self.problem)
+                else "nothing feasible was found, so the front is empty: see closest"
+            )
         signs = [1 if way == "min" else -1 for way in self.problem["objectives"].values()]
         costs, logarithmic = np.clip(self.objectives, -HUGE, HUGE), logarithmic_in(self.problem)
         costs[:, logarithmic] = np.log10(costs[:, logarithmic])
@@ -242,7 +271,7 @@ class Result:
         return (costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1.0)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the front with its knee.
+        """Draw the front with its knee; or with one objective, its best value over the evaluations.
 
         Args:
             ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
@@ -250,6 +279,7 @@ class Result:
         Returns:
             The axes.
         """
+        from ..plots.best_value import draw_best_value
         from ..plots.front import draw_front
 
         if ax is None:
@@ -258,6 +288,11 @@ class Result:
             ax = pyplot.subplots(layout="constrained")[1]
         knee = self.front.index(self.knee()) if self.front else None
         title = f"{self.problem['name']}: {self.algorithm}, {self.evaluations:,} evaluations"
+        if has_one_objective(self.problem):
+            evaluations, values = record_of(self).convergence.best_values(self.problem)
+            log = logarithmic_in(self.problem)[0] or suits_logarithm(np.unique(values))
+            draw_best_value(ax, evaluations, values, axis_labels(self.problem)[0], title, log=log)
+            return ax
         draw_front(
             ax,
             self.objectives,
@@ -297,6 +332,8 @@ def notable(result: Result) -> dict[str, Design]:
     """The designs worth a first look: the front's ends and its knee, or else the closest."""
     if not result.front:
         return {"closest": result.closest} if result.closest else {}
+    if has_one_objective(result.problem):
+        return {"best design": result.front[0]}
     ends = {f"best {name}": result.pick({name: 1}) for name in result.problem["objectives"]}
     return ends | {"knee": result.knee()}
 

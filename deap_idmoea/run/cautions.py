@@ -52,8 +52,9 @@ def review_definition(problem: Problem, algorithms: Iterable[object]) -> None:
         )
     equalities = [c.output for c in problem.constraints if isinstance(c, Equal)]
     if equalities and not problem.repair and any(a in ("idmoea", "nsga2") for a in algorithms):
+        fault = "find only part of the front" if len(problem.objectives) > 1 else "can hardly move"
         _warn(
-            f"idmoea and nsga2 find only part of the front under the Equal on "
+            f"idmoea and nsga2 {fault} under the Equal on "
             f"{', '.join(equalities)}: meet it by repair=, or use boundary or surrogate"
         )
 

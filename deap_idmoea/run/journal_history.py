@@ -15,7 +15,7 @@ from ..decision.notation import counted
 from ..errors import listed, notify
 from ..evaluations.judging import Judge
 from ..evaluations.table import EvaluationTable, KnownMeasurements
-from ..formulation.definition import changes, definition_of, other_units
+from ..formulation.definition import changes, definition_of, has_one_objective, other_units
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.sources import digest
@@ -157,8 +157,11 @@ class JournalHistory(History):
         if why:
             keys = list(map(journal.key_of, run.entries))
             outside = int((~self._encoding.genes_of(keys)[1]).sum())
-            off = f"; {outside:,} are now out of bounds, and stay off the front" * bool(outside)
-            off += f"; {len(short):,} lack an output, and stay off the front" * bool(short)
+            fate = (
+                "can't be the best" if has_one_objective(self._definition) else "stay off the front"
+            )
+            off = f"; {outside:,} are now out of bounds, and {fate}" * bool(outside)
+            off += f"; {len(short):,} lack an output, and {fate}" * bool(short)
             notify(f"{why} {carried:,} evaluations carry over{off}.")
 
     def _generations(self, evaluations: int) -> int:

@@ -54,7 +54,7 @@ def make_toolbox(
         algorithm: "idmoea", "nsga2", "boundary" or "surrogate".
         operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
         batch: The children in each step of "boundary" (by default 10, growing to 60) and of
-            "surrogate" (by default 5).
+            "surrogate" (by default 5, and 1 with one objective).
 
     Returns:
         A ``deap.base.Toolbox``. Its ``population(n=)`` makes the initial individuals.
@@ -92,7 +92,8 @@ def make_toolbox(
         mate, mutate = tools.cxSimulatedBinaryBounded, tools.mutPolynomialBounded
         if encoding.integers or encoding.choices:
             mate, mutate = ours.cxMixed, ours.mutMixed
-        toolbox.register("select", tools.selNSGA2, nd="log")
+        sorting = "log" if len(problem.objectives) > 1 else "standard"  # "log" needs two
+        toolbox.register("select", tools.selNSGA2, nd=sorting)
         bounds = space | {"up": room_to_mutate(encoding.low, encoding.up)}
     toolbox.register("mate", mate, eta=ETA_MATE, **bounds)
     toolbox.register("mutate", mutate, eta=ETA_MUTATE, indpb=INDPB, **bounds)
@@ -135,7 +136,7 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int |
 
 def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
     _boundary(toolbox, space, objectives, batch)
-    batch = batch or 5
+    batch = batch or (1 if objectives == 1 else 5)
     size = max(len(space["low"]) + _SPARE_FIRST, 2 * batch)
     toolbox.population.keywords["n"] = max(min(size, _MOST_FIRST), 2 * objectives)
     toolbox.register("vary", ours.varSurrogate, batch=batch)

@@ -13,6 +13,7 @@ from ..pareto.thinning import best_subset
 from .designs import Designs
 from .hints import no_hints
 from .model_memory import ModelMemory
+from .region import TrustRegion
 from .shares import MoveStatistics
 from .space import Space, keys_of
 
@@ -56,6 +57,16 @@ class Archive:
     def model_memory(self) -> ModelMemory:
         """Only ``surrogate`` has one."""
         return ModelMemory(self.space, self.hints.features)
+
+    @cached_property
+    def region(self) -> TrustRegion:
+        """Only ``surrogate`` with one objective has one."""
+        return TrustRegion(self.space, first=int(self.is_fresh_start))
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the search has a trust region, and has closed in on an optimum with it."""
+        return "region" in vars(self) and self.region.has_collapsed
 
     @property
     def designs(self) -> Designs:
@@ -109,6 +120,9 @@ class Archive:
         keys = keys_of(points)
         self.seen.update(keys)
         self.statistics.await_only(keys)
+        if "region" in vars(self):
+            self.region.learn(self.designs)
+            self.region.trials = {k: each for k, each in self.region.trials.items() if k in keys}
 
     def _fitted(self, new: Designs) -> Designs:
         """New designs with tame numbers, and as many constraints as the others.

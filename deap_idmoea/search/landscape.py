@@ -1,6 +1,6 @@
 """A step's picture of the problem: models fitted to some of the evaluations."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .step import Step
 
 REMEMBERED = 2000
 """Only the front and this many of the latest evaluations are looked at, which bounds the time."""
-_LEAST_FITTED, _FITTED_PER_GENE, _MOST_FITTED = 60, 12, 200
+_LEAST_FITTED, _FITTED_PER_GENE, MOST_FITTED = 60, 12, 200
 """A fit takes this many designs and that many for each gene: enough for a quadratic trend."""
 _GLOBAL_FITS, _FRONT_PREFERENCE = 0.2, 0.3
 """This share of fits samples the whole run, where the front's draws count that much less."""
@@ -38,15 +38,30 @@ _FAILURE_ODDS, _FAILURE_STEPS = 0.45, 6
 """The most predicted chance of failing that a child may have, and the steps of fitting that."""
 
 
+class Locality(NamedTuple):
+    """What a trust region decides of a landscape."""
+
+    worked: Indices
+    """The rows of the evaluations to fit, the centre first."""
+    failed: Indices
+    low: Floats
+    high: Floats
+    margin: float
+    """To each predicted boundary, in standard deviations."""
+
+
 class Landscape:
     """Predicts designs. Its constraints are the modelled ones with a margin, then the cheap
     check's own margin, and then the chance of failing.
     """
 
-    def __init__(self, step: Step, reach: str) -> None:
+    def __init__(self, step: Step, reach: str, locality: Locality | None = None) -> None:
         self._step, self._memory = step, step.archive.model_memory
         self.space = space = step.archive.space
-        rows, failed, local = _training_rows(step, everywhere=reach == "anywhere")
+        if locality:
+            rows, failed, local = locality.worked, locality.failed, True
+        else:
+            rows, failed, local = _training_rows(step, everywhere=reach == "anywhere")
         known = step.designs.take(rows)
         self._objectives = known.objectives.shape[1]
         hints = _nearest_hints(step, known)
@@ -70,9 +85,15 @@ class Landscape:
         self.has_objectives = set(modelled) >= set(range(self._objectives))
         self._modelled = self._modelled[np.isin(self._modelled, modelled)]
         self.is_blank = not (self.has_objectives or len(self._modelled))
-        self._shifts = self._memory.draw_shifts(reach, known, step.rng)
-        stuck = not any(step.archive.gains[-_PATIENCE:])
-        self._by_chance = not len(step.front) and (stuck or step.rng.random() < _STEPS_BY_CHANCE)
+        if locality:
+            self._shifts = np.append(0.0, np.full(known.constraints.shape[1], locality.margin))
+        else:
+            self._shifts = self._memory.draw_shifts(reach, known, step.rng)
+        stuck, is_seeking = (
+            not any(step.archive.gains[-_PATIENCE:]),
+            not (len(step.front) or locality),
+        )
+        self._by_chance = is_seeking and (stuck or step.rng.random() < _STEPS_BY_CHANCE)
         self._failing = self._fit_failures(known.points, step.designs.points[failed])
 
         gaps = squared_distances(self._points, self._points)
@@ -82,6 +103,8 @@ class Landscape:
         low, high = known.points.min(axis=0), known.points.max(axis=0)
         pad = _LOCAL_PADDING * (high - low) + space.discrete / space.span if local else 1.0
         self.low, self.high = np.maximum(low - pad, 0.0), np.minimum(high + pad, 1.0)
+        if locality:
+            self.low, self.high = locality.low, locality.high
         self.known = self._as_predicted(known)
 
     def _as_predicted(self, known: Designs) -> Designs:
@@ -153,7 +176,7 @@ class Landscape:
 
 
 def _fit_size(step: Step) -> int:
-    return min(_MOST_FITTED, _LEAST_FITTED + _FITTED_PER_GENE * step.archive.space.width)
+    return min(MOST_FITTED, _LEAST_FITTED + _FITTED_PER_GENE * step.archive.space.width)
 
 
 def _nearest_hints(step: Step, known: Designs) -> Hints:

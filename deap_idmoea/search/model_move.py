@@ -12,7 +12,7 @@ from ..pareto.ranking import nondominated
 from .designs import Designs
 from .evolution import evolved
 from .landscape import REMEMBERED, Landscape
-from .polishing import polished
+from .polishing import Effort, polished
 from .space import keys_of
 from .step import Step
 
@@ -37,17 +37,11 @@ _UNBOUNDED = 30.0
 def model(step: Step, n: int) -> Floats:
     """Up to ``n`` points, picked one by one for the most predicted gain in hypervolume."""
     archive, memory = step.archive, step.archive.model_memory
-    latest = step.designs.take(slice(-REMEMBERED, None))
-    worked = np.isfinite(latest.violations).sum()
+    worked = np.isfinite(step.designs.violations[-REMEMBERED:]).sum()
     if not worked or worked + len(archive.hints.points) < _LEAST_WORKED:
         return step.nothing
     with one_thread(), np.errstate(all="ignore"):
-        memory.learn(
-            latest,
-            np.array(archive.gains[-REMEMBERED:]),
-            archive.size,
-            has_front=len(step.front) > 0,
-        )
+        learn(step)
         reach = memory.draw_reach(step.rng)
         try:
             landscape = Landscape(step, reach)
@@ -63,6 +57,17 @@ def model(step: Step, n: int) -> Floats:
         points = _least_violating(found, landscape, 1 + n // 2)
     memory.proposed(points, reach)
     return points
+
+
+def learn(step: Step) -> None:
+    """Judge the last models by the evaluations that have come since."""
+    archive = step.archive
+    archive.model_memory.learn(
+        step.designs.take(slice(-REMEMBERED, None)),
+        np.array(archive.gains[-REMEMBERED:]),
+        archive.size,
+        has_front=len(step.front) > 0,
+    )
 
 
 class _Front(NamedTuple):
@@ -94,7 +99,7 @@ def _gain_in_sight_of(found: Designs, front: _Front, rng: np.random.Generator) -
     """
     foreseen = np.concatenate((front.objectives, found.objectives[found.violations == 0]))
     count, width = front.objectives.shape
-    reference = max(REFERENCE, 1 + _REFERENCE_SPACINGS * count ** (-1 / (width - 1)))
+    reference = max(REFERENCE, 1 + _REFERENCE_SPACINGS * count ** (-1 / max(1, width - 1)))
     frame = foreseen[nondominated(foreseen)]
     return HypervolumeGain(front.objectives, front.spread, rng, frame=frame, reference=reference)
 
@@ -123,7 +128,7 @@ def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Desi
         start = np.where(landscape.space.discrete, found.points[row], start)
         tasks.append((start, np.where(np.arange(count) == end, 0.0, _UNBOUNDED)))
     with warnings.catch_warnings(action="ignore"):  # SLSQP remarks on steps past the bounds
-        points = np.array([polished(*task, landscape, hypervolume) for task in tasks])
+        points = np.array([polished(*task, landscape, hypervolume, Effort()) for task in tasks])
     found = found.joined(landscape(points))
     hypervolume = _gain_in_sight_of(found, front, rng)
     return found.joined(evolved(found, landscape, hypervolume, rng, _LATER_ROUNDS))

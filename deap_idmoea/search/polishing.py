@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,6 @@ from ..pareto.arrays import Floats
 from ..pareto.hypervolume import HypervolumeGain
 from .landscape import Landscape
 
-_ITERATIONS, _TRIES, _TOLERANCE = 10, 16, 1e-5
-"""SLSQP ends after that many tries too: on a rugged model, line searches would take long."""
 _DIFFERENCE = 1e-5
 """The step for slopes. A smaller one would meet the rounding errors of the models."""
 _INSIDE = 1e-4
@@ -19,11 +18,21 @@ _OTHERS = 0.01
 """The weight of the objectives' sum beside the worst of them, so that none is needlessly bad."""
 
 
+class Effort(NamedTuple):
+    """SLSQP's limits. It has one on ``tries`` too: on a rugged model, line searches take long."""
+
+    iterations: int = 10
+    tries: int = 16
+    tolerance: float = 1e-5
+
+
 class _OutOfTries(Exception):
     pass
 
 
-def polished(start: Floats, goal: Floats, landscape: Landscape, scale: HypervolumeGain) -> Floats:
+def polished(
+    start: Floats, goal: Floats, landscape: Landscape, scale: HypervolumeGain, effort: Effort
+) -> Floats:
     """From ``start``, the point whose worst scaled objective is furthest below ``goal``'s.
 
     This is Wierzbicki's achievement problem, solved by SLSQP. Whole genes stay as they are.
@@ -53,7 +62,7 @@ def polished(start: Floats, goal: Floats, landscape: Landscape, scale: Hypervolu
         return values
 
     def slack(x: Floats) -> Floats:
-        if next(tries) == _TRIES:
+        if next(tries) == effort.tries:
             raise _OutOfTries
         values = -excesses(x[None, :-1])[0]
         values[:count] += x[-1]
@@ -78,7 +87,7 @@ def polished(start: Floats, goal: Floats, landscape: Landscape, scale: Hypervolu
             method="SLSQP",
             bounds=[*zip(landscape.low[free], landscape.high[free]), (None, None)],
             constraints={"type": "ineq", "fun": slack, "jac": slopes},
-            options={"maxiter": _ITERATIONS, "ftol": _TOLERANCE},
+            options={"maxiter": effort.iterations, "ftol": effort.tolerance},
         )
         iterates.append(solution.x)
     return points_at(iterates[-1][None, :-1])[0] if np.isfinite(iterates[-1]).all() else start

@@ -15,6 +15,7 @@ from .random_moves import anywhere, graft, jump
 from .secants import between, beyond, secant, slide
 from .space import keys_of
 from .step import Move, Step
+from .trust_region import trust_region
 
 # Each move, and the weight of its rewards. Filling a gap always gains something but leads nowhere
 # new, so it weighs less. A jump seldom gains, but then opens a region for all the others.
@@ -27,6 +28,8 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "jump": (jump, 5.0),
     "graft": (graft, 1.0),
 }
+_LEADING = "trust_region"
+"""This move has no weight. It takes what it wants of a step, and leaves the rest to be shared."""
 _RETIRED = "scatter", "differential"
 """No moves any more, but programs may still ask to be without them."""
 _FLOOR = 0.4
@@ -78,10 +81,16 @@ def boundary_mix() -> Mix:
 
 
 def surrogate_mix(archive: Archive) -> Mix:
-    """Those moves after the model, which weighs as much as it has lately deserved."""
+    """Those moves after the model, which weighs as much as it has lately deserved.
+
+    With one objective, the trust region goes before them all.
+    """
     trust = archive.statistics.hit_rate("model")
     weight = 1 + _MODEL_WEIGHT * trust**_TRUST_POWER
-    return Mix({"model": (model, weight), **_MOVES}, _FLOOR - _FLOOR_YIELDED * trust)
+    moves = {"model": (model, weight), **_MOVES}
+    if archive.designs.objectives.shape[1] == 1:
+        moves[_LEADING] = trust_region, 0.0
+    return Mix(moves, _FLOOR - _FLOOR_YIELDED * trust)
 
 
 def fresh_start(archive: Archive, mix: Mix) -> tuple[Mix, Floats]:
@@ -118,8 +127,11 @@ def propose(step: Step, mix: Mix, batch: int) -> tuple[Floats, int]:
 
 def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
     """Points, and the move behind each. What one move can't fill goes to the others."""
-    moves = mix.moves
-    names, parts, makers = list(moves), [step.nothing], list[str]()
+    moves = dict(mix.moves)
+    parts = [moves.pop(_LEADING)[0](step, batch) if _LEADING in moves else step.nothing]
+    names, makers = list(moves), [_LEADING] * len(parts[0])
+    if not names:
+        return parts[0], makers
     shares = step.archive.statistics.shares({name: moves[name][1] for name in names}, mix.floor)
     if "model" in names and shares[0] < _MODEL_SHARE:
         shares[0] = shares[1:].sum() if step.rng.random() < shares[0] / _MODEL_SHARE else 0.0

@@ -58,6 +58,8 @@ class ArchivedIndividuals(list[Individual]):
         if cohort:
             self._add(cohort)
         self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
+        if self.archive.has_converged:  # another start may find a better optimum
+            self.start_afresh()
 
     def _add(self, cohort: Cohort) -> None:
         archive, given = self.archive, [ind.fitness.constraints for ind in cohort]

@@ -19,6 +19,13 @@ class NadirWatch:
         self._ideal: list[float] = []
         self._worst: list[float] = []
         self._still = 0
+        self._bests = array("d")
+        """With one objective, its least cost in each generation."""
+
+    @property
+    def spans(self) -> list[float]:
+        """The range of each cost over the members so far."""
+        return [worst - best for best, worst in zip(self._ideal, self._worst)]
 
     def observe(self, members: Floats, front: Floats) -> float:
         """Widen the ideal and worst points to ``members``; return ND, or NaN with no front."""
@@ -31,6 +38,8 @@ class NadirWatch:
             self._ideal, self._worst = ideal, list(map(max, worst, self._worst or worst))
         if not len(front):
             return math.nan
+        if front.shape[1] == 1:
+            self._bests.append(front.min())
         nadir = np.maximum.reduce(front.T.copy(), axis=1).tolist()
         shares = [
             (end - best) / (last - best) if last > best else 0.0
@@ -44,6 +53,8 @@ class NadirWatch:
         recent = self._series[-window:]
         if len(recent) < window:
             return False
+        if self._bests:
+            return self._bests[-window] - self._bests[-1] <= tolerance * self.spans[0]
         if max(recent) == 0:  # a one-point front has ND = 0 even while it improves
             return self._still >= window - 1
         return max(recent) - min(recent) <= tolerance * sum(recent) / window

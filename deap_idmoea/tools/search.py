@@ -142,14 +142,15 @@ def varSurrogate(
 
     It has the moves of :func:`varBoundary` and one more, "model": the best designs on models fitted
     to the archive. That move gets most of the evaluations while its children improve the front, and
-    few when they do not.
+    few when they do not. With one objective, the move "trust_region" goes first: the optimum of
+    local models around the best design.
 
     Args:
         pool: The mating pool, as the toolbox's ``pair`` returned it.
         toolbox: Gives ``clone``, and if it has them ``mate``, ``mutate``, ``repair`` and ``check``.
         cxpb: The probability that a pair crosses, in the move "pairs".
         archive: What :func:`trackArchive` returned last.
-        batch: The number of children.
+        batch: The number of children. With one objective, 1 needs the fewest evaluations.
         without: The names of moves to leave out, such as "model" or "secant".
 
     Returns:

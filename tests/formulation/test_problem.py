@@ -54,13 +54,12 @@ MISTAKES = [
     (lambda: bracket_problem(variables=[Real("w", 0, 1)] * 2), "'w' is repeated"),
     (lambda: bracket_problem(variables=[("w", 0, 1)]), "Real, Integer or Choice"),
     (lambda: bracket_problem(objectives={"mass": "least", "b": "max"}), "'mass'.*'least'"),
-    (lambda: bracket_problem(objectives={"mass": "min"}), "at least two"),
+    (lambda: bracket_problem(objectives={}), "one or more"),
     (lambda: bracket_problem(lambda width, rib, alloy: {}), "'rib' is not a variable.*'ribs'"),
     (lambda: bracket_problem(depends_on=["mesh.dat"]), "mesh.dat"),
     (lambda: get_problem("weldedbeam"), "did you mean 'welded_beam'"),
     (lambda: get_problem("absent.py"), "no file absent.py"),
     (lambda: get_problem("pymoo:absent"), "absent"),
-    (lambda: get_problem("pymoo:sphere"), "one objective"),
 ]
 
 

@@ -248,3 +248,21 @@ def test_a_page_never_replaces_another_kind_of_file(result):
     with pytest.raises(InputError, match="no HTML file"):
         result.page(table)
     assert result.page("out") == Path("out/front.html")
+
+
+def test_with_one_objective_a_moved_limit_gives_the_best_design_under_it(opened):
+    problem = bracket_problem(Logged(), objectives={"mass": "min"})
+    result = optimize(problem, "boundary", seed=1, stop=MaxEvaluations(200))
+    outputs, page = [bracket(**design) for design in Logged.designs()], opened(result)
+
+    def best(stress):
+        allowed = [o for o in outputs if o["stress"] <= stress and o["clearance"] >= 1.5]
+        least = min(allowed, key=lambda o: o["mass"])
+        return [[least["stress"], least["mass"]]]
+
+    assert page.trace("best") == best(250)
+    page.tab.get_by_role("spinbutton", name="stress").fill("150")
+    assert page.trace("best, limits moved") == best(150) != best(250)
+    assert page.tab.evaluate("progress.data[0].y.at(-1)") == best(250)[0][1]
+    shown = (page.tab.inner_text("body") + page.tab.title()).lower()
+    assert not any(word in shown for word in ("front", "hypervolume", "dominated", "knee"))

@@ -11,7 +11,7 @@ from ...decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_
 from ...decision.notation import PREFIXED, suits_logarithm
 from ...files.titles import column_titles
 from ...formulation.constraints import Equal
-from ...formulation.definition import unit_of
+from ...formulation.definition import has_one_objective, unit_of
 from ...formulation.variables import Choice, Integer, Listed
 from ...pareto.arrays import Floats
 from ..design import table_of
@@ -51,10 +51,17 @@ def page_data(run: Summary) -> dict[str, Any]:
         ],
         "notable": list(designs),
         "folders": list(map(record.folder_of, table.variables)) if record.folders else [],
-        "convergence": record.convergence._asdict(),
+        "convergence": record.convergence._asdict() | _best_values(run),
         "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
         "prefixed": list(PREFIXED),
     }
+
+
+def _best_values(run: Summary) -> dict[str, list[float | None]]:
+    if not has_one_objective(run.problem):
+        return {}
+    _, values = run.record.convergence.best_values(run.problem)
+    return {"best": [value if np.isfinite(value) else None for value in values.tolist()]}
 
 
 def _variables(table: Evaluations) -> Iterator[dict[str, Any]]:

@@ -10,7 +10,7 @@ from ...formulation.definition import by_columns, unit_of, vectors_in
 from ...formulation.variables import label_of
 from ..design import Design, table_of
 from ..summary import Summary
-from .sentences import stated
+from .stating import stated
 
 _BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 

@@ -11,10 +11,12 @@ from ...decision.limits import NEAR, ON, Limit, bounds_reached, entries_in, limi
 from ...decision.notation import counted, percent, quantity
 from ...decision.sensitivity import Price, prices
 from ...errors import listed
-from ...formulation.constraints import AtMost, Constraint, Equal
-from ...formulation.definition import Definition, logarithmic_in, unit_of
+from ...formulation.constraints import Equal
+from ...formulation.definition import Definition, has_one_objective, logarithmic_in, unit_of
 from ..design import Design, table_of
 from ..summary import RUNNING, WAITING, Summary
+from . import one_objective
+from .stating import LEAST_STRETCH, stated
 
 _REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
@@ -24,6 +26,8 @@ _REASONS = {
     "max_time": "the time limit was reached",
     "exhausted": "every possible design has been evaluated",
 }
+_SETTLED = dict.fromkeys(("normalized_distance", "stalled"), "the best value stopped improving")
+"""The reasons that differ with one objective."""
 _UNFINISHED = {
     RUNNING: "Not finished: the run is still going, or was cut off.",
     WAITING: "Not finished: the run waits for further evaluations.",
@@ -34,20 +38,13 @@ _LEAST_PRICE = 0.001
 """A price is left out unless it changes the objective by more than this share."""
 _MOST_PRICES = 4
 """No more than this many prices are given for one design, the largest first."""
-_LEAST_STRETCH = 30
-"""The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
 
 PRICE_CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
 
 
-def stated(constraint: Constraint, definition: Definition) -> str:
-    """A constraint in words, with its unit: ``stress <= 250 MPa``."""
-    name, unit = constraint.output, unit_of(definition, constraint.output)
-    if isinstance(constraint, Equal):
-        slack = quantity(constraint.tolerance or 0.0, unit)
-        return f"{name} = {quantity(constraint.value, unit)} +/- {slack}"
-    sign = "<=" if isinstance(constraint, AtMost) else ">="
-    return f"{name} {sign} {quantity(constraint.limit, unit, 6)}"
+def sought(run: Summary) -> str:
+    """What a run is after, in its user's words."""
+    return "the best design" if has_one_objective(run.problem) else "the front"
 
 
 def outline(run: Summary) -> list[str]:
@@ -56,9 +53,10 @@ def outline(run: Summary) -> list[str]:
     generations = f"{counted(run.generations, 'generation')}, " * bool(run.generations)
     if run.stop_reason == WAITING:  # a lab has neither
         reused = generations = ""
+    reasons = _REASONS | _SETTLED if has_one_objective(run.problem) else _REASONS
     lines = [
         _UNFINISHED.get(run.stop_reason)
-        or f"Stopped: {_REASONS.get(run.stop_reason, run.stop_reason)}.",
+        or f"Stopped: {reasons.get(run.stop_reason, run.stop_reason)}.",
         f"{generations}{counted(run.evaluations, 'evaluation')}{reused}.",
     ]
     if run.failures:
@@ -69,6 +67,8 @@ def outline(run: Summary) -> list[str]:
 
 def convergence(run: Summary) -> str | None:
     """A sentence on whether the front was still improving; None if that can't be told."""
+    if has_one_objective(run.problem):
+        return one_objective.convergence(run)
     definition, logarithmic = run.problem, logarithmic_in(run.problem)
     growth = run.record.convergence.recent_growth(logarithmic)
     if growth is None or run.stop_reason == "exhausted":
@@ -76,7 +76,7 @@ def convergence(run: Summary) -> str | None:
     share = percent(growth.hypervolume)
     added = f"the last {counted(growth.evaluations, 'evaluation')} added {share} of its hypervolume"
     if growth.hypervolume < STILL_IMPROVING and not growth.ends:
-        if growth.evaluations < _LEAST_STRETCH:
+        if growth.evaluations < LEAST_STRETCH:
             return "The run is too short to tell whether the front was still improving."
         return (
             f"The front had nearly stopped improving: {added}. "
@@ -94,6 +94,9 @@ def convergence(run: Summary) -> str | None:
 
 def binding(run: Summary) -> Iterator[str]:
     """Sentences on which limits hold the front back, and which variables are on a bound."""
+    if has_one_objective(run.problem):
+        yield from one_objective.binding(run)
+        return
     front, definition = table_of(run.record, run.front), run.problem
     slack = []
     for limit in limits_of(run.record.evaluations):

@@ -15,6 +15,7 @@ from ...decision.thinning import Loss
 from ...errors import InputError
 from ...files.atomic import write_text
 from ...files.values import dumps
+from ...formulation.definition import has_one_objective
 from ..summary import RUNNING, Summary
 from . import sentences
 from .data import page_data
@@ -32,6 +33,7 @@ _LOSSES = {
     "idmoea show gives a page of all its evaluations.",
 }
 """What the page says when it holds only some of the run's evaluations."""
+_LOSS_OF_ONE = "This page holds {kept:,} of the evaluations, the best one among them."
 
 
 def write_priced_page(run: Summary, path: Path) -> Path:
@@ -46,9 +48,13 @@ def write_priced_page(run: Summary, path: Path) -> Path:
 def write_page(run: Summary, path: Path, prices: Prices | None) -> Path:
     """Write a run's page to ``path``. ``prices`` is None if they were not estimated."""
     record, data = run.record, dumps(page_data(run))
-    loss = _LOSSES.get(record.loss, "").format(kept=len(record.evaluations), near=percent(NEAR))
+    single = has_one_objective(run.problem)
+    loss = _LOSS_OF_ONE if single and record.loss else _LOSSES.get(record.loss, "")
+    loss = loss.format(kept=len(record.evaluations), near=percent(NEAR))
     fields: dict[str, Any] = {
         "run": run,
+        "single": single,
+        "sought": sentences.sought(run),
         "running": run.stop_reason == RUNNING,
         "outline": sentences.outline(run)[:2],
         "convergence": sentences.convergence(run),

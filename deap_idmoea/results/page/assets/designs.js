@@ -24,6 +24,7 @@ export class Designs {
     this.all = Array.from({ length: data.rows }, (_, row) => row);
     this.variables = this.columns.filter((column) => column.role === "variable");
     this.objectives = this.columns.filter((column) => column.role === "objective");
+    this.single = this.objectives.length === 1;
     const worst = this.limits.flatMap((limit, place) => this.#link(limit, place));
     const outputs = this.columns.filter((column) => column.role === "output");
     this.axes = [...this.objectives, ...worst, ...outputs, ...this.variables];

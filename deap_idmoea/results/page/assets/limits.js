@@ -62,7 +62,8 @@ export function describeMove({ designs, present, moved }) {
     const added = moved.front.filter((row) => !old.has(row)).length.toLocaleString("en");
     const count = moved.front.length.toLocaleString("en");
     const size = `${count} design${moved.front.length === 1 ? "" : "s"}`;
-    text = `With these limits the front has ${size} (${added} new). ${changes.join(" ")}`;
+    text = changes.join(" ");
+    if (!designs.single) text = `With these limits the front has ${size} (${added} new). ${text}`;
   }
   byId("moved").textContent = text;
   byId("reset").disabled = !moved;

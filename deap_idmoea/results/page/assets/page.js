@@ -2,7 +2,7 @@
 import { asText, copy, download, drawComparison } from "comparison";
 import { Designs } from "designs";
 import { buildLimits, describeMove } from "limits";
-import { byId, element, LETTERS, shown } from "numbers";
+import { byId, element, LETTERS, sample, shown } from "numbers";
 import { drawParallel, onBrush } from "parallel";
 import { drawProgress } from "progress";
 import { drawScatter } from "scatter";
@@ -23,9 +23,16 @@ let due = false;
 
 const levelsNow = () => designs.limits.map((limit) => movedLevels.get(limit.key) ?? limit.value);
 
+// With one objective, the best design and a sample of the better half of the feasible ones.
+function goodOf({ front, dominated }) {
+  const better = dominated.filter((row) => row >= designs.notable.length);
+  return [...front, ...sample(better.slice(0, Math.ceil(better.length / 2)), CLOSEST_SHOWN)];
+}
+
 // The rows that set the axes: the fronts, or with next to none, those that come closest.
 function focusOf(levels) {
-  const fronts = [...new Set([...present.front, ...(moved?.front ?? [])])];
+  const own = designs.single ? goodOf(present) : present.front;
+  const fronts = [...new Set([...own, ...(moved?.front ?? [])])];
   if (fronts.length >= LEAST_FOCUS) return fronts;
   const broken = designs.all.map((row) => [designs.violation(levels, row), row]);
   const closest = broken.filter(([sum]) => sum >= 0).sort((a, b) => a[0] - b[0]);
@@ -38,7 +45,8 @@ async function draw() {
   moved = movedLevels.size ? (moved ?? designs.judged(levels)) : null;
   const ranges = [...brushes].map(([title, range]) => [designs.axis(title).values, ...range]);
   const matches = (row) => ranges.every(([all, low, high]) => all[row] >= low && all[row] <= high);
-  const [focus, { front }] = [focusOf(levels), moved ?? present];
+  const [focus, judged] = [focusOf(levels), moved ?? present];
+  const front = designs.single ? goodOf(judged) : judged.front;
   const lines = front.length ? front : focus;
   view = { designs, present, moved, levels, chosen, focus, lines, brushes, matches };
   view.brushed = brushes.size > 0;
@@ -63,7 +71,10 @@ function redraw() {
 
 function describeLines(hasFront) {
   const [count, total] = [view.walk, view.lines].map((rows) => rows.length.toLocaleString("en"));
-  const what = hasFront ? `on the ${moved ? "moved " : ""}front` : "that come closest";
+  const good = designs.single
+    ? "drawn from the better half"
+    : `on the ${moved ? "moved " : ""}front`;
+  const what = hasFront ? good : "that come closest";
   byId("matches").textContent = brushes.size
     ? `${count} of the ${total} designs ${what} pass the filters.`
     : `The designs ${what}. Drag along an axis to filter them.`;
@@ -105,7 +116,9 @@ function toggle(row) {
 function fillAxes() {
   const titles = designs.axes.map(({ title }) => title);
   const [first, second, third] = designs.objectives.map(({ title }) => title);
-  const defaults = { x: first, y: second, colour: third ?? "", "brush-axis": first };
+  const across = designs.limits[0]?.column ?? designs.variables[0];
+  const [x, y] = designs.single ? [across.title, first] : [first, second];
+  const defaults = { x, y, colour: third ?? "", "brush-axis": first };
   for (const [id, title] of Object.entries(defaults)) {
     const [select, none] = [byId(id), id === "colour" ? [new Option("none", "")] : []];
     const kept = select.dataset.chosen && ["", ...titles].includes(select.value);
@@ -153,10 +166,13 @@ function load(data) {
       .filter((row) => row >= notable.length || present.front === rows)
       .length.toLocaleString("en"),
   );
+  const feasible = designs.single
+    ? `${counts[1]} are feasible besides the best`
+    : `${counts[0]} are on the front, ${counts[1]} are dominated or repeats`;
   byId("counts").textContent =
-    `Of the evaluations here, ${counts[0]} are on the front, ${counts[1]} are dominated or ` +
-    `repeats, and ${counts[2]} are infeasible. Where points crowd, only some are drawn.`;
-  drawProgress(designs.convergence);
+    `Of the evaluations here, ${feasible}, and ${counts[2]} are infeasible. ` +
+    "Where points crowd, only some are drawn.";
+  drawProgress(designs.convergence, designs.objectives[0]);
 }
 
 function listen() {
@@ -186,7 +202,10 @@ function listen() {
   on("download", "click", () => download("designs.csv", asText(designs.columns, chosen, ",")));
   on("download-front", "click", () => {
     const front = view.walk.map((row) => designs.design(row));
-    download("front-as-shown.csv", asText(designs.columns, front, ","));
+    download(
+      `${designs.single ? "good" : "front"}-as-shown.csv`,
+      asText(designs.columns, front, ","),
+    );
   });
   byId("scatter").on("plotly_click", ({ points }) => toggle(points[0].customdata));
   onBrush(brush);

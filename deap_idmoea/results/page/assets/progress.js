@@ -1,10 +1,16 @@
 // The run's convergence.
-import { CONFIG, INK } from "numbers";
+import { axisFor, CONFIG, INK, literal } from "numbers";
 
-export function drawProgress({ evaluations, hypervolume, feasible, failed }) {
+export function drawProgress({ evaluations, hypervolume, best, feasible, failed }, objective) {
   const curve = (name, y, line) => ({ name, x: evaluations, y, mode: "lines", line });
+  const bold = { color: INK.front, width: 3 };
   const traces = [
-    curve("share of the last hypervolume", hypervolume, { color: INK.front, width: 3 }),
+    best
+      ? {
+          ...curve(literal(`best ${objective.title}`), best, { ...bold, shape: "hv" }),
+          yaxis: "y2",
+        }
+      : curve("share of the last hypervolume", hypervolume, bold),
     curve("feasible so far", feasible, { color: INK.moved, dash: "dash" }),
   ];
   if (failed.some(Boolean))
@@ -17,5 +23,9 @@ export function drawProgress({ evaluations, hypervolume, feasible, failed }) {
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "x unified",
   };
+  if (best) {
+    layout.yaxis = { ...layout.yaxis, side: "right", showgrid: false };
+    layout.yaxis2 = { ...axisFor(objective, objective.log), overlaying: "y", fixedrange: true };
+  }
   return Plotly.react("progress", traces, layout, CONFIG);
 }

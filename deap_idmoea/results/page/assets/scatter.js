@@ -52,16 +52,17 @@ export function drawScatter(view) {
   };
 
   const cross = { symbol: "x-thin", size: 5, line: { color: INK.broken, width: 0.8 } };
-  const front = trace("front", present.front, MOST_DRAWN.front, { size: 8, color: INK.front });
+  const [best, others] = designs.single ? ["best", "feasible"] : ["front", "dominated"];
+  const front = trace(best, present.front, MOST_DRAWN.front, { size: 8, color: INK.front });
   if (colour) paint(front, colour);
   const traces = [
     trace("infeasible", present.infeasible, MOST_DRAWN.background, cross),
-    trace("dominated", present.dominated, MOST_DRAWN.background, { size: 4, color: INK.other }),
+    trace(others, present.dominated, MOST_DRAWN.background, { size: 4, color: INK.other }),
     front,
   ];
   if (moved) {
     const diamond = { symbol: "diamond-open", size: 11, color: INK.moved, line: { width: 1.6 } };
-    traces.splice(-1, 0, trace("front, limits moved", moved.front, MOST_DRAWN.moved, diamond));
+    traces.splice(-1, 0, trace(`${best}, limits moved`, moved.front, MOST_DRAWN.moved, diamond));
   }
   traces.push({
     name: "chosen",
