@@ -28,7 +28,7 @@ class NormalizedDistance:
     ND is the distance from the ideal point to the front's nadir, scaled by the worst point (Sharma
     and Soren, equation 1). The rule fires when ``max(ND) - min(ND) <= tolerance * mean(ND)``.
     With one objective ND is 0, and it fires when the best value has gained no more than
-    ``tolerance`` of the range of the feasible values.
+    ``tolerance`` of itself, and of the range of the feasible values.
 
     Args:
         window: The number of latest generations over which ND is compared.
@@ -108,7 +108,7 @@ class Stalled:
 
 
 def _size_of(state: RunState) -> float:
-    """The change in the best cost that is as large as its value."""
+    """What 100% of the best value is as a change in cost, which may be a logarithm."""
     fitness = state.front[0].fitness
     return 1 / math.log(10) if isinstance(fitness, LogScaledFitness) else abs(fitness.wvalues[0])
 

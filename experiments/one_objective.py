@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 from markdown_table import markdown_table
-from one_objective_peers import PEERS, Peer
+from one_objective_peers import PEERS
 from studies import geometric_mean
 from textbook_designs import TEXTBOOK
 from threadpoolctl import threadpool_limits
@@ -24,8 +24,10 @@ from threadpoolctl import threadpool_limits
 from deap_idmoea import AtLeast, AtMost, MaxEvaluations, Optimizer, Problem, get_problem
 from deap_idmoea.formulation.constraints import sides_of
 from deap_idmoea.formulation.problem import function_of
+from deap_idmoea.models.scales import NO_WARP, unwarped
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.programs.command import CommandError
+from deap_idmoea.search.space import Space
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 BUDGET, MISS = 400, 800
@@ -33,8 +35,9 @@ BUDGET, MISS = 400, 800
 WITHIN = 1e-3
 SLACK = 1e-6
 """A peer's design may break a limit by this share, since they close in from outside."""
-FAILED = 1e3
-"""What a peer is told of each constraint of a design that failed."""
+LOG = ", log"
+"""A peer with this after its name searches positive ranges in their logarithm, as we do."""
+ALGORITHMS = ["surrogate", "COBYQA", *(name + LOG for name in PEERS)]
 
 SIMULATORS = {
     "amplifier": ({"power": "min"}, AtLeast("ugf", 20e6), 1.38892e-5),
@@ -88,22 +91,26 @@ class Done(Exception):
 
 
 class Counted:
-    """A problem as a peer sees it. Repeats are free, and so is what the check rules out."""
+    """A problem as a peer sees it. Repeats are free, and so is what the check rules out.
 
-    def __init__(self, problem: Problem, goal: float) -> None:
+    A design that fails has the worst of each value so far, and breaks the limits by at least 1.
+    """
+
+    def __init__(self, problem: Problem, goal: float, *, in_logarithms: bool) -> None:
         self._problem, self._goal, self._encoding = problem, goal, problem.internals.encoding
         self._sides = [side for each in problem.constraints for side in sides_of(each)]
         self._answers: dict[Any, Floats | None] = {}
         self._count = 0
+        self._space = Space(self._encoding.low, self._encoding.up, self._encoding.integers)
+        self._warp = self._space.warp if in_logarithms else np.full(self._space.width, NO_WARP)
 
     def __call__(self, point: Floats) -> Floats:
-        low, up = np.array(self._encoding.low), np.array(self._encoding.up)
-        genes = (low + np.clip(point, 0, 1) * (up - low))[None]
+        genes = self._space.genes(unwarped(np.clip(point, 0, 1), self._warp)[None])
         if (key := self._encoding.keys(genes)[0]) not in self._answers:
             self._answers[key] = self._answer(self._encoding.designs(genes)[0])
         if (answer := self._answers[key]) is None:
             known = np.array([each for each in self._answers.values() if each is not None])
-            return np.append(known[:, 0].max(), np.full(known.shape[1] - 1, FAILED))
+            return np.append(known[:, 0].max(), np.maximum(known[:, 1:].max(axis=0), 1.0))
         return answer
 
     def start(self, rng: np.random.Generator) -> Floats:
@@ -131,18 +138,19 @@ class Counted:
         return answer
 
 
-def needed_by_peer(name: str, peer: Peer, seed: int) -> int:
-    function, rng = Counted(*problem_and_goal(name)), np.random.default_rng(seed)
+def needed_by_peer(name: str, peer: str, seed: int) -> int:
+    function = Counted(*problem_and_goal(name), in_logarithms=peer.endswith(LOG))
+    rng = np.random.default_rng(seed)
     try:
         while True:
-            peer(function, function.start(rng), rng)
+            PEERS[peer.removesuffix(LOG)](function, function.start(rng), rng)
     except Done as done:
         return int(done.args[0])
 
 
 def needed(name: str, algorithm: str, seed: int) -> int:
-    if algorithm in PEERS:
-        return needed_by_peer(name, PEERS[algorithm], seed)
+    if algorithm.removesuffix(LOG) in PEERS:
+        return needed_by_peer(name, algorithm, seed)
     return needed_by_preset(name, algorithm, seed)
 
 
@@ -171,7 +179,7 @@ def main() -> None:
     known = [*TEXTBOOK, *SIMULATORS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help=", ".join(known))
-    parser.add_argument("--algorithms", nargs="+", default=["surrogate", *PEERS])
+    parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS)
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--tuning", action="store_true")
     options = parser.parse_args()

@@ -77,12 +77,14 @@ class Gap:
         self._sign = -1.0 if maximize else 1.0
         costs = [(self._sign * front).min() for front in fronts if len(front)] or [0.0]
         self._best, worst = min(costs), max(costs)
+        self.rounding = _SAME_VALUE * abs(self._best)
+        """The difference of two gaps that counts as none."""
         self._of_nothing = 2 * (worst - self._best) + (abs(self._best) or 1.0)
 
     def __call__(self, front: Floats) -> float:
-        """A run with nothing feasible has a larger gap than any other."""
+        """A run with nothing feasible has a larger gap than any other run ends with."""
         gap = (self._sign * front).min() - self._best if len(front) else self._of_nothing
-        return float(gap) if gap > _SAME_VALUE * abs(self._best) else 0.0
+        return float(gap) if gap > self.rounding else 0.0
 
 
 def _volume(points: Floats) -> float:

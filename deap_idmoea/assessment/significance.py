@@ -46,12 +46,15 @@ class Difference(NamedTuple):
     high: float
 
 
-def compare_paired(a: Floats, b: Floats) -> Difference:
-    """Wilcoxon's signed-rank test, for runs that share their seeds."""
+def compare_paired(a: Floats, b: Floats, rounding: float = 1e-12) -> Difference:
+    """Wilcoxon's signed-rank test, for runs that share their seeds.
+
+    A difference below ``rounding`` counts as none.
+    """
     from scipy import stats
 
     differences = a - b
-    differences[np.abs(differences) < 1e-12] = 0.0  # rounding is no difference
+    differences[np.abs(differences) < rounding] = 0.0
     unequal = differences[differences != 0]
     p, effect = 1.0, 0.0
     if len(unequal):

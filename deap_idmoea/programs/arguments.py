@@ -2,15 +2,16 @@
 
 An argument may name an input, which may include its neighbours. It may as well name an output, of
 which a run by hand has left an old version. So the program gets a copy of the file, among links to
-those neighbours, and writing to it does no harm.
+those neighbours. Neighbours of its stem, such as ``deck.out`` beside ``deck.in``, are copied too.
 """
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
 import sys
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -21,6 +22,13 @@ _SCRIPTS = {
     *(".py", ".pyz", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".m", ".r", ".tcl", ".lua"),
     *(".jar", ".dll", ".exe", ".bat", ".cmd", ".ps1", ".vbs"),
 }
+_INTERPRETER = re.compile(
+    r"(python|pypy|py|(ba|z|da|k|tcl|pw)?sh|perl|ruby|node|julia|octave|matlab|rscript|lua|java"
+    r"|dotnet|mono|wine|cmd|powershell|cscript)[\w.-]*",
+    re.IGNORECASE,
+)
+_LARGEST_COPIED = 2**24
+"""The bytes of a neighbour of the same stem that is still copied, and not linked."""
 _MIRRORS = "idmoea-arguments"
 """The folder, within a call's, that holds the copies and links while the program runs."""
 _LEVELS_ABOVE = 3
@@ -44,29 +52,26 @@ class NamedFile(NamedTuple):
 
 
 def named_files(
-    arguments: Sequence[str], folders: Sequence[Path], in_call_folder: Collection[str]
+    command: Sequence[str], folders: Sequence[Path], in_call_folder: Collection[str]
 ) -> tuple[list[str], dict[int, NamedFile]]:
-    """The arguments with absolute paths, and by position the files that must not be written to.
+    """The command with absolute paths, and by position the files that must not be written to.
 
     An argument is left as it is if it is absolute, or one of the paths ``in_call_folder``.
     """
-    given, named, has_script = list(arguments), {}, False
-    for position, (before, text) in enumerate(zip(["", *arguments], arguments)):
+    located, named, awaits_script = list(command), {}, False
+    for position, (flag, text) in enumerate(itertools.pairwise(command), 1):
+        awaits_script |= bool(_INTERPRETER.fullmatch(PurePath(flag).name))
         path = PurePath(text)
         base = next((each for each in folders if os.path.isfile(each / text)), None)
-        is_own = any(path.is_relative_to(each) for each in in_call_folder)
-        is_output = bool(_OUTPUT_FLAG.fullmatch(before))
-        may_be_script = not (has_script or is_output or before.startswith("--"))
-        if base is None or is_own:
+        if base is None or any(path.is_relative_to(each) for each in in_call_folder):
             continue
-        original = (base / text).parent.resolve() / path.name
-        given[position] = os.path.abspath(base / text)
-        if may_be_script and path.suffix.lower() in _SCRIPTS:
-            has_script = True
-        elif not (path.anchor or _is_program(original)):
+        is_output = bool(_OUTPUT_FLAG.fullmatch(flag))
+        is_script = awaits_script and path.suffix.lower() in _SCRIPTS and flag[:2] != "--"
+        awaits_script, located[position] = False, os.path.abspath(base / text)
+        if not (path.anchor or (is_script and not is_output) or _is_program(base / text)):
             target = path.name if ".." in path.parts else str(path)
-            named[position] = NamedFile(original, base.resolve(), target, is_output)
-    return given, named
+            named[position] = NamedFile(_real(base / text), base.resolve(), target, is_output)
+    return located, named
 
 
 def _is_program(path: Path) -> bool:
@@ -76,14 +81,17 @@ def _is_program(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def stand_ins(
-    folder: Path, named: Mapping[int, NamedFile], written_here: Collection[str], outputs: set[str]
+def copied_arguments(
+    folder: Path,
+    named: Mapping[int, NamedFile],
+    in_call_folder: Collection[str],
+    on_output: Callable[[str], None],
 ) -> Iterator[dict[int, str]]:
     """Give, by position, the paths to pass to a program in place of the user's files.
 
-    The files that were ``written_here``, in the call's ``folder``, take the place of neighbours of
-    the same name. Afterwards, what the program wrote over or beside a copy is moved to ``folder``,
-    and the original of such a copy is added to ``outputs``.
+    The paths ``in_call_folder`` hide the user's neighbours of the same name. Afterwards, what the
+    program wrote over or beside a copy is moved to the call's ``folder``, and ``on_output`` gets
+    the original of each argument that it wrote to.
     """
     paths, copies = {}, []
     try:
@@ -92,14 +100,19 @@ def stand_ins(
                 (folder / file.target).parent.mkdir(parents=True, exist_ok=True)
                 paths[position] = file.target
                 continue
-            own = {_real(file.base / each): folder / each for each in written_here}
-            copy = _mirrored(file.original, folder / _MIRRORS / str(position), own)
-            copies.append((file, copy, set(copy.parent.iterdir())))
+            hiding = {_real(file.base / each): folder / each for each in in_call_folder}
+            copy = _mirrored(file.original, folder / _MIRRORS / str(position), hiding)
+            copied = {copy, *_copy_namesakes(copy, hiding.values())}
+            copies.append((file, copy, copied, set(copy.parent.iterdir())))
             paths[position] = str(copy)
         yield paths
-        for file, copy, before in copies:
-            if _collect(copy, before, folder / file.target):
-                outputs.add(str(file.original))
+        for file, copy, copied, entries in copies:
+            written = {each for each in copied if _is_written(each)}
+            if copy in written:
+                on_output(str(file.original))
+            with contextlib.suppress(OSError):
+                new = set(copy.parent.iterdir()) - entries
+                _move(written | new, (folder / file.target).parent)
     finally:
         remove_folder(folder / _MIRRORS)
 
@@ -108,7 +121,7 @@ def _real(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def _mirrored(original: Path, place: Path, own: Mapping[Path, Path]) -> Path:
+def _mirrored(original: Path, place: Path, hiding: Mapping[Path, Path]) -> Path:
     """Copy a file into a tree of links at ``place`` that is like the folders around it."""
     top = original.parents[min(_LEVELS_ABOVE, len(original.parents) - 1)]
 
@@ -119,13 +132,13 @@ def _mirrored(original: Path, place: Path, own: Mapping[Path, Path]) -> Path:
             entries = set(source.iterdir())
         if source in original.parent.parents and len(entries) > _MOST_LINKS_ABOVE:
             entries = set()
-        replaced = [path for path in (original, *own) if source in path.parents]
+        replaced = [path for path in (original, *hiding) if source in path.parents]
         on_the_way = {source / path.relative_to(source).parts[0] for path in replaced}
         for entry in (entries | on_the_way) - {original}:
-            if entry in on_the_way and (entry not in own or entry in original.parents):
+            if entry in on_the_way and (entry not in hiding or entry in original.parents):
                 mirror(entry)
-            else:
-                _link(own.get(entry, entry), place / entry.relative_to(top))
+            elif (source_of_link := hiding.get(entry, entry)).exists():
+                _link(source_of_link, place / entry.relative_to(top))
 
     mirror(top)
     shutil.copy2(original, copy := place / original.relative_to(top))
@@ -148,15 +161,24 @@ def _link(source: Path, link: Path) -> None:
             shutil.copyfile(source, link)
 
 
-def _collect(copy: Path, before: Collection[Path], target: Path) -> bool:
-    """Move what a program wrote over or beside a copy to ``target``; say if it wrote over it."""
-    is_written = False
-    with contextlib.suppress(OSError):
-        is_written = copy.stat().st_mtime != _LONG_AGO
-    with contextlib.suppress(OSError):
-        moves = {new: target.with_name(new.name) for new in set(copy.parent.iterdir()) - {*before}}
-        for path, place in (moves | {copy: target} if is_written else moves).items():
-            if not place.exists():
-                place.parent.mkdir(parents=True, exist_ok=True)
-                path.rename(place)
-    return is_written
+def _copy_namesakes(copy: Path, hiding: Collection[Path]) -> Iterator[Path]:
+    """Replace the links to small files of a copy's stem by copies, and give their paths."""
+    for link in list(copy.parent.iterdir()):
+        if link == copy or link.stem != copy.stem or any(link.name == h.name for h in hiding):
+            continue
+        if link.is_file() and link.stat().st_size <= _LARGEST_COPIED:
+            with contextlib.suppress(OSError):
+                shutil.copy2(link, spare := link.with_name(f"{link.name}.idmoea"))
+                os.utime(spare, (_LONG_AGO, _LONG_AGO))
+                yield spare.replace(link)
+
+
+def _is_written(copy: Path) -> bool:
+    return copy.is_file() and copy.stat().st_mtime != _LONG_AGO
+
+
+def _move(paths: Collection[Path], folder: Path) -> None:
+    for path in paths:
+        if not (folder / path.name).exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            path.rename(folder / path.name)

@@ -15,7 +15,7 @@ from ..files.values import plain
 from ..formulation.calls import Call, present_call
 from ..formulation.outputs import Readings
 from . import inputs
-from .arguments import named_files, stand_ins
+from .arguments import copied_arguments, named_files
 from .reading import Pattern, Patterns, last_object, notify_once, quoted_tail, text_of
 from .running import ERRORS_KEPT, OUTPUT_KEPT, Finished, run_program
 
@@ -102,11 +102,11 @@ class Command:
         self._files = inputs.listed_files(files, folders)
         self._read = Patterns(read) if isinstance(read, Mapping) else read
         self._read_from = inputs.within_folder("read_from", read_from) if read_from else None
-        self._written = [*(each.target for each in self.templates), *self._files]
-        arguments, self._named = named_files(
-            arguments, folders, [*self._written, *filter(None, [self._read_from])]
+        self._in_call_folder = [*(each.target for each in self.templates), *self._files]
+        self._in_call_folder += [self._read_from] if self._read_from else []
+        self.command, self._named = named_files(
+            [os.path.abspath(found), *arguments], folders, self._in_call_folder
         )
-        self.command = [os.path.abspath(found), *arguments]
         self.patterns = list(read) if isinstance(read, Mapping) else []
         self.timeout, self._ok_status, self._keep = timeout, _checked_statuses(ok_status), keep
         scratch = folders[0] / _KEPT_IN if scratch is None and keep != "failed" else scratch
@@ -170,9 +170,9 @@ class Command:
             (folder / self._read_from).parent.mkdir(parents=True, exist_ok=True)
         for template in self.templates:
             template.write(folder, variables)
-        with stand_ins(folder, self._named, self._written, call.output_arguments) as paths:
-            program, *arguments = self.command
-            command = [program, *(paths.get(i, text) for i, text in enumerate(arguments))]
+        on_output = call.output_arguments.add
+        with copied_arguments(folder, self._named, self._in_call_folder, on_output) as paths:
+            command = [paths.get(i, text) for i, text in enumerate(self.command)]
             return run_program(command, folder, given, self.timeout, call.run)
 
     def _check_status(self, finished: Finished) -> None:
@@ -181,6 +181,8 @@ class Command:
         if status not in self._ok_status:
             cause = f"exit status {status}" if status >= 0 else f"signal {-status}"
             advice = " (if that is normal for it, list it in ok_status=)" * (0 <= status < 126)
+            for name in (file.target for file in self._named.values() if file.is_output):
+                advice += f" ({name} was taken for an output: give an input by its absolute path)"
             raise CommandError(f"ended with {cause}{advice}", cause)
 
     def _outputs(self, finished: Finished, folder: Path, call: Call) -> Any:

@@ -75,10 +75,15 @@ class Comparison:
 
     @cached_property
     def shortfall(self) -> Callable[[Floats], float]:
-        """That measure of a front."""
+        """Measures a front by the problem's ``quality``."""
         if self.quality == "hypervolume":
             return self.scale.hypervolume
         return Gap((run.front for runs in self.runs.values() for run in runs), self.maximize[0])
+
+    @property
+    def rounding(self) -> float:
+        """The difference in the problem's ``quality`` that counts as none."""
+        return self.shortfall.rounding if isinstance(self.shortfall, Gap) else ROUNDING
 
     @cached_property
     def measures(self) -> dict[str, dict[str, Floats]]:
@@ -147,7 +152,7 @@ class Comparison:
         target = float(max(np.sort(each)[len(each) // 2] for each in finals))
 
         def reached(points: Floats) -> bool:
-            return self.shortfall(points) <= target + ROUNDING
+            return self.shortfall(points) <= target + self.rounding
 
         if self.traced:
             return target, {
@@ -172,6 +177,8 @@ class Comparison:
         grid = grid[np.unique(np.linspace(0, len(grid) - 1, 200).round().astype(int))]
         nothing = self.shortfall(np.empty((0, len(self.maximize))))
         values = [np.append(nothing, s[:, 1])[s[:, 0].searchsorted(grid, "right")] for s in steps]
+        if self.quality == "gap":  # having nothing feasible is no better than a poor first design
+            values = [np.maximum.accumulate(each[::-1])[::-1] for each in values]
         return grid, np.array(values)
 
 
@@ -237,7 +244,7 @@ def _test(comparison: Comparison, measure: str, first: str, second: str) -> Verd
     shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
     if not len(shared):
         return None
-    test = compare_paired(a[in_a], b[in_b])
+    test = compare_paired(a[in_a], b[in_b], comparison.rounding if measure == "gap" else ROUNDING)
     return Verdict(
         comparison.problem, measure, first, second, len(shared), test, 2.0 ** (1 - len(shared))
     )

@@ -44,8 +44,7 @@ def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
             "A run that has stopped keeps its last value.",
             convergence_figure({name: comparison.curve(name) for name in comparison.runs}, quality),
         )
-    measure = "generations" if "generations" in comparison.measures else "hypervolume"
-    measure = "gap" if comparison.quality == "gap" else measure
+    measure = next(m for m in ("gap", "generations", "hypervolume") if m in comparison.measures)
     yield CaptionedFigure(
         f"{stem}-{measure}",
         f"{MEASURES[measure]} at the end of each run, with the median and the quartiles.",

@@ -49,13 +49,19 @@ class Ranking(NamedTuple):
         return f"By Friedman's test the ranks {outcome} (p = {self.friedman_p:.2g})."
 
 
+def _median(comparison: Comparison, algorithm: str) -> float:
+    """The median quality, rounded so that algorithms that are as good as equal share a rank."""
+    median = float(np.median(comparison.measures[comparison.quality][algorithm]))
+    return round(median / comparison.rounding) if comparison.rounding else median
+
+
 def ranking_of(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> Ranking:
     """Rank the algorithms on each problem by the median of its quality; average the ranks."""
     from scipy.stats import rankdata  # SciPy is slow to import
 
     names = list(dict.fromkeys(name for comparison in comparisons for name in comparison.runs))
     medians = [
-        [np.median(comparison.measures[comparison.quality][name]).round(12) for name in names]
+        [_median(comparison, name) for name in names]
         for comparison in comparisons
         if len(comparison.runs) == len(names)
     ]

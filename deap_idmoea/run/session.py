@@ -177,7 +177,8 @@ class Session:
         spent, answered = self.history.run.evaluations, self.history.table.answered()
         count = sum(key not in answered for key in keys)
         room = self.setup.budget.room(count, spent)
-        best = "front" if len(self.problem.objectives) > 1 else "best"
+        is_single = len(self.problem.objectives) == 1
+        best, gaining = ("best", "gaining") if is_single else ("front", "reaching the front")
         kind = f"the old {best}, within today's bounds" if is_old_front else "the initial ones"
         if room < count:
             notice = (
@@ -188,7 +189,7 @@ class Session:
             self.notify([notice])
         elif count and is_old_front and not self._announced:
             self._announced = True
-            unless = f", unless they stop reaching the {best}" * (count > SHORT_FRONT)
+            unless = f", unless they stop {gaining}" * (count > SHORT_FRONT)
             self.notify([f"To be evaluated first: {counted(count, 'design')}, {kind}{unless}."])
 
     def notify(self, notices: Iterable[str]) -> None:

@@ -13,9 +13,9 @@ from ..pareto.thinning import best_subset
 from .designs import Designs
 from .hints import no_hints
 from .model_memory import ModelMemory
-from .region import TrustRegion
 from .shares import MoveStatistics
 from .space import Space, keys_of
+from .trust_region import TrustRegion
 
 _FRONT_KEPT = 500, 250
 """The front that the moves see is thinned to this many whenever it has twice as many, which bounds
@@ -50,6 +50,8 @@ class Archive:
         """The points that are being evaluated."""
         self.hints = no_hints(space)
         self.is_fresh_start = False
+        self.region: TrustRegion | None = None
+        """Only ``surrogate`` with one objective has one."""
         self._least_violation = np.inf
         self._store: Designs | None = None
 
@@ -57,16 +59,6 @@ class Archive:
     def model_memory(self) -> ModelMemory:
         """Only ``surrogate`` has one."""
         return ModelMemory(self.space, self.hints.features)
-
-    @cached_property
-    def region(self) -> TrustRegion:
-        """Only ``surrogate`` with one objective has one."""
-        return TrustRegion(self.space, first=int(self.is_fresh_start))
-
-    @property
-    def has_converged(self) -> bool:
-        """Whether the search has a trust region, and has closed in on an optimum with it."""
-        return "region" in vars(self) and self.region.has_collapsed
 
     @property
     def designs(self) -> Designs:
@@ -120,7 +112,7 @@ class Archive:
         keys = keys_of(points)
         self.seen.update(keys)
         self.statistics.await_only(keys)
-        if "region" in vars(self):
+        if self.region:
             self.region.learn(self.designs)
             self.region.trials = {k: each for k, each in self.region.trials.items() if k in keys}
 

@@ -47,7 +47,7 @@ class Locality(NamedTuple):
     low: Floats
     high: Floats
     margin: float
-    """To each predicted boundary, in standard deviations."""
+    """The standard deviations that a design keeps inside each predicted boundary."""
 
 
 class Landscape:
@@ -55,7 +55,9 @@ class Landscape:
     check's own margin, and then the chance of failing.
     """
 
-    def __init__(self, step: Step, reach: str, locality: Locality | None = None) -> None:
+    def __init__(self, step: Step, scope: str | Locality) -> None:
+        """``scope`` is one of ``REACHES``, or a trust region's box."""
+        locality, reach = (None, scope) if isinstance(scope, str) else (scope, "anywhere")
         self._step, self._memory = step, step.archive.model_memory
         self.space = space = step.archive.space
         if locality:
@@ -89,10 +91,8 @@ class Landscape:
             self._shifts = np.append(0.0, np.full(known.constraints.shape[1], locality.margin))
         else:
             self._shifts = self._memory.draw_shifts(reach, known, step.rng)
-        stuck, is_seeking = (
-            not any(step.archive.gains[-_PATIENCE:]),
-            not (len(step.front) or locality),
-        )
+        stuck = not any(step.archive.gains[-_PATIENCE:])
+        is_seeking = not (len(step.front) or locality)
         self._by_chance = is_seeking and (stuck or step.rng.random() < _STEPS_BY_CHANCE)
         self._failing = self._fit_failures(known.points, step.designs.points[failed])
 

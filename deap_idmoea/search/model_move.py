@@ -41,7 +41,7 @@ def model(step: Step, n: int) -> Floats:
     if not worked or worked + len(archive.hints.points) < _LEAST_WORKED:
         return step.nothing
     with one_thread(), np.errstate(all="ignore"):
-        learn(step)
+        judge_models(step)
         reach = memory.draw_reach(step.rng)
         try:
             landscape = Landscape(step, reach)
@@ -59,7 +59,7 @@ def model(step: Step, n: int) -> Floats:
     return points
 
 
-def learn(step: Step) -> None:
+def judge_models(step: Step) -> None:
     """Judge the last models by the evaluations that have come since."""
     archive = step.archive
     archive.model_memory.learn(

@@ -15,7 +15,7 @@ from .random_moves import anywhere, graft, jump
 from .secants import between, beyond, secant, slide
 from .space import keys_of
 from .step import Move, Step
-from .trust_region import trust_region
+from .trust_region_move import trust_region
 
 # Each move, and the weight of its rewards. Filling a gap always gains something but leads nowhere
 # new, so it weighs less. A jump seldom gains, but then opens a region for all the others.

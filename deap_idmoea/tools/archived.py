@@ -58,7 +58,7 @@ class ArchivedIndividuals(list[Individual]):
         if cohort:
             self._add(cohort)
         self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
-        if self.archive.has_converged:  # another start may find a better optimum
+        if self.archive.region and self.archive.region.has_collapsed:  # seek another optimum
             self.start_afresh()
 
     def _add(self, cohort: Cohort) -> None:

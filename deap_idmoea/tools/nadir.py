@@ -54,7 +54,8 @@ class NadirWatch:
         if len(recent) < window:
             return False
         if self._bests:
-            return self._bests[-window] - self._bests[-1] <= tolerance * self.spans[0]
+            size = min(abs(self._bests[-1]), self.spans[0])
+            return self._bests[-window] - self._bests[-1] <= tolerance * size
         if max(recent) == 0:  # a one-point front has ND = 0 even while it improves
             return self._still >= window - 1
         return max(recent) - min(recent) <= tolerance * sum(recent) / window

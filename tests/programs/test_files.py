@@ -79,6 +79,24 @@ def test_an_output_is_not_taken_for_a_script_nor_appended_to():
     assert [Path(name).read_text() for name in ("results.m", "out.log")] == ["mine", "old"]
 
 
+@pytest.mark.parametrize("read_from", [None, "deck.out"])
+def test_an_old_result_beside_an_input_is_not_written_to(read_from):
+    Path("deck.in").write_text("input")
+    Path("deck.out").write_text("mine")
+    words = python("open(sys.argv[1][:-2] + 'out', 'w').write('new')")
+    options = {"read_from": read_from, "read": lambda _, at: {"a": (at / "deck.out").read_text()}}
+    assert Command([*words, "deck.in"], **options)() == {"a": "new"}
+    assert Path("deck.out").read_text() == "mine"
+
+
+def test_an_input_that_was_taken_for_an_output_is_named():
+    Path("well.las").touch()
+    reading = python("open(sys.argv[2]); print('{}')")
+    with pytest.raises(CommandError, match=r"well.las was taken for an output"):
+        Command([*reading, "--log", "well.las"], scratch="s")()
+    assert Command([*reading, "--log", Path("well.las").resolve()])() == {}
+
+
 def test_two_arguments_of_one_name_stay_two_files(monkeypatch):
     for name, load in (("hot", "100"), ("cold", "1"), ("job", "0")):
         Path(name).mkdir()

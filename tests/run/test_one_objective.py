@@ -1,7 +1,9 @@
 """A problem with one objective has a best design, and is never told of a front."""
 
+import itertools
 import math
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +19,11 @@ from deap_idmoea import (
     InputError,
     Integer,
     MaxEvaluations,
+    NormalizedDistance,
     Optimizer,
     Problem,
     Real,
+    Stalled,
     eaIDMOEA,
     load_result,
     optimize,
@@ -44,18 +48,45 @@ def can(**changes):
     return names["problem"].replace(**changes)
 
 
-@pytest.mark.parametrize("operators", ["deap", "numpy"])
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize(
+    "algorithm, operators", [*((each, "deap") for each in ALL), ("idmoea", "numpy")]
+)
 def test_every_preset_stops_by_itself_at_the_optimum(algorithm, operators):
-    if algorithm == "surrogate" and operators == "numpy":
-        options = {"stop": MaxEvaluations(30), "batch": 3}
-    else:
-        options = {"population": 20} if algorithm in ALL[:2] else {}
-    result = optimize(can(), algorithm, seed=1, operators=operators, **options)
+    result = optimize(can(), algorithm, seed=1, operators=operators)
     assert result.front == result.nondominated == [result.knee()] == [result.best()]
-    assert LEAST_AREA <= result.best().outputs["area"] < LEAST_AREA * (1.1 if options else 1.0001)
+    within = 1.01 if algorithm in ALL[:2] else 1.0001
+    assert LEAST_AREA <= result.best().outputs["area"] < LEAST_AREA * within
     assert result.stop_reason != "max_generations"
     assert not JARGON.search(repr(result) + result._repr_html_())
+
+
+@pytest.mark.parametrize("rule", [Stalled(10, 1e-3), NormalizedDistance(5, 1e-3)])
+@pytest.mark.parametrize("offset, first", [(0, 1.2345e9), (1e9, 1)])
+def test_a_stop_rule_is_not_fooled_by_a_wild_first_value_or_an_offset(rule, offset, first):
+    calls = itertools.count()
+
+    def evaluate(x):  # better by 1% with each call, up to the 100th
+        return {"cost": offset + (0.99 ** min(n, 100) if (n := next(calls)) else first)}
+
+    problem = Problem("p", [Real("x", 0, 1)], {"cost": "min"}, [], evaluate)
+    result = optimize(problem, seed=1, population=4, reuse=False, stop=[rule, MaxEvaluations(400)])
+    assert 100 < result.evaluations < 400
+
+
+def test_failures_and_batches_do_not_keep_the_search_from_the_optimum():
+    def evaluate(r, h):
+        return can().evaluate(r=r, h=h) if r < 6 else 1 / 0
+
+    options = {"seed": 1, "stop": MaxEvaluations(60), "batch": 3, "on_error": "skip"}
+    result = optimize(can(evaluate=evaluate), "surrogate", **options)
+    assert result.failures and result.objectives[0, 0] == pytest.approx(LEAST_AREA, rel=1e-3)
+
+
+def test_idle_workers_are_pointed_out(capsys):
+    with ThreadPoolExecutor(2) as pool:
+        for more, count in (({}, 1), ({"asynchronous": True}, 0), ({"batch": 2}, 0)):
+            optimize(can(), "surrogate", stop=MaxEvaluations(6), executor=pool, **more)
+            assert capsys.readouterr().err.count("one design at a time") == count
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -72,16 +103,15 @@ def test_a_curved_valley_is_followed_to_its_end(seed):
 
 
 def test_a_search_that_has_converged_starts_again_and_keeps_its_best():
-    seen = []
+    problem, archives, bests = can(), [], []
 
-    def evaluate(x):
-        seen.append(x)
-        return {"cost": min((x - 0.2) ** 2, 400 * (x - 0.9) ** 2 - 0.01)}
+    def note(state):
+        archives.append(state.extremes.archive)
+        bests.extend(each.fitness.values[0] for each in state.front)
 
-    problem = Problem("wells", [Real("x", 0, 1)], {"cost": "min"}, [], evaluate)
-    result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(120))
-    assert result.best().outputs["cost"] == min(evaluate(x)["cost"] for x in seen[:120])
-    assert len(set(seen)) == 120 and np.ptp(seen[60:120]) > 0.5
+    result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(90), callback=note)
+    assert archives[0] is not archives[-1]
+    assert bests == sorted(bests, reverse=True) and result.objectives.tolist() == [bests[-1:]]
 
 
 @pytest.mark.parametrize("algorithm", ALL)
@@ -127,9 +157,10 @@ def test_ask_and_tell_reach_the_optimum_and_a_journal_resumes(asynchronous):
     problem, options = can(), {"seed": 1, "asynchronous": asynchronous, "journal": "j.jsonl"}
     for budget in (20, 48):
         with Optimizer(problem, "surrogate", **options, stop=MaxEvaluations(budget)) as lab:
+            out = []
             while not lab.done:
-                designs = lab.ask(4)
-                lab.tell([problem.evaluate(**each) for each in designs], designs)
+                out += lab.ask(4 - len(out))  # three stay under way, if the run allows it
+                lab.tell([problem.evaluate(**out[0])], [out.pop(0)])
     assert lab.result().best().outputs["area"] == pytest.approx(LEAST_AREA, rel=1e-4)
     if not asynchronous:
         assert (
@@ -168,18 +199,33 @@ def test_a_toolbox_of_ones_own_may_have_one_objective():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mixed", [False, True])
-def test_a_study_compares_best_values(mixed):
-    problem = can(objectives={"saved": "max"})
+def test_a_study_compares_best_values_in_any_unit(mixed):
+    unit = 1 if mixed else 1e-15
+    problem = can(objectives={"gain": "max"}, derive=lambda _, y: {"gain": unit * y["saved"]})
     problems = [problem, *["two_bar_truss"] * mixed]
     report = run_study(problems, ["boundary", "nsga2"], 7, "s", evaluations=300, trace=True)
     assert "can, boundary vs nsga2. Gap to the best run: boundary is better" in report.verdicts[0]
     runs = [row for row in read_csv("s/runs.csv") if row["problem"] == "can"]
     values = [float(row["best"]) for row in runs]
     single = optimize(problem, "nsga2", seed=int(runs[-1]["seed"]), stop=MaxEvaluations(300))
-    assert values[-1] == single.best().outputs["saved"]
+    assert values[-1] == single.best().outputs["gain"]
     gaps = [float(row["gap"]) for row in runs]
-    assert gaps == pytest.approx([max(values) - value for value in values], abs=1e-3)
+    assert gaps == pytest.approx([max(values) - value for value in values], abs=1e-3 * unit)
     summary = next(row for row in read_csv("s/summary.csv") if row["measure"] == "best")
     assert (float(summary["best"]), float(summary["worst"])) == (max(values[:7]), min(values[:7]))
+    assert mixed or [row["mean_rank"] for row in read_csv("s/ranking.csv")] == ["1.0", "2.0"]
+    assert all(float(row["median"]) > 20 for row in read_csv("s/targets.csv")[:2])
     words = re.sub(r'src="[^"]*"', "", report.page.read_text()) + Path("s/tables.tex").read_text()
     assert bool(JARGON.search(words)) == mixed
+
+
+@pytest.mark.slow
+def test_a_study_has_no_best_value_for_a_run_with_nothing_feasible():
+    problem = can(constraints=[AtLeast("volume", 5000)])
+    report = run_study([problem], ["nsga2"], 6, "s", evaluations=4, population=4)
+    runs = read_csv("s/runs.csv")
+    gaps = [
+        [float(r["gap"]) for r in runs if math.isnan(float(r["best"] or "nan")) == empty]
+        for empty in (False, True)
+    ]
+    assert report.warnings and max(gaps[0]) < min(gaps[1])

@@ -7,14 +7,13 @@ import numpy as np
 from ...decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
 from ...decision.notation import counted, percent, quantity
 from ...errors import listed
-from ...formulation.constraints import Equal
 from ...formulation.definition import unit_of
 from ..design import table_of
 from ..summary import Summary
 from .stating import LEAST_STRETCH, stated
 
 _STILL_IMPROVING = 0.001
-"""The best value is, if the last third of the evaluations bettered it by this share."""
+"""The share by which the last third of the evaluations bettered a value that is still improving."""
 
 
 def convergence(run: Summary) -> str | None:
@@ -48,7 +47,7 @@ def binding(run: Summary) -> Iterator[str]:
     for limit in limits_of(run.record.evaluations):
         constraint, (margin,) = limit.constraint, -best.excess(limit.constraint)
         name = stated(constraint, definition)
-        if isinstance(constraint, Equal) or margin <= ON * limit.size:
+        if margin <= ON * limit.size:
             groups["on"].append(name)
         else:
             room = quantity(margin, unit_of(definition, constraint.output), 3)

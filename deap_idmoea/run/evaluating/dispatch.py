@@ -31,6 +31,10 @@ _SLOW = 0.01
 """Seconds an evaluation, above which models and busy workers repay their own cost."""
 _BUSY = 0.75
 """Workers that were evaluating for less than this share of the time have idled."""
+_ONE_AT_A_TIME = (
+    "This search proposes one design at a time. To use all the workers, add --asynchronous "
+    "(asynchronous=True), or give a batch."
+)
 
 
 class Dispatcher:
@@ -61,6 +65,8 @@ class Dispatcher:
                 "a map takes a whole generation at once, so it can't be asynchronous: "
                 "use workers, executor, SCOOP, or an Optimizer with ask(n)"
             )
+        if self._pool.size > 1 and session.setup.batch == 1 and not options.asynchronous:
+            session.notify([_ONE_AT_A_TIME] * (not options.in_study))
         self._singly: deque[Request] = deque()
         self._fatal: list[Request] = []
         self._deaths: Counter[int] = Counter()

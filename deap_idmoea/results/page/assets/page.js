@@ -1,6 +1,6 @@
 // The page's state, and its controls. Every change draws it all again from that state.
 import { asText, copy, download, drawComparison } from "comparison";
-import { Designs } from "designs";
+import { Designs, margin } from "designs";
 import { buildLimits, describeMove } from "limits";
 import { byId, element, LETTERS, sample, shown } from "numbers";
 import { drawParallel, onBrush } from "parallel";
@@ -72,7 +72,7 @@ function redraw() {
 function describeLines(hasFront) {
   const [count, total] = [view.walk, view.lines].map((rows) => rows.length.toLocaleString("en"));
   const good = designs.single
-    ? "drawn from the better half"
+    ? "among the better feasible ones"
     : `on the ${moved ? "moved " : ""}front`;
   const what = hasFront ? good : "that come closest";
   byId("matches").textContent = brushes.size
@@ -113,10 +113,17 @@ function toggle(row) {
   change(others.length < chosen.length ? others : [...chosen, design]);
 }
 
+// The limit that the first notable design is nearest to, or furthest past.
+function tightestLimit() {
+  const room = (limit) =>
+    margin(limit, limit.value, designs.worst(limit, limit.value, 0)) / limit.size;
+  return [...designs.limits].sort((a, b) => room(a) - room(b))[0];
+}
+
 function fillAxes() {
   const titles = designs.axes.map(({ title }) => title);
   const [first, second, third] = designs.objectives.map(({ title }) => title);
-  const across = designs.limits[0]?.column ?? designs.variables[0];
+  const across = tightestLimit()?.column ?? designs.variables[0];
   const [x, y] = designs.single ? [across.title, first] : [first, second];
   const defaults = { x, y, colour: third ?? "", "brush-axis": first };
   for (const [id, title] of Object.entries(defaults)) {
