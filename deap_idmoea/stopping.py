@@ -98,7 +98,7 @@ class Stalled:
         before, now = np.clip(before, -HUGE, HUGE), np.clip(now, -HUGE, HUGE)
         if now.shape[1] == 1:
             gain = before.min() - now.min()
-            return bool(gain <= self.tolerance * min(_size_of(state), state.memory.nadir.spans[0]))
+            return bool(gain <= self.tolerance * state.memory.nadir.yardstick(_size_of(state)))
         both = np.vstack([before, now])
         ideal, span = both.min(axis=0), np.ptp(both, axis=0)
         span[span == 0] = 1.0

@@ -65,13 +65,13 @@ def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]], label: str) 
     """Median and quartiles of a measure; a curve is evaluations, and a row per run."""
     figure = new_figure(5.6, 3.8)
     ax = figure.add_subplot()
-    lowest = np.inf
+    lowest, highest = np.inf, 0.0
     for i, (name, (evaluations, runs)) in enumerate(curves.items()):
         lower, median, upper = np.percentile(runs, [25, 50, 75], axis=0)
         style = line_style(i)
         ax.fill_between(evaluations, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
         ax.plot(evaluations, median, label=literal(name), marker="o", markevery=[-1], ms=4, **style)
-        lowest = min(lowest, lower.min())
+        lowest, highest = min(lowest, lower.min()), max(highest, upper.max())
     ax.set(xscale="log", xlabel="Evaluations", ylabel=label)
     low, high = ax.get_xlim()
     if high < 1000 * low:  # Matplotlib would label the minor ticks, each over the next
@@ -86,7 +86,9 @@ def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]], label: str) 
     if lowest > 0:
         ax.set_yscale("log")
     else:
-        ax.set_yscale("symlog", linthresh=1e-4)
+        linear = min(1e-4, 1e-3 * highest) or 1e-4  # a gap is in the objective's unit
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.set_ylim(min(lowest, 0) - 0.2 * linear, 2 * max(highest, linear))
     ax.legend(frameon=False)
     tidy(ax)
     return figure

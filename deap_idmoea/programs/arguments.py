@@ -1,8 +1,8 @@
 """The user's files that a program's arguments name.
 
 An argument may name an input, which may include its neighbours. It may as well name an output, of
-which a run by hand has left an old version. So the program gets a copy of the file, among links to
-those neighbours. Neighbours of its stem, such as ``deck.out`` beside ``deck.in``, are copied too.
+which a run by hand has left an old version, and a program may write beside its input. So the
+program gets a copy of the file and of its small neighbours, among links to all the rest.
 """
 
 import contextlib
@@ -27,8 +27,8 @@ _INTERPRETER = re.compile(
     r"|dotnet|mono|wine|cmd|powershell|cscript)[\w.-]*",
     re.IGNORECASE,
 )
-_LARGEST_COPIED = 2**24
-"""The bytes of a neighbour of the same stem that is still copied, and not linked."""
+_MOST_COPIED, _MOST_BYTES_COPIED = 200, 2**25
+"""Of a file's neighbours in its own folder. Any beyond that are linked."""
 _MIRRORS = "idmoea-arguments"
 """The folder, within a call's, that holds the copies and links while the program runs."""
 _LEVELS_ABOVE = 3
@@ -102,8 +102,8 @@ def copied_arguments(
                 continue
             hiding = {_real(file.base / each): folder / each for each in in_call_folder}
             copy = _mirrored(file.original, folder / _MIRRORS / str(position), hiding)
-            copied = {copy, *_copy_namesakes(copy, hiding.values())}
-            copies.append((file, copy, copied, set(copy.parent.iterdir())))
+            copied = {copy, *_copy_neighbours(copy)}
+            copies.append((file, copy, copied, _entries(copy.parent)))
             paths[position] = str(copy)
         yield paths
         for file, copy, copied, entries in copies:
@@ -111,7 +111,7 @@ def copied_arguments(
             if copy in written:
                 on_output(str(file.original))
             with contextlib.suppress(OSError):
-                new = set(copy.parent.iterdir()) - entries
+                new = {path for path, _ in _entries(copy.parent) - entries}
                 _move(written | new, (folder / file.target).parent)
     finally:
         remove_folder(folder / _MIRRORS)
@@ -161,16 +161,28 @@ def _link(source: Path, link: Path) -> None:
             shutil.copyfile(source, link)
 
 
-def _copy_namesakes(copy: Path, hiding: Collection[Path]) -> Iterator[Path]:
-    """Replace the links to small files of a copy's stem by copies, and give their paths."""
-    for link in list(copy.parent.iterdir()):
-        if link == copy or link.stem != copy.stem or any(link.name == h.name for h in hiding):
-            continue
-        if link.is_file() and link.stat().st_size <= _LARGEST_COPIED:
+def _copy_neighbours(copy: Path) -> Iterator[Path]:
+    """Replace the links beside a copy by copies: those of its stem first, and then the smallest."""
+    sizes = {}
+    for each in set(copy.parent.iterdir()) - {copy}:
+        with contextlib.suppress(OSError):  # it may be gone by now
+            if each.is_file():
+                sizes[each] = each.stat().st_size
+    room = _MOST_BYTES_COPIED
+    for link in sorted(sizes, key=lambda each: (each.stem != copy.stem, sizes[each]))[
+        :_MOST_COPIED
+    ]:
+        if sizes[link] <= room:
+            room -= sizes[link]
             with contextlib.suppress(OSError):
                 shutil.copy2(link, spare := link.with_name(f"{link.name}.idmoea"))
                 os.utime(spare, (_LONG_AGO, _LONG_AGO))
                 yield spare.replace(link)
+
+
+def _entries(folder: Path) -> set[tuple[Path, bool]]:
+    """Each entry, and whether it is a link, which a program may replace by a file."""
+    return {(each, each.is_symlink()) for each in folder.iterdir()}
 
 
 def _is_written(copy: Path) -> bool:

@@ -107,7 +107,8 @@ class Comparison:
     def summary(self, measure: str, algorithm: str) -> tuple[int, Summary]:
         """How many of an algorithm's runs have a value of a measure, and their statistics."""
         values = self.measures[measure][algorithm]
-        values = values[~np.isnan(values)]
+        if measure in ("best", "gap"):
+            values = values[[len(run.front) > 0 for run in self.runs[algorithm]]]
         summary = summarize(values if len(values) else np.array([math.nan]))
         if measure == "best" and self.maximize[0]:
             summary = summary._replace(best=summary.worst, worst=summary.best)
@@ -140,6 +141,13 @@ class Comparison:
     def traced(self) -> bool:
         """Whether every run stored each evaluation that improved its front."""
         return all(run.trace for runs in self.runs.values() for run in runs)
+
+    @property
+    def has_target(self) -> bool:
+        """Whether runs have a history, and with one objective, most of each algorithm's a value."""
+        return "evaluations" in self.measures and all(
+            2 * np.isnan(each).sum() < len(each) for each in self.measures.get("best", {}).values()
+        )
 
     @cached_property
     def to_target(self) -> tuple[float, dict[str, Floats]]:

@@ -59,10 +59,8 @@ def verdict_table(comparison: Comparison, verdicts: Sequence[Verdict]) -> TextTa
 
 
 def target_table(comparison: Comparison) -> TextTable:
-    """The evaluations that runs needed for a common target; no rows if they have no history."""
-    target, needed = (
-        comparison.to_target if "evaluations" in comparison.measures else (math.nan, {})
-    )
+    """The evaluations that runs needed for a common target; no rows if they have none."""
+    target, needed = comparison.to_target if comparison.has_target else (math.nan, {})
     counting = (
         "The counts are exact."
         if comparison.traced

@@ -49,9 +49,8 @@ _PROBE_DISTANCE = 0.3
 def trust_region(step: Step, n: int) -> Floats:
     """Up to ``n`` points: the models' optimum, and probes. Fewer while it keeps failing."""
     archive = step.archive
-    archive.region = region = archive.region or TrustRegion(
-        archive.space, int(archive.is_fresh_start)
-    )
+    region = archive.region or TrustRegion(archive.space, first=int(archive.is_fresh_start))
+    archive.region = region
     region.learn(step.designs)
     n = int(step.rng.binomial(n, 1 - min(_MOST_YIELDED, _YIELDED * region.failures)))
     if not n or region.centre < 0:

@@ -9,6 +9,7 @@ from ..pareto.arrays import Floats
 
 WINDOW, TOLERANCE = 50, 1e-6
 """The paper's tau and delta."""
+_NEXT_TO_NOTHING = 1e-10
 
 
 class NadirWatch:
@@ -22,10 +23,14 @@ class NadirWatch:
         self._bests = array("d")
         """With one objective, its least cost in each generation."""
 
-    @property
-    def spans(self) -> list[float]:
-        """The range of each cost over the members so far."""
-        return [worst - best for best, worst in zip(self._ideal, self._worst)]
+    def yardstick(self, value: float) -> float:
+        """With one objective, what its gains are shares of: the size of the best ``value``.
+
+        The range of the members' costs caps that, in case of a large offset. A tiny share of the
+        range is its floor, in case the optimum is 0.
+        """
+        span = self._worst[0] - self._ideal[0]
+        return min(max(abs(value), _NEXT_TO_NOTHING * span), span)
 
     def observe(self, members: Floats, front: Floats) -> float:
         """Widen the ideal and worst points to ``members``; return ND, or NaN with no front."""
@@ -54,7 +59,7 @@ class NadirWatch:
         if len(recent) < window:
             return False
         if self._bests:
-            size = min(abs(self._bests[-1]), self.spans[0])
+            size = self.yardstick(self._bests[-1])
             return self._bests[-window] - self._bests[-1] <= tolerance * size
         if max(recent) == 0:  # a one-point front has ND = 0 even while it improves
             return self._still >= window - 1

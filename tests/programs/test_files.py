@@ -79,14 +79,16 @@ def test_an_output_is_not_taken_for_a_script_nor_appended_to():
     assert [Path(name).read_text() for name in ("results.m", "out.log")] == ["mine", "old"]
 
 
-@pytest.mark.parametrize("read_from", [None, "deck.out"])
-def test_an_old_result_beside_an_input_is_not_written_to(read_from):
+@pytest.mark.parametrize("name", ["deck.out", "res.txt"])
+@pytest.mark.parametrize("is_read_from", [False, True])
+def test_an_old_result_beside_an_input_is_not_written_to(name, is_read_from):
     Path("deck.in").write_text("input")
-    Path("deck.out").write_text("mine")
-    words = python("open(sys.argv[1][:-2] + 'out', 'w').write('new')")
-    options = {"read_from": read_from, "read": lambda _, at: {"a": (at / "deck.out").read_text()}}
+    Path(name).write_text("mine")
+    words = python(f"open(sys.argv[1][:-7] + {name!r}, 'w').write('new')")
+    options = {"read": lambda _, folder: {"a": (folder / name).read_text()}}
+    options |= {"read_from": name} if is_read_from else {}
     assert Command([*words, "deck.in"], **options)() == {"a": "new"}
-    assert Path("deck.out").read_text() == "mine"
+    assert Path(name).read_text() == "mine"
 
 
 def test_an_input_that_was_taken_for_an_output_is_named():

@@ -73,6 +73,12 @@ def test_a_stop_rule_is_not_fooled_by_a_wild_first_value_or_an_offset(rule, offs
     assert 100 < result.evaluations < 400
 
 
+def test_an_optimum_of_zero_does_not_keep_a_run_going():
+    problem = can(evaluate=lambda r, h: {"area": (r - 3) ** 2 + (h - 4) ** 2}, constraints=[])
+    result = optimize(problem, "boundary", seed=1)
+    assert result.stop_reason == "stalled" and result.objectives[0, 0] < 1e-9
+
+
 def test_failures_and_batches_do_not_keep_the_search_from_the_optimum():
     def evaluate(r, h):
         return can().evaluate(r=r, h=h) if r < 6 else 1 / 0
@@ -228,4 +234,5 @@ def test_a_study_has_no_best_value_for_a_run_with_nothing_feasible():
         [float(r["gap"]) for r in runs if math.isnan(float(r["best"] or "nan")) == empty]
         for empty in (False, True)
     ]
+    assert Path("s/targets.csv").exists() == (len(gaps[0]) > len(gaps[1]))
     assert report.warnings and max(gaps[0]) < min(gaps[1])
