@@ -9,6 +9,7 @@
 import argparse
 import contextlib
 import math
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
@@ -76,7 +77,8 @@ def outputs_of(problem: Problem, design: dict[str, Any]) -> dict[str, Any] | Non
 def needed_by_preset(name: str, preset: str, seed: int) -> int:
     problem, goal = problem_and_goal(name)
     (objective,) = problem.objectives
-    run, count = Optimizer(problem, preset, seed=seed, stop=MaxEvaluations(BUDGET)), 0
+    with warnings.catch_warnings(action="ignore"):  # some textbook ranges would be better as logs
+        run, count = Optimizer(problem, preset, seed=seed, stop=MaxEvaluations(BUDGET)), 0
     while not run.done:
         for design in run.ask():
             outputs, count = outputs_of(problem, design), count + 1
