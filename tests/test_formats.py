@@ -52,6 +52,7 @@ def test_a_journal_exports_and_still_answers(sample):
     assert (again.seed, again.reused, again.front) == (1, 18, result.front)
 
 
+@pytest.mark.slow
 def test_a_study_is_reported_and_extended(sample, idmoea):
     stored = read_csv("study/runs.csv")
     assert idmoea("report", "study")[0] == 0

@@ -49,6 +49,7 @@ def test_force_limits_apply_per_operation():
         ("surrogate", MaxEvaluations(300), 0.01),
     ],
 )
+@pytest.mark.slow
 def test_fronts_are_close_to_the_best_known_and_never_better(name, algorithm, stop, within):
     best = np.loadtxt(DATA / "fronts" / f"{name}.csv", delimiter=",", skiprows=1)
     found = optimize(name, algorithm, seed=1, stop=stop, operators="numpy").objectives

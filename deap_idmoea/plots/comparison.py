@@ -61,7 +61,9 @@ def difference_figure(
     return figure
 
 
-def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]], label: str) -> Figure:
+def convergence_figure(
+    curves: Mapping[str, tuple[Floats, Floats]], label: str = "Hypervolume difference"
+) -> Figure:
     """Median and quartiles of a measure; a curve is evaluations, and a row per run."""
     figure = new_figure(5.6, 3.8)
     ax = figure.add_subplot()

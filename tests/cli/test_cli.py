@@ -140,6 +140,7 @@ class TestEarlierResults:
         assert load_result("out/interrupted1").evaluations > 0
 
 
+@pytest.mark.slow
 def test_the_summary_suggests_what_would_be_quicker(idmoea):
     problem_file("time.sleep(0.6 if x < 0.25 else 0.011)")
     command = [

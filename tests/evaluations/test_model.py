@@ -23,7 +23,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from support import quick_only, read_csv
+from support import ALL, read_csv
 
 from deap_idmoea import (
     AtLeast,
@@ -438,7 +438,8 @@ class Lab(RuleBasedStateMachine):
         assert sorted(map(key, self.exported())) == sorted(self.paid + in_part)
 
 
-@pytest.mark.parametrize("algorithm", quick_only(["boundary"]))
+@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.slow
 def test_a_run_agrees_with_a_plain_list_of_what_it_was_told(algorithm):
     machine = type("Lab", (Lab,), {"algorithm": algorithm})
     options = settings(

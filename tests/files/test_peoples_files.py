@@ -153,6 +153,7 @@ def test_an_exported_journal_gives_its_feasible_front(name):
     assert read == {"a": [result.objectives.tolist()]} and result.failures and result.infeasible
 
 
+@pytest.mark.slow
 def test_a_studys_own_runs():
     problem, stop = bracket_problem(constraints=[]), MaxEvaluations(16)
     run_study([problem], seeds=2, out="s", stop=stop, population=8, workers=1)

@@ -145,6 +145,7 @@ def test_a_design_that_fails_the_check_is_neither_simulated_nor_counted(algorith
 
 
 @pytest.mark.parametrize("algorithm", ["idmoea", "surrogate"])
+@pytest.mark.slow
 def test_the_check_with_a_journal_workers_and_ask_and_tell(algorithm):
     problem = ball([])
     result = optimize(problem, algorithm, **SHORT, journal="j.jsonl", workers=2)

@@ -85,6 +85,7 @@ def test_a_harmless_edit_costs_three_evaluations_once(capsys):
     assert len(calls()) == len(paid) + 3 and set(calls()) == set(paid)
 
 
+@pytest.mark.slow
 def test_an_untouched_project_repeats_nothing_in_a_new_process_or_place():
     Path("project").mkdir()
     Path("project/helper.py").write_text(

@@ -144,7 +144,8 @@ def test_a_wrong_option_is_named(options, words):
         Command(python(""), **options)
 
 
-def test_a_letter_beside_an_unfamiliar_unit_is_not_passed_over_in_silence(capsys):
+def test_a_letter_beside_an_unfamiliar_unit_is_not_passed_over_in_silence(capsys, monkeypatch):
+    monkeypatch.setattr("deap_idmoea.programs.reading._noticed", set())
     assert read_as("3G", "m/s2") == 3e9
     assert "If G is its unit" in capsys.readouterr().err
 

@@ -160,6 +160,7 @@ class TestAwkwardNames:
         )
 
 
+@pytest.mark.slow
 def test_three_objectives_and_nothing_feasible_still_get_a_report():
     def problem(name, limit):
         variables = [Real(key, 0, 1) for key in "xyz"]

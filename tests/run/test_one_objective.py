@@ -51,6 +51,7 @@ def can(**changes):
 @pytest.mark.parametrize(
     "algorithm, operators", [*((each, "deap") for each in ALL), ("idmoea", "numpy")]
 )
+@pytest.mark.slow
 def test_every_preset_stops_by_itself_at_the_optimum(algorithm, operators):
     result = optimize(can(), algorithm, seed=1, operators=operators)
     assert result.front == result.nondominated == [result.knee()] == [result.best()]
@@ -96,6 +97,7 @@ def test_idle_workers_are_pointed_out(capsys):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_curved_valley_is_followed_to_its_end(seed):
     def evaluate(x, y):
         return {"cost": 1 + (1 - x) ** 2 + 100 * (y - x * x) ** 2, "reach": x * x + y * y}

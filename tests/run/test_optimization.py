@@ -296,6 +296,7 @@ class TestWarmStart:
 
 class TestAskAndTell:
     @pytest.mark.parametrize("algorithm", ALL)
+    @pytest.mark.slow
     def test_a_new_optimizer_for_every_batch_gives_the_front_of_optimize(self, algorithm):
         while True:
             with Optimizer(

@@ -113,6 +113,7 @@ def test_an_evaluate_that_changes_folder_does_no_harm():
     assert not list(Path("deeper").rglob("*.*"))
 
 
+@pytest.mark.slow
 def test_nor_does_it_to_the_command_or_a_study(idmoea):
     file = problem_file("os.makedirs('deeper', exist_ok=True); os.chdir('deeper')")
     assert idmoea("run", file, "--evaluations", 12, "--population", 8, "--out", "out")[0] == 0

@@ -22,6 +22,7 @@ from deap_idmoea import (
 SMALL = ["--generations", "3", "--population", "8", "--out", "s"]
 
 
+@pytest.mark.slow
 def test_the_tables_are_those_of_single_runs_whatever_the_workers():
     problem, stop = bracket_problem(), MaxGenerations(4)
     for workers in (1, 3):
@@ -168,6 +169,7 @@ def test_a_changed_toolbox_or_stop_rule_cannot_join(change):
         study(**change)
 
 
+@pytest.mark.slow
 def test_objectives_in_log_scale_are_stored_as_values_and_judged_as_logarithms():
     problem = Problem(
         "decades",

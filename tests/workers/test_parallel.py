@@ -55,6 +55,7 @@ def test_vectorized_problems_and_files_give_the_serial_result(name, algorithm):
         assert optimize(name, algorithm, **SHORT, map=pool.map) == serial
 
 
+@pytest.mark.slow
 def test_a_crash_fails_only_its_own_design():
     def crashing(**design):
         if design["ribs"] == 3 and WINDOWS:
