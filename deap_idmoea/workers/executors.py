@@ -83,10 +83,11 @@ class ExecutorPool:
     def _result(self, future: "Future[Any]") -> Any:
         if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
             cause = "its jobs were cancelled" if future.cancelled() else future.exception()
+            advice = ". If one crashes its process, resume with workers= and no executor"
             raise EvaluationError(
                 f"the executor can't go on: {str(cause).rstrip('.')}. The designs that were under "
-                "way have not failed, and are evaluated when the run is resumed. If one of them "
-                "crashes its process, resume with workers= and no executor: then it fails alone"
+                "way have not failed, and are evaluated when the run is resumed"
+                + advice * (not future.cancelled())
             )
         return future.result()
 
