@@ -84,10 +84,10 @@ class ExecutorPool:
         if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
             cause = "its jobs were cancelled" if future.cancelled() else future.exception()
             advice = ". If one crashes its process, resume with workers= and no executor"
+            advice = "" if future.cancelled() else advice
             raise EvaluationError(
                 f"the executor can't go on: {str(cause).rstrip('.')}. The designs that were under "
-                "way have not failed, and are evaluated when the run is resumed"
-                + advice * (not future.cancelled())
+                f"way have not failed, and are evaluated when the run is resumed{advice}"
             )
         return future.result()
 

@@ -108,7 +108,7 @@ def test_two_arguments_of_one_name_stay_two_files(monkeypatch):
     assert Command([*words, "../hot/load.txt", "../cold/load.txt"])() == {"loads": ["100", "1"]}
 
 
-@pytest.mark.parametrize("name", ["wing.ele", "a table.txt", "lib/nominal.inc", "../shared.inc"])
+@pytest.mark.parametrize("name", ["wing.ele", "a table.txt", "lib/nominal.inc", "../common.inc"])
 def test_an_input_has_its_neighbours_but_the_calls_folder_has_none(name):
     Path("decks/lib").mkdir(parents=True)
     Path("decks/wing.node").write_text("names nothing")
@@ -145,7 +145,7 @@ def test_an_old_result_in_a_copied_folder_is_not_read():
         Command(python("pass"), files=["case"], read_from="case/out.json", scratch="s")()
 
 
-@pytest.mark.parametrize("included", ["lib/models.inc", "../shared.inc"])
+@pytest.mark.parametrize("included", ["lib/models.inc", "../common.inc"])
 def test_an_input_among_the_arguments_finds_what_it_includes_and_is_watched(included):
     Path("decks/lib").mkdir(parents=True)
     Path("decks/main.cir").write_text(f".include {included}")
