@@ -16,6 +16,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from ..files.folders import remove_folder
+from .links import link_to
 
 _OUTPUT_FLAG = re.compile(r"--?(o|out|output|log)([-_]?file)?", re.IGNORECASE)
 _SCRIPTS = {
@@ -68,13 +69,15 @@ def named_files(
         is_output = bool(_OUTPUT_FLAG.fullmatch(flag))
         is_script = awaits_script and path.suffix.lower() in _SCRIPTS and flag[:2] != "--"
         awaits_script, located[position] = False, os.path.abspath(base / text)
-        if not (path.anchor or (is_script and not is_output) or _is_program(base / text)):
+        if not (path.anchor or (not is_output and (is_script or _is_program(base / text)))):
             target = path.name if ".." in path.parts else str(path)
             named[position] = NamedFile(_real(base / text), base.resolve(), target, is_output)
     return located, named
 
 
 def _is_program(path: Path) -> bool:
+    if sys.platform == "win32":  # where every file counts as executable
+        return path.suffix.lower() == ".exe"
     with contextlib.suppress(OSError), path.open("rb") as stream:
         return os.access(path, os.X_OK) and stream.read(4).startswith((b"#!", b"\x7fELF"))
     return False
@@ -138,27 +141,13 @@ def _mirrored(original: Path, place: Path, hiding: Mapping[Path, Path]) -> Path:
             if entry in on_the_way and (entry not in hiding or entry in original.parents):
                 mirror(entry)
             elif (source_of_link := hiding.get(entry, entry)).exists():
-                _link(source_of_link, place / entry.relative_to(top))
+                is_near = entry in hiding or source.is_relative_to(original.parent)
+                link_to(source_of_link, place / entry.relative_to(top), is_near=is_near)
 
     mirror(top)
     shutil.copy2(original, copy := place / original.relative_to(top))
     os.utime(copy, (_LONG_AGO, _LONG_AGO))
     return copy
-
-
-def _link(source: Path, link: Path) -> None:
-    """Windows allows symbolic links to few users, so there it is a junction or a hard link."""
-    with contextlib.suppress(OSError):
-        if sys.platform != "win32":
-            link.symlink_to(source)
-        elif source.is_dir():
-            import _winapi
-
-            _winapi.CreateJunction(str(source), str(link))
-        elif os.access(source, os.W_OK):  # a link to a read-only file could not be removed
-            link.hardlink_to(source)
-        else:
-            shutil.copyfile(source, link)
 
 
 def _copy_neighbours(copy: Path) -> Iterator[Path]:
@@ -169,9 +158,8 @@ def _copy_neighbours(copy: Path) -> Iterator[Path]:
             if each.is_file():
                 sizes[each] = each.stat().st_size
     room = _MOST_BYTES_COPIED
-    for link in sorted(sizes, key=lambda each: (each.stem != copy.stem, sizes[each]))[
-        :_MOST_COPIED
-    ]:
+    order = sorted(sizes, key=lambda each: (each.stem != copy.stem, sizes[each]))
+    for link in order[:_MOST_COPIED]:
         if sizes[link] <= room:
             room -= sizes[link]
             with contextlib.suppress(OSError):
