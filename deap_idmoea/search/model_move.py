@@ -1,6 +1,5 @@
 """The move that searches models of the objectives and constraints for the most hypervolume."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -127,8 +126,7 @@ def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Desi
         start = rng.random(landscape.space.width) if anywhere else found.points[row]
         start = np.where(landscape.space.discrete, found.points[row], start)
         tasks.append((start, np.where(np.arange(count) == end, 0.0, _UNBOUNDED)))
-    with warnings.catch_warnings(action="ignore"):  # SLSQP remarks on steps past the bounds
-        points = np.array([polished(*task, landscape, hypervolume, Effort()) for task in tasks])
+    points = np.array([polished(*task, landscape, hypervolume, Effort()) for task in tasks])
     found = found.joined(landscape(points))
     hypervolume = _gain_in_sight_of(found, front, rng)
     return found.joined(evolved(found, landscape, hypervolume, rng, _LATER_ROUNDS))

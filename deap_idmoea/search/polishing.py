@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,8 @@ def polished(
     first = np.clip(start, landscape.low, landscape.high)[free]
     last = np.eye(len(free) + 1)[-1]
     iterates, tries = [np.append(first, 0.0)], itertools.count()
-    with contextlib.suppress(_OutOfTries):
+    # SLSQP remarks on steps past the bounds.
+    with contextlib.suppress(_OutOfTries), warnings.catch_warnings(action="ignore"):
         solution = minimize(
             lambda x: x[-1],
             np.append(first, excesses(first[None])[0, :count].max()),

@@ -5,8 +5,6 @@ whose data then tell nothing of the way along a curved boundary. So when these m
 little, this move probes a part of the region that has no data, as Powell's methods do.
 """
 
-import warnings
-
 import numpy as np
 
 from ..models.scales import unwarped, warped
@@ -104,8 +102,7 @@ def _candidates(step: Step, landscape: Landscape, centre: int) -> tuple[Designs,
 
     found = sample.joined(landscape(np.concatenate((best.points, landscape.hinted))))
     found = found.joined(evolved(found, landscape, gain, rng, _ROUNDS))
-    with warnings.catch_warnings(action="ignore"):  # SLSQP remarks on steps past the bounds
-        point = polished(_best_first(found).points[0], np.zeros(1), landscape, gain, _EFFORT)
+    point = polished(_best_first(found).points[0], np.zeros(1), landscape, gain, _EFFORT)
     found = found.joined(landscape(point[None]))
     is_new = np.array([key not in step.archive.seen for key in keys_of(found.points)])
     return _best_first(found.take(is_new & np.isfinite(found.violations))), float(spread[0])

@@ -65,8 +65,9 @@ class Dispatcher:
                 "a map takes a whole generation at once, so it can't be asynchronous: "
                 "use workers, executor, SCOOP, or an Optimizer with ask(n)"
             )
-        if self._pool.size > 1 and session.setup.batch == 1 and not options.asynchronous:
-            session.notify([_ONE_AT_A_TIME] * (not options.in_study))
+        has_idle_workers = self._pool.size > 1 and session.setup.batch == 1
+        if has_idle_workers and not (options.asynchronous or options.in_study):
+            session.notify([_ONE_AT_A_TIME])
         self._singly: deque[Request] = deque()
         self._fatal: list[Request] = []
         self._deaths: Counter[int] = Counter()
