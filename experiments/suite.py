@@ -1,10 +1,10 @@
 """The gain of a preset over pymoo's NSGA-II on the kinds of problem that users have.
 
-    python experiments/suite.py [PROBLEM ...] [--algorithm surrogate] [--seeds 1 5] [--tuning]
+    python experiments/suite.py [PROBLEM ...] [--algorithm surrogate] [--seeds 1 10] [--tuning]
 
 NSGA-II's curves are stored, and made for any problem that has none. ``--tuning`` leaves out the
 problems that are held aside; use it with seeds from 101. This needs the ``bench`` extra, ngspice
-and ccx.
+and ccx. ``--without`` leaves out moves, for an ablation.
 """
 
 import argparse
@@ -16,12 +16,12 @@ from markdown_table import markdown_table
 from studies import BASELINE, Run, geometric_mean, nsga2, preset, stopping_at, study
 from suite_problems import SIMULATORS, SUITE, problem_named
 
-BUDGETS = {"surrogate": 300, "boundary": 3000}
+BOUNDARY_BUDGET = 3000
 
 
 def make_curve(name: str, folder: Path) -> Curve:
     entry = SUITE[name]
-    seeds = range(1, 4 if entry.kind == SIMULATORS else 6)
+    seeds = range(1, entry.baseline_seeds + 1)
     runs = study([problem_named(name)], {BASELINE: nsga2}, seeds, folder / name, entry.baseline)
     return Curve.of(runs[BASELINE][name])
 
@@ -54,8 +54,8 @@ def tables(runs: dict[str, list[Run]]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help=", ".join(SUITE))
-    parser.add_argument("--algorithm", choices=BUDGETS, default="surrogate")
-    parser.add_argument("--seeds", nargs=2, type=int, default=[1, 5], metavar=("FIRST", "LAST"))
+    parser.add_argument("--algorithm", choices=("surrogate", "boundary"), default="surrogate")
+    parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--without", nargs="+", default=[], metavar="MOVE")
     parser.add_argument("--out", type=Path, default=Path("results/suite"))
@@ -73,15 +73,15 @@ def main() -> None:
         store_curve(name, make_curve(name, options.out / "baseline"))
     targets = {name: curve.target for name, curve in stored_curves().items()}
     label = " without ".join([options.algorithm, *options.without])
-    runs = study(
-        list(map(problem_named, names)),
-        {label: stopping_at(targets, preset(options.algorithm, options.without))},
-        seeds,
-        options.out / options.algorithm,
-        BUDGETS[options.algorithm],
-        adaptive_stop=True,
-    )
-    print(tables(runs[label]))
+    algorithm = stopping_at(targets, preset(options.algorithm, options.without))
+    runs: dict[str, list[Run]] = {}
+    for name in names:
+        budget = SUITE[name].budget if options.algorithm == "surrogate" else BOUNDARY_BUDGET
+        problems, folder = [problem_named(name)], options.out / label / name
+        runs |= study(problems, {label: algorithm}, seeds, folder, budget, adaptive_stop=True)[
+            label
+        ]
+    print(tables(runs))
 
 
 if __name__ == "__main__":

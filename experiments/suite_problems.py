@@ -1,5 +1,6 @@
 """The suite's problems by kind. Those held aside took no part in choosing the defaults."""
 
+import sys
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from yardstick import load
 from deap_idmoea import AtMost, Problem, Real, from_pymoo, get_problem
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SIMULATORS = "Real simulators"
+SIMULATORS, WATER = "Real simulators", "Water networks"
 
 
 class Entry(NamedTuple):
@@ -22,6 +23,9 @@ class Entry(NamedTuple):
     make: Callable[[], Problem]
     baseline: int = 20_000
     """NSGA-II's budget."""
+    baseline_seeds: int = 5
+    budget: int = 300
+    """That of ``surrogate``."""
 
 
 def _pymoo(name: str, *arguments: Any, **options: Any) -> Callable[[], Problem]:
@@ -43,6 +47,16 @@ def _actuator(name: str) -> Problem:
     variables = [Real(f"x{i}", *ends) for i, ends in enumerate(zip(*model.bounds()), 1)]
     directions = {f"f{i}": "min" if w < 0 else "max" for i, w in enumerate(model.weights, 1)}
     return Problem(name, variables, directions, [AtMost("g", 0)], evaluate)
+
+
+def _balerma() -> Problem:
+    """Reca and Martínez's (2006) irrigation network, with its prices in euros."""
+    sys.path.append(str(EXAMPLES))
+    from hanoi import pipe_sizing
+
+    diameters = 113.0, 126.6, 144.6, 162.8, 180.8, 226.2, 285.0, 361.8, 452.2, 581.8
+    euros = 7.22, 9.10, 11.92, 14.84, 18.38, 28.60, 45.39, 76.32, 124.64, 215.85
+    return pipe_sizing("balerma", "asce-tf-wdst/Balerma.inp", 454, dict(zip(diameters, euros)), 20)
 
 
 def _kind(kind: str, tuned: dict[str, Any], aside: dict[str, Any]) -> dict[str, Entry]:
@@ -74,13 +88,19 @@ SUITE = {
     ),
     **_kind(
         "Narrow feasible regions",
-        {"mw7": _pymoo("mw7", n_var=8), "ladder": engineering.LADDER},
-        {"mw11": _pymoo("mw11", n_var=8), "dascmop2": _pymoo("dascmop2", 6)},
+        {
+            "mw7": _pymoo("mw7", n_var=8),
+            "mw11": _pymoo("mw11", n_var=8),
+            "ladder": engineering.LADDER,
+        },
+        {"dascmop2": _pymoo("dascmop2", 6)},
     ),
-    "amplifier": Entry(SIMULATORS, False, partial(get_problem, EXAMPLES / "amplifier.py"), 5000),
-    "cs1": Entry(SIMULATORS, False, partial(_actuator, "cs1"), 5000),
-    "arm": Entry(SIMULATORS, True, partial(get_problem, EXAMPLES / "arm.py"), 3000),
-    "cts1": Entry(SIMULATORS, True, partial(_actuator, "cts1"), 5000),
+    "amplifier": Entry(SIMULATORS, False, partial(get_problem, EXAMPLES / "amplifier.py"), 5000, 3),
+    "cs1": Entry(SIMULATORS, False, partial(_actuator, "cs1"), 5000, 3),
+    "arm": Entry(SIMULATORS, True, partial(get_problem, EXAMPLES / "arm.py"), 3000, 3),
+    "cts1": Entry(SIMULATORS, True, partial(_actuator, "cts1"), 5000, 3),
+    "hanoi": Entry(WATER, False, partial(get_problem, EXAMPLES / "hanoi.py")),
+    "balerma": Entry(WATER, False, _balerma, 50_000, 3, 1000),
 }
 
 
