@@ -56,6 +56,13 @@ def warped(points: Floats, warp: Floats) -> Floats:
     return np.log1p(points * warp) / np.log1p(warp)
 
 
+def powered(points: Floats, warp: Floats, power: float) -> Floats:
+    """Points of the unit cube in a power of a range from 1 to ``1 + warp``; 0 is the logarithm."""
+    if not power:
+        return warped(points, warp)
+    return np.expm1(power * np.log1p(points * warp)) / np.expm1(power * np.log1p(warp))
+
+
 def unwarped(points: Floats, warp: Floats) -> Floats:
     """The inverse of :func:`warped`."""
     return np.expm1(points * np.log1p(warp)) / warp

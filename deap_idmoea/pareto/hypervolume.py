@@ -93,17 +93,26 @@ class HypervolumeGain:
                 gains[row] = np.prod(self._reference - point) - covered
         return np.where(gains > 1e-13, gains, 0.0)
 
-    def best_additions(self, objectives: Floats, n: int) -> list[int]:
-        """The rows of up to ``n`` points, each of which adds most after those before it."""
+    def best_additions(
+        self, objectives: Floats, n: int, chances: Floats | None = None
+    ) -> list[int]:
+        """The rows of up to ``n`` points, each of which adds most after those before it.
+
+        With ``chances``, a point's gain counts by its chance of being realised.
+        """
         rows, growing, picks = np.arange(len(objectives)), copy.copy(self), list[int]()
-        if not self._flat:
-            rows = self._shortlist(objectives)
-        gains = growing.exact_gain(objectives[rows])
+        if chances is None:
+            chances = np.ones(len(rows))
+            rows = rows if self._flat else self._shortlist(objectives)
+        elif not self._flat:
+            rows = (-chances * self.gain(objectives)).argsort()[: 2 * _SHORTLIST]
+        gains = chances[rows] * growing.exact_gain(objectives[rows])
         while len(picks) < n and gains.any():
             picks.append(int(rows[gains.argmax()]))
             growing.add(objectives[picks[-1:]])
             rows = rows[gains > 0]
-            gains = growing.exact_gain(objectives[rows]) if len(picks) < n else gains
+            if len(picks) < n:
+                gains = chances[rows] * growing.exact_gain(objectives[rows])
         return picks
 
     def _shortlist(self, objectives: Floats) -> Indices:

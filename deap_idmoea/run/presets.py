@@ -130,7 +130,7 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int |
     toolbox.register("track", ours.trackArchive, **space)
     toolbox.register("pair", ours.selTournamentPairs)
     toolbox.register("vary", ours.varBoundary, batch=batch)
-    toolbox.register("survive", ours.selGrowing)
+    toolbox.register("survive", ours.selFeasibleFirst)
     toolbox.register("stop", StalledTwice())
 
 

@@ -30,7 +30,7 @@ def evolved(
     """Every child of some rounds from the best of ``starts``, with its predictions."""
     elite, found = _elite(starts, hypervolume, rng), []
     for _ in range(rounds):
-        new = landscape(_children(elite, landscape, hypervolume, rng))
+        new = landscape(children(elite, landscape, hypervolume, rng))
         outside = new.take((new.violations > 0) & np.isfinite(new.violations))
         outside = outside.take(hypervolume.gain(outside.objectives).nonzero()[0][:_SECANT_STARTS])
         inside = landscape.known.joined(new)
@@ -56,7 +56,7 @@ def _elite(designs: Designs, hypervolume: HypervolumeGain, rng: np.random.Genera
     return designs.take(np.concatenate((best, others)))
 
 
-def _children(
+def children(
     elite: Designs, landscape: Landscape, hypervolume: HypervolumeGain, rng: np.random.Generator
 ) -> Floats:
     """Along lines, by differences of neighbours, and by Gaussian steps of every size."""

@@ -34,6 +34,8 @@ _STEPS_BY_CHANCE, _PATIENCE = 0.25, 8
 """Until something is feasible, this share of steps measures violations in standard deviations, and
 so does any after that many evaluations that came no closer. They seek the best chance of being
 feasible, and so leave a dead end in which the least violation would stay."""
+_LOGISTIC = 1.7
+"""This slope makes the logistic curve like the normal one, but for tails that allow surprises."""
 _FAILURE_ODDS, _FAILURE_STEPS = 0.45, 6
 """The most predicted chance of failing that a child may have, and the steps of fitting that."""
 
@@ -55,15 +57,19 @@ class Landscape:
     check's own margin, and then the chance of failing.
     """
 
-    def __init__(self, step: Step, scope: str | Locality) -> None:
-        """``scope`` is one of ``REACHES``, or a trust region's box."""
+    def __init__(self, step: Step, scope: str | Locality, hope: float = 0.0) -> None:
+        """``scope`` is one of ``REACHES``, or a trust region's box.
+
+        With ``hope``, designs from all over are fitted, and a design counts as feasible up to that
+        many standard deviations outside each predicted boundary.
+        """
         locality, reach = (None, scope) if isinstance(scope, str) else (scope, "anywhere")
         self._step, self._memory = step, step.archive.model_memory
         self.space = space = step.archive.space
         if locality:
             rows, failed, local = locality.worked, locality.failed, True
         else:
-            rows, failed, local = _training_rows(step, everywhere=reach == "anywhere")
+            rows, failed, local = _training_rows(step, everywhere=reach == "anywhere" or hope > 0)
         known = step.designs.take(rows)
         self._objectives = known.objectives.shape[1]
         hints = _nearest_hints(step, known)
@@ -87,8 +93,9 @@ class Landscape:
         self.has_objectives = set(modelled) >= set(range(self._objectives))
         self._modelled = self._modelled[np.isin(self._modelled, modelled)]
         self.is_blank = not (self.has_objectives or len(self._modelled))
-        if locality:
-            self._shifts = np.append(0.0, np.full(known.constraints.shape[1], locality.margin))
+        if locality or hope:
+            margins = np.full(known.constraints.shape[1], locality.margin if locality else -hope)
+            self._shifts = np.append(np.zeros(self._objectives), margins)
         else:
             self._shifts = self._memory.draw_shifts(reach, known, step.rng)
         stuck = not any(step.archive.gains[-_PATIENCE:])
@@ -146,6 +153,19 @@ class Landscape:
         """The fitted design nearest to a point."""
         return self._points[squared_distances(point[None], self._points).argmin()]
 
+    def chances(self, points: Floats) -> Floats:
+        """How likely each legal point is to meet the modelled limits."""
+        values, deviations, _ = self._predicted(points, np.zeros(len(self._shifts)))
+        outside = (values / (deviations + 1e-100))[:, self._modelled]
+        return np.nan_to_num((1 / (1 + np.exp(_LOGISTIC * outside))).prod(axis=1))
+
+    def _predicted(self, points: Floats, shifts: Floats) -> tuple[Floats, Floats, Floats]:
+        """The ensemble's values and deviations, and each point's distance from the data."""
+        distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
+        remoteness = np.minimum(distances / self._spacing, _MOST_REMOTE)
+        features = self._memory.features_of(points)
+        return *self._memory.ensemble(features, shifts, remoteness), distances
+
     def __call__(self, points: Floats) -> Designs:
         """The nearest legal designs. One that is too far from the data counts as failed."""
         points = self.space.snap(np.clip(points, self.low, self.high))
@@ -155,11 +175,7 @@ class Landscape:
             further.append(margins)
         if self._failing:
             further.append(self._failing(self._shown(points))[0] - _FAILURE_ODDS)
-        distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
-        remoteness = np.minimum(distances / self._spacing, _MOST_REMOTE)
-        values, deviations = self._memory.ensemble(
-            self._memory.features_of(points), self._shifts, remoteness
-        )
+        values, deviations, distances = self._predicted(points, self._shifts)
         objectives = (
             values[:, : self._objectives]
             if self.has_objectives

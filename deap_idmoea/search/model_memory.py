@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..models.additive import AdditiveModel
 from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
 from ..models.scales import NO_WARP, warps_of
@@ -47,6 +48,9 @@ class ModelMemory:
         )
         self.features = Features(levels, warp)
         self.ensemble = Ensemble(self.features)
+        self.additive = AdditiveModel(warp)
+        self.additive_judged = 0
+        """How many of the archive's designs the additive model has been judged by."""
         self.failure_kernel = Kernel(self.features.groups)
         self.cautions = dict.fromkeys(REACHES, 0.7)
         self._reaches = MoveStatistics(_LARGEST_GAIN)

@@ -1,15 +1,12 @@
 """The move that searches models of the objectives and constraints for the most hypervolume."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
-from ..pareto.hypervolume import REFERENCE, HypervolumeGain
-from ..pareto.ranking import nondominated
 from .designs import Designs
 from .evolution import evolved
+from .foresight import Front, expected_front, gain_in_sight_of
 from .landscape import REMEMBERED, Landscape
 from .polishing import Effort, polished
 from .space import keys_of
@@ -27,8 +24,6 @@ _POLISHING_TRUST = 0.25
 """Below this hit rate, polishing would only find the models' errors."""
 _DENSE = 80
 """After this many evaluations a gene, evolution starts near enough to do without polishing."""
-_REFERENCE_SPACINGS = 1.5
-"""How far the reference point lies past the nadir of a small front, in the front's spacing."""
 _UNBOUNDED = 30.0
 """The goal, in spans of the front, for the other objectives at one of its ends."""
 
@@ -48,7 +43,7 @@ def model(step: Step, n: int) -> Floats:
             return step.nothing
         if landscape.is_blank:
             return step.nothing
-        front = _expected_front(step, landscape)
+        front = expected_front(step, landscape)
         found = _candidates(step, landscape, front, n)
         found = found.take([key not in archive.seen for key in keys_of(found.points)])
         points = _picked(step, found, front, n).points if landscape.has_objectives else step.nothing
@@ -69,41 +64,7 @@ def judge_models(step: Step) -> None:
     )
 
 
-class _Front(NamedTuple):
-    """Objectives, and a scale for any in which they have no extent."""
-
-    objectives: Floats
-    spread: Floats
-
-
-def _expected_front(step: Step, landscape: Landscape) -> _Front:
-    """The front with what the designs under way should add; with none yet, the worst point."""
-    known = landscape.known.objectives
-    front, spread = known.max(axis=0)[None], np.ptp(known, axis=0)
-    if step.hypervolume and landscape.has_objectives:
-        front, spread = step.designs.objectives[step.front], step.hypervolume.spread
-    if len(step.archive.pending):
-        expected = landscape(step.archive.pending)
-        front = np.concatenate(
-            (front, expected.objectives[(expected.constraints <= 0).all(axis=1)])
-        )
-    return _Front(front, spread)
-
-
-def _gain_in_sight_of(found: Designs, front: _Front, rng: np.random.Generator) -> HypervolumeGain:
-    """Gains in the scale of the front that the models foresee, which may be far wider than today's.
-
-    While the front has few points, the reference point is about their spacing further out
-    (Ishibuchi et al., 2018), so that its ends count as much as any other point.
-    """
-    foreseen = np.concatenate((front.objectives, found.objectives[found.violations == 0]))
-    count, width = front.objectives.shape
-    reference = max(REFERENCE, 1 + _REFERENCE_SPACINGS * count ** (-1 / max(1, width - 1)))
-    frame = foreseen[nondominated(foreseen)]
-    return HypervolumeGain(front.objectives, front.spread, rng, frame=frame, reference=reference)
-
-
-def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Designs:
+def _candidates(step: Step, landscape: Landscape, front: Front, n: int) -> Designs:
     """Evolution finds where to gain, and polishing how much."""
     rng, found = step.rng, landscape.known
     if len(landscape.hinted):
@@ -111,7 +72,7 @@ def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Desi
     if anywhere := landscape.radius == np.inf:
         draws = rng.random((_FRESH_STARTS, landscape.space.width))
         found = found.joined(landscape(landscape.space.spread(draws)))
-    hypervolume = _gain_in_sight_of(found, front, rng)
+    hypervolume = gain_in_sight_of(found, front, rng)
     found = found.joined(evolved(found, landscape, hypervolume, rng, _ROUNDS))
     sparse = step.archive.size < _DENSE * landscape.space.width
     trusted = step.archive.statistics.hit_rate("model") >= _POLISHING_TRUST
@@ -128,13 +89,13 @@ def _candidates(step: Step, landscape: Landscape, front: _Front, n: int) -> Desi
         tasks.append((start, np.where(np.arange(count) == end, 0.0, _UNBOUNDED)))
     points = np.array([polished(*task, landscape, hypervolume, Effort()) for task in tasks])
     found = found.joined(landscape(points))
-    hypervolume = _gain_in_sight_of(found, front, rng)
+    hypervolume = gain_in_sight_of(found, front, rng)
     return found.joined(evolved(found, landscape, hypervolume, rng, _LATER_ROUNDS))
 
 
-def _picked(step: Step, found: Designs, front: _Front, n: int) -> Designs:
+def _picked(step: Step, found: Designs, front: Front, n: int) -> Designs:
     feasible = found.take(found.violations == 0)
-    hypervolume = _gain_in_sight_of(feasible, front, step.rng)
+    hypervolume = gain_in_sight_of(feasible, front, step.rng)
     return feasible.take(hypervolume.best_additions(feasible.objectives, n))
 
 

@@ -1,17 +1,19 @@
 """A step's new designs, shared among the moves by their recent success."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import unknown
 from ..pareto.arrays import Floats
+from .additive_move import additive
 from .archive import Archive
 from .descent import descent
 from .model_move import model
 from .passing import drawn_back
-from .random_moves import anywhere, graft, jump
+from .random_moves import anywhere, corners, graft, jump
+from .scout_move import scout
 from .secants import between, beyond, secant, slide
 from .space import keys_of
 from .step import Move, Step
@@ -28,8 +30,6 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "jump": (jump, 5.0),
     "graft": (graft, 1.0),
 }
-_LEADING = "trust_region"
-"""This move has no weight. It takes what it wants of a step, and leaves the rest to be shared."""
 _RETIRED = "scatter", "differential"
 """No moves any more, but programs may still ask to be without them."""
 _FLOOR = 0.4
@@ -41,9 +41,15 @@ _MODEL_WEIGHT, _TRUST_POWER = 300.0, 3
 _MODEL_SHARE = 0.5
 """A fit costs as much for one child as for many, so a smaller share is spent in fewer steps."""
 
+_MANY_GENES = 20
+"""From this many ordered genes on, the additive model and the corners take part."""
+_TOO_MANY_GENES = 130
+"""With more, the other models have too few designs to fit a plane, and are left out."""
+_ADDITIVE_HIT_RATE = 0.4
+"""The additive move is fully trusted at this hit rate, since its stride grows with any higher."""
+
 _LEAST_BATCH, _MOST_BATCH, _EVALUATIONS_PER_CHILD = 10, 60, 15
 """Small steps learn soonest; in a long run, larger ones spread a step's fixed cost."""
-_MOST_SURVIVORS, _EVALUATIONS_PER_SURVIVOR = 100, 50
 
 _SPARE_SAMPLES, _MOST_SAMPLES = 10, 40
 """A fresh start samples this many more designs than genes, up to that many, and has such a pool."""
@@ -58,21 +64,31 @@ new, and a listing of a space up to that size, none is taken to be left."""
 
 
 class Mix(NamedTuple):
-    """Moves by name with their weights, and the share of a step that is split evenly."""
+    """The moves of a step, by name."""
 
     moves: dict[str, tuple[Move, float]]
+    """Those that share a step by their rewards, and their weights."""
     floor: float
+    """The share that is split evenly among them."""
+    leading: Mapping[str, Move] = {}
+    """Those that go first, and take what they want of a step."""
+    idle: tuple[str, ...] = ()
+    """Those that don't suit this problem. One may ask to be without them all the same."""
 
     def including(self, name: str, move: Move) -> "Mix":
         """The mix with one more move, of ordinary weight."""
-        return Mix(self.moves | {name: (move, 1.0)}, self.floor)
+        return self._replace(moves=self.moves | {name: (move, 1.0)})
 
     def without(self, names: Collection[str]) -> "Mix":
         """The mix less some moves."""
+        offered = [*self.moves, *self.leading, *self.idle]
         for name in names:
-            if name not in (*self.moves, *_RETIRED):
-                raise unknown("move", name, self.moves)
-        return Mix({name: m for name, m in self.moves.items() if name not in names}, self.floor)
+            if name not in (*offered, *_RETIRED):
+                raise unknown("move", name, offered)
+        return self._replace(
+            moves={name: each for name, each in self.moves.items() if name not in names},
+            leading={name: each for name, each in self.leading.items() if name not in names},
+        )
 
 
 def boundary_mix() -> Mix:
@@ -81,16 +97,34 @@ def boundary_mix() -> Mix:
 
 
 def surrogate_mix(archive: Archive) -> Mix:
-    """Those moves after the model, which weighs as much as it has lately deserved.
-
-    With one objective, the trust region goes before them all.
-    """
-    trust = archive.statistics.hit_rate("model")
-    weight = 1 + _MODEL_WEIGHT * trust**_TRUST_POWER
-    moves = {"model": (model, weight), **_MOVES}
-    if archive.designs.objectives.shape[1] == 1:
-        moves[_LEADING] = trust_region, 0.0
-    return Mix(moves, _FLOOR - _FLOOR_YIELDED * trust)
+    """Those moves, and the ones with models, which weigh as much as they have lately deserved."""
+    genes = int((~archive.space.unordered).sum())
+    has_many, has_one_objective = genes >= _MANY_GENES, archive.designs.objectives.shape[1] == 1
+    can_fit = genes <= _TOO_MANY_GENES or len(archive.hints.points) > 0  # only they use hints
+    suits = {
+        "model": can_fit,
+        "additive": has_many,
+        "corners": has_many,
+        "scout": can_fit and not has_one_objective,
+        "trust_region": can_fit and has_one_objective,
+    }
+    hit_rate = archive.statistics.hit_rate
+    trust = {
+        "model": hit_rate("model"),
+        "additive": min(1.0, hit_rate("additive") / _ADDITIVE_HIT_RATE),
+    }
+    fitted: dict[str, tuple[Move, float]] = {
+        name: (move, 1 + _MODEL_WEIGHT * trust[name] ** _TRUST_POWER)
+        for name, move in (("model", model), ("additive", additive))
+        if suits[name]
+    }
+    leading: dict[str, Move] = {"corners": corners, "scout": scout, "trust_region": trust_region}
+    return Mix(
+        fitted | _MOVES,
+        _FLOOR - _FLOOR_YIELDED * max(trust[name] for name in fitted),
+        {name: move for name, move in leading.items() if suits[name]},
+        tuple(name for name in suits if not suits[name]),
+    )
 
 
 def fresh_start(archive: Archive, mix: Mix) -> tuple[Mix, Floats]:
@@ -100,17 +134,12 @@ def fresh_start(archive: Archive, mix: Mix) -> tuple[Mix, Floats]:
     if archive.size <= count or not np.isfinite(designs.violations[rows[0]]):
         mix = Mix({"random": (anywhere, 1.0)}, 1.0)
     moves = {name: move for name, move in mix.moves.items() if name != "pairs"}
-    return Mix(moves or mix.moves, mix.floor), designs.points[rows]
+    return mix._replace(moves=moves or mix.moves), designs.points[rows]
 
 
 def boundary_batch(archive: Archive) -> int:
     """The default number of children in a step of ``boundary``."""
     return min(_MOST_BATCH, max(_LEAST_BATCH, archive.size // _EVALUATIONS_PER_CHILD))
-
-
-def survivors(archive: Archive, first: int) -> int:
-    """The present size of a population that began with ``first`` members."""
-    return max(first, min(_MOST_SURVIVORS, first + archive.size // _EVALUATIONS_PER_SURVIVOR))
 
 
 def propose(step: Step, mix: Mix, batch: int) -> tuple[Floats, int]:
@@ -127,11 +156,14 @@ def propose(step: Step, mix: Mix, batch: int) -> tuple[Floats, int]:
 
 def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
     """Points, and the move behind each. What one move can't fill goes to the others."""
-    moves = dict(mix.moves)
-    parts = [moves.pop(_LEADING)[0](step, batch) if _LEADING in moves else step.nothing]
-    names, makers = list(moves), [_LEADING] * len(parts[0])
-    if not names:
-        return parts[0], makers
+    parts, makers = [step.nothing], list[str]()
+    for name, move in mix.leading.items():
+        if len(makers) < batch:
+            parts.append(move(step, batch - len(makers)))
+            makers += [name] * len(parts[-1])
+    moves = mix.without(["model"]).moves if "scout" in makers else mix.moves  # one fit is enough
+    if not (names := list(moves)):
+        return np.concatenate(parts), makers
     shares = step.archive.statistics.shares({name: moves[name][1] for name in names}, mix.floor)
     if "model" in names and shares[0] < _MODEL_SHARE:
         shares[0] = shares[1:].sum() if step.rng.random() < shares[0] / _MODEL_SHARE else 0.0
@@ -140,7 +172,7 @@ def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
         for i in counts.nonzero()[0].tolist():
             parts.append(moves[names[i]][0](step, int(counts[i])))
             makers += [names[i]] * len(parts[-1])
-            if len(parts[-1]) < counts[i] or names[i] in ("secant", "model"):
+            if len(parts[-1]) < counts[i] or names[i] in ("secant", "model", "additive"):
                 shares[i] = 0.0  # asked again, it would give nothing new
     return np.concatenate(parts), makers
 

@@ -1,4 +1,4 @@
-"""Random moves, which keep a search going where interpolation misleads."""
+"""Blind moves, mostly random, which keep a search going where interpolation misleads."""
 
 import numpy as np
 
@@ -14,6 +14,18 @@ _GRAFTED_SHARES = 0.1, 0.9
 def anywhere(step: Step, n: int) -> Floats:
     """Every gene at random."""
     return step.archive.space.latin_hypercube(n, step.rng)
+
+
+def corners(step: Step, n: int) -> Floats:
+    """While nothing is feasible: once with every ordered gene at its most, and once at its least.
+
+    Among many sizes, one too small spoils a design, and every random design has some.
+    """
+    archive = step.archive
+    if step.hypervolume is not None or archive.is_fresh_start:
+        return step.nothing
+    ends, archive.untried_corners = archive.untried_corners[:n], archive.untried_corners[n:]
+    return np.where(archive.space.unordered, step.members(len(ends)), np.reshape(ends, (-1, 1)))
 
 
 def jump(step: Step, n: int) -> Floats:

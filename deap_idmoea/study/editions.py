@@ -6,7 +6,7 @@ from ..tools.search import varBoundary, varSurrogate
 
 FIRST = "release 1.0.0"
 """Of the runs that were stored before editions were."""
-_SEARCH = "release 1.1.0"
+_SEARCH = "release 1.2.0"
 """The last release that changed what ``boundary`` or ``surrogate`` proposes. Raise it with them."""
 
 

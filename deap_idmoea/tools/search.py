@@ -17,7 +17,6 @@ from ..search.proposals import (
     fresh_start,
     propose,
     surrogate_mix,
-    survivors,
 )
 from ..search.space import Space, keys_of
 from ..search.step import Step
@@ -27,6 +26,8 @@ from .individuals import Individual, generator, matrix, offspring
 from .preparation import margin_of, prepares, repair
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
+
+_MOST_SURVIVORS, _EVALUATIONS_PER_SURVIVOR = 100, 50
 
 
 def initLatinHypercube(
@@ -140,10 +141,11 @@ def varSurrogate(
 ) -> list[Individual]:
     """Make the children of one step of the algorithm "surrogate".
 
-    It has the moves of :func:`varBoundary` and one more, "model": the best designs on models fitted
-    to the archive. That move gets most of the evaluations while its children improve the front, and
-    few when they do not. With one objective, the move "trust_region" goes first: the optimum of
-    local models around the best design.
+    It has the moves of :func:`varBoundary`, and more. "model" gives the best designs on models
+    fitted to the archive, and gets most evaluations while its children improve the front. "scout"
+    tries infeasible regions whose designs would beat the front. With one objective, "trust_region"
+    takes its place: the optimum of local models around the best design. From 20 variables on,
+    "additive" and "corners" join in. docs/search.md describes them all.
 
     Args:
         pool: The mating pool, as the toolbox's ``pair`` returned it.
@@ -173,7 +175,7 @@ def selGrowing(
 ) -> list[Individual]:
     """Choose survivors as ``selFeasibleFirst`` does, with one more for every 50 evaluations.
 
-    A small population is quick on an easy problem, and a long run is the sign of a hard one.
+    No preset uses it: the archive holds the front, so a larger population saves no evaluations.
 
     Args:
         individuals: The parents and their evaluated children.
@@ -188,7 +190,8 @@ def selGrowing(
     Raises:
         InputError: If ``archive`` is not from ``trackArchive``.
     """
-    return selFeasibleFirst(individuals, survivors(_archive_of(archive), k), (), select)
+    grown = min(_MOST_SURVIVORS, k + _archive_of(archive).size // _EVALUATIONS_PER_SURVIVOR)
+    return selFeasibleFirst(individuals, max(k, grown), (), select)
 
 
 def _archive_of(tracked: Sequence[Individual]) -> Archive:

@@ -1,0 +1,114 @@
+"""The move for many variables: from a design of the front to the optimum of an additive model.
+
+A step changes the variables that promise most, each within a limit. How many, and how far, follows
+the move's stride, which grows with its successes.
+"""
+
+import numpy as np
+
+from ..models.additive import Lines
+from ..models.scales import unwarped, warped
+from ..models.threads import one_thread
+from ..pareto.arrays import Floats, Indices, squared_distances
+from .designs import Designs
+from .dual import best_options
+from .step import Step
+
+_LEAST_FITTED, _LATEST_FITTED = 4, 600
+"""A fit takes the front and up to 600 of the latest evaluations, which bounds its time."""
+_NEAREST_SHARE = 0.25
+"""Lines count less the further they are than this share of the nearest."""
+_MOST_CONSTRAINTS = 100
+"""A step models this many constraints, the nearest to binding."""
+_SCALE_LINES = 100
+"""A constraint is measured in its mean rise along this many of the latest lines."""
+_LENGTH, _LENGTH_DEVIATION = 1.5, 0.6
+"""A step's root mean square is this many strides, and varies by that in the logarithm."""
+_SPARSE_DECADES = 0.6
+"""Its limit for each gene is up to this many decades longer, and then fewer genes change."""
+_OPTIONS = np.array([0, -1, 1, -0.5, 0.5, -0.25, 0.25, -0.75, 0.75])
+"""The changes that a gene may choose from, as shares of its limit."""
+_SLOPE_DEVIATION, _WEIGHT_DEVIATION = 0.2, 0.5
+"""The objectives' slopes and weights vary by these in the logarithm, so that children differ."""
+_RELUCTANCE = 1e-3
+"""A change costs up to this share of the step's gain, so that none is made for nothing."""
+_MARGIN = 0.1
+"""Each term of a constraint is taken to be worse by this share of itself."""
+_NEIGHBOURS_PER_OBJECTIVE = 3
+"""So many designs of the front give its slope at one of them."""
+_OUTWARDS, _OUTWARDS_WEIGHT = 0.6, 0.2
+"""This share of steps from an end of the front gives the other objectives that weight."""
+
+
+def additive(step: Step, n: int) -> Floats:
+    """``n`` points, each a step from the front, or until there is one from the least violating."""
+    designs, memory = step.designs, step.archive.model_memory
+    rows = np.union1d(np.arange(step.archive.size)[-_LATEST_FITTED:], step.front)
+    rows = rows[np.isfinite(designs.violations[rows] + designs.objectives[rows, 0])]
+    if len(rows) < _LEAST_FITTED:
+        return step.nothing
+    known = designs.take(rows)
+    anchors = step.anchors(n) if len(step.front) else np.full(n, rows[known.violations.argmin()])
+    with one_thread(), np.errstate(all="ignore"):
+        lines = _lines(known, memory.features_of(known.points))
+        memory.additive.judge(lines.take(rows[1:] >= memory.additive_judged))
+        memory.additive_judged = step.archive.size
+
+        count = known.objectives.shape[1]
+        scales = np.abs(np.nan_to_num(lines.rises[-_SCALE_LINES:, count:])).mean(axis=0) + 1e-100
+        slack = -np.nan_to_num(designs.constraints[anchors]).max(axis=0) / scales
+        modelled = slack.argsort()[:_MOST_CONSTRAINTS]
+        distances = ((known.points[1:] - designs.points[anchors].mean(axis=0)) ** 2).sum(axis=1)
+        weights = 1 / (distances + np.quantile(distances, _NEAREST_SHARE) + 1e-12)
+        outputs = np.append(np.arange(count), count + modelled)
+        memory.additive.fit(lines, weights / weights.max(), outputs)
+        starts = (designs.take(anchor) for anchor in anchors)
+        return np.array([_stepped(step, start, outputs, scales[modelled]) for start in starts])
+
+
+def _lines(known: Designs, features: Floats) -> Lines:
+    """To each design but the first, from the nearest before it, which is mostly its parent."""
+    gaps = squared_distances(known.points, known.points)
+    gaps[np.triu_indices(len(gaps))] = np.inf
+    starts, values = gaps[1:].argmin(axis=1), known.values
+    return Lines(features[starts], features[1:], values[1:] - values[starts])
+
+
+def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Floats:
+    """One child. ``scales`` are those of the constraints among the modelled ``outputs``."""
+    rng, space, memory = step.rng, step.archive.space, step.archive.model_memory
+    stride = step.archive.statistics.strides["additive"]
+    length = _LENGTH * stride * rng.lognormal(0, _LENGTH_DEVIATION)
+    limit = length * 10 ** rng.uniform(0, _SPARSE_DECADES)
+    limits = np.maximum(limit, space.discrete / space.span) * ~space.unordered
+    most = int(np.clip(space.width * length**2 / (limits**2).mean(), 2, space.width))
+    places = warped(start.points, space.warp) + np.outer(_OPTIONS, limits)
+    options = space.snap(unwarped(places.clip(0, 1), space.warp))
+    options[0] = start.points  # exactly
+
+    features, count = memory.features_of(options), len(start.objectives)
+    terms = memory.additive.terms(features[:1], features, outputs)[:, : space.width]
+    doubts = rng.lognormal(0, _SLOPE_DEVIATION, (space.width, count))
+    costs = (terms[:, :, :count] * doubts) @ _weights(step, start.objectives)
+    costs /= np.ptp(costs, axis=0).mean() * most + 1e-100
+    costs += _RELUCTANCE / most * np.outer(np.abs(_OPTIONS), rng.random(space.width))
+    rises = terms[:, :, count:] / scales
+    constraints = np.nan_to_num(start.constraints[outputs[count:] - count]) / scales
+    chosen = best_options(costs, rises + _MARGIN * np.abs(rises), constraints, most)
+    return options[chosen, np.arange(space.width)]
+
+
+def _weights(step: Step, objectives: Floats) -> Floats:
+    """Of each objective, for a step across the front at this design. Until there is one, 0."""
+    if step.hypervolume is None:
+        return np.zeros(len(objectives))
+    front = step.hypervolume.scaled(step.designs.objectives[step.front])
+    here, count = step.hypervolume.scaled(objectives), len(objectives)
+    near = ((front - here) ** 2).sum(axis=1).argsort()[: _NEIGHBOURS_PER_OBJECTIVE * count + 1]
+    extent = np.ptp(front[near], axis=0)
+    weights = step.rng.lognormal(0, _WEIGHT_DEVIATION, count) / (
+        extent + extent.mean() / 10 + 1e-12
+    )
+    if (is_best := here <= 0).any() and step.rng.random() < _OUTWARDS:
+        weights[~is_best] *= _OUTWARDS_WEIGHT
+    return weights / step.hypervolume.spread
