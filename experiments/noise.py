@@ -12,6 +12,8 @@ from engineering import TRUSS_30, truss
 from gain import stored_curves
 from markdown_table import markdown_table
 from studies import Run, study
+from suite import BOUNDARY_BUDGET
+from suite_problems import SUITE
 
 NOISE, SEEDS = 0.01, range(1, 4)
 
@@ -34,7 +36,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("results/noise"))
     folder, problem, rows = parser.parse_args().out, TRUSS_30.replace(evaluate=noisy), []
-    for name, budget in (("surrogate", 300), ("boundary", 3000)):
+    for name, budget in (("surrogate", SUITE["truss_30"].budget), ("boundary", BOUNDARY_BUDGET)):
         runs = study([problem], {name: name}, SEEDS, folder / name, budget)[name][problem.name]
         rows.append([name, *(f"{x:.1%}" for x in np.median(list(map(judged, runs)), axis=0))])
     header = ["Preset", "Reported share", "True share", "Bias of the values", "Truly infeasible"]

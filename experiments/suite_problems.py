@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     """NSGA-II's budget."""
     baseline_seeds: int = 5
     budget: int = 300
-    """That of ``surrogate``."""
+    """The budget of ``surrogate``."""
 
 
 def _pymoo(name: str, *arguments: Any, **options: Any) -> Callable[[], Problem]:

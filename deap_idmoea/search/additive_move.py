@@ -14,30 +14,38 @@ from .designs import Designs
 from .dual import best_options
 from .step import Step
 
-_LEAST_FITTED, _LATEST_FITTED = 4, 600
-"""A fit takes the front and up to 600 of the latest evaluations, which bounds its time."""
+_LEAST_FITTED = 4
+"""With fewer evaluations that did not fail there is nothing to fit."""
+_LATEST_FITTED = 600
+"""A fit takes the front and this many of the latest evaluations, which bounds its time."""
 _NEAREST_SHARE = 0.25
-"""Lines count less the further they are than this share of the nearest."""
+"""The lines nearest to the step, this share of all, count about fully, and the rest ever less."""
 _MOST_CONSTRAINTS = 100
 """A step models this many constraints, the nearest to binding."""
 _SCALE_LINES = 100
 """A constraint is measured in its mean rise along this many of the latest lines."""
-_LENGTH, _LENGTH_DEVIATION = 1.5, 0.6
-"""A step's root mean square is this many strides, and varies by that in the logarithm."""
+_LENGTH = 1.5
+"""The root mean square of a typical step over the genes, in strides."""
+_LENGTH_DEVIATION = 0.6
+"""That length varies from child to child by this in the logarithm."""
 _SPARSE_DECADES = 0.6
-"""Its limit for each gene is up to this many decades longer, and then fewer genes change."""
+"""A gene's limit is up to this many decades above that length, and then fewer genes change."""
 _OPTIONS = np.array([0, -1, 1, -0.5, 0.5, -0.25, 0.25, -0.75, 0.75])
 """The changes that a gene may choose from, as shares of its limit."""
-_SLOPE_DEVIATION, _WEIGHT_DEVIATION = 0.2, 0.5
-"""The objectives' slopes and weights vary by these in the logarithm, so that children differ."""
-_RELUCTANCE = 1e-3
-"""A change costs up to this share of the step's gain, so that none is made for nothing."""
+_SLOPE_DEVIATION = 0.2
+"""The objectives' slopes vary by this in the logarithm, so that children differ."""
+_WEIGHT_DEVIATION = 0.5
+"""The objectives' weights vary by this in the logarithm, so that children spread out."""
+_COST_OF_CHANGE = 1e-3
+"""Changes cost up to this share of the step's gain, so that none is made for nothing."""
 _MARGIN = 0.1
 """Each term of a constraint is taken to be worse by this share of itself."""
 _NEIGHBOURS_PER_OBJECTIVE = 3
 """So many designs of the front give its slope at one of them."""
-_OUTWARDS, _OUTWARDS_WEIGHT = 0.6, 0.2
-"""This share of steps from an end of the front gives the other objectives that weight."""
+_OUTWARDS = 0.6
+"""This share of the steps from an end of the front tries to extend it."""
+_OUTWARDS_WEIGHT = 0.2
+"""In such a step, the other objectives keep this share of their weights."""
 
 
 def additive(step: Step, n: int) -> Floats:
@@ -84,14 +92,14 @@ def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Fl
     most = int(np.clip(space.width * length**2 / (limits**2).mean(), 2, space.width))
     places = warped(start.points, space.warp) + np.outer(_OPTIONS, limits)
     options = space.snap(unwarped(places.clip(0, 1), space.warp))
-    options[0] = start.points  # exactly
+    options[0] = start.points  # the warp and its inverse leave a rounding error
 
     features, count = memory.features_of(options), len(start.objectives)
     terms = memory.additive.terms(features[:1], features, outputs)[:, : space.width]
-    doubts = rng.lognormal(0, _SLOPE_DEVIATION, (space.width, count))
-    costs = (terms[:, :, :count] * doubts) @ _weights(step, start.objectives)
+    factors = rng.lognormal(0, _SLOPE_DEVIATION, (space.width, count))
+    costs = (terms[:, :, :count] * factors) @ _weights(step, start.objectives)
     costs /= np.ptp(costs, axis=0).mean() * most + 1e-100
-    costs += _RELUCTANCE / most * np.outer(np.abs(_OPTIONS), rng.random(space.width))
+    costs += _COST_OF_CHANGE / most * np.outer(np.abs(_OPTIONS), rng.random(space.width))
     rises = terms[:, :, count:] / scales
     constraints = np.nan_to_num(start.constraints[outputs[count:] - count]) / scales
     chosen = best_options(costs, rises + _MARGIN * np.abs(rises), constraints, most)
@@ -99,7 +107,7 @@ def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Fl
 
 
 def _weights(step: Step, objectives: Floats) -> Floats:
-    """Of each objective, for a step across the front at this design. Until there is one, 0."""
+    """The objectives' weights for a step across the front at this design; 0 with no front."""
     if step.hypervolume is None:
         return np.zeros(len(objectives))
     front = step.hypervolume.scaled(step.designs.objectives[step.front])

@@ -50,7 +50,6 @@ class Archive:
         """The points that are being evaluated."""
         self.hints = no_hints(space)
         self.is_fresh_start = False
-        self.untried_corners = [1.0, 0.0]
         self.region: TrustRegion | None = None
         """Only ``surrogate`` with one objective has one."""
         self._least_violation = np.inf

@@ -57,11 +57,11 @@ class Landscape:
     check's own margin, and then the chance of failing.
     """
 
-    def __init__(self, step: Step, scope: str | Locality, hope: float = 0.0) -> None:
+    def __init__(self, step: Step, scope: str | Locality, leeway: float = 0.0) -> None:
         """``scope`` is one of ``REACHES``, or a trust region's box.
 
-        With ``hope``, designs from all over are fitted, and a design counts as feasible up to that
-        many standard deviations outside each predicted boundary.
+        With ``leeway``, designs from all over are fitted, and a design counts as feasible up to
+        that many standard deviations outside each predicted boundary.
         """
         locality, reach = (None, scope) if isinstance(scope, str) else (scope, "anywhere")
         self._step, self._memory = step, step.archive.model_memory
@@ -69,7 +69,7 @@ class Landscape:
         if locality:
             rows, failed, local = locality.worked, locality.failed, True
         else:
-            rows, failed, local = _training_rows(step, everywhere=reach == "anywhere" or hope > 0)
+            rows, failed, local = _training_rows(step, everywhere=reach == "anywhere" or leeway > 0)
         known = step.designs.take(rows)
         self._objectives = known.objectives.shape[1]
         hints = _nearest_hints(step, known)
@@ -93,8 +93,8 @@ class Landscape:
         self.has_objectives = set(modelled) >= set(range(self._objectives))
         self._modelled = self._modelled[np.isin(self._modelled, modelled)]
         self.is_blank = not (self.has_objectives or len(self._modelled))
-        if locality or hope:
-            margins = np.full(known.constraints.shape[1], locality.margin if locality else -hope)
+        if locality or leeway:
+            margins = np.full(known.constraints.shape[1], locality.margin if locality else -leeway)
             self._shifts = np.append(np.zeros(self._objectives), margins)
         else:
             self._shifts = self._memory.draw_shifts(reach, known, step.rng)
@@ -189,6 +189,14 @@ class Landscape:
             ~((distances <= self.radius) & np.isfinite(violations + objectives.sum(axis=1)))
         ] = np.inf
         return Designs(points, objectives, constraints, violations)
+
+
+def landscape_for(step: Step, scope: str | Locality, leeway: float = 0.0) -> Landscape | None:
+    """A :class:`Landscape`, or None if the evaluations admit no fit."""
+    try:
+        return Landscape(step, scope, leeway)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _fit_size(step: Step) -> int:

@@ -1,4 +1,4 @@
-"""What the model move carries from step to step: its models, and how bold it may be."""
+"""What the moves with models carry from step to step: the models, and how bold a step may be."""
 
 import numpy as np
 

@@ -6,8 +6,8 @@ from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from .designs import Designs
 from .evolution import evolved
-from .foresight import Front, expected_front, gain_in_sight_of
-from .landscape import REMEMBERED, Landscape
+from .expected_front import Front, expected_front, foreseen_gain
+from .landscape import REMEMBERED, Landscape, landscape_for
 from .polishing import Effort, polished
 from .space import keys_of
 from .step import Step
@@ -37,11 +37,8 @@ def model(step: Step, n: int) -> Floats:
     with one_thread(), np.errstate(all="ignore"):
         judge_models(step)
         reach = memory.draw_reach(step.rng)
-        try:
-            landscape = Landscape(step, reach)
-        except np.linalg.LinAlgError:
-            return step.nothing
-        if landscape.is_blank:
+        landscape = landscape_for(step, reach)
+        if landscape is None or landscape.is_blank:
             return step.nothing
         front = expected_front(step, landscape)
         found = _candidates(step, landscape, front, n)
@@ -72,7 +69,7 @@ def _candidates(step: Step, landscape: Landscape, front: Front, n: int) -> Desig
     if anywhere := landscape.radius == np.inf:
         draws = rng.random((_FRESH_STARTS, landscape.space.width))
         found = found.joined(landscape(landscape.space.spread(draws)))
-    hypervolume = gain_in_sight_of(found, front, rng)
+    hypervolume = foreseen_gain(found, front, rng)
     found = found.joined(evolved(found, landscape, hypervolume, rng, _ROUNDS))
     sparse = step.archive.size < _DENSE * landscape.space.width
     trusted = step.archive.statistics.hit_rate("model") >= _POLISHING_TRUST
@@ -89,13 +86,13 @@ def _candidates(step: Step, landscape: Landscape, front: Front, n: int) -> Desig
         tasks.append((start, np.where(np.arange(count) == end, 0.0, _UNBOUNDED)))
     points = np.array([polished(*task, landscape, hypervolume, Effort()) for task in tasks])
     found = found.joined(landscape(points))
-    hypervolume = gain_in_sight_of(found, front, rng)
+    hypervolume = foreseen_gain(found, front, rng)
     return found.joined(evolved(found, landscape, hypervolume, rng, _LATER_ROUNDS))
 
 
 def _picked(step: Step, found: Designs, front: Front, n: int) -> Designs:
     feasible = found.take(found.violations == 0)
-    hypervolume = gain_in_sight_of(feasible, front, step.rng)
+    hypervolume = foreseen_gain(feasible, front, step.rng)
     return feasible.take(hypervolume.best_additions(feasible.objectives, n))
 
 

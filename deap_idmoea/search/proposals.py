@@ -12,9 +12,10 @@ from .archive import Archive
 from .descent import descent
 from .model_move import model
 from .passing import drawn_back
-from .random_moves import anywhere, corners, graft, jump
+from .random_moves import anywhere, graft, jump, largest
 from .scout_move import scout
 from .secants import between, beyond, secant, slide
+from .shares import MoveStatistics
 from .space import keys_of
 from .step import Move, Step
 from .trust_region_move import trust_region
@@ -30,6 +31,8 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "jump": (jump, 5.0),
     "graft": (graft, 1.0),
 }
+_OF_SOME_PROBLEMS = "additive", "largest", "scout", "trust_region"
+"""The moves of ``surrogate`` that depend on the numbers of genes and objectives."""
 _RETIRED = "scatter", "differential"
 """No moves any more, but programs may still ask to be without them."""
 _FLOOR = 0.4
@@ -42,9 +45,9 @@ _MODEL_SHARE = 0.5
 """A fit costs as much for one child as for many, so a smaller share is spent in fewer steps."""
 
 _MANY_GENES = 20
-"""From this many ordered genes on, the additive model and the corners take part."""
+"""From this many ordered genes on, the moves "additive" and "largest" take part."""
 _TOO_MANY_GENES = 130
-"""With more, the other models have too few designs to fit a plane, and are left out."""
+"""With more, a fit of 200 designs is too loose for scouts and for a trust region."""
 _ADDITIVE_HIT_RATE = 0.4
 """The additive move is fully trusted at this hit rate, since its stride grows with any higher."""
 
@@ -72,8 +75,8 @@ class Mix(NamedTuple):
     """The share that is split evenly among them."""
     leading: Mapping[str, Move] = {}
     """Those that go first, and take what they want of a step."""
-    idle: tuple[str, ...] = ()
-    """Those that don't suit this problem. One may ask to be without them all the same."""
+    optional: tuple[str, ...] = ()
+    """Names that one may ask to be without, whether or not they are in the mix."""
 
     def including(self, name: str, move: Move) -> "Mix":
         """The mix with one more move, of ordinary weight."""
@@ -81,7 +84,7 @@ class Mix(NamedTuple):
 
     def without(self, names: Collection[str]) -> "Mix":
         """The mix less some moves."""
-        offered = [*self.moves, *self.leading, *self.idle]
+        offered = dict.fromkeys([*self.moves, *self.leading, *self.optional])
         for name in names:
             if name not in (*offered, *_RETIRED):
                 raise unknown("move", name, offered)
@@ -96,35 +99,38 @@ def boundary_mix() -> Mix:
     return Mix(_MOVES, _FLOOR)
 
 
-def surrogate_mix(archive: Archive) -> Mix:
-    """Those moves, and the ones with models, which weigh as much as they have lately deserved."""
-    genes = int((~archive.space.unordered).sum())
-    has_many, has_one_objective = genes >= _MANY_GENES, archive.designs.objectives.shape[1] == 1
-    can_fit = genes <= _TOO_MANY_GENES or len(archive.hints.points) > 0  # only they use hints
-    suits = {
-        "model": can_fit,
-        "additive": has_many,
-        "corners": has_many,
-        "scout": can_fit and not has_one_objective,
-        "trust_region": can_fit and has_one_objective,
+def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
+    """All moves. One with a model weighs the more, the more of its latest children have gained.
+
+    The moves that the caller is going to be ``without`` take nothing from the others' floor.
+    """
+    ordered, hit_rate = ~archive.space.unordered, archive.statistics.hit_rate
+    genes, sizes = ordered.sum(), (ordered & (archive.space.least >= 0)).sum()
+    trusted: dict[str, tuple[Move, float]] = {"model": (model, hit_rate("model"))}
+    leading: dict[str, Move] = {}
+    if genes >= _MANY_GENES:
+        leading["largest"] = largest
+        # A gene that may be negative has no powers, and a mere plane is a last resort.
+        if 2 * sizes >= genes or genes > _TOO_MANY_GENES:
+            trusted["additive"] = additive, _trust_in_additive(archive.statistics)
+    if genes <= _TOO_MANY_GENES:
+        is_single = archive.designs.objectives.shape[1] == 1
+        leading |= {"trust_region": trust_region} if is_single else {"scout": scout}
+    weighted = {
+        name: (move, 1 + _MODEL_WEIGHT * trust**_TRUST_POWER)
+        for name, (move, trust) in trusted.items()
     }
-    hit_rate = archive.statistics.hit_rate
-    trust = {
-        "model": hit_rate("model"),
-        "additive": min(1.0, hit_rate("additive") / _ADDITIVE_HIT_RATE),
-    }
-    fitted: dict[str, tuple[Move, float]] = {
-        name: (move, 1 + _MODEL_WEIGHT * trust[name] ** _TRUST_POWER)
-        for name, move in (("model", model), ("additive", additive))
-        if suits[name]
-    }
-    leading: dict[str, Move] = {"corners": corners, "scout": scout, "trust_region": trust_region}
-    return Mix(
-        fitted | _MOVES,
-        _FLOOR - _FLOOR_YIELDED * max(trust[name] for name in fitted),
-        {name: move for name, move in leading.items() if suits[name]},
-        tuple(name for name in suits if not suits[name]),
-    )
+    most = max((trust for name, (_, trust) in trusted.items() if name not in without), default=0)
+    return Mix(weighted | _MOVES, _FLOOR - _FLOOR_YIELDED * most, leading, _OF_SOME_PROBLEMS)
+
+
+def _trust_in_additive(statistics: MoveStatistics) -> float:
+    """Its stride keeps its hit rate up, even where an output is far from additive.
+
+    So it is also trusted less where its children gain less than the model move's.
+    """
+    hits = statistics.hit_rate("additive") / _ADDITIVE_HIT_RATE
+    return min(1.0, hits, statistics.mean_gain("additive") / statistics.mean_gain("model"))
 
 
 def fresh_start(archive: Archive, mix: Mix) -> tuple[Mix, Floats]:
@@ -161,7 +167,9 @@ def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
         if len(makers) < batch:
             parts.append(move(step, batch - len(makers)))
             makers += [name] * len(parts[-1])
-    moves = mix.without(["model"]).moves if "scout" in makers else mix.moves  # one fit is enough
+    moves = dict(mix.moves)
+    if "scout" in makers:  # the models have had their turn, and a second fit would double the time
+        moves.pop("model", None)
     if not (names := list(moves)):
         return np.concatenate(parts), makers
     shares = step.archive.statistics.shares({name: moves[name][1] for name in names}, mix.floor)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..pareto.arrays import Floats
+from .space import keys_of
 from .step import Step
 
 _JUMP_OVERSHOOT = 0.15
@@ -16,16 +17,17 @@ def anywhere(step: Step, n: int) -> Floats:
     return step.archive.space.latin_hypercube(n, step.rng)
 
 
-def corners(step: Step, n: int) -> Floats:
-    """While nothing is feasible: once with every ordered gene at its most, and once at its least.
+def largest(step: Step, n: int) -> Floats:
+    """If the first designs are all infeasible, the one with every ordered gene at its greatest.
 
-    Among many sizes, one too small spoils a design, and every random design has some.
+    Among many sizes, one that is too small spoils a design, and every random design has some.
     """
     archive = step.archive
-    if step.hypervolume is not None or archive.is_fresh_start:
+    if step.hypervolume is not None or archive.newest:
         return step.nothing
-    ends, archive.untried_corners = archive.untried_corners[:n], archive.untried_corners[n:]
-    return np.where(archive.space.unordered, step.members(len(ends)), np.reshape(ends, (-1, 1)))
+    point = np.where(archive.space.unordered, step.designs.points[0], archive.space.greatest)[None]
+    point, margins = step.screen(point) if step.screen else (point, np.zeros(1))
+    return step.nothing if margins[0] > 0 or keys_of(point)[0] in archive.seen else point
 
 
 def jump(step: Step, n: int) -> Floats:

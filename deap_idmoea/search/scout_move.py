@@ -13,58 +13,65 @@ from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from .designs import Designs
 from .evolution import children, evolved
-from .foresight import Front, expected_front, gain_in_sight_of
-from .landscape import Landscape
+from .expected_front import Front, expected_front, foreseen_gain
+from .landscape import Landscape, landscape_for
 from .model_move import judge_models
 from .space import keys_of
 from .step import Step
 
-_STEPS_PER_MISS, _MOST_STEPS = 1.6, 0.7
-"""The share of steps that scout is this times the share of the model move's children that gain
-nothing, up to that. Models that are right leave nothing to scout."""
-_LATEST, _BRISK = 20, 0.2
-"""It is halved while this many of the latest evaluations have gained that much together."""
-_FRUITLESS, _LEAST_LEFT = 0.05, 0.05
-"""It falls with the scouts' own hit rate once that is below this, to that share of itself."""
+_STEPS_PER_MISS = 1.6
+"""The share of steps that scout, over the share of the model move's children that gain nothing."""
+_MOST_STEPS = 0.7
+"""The greatest share of steps that scout."""
+_LATEST = 20
+"""The search's progress is the gain of this many of the latest evaluations."""
+_FAST_PROGRESS = 0.2
+"""While the search makes this much progress, half as many steps scout."""
+_FRUITLESS_HIT_RATE = 0.05
+"""If fewer of the scouts than this gain anything, fewer steps scout in proportion."""
+_LEAST_PERSISTENCE = 0.05
+"""However long scouts have failed, this share of their steps is left, so that they can recover."""
 _LONG_RUN = 1000
-"""It is halved too after this many evaluations, when the other moves have had time to roam."""
-_TAKEN = 0.8
-"""Scouts get this share of such a step."""
+"""After this many evaluations, half as many steps scout: the other moves have had time to roam."""
+_SHARE_OF_STEP = 0.8
+"""The share of the children in such a step that are scouts."""
+
 _REACHES = "near", "beyond", "far"
-_HOPE, _HOPE_DEVIATION = 1.5, 0.5
-"""Scouts may be this many standard deviations outside a predicted boundary, varied by that in the
-logarithm."""
-_PAST_ALL = 0.3
+_LEEWAY = 1.5
+"""The standard deviations that a scout may be outside a predicted boundary, in the median step."""
+_LEEWAY_DEVIATION = 0.5
+"""The leeway varies from step to step by this in the logarithm."""
+_NOVEL_STEPS = 0.3
 """In this share of steps, a scout must beat the infeasible designs too, and so go somewhere new."""
-_FIRST_BROODS, _ROUNDS = 2, 5
-"""Of children from infeasible designs alone, and then of evolution on the models."""
-_HIT_RATE, _WARINESS = 0.3, (0.7, 3.0)
-"""A chance counts to the power of 1 at this hit rate. At a lower one, the models promise too much,
-and the power rises, within these bounds."""
+_FIRST_BROODS = 2
+"""How many broods come from the infeasible designs alone, before evolution on the models."""
+_ROUNDS = 5
+"""The rounds of that evolution."""
+_FAIR_HIT_RATE = 0.3
+"""If fewer scouts gain, the models promise too much, and chances are raised to a power above 1."""
+_POWERS = 0.7, 3.0
+"""The least and the greatest such power."""
 
 
 def scout(step: Step, n: int) -> Floats:
     """Up to ``n`` points in some steps, and none in the others."""
-    if not _is_due(step) or not (n := int(step.rng.binomial(n, _TAKEN))):
+    if not _is_due(step) or not (n := int(step.rng.binomial(n, _SHARE_OF_STEP))):
         return step.nothing
     rng, archive = step.rng, step.archive
     with one_thread(), np.errstate(all="ignore"):
         judge_models(step)
-        reach, hope = _REACHES[rng.integers(len(_REACHES))], rng.lognormal(0, _HOPE_DEVIATION)
-        try:
-            landscape = Landscape(step, reach, hope=_HOPE * hope)
-        except np.linalg.LinAlgError:
-            return step.nothing
-        if not landscape.has_objectives:
+        reach = _REACHES[rng.integers(len(_REACHES))]
+        landscape = landscape_for(step, reach, _LEEWAY * rng.lognormal(0, _LEEWAY_DEVIATION))
+        if landscape is None or not landscape.has_objectives:
             return step.nothing
         front = expected_front(step, landscape)
-        if rng.random() < _PAST_ALL:
+        if rng.random() < _NOVEL_STEPS:
             both = np.concatenate((front.objectives, landscape.known.objectives))
             front = front._replace(objectives=both[nondominated(both)])
         found = _candidates(step, landscape, front)
-        wariness = np.sqrt(_HIT_RATE / (archive.statistics.hit_rate("scout") + 1e-12))
-        chances = landscape.chances(found.points) ** np.clip(wariness, *_WARINESS)
-        picks = gain_in_sight_of(found, front, rng).best_additions(found.objectives, n, chances)
+        power = np.sqrt(_FAIR_HIT_RATE / (archive.statistics.hit_rate("scout") + 1e-12))
+        chances = landscape.chances(found.points) ** np.clip(power, *_POWERS)
+        picks = foreseen_gain(found, front, rng).best_additions(found.objectives, n, chances)
     return found.points[picks]
 
 
@@ -74,8 +81,8 @@ def _is_due(step: Step) -> bool:
         return False
     hit_rate = archive.statistics.hit_rate
     share = min(_MOST_STEPS, _STEPS_PER_MISS * (1 - hit_rate("model")))
-    share /= 1 + sum(archive.gains[-_LATEST:]) / _BRISK
-    share *= np.clip(hit_rate("scout") / _FRUITLESS, _LEAST_LEFT, 1.0)
+    share /= 1 + sum(archive.gains[-_LATEST:]) / _FAST_PROGRESS
+    share *= np.clip(hit_rate("scout") / _FRUITLESS_HIT_RATE, _LEAST_PERSISTENCE, 1.0)
     share /= 1 + (archive.size / _LONG_RUN) ** 2
     if step.rng.random() >= share:
         return False
@@ -86,7 +93,7 @@ def _candidates(step: Step, landscape: Landscape, front: Front) -> Designs:
     """New points that may be feasible, bred from infeasible designs that would beat the front."""
     assert step.hypervolume is not None
     found = known = landscape.known
-    hypervolume = gain_in_sight_of(known, front, step.rng)
+    hypervolume = foreseen_gain(known, front, step.rng)
     starts = known.take((known.violations > 0) & (step.hypervolume.gain(known.objectives) > 0))
     starts = starts._replace(violations=np.zeros(len(starts.points)))  # to breed by their gain
     for _ in range(_FIRST_BROODS if len(starts.points) else 0):

@@ -10,6 +10,8 @@ from ..pareto.arrays import Floats
 
 _LARGEST_GAIN = 0.003
 """One lucky child must not decide the shares."""
+_LARGEST_FOR_MEAN = 0.05
+"""A mean gain counts each child up to this, so that it tells large gains from small ones."""
 _GAIN_POWER = 0.8
 """Below 1, so that many small gains outweigh a single one of their total size."""
 _MEMORY, _MEMORY_GROWTH = 60, 0.15
@@ -38,17 +40,20 @@ class MoveStatistics:
         self._rewards: dict[str, float] = {}
         self._trials: dict[str, float] = {}
         self._hit_rates: dict[str, float] = {}
+        self._gains: dict[str, float] = {}
 
     def credit(self, keys: Sequence[bytes], gains: Floats, first: int) -> None:
         """Book a generation, whose rows in the archive start at ``first``."""
         fading = math.exp(-len(keys) / (_MEMORY + _MEMORY_GROWTH * first))
         self._rewards = {name: fading * total for name, total in self._rewards.items()}
         self._trials = {name: fading * total for name, total in self._trials.items()}
+        self._gains = {name: fading * total for name, total in self._gains.items()}
         for row, (key, gain) in enumerate(zip(keys, gains.tolist()), first):
             if (name := self.makers.get(key)) is not None:
                 reward = min(gain, self._largest_gain) ** _GAIN_POWER
                 self._rewards[name] = self._rewards.get(name, 0.0) + reward
                 self._trials[name] = self._trials.get(name, 0.0) + 1
+                self._gains[name] = self._gains.get(name, 0.0) + min(gain, _LARGEST_FOR_MEAN)
                 faded = (1 - _HIT_WEIGHT) * self.hit_rate(name)
                 self._hit_rates[name] = faded + _HIT_WEIGHT * (gain > 0)
                 if name in self.strides:
@@ -64,6 +69,11 @@ class MoveStatistics:
     def hit_rate(self, name: str) -> float:
         """The share of a move's last few dozen children that gained anything; 1 at the start."""
         return self._hit_rates.get(name, 1.0)
+
+    def mean_gain(self, name: str) -> float:
+        """Of a move's recent children. One child with the mean of all moves is counted in."""
+        mean = (sum(self._gains.values()) + 1e-30) / (sum(self._trials.values()) + 1e-9)
+        return (self._gains.get(name, 0.0) + mean) / (self._trials.get(name, 0.0) + 1)
 
     def shares(self, weights: Mapping[str, float], floor: float) -> Floats:
         """Shares by weighted reward per child, apart from ``floor``, which is split evenly."""

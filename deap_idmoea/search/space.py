@@ -43,11 +43,14 @@ class Space:
             if position not in self._free
         }
         """The number that each fixed gene stands for."""
+        self.greatest = np.ones(self.width)
+        """The point whose genes stand for the greatest numbers. A catalogue may be descending."""
         for column, position in enumerate(self._free.tolist()):
             if catalogues and position in catalogues:
                 numbers = np.array(catalogues[position], float)
                 self.least[column], self.extent[column] = numbers.min(), np.ptp(numbers)
                 self._catalogues[column] = (numbers - numbers.min()) / np.ptp(numbers)
+                self.greatest[column] = numbers.argmax() / self.span[column]
 
     def features(self, points: Floats) -> Floats:
         """Legal points as models should see them: a catalogue by its numbers, not its places."""

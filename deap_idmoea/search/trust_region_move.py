@@ -13,7 +13,7 @@ from ..pareto.arrays import Floats, squared_distances
 from ..pareto.hypervolume import HypervolumeGain
 from .designs import Designs
 from .evolution import evolved
-from .landscape import MOST_FITTED, REMEMBERED, Landscape, Locality
+from .landscape import MOST_FITTED, REMEMBERED, Landscape, Locality, landscape_for
 from .model_move import judge_models
 from .polishing import Effort, polished
 from .space import keys_of
@@ -56,11 +56,8 @@ def trust_region(step: Step, n: int) -> Floats:
     radius = region.radius * step.rng.lognormal(0, _RADIUS_DEVIATION)
     with one_thread(), np.errstate(all="ignore"):
         judge_models(step)
-        try:
-            landscape = Landscape(step, _locality(step, region, radius))
-        except np.linalg.LinAlgError:
-            return step.nothing
-        if not landscape.has_objectives:
+        landscape = landscape_for(step, _locality(step, region, radius))
+        if landscape is None or not landscape.has_objectives:
             return step.nothing
         found, spread = _candidates(step, landscape, region.centre)
         if not len(found.points):

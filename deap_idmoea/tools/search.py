@@ -27,7 +27,10 @@ from .preparation import margin_of, prepares, repair
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
 
-_MOST_SURVIVORS, _EVALUATIONS_PER_SURVIVOR = 100, 50
+_MOST_SURVIVORS = 100
+"""``selGrowing`` lets a population grow to this size."""
+_EVALUATIONS_PER_SURVIVOR = 50
+"""``selGrowing`` adds a member after each so many evaluations."""
 
 
 def initLatinHypercube(
@@ -145,7 +148,7 @@ def varSurrogate(
     fitted to the archive, and gets most evaluations while its children improve the front. "scout"
     tries infeasible regions whose designs would beat the front. With one objective, "trust_region"
     takes its place: the optimum of local models around the best design. From 20 variables on,
-    "additive" and "corners" join in. docs/search.md describes them all.
+    "additive" and "largest" join in. docs/search.md describes them all.
 
     Args:
         pool: The mating pool, as the toolbox's ``pair`` returned it.
@@ -164,7 +167,7 @@ def varSurrogate(
             unknown.
     """
     kept = _archive_of(archive)
-    return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept), without)
+    return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept, without or ()), without)
 
 
 def selGrowing(
@@ -212,6 +215,8 @@ def _vary(
     mix: Mix,
     without: Collection[str],
 ) -> list[Individual]:
+    if isinstance(without, str) or not isinstance(without, Collection):
+        raise InputError(f'without must be a list of moves, such as ["jump"], not {without!r}')
     space = archive.space
     batch = int(min(whole_number("batch", batch, 1), space.size - len(archive.seen)))
     if batch <= 0:

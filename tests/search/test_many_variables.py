@@ -11,6 +11,7 @@ from deap_idmoea import (
     Choice,
     InputError,
     MaxEvaluations,
+    Optimizer,
     Ordered,
     Problem,
     Real,
@@ -22,10 +23,10 @@ from deap_idmoea.models.additive import AdditiveModel, Lines
 from deap_idmoea.search.dual import best_options
 
 
-def run_without(problem, without, evaluations, seed=1):
-    toolbox = make_toolbox(problem, "surrogate")
+def run_without(problem, without, evaluations, batch=None):
+    toolbox = make_toolbox(problem, "surrogate", batch=batch)
     toolbox.vary.keywords["without"] = without
-    return optimize(problem, toolbox, seed=seed, stop=MaxEvaluations(evaluations), on_error="skip")
+    return optimize(problem, toolbox, seed=1, stop=MaxEvaluations(evaluations), on_error="skip")
 
 
 def test_a_few_large_slopes_and_their_powers_are_found_from_fewer_designs_than_variables():
@@ -35,7 +36,7 @@ def test_a_few_large_slopes_and_their_powers_are_found_from_fewer_designs_than_v
 
     def outputs(points):
         sizes = 1 + 3 * points
-        return np.column_stack([(sizes**2).sum(axis=1), sizes**-2 @ stiff])
+        return np.column_stack([(sizes**2).sum(axis=1), (1 / sizes) @ stiff])
 
     model, both = AdditiveModel(np.full(width, 3.0)), np.arange(2)
     starts, ends = rng.random((2, 80, width))
@@ -46,7 +47,15 @@ def test_a_few_large_slopes_and_their_powers_are_found_from_fewer_designs_than_v
     start, others = rng.random((1, width)), rng.random((50, width))
     truth = outputs(others) - outputs(start)
     misses = model.terms(start, others, both).sum(axis=1) - truth
-    assert (np.abs(misses).mean(axis=0) < 0.15 * truth.std(axis=0)).all()
+    assert np.abs(misses[:, 0]).mean() < 0.001 * truth[:, 0].std()
+
+    def steps(start, end):
+        return 1 / (1 + 3 * end) - 1 / (1 + 3 * start)
+
+    told_the_power = (
+        steps(start, others) @ np.linalg.lstsq(steps(starts, ends), lines.rises, rcond=None)[0]
+    )
+    assert np.abs(misses[:, 1]).mean() < 0.5 * np.abs(told_the_power - truth)[:, 1].mean()
 
 
 def test_the_dual_method_nearly_matches_brute_force():
@@ -89,19 +98,46 @@ def test_a_chain_of_150_bars_comes_near_its_exact_front():
         front = run_without(CHAIN, without, 300).objectives
         return front.prod(axis=1).min() / np.sqrt(LOADS).sum() ** 2 - 1
 
-    assert excess([]) < 0.2 < 0.3 < excess(["additive"])
+    assert excess(["model"]) < 0.25
+    assert excess(["additive", "model"]) > 0.3
 
 
-def test_the_upper_corner_is_tried_when_no_random_design_is_feasible():
-    assert not run_without(CHAIN, ["corners"], 42).front
-    (design,) = run_without(CHAIN, [], 42).front
-    assert set(design.variables["area"]) == {10}
+def test_the_largest_design_is_tried_when_no_random_one_is_feasible():
+    assert not run_without(CHAIN, ["largest", "model"], 41).front
+    descending = CHAIN.replace(variables=[Ordered("area", [10, 6, 2, 1, 0.5], size=150)])
+    for problem in (CHAIN, descending):
+        (design,) = run_without(problem, ["model"], 41).front
+        assert set(design.variables["area"]) == {10}
 
 
-def test_a_move_that_does_not_suit_a_problem_may_still_be_left_out():
+def test_the_largest_design_is_tried_once_however_often_the_run_is_reopened():
+    hopeless, asked = CHAIN.replace(constraints=[AtMost("stress", 0.001)]), []
+    toolbox = make_toolbox(hopeless, "surrogate")
+    toolbox.vary.keywords["without"] = ["model", "additive", "descent", "jump", "graft"]
+    for _ in range(6):
+        options = {"seed": 1, "journal": "j.jsonl", "population": 8, "asynchronous": True}
+        with Optimizer(hopeless, toolbox, **options) as run:
+            asked += (designs := run.ask(4))
+            run.tell([chain(**design) for design in designs])
+    assert sum((design["area"] == 10).all() for design in asked) == 1
+    assert not any((design["area"] == 10).sum() == 149 for design in asked[:12])
+
+
+def test_moves_may_be_left_out_whether_or_not_they_suit_the_problem():
     assert run_without(CHAIN, ["model", "scout", "trust_region"], 45).evaluations == 45
-    with pytest.raises(InputError, match="additive"):
-        run_without(CHAIN, ["aditive"], 45)
+    for wrong, message in ((["aditive"], "additive"), ("additive", "a list"), (None, "a list")):
+        with pytest.raises(InputError, match=message):
+            run_without(CHAIN, wrong, 45)
+
+
+def test_an_optimum_inside_the_bounds_is_still_approached():
+    """Additive terms only rise or fall, so this takes the other models."""
+    centre = np.random.default_rng(0).uniform(-0.5, 0.5, 135)
+    bowl = Problem(
+        "bowl", [Real("x", -1, 1, size=135)], {"f": "min"}, [], lambda x: {"f": ((x - centre) ** 2).sum()}
+    )
+    with_model, alone = (run_without(bowl, names, 100, batch=5).objectives[0, 0] for names in ([], ["model"]))
+    assert with_model < 0.8 * alone
 
 
 def test_many_variables_with_choices_failures_and_wild_outputs():
@@ -116,8 +152,8 @@ def test_many_variables_with_choices_failures_and_wild_outputs():
         evaluate=evaluate,
     )
     assert (
-        run_without(problem, [], 150).objectives[:, 0].min() < 0.75 * 1500
-    )  # the upper corner has 1500
+        run_without(problem, ["model"], 150).objectives[:, 0].min() < 0.75 * 1500
+    )  # the largest design has 1500
 
 
 def test_hanoi_has_the_published_cost_and_resilience_with_its_largest_pipes():

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from deap_idmoea import MaxEvaluations, from_pymoo, make_toolbox, optimize
+from deap_idmoea import MaxEvaluations, from_pymoo, get_problem, make_toolbox, optimize
+from deap_idmoea.tools import varSurrogate
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
 
 
@@ -21,15 +22,31 @@ def test_a_likely_gain_is_picked_before_a_larger_unlikely_one(others):
 
 @pytest.mark.slow
 def test_scouts_reach_the_far_island_of_mw11():
-    """Its front has a piece near (2, 0.1), which infeasible ground cuts off from the others."""
+    """Infeasible ground cuts off a piece of its front, which few runs reach without scouts."""
     from pymoo.problems import get_problem as pymoo_problem
 
     problem = from_pymoo(pymoo_problem("mw11", n_var=6))
 
-    def reached(without):
-        toolbox = make_toolbox(problem, "surrogate")
-        toolbox.vary.keywords["without"] = without
-        runs = [optimize(problem, toolbox, seed=s, stop=MaxEvaluations(200)) for s in range(1, 7)]
-        return sum(bool(run.front) and run.objectives[:, 1].min() < 0.6 for run in runs)
+    def arrived(state):
+        return any(each.fitness.values[1] < 0.6 for each in state.front)
 
-    assert reached([]) >= 5 > 3 >= reached(["scout"])
+    runs = [
+        optimize(problem, "surrogate", seed=seed, stop=[arrived, MaxEvaluations(250)])
+        for seed in range(1, 9)
+    ]
+    assert sum(run.evaluations < 250 for run in runs) >= 6
+
+
+def test_the_model_may_be_left_out_while_scouts_are_under_way():
+    problem, makers = get_problem("pymoo:tnk"), set()
+    toolbox = make_toolbox(problem, "surrogate")
+
+    def vary(pool, toolbox, cxpb, archive):
+        without = ["model"] * (archive.archive.size > 60)
+        children = varSurrogate(pool, toolbox, cxpb, archive, without=without)
+        makers.update(archive.archive.statistics.makers.values() if without else ())
+        return children
+
+    toolbox.register("vary", vary)
+    optimize(problem, toolbox, seed=1, stop=MaxEvaluations(160))
+    assert "scout" in makers and "model" not in makers

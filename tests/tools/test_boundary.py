@@ -100,3 +100,12 @@ def test_surrogate_learns_where_designs_fail():
     problem = Problem("corner", [Real("x", 0, 1, size=4)], BOTH, evaluate=evaluate)
     result = optimize(problem, "surrogate", seed=1, stop=MaxEvaluations(100), on_error="skip")
     assert np.mean(failed[50:]) < 0.65 and result.objectives.sum(axis=1).min() < -0.45
+
+
+def test_sel_growing_adds_a_member_for_every_50_evaluations_up_to_100():
+    sizes = []
+    for evaluations in (1010, 4500):
+        toolbox = make_toolbox("welded_beam", "boundary")
+        toolbox.register("survive", selGrowing)
+        sizes.append(len(optimize("welded_beam", toolbox, seed=1, stop=MaxEvaluations(evaluations)).population))
+    assert sizes == [20 + 1010 // 50, 100]

@@ -36,7 +36,7 @@ def expected_front(step: Step, landscape: Landscape) -> Front:
     return Front(front, spread)
 
 
-def gain_in_sight_of(found: Designs, front: Front, rng: np.random.Generator) -> HypervolumeGain:
+def foreseen_gain(found: Designs, front: Front, rng: np.random.Generator) -> HypervolumeGain:
     """Gains in the scale of the front that the models foresee, which may be far wider than today's.
 
     While the front has few points, the reference point is about their spacing further out
