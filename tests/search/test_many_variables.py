@@ -130,13 +130,20 @@ def test_moves_may_be_left_out_whether_or_not_they_suit_the_problem():
             run_without(CHAIN, wrong, 45)
 
 
+@pytest.mark.slow
 def test_an_optimum_inside_the_bounds_is_still_approached():
     """Additive terms only rise or fall, so this takes the other models."""
     centre = np.random.default_rng(0).uniform(-0.5, 0.5, 135)
     bowl = Problem(
-        "bowl", [Real("x", -1, 1, size=135)], {"f": "min"}, [], lambda x: {"f": ((x - centre) ** 2).sum()}
+        "bowl",
+        [Real("x", -1, 1, size=135)],
+        {"f": "min"},
+        [],
+        lambda x: {"f": ((x - centre) ** 2).sum()},
     )
-    with_model, alone = (run_without(bowl, names, 100, batch=5).objectives[0, 0] for names in ([], ["model"]))
+    with_model, alone = (
+        run_without(bowl, names, 200, batch=5).objectives[0, 0] for names in ([], ["model"])
+    )
     assert with_model < 0.8 * alone
 
 

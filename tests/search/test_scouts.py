@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from deap_idmoea import MaxEvaluations, from_pymoo, get_problem, make_toolbox, optimize
-from deap_idmoea.tools import varSurrogate
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
+from deap_idmoea.tools import varSurrogate
 
 
 @pytest.mark.parametrize("others", [0, 1])

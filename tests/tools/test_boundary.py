@@ -5,7 +5,16 @@ import numpy as np
 import pytest
 from support import BOTH, LOW, UP, assert_near_constr_front, constr_setup, kind
 
-from deap_idmoea import AtMost, InputError, MaxEvaluations, Problem, Real, eaIDMOEA, optimize
+from deap_idmoea import (
+    AtMost,
+    InputError,
+    MaxEvaluations,
+    Problem,
+    Real,
+    eaIDMOEA,
+    make_toolbox,
+    optimize,
+)
 from deap_idmoea import tools as ours
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
 from deap_idmoea.search.designs import Designs
@@ -106,6 +115,12 @@ def test_sel_growing_adds_a_member_for_every_50_evaluations_up_to_100():
     sizes = []
     for evaluations in (1010, 4500):
         toolbox = make_toolbox("welded_beam", "boundary")
-        toolbox.register("survive", selGrowing)
-        sizes.append(len(optimize("welded_beam", toolbox, seed=1, stop=MaxEvaluations(evaluations)).population))
+        toolbox.register("survive", ours.selGrowing)
+        sizes.append(
+            len(
+                optimize(
+                    "welded_beam", toolbox, seed=1, stop=MaxEvaluations(evaluations)
+                ).population
+            )
+        )
     assert sizes == [20 + 1010 // 50, 100]
