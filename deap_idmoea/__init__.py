@@ -24,9 +24,11 @@ _HOMES = {
     "journal.export": ("export_journal",),
     "run.optimization": ("Interrupted", "optimize"),
     "run.presets": ("make_toolbox",),
+    "run.verifying": ("center", "verify"),
     "results.design": ("Design",),
     "results.loading": ("load_result",),
     "results.result": ("Result",),
+    "results.verification": ("Verification",),
     "stopping": ("MaxEvaluations", "MaxGenerations", "MaxTime", "NormalizedDistance", "Stalled"),
     "study.running": ("run_study",),
 }
@@ -56,7 +58,9 @@ __all__ = [
     "RunState",
     "Stalled",
     "StorageError",
+    "Verification",
     "assess",
+    "center",
     "eaIDMOEA",
     "export_journal",
     "from_pymoo",
@@ -65,6 +69,7 @@ __all__ = [
     "make_toolbox",
     "optimize",
     "run_study",
+    "verify",
 ]
 
 if "scoop" in sys.modules:
@@ -85,9 +90,11 @@ if TYPE_CHECKING:
     from .results.design import Design
     from .results.loading import load_result
     from .results.result import Result
+    from .results.verification import Verification
     from .run.ask_tell import Optimizer
     from .run.optimization import Interrupted, optimize
     from .run.presets import make_toolbox
+    from .run.verifying import center, verify
     from .stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance, Stalled
     from .study.running import run_study
 else:

@@ -34,6 +34,7 @@ problem = Problem(
         templates={"amplifier.cir": "amplifier.cir.j2"},
         read={name: rf"^{name}\s*=\s*(\S+)" for name in MEASURED},
     ),
+    tolerances=dict.fromkeys(["w_in", "w_load", "w_out", "length", "ibias", "cc", "rz"], "5%"),
     log_scale=["power", "ugf"],
     units=dict.fromkeys(["w_in", "w_load", "w_out", "length"], "m")
     | {"ibias": "A", "cc": "F", "rz": "Ω", **MEASURED},

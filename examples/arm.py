@@ -48,6 +48,7 @@ problem = Problem(
         read_from="arm.dat",
         read=read,
     ),
+    tolerances={"depth": 1.0, "thickness": "4%"},
     log_scale=["sag"],
     units={"depth": "mm", "thickness": "mm", "mass": "kg", "sag": "mm", "stress": "MPa"},
 )

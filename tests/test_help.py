@@ -19,6 +19,7 @@ INTERNAL = {
     "Command": {"copied_files", "input_templates", "patterns"},
     "Problem": {"internals"},
     "Result": {"internals"},
+    "Verification": {"internals"},
     "RunState": {"memory"},
 }
 """Attributes that only the library reads, though they have no underscore."""

@@ -63,14 +63,15 @@ class Evaluations:
 
     def excess(self, constraint: Constraint) -> Floats:
         """How far each worst entry is past a constraint, in the output's unit: at most 0 if met."""
-        return self._excesses(constraint).max(axis=1)
+        return self.entry_excesses(constraint).max(axis=1)
 
     def worst(self, constraint: Constraint) -> Floats:
         """The entry of each that is furthest past a constraint, or nearest to it."""
-        places = self._excesses(constraint).argmax(axis=1)
+        places = self.entry_excesses(constraint).argmax(axis=1)
         return self.entries(constraint.output)[np.arange(len(self)), places]
 
-    def _excesses(self, constraint: Constraint) -> Floats:
+    def entry_excesses(self, constraint: Constraint) -> Floats:
+        """How far each entry is past a constraint, in the output's unit; NaN if it is not known."""
         entries = self.entries(constraint.output)
         with np.errstate(all="ignore"):
             sides = [(entries - s.limit) * np.sign(s.divisor) for s in sides_of(constraint)]

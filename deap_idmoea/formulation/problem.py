@@ -21,6 +21,7 @@ from .outputs import OutputError, Requirements, entries, rows_of
 from .preparing import cheap_outputs
 from .program import templates_of
 from .sources import enter
+from .tolerances import Tolerance, tolerances_by_column
 from .variables import Variable, check_name, repeated
 
 
@@ -44,10 +45,12 @@ class Internals(NamedTuple):
     origin: Origin | None = None
     stated_here: bool = True
     """False for another library's problem, whose variables the user can't state better."""
+    tolerances: Mapping[int, Tolerance] = {}
+    """By column of the encoding."""
 
 
 class Problem:
-    """A constrained problem with two or more objectives.
+    """A constrained problem with one or more objectives.
 
     Args:
         name: What results and reports call the problem.
@@ -70,6 +73,9 @@ class Problem:
         derive: A function ``derive(variables, outputs)`` of two dicts, which returns further
             outputs of one design. They are computed from stored ones, so editing it costs no
             evaluation.
+        tolerances: By variable, how far a made part may be off, for ``verify`` and ``center``: an
+            amount such as 0.05 or a share such as "2%", uniformly to either side; or a SciPy
+            distribution of the deviation.
 
     Raises:
         InputError: If an argument is of the wrong kind, a name is repeated or unknown, a file is
@@ -104,6 +110,7 @@ class Problem:
         check: Callable[..., Mapping[str, Any]] | None = None,
         log_scale: Iterable[str] = (),
         derive: Derive | None = None,
+        tolerances: Mapping[str, Any] | None = None,
     ) -> None:
         check_name("a problem", name)
         self.name = name
@@ -128,6 +135,11 @@ class Problem:
         required = Requirements(self.objectives, sides, self.log_scale)
         self.internals = Internals(Encoding(self.variables), required, evaluate)
         self._check_parts()
+        by_column = tolerances_by_column(
+            {} if tolerances is None else tolerances, self.internals.encoding
+        )
+        self.internals = self.internals._replace(tolerances=by_column)
+        self.tolerances = dict(tolerances or {})
 
     def _check_parts(self) -> None:
         encoding, required, function = self.internals[:3]

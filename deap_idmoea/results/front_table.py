@@ -1,13 +1,13 @@
 """A front as a table: for front.csv, for pandas and for a notebook."""
 
 from collections.abc import Mapping, Sequence
-from html import escape
 from typing import Any
 
 from ..decision.notation import quantity
 from ..files.titles import column_titles
 from ..formulation.definition import Definition, by_columns, unit_of, vectors_in
 from ..formulation.variables import label_of
+from .html_table import html_table
 
 Row = tuple[Mapping[str, Any], Mapping[str, Any]]
 """A design's variables and outputs."""
@@ -44,16 +44,9 @@ def front_html(definition: Definition, designs: Mapping[str, Row], caption: str)
     def cell(value: Any, title: str) -> str:
         unit = unit_of(definition, title)
         text = quantity(value, unit) if isinstance(value, float) else f"{value!s:.60}"
-        return f'<td style="white-space:nowrap">{"" if value is None else escape(text)}</td>'
+        return "" if value is None else text
 
-    lines = ["<th></th>" + "".join(f"<th>{escape(header[i])}</th>" for i in order)]
-    lines += [
-        f"<th>{escape(label)}</th>" + "".join(cell(row[i], header[i]) for i in order)
-        for label, row in zip(designs, rows)
+    cells = [
+        [label, *(cell(row[i], header[i]) for i in order)] for label, row in zip(designs, rows)
     ]
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
-    # The classes keep a notebook from reading "$" as mathematics.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
-        f"<p>{escape(caption)}</p><table>{body}</table></div>"
-    )
+    return html_table(caption, ["", *(header[i] for i in order)], cells)

@@ -1,0 +1,123 @@
+"""Moving a design off its limits, until enough of its made parts meet them all.
+
+Each round simulates made parts of the present design and of others near it, fits models to the
+nearest of all those so far, and steps to the best design by those models. The steps shrink, so that
+the last models have to be right only close by.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulation.tolerances import Tolerance, made_parts
+from ..models.choice import BestRBFs
+from ..models.scales import NO_WARP
+from ..models.threads import one_thread
+from ..pareto.arrays import Floats
+from .backing_off import BackOff, Model
+from .coordinates import Coordinates
+from .yields import sobol_draws
+
+_ROUNDS = 8
+"""The simulations are split into this many rounds, and one more share for the first round."""
+_OF_THE_DESIGN = 0.4
+"""This share of a round's parts is of the present design, and the rest of others in the box."""
+_FIRST_RADIUS = 0.12
+"""The box reaches this share of each range from the design at first."""
+_SHRINKING = 0.55
+"""The factor on the radius after a round whose step stayed inside the box or reached the aim."""
+_SETTLED = 0.2
+"""Centring ends early once a step has hit its aim within this share of what the target allows."""
+_LEAST_ROUNDS = 4
+"""It takes at least this many rounds, so that the box has shrunk."""
+_MOST_FITTED = 220
+_MODEL_PARTS = 2000
+"""The models' yield is that of this many made parts."""
+_RISK_TAKEN = 0.7
+"""Of the broken parts that the target allows, the aim takes this share, to leave room for error."""
+
+
+class Centring(NamedTuple):
+    """What centring needs of a problem. Designs are rows of numbers: see ``Coordinates``."""
+
+    coordinates: Coordinates
+    tolerances: Mapping[int, Tolerance]
+    simulate: Callable[[Floats], Floats]
+    """From parts to their needed outputs, with NaN in a row that lacks any."""
+    judge: Callable[[Floats], Floats]
+    """From such outputs to each objective's loss, as a share, and then each limit's excess."""
+    objectives: int
+    repair: Callable[[Floats], Floats]
+
+
+def centred(
+    job: Centring, start: Floats, target: float, budget: int, rng: np.random.Generator
+) -> Floats:
+    """The design that should reach the ``target`` share, from at most ``budget`` simulations."""
+    coordinates, aim = job.coordinates, 1 - _RISK_TAKEN * (1 - target)
+    design, radius = start, _FIRST_RADIUS
+    points, outputs = list[Floats](), list[Floats]()
+    for number in range(_ROUNDS):
+        here = coordinates.of(design)
+        low, high = _box(coordinates, here, radius, with_steps=number < _LEAST_ROUNDS - 1)
+        count = budget // (_ROUNDS + 1) * (1 if number else 2)
+        parts = _parts(job, design, low, high, count, rng)
+        points.append(coordinates.of(parts))
+        outputs.append(job.simulate(parts))
+        with one_thread(), np.errstate(all="ignore"):
+            model = _fitted(job, np.concatenate(points), np.concatenate(outputs), here)
+            if model is None:  # too many simulations failed
+                radius *= _SHRINKING
+                continue
+            draws = sobol_draws(_MODEL_PARTS, len(job.tolerances), rng)
+            made = model(coordinates.of(made_parts(design, job.tolerances, draws)))
+            scatter = (made - model(here[None]))[:, job.objectives :]
+            back_off = BackOff(model, scatter, coordinates, coordinates.of(start))
+            is_settled = abs(back_off.share(here) - aim) < _SETTLED * (1 - target)
+            found = back_off.best(here, low, high, aim)
+            is_reached = back_off.share(found.point) >= aim
+        design = job.repair(coordinates.legal(found.point))
+        length = np.abs(coordinates.of(design) - here).max(initial=0.0)
+        if number + 1 >= _LEAST_ROUNDS and is_reached and (is_settled or length < 1e-9):
+            break
+        if is_reached or length < 0.9 * radius:
+            radius *= _SHRINKING
+    return design
+
+
+def _box(
+    coordinates: Coordinates, here: Floats, radius: float, *, with_steps: bool
+) -> tuple[Floats, Floats]:
+    """Its ends are legal. ``with_steps``, a stepped coordinate may take one step in any case."""
+    low, high = (np.clip(here + side * radius, 0, 1) for side in (-1, 1))
+    low, high = coordinates.steps_around(low)[1], coordinates.steps_around(high)[0]
+    if with_steps:
+        low = np.minimum(low, coordinates.steps_around(here - 1e-9)[0])
+        high = np.maximum(high, coordinates.steps_around(here + 1e-9)[1])
+    low, high = np.minimum(low, here), np.maximum(high, here)
+    return np.where(coordinates.is_fixed, here, low), np.where(coordinates.is_fixed, here, high)
+
+
+def _parts(
+    job: Centring, design: Floats, low: Floats, high: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Made parts of the design, and one each of other legal designs in the box."""
+    own, draws = int(_OF_THE_DESIGN * count), sobol_draws(count, len(job.tolerances), rng)
+    others = low + (high - low) * sobol_draws(count - own, len(low), rng)
+    parts = [made_parts(design, job.tolerances, draws[:own])]
+    for point, draw in zip(others, draws[own:]):
+        parts.append(made_parts(job.coordinates.legal(point), job.tolerances, draw[None]))
+    return np.concatenate(parts)
+
+
+def _fitted(job: Centring, points: Floats, outputs: Floats, here: Floats) -> Model | None:
+    """Models of the parts nearest to a point; None if too few of them have their outputs."""
+    rows = np.unique(points, axis=0, return_index=True)[1]
+    rows = rows[np.isfinite(outputs[rows]).all(axis=1)]
+    if len(rows) < points.shape[1] + 3:
+        return None
+    rows = rows[((points[rows] - here) ** 2).sum(axis=1).argsort()[:_MOST_FITTED]]
+    focus = 1 / np.arange(10, 10 + len(rows))
+    rbfs = BestRBFs(points[rows], outputs[rows], np.full(len(here), NO_WARP), focus)
+    return lambda points: job.judge(rbfs.scales.undo(rbfs(points)))

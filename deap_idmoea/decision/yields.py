@@ -1,0 +1,73 @@
+"""What samples of made parts say: the share that works, and which tolerances spoil the rest."""
+
+import warnings
+
+import numpy as np
+
+from ..pareto.arrays import Floats, Mask
+
+_CONFIDENCE = 0.95
+_EDGE = 2.0**-31
+"""Draws are kept this far from 0 and 1, where a distribution's quantiles may be infinite."""
+_SAMPLES_PER_TERM = 2
+"""Blame is told only with this many samples for each term of its regression."""
+
+
+def sobol_draws(count: int, width: int, rng: np.random.Generator) -> Floats:
+    """Scrambled Sobol points. Each alone is uniform, and together they leave no gaps."""
+    from scipy.stats import qmc  # SciPy is slow to import
+
+    if not width:
+        return np.empty((count, 0))
+    with warnings.catch_warnings(action="ignore"):  # it would rather make a power of 2
+        return qmc.Sobol(width, seed=rng).random(count).clip(_EDGE, 1 - _EDGE)
+
+
+def interval_of(passed: int, count: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval for the true share.
+
+    It is exact for independent samples. Sobol's scatter less than those, so it errs on the wide
+    side.
+
+    >>> [round(end, 3) for end in interval_of(200, 200)]
+    [0.982, 1.0]
+    """
+    from scipy.stats import binomtest
+
+    low, high = binomtest(passed, count).proportion_ci(_CONFIDENCE)
+    return float(low), float(high)
+
+
+def blame_of(deviations: Floats, excesses: Floats, failed: Mask) -> Floats | None:
+    """Each tolerance's share in the spread of the limits that parts break.
+
+    Args:
+        deviations: By part and tolerance.
+        excesses: By part and limit, how far the part is past it; NaN where that is not known.
+        failed: The parts whose simulation failed, which counts as one more limit.
+
+    Returns:
+        Shares that sum to 1, in which a limit counts by how often it is broken. None if no part
+        is at fault, or if the parts are too few to tell.
+    """
+    blame = np.zeros(deviations.shape[1])
+    for excess in (*excesses.T, failed.astype(float)):
+        known = np.isfinite(excess)
+        if broken := np.count_nonzero(excess[known] > 0):
+            blame += broken * _shares_of_variance(deviations[known], excess[known])
+    return blame / blame.sum() if blame.any() else None
+
+
+def _shares_of_variance(deviations: Floats, values: Floats) -> Floats:
+    """From a parabola in each deviation, or a line if the samples are few; 0 if fewer still."""
+    count, width = deviations.shape
+    degree = min(2, count // (_SAMPLES_PER_TERM * (width + 1)))
+    if not (degree and np.ptp(values)):
+        return np.zeros(width)
+    scaled = (deviations - deviations.mean(axis=0)) / (deviations.std(axis=0) + 1e-300)
+    terms = scaled[:, :, None] ** np.arange(1, degree + 1)
+    terms -= terms.mean(axis=0)
+    centred = (values - values.mean()) / np.ptp(values)
+    weights = np.linalg.lstsq(terms.reshape(count, -1), centred, rcond=None)[0]
+    variances = (terms * weights.reshape(width, degree)).sum(axis=2).var(axis=0)
+    return variances / (variances.sum() + 1e-300)

@@ -1,0 +1,210 @@
+"""``verify`` and ``center``: will a design still meet its limits when it is made?"""
+
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..decision.centring import Centring, centred
+from ..decision.coordinates import Coordinates
+from ..errors import InputError, finite_number, whole_number
+from ..files.folders import same_folder_after
+from ..formulation.loading import get_problem
+from ..formulation.problem import Problem, function_of
+from ..pareto.arrays import Floats
+from ..results.design import Design
+from ..results.verification import Verification
+from ..workers import interrupts
+from ..workers.interface import Map
+from .evaluating.made_parts import Simulator
+from .options import Options
+from .parts import Parts
+from .seeding import own_random_state
+
+_CHECKING, _CENTRING = range(2)
+"""Streams of random numbers. The samples that measure a share never take part in choosing it."""
+_LEAST_SIMULATIONS = 90
+"""Centring needs this many for its rounds."""
+
+
+def verify(
+    problem: Problem | str | os.PathLike[str],
+    design: Design | Mapping[str, Any],
+    *,
+    samples: int = 200,
+    seed: int | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    stale: str = "refuse",
+    workers: int | None = None,
+    map: Map | None = None,
+    executor: Any = None,
+    on_error: str = "raise",
+    retries: int = 0,
+    progress: bool = False,
+) -> Verification:
+    """Simulate a design under the problem's ``tolerances``, to see how many made parts would work.
+
+    A made part is simulated as it is: outside the bounds, between steps, and without ``repair``.
+
+    Args:
+        problem: A ``Problem`` with tolerances, or anything that ``get_problem`` takes.
+        design: A ``Design``, such as a result's knee, or a dict of variables.
+        samples: How many made parts to simulate, beside the exact design.
+        seed: The same seed gives the same parts. With None, the journal's seed is taken up or one
+            is drawn.
+        journal: A file that records every simulation, so that none is repeated after a kill. If
+            it is a run's journal, one beside it is used, and the run stays as it is.
+        stale: "refuse" a journal whose answers are no longer true, "keep" them unchecked, or in
+            any case set it aside for a "fresh" one.
+        workers: The number of processes that evaluate, as in ``optimize``.
+        map: A ``map`` function to evaluate with, instead of ``workers``.
+        executor: A ``concurrent.futures.Executor`` or a Dask client to evaluate with.
+        on_error: An exception in ``evaluate`` is raised ("raise") or fails that part ("skip").
+        retries: Further attempts after an exception or a worker's death.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The share of the parts that meet all limits, its interval, and what is to blame.
+
+    Raises:
+        InputError: The problem has no tolerances, or the design or an option does not fit it.
+        EvaluationError: ``evaluate`` or ``check`` raised an exception.
+        StorageError: The journal can't be written, or is in use.
+
+    >>> from deap_idmoea import AtMost, Problem, Real
+    >>> shaft = Problem(
+    ...     "shaft", [Real("d", 5, 20)], {"d": "max"}, [AtMost("d", 10)], lambda d: {"d": d},
+    ...     tolerances={"d": 0.2},
+    ... )
+    >>> verify(shaft, {"d": 9.9}, samples=256, seed=1).share
+    0.75
+    """
+    options = Options.among(locals())
+    parts = Parts(_with_tolerances(problem), design, legal=False)
+    samples = whole_number("samples", samples, 1)
+    with _simulator(parts, options, samples + 1) as simulator:
+        return parts.verified(parts.start, samples, simulator, _stream(simulator, _CHECKING))
+
+
+def center(
+    problem: Problem | str | os.PathLike[str],
+    design: Design | Mapping[str, Any],
+    *,
+    target: float = 0.95,
+    samples: int = 200,
+    simulations: int = 400,
+    seed: int | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    stale: str = "refuse",
+    workers: int | None = None,
+    map: Map | None = None,
+    executor: Any = None,
+    on_error: str = "raise",
+    retries: int = 0,
+    progress: bool = False,
+) -> Verification:
+    """Find a design nearby whose made parts meet all limits, for the least loss in the objectives.
+
+    The loss is the sum of the shares by which the objectives get worse. The new design keeps to the
+    bounds, steps and catalogues, and keeps its choices. It is then verified with fresh samples.
+
+    Args:
+        problem: A ``Problem`` with tolerances, or anything that ``get_problem`` takes.
+        design: The ``Design`` to start from, or a dict of variables within their bounds.
+        target: The share of the made parts that should meet all limits, such as 0.95.
+        samples: How many made parts verify the new design.
+        simulations: The most simulations for finding it, beside those.
+        seed: The same seed gives the same design. With None, the journal's seed is taken up or
+            one is drawn.
+        journal: A file that records every simulation, as in ``verify``.
+        stale: What to do with a journal whose answers are no longer true, as in ``verify``.
+        workers: The number of processes that evaluate, as in ``optimize``.
+        map: A ``map`` function to evaluate with, instead of ``workers``.
+        executor: A ``concurrent.futures.Executor`` or a Dask client to evaluate with.
+        on_error: An exception in ``evaluate`` is raised ("raise") or fails that part ("skip").
+        retries: Further attempts after an exception or a worker's death.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        What ``verify`` returns, for the new design. If the target can't be reached, that is the
+        design that came nearest, and ``blame`` names the tolerances to tighten.
+
+    Raises:
+        InputError: The problem has no tolerances, the design or an option does not fit it, or the
+            design itself can't be simulated.
+        EvaluationError: ``evaluate``, ``repair`` or ``check`` raised an exception.
+        StorageError: The journal can't be written, or is in use.
+
+    >>> from deap_idmoea import AtMost, Problem, Real
+    >>> shaft = Problem(
+    ...     "shaft", [Real("d", 5, 20)], {"d": "max"}, [AtMost("d", 10)], lambda d: {"d": d},
+    ...     tolerances={"d": 0.2},
+    ... )
+    >>> round(center(shaft, {"d": 10}, seed=1).design.variables["d"], 1)
+    9.8
+    """
+    options = Options.among(locals())
+    parts = Parts(_with_tolerances(problem), design, legal=True)
+    samples = whole_number("samples", samples, 1)
+    simulations = whole_number("simulations", simulations, _LEAST_SIMULATIONS)
+    if not 0 < (target := finite_number("target", target)) < 1:
+        raise InputError(f"target must be a share between 0 and 1, such as 0.95, not {target:g}")
+    with _simulator(parts, options, simulations + samples) as simulator:
+        start = parts.design(parts.start, simulator)
+        job, rng = _centring(parts, start, simulator), _stream(simulator, _CENTRING)
+        numbers = centred(job, parts.start, target, simulations - 2, rng)  # 2 are made exactly
+        found = parts.verified(numbers, samples, simulator, _stream(simulator, _CHECKING))
+    return dataclasses.replace(found, start=start, target=target)
+
+
+def _with_tolerances(given: Problem | str | os.PathLike[str]) -> Problem:
+    function_of(problem := get_problem(given))
+    if not problem.internals.tolerances:
+        raise InputError(
+            f"the problem {problem.name!r} has no tolerances, so every part would be exact: give "
+            f'it some, such as tolerances={{"{problem.variables[0].name}": "2%"}}'
+        )
+    return problem
+
+
+@contextmanager
+def _simulator(parts: Parts, options: Options, most: int) -> Iterator[Simulator]:
+    with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
+        simulator = Simulator(parts.made, options, most, stack)
+        with interrupts.Held():
+            yield simulator
+        interrupts.check()
+
+
+def _stream(simulator: Simulator, purpose: int) -> np.random.Generator:
+    return np.random.default_rng([simulator.seed, purpose])
+
+
+def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
+    """The problem in arrays, with a column for each entry of a needed output."""
+    problem = parts.problem
+    encoding, required = problem.internals[:2]
+    if not required.has_objectives(start.outputs):
+        fault = "was ruled out by a limit" if start.outputs else "failed"
+        raise InputError(f"the design to start from {fault}, so it has no objectives to keep")
+    widths = [np.size(start.outputs[name]) for name in required.names]
+    columns = dict(zip(required.names, np.split(np.arange(sum(widths)), np.cumsum(widths))))
+    before = np.array([start.outputs[name] for name in problem.objectives])
+    signs = [1 if way == "min" else -1 for way in problem.objectives.values()]
+
+    def simulate(rows: Floats) -> Floats:
+        evaluations = parts.evaluated(np.vstack([parts.start, rows]), simulator)
+        table = parts.table(evaluations)  # the start gives the arrays their lengths
+        return np.hstack(list(map(table.entries, required.names)))[1:]
+
+    def judge(outputs: Floats) -> Floats:
+        losses = (outputs[:, : len(before)] - before) * signs / np.where(before, np.abs(before), 1)
+        sides = [(outputs[:, columns[s.output]] - s.limit) / s.divisor for s in required.sides]
+        return np.hstack([losses, *sides])
+
+    tolerances = problem.internals.tolerances
+    coordinates = Coordinates(encoding.entries, tolerances, parts.start)
+    return Centring(coordinates, tolerances, simulate, judge, len(before), parts.repaired)
