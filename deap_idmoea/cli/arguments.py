@@ -9,6 +9,10 @@ _PROBLEM = "a built-in name, file.py, file.py:name or pymoo:name"
 _ALGORITHM = "idmoea, nsga2, boundary, surrogate, or file.py:function returning a toolbox"
 _KNOWN = "evaluations made elsewhere: a table, a journal or a run's folder; may be repeated"
 _INITIAL = "designs to evaluate next: a table or a run's folder"
+_STALE = (
+    "refuse answers that are no longer true (default), keep them unchecked, "
+    "or in any case set the journal aside"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,7 +26,7 @@ def parser() -> argparse.ArgumentParser:
         prog="idmoea",
         description="Constrained multi-objective optimisation on DEAP.",
         epilog="Exit status: 0 done, 1 failed or incomplete, 2 bad usage or input, "
-        "3 nothing feasible, 130 interrupted.",
+        "3 nothing feasible or a target missed, 130 interrupted.",
         allow_abbrev=False,
     )
     top.add_argument("--version", action="store_true", help="show the version")
@@ -36,6 +40,7 @@ def parser() -> argparse.ArgumentParser:
     _run(command("run", "find one problem's Pareto front, or its best design"))
     show = command("show", "summarise a run and write its page, also while it is going")
     show.add_argument("folder", metavar="DIR", help="a run's folder, or a journal")
+    _verify(command("verify", "simulate a design of a run under its tolerances"))
     _ask(command("ask", "write designs to a table, to be evaluated by hand"))
     _tell(command("tell", "read that table back, and write the result so far"))
     _withdraw(command("withdraw", "take evaluations out of a run"))
@@ -55,14 +60,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--algorithm", metavar="A", default="idmoea", help=f"{_ALGORITHM} (default: idmoea)")
     add("--seed", metavar="S", type=int, help="default: the journal's, or a new one")
     add("--out", metavar="DIR", help="default: results/PROBLEM")
-    add(
-        "--workers", metavar="N", type=int, help="designs evaluated at once (default: 1, or Dask's)"
-    )
-    add(
-        "--dask",
-        metavar="ADDRESS",
-        help="a Dask scheduler to evaluate on, or its scheduler file",
-    )
+    _workers(command)
     add("--asynchronous", action="store_true", help="give a free worker a design at once")
     add("--known", metavar="FILE", action="append", help=_KNOWN)
     add("--initial", metavar="FILE", help=_INITIAL)
@@ -75,13 +73,42 @@ def _run(command: argparse.ArgumentParser) -> None:
     place("--no-journal", action="store_true", help="keep none, so the run can't be resumed")
     add = journal.add_argument
     add("--no-reuse", action="store_true", help="evaluate repeated designs again, if noisy")
+    add("--stale", choices=("refuse", "keep", "fresh"), default="refuse", help=_STALE)
+
+
+def _verify(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("problem", metavar="PROBLEM", help="file.py or file.py:name, with tolerances")
+    add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
+    design = "knee (default), an objective for its best design, or a place in front.csv from 1"
+    add("--design", metavar="D", default="knee", help=design)
+    add("--samples", metavar="N", type=int, default=200, help="made parts (default: 200)")
+    add("--center", action="store_true", help="first move the design until it reaches the target")
+    add("--target", metavar="SHARE", type=float, help="of the parts that work (default: 0.95)")
+    add("--seed", metavar="S", type=int, help="default: the last verification's, or a new one")
+    _workers(command)
+    add("--stale", choices=("refuse", "keep", "fresh"), default="refuse", help=_STALE)
+    add("--quiet", action="store_true", help="show no progress")
+    _failures(command)
+
+
+def _workers(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add(
-        "--stale",
-        choices=("refuse", "keep", "fresh"),
-        default="refuse",
-        help="refuse answers that are no longer true (default), keep them unchecked, "
-        "or in any case set the journal aside",
+        "--workers", metavar="N", type=int, help="designs evaluated at once (default: 1, or Dask's)"
     )
+    add("--dask", metavar="ADDRESS", help="a Dask scheduler to evaluate on, or its scheduler file")
+
+
+def _failures(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("failures").add_argument
+    add(
+        "--on-error",
+        choices=("raise", "skip"),
+        default="raise",
+        help="an error in evaluate ends the run (default), or only fails that design",
+    )
+    add("--retries", metavar="N", type=int, default=0, help="further attempts after an error")
 
 
 def _lab(command: argparse.ArgumentParser) -> None:
@@ -150,14 +177,7 @@ def _shared(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     add("--population", metavar="N", type=int, help="default: 100 for idmoea and nsga2")
     add("--operators", choices=("deap", "numpy"), default="deap", help="numpy is faster")
     add("--quiet", action="store_true", help="show no progress")
-    add = command.add_argument_group("failures").add_argument
-    add(
-        "--on-error",
-        choices=("raise", "skip"),
-        default="raise",
-        help="an error in evaluate ends the run (default), or only fails that design",
-    )
-    add("--retries", metavar="N", type=int, default=0, help="further attempts after an error")
+    _failures(command)
     stopping = command.add_argument_group(
         "stopping (any budget replaces the cap of 1000 generations)"
     )

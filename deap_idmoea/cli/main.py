@@ -65,7 +65,7 @@ def _run(argv: Sequence[str]) -> int:
 
     with interrupts.caught(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notify(f"idmoea: warning: {message}")
-        from . import commands, lab
+        from . import commands, lab, verifying
 
-        module = commands if hasattr(commands, options.command) else lab
+        module = next(each for each in (commands, lab, verifying) if hasattr(each, options.command))
         return getattr(module, options.command)(options)

@@ -9,6 +9,9 @@ import numpy as np
 
 from ..decision.evaluations import Evaluations
 from ..decision.record import Record
+from .html_table import html_table
+
+_MOST_ENTRIES = 50
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,27 @@ class Design:
             return NotImplemented
         return _comparable(self) == _comparable(other)
 
+    def _repr_html_(self) -> str:
+        rows = [
+            [title, f"{cell:.5g}" if isinstance(cell, float) else f"{cell!s:.60}", role]
+            for role, values in (("variable", self.variables), ("output", self.outputs))
+            for name, value in values.items()
+            for title, cell in _cells(name, value)
+        ]
+        verdict = "meets all limits" if self.feasible else "is not feasible"
+        return html_table(f"This design {verdict}.", ["", "value", ""], rows)
+
     @property
     def feasible(self) -> bool:
         """Whether the design meets every constraint."""
         return self.violation == 0
+
+
+def _cells(name: str, value: Any) -> list[tuple[str, Any]]:
+    """A row for each entry of an array, unless it is a long one."""
+    if isinstance(value, list | np.ndarray) and 0 < len(value) <= _MOST_ENTRIES:
+        return [(f"{name}[{i}]", each) for i, each in enumerate(value)]
+    return [(name, value)]
 
 
 def _comparable(design: Design) -> tuple[object, ...]:

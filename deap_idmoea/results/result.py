@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..decision.choosing import best_row, knee_of, weighted_pick
+from ..decision.importance import Importance, importance_of
 from ..decision.notation import quantity, suits_logarithm
 from ..decision.record import Record
 from ..decision.sensitivity import by_name, prices
-from ..errors import InputError, finite_number, listed, unknown
+from ..errors import InputError, finite_number, listed, notify, unknown
 from ..files.atomic import write_csv, write_or_beside
 from ..files.values import plain
 from ..files.versions import write_json
@@ -217,6 +218,26 @@ class Result:
         return by_name(
             prices(record_of(self).evaluations, table_of(record_of(self), [design]), objective)
         )
+
+    def importance(self, output: str) -> Importance:
+        """Which variables an output depends on, from a model of the evaluations already made.
+
+        Args:
+            output: A numeric output. An array under a limit counts by its worst entry, and a name
+                such as ``stress[2]`` gives a single entry.
+
+        Returns:
+            A dict of each variable's share in the output's variation, the largest first. Its
+            ``region`` says where that holds, and ``explained`` how well the model predicts unseen
+            designs. If it predicts badly, the dict is empty, and a notice gives the ``reason``.
+
+        Raises:
+            InputError: The output is unknown, or is not numeric.
+        """
+        found = importance_of(record_of(self).evaluations, output)
+        if not found:
+            notify(f"The importance of the variables for {output} is not known: {found.reason}.")
+        return found
 
     def to_frame(self) -> Any:
         """The front as a pandas frame, with the columns of ``front.csv``.

@@ -129,11 +129,11 @@ def _changes(found: Verification, start: Design) -> Iterator[str]:
     problem = found.problem
 
     def changes(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
-        return [
-            f"{name} from {_stated(before[name], name, problem)} to {_stated(x, name, problem)}"
-            for name, x in after.items()
-            if name in before and label_of(before[name]) != label_of(x)
-        ]
+        texts = {
+            name: (_stated(before[name], name, problem), _stated(value, name, problem))
+            for name, value in after.items()
+        }
+        return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
 
     old, new = (by_columns(each.variables, vectors_in(problem)) for each in (start, found.design))
     if not (moved := changes(old, new)):

@@ -44,13 +44,18 @@ def as_made(problem: Problem) -> Problem:
     return problem.replace(variables=variables, repair=None, tolerances=None)
 
 
+def beside(journal: Path) -> Path:
+    """The journal for the made parts of a run's designs."""
+    return journal.with_name(f"{journal.stem}.parts{journal.suffix}")
+
+
 def journal_of_parts(path: Path) -> Path:
     """The path itself; or if that is a run's journal, one beside it."""
     if not is_journal(path):
         return path
     starts = (each for each in records_in(path, evaluations=False) if each.get("event") == "start")
     is_a_runs = any(start.get("algorithm") != _NAME for start in starts)
-    return path.with_name(f"{path.stem}.parts{path.suffix}") if is_a_runs else path
+    return beside(path) if is_a_runs else path
 
 
 class Simulator:
