@@ -1,6 +1,7 @@
 """Numbers as text for engineers, and the choice of a logarithmic axis."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,25 +23,37 @@ _MOST_RATIO = 1e15
 """A value this many times smaller than the greatest is taken for zero with a rounding error."""
 
 
-def quantity(value: float, unit: str = "", digits: int = 5) -> str:
+def quantity(value: float, unit: str = "", digits: int = 5, like: float = 0.0) -> str:
     """A value and its unit as text, rounded to ``digits`` significant digits.
 
     The unit gets an SI prefix if it takes one. With any other unit, a very small or very large
-    number gets an exponent that is a multiple of 3.
+    number gets an exponent that is a multiple of 3. The prefix is that of the value ``like``, if
+    one is given and that reads well.
 
     >>> quantity(4.7e-12, "F"), quantity(0.00044, "in"), quantity(999.9996, "Hz"), quantity(2e-7)
     ('4.7 pF', '440e-6 in', '1 kHz', '2e-07')
+    >>> quantity(1.02, "m", like=0.985), quantity(20.0, "m", like=0.985)
+    ('1020 mm', '20 m')
     """
     if not unit or not value or not math.isfinite(value):
         return f"{value:.{digits}g} {unit}".rstrip()
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     rounded, power = float(f"{mantissa}e{exponent}"), int(exponent) // 3 * 3
+    if like and unit in PREFIXED:
+        shared = math.floor(math.log10(abs(like)) / 3) * 3
+        power = shared if -1 <= int(exponent) - shared <= 3 else power
     scaled = f"{float(f'{mantissa}e{int(exponent) - power}'):.15g}"
     if unit in PREFIXED and power in _PREFIXES:
         return f"{scaled} {_PREFIXES[power]}{unit}"
     if _LEAST_PLAIN <= abs(rounded) < _PLAIN_BELOW:
         return f"{rounded:.15g} {unit}"
     return f"{scaled}e{power} {unit}"
+
+
+def typical(values: Iterable[object]) -> float:
+    """The middle size among some numbers, whose prefix the others should share; 0 with none."""
+    sizes = sorted(abs(x) for x in values if isinstance(x, int | float) and 0 < abs(x) < math.inf)
+    return sizes[(len(sizes) - 1) // 2] if sizes else 0.0
 
 
 def counted(count: int, noun: str) -> str:

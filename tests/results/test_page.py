@@ -266,3 +266,21 @@ def test_with_one_objective_a_moved_limit_gives_the_best_design_under_it(opened)
     assert page.tab.evaluate("progress.data[0].y.at(-1)") == best(250)[0][1]
     shown = (page.tab.inner_text("body") + page.tab.title()).lower()
     assert not any(word in shown for word in ("front", "hypervolume", "dominated", "knee"))
+
+
+def test_sixteen_axes_fit_the_slider_follows_and_lengths_share_a_prefix(opened):
+    problem = Problem(
+        "rods",
+        [Real("rod", 0.9, 1.1, size=14)],
+        {"first": "min", "second": "min"},
+        evaluate=lambda rod: {"first": rod[0], "second": 2 - rod[0]},
+        units={"rod": "m"},
+    )
+    page = opened(optimize(problem, seed=1, population=20, stop=MaxEvaluations(40)), width=1440)
+    assert page.settled().locator("#more-axes").is_hidden()
+    walk = page.tab.locator("#walk")
+    for button, place in (("best first", "0"), ("best second", walk.get_attribute("max"))):
+        page.tab.get_by_role("button", name=button, exact=True).click()
+        assert page.settled().locator("#walk").input_value() == place
+    cells = page.tab.locator("#comparison tbody").last.locator("td").all_inner_texts()
+    assert len(cells) == 42 and len({cell.split()[1] for cell in cells}) == 1

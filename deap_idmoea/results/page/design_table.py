@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ...decision.limits import NEAR, ON, bounds_reached, limits_of
-from ...decision.notation import quantity
+from ...decision.notation import quantity, typical
 from ...formulation.constraints import Equal
 from ...formulation.definition import by_columns, unit_of, vectors_in
 from ...formulation.variables import label_of
@@ -23,19 +23,26 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
     """
     definition, table = run.problem, table_of(run.record, designs)
 
-    def cell(value: Any, name: str, digits: int = 5) -> str:
+    def cell(value: Any, name: str, digits: int = 5, like: float = 0.0) -> str:
         value, unit = label_of(value), unit_of(definition, name)
         if isinstance(value, float) or (type(value) is int and unit):
-            return "" if math.isnan(value) else quantity(value, unit, digits)
+            return "" if math.isnan(value) else quantity(value, unit, digits, like)
         return str(value)
 
-    rows = [
-        [name, *(cell(value, name) for value in table.entries(name)[:, 0])]
-        for name in definition["objectives"]
-    ]
+    rows = []
+    for name in definition["objectives"]:
+        values = table.entries(name)[:, 0].tolist()
+        rows.append([name, *(cell(value, name, like=typical(values)) for value in values)])
     columns = [by_columns(design.variables, vectors_in(definition)) for design in designs]
+    by_unit: dict[str, list[object]] = {}
+    for name in columns[0]:
+        by_unit.setdefault(unit_of(definition, name), []).extend(label_of(c[name]) for c in columns)
+    likes = {unit: typical(values) for unit, values in by_unit.items()}
     for name, reached in zip(columns[0], bounds_reached(table).T):
-        cells = [cell(each[name], name) + _BOUNDS[side] for each, side in zip(columns, reached)]
+        like = likes[unit_of(definition, name)]
+        cells = [
+            cell(c[name], name, like=like) + _BOUNDS[side] for c, side in zip(columns, reached)
+        ]
         rows.append([name, *cells])
 
     active: list[list[str]] = [[] for _ in designs]

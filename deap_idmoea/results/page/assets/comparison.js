@@ -1,7 +1,7 @@
 // The chosen designs side by side, and as text to take away.
 import { margin } from "designs";
 import { SIGNS } from "limits";
-import { byId, element, LETTERS, ownValue, quantity, shown } from "numbers";
+import { byId, element, LETTERS, ownValue, quantity, shown, typical } from "numbers";
 
 const tag = (text, kind = "") => element("span", { className: `tag ${kind}` }, ` ${text}`);
 
@@ -32,13 +32,15 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
       element("th", { scope: "row" }, title),
       ...chosen.map((design) => element("td", {}, ...cell(design))),
     );
+  const numbersIn = (column) => chosen.map((d) => ownValue(column, d.values.get(column.title)));
   const values = (columns) =>
-    columns.map((column) =>
-      row(column.title, (design) => {
+    columns.map((column) => {
+      const like = typical(columns.filter(({ unit }) => unit === column.unit).flatMap(numbersIn));
+      return row(column.title, (design) => {
         const value = design.values.get(column.title) ?? NaN;
-        return [shown(column, value), ...boundOf(column, value, designs.shares.bound)];
-      }),
-    );
+        return [shown(column, value, 5, like), ...boundOf(column, value, designs.shares.bound)];
+      });
+    });
   const margins = designs.limits.map((limit, place) =>
     row(`${limit.output} ${SIGNS[limit.kind]} ${quantity(levels[place], limit.column.unit)}`, (d) =>
       marginOf(limit, levels[place], d, designs.shares),

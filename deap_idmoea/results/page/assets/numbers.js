@@ -11,11 +11,14 @@ export function setPrefixed(units) {
 }
 
 // A value and its unit, rounded to `digits` significant digits: "4.7 pF", "440e-6 in".
-export function quantity(value, unit = "", digits = 5) {
+// It takes the prefix of the value `like`, as in "1020 mm" beside "985 mm", if that reads well.
+export function quantity(value, unit = "", digits = 5, like = value) {
   if (Number.isNaN(value)) return "";
   if (!value || !Number.isFinite(value)) return `${value} ${unit}`.trim();
   const [mantissa, exponent] = value.toExponential(digits - 1).split("e");
-  const power = Math.floor(exponent / 3) * 3;
+  const shared = Math.floor(Math.log10(Math.abs(like)) / 3) * 3;
+  const fits = prefixed.has(unit) && exponent - shared >= -1 && exponent - shared <= 3;
+  const power = fits && like !== value ? shared : Math.floor(exponent / 3) * 3;
   const scaled = Number((mantissa * 10 ** (exponent - power)).toPrecision(digits));
   const prefix = PREFIXES[power / 3 + 6];
   if (prefixed.has(unit) && prefix !== undefined) return `${scaled} ${prefix}${unit}`;
@@ -29,10 +32,16 @@ export function ownValue(column, value) {
   return column.options ? (column.options[value] ?? "") : value;
 }
 
-export function shown(column, value, digits = 5) {
+// The middle size among some values, whose prefix the others should share.
+export function typical(values) {
+  const sizes = values.map(Math.abs).filter((size) => size > 0 && size < Infinity);
+  return sizes.sort((a, b) => a - b)[(sizes.length - 1) >> 1];
+}
+
+export function shown(column, value, digits = 5, like = undefined) {
   const own = ownValue(column, value);
   if (typeof own === "string") return own;
-  return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits);
+  return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits, like);
 }
 
 // A tick's label. It repeats the axis's unit only if that unit takes a prefix, as in "2 kHz".

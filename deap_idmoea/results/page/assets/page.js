@@ -3,7 +3,7 @@ import { asText, copy, download, drawComparison } from "comparison";
 import { Designs, margin } from "designs";
 import { buildLimits, describeMove } from "limits";
 import { byId, element, LETTERS, sample, shown } from "numbers";
-import { drawParallel, onBrush } from "parallel";
+import { drawParallel, makeRoom, onBrush } from "parallel";
 import { drawProgress } from "progress";
 import { drawScatter } from "scatter";
 
@@ -56,11 +56,23 @@ async function draw() {
   describeLines(front.length > 0);
   drawComparison(view, (design) => change(chosen.filter((other) => other !== design)));
   byId("walk").max = Math.max(0, view.walk.length - 1);
+  if (chosen.length && view.walk.length) byId("walk").value = placeOnWalk(chosen.at(-1));
   byId("walk").disabled = !view.walk.length;
   byId("another").disabled = !view.walk.length || chosen.length === LETTERS.length;
   byId("download-front").disabled = !front.length;
+  makeRoom(designs.axes.length);
   await Promise.all([drawScatter(view), drawParallel(view)]);
   if (!due) document.body.ariaBusy = "false";
+}
+
+// A design's place along the walk; for one that is not on it, the nearest in the first objective.
+function placeOnWalk({ values }) {
+  const [first] = designs.objectives;
+  const isIt = (row) => designs.variables.every((c) => c.values[row] === values.get(c.title));
+  const gaps = view.walk.map((row) =>
+    isIt(row) ? -1 : Math.abs(first.values[row] - values.get(first.title)),
+  );
+  return gaps.reduce((best, gap, place) => (gap < gaps[best] ? place : best), 0);
 }
 
 function redraw() {

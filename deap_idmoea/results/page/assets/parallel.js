@@ -2,6 +2,7 @@
 import { byId, CONFIG, extent, INK, LETTERS, literal, sample, tick } from "numbers";
 
 const AXIS_WIDTH = 54;
+const HALF_GAP = 16;
 const MOST_VERTICES = 8000;
 const MOST_LINES = 300;
 const MOST_OPTIONS = 8;
@@ -71,6 +72,12 @@ function shapes(view) {
     }
     return found;
   });
+}
+
+// With more axes than fit beside the other plot, this one goes beneath it, at the full width.
+export function makeRoom(count) {
+  const pair = byId("parallel").closest(".pair");
+  pair.classList.toggle("stacked", AXIS_WIDTH * count > pair.clientWidth / 2 - HALF_GAP);
 }
 
 export function drawParallel(view) {
