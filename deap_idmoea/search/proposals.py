@@ -45,9 +45,11 @@ _MODEL_SHARE = 0.5
 """A fit costs as much for one child as for many, so a smaller share is spent in fewer steps."""
 
 _MANY_GENES = 20
-"""From this many ordered genes on, the moves "additive" and "largest" take part."""
+"""From this many ordered genes on, the moves "additive" and "largest" take part if most are sizes,
+which have a positive lower bound. On other problems they only draw the search to the bounds."""
 _TOO_MANY_GENES = 130
-"""With more, a fit of 200 designs is too loose for scouts and for a trust region."""
+"""With more, a fit of 200 designs is too loose for scouts and for a trust region, and the
+additive model is needed whatever the genes are."""
 _ADDITIVE_HIT_RATE = 0.4
 """The additive move is fully trusted at this hit rate, since its stride grows with any higher."""
 
@@ -105,14 +107,12 @@ def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
     The moves that the caller is going to be ``without`` take nothing from the others' floor.
     """
     ordered, hit_rate = ~archive.space.unordered, archive.statistics.hit_rate
-    genes, sizes = ordered.sum(), (ordered & (archive.space.least >= 0)).sum()
+    genes, sizes = ordered.sum(), (ordered & (archive.space.least > 0)).sum()
     trusted: dict[str, tuple[Move, float]] = {"model": (model, hit_rate("model"))}
     leading: dict[str, Move] = {}
-    if genes >= _MANY_GENES:
+    if genes > _TOO_MANY_GENES or _MANY_GENES <= genes <= 2 * sizes:
+        trusted["additive"] = additive, _trust_in_additive(archive.statistics)
         leading["largest"] = largest
-        # A gene that may be negative has no powers, and a mere plane is a last resort.
-        if 2 * sizes >= genes or genes > _TOO_MANY_GENES:
-            trusted["additive"] = additive, _trust_in_additive(archive.statistics)
     if genes <= _TOO_MANY_GENES:
         is_single = archive.designs.objectives.shape[1] == 1
         leading |= {"trust_region": trust_region} if is_single else {"scout": scout}

@@ -147,7 +147,7 @@ def varSurrogate(
     It has the moves of :func:`varBoundary`, and more. "model" gives the best designs on models
     fitted to the archive, and gets most evaluations while its children improve the front. "scout"
     tries infeasible regions whose designs would beat the front. With one objective, "trust_region"
-    takes its place: the optimum of local models around the best design. From 20 variables on,
+    takes its place: the optimum of local models around the best design. With many variables,
     "additive" and "largest" join in. docs/search.md describes them all.
 
     Args:
