@@ -5,6 +5,7 @@ python experiments/efficiency.py [presets] [peers] [ablation] [--out results/eff
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from markdown_table import markdown_table
@@ -12,6 +13,7 @@ from mechanical import DEVELOPMENT
 from studies import BASELINE, Runs, geometric_mean, preset, study
 from yardstick import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 
+from deap_idmoea import Problem, make_toolbox, tools
 from deap_idmoea.assessment.traces import found_by
 from deap_idmoea.plots.style import line_style, new_figure, save_figure, tidy
 from deap_idmoea.search.proposals import boundary_mix
@@ -22,6 +24,12 @@ PRESETS = "idmoea", "boundary", "surrogate"
 PEERS, PEERS_SEEDS = ("pymoo:GDE3", "pymoo:SMSEMOA", "pymoo:CTAEA"), range(1, 4)
 MOVES = *boundary_mix().moves, "pairs"
 CHECKPOINTS = np.unique(np.geomspace(10, BUDGET, 60).round().astype(int))
+
+
+def without_growth(problem: Problem) -> Any:
+    toolbox = make_toolbox(problem, "boundary")
+    toolbox.register("survive", tools.selFeasibleFirst)
+    return toolbox
 
 
 def ratio_table(yardstick: Yardstick, runs: Runs) -> str:
@@ -97,6 +105,7 @@ def ablation(folder: Path) -> str:
     yardstick = Yardstick.of(YARDSTICK + [problem.name for problem in DEVELOPMENT], folder)
     variants = {"boundary": preset("boundary")}
     variants |= {f"without {move}": preset("boundary", [move]) for move in MOVES}
+    variants["without growth"] = without_growth
     return ablation_table(yardstick, yardstick.race("ablation", variants, TUNING_SEEDS))
 
 

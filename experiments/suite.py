@@ -66,7 +66,7 @@ def main() -> None:
         name
         for name, entry in SUITE.items()
         if not (options.tuning and entry.aside)
-        if options.algorithm == "surrogate" or entry.kind != SIMULATORS
+        if options.algorithm == "surrogate" or not (entry.kind == SIMULATORS or name == "balerma")
     ]
     seeds = range(options.seeds[0], options.seeds[1] + 1)
     for name in set(names) - set(stored_curves()):

@@ -58,7 +58,7 @@ class Optimizer:
         algorithm: "idmoea", "nsga2", "boundary" or "surrogate"; a toolbox; or a function from
             problem to toolbox.
         seed: The same seed and the same outputs give the same run.
-        population: The population's size, which is also that of the first sample.
+        population: The population's size; for "boundary", its size at the start.
         stop: A rule, a function of the ``RunState``, or a list; the first to fire ends the run.
         operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
         batch: The children in each step of "boundary" and "surrogate".

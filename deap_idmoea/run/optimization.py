@@ -73,7 +73,7 @@ def optimize(
             problem to toolbox.
         seed: The same seed gives the same result. With None, the journal's seed is taken up or
             one is drawn.
-        population: The population's size, which is also that of the first sample.
+        population: The population's size; for "boundary", its size at the start.
         stop: A rule, a function of the ``RunState``, or a list; the first to fire ends the run.
             By default, the algorithm's adaptive rule and 1000 generations.
         operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.

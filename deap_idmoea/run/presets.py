@@ -130,7 +130,7 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int |
     toolbox.register("track", ours.trackArchive, **space)
     toolbox.register("pair", ours.selTournamentPairs)
     toolbox.register("vary", ours.varBoundary, batch=batch)
-    toolbox.register("survive", ours.selFeasibleFirst)
+    toolbox.register("survive", ours.selGrowing)
     toolbox.register("stop", StalledTwice())
 
 
@@ -140,6 +140,7 @@ def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int, batch: int 
     size = max(len(space["low"]) + _SPARE_FIRST, 2 * batch)
     toolbox.population.keywords["n"] = max(min(size, _MOST_FIRST), 2 * objectives)
     toolbox.register("vary", ours.varSurrogate, batch=batch)
+    toolbox.register("survive", ours.selFeasibleFirst)
     toolbox.register("stop", StalledTwice(evaluations=100, tolerance=2e-3))
 
 

@@ -70,7 +70,7 @@ def run_study(
         evaluations: The most evaluations of a run.
         adaptive_stop: Whether the algorithm's adaptive rule may end a run earlier.
         stop: A rule, a function of the ``RunState``, or a list, instead of the three above.
-        population: The population's size, which is also that of the first sample.
+        population: The population's size; for "boundary", its size at the start.
         operators: For the presets: "deap" for DEAP's own operators, "numpy" for their faster
             equivalents.
         on_error: An exception in ``evaluate`` fails its run ("raise") or only its design ("skip").

@@ -178,7 +178,7 @@ def selGrowing(
 ) -> list[Individual]:
     """Choose survivors as ``selFeasibleFirst`` does, with one more for every 50 evaluations.
 
-    No preset uses it: the archive holds the front, so a larger population saves no evaluations.
+    A small population is quick on an easy problem, and a larger one gets out of more traps.
 
     Args:
         individuals: The parents and their evaluated children.

@@ -12,7 +12,6 @@ from deap_idmoea import (
     Problem,
     Real,
     eaIDMOEA,
-    make_toolbox,
     optimize,
 )
 from deap_idmoea import tools as ours
@@ -111,16 +110,8 @@ def test_surrogate_learns_where_designs_fail():
     assert np.mean(failed[50:]) < 0.65 and result.objectives.sum(axis=1).min() < -0.45
 
 
-def test_sel_growing_adds_a_member_for_every_50_evaluations_up_to_100():
-    sizes = []
-    for evaluations in (1010, 4500):
-        toolbox = make_toolbox("welded_beam", "boundary")
-        toolbox.register("survive", ours.selGrowing)
-        sizes.append(
-            len(
-                optimize(
-                    "welded_beam", toolbox, seed=1, stop=MaxEvaluations(evaluations)
-                ).population
-            )
-        )
-    assert sizes == [20 + 1010 // 50, 100]
+def test_the_population_gains_a_member_for_every_50_evaluations_up_to_100():
+    runs = [
+        optimize("welded_beam", "boundary", seed=1, stop=MaxEvaluations(n)) for n in (1010, 4500)
+    ]
+    assert [len(run.population) for run in runs] == [20 + 1010 // 50, 100]
