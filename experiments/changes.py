@@ -32,7 +32,9 @@ EDITS = "New variable", "Derived objective", "New output", "Fixed variable"
 
 def load(name: str) -> Problem:
     if name == "amplifier":
-        return get_problem(Path(__file__).parents[1] / "examples" / "amplifier.py")
+        return get_problem(Path(__file__).parents[1] / "examples" / "amplifier.py").replace(
+            tolerances=None
+        )
     return next((each for each in DEVELOPMENT if each.name == name), None) or get_problem(name)
 
 
