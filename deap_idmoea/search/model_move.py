@@ -9,7 +9,6 @@ from .evolution import evolved
 from .expected_front import Front, expected_front, foreseen_gain
 from .landscape import REMEMBERED, Landscape, landscape_for
 from .polishing import Effort, polished
-from .space import keys_of
 from .step import Step
 
 _LEAST_WORKED = 4
@@ -42,7 +41,7 @@ def model(step: Step, n: int) -> Floats:
             return step.nothing
         front = expected_front(step, landscape)
         found = _candidates(step, landscape, front, n)
-        found = found.take([key not in archive.seen for key in keys_of(found.points)])
+        found = found.take(step.is_new(found.points))
         points = _picked(step, found, front, n).points if landscape.has_objectives else step.nothing
     if not len(points) and not (step.hypervolume and landscape.has_objectives):
         points = _least_violating(found, landscape, 1 + n // 2)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..pareto.arrays import Floats
-from .space import keys_of
 from .step import Step
 
 _JUMP_OVERSHOOT = 0.15
@@ -27,7 +26,7 @@ def largest(step: Step, n: int) -> Floats:
         return step.nothing
     point = np.where(archive.space.unordered, step.designs.points[0], archive.space.greatest)[None]
     point, margins = step.screen(point) if step.screen else (point, np.zeros(1))
-    return step.nothing if margins[0] > 0 or keys_of(point)[0] in archive.seen else point
+    return step.nothing if margins[0] > 0 or not step.is_new(point)[0] else point
 
 
 def jump(step: Step, n: int) -> Floats:

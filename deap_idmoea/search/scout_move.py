@@ -16,7 +16,6 @@ from .evolution import children, evolved
 from .expected_front import Front, expected_front, foreseen_gain
 from .landscape import Landscape, landscape_for
 from .model_move import judge_models
-from .space import keys_of
 from .step import Step
 
 _STEPS_PER_MISS = 1.6
@@ -99,5 +98,4 @@ def _candidates(step: Step, landscape: Landscape, front: Front) -> Designs:
     for _ in range(_FIRST_BROODS if len(starts.points) else 0):
         found = found.joined(landscape(children(starts, landscape, hypervolume, step.rng)))
     found = found.joined(evolved(found, landscape, hypervolume, step.rng, _ROUNDS))
-    is_new = np.array([key not in step.archive.seen for key in keys_of(found.points)])
-    return found.take(is_new & (found.violations == 0))
+    return found.take(step.is_new(found.points) & (found.violations == 0))

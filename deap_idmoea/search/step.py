@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..pareto.arrays import Floats, Indices
+from ..pareto.arrays import Floats, Indices, Mask
 from .archive import Archive
 from .passing import Screen
+from .space import keys_of
 
 _RECENT = 200
 """Neighbours are sought among this many evaluations, so that a step's time is bounded."""
@@ -64,6 +65,10 @@ class Step:
         odds /= odds.sum()
         odds[objectives.argmin(axis=0)] += _END_ODDS / objectives.shape[1]
         return odds.cumsum()
+
+    def is_new(self, points: Floats) -> Mask:
+        """Which of some legal points have not been evaluated or sent out."""
+        return np.array([key not in self.archive.seen for key in keys_of(points)], bool)
 
     def places(self, n: int) -> Indices:
         """Random positions along the front, mostly at its ends and beside its widest gaps."""

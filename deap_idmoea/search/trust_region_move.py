@@ -101,7 +101,7 @@ def _candidates(step: Step, landscape: Landscape, centre: int) -> tuple[Designs,
     found = found.joined(evolved(found, landscape, gain, rng, _ROUNDS))
     point = polished(_best_first(found).points[0], np.zeros(1), landscape, gain, _EFFORT)
     found = found.joined(landscape(point[None]))
-    is_new = np.array([key not in step.archive.seen for key in keys_of(found.points)])
+    is_new = step.is_new(found.points)
     return _best_first(found.take(is_new & np.isfinite(found.violations))), float(spread[0])
 
 
