@@ -1,16 +1,19 @@
-"""``result.sensitivity`` against re-optimising the true function.
+"""The prices of limits against re-optimising the true function.
 
-    python experiments/sensitivity.py [--seeds 1 3] [--out results/sensitivity]
+    python experiments/sensitivity.py [PROBLEM ...] [--seeds 1 3] [--out results/sensitivity]
 
 Each run is 300 evaluations of ``surrogate``. Prices are compared at the front's ends and its knee,
-where the true one changes the objective by at least 0.02% for 1% of the limit.
+where the true one changes the objective by at least 0.02% for 1% of the limit. They come from the
+run alone, and from ``verify`` with 100 probes. The amplifier needs ngspice, and has tolerances, so
+its prices from 200 made parts are given too.
 """
 
 import argparse
 import math
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,117 +24,159 @@ from suite_problems import SUITE, problem_named
 from threadpoolctl import threadpool_limits
 from yardstick import load
 
-from deap_idmoea import AtMost, Design, MaxEvaluations, Problem, Real, load_result, optimize
-from deap_idmoea.decision.sensitivity import Price, prices
+from deap_idmoea import (
+    AtMost,
+    Command,
+    Design,
+    MaxEvaluations,
+    Problem,
+    load_result,
+    optimize,
+    verify,
+)
+from deap_idmoea.decision.limits import is_continuous
+from deap_idmoea.decision.sensitivity import Price, by_name, prices
+from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.results.design import table_of
 from deap_idmoea.results.result import notable, record_of
 
 PROBLEMS = (
     *("two_bar_truss", "welded_beam", "i_beam", "disc_brake", "pressure_vessel", "speed_reducer"),
     *("stepped_cantilever", "carside", "ladder", "suspension", "absorbers", "truss_30"),
+    "amplifier",
 )
-STEP, LEAST_ELASTICITY = 0.01, 0.02
+STEP, LEAST_ELASTICITY, PROBES = 0.01, 0.02, 100
+SOURCES = "The run", "100 probes", "Made parts"
 
 
-def true_optimum(
-    problem: Problem, design: Design, objective: str, free: bool, relaxed: Price | None
-) -> float:
-    """By SLSQP from the design, over the real variables; NaN if that fails."""
-    encoding, key = problem.internals.encoding, problem.internals.encoding.key_of(design.variables)
-    reals = [(i, entry) for i, entry in enumerate(encoding.entries) if isinstance(entry, Real)]
-    bounds = np.array([[entry.low, entry.high] for _, entry in reals])
-    limits: list[Any] = list(problem.constraints)
-    if relaxed and relaxed.kind == "limit":
-        moved = relaxed.value + relaxed.outwards * STEP * relaxed.size
-        limits = [
-            replace(c, limit=moved) if (c.output, c.limit) == (relaxed.name, relaxed.value) else c
-            for c in limits
-        ]
-    elif relaxed and relaxed.name in (names := [entry.name for _, entry in reals]):
-        bounds[names.index(relaxed.name), int(relaxed.outwards > 0)] += (
-            relaxed.outwards * STEP * relaxed.size
-        )
-    elif relaxed:
-        return math.nan
-    start = np.array([key[i] for i, _ in reals], float)
-    scale = np.maximum(np.abs(start), 0.05 * np.ptp(bounds, axis=1))
+class TrueProblem:
+    """A problem over its real variables from one design, for SLSQP."""
 
-    def values(x: Any) -> Any:
-        """The objective, and then all that must be at least 0."""
-        changed: list[Any] = list(key)
-        for (i, _), value in zip(reals, (x * scale).tolist()):
-            changed[i] = value
-        outputs = problem.evaluate(**encoding.design_of(tuple(changed)) or {})
-        worse = {
-            name: (outputs[name] - design.outputs[name]) / abs(design.outputs[name]) * sign
-            for name, way in problem.objectives.items()
-            for sign in [1 if way == "min" else -1]
+    def __init__(self, problem: Problem, design: Design, objective: str, *, free: bool) -> None:
+        self._problem, self._design, self._objective, self._free = problem, design, objective, free
+        self._encoding = encoding = problem.internals.encoding
+        self._key = encoding.key_of(design.variables)
+        self._reals: dict[int, Any] = {
+            i: e for i, e in enumerate(encoding.entries) if is_continuous(e)
         }
-        rows = [[worse.pop(objective)], [] if free else [-each for each in worse.values()]]
+        self._bounds = np.array([[entry.low, entry.high] for entry in self._reals.values()])
+        start = np.array([self._key[i] for i in self._reals], float)
+        is_log = [entry.log for entry in self._reals.values()]
+        widths = np.where(is_log, 0.0, 0.05 * np.ptp(self._bounds, axis=1))
+        self._scale = np.maximum(np.abs(start), widths)
+        self._outputs = cache(self._simulated)
+        self._best, self._least = self._solved(
+            start / self._scale, problem.constraints, self._bounds
+        )
+
+    def _simulated(self, x: tuple[float, ...]) -> Any:
+        key: list[Any] = list(self._key)
+        for i, value in zip(self._reals, (x * self._scale).tolist()):
+            key[i] = value
+        return self._problem.evaluate(**self._encoding.design_of(tuple(key)) or {})
+
+    def _values(self, x: Floats, limits: Any) -> Floats:
+        """The objective's loss as a share, and then all that must be at least 0."""
+        outputs, before = self._outputs(tuple(x)), self._design.outputs
+        worse = {
+            name: (outputs[name] - before[name]) / abs(before[name]) * (1 if way == "min" else -1)
+            for name, way in self._problem.objectives.items()
+        }
+        rows = [[worse.pop(self._objective)], [] if self._free else [-x for x in worse.values()]]
         for c in limits:
             past = np.subtract(outputs[c.output], c.limit)
             rows.append(np.ravel(past / c.scale * (-1 if isinstance(c, AtMost) else 1)).tolist())
         return np.concatenate(rows)
 
-    solution = minimize(
-        lambda x: values(x)[0],
-        start / scale,
-        method="SLSQP",
-        bounds=bounds / scale[:, None],
-        constraints={"type": "ineq", "fun": lambda x: values(x)[1:]},
-        options={"maxiter": 200, "ftol": 1e-10},
-    )
-    sign = 1 if problem.objectives[objective] == "min" else -1
-    met = (values(solution.x)[1:] > -1e-6).all()
-    return sign * solution.fun * abs(design.outputs[objective]) if met else math.nan
+    def _solved(self, start: Floats, limits: Any, bounds: Floats) -> tuple[Floats, float]:
+        """The best point and its loss, which is NaN if it breaks a limit."""
+        is_rounded = isinstance(self._problem.evaluate, Command)  # a program prints few digits
+        slack, precision = (1e-4, {"ftol": 1e-6, "eps": 2e-3}) if is_rounded else (1e-6, {})
+        solution = minimize(
+            lambda x: self._values(x, limits)[0],
+            start,
+            method="SLSQP",
+            bounds=bounds / self._scale[:, None],
+            constraints={"type": "ineq", "fun": lambda x: self._values(x, limits)[1:]},
+            options={"maxiter": 40 if is_rounded else 200, "ftol": 1e-10} | precision,
+        )
+        is_met = (self._values(solution.x, limits)[1:] > -slack).all()
+        return solution.x, solution.fun if is_met else math.nan
+
+    def elasticity(self, price: Price) -> float:
+        """The objective's change for that of a limit or a bound, both as shares; NaN if unknown."""
+        limits: list[Any] = list(self._problem.constraints)
+        bounds, step = self._bounds.copy(), price.outwards * STEP * price.size
+        names = [entry.name for entry in self._reals.values()]
+        if price.kind == "limit":
+            is_meant = [(c.output, c.limit) == (price.name, price.value) for c in limits]
+            limits = [
+                replace(c, limit=c.limit + step) if m else c for c, m in zip(limits, is_meant)
+            ]
+        elif price.name in names:
+            bounds[names.index(price.name), int(price.outwards > 0)] += step
+        else:
+            return math.nan
+        sign = 1 if self._problem.objectives[self._objective] == "min" else -1
+        change = self._solved(self._best, limits, bounds)[1] - self._least
+        return sign * change / (price.outwards * STEP)
 
 
-def compared(folder: Path, name: str, seed: int) -> list[tuple[float, float]]:
-    """The estimated and the true elasticity of each price."""
+def compared(folder: Path, name: str, seed: int) -> list[list[float]]:
+    """The true elasticity of each price, and its estimate from each of the ``SOURCES``."""
     problem, path = problem_named(name) if name in SUITE else load(name), folder / f"{name}-{seed}"
+    options: dict[str, Any] = {"seed": seed, "on_error": "skip"}
     if not path.exists():
-        optimize(problem, "surrogate", seed=seed, stop=MaxEvaluations(300)).save(path)
-    result, names, pairs = load_result(path), list(problem.objectives), []
+        optimize(problem, "surrogate", stop=MaxEvaluations(300), **options).save(path)
+    result, names, rows = load_result(path), list(problem.objectives), []
+    record = record_of(result)
+
+    def estimates(design: Design, objective: str, free: bool) -> Iterator[dict[str, float]]:
+        found = verify(problem.replace(tolerances=None), design, probes=PROBES, **options)
+        yield found.prices(objective, others_free=free)
+        found = verify(problem, design, probes=0, **options)
+        yield found.prices(objective, others_free=free)
+
     for (label, design), objective in zip(notable(result).items(), [*names, names[0]]):
-        best = partial(true_optimum, problem, design, objective, label != "knee")
-        before, value = best(None), abs(design.outputs[objective])
-        for price in prices(
-            record_of(result).evaluations, table_of(record_of(result), [design]), objective
-        ):
-            truth = (best(price) - before) / (price.outwards * STEP * value)
-            if math.isfinite(truth):
-                pairs.append((price.slope * price.size / value, truth))
-    return pairs
+        true = TrueProblem(problem, design, objective, free=label != "knee")
+        of_run = prices(record.evaluations, table_of(record, [design]), objective)
+        sources = [by_name(of_run), *estimates(design, objective, label != "knee")]
+        for price in of_run:
+            if math.isfinite(truth := true.elasticity(price)):
+                factor = price.size / abs(design.outputs[objective])
+                rows.append([truth, *(each[price.name] * factor for each in sources)])
+    return rows
 
 
-def row_for(name: str, pairs: list[tuple[float, float]]) -> list[str]:
-    estimates, truths = np.reshape(pairs, (-1, 2)).T
-    priced, told = np.abs(truths) >= LEAST_ELASTICITY, np.isfinite(estimates)
-    errors = np.abs(estimates[priced & told] / truths[priced & told] - 1)
-    false = (np.abs(estimates[told & ~priced]) > 2 * LEAST_ELASTICITY).sum()
-    spread = [f"{np.quantile(errors, q):.0%}" if len(errors) else "" for q in (0.5, 0.9)]
-    return [name, str(priced.sum()), str(len(errors)), *spread, f"{false} of {(~priced).sum()}"]
+def row_for(name: str, rows: list[list[float]], sources: list[int]) -> list[str]:
+    """How many are told, their median error and that of 9 in 10, and false prices of free limits."""
+    truths, *columns = np.reshape(rows, (-1, 1 + len(SOURCES))).T
+    priced = np.abs(truths) >= LEAST_ELASTICITY
+    cells = [name, f"{priced.sum()} of {len(priced)}"]
+    for estimates in (columns[i] for i in sources):
+        told = np.isfinite(estimates)
+        errors = np.abs(estimates[priced & told] / truths[priced & told] - 1)
+        spread = f"{np.median(errors):.0%} ({np.quantile(errors, 0.9):.0%})" if len(errors) else ""
+        false = (np.abs(estimates[told & ~priced]) > 2 * LEAST_ELASTICITY).sum()
+        cells += [str(len(errors)), spread, str(false)]
+    return cells
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", default=PROBLEMS)
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 3], metavar=("FIRST", "LAST"))
     parser.add_argument("--out", type=Path, default=Path("results/sensitivity"))
     options = parser.parse_args()
     seeds = range(options.seeds[0], options.seeds[1] + 1)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        runs = {name: pool.map(partial(compared, options.out, name), seeds) for name in PROBLEMS}
-        pairs = {name: [pair for run in each for pair in run] for name, each in runs.items()}
-    pairs["**All**"] = [pair for each in pairs.values() for pair in each]
-    header = [
-        "Problem",
-        "True prices",
-        "Told",
-        "Median error",
-        "9 in 10 within",
-        "Free, but priced",
-    ]
-    print(markdown_table(header, [row_for(*each) for each in pairs.items()]))
+        runs = {n: pool.map(partial(compared, options.out, n), seeds) for n in options.problems}
+        found = {name: [row for run in each for row in run] for name, each in runs.items()}
+    found["**All**"] = [row for each in found.values() for row in each]
+    for sources, names in (([0, 1], list(found)), ([2], list(found.keys() & {"amplifier"}))):
+        titles = [title for i in sources for title in (f"{SOURCES[i]}: told", "Error", "False")]
+        rows = [row_for(name, found[name], sources) for name in names]
+        print(markdown_table(["Problem", "Priced", *titles], rows))
 
 
 if __name__ == "__main__":

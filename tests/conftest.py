@@ -28,6 +28,13 @@ def with_default_signals():
         signal.signal(getattr(signal, name), signal.SIG_IGN)
 
 
+@pytest.fixture(autouse=True)
+def with_quick_pages(request, monkeypatch):
+    """Importance takes most of a page's time, so only the page's own tests have it."""
+    if request.path.name != "test_page.py":
+        monkeypatch.setattr("deap_idmoea.results.page.what_matters._MOST_OUTPUTS", 0)
+
+
 @pytest.fixture
 def idmoea(capsys):
     """Runs a command in this process, and gives its status, output and error output."""

@@ -15,7 +15,7 @@ from ..journal.export import export_journal
 from ..journal.format import JOURNAL_NAME
 from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
-from ..results.page.sentences import price_list
+from ..results.page.prices import Prices, price_list
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import record_of, summary_of
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
@@ -27,7 +27,7 @@ from ..study.store import Store
 from ..study.task import load_algorithm
 from ..workers import interrupts
 from ..workers.executors import dask_client
-from .continuing import command_to_continue
+from .continuing import command_to_continue, command_to_verify
 from .live import LivePage
 from .saving import RunFolder, latest_result
 from .summary import print_result
@@ -86,9 +86,10 @@ def run(options: Namespace) -> int:
     # Saved before anything is printed, since the terminal may have been closed.
     with interrupts.Held():
         written = files.save(result)
-    prices = price_list(summary_of(result)) if result.stop_reason != INTERRUPTED else None
+    command = command_to_verify(options.problem, folder)
+    prices = price_list(summary_of(result), command) if result.stop_reason != INTERRUPTED else None
     written += files.save_page(result, prices) if written else []
-    print_result(result, prices or {}, checked=problem.check is not None)
+    print_result(result, prices or Prices(), checked=problem.check is not None)
     if result.stop_reason not in (INTERRUPTED, "exhausted"):
         print(f"To take it further:\n  {command_to_continue(options, result, folder)}")
     if paths := written + ([journal] if journal else []):
@@ -108,7 +109,8 @@ def show(options: Namespace) -> int:
     given = Path(options.folder)
     folder, journal = (given.parent, given) if given.is_file() else (given, given / JOURNAL_NAME)
     result, own = latest_result(folder, journal)
-    prices = price_list(summary_of(result))
+    command = None if result.stop_reason == WAITING else command_to_verify("FILE", folder)
+    prices = price_list(summary_of(result), command)
     page = write_page(summary_of(result), (folder if own else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
     if notice := notice_of((record := record_of(result)).repeats, record.named):

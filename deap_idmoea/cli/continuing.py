@@ -1,11 +1,9 @@
-"""The command that takes a run further."""
+"""The commands that take a run further."""
 
-import re
-import shlex
-import sys
 from argparse import Namespace
 from pathlib import Path
 
+from ..files.shell import shell_line
 from ..results.result import Result
 from ..workers.pools import under_scoop
 from .arguments import parser
@@ -36,14 +34,6 @@ def command_to_continue(options: Namespace, result: Result, folder: Path) -> str
     return f"{'python -m scoop $(which idmoea)' if under_scoop() else 'idmoea'} {shell_line(words)}"
 
 
-def shell_line(words: list[str]) -> str:
-    """Some words, quoted so that they can be pasted into this system's shell."""
-    if sys.platform != "win32":
-        return shlex.join(words)
-    # Double quotes serve in both cmd and PowerShell.
-    return " ".join(w if re.fullmatch(r"[\w.:/\\=+-]+", w) else _quoted(w) for w in words)
-
-
-def _quoted(word: str) -> str:
-    """Backslashes before the closing quote are doubled, or they would escape it."""
-    return '"' + re.sub(r"(\\+)$", r"\1\1", word) + '"'
+def command_to_verify(problem: str, folder: Path) -> str:
+    """``idmoea verify`` for the run in a folder."""
+    return f"idmoea {shell_line(['verify', problem, '--out', str(folder)])}"

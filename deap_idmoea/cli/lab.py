@@ -15,6 +15,7 @@ from ..evaluations.sheet import Returned
 from ..evaluations.so_far import result_so_far
 from ..files.atomic import check_writable, set_aside, write_csv
 from ..files.names import file_name
+from ..files.shell import shell_line
 from ..files.workbooks import write_workbook
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
@@ -22,14 +23,13 @@ from ..formulation.variables import described
 from ..journal import withdrawing
 from ..journal.contents import last_run_in
 from ..journal.format import JOURNAL_NAME
-from ..results.page.sentences import price_list
+from ..results.page.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
 from ..study.task import load_algorithm
 from ..workers import interrupts
-from .continuing import shell_line
 from .saving import RunFolder
 from .summary import print_result
 from .tables import print_text
@@ -191,7 +191,7 @@ def _save(result: Result, files: RunFolder) -> None:
     result = dataclasses.replace(result, stop_reason=WAITING, reused=result.evaluations)
     with interrupts.Held():
         written = files.save(result)
-    prices = price_list(summary_of(result))
+    prices = price_list(summary_of(result), None)
     written += files.save_page(result, prices)
     print_result(result, prices, checked=True)
     print(f"\nWrote {', '.join(map(str, written))}")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from ..errors import notify
-from ..results.page.sentences import price_list
+from ..results.page.prices import price_list
 from ..results.result import Result, summary_of
 from ..results.summary import RUNNING
 from .saving import RunFolder
@@ -37,7 +37,7 @@ class LivePage:
         try:
             result = dataclasses.replace(so_far(), stop_reason=RUNNING)
             page = self._folder.update(
-                result, price_list(summary_of(result)) if spare > _PRICING else None
+                result, price_list(summary_of(result), None) if spare > _PRICING else None
             )
         except Exception as error:  # the run is worth more than its page
             notify(f"The page is no longer kept up to date: {error}.")

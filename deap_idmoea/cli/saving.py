@@ -15,7 +15,8 @@ from ..evaluations.so_far import UNRECORDED, result_so_far
 from ..files.atomic import is_held_open, rename
 from ..formulation.definition import changes
 from ..results.loading import load_result
-from ..results.page.writing import PAGE_NAME, Prices, write_page
+from ..results.page.prices import Prices
+from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import (
     FRONT_NAME,
     PICTURE_NAME,

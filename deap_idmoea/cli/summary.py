@@ -1,18 +1,21 @@
 """What a run prints when it ends."""
 
+from collections.abc import Sequence
+
 from ..decision.notation import counted, quantity
 from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
 from ..results.design import Design
 from ..results.page import sentences as words
 from ..results.page.design_table import design_rows
+from ..results.page.prices import Prices
 from ..results.page.stating import stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
 from .tables import print_table, print_text
 
 
-def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool) -> None:
+def print_result(result: Result, prices: Prices, *, checked: bool) -> None:
     """Print why the run stopped, the designs worth a first look, and what holds them back.
 
     ``checked`` says that the problem has a ``check``. The designs that it ruled out were never
@@ -34,13 +37,17 @@ def print_result(result: Result, prices: dict[str, list[str]], *, checked: bool)
             "There is no best design" if has_one_objective(run.problem) else "The front is empty"
         )
         print_text(f"{nothing}: every evaluation is out of bounds, or lacks an output.")
-    if prices:
-        _print_list(f"The price of each limit. {words.PRICE_CAVEAT}", [], end="")
-        for title, sentences in prices.items():
-            _print_list(f"{title}:", sentences, end="")
-        print()
+    print_prices(prices)
     for line in filter(None, [*result.advice, words.convergence(run)]):
         print_text(line)
+
+
+def print_prices(prices: Prices) -> None:
+    """Print them, if there is anything to say. A command stays on one line, to be pasted."""
+    for title, sentences in prices.paragraphs():
+        _print_list(title, sentences, end="")
+    if prices.paragraphs():
+        print(prices.command and f"  {prices.command}\n")
 
 
 def _print_front(run: Summary) -> None:
@@ -69,7 +76,7 @@ def _print_closest(run: Summary, closest: Design) -> None:
     print("Loosen these, widen the bounds, or allow more evaluations.\n")
 
 
-def _print_list(title: str, sentences: list[str], end: str = "\n") -> None:
+def _print_list(title: str, sentences: Sequence[str], end: str = "\n") -> None:
     print_text(title)
     for sentence in sentences:
         print_text(sentence, "  ")

@@ -1,58 +1,104 @@
 """``idmoea verify``: a design of a saved run, under its tolerances."""
 
+import math
 from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from ..errors import EvaluationError, InputError, listed
+from ..errors import EvaluationError, InputError, listed, notify
 from ..files.atomic import write_csv, write_or_beside
 from ..files.names import file_name
+from ..formulation.definition import changes, definition_of
 from ..formulation.loading import get_problem
+from ..formulation.problem import Problem
 from ..journal.format import JOURNAL_NAME
 from ..results.design import Design
 from ..results.front_table import front_table
-from ..results.result import Result, notable
-from ..results.verification import Verification, sentences_of, table_of
+from ..results.measured_yield import misses_target
+from ..results.page import made_parts
+from ..results.page.prices import measured_prices, price_list
+from ..results.page.verified import Verified
+from ..results.page.writing import PAGE_NAME, write_page
+from ..results.result import Result, notable, summary_of
+from ..results.summary import RUNNING
+from ..results.verification import Verification
 from ..run import verifying
 from ..run.evaluating.made_parts import beside
 from ..workers.executors import dask_client
 from .saving import latest_result
+from .summary import print_prices
 from .tables import print_table, print_text
 
 CENTRED_NAME = "centered.csv"
-_OPTIONS = "samples", "seed", "stale", "workers", "on_error", "retries"
+_OPTIONS = "samples", "probes", "target", "seed", "stale", "workers", "on_error", "retries"
+_SAME = 1e-4
+"""An objective within this share of its value in the run is the same."""
 
 
 def verify(options: Namespace) -> int:
     """``idmoea verify``."""
     if options.target is not None and not options.center:
         raise InputError("--target is what --center aims for: give both, or neither")
+    if options.probes is not None and options.center:
+        raise InputError("a centred design has left its limits, so --probes would find no price")
     problem = get_problem(options.problem)
     folder = Path(options.out or Path("results", file_name(problem.name)))
-    label, design = _chosen(latest_result(folder, folder / JOURNAL_NAME)[0], options.design)
-    settings: dict[str, Any] = {name: getattr(options, name) for name in _OPTIONS}
-    settings |= {"journal": beside(folder / JOURNAL_NAME), "progress": not options.quiet}
-    settings |= {} if options.target is None else {"target": options.target}
+    result, is_own = latest_result(folder, folder / JOURNAL_NAME)
+    label, design = _chosen(result, options.design)
+    if changed := changes(result.problem, definition_of(problem)):
+        notify(
+            f"Since the run, the problem has changed: {'; '.join(changed)}. Today's is verified."
+        )
+    found = _simulated(problem, design, beside(folder / JOURNAL_NAME), options)
+    if differing := _differing(design, found.start or found.design, problem):
+        notify(f"The design no longer simulates as it did in the run: {differing}.")
+    end = options.design if options.design in problem.objectives else None
+    verified = Verified(
+        label + ", centred" * options.center, found, measured_prices(found, "--probes ", end)
+    )
+    written = [_saved(found, folder)] if options.center else []
+    page = (folder if is_own else folder / RUNNING) / PAGE_NAME
+    run = summary_of(result)
+    written += [
+        write_page(run, page, price_list(run, None), verified),
+        beside(folder / JOURNAL_NAME),
+    ]
+
+    print_text(f"{problem.name}: {verified.label}, seed {found.seed}")
+    for sentence in made_parts.verdict(found):
+        print_text(sentence)
+    print()
+    header, *rows = made_parts.table_of(found)
+    print_table(header, rows)
+    print_prices(verified.prices)
+    if found.share < 1 and found.samples and not options.center:
+        print_text("To find a design nearby that more parts survive, add --center.")
+    print(f"Wrote {', '.join(map(str, written))}")
+    return 3 if misses_target(found) else 0
+
+
+def _simulated(problem: Problem, design: Design, journal: Path, options: Namespace) -> Verification:
+    given = {name: getattr(options, name) for name in _OPTIONS}
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     function = verifying.center if options.center else verifying.verify
     try:
         with dask_client(options.dask) if options.dask else nullcontext() as executor:
-            found = function(problem, design, executor=executor, **settings)
+            settings |= {"journal": journal, "executor": executor, "progress": not options.quiet}
+            return function(problem, design, **settings)
     except EvaluationError as error:
         error.add_note("To count parts that fail against the share, add --on-error skip.")
         raise
-    written = [_saved(found, folder)] if options.center else []
 
-    print_text(f"{problem.name}: {label}{', centred' * options.center}, seed {found.seed}")
-    for sentence in sentences_of(found):
-        print_text(sentence)
-    print()
-    header, *rows = table_of(found)
-    print_table(header, rows)
-    if found.share < 1 and not options.center:
-        print_text("To find a design nearby that more parts survive, add --center.")
-    print(f"Wrote {', '.join(map(str, [*written, settings['journal']]))}")
-    return 3 if found.target is not None and found.interval[1] < found.target else 0
+
+def _differing(then: Design, now: Design, problem: Problem) -> str:
+    """In words, the objectives that have other values now."""
+    return "; ".join(
+        f"{name} was {then.outputs[name]:.6g} and is {now.outputs[name]:.6g}"
+        for name in problem.objectives
+        if name in then.outputs and name in now.outputs
+        if not math.isclose(then.outputs[name], now.outputs[name], rel_tol=_SAME)
+    )
 
 
 def _chosen(result: Result, name: str) -> tuple[str, Design]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..formulation.genes import gene_of
 from ..formulation.tolerances import Tolerance, made_parts
-from ..formulation.variables import Choice, Listed, Variable, numbers_of
+from ..formulation.variables import Listed, Variable, numbers_of
 from ..pareto.arrays import Floats
-from .limits import range_of
+from .limits import own_range, range_of
 
 _WIDE = 4.0
 """A positive range of more than this ratio is measured in logarithms."""
@@ -26,7 +26,7 @@ class Coordinates:
         self, entries: Sequence[Variable], tolerances: Mapping[int, Tolerance], start: Floats
     ) -> None:
         self._start, self._tolerances = start, tolerances
-        ranges = {i: ends for i, entry in enumerate(entries) if (ends := _range(entry))}
+        ranges = {i: ends for i, entry in enumerate(entries) if (ends := own_range(entry))}
         self.columns = [i for i, (low, high) in ranges.items() if low < high or i in tolerances]
         self._entries = [entries[i] for i in self.columns]
         self._low, self._high = np.reshape([ranges[i] for i in self.columns], (-1, 2)).T
@@ -50,7 +50,8 @@ class Coordinates:
         numbers[..., self.columns] = values
         return numbers
 
-    def _values(self, point: Floats) -> Floats:
+    def values(self, point: Floats) -> Floats:
+        """The values at a point's coordinates, within the bounds but not yet on steps."""
         scaled = self._origin + point * self._span
         values = np.where(self._is_log, np.exp(np.where(self._is_log, scaled, 0.0)), scaled)
         return values.clip(self._low, self._high)
@@ -71,16 +72,9 @@ class Coordinates:
         return self.of(below), self.of(above)
 
     def _around(self, point: Floats) -> tuple[Floats, Floats]:
-        pairs = list(map(_steps_around, self._entries, self._values(point).tolist()))
+        pairs = list(map(_steps_around, self._entries, self.values(point).tolist()))
         below, above = np.reshape(pairs, (-1, 2)).T
         return self._among_all(below), self._among_all(above)
-
-
-def _range(entry: Variable) -> tuple[float, float] | None:
-    if not isinstance(entry, Listed):
-        return range_of(entry)
-    numbers = None if isinstance(entry, Choice) else numbers_of(entry)
-    return (min(numbers), max(numbers)) if numbers else None
 
 
 def _steps_around(entry: Variable, value: float) -> tuple[float, float]:

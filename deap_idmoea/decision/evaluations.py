@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -23,6 +23,12 @@ class Evaluations:
     definition: Definition
     variables: Floats
     outputs: Columns
+    numbers: Floats = field(default_factory=lambda: np.empty(0))
+    """Each one's number in its run; NaN where that is not known, as by default."""
+
+    def __post_init__(self) -> None:
+        if not len(self.numbers):
+            object.__setattr__(self, "numbers", np.full(len(self), np.nan))
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -30,13 +36,16 @@ class Evaluations:
     def take(self, rows: Any) -> Self:
         """Some of the evaluations."""
         outputs = {name: column[rows] for name, column in self.outputs.items()}
-        return replace(self, variables=self.variables[rows], outputs=outputs)
+        return replace(
+            self, variables=self.variables[rows], outputs=outputs, numbers=self.numbers[rows]
+        )
 
     def joined(self, other: Self) -> Self:
         """These evaluations and then the others."""
         outputs = joined_columns([self.outputs, other.outputs], [len(self), len(other)])
         variables = np.concatenate((self.variables, other.variables))
-        return replace(self, variables=variables, outputs=outputs)
+        numbers = np.concatenate((self.numbers, other.numbers))
+        return replace(self, variables=variables, outputs=outputs, numbers=numbers)
 
     def place_of(self, objective: str) -> int:
         """An objective's column in :attr:`costs`."""
@@ -49,6 +58,11 @@ class Evaluations:
         """A numeric output, with a column for each entry."""
         column = self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)
         return column if column.ndim == 2 else column[:, None]
+
+    def titles(self, name: str) -> list[str]:
+        """Those of an output's :meth:`entries`: ``stress[0]``, ``stress[1]``, or its name."""
+        width = self.entries(name).shape[1]
+        return [f"{name}[{i}]" for i in range(width)] if width > 1 else [name]
 
     @cached_property
     def costs(self) -> Floats:
@@ -113,7 +127,11 @@ class Evaluations:
             name: column.tolist() if column.dtype == object else packed(column)
             for name, column in self.outputs.items()
         }
-        return {"variables": packed(self.variables), "outputs": outputs}
+        return {
+            "variables": packed(self.variables),
+            "outputs": outputs,
+            "numbers": packed(self.numbers),
+        }
 
     @classmethod
     def from_stored(cls, definition: Definition, stored: Mapping[str, Any]) -> Self:
@@ -123,6 +141,9 @@ class Evaluations:
             for name, column in stored["outputs"].items()
         }
         variables = unpacked(stored["variables"])
-        if any(len(column) != len(variables) for column in outputs.values()):
+        numbers = (
+            unpacked(stored["numbers"]) if "numbers" in stored else np.full(len(variables), np.nan)
+        )
+        if any(len(column) != len(variables) for column in [*outputs.values(), numbers]):
             raise ValueError("its evaluations' columns differ in length")
-        return cls(definition, variables, outputs)
+        return cls(definition, variables, outputs, numbers)

@@ -5,20 +5,21 @@ while it is wrong everywhere else. So clusters are thinned, the model is tested 
 designs that it has not seen, and the models of those tests must agree on the answer.
 """
 
-from collections.abc import Callable, Iterator
+import copy
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, unknown
 from ..formulation.definition import constraints_of
-from ..formulation.variables import Choice, Real, Variable
+from ..formulation.variables import Choice, Variable
 from ..models.ensemble import Ensemble, Features
 from ..models.scales import warps_of
 from ..models.threads import one_thread
 from ..pareto.arrays import HUGE, Floats, Indices, squared_distances
 from .evaluations import Evaluations
-from .limits import entries_in, range_of, unit_points
+from .limits import entries_in, is_continuous, range_of, unit_points
 from .yields import sobol_draws
 
 LEAST_EXPLAINED = 0.8
@@ -33,8 +34,8 @@ _MOST_FITTED, _FOLDS = 400, 5
 _GROUPS = 40
 """The designs are split into this many groups of neighbours, which are left out together."""
 _DESIGNS_PER_VARIABLE, _LEAST_DESIGNS = 3, 15
-_DRAWS = 512
-"""The indices are estimated from this many pairs of points."""
+_DRAWS = 256
+"""Each fold's indices are estimated from this many pairs of points."""
 _TAILS = 0.1
 """The narrower region leaves out this share of the evaluations at each end of each variable."""
 
@@ -135,8 +136,9 @@ def _attempts(
     middle = rows[(((low <= points[rows]) & (points[rows] <= high)) | is_choice).all(axis=1)]
     for each in (rows, middle) if len(middle) else (rows,):
         can_log = bool(values[each].min() > 0)
+        spread = each[_far_apart(points[each], _MOST_FITTED)]
         for logarithmic in dict.fromkeys([is_log and can_log, can_log]):
-            yield _Attempt(each[_far_apart(points[each], _MOST_FITTED)], logarithmic)
+            yield _Attempt(spread, logarithmic)
 
 
 def _far_apart(points: Floats, most: int) -> Indices:
@@ -149,29 +151,31 @@ def _far_apart(points: Floats, most: int) -> Indices:
 
 
 def _tested(points: Floats, values: Floats, entries: list[Variable]) -> tuple[float, Floats]:
-    """The variance explained among designs left out, and the shares by each fold's model.
+    """The variance explained among designs left out, and if enough, each fold's shares.
 
     The points come from :func:`_far_apart`, so the first of them are the centres of the groups.
     """
     groups = squared_distances(points, points[:_GROUPS]).argmin(axis=1)
-    ensemble, guesses, shares = Ensemble(_features(entries)), np.empty(len(values)), []
-
-    def predicted(points: Floats) -> Floats:
-        return ensemble(points, np.zeros(1), np.ones(len(points)))[0][:, 0]
-
+    ensemble, guesses, models = Ensemble(_features(entries)), np.empty(len(values)), []
     for fold in range(_FOLDS):
         unseen = groups % _FOLDS == fold
         try:
             ensemble.fit(points[~unseen], values[~unseen, None], np.ones((~unseen).sum()), [0])
         except np.linalg.LinAlgError:
             return np.nan, np.empty((0, len(entries)))
-        guesses[unseen] = predicted(points[unseen])
-        shares.append(_total_indices(predicted, points, entries))
+        guesses[unseen] = _predicted(ensemble, points[unseen])
+        models.append(copy.copy(ensemble))
         ensemble.learn(points[unseen], values[unseen, None])
     weights = 1 / np.bincount(groups)[groups]  # each group counts alike
     variance = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
     missed = np.average((guesses - values) ** 2, weights=weights)
-    return float(1 - missed / variance), np.array(shares)
+    explained = float(1 - missed / variance)
+    worthy, rng = models if explained >= LEAST_EXPLAINED else [], np.random.default_rng(0)
+    return explained, np.array([_total_indices(model, points, entries, rng) for model in worthy])
+
+
+def _predicted(model: Ensemble, points: Floats) -> Floats:
+    return model(points, np.zeros(1), np.ones(len(points)))[0][:, 0]
 
 
 def _features(entries: list[Variable]) -> Features:
@@ -182,22 +186,23 @@ def _features(entries: list[Variable]) -> Features:
 
 
 def _total_indices(
-    model: Callable[[Floats], Floats], points: Floats, entries: list[Variable]
+    model: Ensemble, points: Floats, entries: list[Variable], rng: np.random.Generator
 ) -> Floats:
     """By Jansen's (1999) estimator, in the box of the points, and scaled to a sum of 1."""
-    draws = sobol_draws(_DRAWS, 2 * len(entries), np.random.default_rng(0))
+    draws = sobol_draws(_DRAWS, 2 * len(entries), rng)
     pairs = map(_spread, np.hsplit(draws, len(entries)), points.T, entries)
     both: Floats = np.array(list(pairs))
     first, second = both[:, :, 0].T, both[:, :, 1].T
-    base, changes = model(first), []
+    base, changes = _predicted(model, first), []
     for is_changed in np.eye(len(entries), dtype=bool):
-        changes.append(((model(np.where(is_changed, second, first)) - base) ** 2).mean())
+        changed = _predicted(model, np.where(is_changed, second, first))
+        changes.append(((changed - base) ** 2).mean())
     return np.divide(changes, sum(changes))
 
 
 def _spread(draws: Floats, seen: Floats, entry: Variable) -> Floats:
     """Evenly between a real variable's extremes, or over the values that another has had."""
-    if isinstance(entry, Real) and entry.step is None:
+    if is_continuous(entry):
         return seen.min() + draws * np.ptp(seen)
     values = np.unique(seen)
     return values[(draws * len(values)).astype(int)]

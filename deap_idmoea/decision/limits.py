@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formulation.constraints import Constraint, Equal
 from ..formulation.definition import Definition, constraints_of, variables_of
-from ..formulation.variables import Choice, Ordered, Variable, entries_of
+from ..formulation.variables import Choice, Ordered, Real, Variable, entries_of, numbers_of
 from ..pareto.arrays import Floats
 from .evaluations import Evaluations
 
@@ -49,6 +49,19 @@ def range_of(entry: Variable) -> tuple[float, float]:
         return 0, len(entry.options) - 1
     steps = np.floor((entry.high - entry.low) / entry.step + 1e-6) if entry.step else None
     return entry.low, entry.high if steps is None else entry.low + steps * (entry.step or 0)
+
+
+def own_range(entry: Variable) -> tuple[float, float] | None:
+    """A variable's least and greatest value; None for a choice, or for options that are text."""
+    if not isinstance(entry, Choice | Ordered):
+        return range_of(entry)
+    numbers = None if isinstance(entry, Choice) else numbers_of(entry)
+    return (min(numbers), max(numbers)) if numbers else None
+
+
+def is_continuous(entry: Variable) -> bool:
+    """Whether a variable can take any value in a range."""
+    return isinstance(entry, Real) and entry.step is None and entry.low < entry.high
 
 
 def bound_size(entry: Variable, side: float) -> float:

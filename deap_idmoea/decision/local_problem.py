@@ -39,13 +39,13 @@ class LocalProblem:
         rng: np.random.Generator,
         limits: list[Limit],
         objective: str,
-        end: bool,
+        others_free: bool,
     ) -> None:
         self._neighbours, self._limits = neighbours, limits
         rows = neighbours.sample(rng)
         table, self._points = neighbours.table.take(rows), neighbours.points[rows]
         ways = table.definition["objectives"]
-        held = [objective, *(name for name in ways if name != objective and not end)]
+        held = [objective, *(name for name in ways if name != objective and not others_free)]
         blocks = [table.entries(name) for name in held]
         sides = [(b[0, 0], 1 if ways[name] == "min" else -1, -1) for name, b in zip(held, blocks)]
         for place, limit in enumerate(limits):

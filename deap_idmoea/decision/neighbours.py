@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..formulation.definition import constraints_of
-from ..formulation.variables import Choice, Ordered, Real, Variable, numbers_of
+from ..formulation.variables import Choice, Ordered, numbers_of
 from ..models.scales import warps_of
-from ..pareto.arrays import HUGE, Indices
+from ..pareto.arrays import HUGE, Floats, Indices
 from .evaluations import Evaluations
-from .limits import entries_in, range_of, unit_points
+from .limits import entries_in, is_continuous, own_range, range_of
 
 _LEAST_FITTED, _FITTED_PER_VARIABLE, _MOST_FITTED = 50, 12, 220
 _SAMPLED = 0.85
@@ -15,35 +15,49 @@ _SAMPLED = 0.85
 _JITTER = 0.7
 """The deviation of the logarithm of a factor on each distance, which makes them differ too."""
 _TWINS = 2e-3
-"""Of evaluations in one cell of this size, only one is fitted. A long run has crowds of them."""
+"""Of evaluations within this share of the whole span, only one is fitted. A long run has crowds."""
+
+
+def own_numbers(evaluations: Evaluations) -> Floats:
+    """The variables, with a catalogue's numbers in place of their places."""
+    numbers = evaluations.variables.copy()
+    for column, entry in enumerate(entries_in(evaluations.definition)):
+        if isinstance(entry, Ordered) and (options := numbers_of(entry)):
+            numbers[:, column] = np.array(options)[numbers[:, column].astype(np.intp)]
+    return numbers
 
 
 class Neighbours:
-    """The evaluations that have a design's choices and all their numbers, as points of a cube."""
+    """The evaluations that have a design's choices and all their outputs, as points.
 
-    def __init__(self, evaluations: Evaluations, design: Evaluations) -> None:
-        self.entries = entries_in(design.definition)
-        both = design.joined(evaluations)
-        points, usable = unit_points(both), np.isfinite(both.costs[:, 0])
-        for constraint in constraints_of(design.definition):
-            usable &= (np.abs(both.entries(constraint.output)) < HUGE).all(axis=1)
-        for i, entry in enumerate(self.entries):
-            if isinstance(entry, Choice):
-                usable &= points[:, i] == points[0, i]
-            elif isinstance(entry, Ordered) and (numbers := numbers_of(entry)):
-                values = np.array(numbers)[both.variables[:, i].astype(np.intp)]
-                points[:, i] = (values - min(numbers)) / (np.ptp(numbers) or 1.0)
+    The design is the first row of ``table``, and ``numbers`` are as from :func:`own_numbers`. The
+    bounds are at 0 and 1, but a made part may lie outside them.
+    """
+
+    def __init__(self, table: Evaluations, numbers: Floats) -> None:
+        self.entries = entries = entries_in(table.definition)
+        low, high = np.array([own_range(each) or range_of(each) for each in entries], float).T
+        is_log = np.array([getattr(each, "log", False) for each in entries], bool)
+        scaled = np.vstack([low, high, numbers])
+        scaled[:, is_log] = np.log(scaled[:, is_log])
+        points = (scaled[2:] - scaled[0]) / np.where(low < high, scaled[1] - scaled[0], 1.0)
+
+        is_choice = np.array([isinstance(each, Choice) for each in entries], bool)
+        usable = np.isfinite(table.costs[:, 0] + points.sum(axis=1))
+        usable &= (points == points[0])[:, is_choice].all(axis=1)
+        for constraint in constraints_of(table.definition):
+            usable &= (np.abs(table.entries(constraint.output)) < HUGE).all(axis=1)
         rows = usable.nonzero()[0]
-        rows = rows[np.sort(np.unique(np.rint(points[rows] / _TWINS), True, axis=0)[1])]
-        self.table, self.points = both.take(rows), points[rows]
-        self.columns = np.ptp(self.points, axis=0).nonzero()[0] if len(rows) else rows
+        spans = np.ptp(points[rows], axis=0) if len(rows) else np.zeros(len(entries))
+        self.columns = spans.nonzero()[0]
         """The variables that models can see."""
-        self.points = self.points[:, self.columns]
-        self.free = np.array([_is_real(self.entries[i]) for i in self.columns], bool).nonzero()[0]
+        cells = np.rint(points[np.ix_(rows, self.columns)] / (_TWINS * spans[self.columns]))
+        rows = rows[np.sort(np.unique(cells, True, axis=0)[1])] if len(self.columns) else rows[:1]
+        self.table, self.points = table.take(rows), points[np.ix_(rows, self.columns)]
+        self.free = np.array([is_continuous(entries[i]) for i in self.columns], bool).nonzero()[0]
         self.suffice = usable[0] and len(self.free) and len(rows) > 3 * (len(self.columns) + 2)
-        ranges = np.array([_range(self.entries[i]) for i in self.columns], float).reshape(-1, 2)
-        plain = np.array([not getattr(self.entries[i], "log", False) for i in self.columns], bool)
-        self.warp = warps_of(ranges[:, 0], ranges[:, 1] - ranges[:, 0], plain)
+        can_warp = ~is_log & (numbers[rows] > 0).all(axis=0)
+        self.warp = warps_of(low, high - low, can_warp)[self.columns]
 
     def sample(self, rng: np.random.Generator) -> Indices:
         """The design, all of the nearest, and ever fewer of those further off."""
@@ -55,12 +69,3 @@ class Neighbours:
         return order[
             places + (np.geomspace(1, 1 + (count - size) / 2, len(places)) - 1).astype(int)
         ]
-
-
-def _is_real(entry: Variable) -> bool:
-    return isinstance(entry, Real) and entry.step is None
-
-
-def _range(entry: Variable) -> tuple[float, float]:
-    numbers = numbers_of(entry) if isinstance(entry, Ordered) else None
-    return (min(numbers), max(numbers)) if numbers else range_of(entry)

@@ -1,6 +1,7 @@
 """What a run keeps of its evaluations, in bounded memory and at next to no cost on the way."""
 
 import copy
+import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -11,12 +12,14 @@ from ..errors import InputError
 from ..files.values import plain
 from ..formulation.definition import Definition, output_names, variables_of
 from ..formulation.encoding import Encoding
+from ..formulation.outcomes import Failure
 from ..formulation.variables import described
 from ..pareto.arrays import Floats, Indices, Mask
 from .columns import Columns, joined_columns, named_and_further, width_of
 from .convergence import Convergence, Timeline
 from .evaluations import Evaluations
 from .long_outputs import LongOutputs
+from .provenance import MOST_FAILED, FailedDesign, Provenance
 from .repeats import Measurements, design_id, differing_repeats, mean_outputs
 from .thinning import Loss, room_for, thinned
 
@@ -33,6 +36,7 @@ _MOST_PARTS = 2000
 class _Part(NamedTuple):
     genes: Floats
     outputs: Columns
+    numbers: Sequence[int]
     failed: Collection[int]
     spent: float
     means: Mapping[int, Measurements]
@@ -59,12 +63,11 @@ class Record:
         self.long_outputs = LongOutputs(self.encoding, self.named)
         self.checked: list[str] | None = None
         """The outputs that came from ``check`` in every evaluation; None if that is not known."""
-        self.folders: dict[bytes, str] = {}
-        """By design, the folder that its program kept."""
+        self.provenance = Provenance()
 
     def folder_of(self, variables: Floats) -> str | None:
         """The kept folder of the design with a row's variables."""
-        return self.folders.get(design_id(variables))
+        return self.provenance.folders.get(design_id(variables))
 
     @property
     def definition(self) -> Definition:
@@ -75,16 +78,24 @@ class Record:
         self,
         genes: Floats,
         outputs: Columns,
-        failed: Collection[int],
+        numbers: Sequence[int],
+        failed: Mapping[int, Failure],
         spent: float | None = None,
         means: Mapping[int, Measurements] | None = None,
     ) -> None:
-        """Take in some evaluations, which ``spent`` that much budget: by default 1 each.
+        """Take in some numbered evaluations, which ``spent`` that much budget: by default 1 each.
 
         ``means`` gives the measurements behind each row that is already a mean.
         """
         spent = len(genes) if spent is None else spent
-        self._parts.append(_Part(genes, outputs, failed, spent, means or {}))
+        self._parts.append(_Part(genes, outputs, numbers, list(failed), spent, means or {}))
+        if failed and (room := MOST_FAILED - len(self.provenance.failed)):
+            rows = sorted(failed)[:room]
+            more = (
+                FailedDesign(numbers[row], variables, failed[row].cause)
+                for row, variables in zip(rows, self.encoding.numbers(genes[rows]).tolist())
+            )
+            self.provenance = replace(self.provenance, failed=(*self.provenance.failed, *more))
         self._waiting += len(genes)
         self._room = self._room or room_for(
             len(self._kept.definition["objectives"]), width_of(genes, outputs)
@@ -100,6 +111,7 @@ class Record:
             self.definition,
             self.encoding.numbers(np.concatenate([part.genes for part in parts])),
             joined_columns([part.outputs for part in parts], sizes),
+            np.fromiter(itertools.chain(*(part.numbers for part in parts)), float),
         )
         failed: Mask = np.zeros(len(new), bool)
         means: dict[int, Measurements] = {}
@@ -123,7 +135,7 @@ class Record:
             sizes = [len(part.genes) for part in self._parts]
             each = [part.spent / max(1, size) for part, size in zip(self._parts, sizes)]
             self._timeline.add(new.costs, new.feasible & ~failed, failed, np.repeat(each, sizes))
-            self._kept, loss = thinned(table.take(kept))
+            self._kept, loss = thinned(table.take(kept), self.provenance.are_initial)
             self._loss, self._convergence, self._room = max(self._loss, loss), None, 0
         self._parts, self._waiting = [], 0
 
@@ -221,16 +233,12 @@ class Record:
         more: dict[str, Any] = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
         if self.checked:
             more["checked"] = self.checked
-        if self.folders:
-            more["folders"] = [
-                [np.frombuffer(design).tolist(), path] for design, path in self.folders.items()
-            ]
         if self._repeats:
             more["repeats"] = [
                 [np.frombuffer(design).tolist(), plain(list(measurements))]
                 for design, measurements in self._repeats.items()
             ]
-        return self.evaluations.stored() | more
+        return self.evaluations.stored() | self.provenance.stored() | more
 
     @classmethod
     def from_stored(cls, definition: Definition, stored: Mapping[str, Any]) -> Self:
@@ -242,8 +250,7 @@ class Record:
         )
         record._convergence = Convergence(**stored["convergence"])
         record.checked = stored.get("checked")
-        for numbers, path in stored.get("folders", ()):
-            record.folders[design_id(np.array(numbers, float))] = path
+        record.provenance = Provenance.from_stored(stored)
         for numbers, measurements in stored.get("repeats", ()):
             record._repeats[design_id(np.array(numbers, float))] = measurements
         return record

@@ -10,9 +10,18 @@ from ..formulation.constraints import sides_of
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from .evaluations import Evaluations
-from .limits import NEAR, bound_size, bounds_reached, entries_in, limits_of, range_of
+from .limits import (
+    NEAR,
+    Limit,
+    bound_size,
+    bounds_reached,
+    entries_in,
+    is_continuous,
+    limits_of,
+    range_of,
+)
 from .local_problem import LocalProblem
-from .neighbours import Neighbours
+from .neighbours import Neighbours, own_numbers
 
 _FITS, _LEAST_AGREEING = 5, 4
 """Models are fitted to this many samples of the neighbours. A price needs that many to agree."""
@@ -33,26 +42,61 @@ class Price(NamedTuple):
     outwards: int
     """1 if a higher one is looser, and otherwise -1."""
     slope: float
+    is_measurable: bool
+    """Whether enough evaluations would tell it. They can't for steps, such as whole numbers."""
 
 
 def prices(evaluations: Evaluations, design: Evaluations, objective: str) -> list[Price]:
-    """Of each limit, and each bound that ``design`` is on. At an end of the front the other
-    objectives are free, and elsewhere no worse. Whole numbers and options are held as they are.
+    """From a run's evaluations. At an end of their front, the other objectives are free."""
+    column, both = design.place_of(objective), design.joined(evaluations)
+    end = _is_end(evaluations.costs[evaluations.front, column], design.costs[0, column])
+    with np.errstate(all="ignore"):
+        neighbours = Neighbours(both, own_numbers(both))
+    limits, reached = limits_of(evaluations), bounds_reached(design)[0]
+    return _prices(neighbours, design, limits, reached, objective, others_free=end)
+
+
+def prices_around(samples: Evaluations, objective: str, *, others_free: bool) -> list[Price]:
+    """At the first of some samples, whose variables are their own numbers and not places.
+
+    None is known unless the samples vary every real variable that is inside its bounds.
     """
-    column = design.place_of(objective)
+    design, entries = samples.take([0]), entries_in(samples.definition)
+    design.place_of(objective)
+    is_real = np.array(list(map(is_continuous, entries)))
+    with np.errstate(all="ignore"):
+        neighbours, reached = Neighbours(samples, samples.variables), bounds_reached(design)[0]
+    if not set(np.flatnonzero(is_real & (reached == 0))) <= set(neighbours.columns):
+        neighbours.suffice = False
+    limits = limits_of(samples)
+    return _prices(
+        neighbours, design, limits, reached * is_real, objective, others_free=others_free
+    )
+
+
+def _prices(
+    neighbours: Neighbours,
+    design: Evaluations,
+    limits: list[Limit],
+    reached: Floats,
+    objective: str,
+    *,
+    others_free: bool,
+) -> list[Price]:
+    """Of each limit, and of each bound that the design has ``reached``.
+
+    The other objectives are free or no worse. Whole numbers and options are held as they are.
+    """
     if not design.feasible[0]:
         raise InputError("that design is not feasible, so no limit has a price there")
-    end = _is_end(evaluations.costs[evaluations.front, column], design.costs[0, column])
-    limits, entries = limits_of(evaluations), entries_in(design.definition)
-    reached = bounds_reached(design)[0]
+    entries = entries_in(design.definition)
     bounds = reached.nonzero()[0].tolist()
     rng, estimates = np.random.default_rng(0), list[Floats]()
     with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        neighbours = Neighbours(evaluations, design)
         hopeful = np.full(len(limits) + len(bounds), bool(neighbours.suffice))
         while len(estimates) < _FITS and hopeful.any():
             try:
-                fit = LocalProblem(neighbours, rng, limits, objective, end)
+                fit = LocalProblem(neighbours, rng, limits, objective, others_free)
                 estimates.append(fit.slopes(reached, hopeful))
             except np.linalg.LinAlgError:
                 estimates.append(np.full(len(hopeful), np.nan))
@@ -62,17 +106,18 @@ def prices(evaluations: Evaluations, design: Evaluations, objective: str) -> lis
         ]
         slopes = _agreed(estimates, abs(design.entries(objective)[0, 0]) / np.array(sizes))
 
-    found = []
+    found, has_reals = [], any(map(is_continuous, entries))
     for limit, slope in zip(limits, slopes):
         constraint, name = limit.constraint, limit.constraint.output
         slack = design.excess(constraint)[0] < -NEAR * limit.size
         outwards = 1 if sides_of(constraint)[0].divisor > 0 else -1
         slope = 0.0 if slack and np.isnan(slope) else float(slope)
-        found.append(Price(name, "limit", limit.value, limit.size, outwards, slope))
+        found.append(Price(name, "limit", limit.value, limit.size, outwards, slope, has_reals))
     for i, slope in zip(bounds, slopes[len(limits) :]):
         bound = range_of(entries[i])[int(reached[i] > 0)]
         size = bound_size(entries[i], reached[i])
-        found.append(Price(entries[i].name, "bound", bound, size, int(reached[i]), float(slope)))
+        side, is_real = int(reached[i]), is_continuous(entries[i])
+        found.append(Price(entries[i].name, "bound", bound, size, side, float(slope), is_real))
     return found
 
 

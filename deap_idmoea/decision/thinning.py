@@ -1,11 +1,11 @@
 """Too many evaluations cut down to those that bear on a decision."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 
 import numpy as np
 
-from ..pareto.arrays import Floats, Indices
+from ..pareto.arrays import Floats, Indices, Mask
 from ..pareto.ranking import nondominated
 from .columns import width_of
 from .evaluations import Evaluations
@@ -38,8 +38,13 @@ def room_for(objectives: int, width: int) -> int:
     return max(100, min(_MOST_ROWS[objectives > 2], _MOST_NUMBERS // width))
 
 
-def thinned(evaluations: Evaluations) -> tuple[Evaluations, Loss]:
-    """No more evaluations than there is room for, in their order."""
+def thinned(
+    evaluations: Evaluations, are_wanted: Callable[[Floats], Mask]
+) -> tuple[Evaluations, Loss]:
+    """No more evaluations than there is room for, in their order.
+
+    ``are_wanted`` tells from their variables which to keep in any case, while there is room.
+    """
     width = width_of(evaluations.variables, evaluations.outputs)
     room = room_for(evaluations.costs.shape[1], width)
     if len(evaluations) <= room:
@@ -52,6 +57,7 @@ def thinned(evaluations: Evaluations) -> tuple[Evaluations, Loss]:
         rows, loss = np.unique(np.concatenate(kept))[:most], Loss.NEIGHBOURS
     if not evaluations.feasible.any():
         rows = np.union1d(rows, [evaluations.violations.argmin()])
+    rows = np.union1d(rows, are_wanted(evaluations.variables).nonzero()[0][: room - len(rows)])
     others = np.setdiff1d(np.arange(len(evaluations)), rows, assume_unique=True)
     places = np.linspace(0, len(others) - 1, room - len(rows)).astype(np.intp)
     return evaluations.take(np.union1d(rows, others[places])), loss

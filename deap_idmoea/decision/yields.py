@@ -1,10 +1,14 @@
 """What samples of made parts say: the share that works, and which tolerances spoil the rest."""
 
 import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ..formulation.outcomes import Failure
 from ..pareto.arrays import Floats, Mask
+from .evaluations import Evaluations
 
 _CONFIDENCE = 0.95
 _EDGE = 2.0**-31
@@ -13,12 +17,32 @@ _SAMPLES_PER_TERM = 2
 """Blame is told only with this many samples for each term of its regression."""
 
 
+class Samples(NamedTuple):
+    """The evaluations around a design: its own, then its made parts', and then its probes'."""
+
+    table: Evaluations
+    """Its variables are their own numbers, as a made part has no place in a catalogue."""
+    made: int
+    """How many made parts there are."""
+    failures: Sequence[Failure | None]
+
+    @property
+    def rows(self) -> slice:
+        """Those of the made parts. With none, every part is the design itself."""
+        return slice(1, 1 + self.made) if self.made else slice(1)
+
+    @property
+    def parts(self) -> Evaluations:
+        """The made parts."""
+        return self.table.take(self.rows)
+
+
 def sobol_draws(count: int, width: int, rng: np.random.Generator) -> Floats:
     """Scrambled Sobol points. Each alone is uniform, and together they leave no gaps."""
     from scipy.stats import qmc  # SciPy is slow to import
 
-    if not width:
-        return np.empty((count, 0))
+    if not (count and width):
+        return np.empty((count, width))
     with warnings.catch_warnings(action="ignore"):  # it would rather make a power of 2
         return qmc.Sobol(width, seed=rng).random(count).clip(_EDGE, 1 - _EDGE)
 

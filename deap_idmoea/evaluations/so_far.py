@@ -35,18 +35,20 @@ def result_so_far(path: Path) -> Result:
     record, causes, infeasible = Record(definition, encoding), Counter[str](), 0
     with closing(Journal(path, problem, Judge(problem), reuse=reuse, writing=False)) as journal:
         run = journal.run
-        answers = map(journal.answer, run.entries)
+        answers = zip(run.entries.values(), map(journal.answer, run.entries))
         while read := list(itertools.islice(answers, _READ_TOGETHER)):
-            part = [each for each in read if each]
-            genes, legal = encoding.genes_of([each.key for each in part])
-            part = list(itertools.compress(part, legal))
+            numbered = [(number, each) for number, each in read if each]
+            genes, legal = encoding.genes_of([each.key for _, each in numbered])
+            numbered = list(itertools.compress(numbered, legal))
+            part = [each for _, each in numbered]
             rows = [{} if each.failure else each.outputs for each in part]
             causes.update(each.failure.cause for each in part if each.failure)
             infeasible += sum(any(past > 0 for _, past in required.excesses(row)) for row in rows)
             record.add(
                 genes[legal],
                 named_and_further(rows, required.names),
-                [row for row, each in enumerate(part) if each.failure],
+                [number for number, _ in numbered],
+                {row: each.failure for row, each in enumerate(part) if each.failure},
                 run.evaluations * len(read) / len(run.entries),
                 {row: each.measurements for row, each in enumerate(part) if each.measurements},
             )

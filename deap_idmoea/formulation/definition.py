@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..errors import listed
+from ..errors import InputError, listed
 from ..files.units import same_unit
 from ..files.values import dumps
 from .constraints import Constraint
@@ -55,6 +55,14 @@ def output_names(definition: Definition) -> list[str]:
     """The objectives and the constrained outputs of a definition."""
     limited = [constraint["output"] for constraint in definition["constraints"]]
     return list(dict.fromkeys([*definition["objectives"], *limited]))
+
+
+def objective_named(definition: Definition, name: str | None) -> str:
+    """The name that the user gave, or with none, that of the only objective."""
+    names = list(definition["objectives"])
+    if name is None and len(names) > 1:
+        raise InputError(f"name one of the objectives: {listed(names)}")
+    return names[0] if name is None else name
 
 
 def has_one_objective(definition: Definition) -> bool:

@@ -68,6 +68,8 @@ class Evaluation(NamedTuple):
     """The outputs that came from ``check``."""
     measurements: Sequence[dict[str, Any]] = ()
     """If it was measured more than once, the outputs of each time. ``outputs`` is their mean."""
+    number: int = 0
+    """Its number in the run, as ``idmoea export`` gives it; 0 if it was made elsewhere."""
 
 
 def failure_of(error: BaseException) -> Failure:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..decision.evaluations import Evaluations
 from ..decision.record import Record
-from .html_table import html_table
+from .html_table import html_table, html_text, in_notebook
 
 _MOST_ENTRIES = 50
 
@@ -46,7 +46,9 @@ class Design:
             for title, cell in _cells(name, value)
         ]
         verdict = "meets all limits" if self.feasible else "is not feasible"
-        return html_table(f"This design {verdict}.", ["", "value", ""], rows)
+        return in_notebook(
+            html_text(f"This design {verdict}."), html_table(["", "value", ""], rows)
+        )
 
     @property
     def feasible(self) -> bool:

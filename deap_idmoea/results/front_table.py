@@ -36,7 +36,7 @@ def front_table(definition: Definition, designs: Sequence[Row]) -> tuple[list[st
     return column_titles(variables, outputs), rows
 
 
-def front_html(definition: Definition, designs: Mapping[str, Row], caption: str) -> str:
+def front_html(definition: Definition, designs: Mapping[str, Row]) -> str:
     """Some designs by their labels, with the objectives first."""
     header, rows = front_table(definition, list(designs.values()))
     order = sorted(range(len(header)), key=lambda i: header[i] not in definition["objectives"])
@@ -49,4 +49,4 @@ def front_html(definition: Definition, designs: Mapping[str, Row], caption: str)
     cells = [
         [label, *(cell(row[i], header[i]) for i in order)] for label, row in zip(designs, rows)
     ]
-    return html_table(caption, ["", *(header[i] for i in order)], cells)
+    return html_table(["", *(header[i] for i in order)], cells)

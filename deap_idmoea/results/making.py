@@ -85,7 +85,8 @@ def with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
     record = record_of(result)
     genes, legal = record.encoding.genes_of(list(folders))
     ids = map(design_id, record.encoding.numbers(genes[legal]))
-    record.folders = dict(zip(ids, itertools.compress(folders.values(), legal)))
+    kept = dict(zip(ids, itertools.compress(folders.values(), legal)))
+    record.provenance = dataclasses.replace(record.provenance, folders=kept)
 
     def placed(design: Design) -> Design:
         folder = folders.get(record.encoding.key_of(design.variables))

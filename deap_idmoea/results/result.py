@@ -14,7 +14,7 @@ from ..decision.importance import Importance, importance_of
 from ..decision.notation import quantity, suits_logarithm
 from ..decision.record import Record
 from ..decision.sensitivity import by_name, prices
-from ..errors import InputError, finite_number, listed, notify, unknown
+from ..errors import InputError, finite_number, notify, unknown
 from ..files.atomic import write_csv, write_or_beside
 from ..files.values import plain
 from ..files.versions import write_json
@@ -23,15 +23,20 @@ from ..formulation.definition import (
     axis_labels,
     has_one_objective,
     logarithmic_in,
+    objective_named,
     unit_of,
     variables_of,
 )
 from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
 from .design import Design, design_at, table_of
-from .front_table import front_html, front_table
+from .front_table import front_table
+from .notebook import summary_html
+from .page.prices import measured_prices
+from .page.verified import Verified
 from .page.writing import write_priced_page
 from .summary import Summary
+from .verification import Verification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,8 +44,6 @@ if TYPE_CHECKING:
 FRONT_NAME, PICTURE_NAME, RESULT_NAME = RESULT_FILES = "front.csv", "front.png", "result.json"
 FRAME_VARIABLES = "idmoea_variables"
 """The entry in a frame's ``attrs`` that says which of its columns are variables."""
-_ROWS_SHOWN = 12
-"""How many designs a notebook shows, besides the front's ends and its knee."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -103,16 +106,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        labels: dict[int, list[str]] = {}
-        for label, design in notable(self).items() if self.front else ():
-            labels.setdefault(self.front.index(design), []).append(label)
-        spread = np.linspace(0, len(self.front) - 1, min(len(self.front), _ROWS_SHOWN))
-        designs = {
-            ", ".join([str(row), *labels.get(row, ())]): self.front[row]
-            for row in sorted({*labels, *spread.round().astype(int).tolist()})
-        } or notable(self)
-        rows = {label: (design.variables, design.outputs) for label, design in designs.items()}
-        return front_html(self.problem, rows, repr(self)[1:-1])
+        return summary_html(summary_of(self))
 
     @property
     def failures(self) -> int:
@@ -191,7 +185,7 @@ class Result:
         record = record_of(self)
         whole = [*self.nondominated, *(design for design in self.population if design.feasible)]
         table = table_of(record_of(self), whole).joined(record.evaluations)
-        row = best_row(table, self._objective(output), where)
+        row = best_row(table, objective_named(self.problem, output), where)
         return whole[row] if row < len(whole) else design_at(record, table, row)
 
     def sensitivity(self, design: Design, objective: str | None = None) -> dict[str, float]:
@@ -214,7 +208,7 @@ class Result:
             raise InputError(
                 f"give one of the result's designs, such as knee(), not {design!r:.80}"
             )
-        objective = self._objective(objective)
+        objective = objective_named(self.problem, objective)
         return by_name(
             prices(record_of(self).evaluations, table_of(record_of(self), [design]), objective)
         )
@@ -257,11 +251,12 @@ class Result:
         frame.attrs[FRAME_VARIABLES] = Encoding(variables_of(self.problem)).titles
         return frame
 
-    def page(self, path: str | os.PathLike[str]) -> Path:
+    def page(self, path: str | os.PathLike[str], verified: Verification | None = None) -> Path:
         """Write the run's page, as one HTML file that works offline.
 
         Args:
             path: The file to write.
+            verified: What ``verify`` or ``center`` returned, to show its spread against the limits.
 
         Returns:
             The file's path.
@@ -269,13 +264,12 @@ class Result:
         Raises:
             StorageError: The file can't be written.
         """
-        return write_priced_page(summary_of(self), Path(path))
-
-    def _objective(self, name: str | None) -> str:
-        names = list(self.problem["objectives"])
-        if name is None and len(names) > 1:
-            raise InputError(f"name one of the objectives: {listed(names)}")
-        return names[0] if name is None else name
+        shown = (
+            Verified("a design", verified, measured_prices(verified, "probes="))
+            if verified
+            else None
+        )
+        return write_priced_page(summary_of(self), Path(path), shown)
 
     def _scaled(self) -> Floats:
         if not self.front:

@@ -1,46 +1,31 @@
 """What came of simulating a design under its tolerances."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections import Counter
 
-from ..decision.notation import counted, percent, quantity
-from ..errors import listed
-from ..formulation.definition import by_columns, unit_of, vectors_in
-from ..formulation.variables import label_of
+import numpy as np
+
+from ..decision.evaluations import Evaluations
+from ..decision.limits import entries_in
+from ..decision.sensitivity import by_name, prices_around
+from ..decision.yields import Samples, blame_of, interval_of
+from ..formulation.definition import constraints_of, objective_named, output_names
 from .design import Design
-from .html_table import html_table
-
-_LEAST_BLAME = 0.05
-"""A tolerance with a smaller share of the blame is not named in the summary."""
-
-
-class Spread(NamedTuple):
-    """An output's mean, standard deviation and extremes among the made parts that have it."""
-
-    mean: float
-    std: float
-    low: float
-    high: float
+from .html_table import html_table, html_text, in_notebook
+from .measured_yield import MeasuredYield, Spread
+from .page import made_parts
+from .page.prices import measured_prices
+from .page.stating import stated
 
 
-class LimitRow(NamedTuple):
-    """A limit in words, its output's entry with the least margin, and the share that breaks it."""
-
-    limit: str
-    entry: str
-    broken: float
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Verification:
+class Verification(MeasuredYield):
     """How a design fares when it is made. Printing it gives a summary.
 
     Attributes:
         design: The design that was verified, with the outputs that it has when made exactly.
-        share: The share of the made parts that meet all limits.
+        share: The share of the made parts that meet all limits. Without tolerances every part is
+            the design itself, so this is 1 or 0.
         interval: The 95% confidence interval of that share, as its two ends.
-        samples: How many made parts were drawn.
+        samples: How many made parts were drawn; 0 without tolerances.
         spreads: By objective and limited output, its ``mean``, ``std``, ``low`` and ``high`` among
             the parts. An array has one for each entry, such as ``stress[2]``.
         broken: By limit in words, the share of the parts that break it.
@@ -54,115 +39,86 @@ class Verification:
         problem: The problem's definition as plain data, without its functions.
     """
 
-    design: Design
-    share: float
-    interval: tuple[float, float]
-    samples: int
-    spreads: dict[str, Spread]
-    failure_causes: dict[str, int]
-    blame: dict[str, float]
-    simulations: int
-    seed: int
-    problem: dict[str, Any]
-    start: Design | None = None
-    target: float | None = None
-    internals: list[LimitRow] = field(default_factory=list, compare=False)
-    """The limits' rows. They are no part of the public interface."""
+    def prices(
+        self, objective: str | None = None, *, others_free: bool = False
+    ) -> dict[str, float]:
+        """What each limit costs at this design, from the made parts and the probes.
 
-    @property
-    def broken(self) -> dict[str, float]:
-        """By limit in words, the share of the parts that break it."""
-        return {row.limit: row.broken for row in self.internals}
+        Args:
+            objective: The objective in which the cost is given. It may be left out if there is
+                only one.
+            others_free: Whether the other objectives may get worse, as at an end of the front.
+
+        Returns:
+            By constrained output, and by real variable on a bound, the objective's change per unit
+            of that limit or bound. A slack limit has 0, and NaN is where the samples can't tell.
+
+        Raises:
+            InputError: The objective is unknown, or the design is not feasible.
+        """
+        objective = objective_named(self.problem, objective)
+        return by_name(prices_around(self.internals.table, objective, others_free=others_free))
 
     def __repr__(self) -> str:
-        return f"<Verification: {_headline(self)}>"
+        return f"<Verification: {made_parts.headline(self)}>"
 
     def __str__(self) -> str:
-        rows = [[cell.ljust(max(map(len, each))) for cell in each] for each in zip(*table_of(self))]
-        lines = ["  ".join(row).rstrip() for row in zip(*rows)]
-        return "\n".join([*sentences_of(self), "", *lines])
+        columns = zip(*made_parts.table_of(self))
+        rows = zip(*([cell.ljust(max(map(len, each))) for cell in each] for each in columns))
+        lines = [*made_parts.verdict(self), "", *("  ".join(row).rstrip() for row in rows)]
+        for title, sentences in measured_prices(self, "probes=").paragraphs():
+            lines += ["", title, *(f"  {sentence}" for sentence in sentences)]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        header, *rows = table_of(self)
-        return html_table(" ".join(sentences_of(self)), header, rows)
+        header, *rows = made_parts.table_of(self)
+        prices = measured_prices(self, "probes=").paragraphs()
+        return in_notebook(
+            html_text(" ".join(made_parts.verdict(self))),
+            html_table(header, rows),
+            *(html_text(title, sentences) for title, sentences in prices),
+        )
 
 
-def _share(share: float) -> str:
-    """Rounded so that only none reads as 0%, and only all as 100%."""
-    tenths = min(max(round(1000 * share), share > 0), 1000 - (share < 1))
-    return f"{tenths / 10:g}%"
-
-
-def _headline(found: Verification) -> str:
-    low, high = map(_share, found.interval)
-    return (
-        f"{_share(found.share)} of {found.samples:,} made parts meet all limits "
-        f"(95% interval: {low} to {high})"
+def verification_of(
+    design: Design, samples: Samples, toleranced: list[int], simulations: int, seed: int
+) -> Verification:
+    """``toleranced`` has the columns of the variables that have a tolerance."""
+    parts, failures = samples.parts, samples.failures[samples.rows]
+    definition, constraints = parts.definition, constraints_of(parts.definition)
+    excesses = list(map(parts.entry_excesses, constraints))
+    blame = blame_of(
+        (parts.variables - samples.table.variables[0])[:, toleranced],
+        np.hstack([np.empty((len(parts), 0)), *excesses]),
+        np.array([each is not None for each in failures]),
+    )
+    names = [entries_in(definition)[column].name for column in toleranced]
+    shares = {} if blame is None else dict(zip(names, blame.tolist()))
+    passed = int(parts.feasible.sum())
+    return Verification(
+        design=design,
+        share=passed / len(parts),
+        interval=interval_of(passed, len(parts)) if samples.made else (float(passed),) * 2,
+        samples=samples.made,
+        spreads=_spreads(parts),
+        broken={
+            stated(constraint, definition): float((excess > 0).any(axis=1).mean())
+            for constraint, excess in zip(constraints, excesses)
+        },
+        failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
+        blame=dict(sorted(shares.items(), key=lambda item: -item[1])),
+        simulations=simulations,
+        seed=seed,
+        problem=dict(definition),
+        internals=samples,
     )
 
 
-def sentences_of(found: Verification) -> Iterator[str]:
-    """The verdict, what is to blame, and what centring changed."""
-    yield f"{_headline(found)}."
-    if found.failure_causes:
-        causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
-        count = counted(sum(found.failure_causes.values()), "simulation")
-        yield f"{count} failed ({causes}), which counts against that share."
-    if found.design.violation:
-        fault = "breaks a limit" if found.design.outputs else "fails"
-        yield f"The design {fault} even when it is made exactly."
-    blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _LEAST_BLAME]
-    if blamed:
-        yield f"The tolerances most to blame: {listed(blamed)}."
-    if found.start is None or found.target is None:
-        return
-    yield from _changes(found, found.start)
-    target = _share(found.target)
-    if found.interval[1] < found.target:
-        advice = f" Tighten the tolerance of {next(iter(found.blame))}." if found.blame else ""
-        yield f"The target of {target} was not reached by any design that was found nearby.{advice}"
-    elif found.share < found.target:
-        yield f"That is below the target of {target}, but within the error of the samples."
-
-
-def _changes(found: Verification, start: Design) -> Iterator[str]:
-    problem = found.problem
-
-    def changes(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
-        texts = {
-            name: (_stated(before[name], name, problem), _stated(value, name, problem))
-            for name, value in after.items()
-        }
-        return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
-
-    old, new = (by_columns(each.variables, vectors_in(problem)) for each in (start, found.design))
-    if not (moved := changes(old, new)):
-        yield "Centring left the design as it was."
-        return
-    yield f"Centring moved {listed(moved, len(moved))}."
-    objectives = {n: x for n, x in found.design.outputs.items() if n in problem["objectives"]}
-    if costs := changes(start.outputs, objectives):
-        yield f"That takes {listed(costs)}."
-
-
-def _stated(value: Any, name: str, problem: dict[str, Any]) -> str:
-    is_number = isinstance(value := label_of(value), int | float)
-    return quantity(value, unit_of(problem, name)) if is_number else str(value)
-
-
-def table_of(found: Verification) -> list[list[str]]:
-    """A header, and a row for each objective and limit. An array has its least safe entry."""
-    problem = found.problem
-    exact = by_columns(found.design.outputs, {each["output"] for each in problem["constraints"]})
-
-    def cells(name: str) -> list[str]:
-        spread = found.spreads.get(name)
-        values = [exact.get(name), *((spread.low, spread.high) if spread else (None, None))]
-        texts = ["" if value is None else _stated(value, name, problem) for value in values]
-        return [*texts, quantity(spread.std, unit_of(problem, name), 2) if spread else ""]
-
-    rows = [[name, *cells(name), ""] for name in problem["objectives"]]
-    for limit, entry, broken in found.internals:
-        title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
-        rows.append([title, *cells(entry), _share(broken)])
-    return [["", "design", "lowest", "highest", "deviation", "broken by"], *rows]
+def _spreads(parts: Evaluations) -> dict[str, Spread]:
+    spreads = {}
+    for name in output_names(parts.definition):
+        for title, values in zip(parts.titles(name), parts.entries(name).T):
+            if len(values := values[np.isfinite(values)]):
+                found = values.mean(), values.std(), values.min(), values.max()
+                spreads[title] = Spread(*map(float, found))
+    return spreads

@@ -1,17 +1,19 @@
 """What a run has found and spent so far, apart from what the loop keeps."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..algorithms import KeepsFront, RunState
 from ..decision.record import Record
-from ..decision.repeats import notice_of
+from ..decision.repeats import design_id, notice_of
 from ..errors import notify
 from ..fitness import outputs_of
 from ..formulation.definition import definition_of
 from ..formulation.problem import Problem, cheap_outputs_of
+from ..formulation.variables import Key
 from ..journal.runs import RunLog
 from ..pareto.ranking import nondominated
 from ..results.design import Design
@@ -60,6 +62,12 @@ class Bookkeeping:
         self.count(scored, spent)
         if not isinstance(self._state.extremes, KeepsFront):
             self._earlier = _front_of(self._earlier + scored.cohort)
+
+    def mark_initial(self, keys: list[Key]) -> None:
+        """Note the designs that the user gave to start from."""
+        numbers = self._encoding.numbers(self._encoding.genes_of(keys)[0]) if keys else ()
+        initial = frozenset(map(design_id, numbers))
+        self._record.provenance = replace(self._record.provenance, initial=initial)
 
     def front(self) -> list[Individual]:
         """The feasible individuals that no other so far beats."""
@@ -145,7 +153,7 @@ class Bookkeeping:
 
 def _add_to(record: Record, scored: Scored, spent: float | None) -> None:
     answers = scored.answers
-    record.add(scored.genes, scored.outputs, scored.failures, spent, answers.means)
+    record.add(scored.genes, scored.outputs, answers.numbers, scored.failures, spent, answers.means)
     if answers.checked is not None:
         before = answers.checked if record.checked is None else record.checked
         record.checked = sorted(answers.checked.intersection(before))

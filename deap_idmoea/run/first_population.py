@@ -33,6 +33,12 @@ class FirstPopulation:
         self._problem, self._setup = problem, setup
         self._encoding = problem.internals.encoding
         self.given = [] if initial is None else initial_designs(initial, problem)
+        self._repaired: dict[Key, Key] = {}
+
+    @property
+    def given_as_repaired(self) -> list[Key]:
+        """The user's designs as they are evaluated."""
+        return [self._repaired.get(key, key) for key in self.given]
 
     def individuals(
         self, count: int, taken: Collection[Key] = (), first: Sequence[Key] = ()
@@ -45,7 +51,9 @@ class FirstPopulation:
         for individual, genes in zip(population, self._encoding.genes_of(keys)[0].tolist()):
             set_genes(individual, genes)
         if prepares(self._setup.toolbox):
-            return self._passing(population, count, taken)
+            passing = self._passing(population, count, taken)
+            self._repaired.update(zip(keys, self._encoding.keys(matrix(population))))
+            return passing
         keys = self._encoding.keys(matrix(population))
         return [individual for individual, key in zip(population, keys) if key not in taken]
 

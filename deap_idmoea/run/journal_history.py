@@ -179,7 +179,9 @@ class JournalHistory(History):
         return list(itertools.compress(designs, legal))
 
     def _answer(self, entry: Entry) -> Evaluation | None:
-        return self.table.answer(self.run.entries[entry], self._journal.key_of(entry))
+        number = self.run.entries[entry]
+        found = self.table.answer(number, self._journal.key_of(entry))
+        return found and found._replace(number=number)
 
     def kept_folders(self) -> KeptFolders:
         run = f"{self._setup.identity}, seed {self._seed}, in {self._journal.path.resolve()}"

@@ -1,27 +1,34 @@
-"""A design's made parts as rows of numbers, and what their evaluations say of the design."""
+"""A design's made parts and probes, as rows of numbers."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..decision.columns import named_and_further
 from ..decision.evaluations import Evaluations
-from ..decision.yields import blame_of, interval_of, sobol_draws
+from ..decision.probes import probes_around
+from ..decision.yields import Samples
 from ..errors import InputError, unknown
 from ..formulation.definition import definition_of
 from ..formulation.designs import checked_key
 from ..formulation.outcomes import Evaluation
 from ..formulation.preparing import repaired
-from ..formulation.problem import Problem
-from ..formulation.tolerances import made_parts
+from ..formulation.problem import Problem, function_of
 from ..formulation.variables import Choice, Key
 from ..pareto.arrays import Floats
 from ..results.design import Design
-from ..results.page.stating import stated
-from ..results.verification import LimitRow, Spread, Verification
+from ..results.verification import Verification, verification_of
 from .evaluating.made_parts import Simulator, as_made
+from .scoring import Scorer
+
+_DRAWS_PER_PROBE = 30
+"""Probes are drawn from this many times their number, as the check may rule out most of them."""
+
+
+class ChangedOption(InputError):
+    """The problem's ``repair`` changed a choice, which all of a design's parts have in common."""
 
 
 class Parts:
@@ -31,7 +38,9 @@ class Parts:
         self, problem: Problem, design: Design | Mapping[str, Any], *, legal: bool
     ) -> None:
         """Unless the design must be ``legal``, it may be any that could be made."""
+        function_of(problem)
         self.problem, self.made = problem, as_made(problem)
+        self._scorer = Scorer(problem)
         given = design.variables if isinstance(design, Design) else design
         encoding = (problem if legal else self.made).internals.encoding
         self._key = checked_key(given, encoding, "the design")
@@ -60,17 +69,12 @@ class Parts:
         return simulator([self._key_of(part, self.made) for part in parts])
 
     def table(self, evaluations: Sequence[Evaluation]) -> Evaluations:
-        """Their outputs as columns. One that failed has none."""
+        """Their numbers, with 0 for an option, and their outputs. One that failed has none."""
         rows = [{} if each.failure else each.outputs for each in evaluations]
-        names = self.problem.internals.required.names
-        for name in names:
-            if len(lengths := {np.size(row[name]) for row in rows if name in row}) > 1:
-                raise InputError(
-                    f"the output {name!r} has lengths {min(lengths)} and {max(lengths)} for "
-                    "different parts, so its entries can't be compared"
-                )
-        variables = np.empty((len(rows), 0))
-        return Evaluations(definition_of(self.problem), variables, named_and_further(rows, names))
+        self._scorer.check_lengths(rows)
+        numbers = np.nan_to_num([self._numbers(each.key) for each in evaluations])
+        outputs = named_and_further(rows, self.problem.internals.required.names)
+        return Evaluations(definition_of(self.problem), numbers, outputs)
 
     def design(self, numbers: Floats, simulator: Simulator) -> Design:
         """A design with its outputs when it is made exactly."""
@@ -99,68 +103,37 @@ class Parts:
         found = self._numbers(key)
         for title, new, old, number in zip(encoding.titles, key, self._key, found):
             if np.isnan(number) and new != old:
-                raise InputError(
+                raise ChangedOption(
                     f"repair changed {title} from {old!r} to {new!r}, but centring keeps all "
                     "options: give center a copy of the problem with another repair, or with none"
                 )
         return found
 
+    def probes(self, count: int, simulator: Simulator, rng: np.random.Generator) -> Floats:
+        """Up to that many designs around the start, repaired, that the check lets through."""
+        entries, found = self.problem.internals.encoding.entries, list[Floats]()
+        for probe in probes_around(self.start, entries, _DRAWS_PER_PROBE * count, rng):
+            if len(found) == count:
+                break
+            with suppress(ChangedOption):
+                numbers = self.repaired(probe)
+                if simulator.passes_check(self._key_of(numbers, self.made)):
+                    found.append(numbers)
+        return np.reshape(found, (len(found), len(entries)))
+
     def verified(
-        self, numbers: Floats, samples: int, simulator: Simulator, rng: np.random.Generator
+        self, numbers: Floats, parts: Floats, probes: Floats, simulator: Simulator
     ) -> Verification:
-        """Simulate that many made parts of a design."""
-        problem, tolerances = self.problem, self.problem.internals.tolerances
-        design = self.design(numbers, simulator)
-        parts = made_parts(numbers, tolerances, sobol_draws(samples, len(tolerances), rng))
-        evaluations = self.evaluated(parts, simulator)
-        table, failed = self.table(evaluations), [each.failure for each in evaluations]
-        excesses = [table.entry_excesses(constraint) for constraint in problem.constraints]
-        blame = blame_of(
-            (parts - numbers)[:, list(tolerances)],
-            np.hstack([np.empty((samples, 0)), *excesses]),
-            np.array([each is not None for each in failed]),
+        """Simulate a design, its made parts and its probes."""
+        design = self.design(numbers, simulator)  # alone, so that a fault in it shows first
+        evaluations = self.evaluated(np.vstack([numbers, parts, probes]), simulator)
+        samples = Samples(
+            self.table(evaluations), len(parts), [each.failure for each in evaluations]
         )
-        titles = [problem.internals.encoding.titles[column] for column in tolerances]
-        shares = {} if blame is None else dict(zip(titles, blame.tolist()))
-        passed = int(table.feasible.sum())
-        return Verification(
-            design=design,
-            share=passed / samples,
-            interval=interval_of(passed, samples),
-            samples=samples,
-            spreads=_spreads(table, problem.internals.required.names),
-            failure_causes=dict(Counter(each.cause for each in failed if each).most_common()),
-            blame=dict(sorted(shares.items(), key=lambda item: -item[1])),
-            simulations=simulator.count,
-            seed=simulator.seed,
-            problem=dict(table.definition),
-            internals=[
-                LimitRow(
-                    stated(constraint, table.definition),
-                    _titles(table, constraint.output)[_least_safe(excess)],
-                    float((excess > 0).any(axis=1).mean()),
-                )
-                for constraint, excess in zip(problem.constraints, excesses)
-            ],
+        return verification_of(
+            design,
+            samples,
+            list(self.problem.internals.tolerances),
+            simulator.count,
+            simulator.seed,
         )
-
-
-def _titles(table: Evaluations, name: str) -> list[str]:
-    width = table.entries(name).shape[1]
-    return [f"{name}[{i}]" for i in range(width)] if width > 1 else [name]
-
-
-def _least_safe(excesses: Floats) -> int:
-    """The entry that most parts break; or if none does, that comes nearest."""
-    nearest = np.nan_to_num(excesses, nan=-np.inf).max(axis=0)
-    return int(np.lexsort((nearest, (excesses > 0).sum(axis=0)))[-1])
-
-
-def _spreads(table: Evaluations, names: Sequence[str]) -> dict[str, Spread]:
-    spreads = {}
-    for name in names:
-        for title, values in zip(_titles(table, name), table.entries(name).T):
-            if len(values := values[np.isfinite(values)]):
-                found = values.mean(), values.std(), values.min(), values.max()
-                spreads[title] = Spread(*map(float, found))
-    return spreads

@@ -35,11 +35,15 @@ class Answers:
     """By row, the measurements of each design whose outputs are a mean."""
     checked: set[str] | None = None
     """The outputs that came from ``check`` in every design that worked; None if none did."""
+    numbers: Sequence[int] = ()
+    """Each design's number in the run."""
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> Self:
         """The answers in some evaluations. One with a NaN keeps its other outputs."""
-        answers = cls([each.outputs for each in evaluations])
+        answers = cls(
+            [each.outputs for each in evaluations], numbers=[e.number for e in evaluations]
+        )
         for row, each in enumerate(evaluations):
             if each.failure and not (each.state is State.FAILED and each.outputs):
                 answers.failures[row] = each.failure

@@ -129,6 +129,7 @@ class Session:
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = self._inherited.members > 0
         first = self._first_individuals([key for _, key in segment.reopened])
+        self.books.mark_initial(self._first.given_as_repaired)
         ended = [] if first or self._known else self.history.rules_that_ended_it()
         toolbox = setup.toolbox
         if journalled or self._inherited.old_front:
@@ -389,8 +390,9 @@ class Session:
         if (columns := self._at_once(genes, self._number)) is None:
             self._request(self._proposed)
             return None
-        self._number += len(genes)
-        return self.scorer.scored(self._proposed, Answers(columns=columns), genes)
+        numbers = range(self._number, self._number + len(genes))
+        self._number = numbers.stop
+        return self.scorer.scored(self._proposed, Answers(columns=columns, numbers=numbers), genes)
 
     def _goes_to_the_loop(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
         """While every design has failed, sample more instead, or give up."""
@@ -441,5 +443,5 @@ class Session:
 
 
 def _answers_in(answered: list[Request], more: Iterable[Evaluation] = ()) -> tuple[Cohort, Answers]:
-    evaluations = [request.evaluation for request in answered if request.evaluation]
+    evaluations = [r.evaluation._replace(number=r.number) for r in answered if r.evaluation]
     return Cohort([request.individual for request in answered]), Answers.of([*evaluations, *more])

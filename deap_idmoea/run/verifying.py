@@ -10,10 +10,12 @@ import numpy as np
 
 from ..decision.centring import Centring, centred
 from ..decision.coordinates import Coordinates
+from ..decision.yields import sobol_draws
 from ..errors import InputError, finite_number, whole_number
 from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
-from ..formulation.problem import Problem, function_of
+from ..formulation.problem import Problem
+from ..formulation.tolerances import made_parts
 from ..pareto.arrays import Floats
 from ..results.design import Design
 from ..results.verification import Verification
@@ -24,7 +26,7 @@ from .options import Options
 from .parts import Parts
 from .seeding import own_random_state
 
-_CHECKING, _CENTRING = range(2)
+_CHECKING, _CENTRING, _PROBING = range(3)
 """Streams of random numbers. The samples that measure a share never take part in choosing it."""
 _LEAST_SIMULATIONS = 90
 """Centring needs this many for its rounds."""
@@ -35,6 +37,7 @@ def verify(
     design: Design | Mapping[str, Any],
     *,
     samples: int = 200,
+    probes: int | None = None,
     seed: int | None = None,
     journal: str | os.PathLike[str] | None = None,
     stale: str = "refuse",
@@ -50,9 +53,11 @@ def verify(
     A made part is simulated as it is: outside the bounds, between steps, and without ``repair``.
 
     Args:
-        problem: A ``Problem`` with tolerances, or anything that ``get_problem`` takes.
+        problem: A ``Problem``, or anything that ``get_problem`` takes.
         design: A ``Design``, such as a result's knee, or a dict of variables.
         samples: How many made parts to simulate, beside the exact design.
+        probes: How many designs around this one to simulate as well, for the limits' ``prices``.
+            By default none; but a problem without tolerances has ``samples`` probes and no parts.
         seed: The same seed gives the same parts. With None, the journal's seed is taken up or one
             is drawn.
         journal: A file that records every simulation, so that none is repeated after a kill. If
@@ -67,10 +72,10 @@ def verify(
         progress: Whether to show progress on standard error.
 
     Returns:
-        The share of the parts that meet all limits, its interval, and what is to blame.
+        The share of the parts that meet all limits, its interval, what is to blame, and prices.
 
     Raises:
-        InputError: The problem has no tolerances, or the design or an option does not fit it.
+        InputError: The design or an option does not fit the problem.
         EvaluationError: ``evaluate`` or ``check`` raised an exception.
         StorageError: The journal can't be written, or is in use.
 
@@ -83,10 +88,12 @@ def verify(
     0.75
     """
     options = Options.among(locals())
-    parts = Parts(_with_tolerances(problem), design, legal=False)
+    parts = Parts(get_problem(problem), design, legal=False)
     samples = whole_number("samples", samples, 1)
-    with _simulator(parts, options, samples + 1) as simulator:
-        return parts.verified(parts.start, samples, simulator, _stream(simulator, _CHECKING))
+    made = samples if parts.problem.internals.tolerances else 0
+    probes = samples - made if probes is None else whole_number("probes", probes, 0)
+    with _simulator(parts, options, 1 + made + probes) as simulator:
+        return _verified(parts, parts.start, made, probes, simulator)
 
 
 def center(
@@ -156,15 +163,24 @@ def center(
         start = parts.design(parts.start, simulator)
         job, rng = _centring(parts, start, simulator), _stream(simulator, _CENTRING)
         numbers = centred(job, parts.start, target, simulations - 2, rng)  # 2 are made exactly
-        found = parts.verified(numbers, samples, simulator, _stream(simulator, _CHECKING))
+        found = _verified(parts, numbers, samples, 0, simulator)
     return dataclasses.replace(found, start=start, target=target)
 
 
+def _verified(
+    parts: Parts, numbers: Floats, samples: int, probes: int, simulator: Simulator
+) -> Verification:
+    tolerances = parts.problem.internals.tolerances
+    draws = sobol_draws(samples, len(tolerances), _stream(simulator, _CHECKING))
+    around = parts.probes(probes, simulator, _stream(simulator, _PROBING))
+    return parts.verified(numbers, made_parts(numbers, tolerances, draws), around, simulator)
+
+
 def _with_tolerances(given: Problem | str | os.PathLike[str]) -> Problem:
-    function_of(problem := get_problem(given))
+    problem = get_problem(given)
     if not problem.internals.tolerances:
         raise InputError(
-            f"the problem {problem.name!r} has no tolerances, so every part would be exact: give "
+            f"the problem {problem.name!r} has no tolerances, so there is nothing to centre: give "
             f'it some, such as tolerances={{"{problem.variables[0].name}": "2%"}}'
         )
     return problem

@@ -75,7 +75,12 @@ def recorded(count, objectives=2, spread=1.0):
     )
     for start in range(0, count, 100):
         rows = slice(start, start + 100)
-        record.add(x[rows, None], {name: each[rows] for name, each in outputs.items()}, ())
+        record.add(
+            x[rows, None],
+            {name: each[rows] for name, each in outputs.items()},
+            range(start, start + 100),
+            {},
+        )
     return record, outputs, names
 
 

@@ -1,6 +1,7 @@
 """A run's evaluations in the form that its page reads: see assets/designs.js."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from ...decision.columns import packed
 from ...decision.evaluations import Evaluations
 from ...decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_of
 from ...decision.notation import PREFIXED, suits_logarithm
+from ...decision.provenance import FailedDesign
+from ...decision.record import Record
+from ...decision.repeats import design_id
 from ...files.titles import column_titles
 from ...formulation.constraints import Equal
 from ...formulation.definition import has_one_objective, unit_of
@@ -17,13 +21,20 @@ from ...pareto.arrays import Floats
 from ..design import table_of
 from ..summary import Summary
 
+_LONGEST = 500
+"""An array with more entries and no limit is left off the page."""
+_MOST_ENTRIES = 100_000
+"""So are such arrays beyond this many numbers in all."""
+
 
 def page_data(run: Summary) -> dict[str, Any]:
     """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
     record, designs = run.record, run.notable
     first, rest = table_of(run.record, list(designs.values())), record.evaluations
-    twins = (rest.variables[:, None] == first.variables).all(axis=2).any(axis=1)
-    table = first.joined(rest.take(~twins))
+    twins = (rest.variables[:, None] == first.variables).all(axis=2)
+    numbers = np.array([[*rest.numbers[each], np.nan][0] for each in twins.T])
+    table = replace(first, numbers=numbers).joined(rest.take(~twins.any(axis=1)))
+    provenance = record.provenance
     sample = table.front if len(table.front) > 2 else np.arange(len(table))
     variables, outputs = list(_variables(table)), list(_outputs(table))
     columns = variables + outputs
@@ -50,11 +61,48 @@ def page_data(run: Summary) -> dict[str, Any]:
             for limit in limits_of(record.evaluations)
         ],
         "notable": list(designs),
-        "folders": list(map(record.folder_of, table.variables)) if record.folders else [],
+        "folders": list(map(record.folder_of, table.variables)) if provenance.folders else [],
+        "numbers": packed(table.numbers),
+        "initial": provenance.are_initial(table.variables).nonzero()[0].tolist(),
+        "failed": [_failed(record, each) for each in provenance.failed],
+        "arrays": list(_further_arrays(run, table)),
         "convergence": record.convergence._asdict() | _best_values(run),
         "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
         "prefixed": list(PREFIXED),
     }
+
+
+def _failed(record: Record, design: FailedDesign) -> dict[str, Any]:
+    variables = np.array(design.variables)
+    is_initial = design_id(variables) in record.provenance.initial
+    return design._asdict() | {"folder": record.folder_of(variables), "isInitial": is_initial}
+
+
+def _further_arrays(run: Summary, table: Evaluations) -> Iterator[dict[str, Any]]:
+    """The arrays of numbers that have no limit. Only the front's designs keep those."""
+    designs, room = [*run.notable.values(), *run.front], _MOST_ENTRIES
+    names = dict.fromkeys(
+        name for each in designs for name in each.outputs if name not in table.outputs
+    )
+    if not names:
+        return
+    rows = {
+        design_id(variables): row for row, variables in reversed(list(enumerate(table.variables)))
+    }
+    places = [rows.get(design_id(each)) for each in table_of(run.record, designs).variables]
+    for name in names:
+        found = {
+            row: value
+            for row, design in zip(places, designs)
+            if row is not None and isinstance(value := design.outputs.get(name), list)
+            if 0 < len(value) <= _LONGEST and all(type(entry) in (int, float) for entry in value)
+        }
+        length = max(map(len, found.values()), default=0)
+        if 0 < length * len(found) <= room:
+            room -= length * len(found)
+            values = [[*each, *[np.nan] * (length - len(each))] for each in found.values()]
+            about = {"name": name, "unit": unit_of(run.problem, name), "rows": list(found)}
+            yield about | packed(np.array(values, float))
 
 
 def _best_values(run: Summary) -> dict[str, list[float | None]]:

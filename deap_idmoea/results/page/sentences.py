@@ -1,6 +1,5 @@
 """What a run's result means, in sentences. The terminal and the page share them."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,11 +8,10 @@ from ...decision.convergence import STILL_IMPROVING
 from ...decision.evaluations import Evaluations
 from ...decision.limits import NEAR, ON, Limit, bounds_reached, entries_in, limits_of
 from ...decision.notation import counted, percent, quantity
-from ...decision.sensitivity import Price, prices
 from ...errors import listed
 from ...formulation.constraints import Equal
-from ...formulation.definition import Definition, has_one_objective, logarithmic_in, unit_of
-from ..design import Design, table_of
+from ...formulation.definition import has_one_objective, logarithmic_in, unit_of
+from ..design import table_of
 from ..summary import RUNNING, WAITING, Summary
 from . import one_objective
 from .stating import LEAST_STRETCH, stated
@@ -32,14 +30,6 @@ _UNFINISHED = {
     RUNNING: "Not finished: the run is still going, or was cut off.",
     WAITING: "Not finished: the run waits for further evaluations.",
 }
-_RELAXED = 0.05
-"""A limit's price is what the objective gains if the limit is looser by this share."""
-_LEAST_PRICE = 0.001
-"""A price is left out unless it changes the objective by more than this share."""
-_MOST_PRICES = 4
-"""No more than this many prices are given for one design, the largest first."""
-
-PRICE_CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
 
 
 def sought(run: Summary) -> str:
@@ -88,8 +78,9 @@ def convergence(run: Summary) -> str | None:
         values = np.multiply(costs, 1 if way == "min" else -1)
         values = 10**values if logarithmic[place] else values
         then, now = (quantity(value, unit_of(definition, name), 4) for value in values)
-        moves.append(f", and took the best {name} from {then} to {now}")
-    return f"The front was still improving: {added}{''.join(moves)}."
+        moves.append(f"the best {name} from {then} to {now}")
+    took = f", and took {' and '.join(moves)}" if moves else ""
+    return f"The front was still improving: {added}{took}."
 
 
 def binding(run: Summary) -> Iterator[str]:
@@ -138,43 +129,4 @@ def _held_back(front: Evaluations, limit: Limit) -> str:
     return (
         f"{name} holds back {designs}."
         + f" The margin is under {distance} in {more} more." * bool(more)
-    )
-
-
-def price_list(run: Summary) -> dict[str, list[str]]:
-    """What the limits cost at each end of the front and at its knee, by a title for the place."""
-    names, found = list(run.problem["objectives"]), dict[str, list[str]]()
-    designs = run.notable if run.front else {}
-    for (label, design), objective in zip(designs.items(), [*names, names[0]]):
-        knee = label == "knee"
-        if not (knee and list(designs.values()).count(design) > 1):
-            held = f", with {' and '.join(names[1:])} no worse" * knee
-            found[f"At the {label}{held}"] = _priced(run, design, objective)
-    return {title: sentences for title, sentences in found.items() if sentences}
-
-
-def _priced(run: Summary, design: Design, objective: str) -> list[str]:
-    evaluations = run.record.evaluations
-    found = prices(evaluations, table_of(run.record, [design]), objective)
-    value = design.outputs[objective]
-    known = [price for price in found if not math.isnan(price.slope)]
-    known.sort(key=lambda price: -abs(price.slope * price.size))
-    told = [p for p in known if abs(p.slope * p.size * _RELAXED) > _LEAST_PRICE * abs(value)]
-    sentences = [_in_words(run.problem, price, objective, value) for price in told[:_MOST_PRICES]]
-    if unknown := list(dict.fromkeys(p.name for p in found if math.isnan(p.slope))):
-        sentences.append(f"The evaluations nearby give no price for {listed(unknown)}.")
-    return sentences
-
-
-def _in_words(definition: Definition, price: Price, objective: str, value: float) -> str:
-    """A price as a sentence: "Raising the limit on t from 10 to 10.5 would lower cost by ..."."""
-    step = price.outwards * _RELAXED * price.size
-    change, unit = price.slope * step, unit_of(definition, price.name)
-    before, after = quantity(price.value, unit, 6), quantity(price.value + step, unit, 3)
-    effect = quantity(abs(change), unit_of(definition, objective), 2)
-    if abs(change) < value:
-        effect = percent(abs(change) / value)
-    return (
-        f"{'Raising' if step > 0 else 'Lowering'} the {price.kind} on {price.name} from {before} "
-        f"to {after} would {'raise' if change > 0 else 'lower'} {objective} by about {effect}."
     )

@@ -7,7 +7,7 @@ import importlib.util
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from ...decision.limits import NEAR
 from ...decision.notation import percent
@@ -19,11 +19,25 @@ from ...formulation.definition import has_one_objective
 from ..summary import RUNNING, Summary
 from . import sentences
 from .data import page_data
+from .prices import CAVEAT, Prices, price_list
+from .verified import Verified, fields_of
+from .what_matters import what_matters
 
 PAGE_NAME = "front.html"
-Prices: TypeAlias = dict[str, list[str]]
+ANY_RUN = "idmoea verify FILE --out DIR"
+"""The command that measures prices, where the problem's file and the run's folder are not known."""
 
-_MODULES = "numbers", "designs", "scatter", "parallel", "progress", "limits", "comparison", "page"
+_MODULES = (
+    "numbers",
+    "designs",
+    "scatter",
+    "parallel",
+    "progress",
+    "limits",
+    "comparison",
+    "evaluations",
+    "page",
+)
 _LOSSES = {
     Loss.BACKGROUND: "This page holds {kept:,} of the evaluations. The front is complete, also "
     "when you move one limit by up to {near}. Beyond that, some of its designs may be missing.",
@@ -36,17 +50,19 @@ _LOSSES = {
 _LOSS_OF_ONE = "This page holds {kept:,} of the evaluations, the best one among them."
 
 
-def write_priced_page(run: Summary, path: Path) -> Path:
+def write_priced_page(run: Summary, path: Path, verified: Verified | None) -> Path:
     """Write the page, with the limits' prices, to a file or folder that the user named."""
     if path.is_dir():
         path /= PAGE_NAME
     elif path.suffix.lower() not in (".html", ".htm") and path.exists():
         raise InputError(f"{path} is no HTML file, and the page would replace it: choose another")
-    return write_page(run, path, sentences.price_list(run))
+    return write_page(run, path, price_list(run, ANY_RUN), verified)
 
 
-def write_page(run: Summary, path: Path, prices: Prices | None) -> Path:
-    """Write a run's page to ``path``. ``prices`` is None if they were not estimated."""
+def write_page(
+    run: Summary, path: Path, prices: Prices | None, verified: Verified | None = None
+) -> Path:
+    """Write a run's page to ``path``. Without ``prices``, it has no importance either."""
     record, data = run.record, dumps(page_data(run))
     single = has_one_objective(run.problem)
     loss = _LOSS_OF_ONE if single and record.loss else _LOSSES.get(record.loss, "")
@@ -60,8 +76,10 @@ def write_page(run: Summary, path: Path, prices: Prices | None) -> Path:
         "convergence": sentences.convergence(run),
         "binding": list(sentences.binding(run)) if run.front else [],
         "prices": prices,
-        "caveat": sentences.PRICE_CAVEAT,
+        "caveat": CAVEAT,
         "loss": loss,
+        "importance": None if prices is None else what_matters(run),
+        "verified": verified and fields_of(verified),
     }
     stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]
     written = f"{datetime.datetime.now().astimezone():%Y-%m-%d %H:%M:%S %Z}"

@@ -5,27 +5,25 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError, StorageError
-from ...formulation.deriving import as_stored
 from ...formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
 from ...formulation.outputs import BAD_OUTPUT, OutputError
 from ...formulation.problem import cheap_outputs_of
 from ...journal.watch import Files
 from ...pareto.arrays import Floats
-from ...programs.running import stop_programs
 from ...tools.individuals import matrix
 from ...workers import interrupts
-from ...workers.executors import is_dask_client
 from ...workers.interface import Died
-from ...workers.pools import MapPool, SerialPool, open_pool
+from ...workers.pools import MapPool, SerialPool
 from ..requests import Request
 from ..seeding import seed_globals
 from ..session import Session
-from .evaluator import Evaluator, Job, Observations, Reply, evaluator_for, job_for, without_folders
+from .evaluator import Job, Observations, Reply, job_for
 from .first_failures import error_for
+from .workforce import Workforce
 
 _SLOW = 0.01
 """Seconds an evaluation, above which models and busy workers repay their own cost."""
@@ -44,22 +42,14 @@ class Dispatcher:
         options, toolbox = session.options, session.setup.toolbox
         self._session, self._on_files = session, on_files
         watching = options.journal is not None or on_files is not None
-        self._evaluator: Evaluator = evaluator_for(session.problem, options.retries, watching)
-        map = options.map
         registered = getattr(getattr(toolbox, "map", None), "func", builtins.map)
-        chosen = (options.workers, map, options.executor) != (None, None, None)
+        chosen = (options.workers, options.map, options.executor) != (None, None, None)
         if not chosen and registered is not builtins.map:
-            map = toolbox.map if toolbox.map.keywords else registered
-        self._evaluator.on_cluster = is_dask_client(options.executor)
-        self._stop_programs = partial(stop_programs, self._evaluator.run)
-        self._pool = open_pool(
-            self._evaluator,
-            options.workers,
-            map,
-            options.executor,
-            self._write_early,
-            self._stop_programs,
+            options = replace(options, map=toolbox.map if toolbox.map.keywords else registered)
+        self._workforce = Workforce(
+            session.problem, options, self._saw, self._write_early, watching=watching
         )
+        self._evaluator, self._pool = self._workforce.evaluator, self._workforce.pool
         if options.asynchronous and isinstance(self._pool, MapPool):
             raise InputError(
                 "a map takes a whole generation at once, so it can't be asynchronous: "
@@ -71,8 +61,6 @@ class Dispatcher:
         self._singly: deque[Request] = deque()
         self._fatal: list[Request] = []
         self._deaths: Counter[int] = Counter()
-        self._checks: list[Job] = []
-        """The jobs that repeat stored evaluations."""
         self._share = 1
         self._made, self._seconds = 0, 0.0
         self._first_start = self._last_end = 0.0
@@ -82,7 +70,7 @@ class Dispatcher:
         problem = self._session.problem
         plain = not (problem.check or problem.derive)
         whole = problem.vectorized and plain and isinstance(self._pool, SerialPool)
-        self._session.begin(self._evaluate_again, self._at_once if whole else None)
+        self._session.begin(self._workforce.evaluate_again, self._at_once if whole else None)
 
     def finish(self, on_progress: Callable[[], None]) -> None:
         """Evaluate until a rule fires. After a fatal failure, finish those under way and raise."""
@@ -135,18 +123,13 @@ class Dispatcher:
     def _write_early(self, job: Job, reply: Reply) -> None:
         """Journal what worked as it comes in: an asynchronous run may be busy proposing."""
         session = self._session
-        if session.options.asynchronous and not any(job is each for each in self._checks):
+        if session.options.asynchronous:
             for number, outcome in zip(job.numbers, reply.outcomes):
                 if request := session.requests.waiting.get(number):
-                    completed = self._completed(request.design, outcome)
+                    completed = self._workforce.completed(request.design, outcome)
                     if not failure_in(completed, session.problem.internals.required):
                         with suppress(StorageError):  # the main thread will meet it too
                             session.history.write(request, completed)
-
-    def _completed(self, design: dict[str, Any], outcome: Outcome) -> Outcome:
-        problem = self._session.problem
-        outcome = as_stored(problem.derive, design, outcome, problem.internals.required)
-        return without_folders(outcome, ["failed"])  # derive may have supplied what was missing
 
     def _accept(self, job: Job, reply: Reply | Died) -> None:
         session = self._session
@@ -162,7 +145,7 @@ class Dispatcher:
         self._saw(reply.seen)
         required = session.problem.internals.required
         for request, returned in zip(part, reply.outcomes):
-            outcome = self._completed(request.design, returned)
+            outcome = self._workforce.completed(request.design, returned)
             if interrupts.is_pending() and failure_in(outcome, required):
                 continue  # the same signal may have ended its simulator
             session.answer(request, outcome)
@@ -197,16 +180,6 @@ class Dispatcher:
         self._time(time.perf_counter() - began, len(genes))
         return columns
 
-    def _evaluate_again(self, design: dict[str, Any], seed: int, number: int) -> Outcome:
-        jobs = [job_for(self._session.problem, design, seed, number)]
-        self._checks += jobs
-        ((_, reply),) = self._pool.run(lambda: jobs.pop() if jobs else None)
-        interrupts.check()
-        if isinstance(reply, Died):
-            return Outcome(None, Failure(WORKER_DIED, reply.message))
-        self._saw(reply.seen)
-        return without_folders(self._completed(design, reply.outcomes[0]))
-
     def _time(self, seconds: float, made: int = 1) -> None:
         self._last_end = time.monotonic()
         self._first_start = self._first_start or self._last_end - seconds
@@ -232,5 +205,4 @@ class Dispatcher:
 
     def close(self) -> None:
         """End the workers, and any programs that threads of this process are running."""
-        self._pool.close()
-        self._stop_programs()
+        self._workforce.close()

@@ -4,28 +4,24 @@ import secrets
 from collections import Counter, deque
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...errors import StorageError, notify
 from ...evaluations.judging import Judge
-from ...formulation.deriving import as_stored
-from ...formulation.outcomes import WORKER_DIED, Evaluation, Failure, Outcome, failure_in
+from ...formulation.outcomes import Evaluation, Failure, Outcome, failure_in
 from ...formulation.problem import Problem
 from ...formulation.variables import Key, Real, entries_of
 from ...journal.format import is_journal, records_in
 from ...journal.guard import Guard
 from ...journal.journal import Journal
-from ...programs.running import stop_programs
 from ...workers import interrupts
-from ...workers.executors import is_dask_client
 from ...workers.interface import Died
-from ...workers.pools import open_pool
 from ..options import Options
 from ..progress import Progress
-from .evaluator import Job, Reply, evaluator_for, job_for, without_folders
+from .evaluator import Job, Observations, job_for, without_folders
 from .first_failures import error_for
+from .workforce import Workforce
 
 _NAME = "verify"
 """What a journal of made parts has for the name of an algorithm."""
@@ -71,13 +67,8 @@ class Simulator:
         self._problem, self._options, self._most = problem, options, most
         self._judge, self.count = Judge(problem), 0
         self._known: dict[Key, Evaluation] = {}
-        self._evaluator = evaluator_for(problem, options.retries, options.journal is not None)
-        self._evaluator.on_cluster = is_dask_client(options.executor)
-        stop = partial(stop_programs, self._evaluator.run)
-        stack.callback(stop)
-        chosen = options.workers, options.map, options.executor
-        pool = open_pool(self._evaluator, *chosen, lambda job, reply: None, stop)
-        self._pool = stack.enter_context(closing(pool))
+        workforce = Workforce(problem, options, self._saw, watching=options.journal is not None)
+        self._workforce = stack.enter_context(closing(workforce))
         self._journal: Journal | None = None
         self._guard: Guard | None = None
         self.seed = secrets.randbelow(2**32) if options.seed is None else options.seed
@@ -94,7 +85,7 @@ class Simulator:
             closing(Journal(path, self._problem, self._judge, reuse=True))
         )
         self._journal, self._guard = journal, (guard := Guard(journal, self._problem))
-        guard.admit(self._options.stale, self._evaluate_again)
+        guard.admit(self._options.stale, self._workforce.evaluate_again)
 
         @stack.callback
         def accept_changed_caches() -> None:
@@ -109,12 +100,8 @@ class Simulator:
     def __call__(self, parts: Sequence[Key]) -> list[Evaluation]:
         """Their evaluations. Unless errors are skipped, the first is raised."""
         waiting: dict[int, Key] = {}
-        for key in dict.fromkeys(parts).keys() - self._known.keys():
-            cheap = self._judge.cheap_outputs(key) or {}
-            if any(not past <= 0 for _, past in self._problem.internals.required.excesses(cheap)):
-                self._known[key] = self._judge(key, [Outcome(cheap, checked=None)])
         for key in dict.fromkeys(parts):
-            if key not in self._known:
+            if key not in self._known and self.passes_check(key):
                 self.count += 1
                 if stored := self._stored(key):
                     self._known[key] = stored
@@ -122,6 +109,14 @@ class Simulator:
                     waiting[self.count] = key
         self._evaluate(waiting)
         return [self._known[key] for key in parts]
+
+    def passes_check(self, key: Key) -> bool:
+        """Whether a part meets the limits in ``check``. If not, that is its evaluation."""
+        cheap = self._judge.cheap_outputs(key) or {}
+        if all(past <= 0 for _, past in self._problem.internals.required.excesses(cheap)):
+            return True
+        self._known[key] = self._judge(key, [Outcome(cheap, checked=None)])
+        return False
 
     def _stored(self, key: Key) -> Evaluation | None:
         journal, skipping = self._journal, self._options.on_error == "skip"
@@ -145,13 +140,14 @@ class Simulator:
 
         while unsent and not errors:  # a dead worker's part may be put back after the last is taken
             interrupts.check()
-            for job, reply in self._pool.run(take):
+            for job, reply in self._workforce.pool.run(take):
                 (number,) = job.numbers
                 deaths[number] += isinstance(reply, Died)
                 if isinstance(reply, Died) and deaths[number] <= self._options.retries:
                     unsent.append(number)
                     continue
-                outcome = self._outcome(self._design(key := waiting[number]), reply)
+                outcome = self._workforce.outcome(self._design(key := waiting[number]), reply)
+                outcome = without_folders(outcome, ["front"])  # no part is on a front
                 if interrupts.is_pending() and failure_in(
                     outcome, self._problem.internals.required
                 ):
@@ -167,21 +163,10 @@ class Simulator:
         if errors:
             design, cause = (
                 self._design(waiting[min(errors)]),
-                self._evaluator.errors.get(min(errors)),
+                self._workforce.evaluator.errors.get(min(errors)),
             )
             raise error_for(design, errors[min(errors)], "evaluate failed for the part") from cause
 
-    def _outcome(self, design: dict[str, Any], reply: Reply | Died) -> Outcome:
-        if isinstance(reply, Died):
-            return Outcome(None, Failure(WORKER_DIED, reply.message))
-        if reply.seen.files and self._guard:
-            self._guard.saw(reply.seen.files)
-        required = self._problem.internals.required
-        outcome = as_stored(self._problem.derive, design, reply.outcomes[0], required)
-        return without_folders(outcome, ["failed", "front"])  # no part is on a front
-
-    def _evaluate_again(self, design: dict[str, Any], seed: int, number: int) -> Outcome:
-        jobs = [job_for(self._problem, design, seed, number)]
-        ((_, reply),) = self._pool.run(lambda: jobs.pop() if jobs else None)
-        interrupts.check()
-        return without_folders(self._outcome(design, reply))
+    def _saw(self, seen: Observations) -> None:
+        if seen.files and self._guard:
+            self._guard.saw(seen.files)

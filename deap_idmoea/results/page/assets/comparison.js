@@ -1,9 +1,7 @@
 // The chosen designs side by side, and as text to take away.
 import { margin } from "designs";
 import { SIGNS } from "limits";
-import { byId, element, LETTERS, ownValue, quantity, shown, typical } from "numbers";
-
-const tag = (text, kind = "") => element("span", { className: `tag ${kind}` }, ` ${text}`);
+import { byId, element, LETTERS, ownValue, quantity, shown, tag, typical } from "numbers";
 
 function boundOf(column, value, share) {
   if (!column.bounds) return [];
@@ -12,14 +10,17 @@ function boundOf(column, value, share) {
   return high - at <= share * (high - low) ? [tag("upper bound")] : [];
 }
 
+function tagsFor(room, limit, shares) {
+  if (room < 0) return [tag("broken", "broken")];
+  if (room <= shares.on * limit.size) return [tag("on the limit")];
+  return room <= shares.near * limit.size ? [tag("near")] : [];
+}
+
 function marginOf(limit, level, design, shares) {
   const entries = limit.entries.map(({ title }) => margin(limit, level, design.values.get(title)));
   const room = Math.min(...entries);
   if (Number.isNaN(room)) return ["unknown"];
-  const text = quantity(room, limit.column.unit, 3);
-  if (room < 0) return [text, tag("broken", "broken")];
-  if (room <= shares.on * limit.size) return [text, tag("on the limit")];
-  return room <= shares.near * limit.size ? [text, tag("near")] : [text];
+  return [quantity(room, limit.column.unit, 3), ...tagsFor(room, limit, shares)];
 }
 
 const folderOf = ({ folder }) => [folder ? element("code", {}, folder) : "not kept"];
@@ -33,14 +34,28 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
       ...chosen.map((design) => element("td", {}, ...cell(design))),
     );
   const numbersIn = (column) => chosen.map((d) => ownValue(column, d.values.get(column.title)));
-  const values = (columns) =>
-    columns.map((column) => {
-      const like = typical(columns.filter(({ unit }) => unit === column.unit).flatMap(numbersIn));
-      return row(column.title, (design) => {
+  const values = (
+    columns,
+    tagsOf = (column, value) => boundOf(column, value, designs.shares.bound),
+  ) => {
+    const likes = new Map(columns.map(({ unit }) => [unit]));
+    for (const unit of likes.keys()) {
+      likes.set(unit, typical(columns.filter((column) => column.unit === unit).flatMap(numbersIn)));
+    }
+    return columns.map((column) =>
+      row(column.title, (design) => {
         const value = design.values.get(column.title) ?? NaN;
-        return [shown(column, value, 5, like), ...boundOf(column, value, designs.shares.bound)];
-      });
-    });
+        return [shown(column, value, 5, likes.get(column.unit)), ...tagsOf(column, value)];
+      }),
+    );
+  };
+  const limitTags = (column, value) =>
+    designs.limits.flatMap((limit, place) =>
+      limit.output === column.of
+        ? tagsFor(margin(limit, levels[place], value), limit, designs.shares)
+        : [],
+    );
+  const entries = byId("entries").checked ? designs.entries : [];
   const margins = designs.limits.map((limit, place) =>
     row(`${limit.output} ${SIGNS[limit.kind]} ${quantity(levels[place], limit.column.unit)}`, (d) =>
       marginOf(limit, levels[place], d, designs.shares),
@@ -53,7 +68,8 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   const heads = chosen.map((design, place) => {
     const ariaLabel = `Remove ${LETTERS[place]}`;
     const remove = element("button", { ariaLabel, onclick: () => onRemove(design) }, "×");
-    const name = design.label ? `${LETTERS[place]}: ${design.label} ` : `${LETTERS[place]} `;
+    const label = design.label || design.number;
+    const name = label ? `${LETTERS[place]}: ${label} ` : `${LETTERS[place]} `;
     return element("th", { scope: "col" }, name, remove);
   });
   const outputs = designs.axes.filter(({ role }) => role !== "objective" && role !== "variable");
@@ -62,6 +78,7 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
     ...group("Objectives", values(designs.objectives)),
     ...group("Margin to each limit", margins),
     ...group("Other outputs", values(outputs)),
+    ...group("Arrays, entry by entry", values(entries, limitTags)),
     ...group("Variables", values(designs.variables)),
     ...group("Files", designs.folders.length ? [row("folder", folderOf)] : []),
   ];

@@ -21,6 +21,7 @@ export class Designs {
     Object.assign(this, data);
     setPrefixed(data.prefixed);
     for (const column of this.columns) column.values = unpacked(column.doubles);
+    this.numbers = unpacked(data.numbers.doubles);
     this.all = Array.from({ length: data.rows }, (_, row) => row);
     this.variables = this.columns.filter((column) => column.role === "variable");
     this.objectives = this.columns.filter((column) => column.role === "objective");
@@ -28,7 +29,28 @@ export class Designs {
     const worst = this.limits.flatMap((limit, place) => this.#link(limit, place));
     const outputs = this.columns.filter((column) => column.role === "output");
     this.axes = [...this.objectives, ...worst, ...outputs, ...this.variables];
+    this.entries = [
+      ...this.columns.filter(({ role }) => role === "entry"),
+      ...this.#furtherEntries(),
+    ];
     this.#sort();
+    const rowsByKey = new Map(this.all.toReversed().map((row) => [this.keyOf(row), row]));
+    this.distinct = [...rowsByKey.values()];
+  }
+
+  // The entries of arrays that have no limit. Only some rows have them.
+  #furtherEntries() {
+    return this.arrays.flatMap(({ name, unit, rows, shape: [, length], doubles }) => {
+      const numbers = unpacked(doubles);
+      return Array.from({ length }, (_, entry) => {
+        const values = Object.fromEntries(rows.map((row, i) => [row, numbers[i * length + entry]]));
+        return { title: `${name}[${entry}]`, unit, values };
+      });
+    });
+  }
+
+  keyOf(row) {
+    return this.variables.map((column) => column.values[row]).join();
   }
 
   // An array under a limit is drawn by its worst entry.
@@ -113,9 +135,8 @@ export class Designs {
 
   // A design by its values, which outlasts the rows when the data are replaced.
   design(row) {
-    const columns = [...this.columns, ...this.axes];
+    const columns = [...this.columns, ...this.axes, ...this.entries];
     const values = new Map(columns.map((column) => [column.title, column.values[row]]));
-    const key = this.variables.map((column) => column.values[row]).join();
-    return { values, key, folder: this.folders[row] };
+    return { values, key: this.keyOf(row), folder: this.folders[row] };
   }
 }

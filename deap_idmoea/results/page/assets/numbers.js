@@ -2,7 +2,13 @@
 const PREFIXES = ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"];
 const prefixed = new Set();
 
-export const INK = { front: "#00446b", moved: "#d98200", other: "#b9b9b9", broken: "#b0653a" };
+export const INK = {
+  front: "#00446b",
+  moved: "#d98200",
+  other: "#b9b9b9",
+  broken: "#b0653a",
+  initial: "#007a55",
+};
 export const LETTERS = ["A", "B", "C"];
 export const CONFIG = { displaylogo: false, responsive: true, displayModeBar: false };
 
@@ -107,5 +113,7 @@ export function element(tag, properties = {}, ...children) {
   made.append(...children);
   return made;
 }
+
+export const tag = (text, kind = "") => element("span", { className: `tag ${kind}` }, ` ${text}`);
 
 export const byId = (id) => document.getElementById(id);

@@ -1,6 +1,7 @@
 // The page's state, and its controls. Every change draws it all again from that state.
 import { asText, copy, download, drawComparison } from "comparison";
 import { Designs, margin } from "designs";
+import { drawEvaluations } from "evaluations";
 import { buildLimits, describeMove } from "limits";
 import { byId, element, LETTERS, sample, shown } from "numbers";
 import { drawParallel, makeRoom, onBrush } from "parallel";
@@ -9,6 +10,7 @@ import { drawScatter } from "scatter";
 
 const LEAST_FOCUS = 3;
 const CLOSEST_SHOWN = 40;
+const FEW_ENTRIES = 24; // up to this many are shown without being asked for
 
 // These outlast an update of the data.
 const brushes = new Map();
@@ -55,6 +57,7 @@ async function draw() {
   describeMove(view);
   describeLines(front.length > 0);
   drawComparison(view, (design) => change(chosen.filter((other) => other !== design)));
+  drawEvaluations(view, toggle);
   byId("walk").max = Math.max(0, view.walk.length - 1);
   if (chosen.length && view.walk.length) byId("walk").value = placeOnWalk(chosen.at(-1));
   byId("walk").disabled = !view.walk.length;
@@ -115,8 +118,9 @@ function change(now) {
 
 function designAt(row) {
   const design = designs.design(row);
-  const same = designs.notable.filter((_, other) => designs.design(other).key === design.key);
-  return { ...design, label: same.join(", ") };
+  const same = designs.notable.filter((_, other) => designs.keyOf(other) === design.key);
+  const number = designs.numbers[row] > 0 ? `number ${designs.numbers[row]}` : "";
+  return { ...design, number, label: same.join(", ") };
 }
 
 function toggle(row) {
@@ -174,6 +178,7 @@ function load(data) {
   const notable = designs.notable.map((_, row) => designAt(row));
   for (const each of chosen) each.label = notable.find(({ key }) => key === each.key)?.label;
   fillAxes();
+  byId("entries-label").hidden = !designs.entries.length;
   if (byId("notable").textContent !== designs.notable.join("")) {
     const buttons = designs.notable.map((label, row) =>
       element("button", { onclick: () => toggle(row) }, label),
@@ -201,7 +206,7 @@ function listen() {
     on(id, "change", () => [keep(), suggestLogarithm(id), redraw()]);
     if (byId(`${id}-log`)) on(`${id}-log`, "change", () => [keep(), redraw()]);
   }
-  on("everything", "change", redraw);
+  for (const id of ["everything", "entries"]) on(id, "change", redraw);
   on("brush", "submit", (event) => {
     event.preventDefault();
     const column = designs.axis(byId("brush-axis").value);
@@ -243,6 +248,7 @@ function placesOf(column, [low, high]) {
 
 load(JSON.parse(byId("data").textContent));
 chosen = designs.notable.length ? [designAt(designs.notable.length - 1)] : [];
+byId("entries").checked = designs.entries.length <= FEW_ENTRIES;
 await draw();
 listen();
 window.watchForUpdates((data) => {

@@ -7,7 +7,7 @@ const HUGE = 1e300; // Plotly fails on a range whose scale overflows
 
 function rangeOf(column, log, view, everything) {
   const chosen = { values: view.chosen.map((design) => design.values.get(column.title)) };
-  const rows = everything ? view.designs.all : view.focus;
+  const rows = everything ? view.designs.all : [...view.focus, ...view.designs.initial];
   const ends = [extent(column, rows, log), extent(chosen, chosen.values.keys(), log)];
   const numbers = ends.filter(Boolean).flat();
   if (!numbers.length) return undefined;
@@ -63,6 +63,10 @@ export function drawScatter(view) {
   if (moved) {
     const diamond = { symbol: "diamond-open", size: 11, color: INK.moved, line: { width: 1.6 } };
     traces.splice(-1, 0, trace(`${best}, limits moved`, moved.front, MOST_DRAWN.moved, diamond));
+  }
+  if (designs.initial.length) {
+    const square = { symbol: "square-open", size: 12, color: INK.initial, line: { width: 2 } };
+    traces.push(trace("starting design", designs.initial, MOST_DRAWN.moved, square));
   }
   traces.push({
     name: "chosen",

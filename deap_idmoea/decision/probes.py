@@ -1,0 +1,31 @@
+"""Designs around a given one, which show how its outputs change with its real variables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..formulation.variables import Variable
+from ..pareto.arrays import Floats
+from .coordinates import Coordinates
+from .yields import sobol_draws
+
+_NEAREST, _FURTHEST = 0.01, 0.12
+"""A probe's box reaches between these shares of each range. Near probes give slopes, and far ones
+reach the optimum of a design that has not quite converged."""
+
+
+def probes_around(
+    design: Floats, entries: Sequence[Variable], count: int, rng: np.random.Generator
+) -> Floats:
+    """Rows of numbers within the bounds. Steps, catalogues and choices stay as they are."""
+    coordinates = Coordinates(entries, {}, design)
+    moving = np.flatnonzero(~coordinates.is_stepped)
+    probes = np.tile(design, (count if len(moving) else 0, 1))
+    draws = sobol_draws(len(probes), 1 + len(coordinates.columns), rng)
+    radii = _NEAREST * (_FURTHEST / _NEAREST) ** draws[:, :1]
+    with np.errstate(all="ignore"):
+        here = coordinates.of(design).clip(0, 1)
+    low, high = np.maximum(here - radii, 0), np.minimum(here + radii, 1)
+    values = coordinates.values(low + (high - low) * draws[:, 1:])
+    probes[:, np.array(coordinates.columns, np.intp)[moving]] = values[:, moving]
+    return probes

@@ -1,0 +1,64 @@
+"""What a run knows of its designs besides their outputs, to find them again."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..pareto.arrays import Floats, Mask
+from .repeats import design_id
+
+MOST_FAILED = 1000
+"""Only the first this many failed designs are kept."""
+
+
+class FailedDesign(NamedTuple):
+    """An evaluation that failed. Its variables are as in a row of ``Evaluations``."""
+
+    number: int
+    variables: list[float]
+    cause: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Designs are named by :func:`design_id`."""
+
+    folders: Mapping[bytes, str] = field(default_factory=dict)
+    """By design, the folder that its program kept."""
+    initial: frozenset[bytes] = frozenset()
+    """The designs that the user gave to start from."""
+    failed: tuple[FailedDesign, ...] = ()
+
+    def are_initial(self, variables: Floats) -> Mask:
+        """Which of some rows of variables are the user's starting designs."""
+        if not self.initial:
+            return np.zeros(len(variables), bool)
+        return np.array([design_id(row) in self.initial for row in variables], bool)
+
+    def stored(self) -> dict[str, Any]:
+        """As plain data, without what is empty."""
+        fields = {
+            "folders": [[_variables(design), path] for design, path in self.folders.items()],
+            "initial": sorted(map(_variables, self.initial)),
+            "failed": list(map(list, self.failed)),
+        }
+        return {name: value for name, value in fields.items() if value}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of :meth:`stored`."""
+        return cls(
+            {_id(variables): path for variables, path in stored.get("folders", ())},
+            frozenset(map(_id, stored.get("initial", ()))),
+            tuple(FailedDesign(*each) for each in stored.get("failed", ())),
+        )
+
+
+def _variables(design: bytes) -> list[float]:
+    return list(np.frombuffer(design).tolist())
+
+
+def _id(variables: Iterable[float]) -> bytes:
+    return design_id(np.array(variables, float))

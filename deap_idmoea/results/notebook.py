@@ -1,0 +1,44 @@
+"""A run's summary as a notebook shows it."""
+
+import numpy as np
+
+from ..decision.notation import counted
+from ..formulation.definition import has_one_objective
+from .front_table import front_html
+from .html_table import html_table, html_text, in_notebook
+from .page import sentences
+from .page.design_table import design_rows
+from .summary import Summary
+
+_ROWS_SHOWN = 12
+"""How many designs of the front are listed, besides its ends and its knee."""
+
+
+def summary_html(run: Summary) -> str:
+    """What ``idmoea run`` prints, without the prices, which take a while; and some of the front."""
+    title = f"{run.problem['name']}: {run.algorithm}, seed {run.seed}."
+    parts = [html_text(" ".join([title, *sentences.outline(run)]))]
+    if not run.front:
+        parts.append(html_text("No feasible design was found."))
+    if designs := list(run.notable.values()):
+        parts.append(html_table(["", *run.notable], design_rows(run, designs)))
+    if run.front and (binding := list(sentences.binding(run))):
+        parts.append(html_text(f"What holds {sentences.sought(run)} back:", binding))
+    if convergence := sentences.convergence(run):
+        parts.append(html_text(convergence))
+    if run.front and not has_one_objective(run.problem):
+        size = f"The front has {counted(len(run.front), 'design')}"
+        parts.append(f"<details><summary>{size}</summary>{_some_of_the_front(run)}</details>")
+    return in_notebook(*parts)
+
+
+def _some_of_the_front(run: Summary) -> str:
+    labels: dict[int, list[str]] = {}
+    for label, design in run.notable.items():
+        labels.setdefault(run.front.index(design), []).append(label)
+    spread = np.linspace(0, len(run.front) - 1, min(len(run.front), _ROWS_SHOWN))
+    designs = {
+        ", ".join([str(row), *labels.get(row, ())]): run.front[row]
+        for row in sorted({*labels, *spread.round().astype(int).tolist()})
+    }
+    return front_html(run.problem, {name: (d.variables, d.outputs) for name, d in designs.items()})

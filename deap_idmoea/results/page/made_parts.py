@@ -1,0 +1,113 @@
+"""What a design's made parts say of it, in sentences and as a table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...decision.notation import counted, percent, quantity
+from ...errors import listed
+from ...formulation.definition import by_columns, constraints_of, unit_of, vectors_in
+from ...formulation.variables import label_of
+from ...pareto.arrays import Floats
+from ..design import Design
+from ..measured_yield import MeasuredYield, misses_target
+from .stating import stated
+
+_LEAST_BLAME = 0.05
+"""A tolerance with a smaller share of the blame is not named in the summary."""
+
+
+def share_in_words(share: float) -> str:
+    """Rounded so that only none reads as 0%, and only all as 100%."""
+    tenths = min(max(round(1000 * share), share > 0), 1000 - (share < 1))
+    return f"{tenths / 10:g}%"
+
+
+def headline(found: MeasuredYield) -> str:
+    """The share that meets all limits, and its interval."""
+    if not found.samples:
+        fate = "meets all limits" if found.share else "is not feasible"
+        return f"The problem has no tolerances, so only the exact design was tried: it {fate}"
+    low, high = map(share_in_words, found.interval)
+    return (
+        f"{share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
+        f"(95% interval: {low} to {high})"
+    )
+
+
+def verdict(found: MeasuredYield) -> Iterator[str]:
+    """The verdict, what is to blame, and what centring changed."""
+    yield f"{headline(found)}."
+    if found.failure_causes:
+        causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
+        count = counted(sum(found.failure_causes.values()), "simulation")
+        yield f"{count} failed ({causes}), which counts against that share."
+    if found.design.violation and found.samples:
+        fault = "breaks a limit" if found.design.outputs else "fails"
+        yield f"The design {fault} even when it is made exactly."
+    blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _LEAST_BLAME]
+    if blamed:
+        yield f"The tolerances most to blame: {listed(blamed)}."
+    if found.start is None or found.target is None:
+        return
+    yield from _changes(found, found.start)
+    target = share_in_words(found.target)
+    if misses_target(found):
+        advice = f" Tighten the tolerance of {next(iter(found.blame))}." if found.blame else ""
+        yield f"The target of {target} was not reached by any design that was found nearby.{advice}"
+    elif found.share < found.target:
+        yield f"That is below the target of {target}, but within the error of the samples."
+
+
+def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
+    problem = found.problem
+
+    def changes(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+        texts = {
+            name: (_stated(before[name], name, problem), _stated(value, name, problem))
+            for name, value in after.items()
+        }
+        return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
+
+    old, new = (by_columns(each.variables, vectors_in(problem)) for each in (start, found.design))
+    if not (moved := changes(old, new)):
+        yield "Centring left the design as it was."
+        return
+    yield f"Centring moved {listed(moved, len(moved))}."
+    objectives = {n: x for n, x in found.design.outputs.items() if n in problem["objectives"]}
+    if costs := changes(start.outputs, objectives):
+        yield f"That takes {listed(costs)}."
+
+
+def _stated(value: Any, name: str, problem: dict[str, Any]) -> str:
+    is_number = isinstance(value := label_of(value), int | float)
+    return quantity(value, unit_of(problem, name)) if is_number else str(value)
+
+
+def table_of(found: MeasuredYield) -> list[list[str]]:
+    """A header, and a row for each objective and limit. An array has its least safe entry."""
+    problem = found.problem
+    exact = by_columns(found.design.outputs, {each["output"] for each in problem["constraints"]})
+
+    def cells(name: str) -> list[str]:
+        spread = found.spreads.get(name)
+        values = [exact.get(name), *((spread.low, spread.high) if spread else (None, None))]
+        texts = ["" if value is None else _stated(value, name, problem) for value in values]
+        return [*texts, quantity(spread.std, unit_of(problem, name), 2) if spread else ""]
+
+    rows = [[name, *cells(name), ""] for name in problem["objectives"]]
+    parts = found.internals.parts
+    for constraint in constraints_of(problem):
+        limit = stated(constraint, problem)
+        entry = parts.titles(constraint.output)[_least_safe(parts.entry_excesses(constraint))]
+        title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
+        rows.append([title, *cells(entry), share_in_words(found.broken[limit])])
+    rows.insert(0, ["", "design", "lowest", "highest", "deviation", "broken by"])
+    return rows if found.samples else [row[:2] for row in rows]
+
+
+def _least_safe(excesses: Floats) -> int:
+    """The entry that most parts break; or if none does, that comes nearest."""
+    nearest = np.nan_to_num(excesses, nan=-np.inf).max(axis=0)
+    return int(np.lexsort((nearest, (excesses > 0).sum(axis=0)))[-1])

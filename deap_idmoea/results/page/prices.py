@@ -1,0 +1,115 @@
+"""The prices of limits, in sentences."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...decision.notation import percent, quantity
+from ...decision.sensitivity import Price, prices, prices_around
+from ...errors import listed
+from ...files.shell import shell_line
+from ...formulation.definition import Definition, unit_of
+from ..design import table_of
+from ..measured_yield import MeasuredYield
+from ..summary import Summary
+
+_RELAXED = 0.05
+"""A limit's price is what the objective gains if the limit is looser by this share."""
+_LEAST_PRICE = 0.001
+"""A price is left out unless it changes the objective by more than this share."""
+_MOST_PRICES = 4
+"""No more than this many prices are given for one design, the largest first."""
+
+_PROBES = 100
+"""How many probes are advised, to measure a price that is not known."""
+
+CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
+
+
+class Prices(NamedTuple):
+    """Sentences by a title for the design that they are of, and a remark on what is not known."""
+
+    known: Mapping[str, Sequence[str]] = {}
+    remark: str = ""
+    command: str = ""
+    """The one that the remark advises, if any."""
+
+    def paragraphs(self) -> list[tuple[str, Sequence[str]]]:
+        """Each is a line of text, and a list beneath it."""
+        known = [(f"{title}:", sentences) for title, sentences in self.known.items()]
+        first = [(f"The price of each limit. {CAVEAT}", ())] if known else []
+        return [*first, *known, *([(self.remark, ())] if self.remark else [])]
+
+
+def price_list(run: Summary, command: str | None) -> Prices:
+    """What the limits cost at each end of the front and at its knee.
+
+    ``command`` is ``idmoea verify`` for this run, or None if the problem has no simulator.
+    """
+    names, known, unknown = list(run.problem["objectives"]), dict[str, list[str]](), ""
+    designs = run.notable if run.front else {}
+    for (label, design), objective in zip(designs.items(), [*names, names[0]]):
+        is_knee = label == "knee"
+        if is_knee and list(designs.values()).count(design) > 1:
+            continue
+        found = prices(run.record.evaluations, table_of(run.record, [design]), objective)
+        if sentences := _largest(run.problem, found, objective, design.outputs[objective]):
+            known[f"At the {label}{_held(names, objective) * is_knee}"] = sentences
+        if _unknown(found):
+            unknown = label if is_knee else objective
+    if not (unknown and command):
+        return Prices(known)
+    which = "" if unknown == "knee" or len(names) == 1 else f" --design {shell_line([unknown])}"
+    lacking = "other prices" if known else "limits' prices"
+    return Prices(known, f"To measure the {lacking}:", f"{command}{which} --probes {_PROBES}")
+
+
+def measured_prices(found: MeasuredYield, option: str, end: str | None = None) -> Prices:
+    """Those at a verified design, in the first objective or in that of which it is the ``end``.
+
+    ``option`` is how the reader asks for probes. A centred design is off its limits, and has none.
+    """
+    table, names = found.internals.table, list(found.problem["objectives"])
+    if found.start is not None or not table.feasible[0]:
+        return Prices()
+    objective = end or names[0]
+    estimates = prices_around(table, objective, others_free=end is not None)
+    sentences = _largest(found.problem, estimates, objective, found.design.outputs[objective])
+    title, remark = f"At this design{_held(names, objective) * (end is None)}", ""
+    if unknown := _unknown(estimates):
+        remark = f"The samples give no price for {listed(unknown)}."
+        if len(table) == 1 + found.samples:
+            remark = f"To measure the price of {listed(unknown)}, add {option}{_PROBES}."
+    elif estimates and not sentences:
+        remark = f"{title}, loosening any one limit or bound would hardly better {objective}."
+    return Prices({title: sentences} if sentences else {}, remark)
+
+
+def _held(objectives: list[str], priced: str) -> str:
+    others = [name for name in objectives if name != priced]
+    return f", with {' and '.join(others)} no worse" if others else ""
+
+
+def _unknown(found: list[Price]) -> list[str]:
+    """Of those that more evaluations could tell."""
+    return list(dict.fromkeys(p.name for p in found if math.isnan(p.slope) and p.is_measurable))
+
+
+def _largest(definition: Definition, found: list[Price], objective: str, value: float) -> list[str]:
+    told = [p for p in found if abs(p.slope * p.size * _RELAXED) > _LEAST_PRICE * abs(value)]
+    told.sort(key=lambda price: -abs(price.slope * price.size))
+    return [_in_words(definition, price, objective, value) for price in told[:_MOST_PRICES]]
+
+
+def _in_words(definition: Definition, price: Price, objective: str, value: float) -> str:
+    """A price as a sentence: "Raising the limit on t from 10 to 10.5 would lower cost by ..."."""
+    step = price.outwards * _RELAXED * price.size
+    change, unit = price.slope * step, unit_of(definition, price.name)
+    before, after = quantity(price.value, unit, 6), quantity(price.value + step, unit, 3)
+    effect = quantity(abs(change), unit_of(definition, objective), 2)
+    if abs(change) < value:
+        effect = percent(abs(change) / value)
+    return (
+        f"{'Raising' if step > 0 else 'Lowering'} the {price.kind} on {price.name} from {before} "
+        f"to {after} would {'raise' if change > 0 else 'lower'} {objective} by about {effect}."
+    )
