@@ -4,8 +4,8 @@
 
 Each run is 300 evaluations of ``surrogate``. Prices are compared at the front's ends and its knee,
 where the true one changes the objective by at least 0.02% for 1% of the limit. They come from the
-run alone, and from ``verify`` with 100 probes. The amplifier needs ngspice, and has tolerances, so
-its prices from 200 made parts are given too.
+run alone, from ``verify`` with 100 probes, and from its 200 made parts. Those have the amplifier's
+own tolerances, and elsewhere 1% in each real variable. The amplifier needs ngspice.
 """
 
 import argparse
@@ -26,7 +26,6 @@ from yardstick import load
 
 from deap_idmoea import (
     AtMost,
-    Command,
     Design,
     MaxEvaluations,
     Problem,
@@ -90,7 +89,7 @@ class TrueProblem:
 
     def _solved(self, start: Floats, limits: Any, bounds: Floats) -> tuple[Floats, float]:
         """The best point and its loss, which is NaN if it breaks a limit."""
-        is_rounded = isinstance(self._problem.evaluate, Command)  # a program prints few digits
+        is_rounded = self._problem.name == "amplifier"  # ngspice prints seven digits
         slack, precision = (1e-4, {"ftol": 1e-6, "eps": 2e-3}) if is_rounded else (1e-6, {})
         solution = minimize(
             lambda x: self._values(x, limits)[0],
@@ -122,6 +121,11 @@ class TrueProblem:
         return sign * change / (price.outwards * STEP)
 
 
+def with_tolerances(problem: Problem) -> Problem:
+    reals = [entry.name for entry in problem.internals.encoding.entries if is_continuous(entry)]
+    return problem.replace(tolerances=problem.tolerances or dict.fromkeys(reals, "1%"))
+
+
 def compared(folder: Path, name: str, seed: int) -> list[list[float]]:
     """The true elasticity of each price, and its estimate from each of the ``SOURCES``."""
     problem, path = problem_named(name) if name in SUITE else load(name), folder / f"{name}-{seed}"
@@ -134,7 +138,7 @@ def compared(folder: Path, name: str, seed: int) -> list[list[float]]:
     def estimates(design: Design, objective: str, free: bool) -> Iterator[dict[str, float]]:
         found = verify(problem.replace(tolerances=None), design, probes=PROBES, **options)
         yield found.prices(objective, others_free=free)
-        found = verify(problem, design, probes=0, **options)
+        found = verify(with_tolerances(problem), design, **options)
         yield found.prices(objective, others_free=free)
 
     for (label, design), objective in zip(notable(result).items(), [*names, names[0]]):
@@ -148,17 +152,19 @@ def compared(folder: Path, name: str, seed: int) -> list[list[float]]:
     return rows
 
 
-def row_for(name: str, rows: list[list[float]], sources: list[int]) -> list[str]:
-    """How many are told, their median error and that of 9 in 10, and false prices of free limits."""
+def row_for(name: str, rows: list[list[float]]) -> list[str]:
+    """How many are told, their median error and that of 9 in 10, and free limits with a price."""
     truths, *columns = np.reshape(rows, (-1, 1 + len(SOURCES))).T
     priced = np.abs(truths) >= LEAST_ELASTICITY
     cells = [name, f"{priced.sum()} of {len(priced)}"]
-    for estimates in (columns[i] for i in sources):
+    for estimates in columns:
         told = np.isfinite(estimates)
         errors = np.abs(estimates[priced & told] / truths[priced & told] - 1)
         spread = f"{np.median(errors):.0%} ({np.quantile(errors, 0.9):.0%})" if len(errors) else ""
         false = (np.abs(estimates[told & ~priced]) > 2 * LEAST_ELASTICITY).sum()
-        cells += [str(len(errors)), spread, str(false)]
+        cells.append(
+            str(len(errors)) + (spread and f": {spread}") + f"; {false} false" * bool(false)
+        )
     return cells
 
 
@@ -173,10 +179,9 @@ def main() -> None:
         runs = {n: pool.map(partial(compared, options.out, n), seeds) for n in options.problems}
         found = {name: [row for run in each for row in run] for name, each in runs.items()}
     found["**All**"] = [row for each in found.values() for row in each]
-    for sources, names in (([0, 1], list(found)), ([2], list(found.keys() & {"amplifier"}))):
-        titles = [title for i in sources for title in (f"{SOURCES[i]}: told", "Error", "False")]
-        rows = [row_for(name, found[name], sources) for name in names]
-        print(markdown_table(["Problem", "Priced", *titles], rows))
+    print(
+        markdown_table(["Problem", "Priced", *SOURCES], [row_for(*each) for each in found.items()])
+    )
 
 
 if __name__ == "__main__":

@@ -39,7 +39,9 @@ def test_the_walkthrough_runs_from_its_first_step_to_its_last():
         assert status == 0, output
         printed.append(output)
     assert "200 reused" in printed[2] and "400 evaluations carry over" in printed[3]
-    assert "feasible:" in printed[4] and Path("job/old1/front.csv").exists()
+    before, after = (float(re.search(r"([\d.]+)% of 200 made", text)[1]) for text in printed[4:])
+    assert before < after and after >= 90 and "Lowering the" in printed[4]
+    assert len(read_csv("job/centered.csv")) == 1 and Path("job/old1/front.csv").exists()
 
 
 def test_the_labs_example_goes_as_it_says(idmoea):

@@ -154,6 +154,10 @@ def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:
     if not same or changes(stored.problem, result.problem):
         return result, stored.stop_reason == RUNNING
     if stored.evaluations < result.evaluations:
+        record, initial = record_of(result), record_of(stored).provenance.initial
+        record.provenance = dataclasses.replace(
+            record.provenance, initial=initial
+        )  # not journalled
         return result, True
     return dataclasses.replace(stored, internals=stored.internals or result.internals), True
 

@@ -53,7 +53,8 @@ def verify(options: Namespace) -> int:
     found = _simulated(problem, design, beside(folder / JOURNAL_NAME), options)
     if differing := _differing(design, found.start or found.design, problem):
         notify(f"The design no longer simulates as it did in the run: {differing}.")
-    end = options.design if options.design in problem.objectives else None
+    ends = [n for n in result.problem["objectives"] if result.pick({n: 1}) == design]
+    end = next((n for n in (options.design, *ends) if n in ends and n in problem.objectives), None)
     verified = Verified(
         label + ", centred" * options.center, found, measured_prices(found, "--probes ", end)
     )

@@ -7,6 +7,7 @@ import numpy as np
 from ..formulation.constraints import Equal, sides_of
 from ..formulation.variables import Variable
 from ..models.choice import BestRBFs
+from ..models.pieces import Pieces, best_pieces
 from ..pareto.arrays import Floats, Mask
 from .limits import ON, Limit, bound_size, range_of
 from .neighbours import Neighbours
@@ -27,7 +28,11 @@ _LEAST_SPREAD = 0.02
 9th decile: a search may leave most neighbours exactly on a limit."""
 _MOST_OVERSTEPPED = 0.005
 """SLSQP may end just outside a limit: by this share of the step that the limit is priced with."""
-_DIFFERENCE = 1e-5
+_KINKED, _MOST_KINKED = 0.003, 4
+"""Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
+_STEPS = 1.0, 0.25
+"""A limit is loosened by these shares of 1% in turn, until the step stays among tried designs."""
+_DIFFERENCE = 1e-3
 
 
 class LocalProblem:
@@ -53,44 +58,65 @@ class LocalProblem:
                 blocks.append(table.entries(side.output))
                 sides += [(side.limit, np.sign(side.divisor), place)] * blocks[-1].shape[1]
         values = np.hstack(blocks)
-        self._levels, signs, self._owners = np.array(sides).T
+        levels, signs, owners = np.array(sides).T
         median, far = np.quantile(np.abs(values - values[0]), [0.5, 0.9], axis=0)
         spreads = np.maximum(median, _LEAST_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
-        self._spreads, self._factors = spreads, signs / spreads
-        steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])
-        self._tolerances = np.maximum(1e-5, _MOST_OVERSTEPPED * steps / spreads)
         self._model = BestRBFs(
             self._points, values, neighbours.warp, 1 / np.arange(5, 5 + len(rows))
         )
-        self._misses = self._model.errors / spreads
+        misses, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
+        can_bind = ((values - levels) * signs > 0).any(axis=0) & (np.arange(len(levels)) > 0)
+        for column in np.flatnonzero(can_bind & (misses > _KINKED))[:_MOST_KINKED].tolist():
+            logarithms = neighbours.in_logarithms(self._points)
+            pieces = best_pieces(logarithms, values[:, column], signs[column], rng)
+            if pieces and pieces.miss < self._model.errors[column]:
+                self._pieces[column], misses[column] = pieces, pieces.miss / spreads[column]
+        # From here on, an output with a kink has a column for each of its pieces.
+        self._smooth = [column for column in range(len(levels)) if column not in self._pieces]
+        outputs = self._smooth + [c for c, p in self._pieces.items() for _ in p.weights.T]
+        self._levels, self._owners, self._spreads = (
+            levels[outputs],
+            owners[outputs],
+            spreads[outputs],
+        )
+        self._factors, self._misses = signs[outputs] / self._spreads, misses[outputs]
         self._poor = self._misses > _MOST_MISSED
+        steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])
+        self._tolerances = np.maximum(1e-5, _MOST_OVERSTEPPED * steps / self._spreads)
 
     def _columns(self, free: Floats) -> Floats:
         points = np.tile(self._points[0], (len(free), 1))
         points[:, self._neighbours.free] = free
-        return (self._model.scales.undo(self._model(points)) - self._levels) * self._factors
+        blocks = [self._model.scales.undo(self._model(points))[:, self._smooth]]
+        blocks += [each(self._neighbours.in_logarithms(points)) for each in self._pieces.values()]
+        return (np.hstack(blocks) - self._levels) * self._factors
 
     def _optimum(self, start: Floats, box: Floats, room: Floats) -> tuple[Floats, float]:
         """The best point and its objective, with the columns at most ``room``; NaN if not found."""
         from scipy.optimize import minimize  # SciPy is slow to import
 
-        values = _remembering(lambda x: self._columns(x[None])[0] - room)
+        scale = self._points[:, self._neighbours.free].std(axis=0) + 1e-12  # for slopes near 1
+
+        def columns(x: Floats) -> Floats:
+            return self._columns(start + scale * x)
+
+        values = _remembering(lambda x: columns(x[None])[0] - room)
         steps = _DIFFERENCE * np.eye(len(start))
         slopes = _remembering(
-            lambda x: (self._columns(x + steps) - self._columns(x - steps)).T / (2 * _DIFFERENCE)
+            lambda x: (columns(x + steps) - columns(x - steps)).T / (2 * _DIFFERENCE)
         )
         limits = {"type": "ineq", "fun": lambda x: -values(x)[1:], "jac": lambda x: -slopes(x)[1:]}
         solution = minimize(
             lambda x: values(x)[0],
-            start,
+            np.zeros(len(start)),
             jac=lambda x: slopes(x)[0].copy(),
             method="SLSQP",
-            bounds=box,
+            bounds=(box - start[:, None]) / scale[:, None],
             constraints=limits if len(room) > 1 else (),
-            options={"maxiter": 40, "ftol": 1e-8},
+            options={"maxiter": 60, "ftol": 1e-7},
         )
         met = solution.status != 9 and (values(solution.x) < self._tolerances)[1:].all()
-        return solution.x, values(solution.x)[0] if met else np.nan
+        return start + scale * solution.x, values(solution.x)[0] if met else np.nan
 
     def slopes(self, reached: Floats, wanted: Mask) -> Floats:
         """Of the ``wanted`` limits, and then bounds among those that the design has ``reached``."""
@@ -111,27 +137,30 @@ class LocalProblem:
         spread = np.atleast_2d(np.cov(self._points[:, neighbours.free].T))
         whitening = np.linalg.inv(spread + 1e-12 * np.eye(len(spread)))
 
-        def change(box: Floats, room: Floats) -> float:
-            point, value = self._optimum(best, box, room)
-            tried = (point - best) @ whitening @ (point - best) < _MOST_NOVEL**2
-            return (value - least) / self._factors[0] if tried else np.nan
+        def change(widening: Floats, room: Floats) -> float:
+            """The objective's, with a wider box and more room."""
+            for share in _STEPS:
+                point, value = self._optimum(best, box + share * widening, share * room)
+                moves = np.vstack([point - best, share * widening.sum(axis=1)])
+                if ((moves @ whitening * moves).sum(axis=1) < _MOST_NOVEL**2).all():
+                    return (value - least) / self._factors[0] / share
+            return np.nan
 
         for place, limit in enumerate(self._limits):
             own, step = self._owners == place, ON * limit.size
             if not isinstance(limit.constraint, Equal):
                 step *= np.sign(self._factors[own][0])
             if (own & binding).any() and wanted[place]:
-                slopes[place] = change(box, own * self._factors * step) / step
+                slopes[place] = change(0 * box, own * self._factors * step) / step
             elif not (own & doubtful).any():
                 slopes[place] = 0.0
         free = neighbours.columns[neighbours.free].tolist()
         for place, column in enumerate(bounds, len(self._limits)):
             if column in free and wanted[place]:
                 entry, side, row = neighbours.entries[column], reached[column], free.index(column)
-                wider, step = box.copy(), side * ON * bound_size(entry, side)
-                wider[row, int(side > 0)] += (further := _in_unit(entry, side, step))
-                if whitening[row, row] * further**2 < _MOST_NOVEL**2:  # else it has hardly varied
-                    slopes[place] = change(wider, none) / step
+                widening, step = 0 * box, side * ON * bound_size(entry, side)
+                widening[row, int(side > 0)] = _in_unit(entry, side, step)
+                slopes[place] = change(widening, none) / step
         return slopes
 
 

@@ -58,6 +58,14 @@ class Neighbours:
         self.suffice = usable[0] and len(self.free) and len(rows) > 3 * (len(self.columns) + 2)
         can_warp = ~is_log & (numbers[rows] > 0).all(axis=0)
         self.warp = warps_of(low, high - low, can_warp)[self.columns]
+        self._zeros = np.where(can_warp, -low / np.maximum(high - low, 1e-300), np.nan)[
+            self.columns
+        ]
+
+    def in_logarithms(self, points: Floats) -> Floats:
+        """Points with each positive variable as its logarithm, in which a power law is a plane."""
+        logarithms = np.log(np.maximum(points - self._zeros, 1e-12))
+        return np.where(np.isnan(self._zeros), points, logarithms)
 
     def sample(self, rng: np.random.Generator) -> Indices:
         """The design, all of the nearest, and ever fewer of those further off."""

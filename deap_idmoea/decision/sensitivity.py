@@ -53,7 +53,11 @@ def prices(evaluations: Evaluations, design: Evaluations, objective: str) -> lis
     with np.errstate(all="ignore"):
         neighbours = Neighbours(both, own_numbers(both))
     limits, reached = limits_of(evaluations), bounds_reached(design)[0]
-    return _prices(neighbours, design, limits, reached, objective, others_free=end)
+    found = _prices(neighbours, design, limits, reached, objective, others_free=end)
+    for place, limit in enumerate(limits):  # with no model of it, a slack limit still costs nothing
+        if np.isnan(found[place].slope) and design.excess(limit.constraint)[0] < -NEAR * limit.size:
+            found[place] = found[place]._replace(slope=0.0)
+    return found
 
 
 def prices_around(samples: Evaluations, objective: str, *, others_free: bool) -> list[Price]:
@@ -109,10 +113,10 @@ def _prices(
     found, has_reals = [], any(map(is_continuous, entries))
     for limit, slope in zip(limits, slopes):
         constraint, name = limit.constraint, limit.constraint.output
-        slack = design.excess(constraint)[0] < -NEAR * limit.size
         outwards = 1 if sides_of(constraint)[0].divisor > 0 else -1
-        slope = 0.0 if slack and np.isnan(slope) else float(slope)
-        found.append(Price(name, "limit", limit.value, limit.size, outwards, slope, has_reals))
+        found.append(
+            Price(name, "limit", limit.value, limit.size, outwards, float(slope), has_reals)
+        )
     for i, slope in zip(bounds, slopes[len(limits) :]):
         bound = range_of(entries[i])[int(reached[i] > 0)]
         size = bound_size(entries[i], reached[i])

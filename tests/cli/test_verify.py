@@ -1,6 +1,7 @@
 """``idmoea verify``."""
 
 import csv
+import re
 from pathlib import Path
 
 import pytest
@@ -57,3 +58,26 @@ def test_mistakes_are_named(idmoea):
     ]:
         status, text = idmoea(line)
         assert status == 2 and message in text
+
+
+def test_an_edit_since_the_run_is_named(idmoea):
+    edited = FILE.replace('"stress", 50', '"stress", 40').replace(
+        '"mass": area', '"mass": 2 * area'
+    )
+    Path("rod.py").write_text(edited)
+    text = idmoea("verify rod.py --design mass --samples 20")[1]
+    assert "stress <= 50 is now stress <= 40" in text and "mass was 2" in text
+
+
+def test_the_summary_gives_the_command_for_unknown_prices_once_and_it_measures_them(idmoea):
+    """The least mass is 100 / stress, so 5% more stress saves about as much."""
+    Path("plain.py").write_text(FILE.replace('tolerances={"area": "10%"},', ""))
+    text = idmoea("run plain.py --algorithm boundary --seed 1 --evaluations 8 --out few")[1]
+    (command,) = [line for line in text.splitlines() if "idmoea verify" in line]
+    assert "no price" not in text and command.strip() in Path("few/front.html").read_text("utf-8")
+    status, text = idmoea(command.removeprefix("  idmoea"))
+    assert status == 0 and "has no tolerances" in text and "add --" not in text
+    idmoea("run plain.py --algorithm surrogate --seed 1 --evaluations 30 --out more")
+    text = idmoea("verify plain.py --out more --design mass --samples 40 --seed 1")[1]
+    assert re.search(r"stress from 50 to 52.5 would lower mass by about (4.[89]|5)%", text)
+    assert "Verified: the design with the best mass" in Path("more/front.html").read_text("utf-8")

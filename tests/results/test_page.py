@@ -21,6 +21,7 @@ from deap_idmoea import (
     Problem,
     Real,
     optimize,
+    verify,
 )
 
 pytestmark = pytest.mark.slow
@@ -76,12 +77,12 @@ def opened(browser):
     faults, requests = [], []
     context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
 
-    def open_page(result, width=1300):
+    def open_page(result, width=1300, verified=None):
         tab = context.new_page()
         tab.set_viewport_size({"width": width, "height": 900})
         tab.on("pageerror", lambda event: faults.append(event))
         tab.on("request", lambda request: requests.append(request.url))
-        tab.goto(result.page("front.html").resolve().as_uri())
+        tab.goto(result.page("front.html", verified).resolve().as_uri())
         return Page(tab)
 
     yield open_page
@@ -284,3 +285,75 @@ def test_sixteen_axes_fit_the_slider_follows_and_lengths_share_a_prefix(opened):
         assert page.settled().locator("#walk").input_value() == place
     cells = page.tab.locator("#comparison tbody").last.locator("td").all_inner_texts()
     assert len(cells) == 42 and len({cell.split()[1] for cell in cells}) == 1
+
+
+def truss(area, unused):
+    if area[0] > 9:
+        raise RuntimeError("no mesh")
+    outputs = {"mass": area[0] + 3 * area[1], "sag": (1 / area).sum(), "stress": [60, 20] / area}
+    return outputs | {"modes": [area[0], 2 * area[0], 3 * area[1]]}
+
+
+TRUSS = Problem(
+    "truss",
+    [Real("area", 1, 10, size=2), Real("unused", 0, 1)],
+    {"mass": "min", "sag": "min"},
+    [AtMost("stress", 30)],
+    truss,
+    tolerances={"area[0]": "10%"},
+)
+START = {"area": [2.0, 7.0], "unused": 0.5}
+
+
+@pytest.fixture(scope="module")
+def truss_result():
+    options = {"on_error": "skip", "initial": START, "population": 40}
+    return optimize(TRUSS, "boundary", seed=1, stop=MaxEvaluations(80), **options)
+
+
+def test_the_evaluations_are_sorted_paged_and_chosen(opened, truss_result):
+    page = opened(truss_result)
+    table = page.settled().locator("#evaluations")
+
+    def column(title):
+        place = table.locator("th").all_inner_texts().index(title)
+        return table.locator(f"tbody td:nth-child({place + 1})").all_inner_texts()
+
+    assert column("number") == list(map(str, range(1, 16)))
+    assert "starting design" in column("state")[0] and page.trace("starting design") == [
+        [23, 0.5 + 1 / 7]
+    ]
+    page.tab.get_by_role("button", name="Next").click()
+    expect(page.tab.locator("#listed")).to_have_text("16 to 30 of 80 designs")
+    for _ in range(2):
+        table.get_by_role("button", name="area[0]").click()
+    areas = list(map(float, column("area[0]")))
+    assert areas == sorted(areas, reverse=True)
+    assert column("state").count("failed: RuntimeError") == truss_result.failures > 0
+
+    table.get_by_role("button", name="number").click()
+    table.get_by_role("button", name="1", exact=True).click()
+    comparison = page.settled().locator("#comparison")
+    expect(comparison).to_contain_text("B: number 1")
+    expect(comparison.get_by_role("row", name="stress[0]")).to_contain_text("30 on the limit")
+    mode = f"{truss_result.knee().outputs['modes'][2]:.5g}"
+    expect(comparison.get_by_role("row", name="modes[2]")).to_contain_text(mode)
+    page.tab.locator("#entries").uncheck()
+    expect(comparison).not_to_contain_text("stress[0]")
+
+
+@pytest.mark.parametrize("width", [360, 1440])
+def test_importance_and_a_verified_design(opened, truss_result, width):
+    found = verify(TRUSS, START, samples=64, seed=1)
+    tab = opened(truss_result, width, found).settled()
+    card = tab.locator("#importance .cards > div").first
+    share = truss_result.importance("mass")["area[1]"]
+    expect(card.get_by_role("row").first).to_contain_text(f"area[1] {share:.0%}")
+    expect(card.locator("table")).not_to_contain_text("unused")
+    expect(tab.locator("#verified")).to_contain_text("stress <= 30: broken by 50%")
+    level = tab.locator("#verified .level").bounding_box()
+    middle = level["x"] + level["width"] / 2
+    for kind, side in (("met", -1), ("broken", 1)):
+        boxes = [bar.bounding_box() for bar in tab.locator(f"rect.{kind}").all()]
+        assert boxes and all(side * (box["x"] + box["width"] / 2 - middle) > 0 for box in boxes)
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width

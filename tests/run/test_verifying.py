@@ -239,7 +239,8 @@ def test_bad_tolerances_are_refused(tolerances, message):
 
 def test_bad_designs_and_options_are_refused():
     for call, message in [
-        (lambda: verify(STACK.replace(tolerances=None), OPTIMUM), "has no tolerances"),
+        (lambda: center(STACK.replace(tolerances=None), OPTIMUM), "has no tolerances"),
+        (lambda: verify(STACK, OPTIMUM, probes=-1), "probes"),
         (lambda: verify(STACK, {"a": 2, "b": 4}), "'c': the value is missing"),
         (lambda: verify(STACK, OPTIMUM | {"C": 1}), "unknown variable 'C'"),
         (lambda: verify(STACK, OPTIMUM, samples=0), "samples"),

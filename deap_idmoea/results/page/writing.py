@@ -24,8 +24,8 @@ from .verified import Verified, fields_of
 from .what_matters import what_matters
 
 PAGE_NAME = "front.html"
-ANY_RUN = "idmoea verify FILE --out DIR"
-"""The command that measures prices, where the problem's file and the run's folder are not known."""
+_VERIFY = "idmoea verify FILE --out DIR"
+"""The command that measures prices. A ``Result`` knows neither its file nor its folder."""
 
 _MODULES = (
     "numbers",
@@ -56,7 +56,7 @@ def write_priced_page(run: Summary, path: Path, verified: Verified | None) -> Pa
         path /= PAGE_NAME
     elif path.suffix.lower() not in (".html", ".htm") and path.exists():
         raise InputError(f"{path} is no HTML file, and the page would replace it: choose another")
-    return write_page(run, path, price_list(run, ANY_RUN), verified)
+    return write_page(run, path, price_list(run, _VERIFY), verified)
 
 
 def write_page(
