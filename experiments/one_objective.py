@@ -165,9 +165,10 @@ def table(costs: dict[str, Floats], algorithms: list[str]) -> str:
 
     rows = [[name + " †" * (name in ASIDE), *map(cell, each)] for name, each in costs.items()]
     groups = {
-        "Used in tuning": costs.keys() - ASIDE,
-        "Held aside †": costs.keys() & ASIDE,
-        "All": set(costs),
+        "Textbook, used in tuning": costs.keys() & TEXTBOOK.keys() - ASIDE,
+        "Textbook, held aside †": costs.keys() & TEXTBOOK.keys() & ASIDE,
+        "Textbook, all": costs.keys() & TEXTBOOK.keys(),
+        "Simulators": costs.keys() & SIMULATORS.keys(),
     }
     for title, names in groups.items():
         if names:
