@@ -80,12 +80,13 @@ def _verify(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("problem", metavar="PROBLEM", help=_PROBLEM)
     add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
-    design = "knee (default), an objective for its best design, or a place in front.csv from 1"
+    design = "knee (default), an objective for its best design, a place in front.csv, or a table"
     add("--design", metavar="D", default="knee", help=design)
     add("--samples", metavar="N", type=int, default=200, help="made parts (default: 200)")
     probes = "designs around it, for the limits' prices (default: 0, or N without tolerances)"
     add("--probes", metavar="M", type=int, help=probes)
     add("--center", action="store_true", help="first move the design until it reaches the target")
+    add("--simulations", metavar="N", type=int, help="the most for centring (default: 400)")
     add("--target", metavar="SHARE", type=float, help="of the parts that work (default: 0.95)")
     add("--seed", metavar="S", type=int, help="default: the last verification's, or a new one")
     _workers(command)

@@ -29,6 +29,7 @@ from ..results.result import (
 )
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
 
+CENTRED_NAME = "centered.csv"
 _FILES = *RESULT_FILES, PAGE_NAME
 
 
@@ -98,7 +99,7 @@ class RunFolder:
             folder = _unused(folder, "interrupted")
         elif taken:
             (aside := _unused(folder, "old")).mkdir()
-            for path in earlier:
+            for path in [*earlier, *filter(Path.exists, [folder / CENTRED_NAME])]:
                 (shutil.copy2 if is_held_open(path) else rename)(path, aside / path.name)
             notify(f"The earlier result is now in {self._as_given(aside)}.")
         self._saved_in = folder

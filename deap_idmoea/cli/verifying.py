@@ -7,57 +7,70 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import EvaluationError, InputError, listed, notify
+from ..evaluations.reading import read_rows
+from ..evaluations.rows import Door
 from ..files.atomic import write_csv, write_or_beside
 from ..files.names import file_name
-from ..formulation.definition import changes, definition_of
+from ..formulation.definition import definition_of
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
 from ..journal.format import JOURNAL_NAME
 from ..results.design import Design
 from ..results.front_table import front_table
 from ..results.measured_yield import misses_target
-from ..results.page import made_parts
+from ..results.page import yield_summary
 from ..results.page.prices import measured_prices, price_list
-from ..results.page.verified import Verified
+from ..results.page.verified import VerifiedSection, differences
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import Result, notable, summary_of
 from ..results.summary import RUNNING
 from ..results.verification import Verification
 from ..run import verifying
-from ..run.evaluating.made_parts import beside
+from ..run.evaluating.simulator import beside
 from ..workers.executors import dask_client
-from .saving import latest_result
+from .saving import CENTRED_NAME, latest_result
 from .summary import print_prices
 from .tables import print_table, print_text
 
-CENTRED_NAME = "centered.csv"
-_OPTIONS = "samples", "probes", "target", "seed", "stale", "workers", "on_error", "retries"
+_OPTIONS = (
+    "samples",
+    "probes",
+    "target",
+    "simulations",
+    "seed",
+    "stale",
+    "workers",
+    "on_error",
+    "retries",
+)
 _SAME = 1e-4
 """An objective within this share of its value in the run is the same."""
 
 
 def verify(options: Namespace) -> int:
     """``idmoea verify``."""
-    if options.target is not None and not options.center:
-        raise InputError("--target is what --center aims for: give both, or neither")
+    for name in ("target", "simulations"):
+        if getattr(options, name) is not None and not options.center:
+            raise InputError(f"--{name} is an option of --center: give both, or neither")
     if options.probes is not None and options.center:
         raise InputError("a centred design has left its limits, so --probes would find no price")
     problem = get_problem(options.problem)
     folder = Path(options.out or Path("results", file_name(problem.name)))
     result, is_own = latest_result(folder, folder / JOURNAL_NAME)
-    label, design = _chosen(result, options.design)
-    if changed := changes(result.problem, definition_of(problem)):
-        notify(
-            f"Since the run, the problem has changed: {'; '.join(changed)}. Today's is verified."
-        )
+    label, design = _chosen(result, options.design, problem)
+    notices = differences(result.problem, definition_of(problem))
+    for notice in notices:
+        notify(f"{notice} The design is from the old front, and today's problem judges it.")
     found = _simulated(problem, design, beside(folder / JOURNAL_NAME), options)
     if differing := _differing(design, found.start or found.design, problem):
-        notify(f"The design no longer simulates as it did in the run: {differing}.")
-    ends = [n for n in result.problem["objectives"] if result.pick({n: 1}) == design]
+        notices.append(f"The design no longer simulates as it did in the run: {differing}.")
+        notify(notices[-1])
+    ends = [
+        n for n in result.problem["objectives"] if result.front and result.pick({n: 1}) == design
+    ]
     end = next((n for n in (options.design, *ends) if n in ends and n in problem.objectives), None)
-    verified = Verified(
-        label + ", centred" * options.center, found, measured_prices(found, "--probes ", end)
-    )
+    prices = measured_prices(found, "--probes ", end)
+    verified = VerifiedSection(label + ", centred" * options.center, found, prices, notices)
     written = [_saved(found, folder)] if options.center else []
     page = (folder if is_own else folder / RUNNING) / PAGE_NAME
     run = summary_of(result)
@@ -67,10 +80,10 @@ def verify(options: Namespace) -> int:
     ]
 
     print_text(f"{problem.name}: {verified.label}, seed {found.seed}")
-    for sentence in made_parts.verdict(found):
+    for sentence in yield_summary.verdict(found):
         print_text(sentence)
     print()
-    header, *rows = made_parts.table_of(found)
+    header, *rows = yield_summary.table_of(found)
     print_table(header, rows)
     print_prices(verified.prices)
     if found.share < 1 and found.samples and not options.center:
@@ -102,8 +115,15 @@ def _differing(then: Design, now: Design, problem: Problem) -> str:
     )
 
 
-def _chosen(result: Result, name: str) -> tuple[str, Design]:
-    """The knee, the best design in an objective, or a row of ``front.csv``; and what to call it."""
+def _chosen(result: Result, name: str, problem: Problem) -> tuple[str, Design]:
+    """The knee, the best design in an objective, a row of ``front.csv``, or a table's only row."""
+    if Path(name).suffix and name not in result.problem["objectives"] and Path(name).is_file():
+        rows, notices = read_rows(name, problem, Door.INITIAL)
+        if len(rows) != 1:
+            raise InputError(f"{name} must hold one design to verify, and has {len(rows):,}")
+        for notice in notices:
+            notify(notice)
+        return f"the design in {name}", Design(dict(rows[0].variables), {}, 0.0)
     if not result.front:
         raise InputError("the run found no feasible design, so there is none to verify")
     objectives = list(result.problem["objectives"])
@@ -114,8 +134,8 @@ def _chosen(result: Result, name: str) -> tuple[str, Design]:
     if name.isdecimal() and 1 <= int(name) <= len(result.front):
         return f"design {name} of the front", result.front[int(name) - 1]
     raise InputError(
-        f"--design must be knee, an objective ({listed(objectives)}), or a design's place in "
-        f"front.csv from 1 to {len(result.front)}, not {name!r}"
+        f"--design must be knee, an objective ({listed(objectives)}), a design's place in "
+        f"front.csv from 1 to {len(result.front)}, or a table's file, not {name!r}"
     )
 
 

@@ -24,6 +24,8 @@ _NO_SHORTFALL = 0.01
 """A shortfall of this many standard deviations is as good as none."""
 _LEAST_SCATTER = 1e-4
 """A limit that the tolerances don't move is kept by this share of its scale."""
+_SAME_SHARE = 0.005
+"""Of designs that miss the aim, those within this share of the best count as equal."""
 _DIFFERENCE = 1e-5
 
 Model = Callable[[Floats], Floats]
@@ -57,6 +59,19 @@ class BackOff:
         excesses = self._model(point[None])[:, self._objectives :]
         return float((excesses + self._scatter <= 0).all(axis=1).mean())
 
+    def choose(self, points: Floats, aim: float) -> int:
+        """The row of least loss that reaches the share ``aim``, or else of the greatest share."""
+        values = self._model(points)
+        losses, excesses = values[:, : self._objectives], values[:, self._objectives :]
+        shares = np.array([(each + self._scatter <= 0).all(axis=1).mean() for each in excesses])
+        costs = losses.clip(0).sum(axis=1) + _DISTANCE_COST * ((points - self._start) ** 2).sum(
+            axis=1
+        )
+        if not shares.any():  # then the one that breaks its limits least
+            return int(np.nan_to_num(excesses / self._deviations, nan=np.inf).max(axis=1).argmin())
+        is_best = shares >= (aim if shares.max() >= aim else shares.max() - _SAME_SHARE)
+        return int(np.where(is_best, costs, np.inf).argmin())
+
     def best(self, point: Floats, low: Floats, high: Floats, aim: float) -> Proposal:
         """The best legal point in a box. If none reaches the share ``aim``, the nearest to it."""
         least, most = aim, 1 - (1 - aim) / max(1, self._scatter.shape[1])
@@ -81,8 +96,8 @@ class BackOff:
             steps = {each[column] for each in self._coordinates.steps_around(found.point)}
             inside = [x for x in steps if low[column] - 1e-9 <= x <= high[column] + 1e-9]
             tried = []
-            for low[column] in sorted(inside):
-                high[column] = low[column]
+            for step in sorted(inside):
+                low[column] = high[column] = step
                 tried.append(self._relaxed(found.point, low, high, margins))
             found = min(tried, key=lambda each: each.cost)
             low[column] = high[column] = found.point[column]

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..formulation.tolerances import Tolerance, made_parts
 from ..models.choice import BestRBFs
+from ..models.logistic import separating_plane
 from ..models.scales import NO_WARP
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
@@ -34,6 +35,9 @@ _LEAST_ROUNDS = 4
 _MOST_FITTED = 220
 _MODEL_PARTS = 2000
 """The models' yield is that of this many made parts."""
+_RIVALS = 128
+"""The models' optimum is compared with this many legal designs in the box. Catalogues and a repair
+can leave it far from the best."""
 _RISK_TAKEN = 0.7
 """Of the broken parts that the target allows, the aim takes this share, to leave room for error."""
 
@@ -48,7 +52,12 @@ class Centring(NamedTuple):
     judge: Callable[[Floats], Floats]
     """From such outputs to each objective's loss, as a share, and then each limit's excess."""
     objectives: int
-    repair: Callable[[Floats], Floats]
+    repair: Callable[[Floats], Floats] | None
+
+    def legal(self, point: Floats) -> Floats:
+        """The numbers of the nearest design that the search could have proposed."""
+        numbers = self.coordinates.legal(point)
+        return self.repair(numbers) if self.repair else numbers
 
 
 def centred(
@@ -73,17 +82,35 @@ def centred(
             draws = sobol_draws(_MODEL_PARTS, len(job.tolerances), rng)
             made = model(coordinates.of(made_parts(design, job.tolerances, draws)))
             scatter = (made - model(here[None]))[:, job.objectives :]
-            back_off = BackOff(model, scatter, coordinates, coordinates.of(start))
+            back_off = BackOff(
+                _after_repair(job, model), scatter, coordinates, coordinates.of(start)
+            )
             is_settled = abs(back_off.share(here) - aim) < _SETTLED * (1 - target)
             found = back_off.best(here, low, high, aim)
-            is_reached = back_off.share(found.point) >= aim
-        design = job.repair(coordinates.legal(found.point))
+            drawn = low + (high - low) * sobol_draws(_RIVALS, len(low), rng)
+            rivals = [design, *map(job.legal, [found.point, *drawn])]
+            if ((low <= coordinates.of(start)) & (coordinates.of(start) <= high)).all():
+                rivals.insert(0, start)
+            design = rivals[back_off.choose(coordinates.of(np.array(rivals)), aim)]
+            is_reached = back_off.share(coordinates.of(design)) >= aim
         length = np.abs(coordinates.of(design) - here).max(initial=0.0)
         if number + 1 >= _LEAST_ROUNDS and is_reached and (is_settled or length < 1e-9):
             break
         if is_reached or length < 0.9 * radius:
             radius *= _SHRINKING
     return design
+
+
+def _after_repair(job: Centring, model: Model) -> Model:
+    """A model of made parts as one of designs, which are repaired first."""
+    if job.repair is None:
+        return model
+
+    def repaired(point: Floats) -> Floats:
+        of = job.coordinates.of  # a stepped coordinate stays between its steps
+        return point + of(job.legal(point)) - of(job.coordinates.legal(point))
+
+    return lambda points: model(np.array(list(map(repaired, points))))
 
 
 def _box(
@@ -107,7 +134,7 @@ def _parts(
     others = low + (high - low) * sobol_draws(count - own, len(low), rng)
     parts = [made_parts(design, job.tolerances, draws[:own])]
     for point, draw in zip(others, draws[own:]):
-        parts.append(made_parts(job.coordinates.legal(point), job.tolerances, draw[None]))
+        parts.append(made_parts(job.legal(point), job.tolerances, draw[None]))
     return np.concatenate(parts)
 
 
@@ -120,4 +147,24 @@ def _fitted(job: Centring, points: Floats, outputs: Floats, here: Floats) -> Mod
     rows = rows[((points[rows] - here) ** 2).sum(axis=1).argsort()[:_MOST_FITTED]]
     focus = 1 / np.arange(10, 10 + len(rows))
     rbfs = BestRBFs(points[rows], outputs[rows], np.full(len(here), NO_WARP), focus)
-    return lambda points: job.judge(rbfs.scales.undo(rbfs(points)))
+    judged = job.judge(outputs[rows])
+    verdicts = {
+        column: separating_plane(points[rows], judged[:, column] > 0)
+        for column in range(job.objectives, judged.shape[1])
+        if _is_pass_or_fail(judged[:, column])
+    }
+
+    def model(points: Floats) -> Floats:
+        values = job.judge(rbfs.scales.undo(rbfs(points)))
+        for column, plane in verdicts.items():
+            values[:, column] = plane(points)
+        return values
+
+    return model
+
+
+def _is_pass_or_fail(excesses: Floats) -> bool:
+    """Whether an output says nothing of its margin, as a flag or ``max(0, overlap)`` does not."""
+    passing = excesses[excesses <= 0]
+    is_clamped = len(passing) > 1 and not np.ptp(passing)
+    return is_clamped and (len(passing) < len(excesses) or passing[0] == 0)

@@ -14,6 +14,8 @@ _WIDE = 4.0
 """A positive range of more than this ratio is measured in logarithms."""
 _EXTREME = 1e-6
 """Made parts between the quantiles at this and at 1 less this must have a logarithm."""
+_UNMOVED = 1e-9
+"""A coordinate this near the start's has the start's own value, with no rounding error."""
 
 
 class Coordinates:
@@ -54,7 +56,8 @@ class Coordinates:
         """The values at a point's coordinates, within the bounds but not yet on steps."""
         scaled = self._origin + point * self._span
         values = np.where(self._is_log, np.exp(np.where(self._is_log, scaled, 0.0)), scaled)
-        return values.clip(self._low, self._high)
+        is_unmoved = np.abs(point - self.of(self._start)) < _UNMOVED
+        return np.where(is_unmoved, self._start[self.columns], values).clip(self._low, self._high)
 
     def of(self, numbers: Floats) -> Floats:
         """The points of some rows of numbers, which may lie outside the bounds."""

@@ -48,7 +48,8 @@ class Importance(dict[str, float]):
 
     Attributes:
         region: By variable, the lowest and highest value of the region that the shares describe;
-            for a ``Choice`` or an ``Ordered``, the options. Each variable varies evenly in it.
+            for a ``Choice`` or an ``Ordered``, the options that were tried. Each variable varies
+            evenly over those, or with ``log=True`` evenly in its logarithm.
         explained: The share of the output's variance that the model explains among designs that it
             has not seen; NaN if there were too few to tell.
         logarithmic: Whether the shares are of the output's logarithm.

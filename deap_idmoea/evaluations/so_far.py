@@ -9,9 +9,11 @@ from deap import tools
 
 from ..decision.columns import named_and_further
 from ..decision.record import Record
+from ..errors import InputError
 from ..files.folders import existing_folders
 from ..formulation.definition import problem_of
 from ..journal.contents import last_run_in
+from ..journal.format import OF_PARTS
 from ..journal.journal import Journal
 from ..results.making import Facts, make_result, with_folders
 from ..results.result import Result
@@ -30,6 +32,8 @@ def result_so_far(path: Path) -> Result:
     It has no population. A journal does not hold ``check``, so its outputs are those stored.
     """
     definition, algorithm, reuse = last_run_in(path)
+    if algorithm == OF_PARTS:
+        raise InputError(f"{path} holds made parts, not a run: idmoea verify gives their summary")
     problem = problem_of(definition)
     encoding, required = problem.internals.encoding, problem.internals.required
     record, causes, infeasible = Record(definition, encoding), Counter[str](), 0

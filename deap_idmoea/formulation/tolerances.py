@@ -14,6 +14,8 @@ from .encoding import Encoding
 from .variables import Choice, Listed, entries_of, numbers_of
 
 _PERCENT = re.compile(r"\s*(?:±|\+/?-)?\s*(\d+\.?\d*|\.\d+)\s*%\s*")
+_OFF_CENTRE = 3.0
+"""A distribution this many interquartile ranges from 0 looks like one of the value itself."""
 
 
 class Tolerance(NamedTuple):
@@ -30,6 +32,14 @@ class Tolerance(NamedTuple):
         if self.distribution is None:
             return value + (self.amount + self.share * abs(value)) * (2 * draws - 1)
         return value + _quantiles(self.distribution, draws)
+
+    def doubt(self, value: float) -> str:
+        """Why it may not be what the user meant, for a design with this value; or ""."""
+        if self.distribution is None:
+            return "is a share of 0, so it does not vary" if self.share and value == 0 else ""
+        low, middle, high = _quantiles(self.distribution, np.array([0.25, 0.5, 0.75]))
+        is_off = abs(middle) > _OFF_CENTRE * (high - low)
+        return f"is centred on {middle:.3g}, and is added to the design's value" if is_off else ""
 
 
 def tolerances_by_column(given: object, encoding: Encoding) -> dict[int, Tolerance]:

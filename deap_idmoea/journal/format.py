@@ -21,6 +21,8 @@ from ..files.values import dumps, loads
 from ..files.versions import checked, stamp
 
 JOURNAL_NAME = "journal.jsonl"
+OF_PARTS = "verify"
+"""What a journal of made parts has for the name of an algorithm."""
 """The name of the journal in a run's folder."""
 
 _CHECKSUM = b',"crc":'

@@ -33,7 +33,7 @@ from .design import Design, design_at, table_of
 from .front_table import front_table
 from .notebook import summary_html
 from .page.prices import measured_prices
-from .page.verified import Verified
+from .page.verified import VerifiedSection, differences
 from .page.writing import write_priced_page
 from .summary import Summary
 from .verification import Verification
@@ -264,11 +264,13 @@ class Result:
         Raises:
             StorageError: The file can't be written.
         """
-        shown = (
-            Verified("a design", verified, measured_prices(verified, "probes="))
-            if verified
-            else None
-        )
+        shown = None
+        if verified:
+            priced, notices = (
+                measured_prices(verified, "probes="),
+                differences(self.problem, verified.problem),
+            )
+            shown = VerifiedSection("a design", verified, priced, notices)
         return write_priced_page(summary_of(self), Path(path), shown)
 
     def _scaled(self) -> Floats:

@@ -9,10 +9,11 @@ from ..decision.limits import entries_in
 from ..decision.sensitivity import by_name, prices_around
 from ..decision.yields import Samples, blame_of, interval_of
 from ..formulation.definition import constraints_of, objective_named, output_names
+from ..pareto.arrays import Floats
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
 from .measured_yield import MeasuredYield, Spread
-from .page import made_parts
+from .page import yield_summary
 from .page.prices import measured_prices
 from .page.stating import stated
 
@@ -28,10 +29,10 @@ class Verification(MeasuredYield):
         samples: How many made parts were drawn; 0 without tolerances.
         spreads: By objective and limited output, its ``mean``, ``std``, ``low`` and ``high`` among
             the parts. An array has one for each entry, such as ``stress[2]``.
-        broken: By limit in words, the share of the parts that break it.
+        broken: By limit in words, the share that breaks it, of the parts that have its output.
         failure_causes: By cause, how many parts' simulations failed. They count against the share.
         blame: By variable, its tolerance's share in the spread of the limits that are broken, the
-            largest first. It is empty if no part is at fault.
+            largest first. It is empty if no part is at fault, or if the parts show no cause.
         simulations: How many simulations it rests on, with those that the journal had.
         seed: The seed of the samples.
         start: After ``center``, the design that it started from; otherwise None.
@@ -42,7 +43,7 @@ class Verification(MeasuredYield):
     def prices(
         self, objective: str | None = None, *, others_free: bool = False
     ) -> dict[str, float]:
-        """What each limit costs at this design, from the made parts and the probes.
+        """What each limit costs at this design, from the probes, or with none from the made parts.
 
         Args:
             objective: The objective in which the cost is given. It may be left out if there is
@@ -57,24 +58,24 @@ class Verification(MeasuredYield):
             InputError: The objective is unknown, or the design is not feasible.
         """
         objective = objective_named(self.problem, objective)
-        return by_name(prices_around(self.internals.table, objective, others_free=others_free))
+        return by_name(prices_around(self.internals.for_prices, objective, others_free=others_free))
 
     def __repr__(self) -> str:
-        return f"<Verification: {made_parts.headline(self)}>"
+        return f"<Verification: {yield_summary.headline(self)}>"
 
     def __str__(self) -> str:
-        columns = zip(*made_parts.table_of(self))
+        columns = zip(*yield_summary.table_of(self))
         rows = zip(*([cell.ljust(max(map(len, each))) for cell in each] for each in columns))
-        lines = [*made_parts.verdict(self), "", *("  ".join(row).rstrip() for row in rows)]
+        lines = [*yield_summary.verdict(self), "", *("  ".join(row).rstrip() for row in rows)]
         for title, sentences in measured_prices(self, "probes=").paragraphs():
             lines += ["", title, *(f"  {sentence}" for sentence in sentences)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        header, *rows = made_parts.table_of(self)
+        header, *rows = yield_summary.table_of(self)
         prices = measured_prices(self, "probes=").paragraphs()
         return in_notebook(
-            html_text(" ".join(made_parts.verdict(self))),
+            html_text(" ".join(yield_summary.verdict(self))),
             html_table(header, rows),
             *(html_text(title, sentences) for title, sentences in prices),
         )
@@ -98,11 +99,11 @@ def verification_of(
     return Verification(
         design=design,
         share=passed / len(parts),
-        interval=interval_of(passed, len(parts)) if samples.made else (float(passed),) * 2,
-        samples=samples.made,
+        interval=interval_of(passed, len(parts)) if samples.part_count else (float(passed),) * 2,
+        samples=samples.part_count,
         spreads=_spreads(parts),
         broken={
-            stated(constraint, definition): float((excess > 0).any(axis=1).mean())
+            stated(constraint, definition): _share_past(excess)
             for constraint, excess in zip(constraints, excesses)
         },
         failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
@@ -112,6 +113,12 @@ def verification_of(
         problem=dict(definition),
         internals=samples,
     )
+
+
+def _share_past(excesses: Floats) -> float:
+    """Among the parts that have the output. One that failed, or that check stopped, does not."""
+    known = np.isfinite(excesses).any(axis=1).sum()
+    return float((excesses > 0).any(axis=1).sum() / known) if known else np.nan
 
 
 def _spreads(parts: Evaluations) -> dict[str, Spread]:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from ..evaluations.initial import Initial, initial_designs
 from ..formulation.constraints import excess
 from ..formulation.problem import Problem, cheap_outputs_of
@@ -52,7 +52,11 @@ class FirstPopulation:
             set_genes(individual, genes)
         if prepares(self._setup.toolbox):
             passing = self._passing(population, count, taken)
-            self._repaired.update(zip(keys, self._encoding.keys(matrix(population))))
+            for key, each, now in zip(keys, population, self._encoding.keys(matrix(population))):
+                if each.fitness.wvalues and key not in self._repaired and key in self.given:
+                    design = described(dict(zip(self._encoding.titles, key)))
+                    notify(f"The initial design {design} breaks a limit in check, and is left out.")
+                self._repaired[key] = now
             return passing
         keys = self._encoding.keys(matrix(population))
         return [individual for individual, key in zip(population, keys) if key not in taken]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from ..decision.columns import named_and_further
 from ..decision.evaluations import Evaluations
 from ..decision.probes import probes_around
 from ..decision.yields import Samples
-from ..errors import InputError, unknown
+from ..errors import InputError, notify, unknown
 from ..formulation.definition import definition_of
-from ..formulation.designs import checked_key
+from ..formulation.designs import checked_key, earlier_values
 from ..formulation.outcomes import Evaluation
 from ..formulation.preparing import repaired
 from ..formulation.problem import Problem, function_of
@@ -20,7 +21,7 @@ from ..formulation.variables import Choice, Key
 from ..pareto.arrays import Floats
 from ..results.design import Design
 from ..results.verification import Verification, verification_of
-from .evaluating.made_parts import Simulator, as_made
+from .evaluating.simulator import Simulator, as_made
 from .scoring import Scorer
 
 _DRAWS_PER_PROBE = 30
@@ -39,16 +40,21 @@ class Parts:
     ) -> None:
         """Unless the design must be ``legal``, it may be any that could be made."""
         function_of(problem)
-        self.problem, self.made = problem, as_made(problem)
+        self.problem, self.as_made = problem, as_made(problem)
         self._scorer = Scorer(problem)
-        given = design.variables if isinstance(design, Design) else design
-        encoding = (problem if legal else self.made).internals.encoding
+        given: Any = design
+        if isinstance(design, Design):  # it may be from before a variable was added
+            given = earlier_values(problem.internals.encoding) | design.variables
+        encoding = (problem if legal else self.as_made).internals.encoding
         self._key = checked_key(given, encoding, "the design")
         names = [variable.name for variable in problem.variables]
         for name in given:
             if name not in names and name not in encoding.titles:
                 raise unknown("variable", name, names)
         self.start = self._numbers(self._key)
+        for column, tolerance in problem.internals.tolerances.items():
+            if doubt := tolerance.doubt(self.start[column]):
+                notify(f"The tolerance of {encoding.titles[column]} {doubt}.")
 
     def _numbers(self, key: Key) -> Floats:
         pairs = zip(self.problem.internals.encoding.entries, key)
@@ -66,15 +72,14 @@ class Parts:
 
     def evaluated(self, parts: Floats, simulator: Simulator) -> list[Evaluation]:
         """The evaluations of some rows of numbers."""
-        return simulator([self._key_of(part, self.made) for part in parts])
+        return simulator([self._key_of(part, self.as_made) for part in parts])
 
     def table(self, evaluations: Sequence[Evaluation]) -> Evaluations:
-        """Their numbers, with 0 for an option, and their outputs. One that failed has none."""
+        """Their outputs as columns. One that failed has none."""
         rows = [{} if each.failure else each.outputs for each in evaluations]
         self._scorer.check_lengths(rows)
-        numbers = np.nan_to_num([self._numbers(each.key) for each in evaluations])
         outputs = named_and_further(rows, self.problem.internals.required.names)
-        return Evaluations(definition_of(self.problem), numbers, outputs)
+        return Evaluations(definition_of(self.problem), np.empty((len(rows), 0)), outputs)
 
     def design(self, numbers: Floats, simulator: Simulator) -> Design:
         """A design with its outputs when it is made exactly."""
@@ -86,7 +91,7 @@ class Parts:
 
     def _variables(self, numbers: Floats) -> dict[str, Any]:
         """With whole numbers and catalogues' entries as such, if the design is a legal one."""
-        for problem in (self.problem, self.made):
+        for problem in (self.problem, self.as_made):
             key, encoding = self._key_of(numbers, problem), problem.internals.encoding
             if encoding.genes_of([key])[1][0]:
                 break
@@ -110,15 +115,14 @@ class Parts:
         return found
 
     def probes(self, count: int, simulator: Simulator, rng: np.random.Generator) -> Floats:
-        """Up to that many designs around the start, repaired, that the check lets through."""
+        """Up to that many designs around the start that, once repaired, pass the check."""
         entries, found = self.problem.internals.encoding.entries, list[Floats]()
         for probe in probes_around(self.start, entries, _DRAWS_PER_PROBE * count, rng):
             if len(found) == count:
                 break
             with suppress(ChangedOption):
-                numbers = self.repaired(probe)
-                if simulator.passes_check(self._key_of(numbers, self.made)):
-                    found.append(numbers)
+                if simulator.passes_check(self._key_of(self.repaired(probe), self.as_made)):
+                    found.append(probe)
         return np.reshape(found, (len(found), len(entries)))
 
     def verified(
@@ -126,14 +130,15 @@ class Parts:
     ) -> Verification:
         """Simulate a design, its made parts and its probes."""
         design = self.design(numbers, simulator)  # alone, so that a fault in it shows first
-        evaluations = self.evaluated(np.vstack([numbers, parts, probes]), simulator)
-        samples = Samples(
-            self.table(evaluations), len(parts), [each.failure for each in evaluations]
+        evaluations = self.evaluated(
+            np.vstack([numbers, parts, *map(self.repaired, probes)]), simulator
         )
-        return verification_of(
-            design,
-            samples,
+        table = replace(
+            self.table(evaluations), variables=np.nan_to_num(np.vstack([numbers, parts, probes]))
+        )
+        failures, has_repair = [each.failure for each in evaluations], bool(self.problem.repair)
+        samples, toleranced = (
+            Samples(table, len(parts), failures, has_repair),
             list(self.problem.internals.tolerances),
-            simulator.count,
-            simulator.seed,
         )
+        return verification_of(design, samples, toleranced, simulator.count, simulator.seed)

@@ -11,8 +11,9 @@ import numpy as np
 from ..decision.centring import Centring, centred
 from ..decision.coordinates import Coordinates
 from ..decision.yields import sobol_draws
-from ..errors import InputError, finite_number, whole_number
+from ..errors import InputError, finite_number, listed, whole_number
 from ..files.folders import same_folder_after
+from ..formulation.constraints import excess
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
 from ..formulation.tolerances import made_parts
@@ -21,15 +22,15 @@ from ..results.design import Design
 from ..results.verification import Verification
 from ..workers import interrupts
 from ..workers.interface import Map
-from .evaluating.made_parts import Simulator
+from .evaluating.simulator import Simulator
 from .options import Options
 from .parts import Parts
 from .seeding import own_random_state
 
 _CHECKING, _CENTRING, _PROBING = range(3)
 """Streams of random numbers. The samples that measure a share never take part in choosing it."""
-_LEAST_SIMULATIONS = 90
-"""Centring needs this many for its rounds."""
+_LEAST_SIMULATIONS, _SIMULATIONS_PER_NUMBER = 90, 3
+"""Centring needs that many for its rounds, and this many for each number of a design."""
 
 
 def verify(
@@ -123,7 +124,8 @@ def center(
         design: The ``Design`` to start from, or a dict of variables within their bounds.
         target: The share of the made parts that should meet all limits, such as 0.95.
         samples: How many made parts verify the new design.
-        simulations: The most simulations for finding it, beside those.
+        simulations: The most simulations for finding it, beside those: at least 90, and 3 for
+            each variable.
         seed: The same seed gives the same design. With None, the journal's seed is taken up or
             one is drawn.
         journal: A file that records every simulation, as in ``verify``.
@@ -137,7 +139,7 @@ def center(
 
     Returns:
         What ``verify`` returns, for the new design. If the target can't be reached, that is the
-        design that came nearest, and ``blame`` names the tolerances to tighten.
+        design expected to come nearest, and ``blame`` names the tolerances to tighten.
 
     Raises:
         InputError: The problem has no tolerances, the design or an option does not fit it, or the
@@ -156,13 +158,15 @@ def center(
     options = Options.among(locals())
     parts = Parts(_with_tolerances(problem), design, legal=True)
     samples = whole_number("samples", samples, 1)
-    simulations = whole_number("simulations", simulations, _LEAST_SIMULATIONS)
+    least = max(_LEAST_SIMULATIONS, _SIMULATIONS_PER_NUMBER * int(np.isfinite(parts.start).sum()))
+    simulations = whole_number("simulations", simulations, least)
     if not 0 < (target := finite_number("target", target)) < 1:
         raise InputError(f"target must be a share between 0 and 1, such as 0.95, not {target:g}")
     with _simulator(parts, options, simulations + samples) as simulator:
         start = parts.design(parts.start, simulator)
         job, rng = _centring(parts, start, simulator), _stream(simulator, _CENTRING)
-        numbers = centred(job, parts.start, target, simulations - 2, rng)  # 2 are made exactly
+        budget = simulations - 2  # less one each for the exact start and the exact new design
+        numbers = centred(job, parts.start, target, budget, rng)
         found = _verified(parts, numbers, samples, 0, simulator)
     return dataclasses.replace(found, start=start, target=target)
 
@@ -189,7 +193,7 @@ def _with_tolerances(given: Problem | str | os.PathLike[str]) -> Problem:
 @contextmanager
 def _simulator(parts: Parts, options: Options, most: int) -> Iterator[Simulator]:
     with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
-        simulator = Simulator(parts.made, options, most, stack)
+        simulator = Simulator(parts.as_made, options, most, stack)
         with interrupts.Held():
             yield simulator
         interrupts.check()
@@ -204,8 +208,15 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
     problem = parts.problem
     encoding, required = problem.internals[:2]
     if not required.has_objectives(start.outputs):
-        fault = "was ruled out by a limit" if start.outputs else "failed"
-        raise InputError(f"the design to start from {fault}, so it has no objectives to keep")
+        broken = listed(
+            [
+                str(c)
+                for c in problem.constraints
+                if excess(c, start.outputs.get(c.output, np.nan)) > 0
+            ]
+        )
+        fault = f"is ruled out by {broken} before it is simulated" if broken else "fails"
+        raise InputError(f"the design to start from {fault}: start from one that can be simulated")
     widths = [np.size(start.outputs[name]) for name in required.names]
     columns = dict(zip(required.names, np.split(np.arange(sum(widths)), np.cumsum(widths))))
     before = np.array([start.outputs[name] for name in problem.objectives])
@@ -222,5 +233,6 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
         return np.hstack([losses, *sides])
 
     tolerances = problem.internals.tolerances
+    repair = parts.repaired if problem.repair else None
     coordinates = Coordinates(encoding.entries, tolerances, parts.start)
-    return Centring(coordinates, tolerances, simulate, judge, len(before), parts.repaired)
+    return Centring(coordinates, tolerances, simulate, judge, len(before), repair)

@@ -52,8 +52,9 @@ def test_the_lightest_design_is_verified_and_centred(idmoea):
 
 def test_mistakes_are_named(idmoea):
     for line, message in [
-        ("verify rod.py --design 0", "knee, an objective (mass, sag), or a design's place"),
+        ("verify rod.py --design 0", "knee, an objective (mass, sag), a design's place"),
         ("verify rod.py --target 0.9", "give both"),
+        ("verify rod.py --design results/rod/front.csv", "must hold one design"),
         ("verify rod.py --out elsewhere", "elsewhere"),
     ]:
         status, text = idmoea(line)
@@ -67,6 +68,26 @@ def test_an_edit_since_the_run_is_named(idmoea):
     Path("rod.py").write_text(edited)
     text = idmoea("verify rod.py --design mass --samples 20")[1]
     assert "stress <= 50 is now stress <= 40" in text and "mass was 2" in text
+    assert "mass was 2" in Path("results/rod/front.html").read_text("utf-8")
+
+
+def test_a_design_from_a_table_and_one_from_before_a_new_variable(idmoea):
+    Path("mine.csv").write_text("area\n2.1\n")
+    text = idmoea("verify rod.py --design mine.csv --samples 64 --seed 1")[1]
+    assert float(text.split("% of 64")[0].split()[-1]) == pytest.approx(100 * 0.31 / 0.42, abs=2)
+    edited = FILE.replace("10)]", '10), Real("k", 0.5, 2, was=1)]').replace("area:", "area, k=1:")
+    Path("rod.py").write_text(edited)
+    status, text = idmoea("verify rod.py --samples 20")
+    assert status == 0 and "100% of 20" in text
+    assert "k = 1" in Path("results/rod/front.html").read_text("utf-8")
+
+
+def test_a_missed_target_exits_with_3_and_parts_make_no_front(idmoea, capsys):
+    Path("rod.py").write_text(FILE.replace("[AtMost(", '[AtMost("mass", 2.1), AtMost('))
+    status, text = idmoea("verify rod.py --design mass --center --simulations 90 --seed 1")
+    assert status == 3 and "Tighten the tolerance of area" in text
+    assert run_command(["show", "results/rod/journal.parts.jsonl"]) == 2
+    assert "holds made parts" in capsys.readouterr().err
 
 
 def test_the_summary_gives_the_command_for_unknown_prices_once_and_it_measures_them(idmoea):

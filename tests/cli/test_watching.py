@@ -43,7 +43,8 @@ def test_show_follows_the_last_definition_and_needs_no_problem_file(idmoea):
         problem_file(limit=limit)
         output = idmoea(*RUN, "--seed", 1, "--generations", 4)[1]
     Path("plate.py").unlink()
-    assert idmoea("show", "out")[1].partition("To take")[0] == output.partition("To take")[0]
+    expected = output.partition("To take")[0].replace("plate.py", "FILE")
+    assert idmoea("show", "out")[1].partition("To take")[0] == expected
     Path("out/result.json").unlink()
     assert "load <= 1.2" in idmoea("show", "out")[1]
 

@@ -32,7 +32,8 @@ def test_a_searchs_clustered_evaluations_give_the_shares_of_their_region():
     found = result.importance("f")
     x, y, z = (np.linspace(*found.region[name], 10_000) for name in "xyz")
     variances = np.array([np.var(3 * x), np.var(2 * y**2), np.var(np.sin(2 * z)), 0])
-    assert list(found.values()) == pytest.approx(variances / variances.sum(), abs=0.03)
+    exact = dict(zip(["x", "y", "z", "inert"], variances / variances.sum()))
+    assert dict(found) == pytest.approx(exact, abs=0.03)
 
 
 def test_choices_whole_numbers_and_entries_of_arrays():

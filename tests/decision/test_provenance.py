@@ -72,3 +72,9 @@ def test_a_starting_design_is_marked_as_repaired_and_outlasts_thinning(monkeypat
     variables = record.evaluations.variables
     marked = set(map(tuple, variables[record.provenance.are_initial(variables)].tolist()))
     assert marked == {(0.1, 0.1), (0.9, 0.75)} and len(variables) == 100
+
+
+def test_a_starting_design_that_the_check_rules_out_is_named(capsys):
+    problem = PROBLEM.replace(constraints=[AtMost("c", 0.5)], check=lambda x, y: {"c": y})
+    optimize(problem, seed=1, initial={"x": 0.5, "y": 0.75}, stop=MaxEvaluations(10))
+    assert "x=0.5, y=0.75 breaks a limit in check" in capsys.readouterr().err

@@ -116,7 +116,7 @@ def test_repeats_count_by_their_mean_in_any_order(algorithm, capsys):
 
 def test_a_runs_measurement_counts_once_and_equal_rows_of_ones_own_each_count():
     rows = [{"x": 0.5, "a": a, "b": 1.0, "load": 1.0} for a in (1.0, 1.0, 4.0)]
-    with Optimizer(problem(), journal="j.jsonl") as run:
+    with Optimizer(problem(), seed=1, journal="j.jsonl") as run:
         run.tell(rows[:1])
     export_journal("j.jsonl", "j.csv")
     assert judged(problem(), rows).front[0].outputs["a"] == 2.0

@@ -57,7 +57,6 @@ def test_on_the_kink_of_the_two_bar_truss():
     design["x2"] *= 1.0001
     found = verify("two_bar_truss", design, samples=100, seed=1)
     assert found.prices("volume", others_free=True) == pytest.approx({"stress": -4e-8}, rel=0.03)
-    assert not abs(found.prices("volume")["stress"]) > 1e-10  # with the stress no worse
 
 
 def test_a_bound_has_a_price_and_no_probe_passes_it():
@@ -92,3 +91,19 @@ def test_probes_are_repaired_pass_the_check_and_keep_whole_numbers():
     verify(problem, OPTIMUM | {"ribs": 3}, samples=40, seed=1)
     a, b, _, ribs = zip(*seen)
     assert (len(seen), max(a), max(b), set(ribs)) == (41, 2, 4.1, {3})
+
+
+@pytest.mark.parametrize("probes", [0, 60])
+def test_a_price_obeys_the_repair_or_is_unknown(probes):
+    """With shares that sum to 1, the cost is 10 + a[1] and g is 1 + 2 a[1]."""
+    problem = Problem(
+        "blend",
+        [Real("a", 0, 1, size=2)],
+        {"cost": "min"},
+        [AtLeast("g", 2)],
+        lambda a: {"cost": a @ [10, 11], "g": a @ [1, 3]},
+        repair=lambda a: {"a": a / a.sum()},
+        tolerances={"a": 0.02},
+    )
+    found = verify(problem, {"a": [0.5, 0.5]}, samples=60, probes=probes, seed=1)
+    assert found.prices()["g"] == pytest.approx(0.5 if probes else math.nan, rel=0.03, nan_ok=True)

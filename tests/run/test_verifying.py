@@ -1,6 +1,7 @@
 """``verify`` and ``center`` against yields that are known exactly."""
 
 import math
+import random
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -113,9 +114,9 @@ def test_vectorized_functions_checks_and_derived_outputs_count_as_in_a_run():
         tolerances={"a": 0.2, "c": 0.2},
     )
     found = verify(problem, OPTIMUM, samples=64, seed=1)
-    assert found.broken == {"height <= 20": 0, "gap >= 0": 0.25, "parts <= 6": 0.375}
+    assert found.broken == {"height <= 20": 0, "gap >= 0": 0.25, "parts <= 6": 0.5}
     assert found.share == 0.375 and min(calls) >= 1.9 and found.simulations == 49
-    assert "parts <= 6, at parts[2]" in str(found)
+    assert "parts <= 6, at parts[2]" in str(found) and "16 parts broke a limit" in str(found)
 
 
 def fragile(a, b, c):
@@ -206,7 +207,65 @@ def test_centring_keeps_to_bounds_steps_and_catalogues():
 
 def test_a_design_that_is_safe_already_stays():
     design = {"a": 1.5, "b": 4, "c": 5.5}
-    assert center(STACK, design, seed=1).design.variables == pytest.approx(design, abs=0.02)
+    assert center(STACK, design, seed=1).design.variables == design
+
+
+def one_number(limit, evaluate, **more):
+    variables, tolerances = [Real("d", 1, 20)], {"d": 0.1}
+    return Problem("p", variables, {"d": "min"}, [limit], evaluate, tolerances=tolerances, **more)
+
+
+@pytest.mark.parametrize("bad", [lambda d: max(0, 5 - d), lambda d: float(d < 5)])
+def test_centring_leaves_a_limit_that_only_says_pass_or_fail(bad):
+    problem = one_number(AtMost("bad", 0), lambda d: {"d": d, "bad": bad(d)})
+    assert 5.086 < center(problem, {"d": 5}, seed=1).design.variables["d"] < 5.15
+
+
+def test_centring_obeys_a_repair():
+    halves = one_number(AtLeast("d", 5), lambda d: {"d": d}, repair=lambda d: {"d": d // 0.5 / 2})
+    assert center(halves, {"d": 5}, seed=1).design.variables == {"d": 5.5}
+    blend = Problem(
+        "blend",
+        [Real("a", 0.01, 1, size=2)],
+        {"cost": "min"},
+        [AtLeast("g", 2)],
+        lambda a: {"cost": a @ [1, 4], "g": a @ [1, 3]},
+        repair=lambda a: {"a": a / a.sum()},
+        tolerances={"a": 0.02},
+    )
+    found = center(blend, {"a": [0.5, 0.5]}, seed=1)
+    first, second = found.design.variables["a"]
+    assert found.share >= 0.93 and first + second == pytest.approx(1) and second < 0.54
+
+
+@pytest.mark.parametrize(("low", "high", "r1", "r2"), [(1.6, 1.8, 10, 5.6), (3.2, 3.45, 4.7, 10)])
+def test_centring_among_catalogues_is_no_worse_than_its_start(low, high, r1, r2):
+    series = [1, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2, 10, 12, 15, 18, 22, 27, 33]
+    divider = Problem(
+        "divider",
+        [Ordered("r1", series), Ordered("r2", series)],
+        {"power": "min"},
+        [AtLeast("v", low), AtMost("v", high)],
+        lambda r1, r2: {"power": 25 / (r1 + r2), "v": 5 * r2 / (r1 + r2)},
+        tolerances={"r1": "5%", "r2": "5%"},
+    )
+    start = {"r1": r1, "r2": r2}
+    assert center(divider, start, seed=1).share > verify(divider, start, seed=1).share
+
+
+def test_failures_by_chance_blame_no_tolerance():
+    def flaky(a, b, c):
+        return stack(a, b, c) | ({"cost": math.nan} if random.random() < 0.2 else {})
+
+    found = verify(STACK.replace(evaluate=flaky), OPTIMUM | {"c": 5}, seed=1)
+    assert 0.7 < found.share < 0.9 and not found.blame and "do not show which" in str(found)
+
+
+def test_a_tolerance_that_looks_like_a_slip_gets_a_notice(capsys):
+    problem = STACK.replace(tolerances={"a": stats.norm(2, 0.1), "b": "5%"})
+    verify(problem.replace(evaluate=lambda a, b, c: stack(a, 1, c)), OPTIMUM | {"b": 0}, samples=8)
+    notices = capsys.readouterr().err
+    assert "of a is centred on 2" in notices and "of b is a share of 0" in notices
 
 
 def test_a_target_out_of_reach_names_the_tolerance_to_tighten():

@@ -69,7 +69,7 @@ def measured_prices(found: MeasuredYield, option: str, end: str | None = None) -
 
     ``option`` is how the reader asks for probes. A centred design is off its limits, and has none.
     """
-    table, names = found.internals.table, list(found.problem["objectives"])
+    table, names = found.internals.for_prices, list(found.problem["objectives"])
     if found.start is not None or not table.feasible[0]:
         return Prices()
     objective = end or names[0]
@@ -78,9 +78,9 @@ def measured_prices(found: MeasuredYield, option: str, end: str | None = None) -
     title, remark = f"At this design{_held(names, objective) * (end is None)}", ""
     if unknown := _unknown(estimates):
         remark = f"The samples give no price for {listed(unknown)}."
-        if len(table) == 1 + found.samples:
+        if not found.internals.probe_count:
             remark = f"To measure the price of {listed(unknown)}, add {option}{_PROBES}."
-    elif estimates and not sentences:
+    elif estimates and not sentences and len(table) > 1:
         remark = f"{title}, loosening any one limit or bound would hardly better {objective}."
     return Prices({title: sentences} if sentences else {}, remark)
 

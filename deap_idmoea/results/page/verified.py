@@ -1,14 +1,15 @@
 """A verified design on a run's page: its made parts against each limit."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...decision.notation import quantity
 from ...formulation.constraints import Constraint, excess, sides_of
-from ...formulation.definition import constraints_of, unit_of
+from ...formulation.definition import Definition, changes, constraints_of, unit_of
 from ..measured_yield import MeasuredYield
-from . import made_parts
+from . import yield_summary
 from .prices import Prices
 from .stating import stated
 
@@ -17,22 +18,33 @@ _PADDING = 0.02
 """The share of a histogram's span that is left free at each end."""
 
 
-class Verified(NamedTuple):
+class VerifiedSection(NamedTuple):
     """A verification, what its design is called, and its prices."""
 
     label: str
     found: MeasuredYield
     prices: Prices
+    notices: Sequence[str] = ()
+    """How it differs from the run that the rest of the page shows."""
 
 
-def fields_of(verified: Verified) -> dict[str, Any]:
+def differences(run: Definition, verified: Definition) -> list[str]:
+    """A notice if a design was verified under another problem than its run had."""
+    if not (changed := changes(run, verified)):
+        return []
+    return [f"The problem has changed since the run: {'; '.join(changed)}."]
+
+
+def fields_of(verified: VerifiedSection) -> dict[str, Any]:
     """What the page's template shows of it."""
     found = verified.found
     limits = constraints_of(found.problem) if found.samples else []
     return {
         "label": verified.label,
-        "verdict": list(made_parts.verdict(found)),
-        "table": made_parts.table_of(found),
+        "notices": verified.notices,
+        "variables": yield_summary.variables_in_words(found),
+        "verdict": list(yield_summary.verdict(found)),
+        "table": yield_summary.table_of(found),
         "histograms": list(filter(None, (_histogram(found, limit) for limit in limits))),
         "prices": verified.prices.paragraphs(),
     }
@@ -54,7 +66,7 @@ def _histogram(found: MeasuredYield, constraint: Constraint) -> dict[str, Any] |
     counts = [np.histogram(values[is_broken == side], edges)[0] for side in (False, True)]
     limit, unit = stated(constraint, found.problem), unit_of(found.problem, constraint.output)
     return {
-        "title": f"{limit}: broken by {made_parts.share_in_words(found.broken[limit])}",
+        "title": f"{limit}: broken by {yield_summary.share_in_words(found.broken[limit])}",
         "bars": [
             ((left - low) / span, (right - left) / span, count / np.max(counts), broken)
             for broken, each in enumerate(counts)

@@ -20,7 +20,7 @@ from ..summary import RUNNING, Summary
 from . import sentences
 from .data import page_data
 from .prices import CAVEAT, Prices, price_list
-from .verified import Verified, fields_of
+from .verified import VerifiedSection, fields_of
 from .what_matters import what_matters
 
 PAGE_NAME = "front.html"
@@ -50,7 +50,7 @@ _LOSSES = {
 _LOSS_OF_ONE = "This page holds {kept:,} of the evaluations, the best one among them."
 
 
-def write_priced_page(run: Summary, path: Path, verified: Verified | None) -> Path:
+def write_priced_page(run: Summary, path: Path, verified: VerifiedSection | None) -> Path:
     """Write the page, with the limits' prices, to a file or folder that the user named."""
     if path.is_dir():
         path /= PAGE_NAME
@@ -60,7 +60,7 @@ def write_priced_page(run: Summary, path: Path, verified: Verified | None) -> Pa
 
 
 def write_page(
-    run: Summary, path: Path, prices: Prices | None, verified: Verified | None = None
+    run: Summary, path: Path, prices: Prices | None, verified: VerifiedSection | None = None
 ) -> Path:
     """Write a run's page to ``path``. Without ``prices``, it has no importance either."""
     record, data = run.record, dumps(page_data(run))

@@ -12,7 +12,7 @@ from ...evaluations.judging import Judge
 from ...formulation.outcomes import Evaluation, Failure, Outcome, failure_in
 from ...formulation.problem import Problem
 from ...formulation.variables import Key, Real, entries_of
-from ...journal.format import is_journal, records_in
+from ...journal.format import OF_PARTS, is_journal, records_in
 from ...journal.guard import Guard
 from ...journal.journal import Journal
 from ...workers import interrupts
@@ -23,8 +23,6 @@ from .evaluator import Job, Observations, job_for, without_folders
 from .first_failures import error_for
 from .workforce import Workforce
 
-_NAME = "verify"
-"""What a journal of made parts has for the name of an algorithm."""
 _UNBOUNDED = 1e300
 
 
@@ -32,7 +30,7 @@ def as_made(problem: Problem) -> Problem:
     """The problem whose designs are made parts: they know no bounds, no steps and no repair."""
     titles = {problem.internals.encoding.titles[i] for i in problem.internals.tolerances}
     variables = [
-        Real(each.name, -_UNBOUNDED, _UNBOUNDED, size=each.size)
+        Real(each.name, -_UNBOUNDED, _UNBOUNDED, size=each.size, was=each.was)
         if isinstance(each, Real) or titles & {entry.name for entry in entries_of(each)}
         else each
         for each in problem.variables
@@ -50,7 +48,7 @@ def journal_of_parts(path: Path) -> Path:
     if not is_journal(path):
         return path
     starts = (each for each in records_in(path, evaluations=False) if each.get("event") == "start")
-    is_a_runs = any(start.get("algorithm") != _NAME for start in starts)
+    is_a_runs = any(start.get("algorithm") != OF_PARTS for start in starts)
     return beside(path) if is_a_runs else path
 
 
@@ -94,8 +92,8 @@ class Simulator:
 
         if self._options.seed is None and journal.seed is not None:
             self.seed = journal.seed
-        if journal.runs.get((self.seed, _NAME)) is not journal.run:
-            journal.note("start", seed=self.seed, algorithm=_NAME)
+        if journal.runs.get((self.seed, OF_PARTS)) is not journal.run:
+            journal.note("start", seed=self.seed, algorithm=OF_PARTS)
 
     def __call__(self, parts: Sequence[Key]) -> list[Evaluation]:
         """Their evaluations. Unless errors are skipped, the first is raised."""

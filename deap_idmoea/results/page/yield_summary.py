@@ -7,7 +7,7 @@ import numpy as np
 
 from ...decision.notation import counted, percent, quantity
 from ...errors import listed
-from ...formulation.definition import by_columns, constraints_of, unit_of, vectors_in
+from ...formulation.definition import by_columns, constraints_of, output_names, unit_of, vectors_in
 from ...formulation.variables import label_of
 from ...pareto.arrays import Floats
 from ..design import Design
@@ -16,10 +16,14 @@ from .stating import stated
 
 _LEAST_BLAME = 0.05
 """A tolerance with a smaller share of the blame is not named in the summary."""
+_MOST_MOVED = 12
+"""The summary names this many of the variables that centring moved."""
 
 
 def share_in_words(share: float) -> str:
     """Rounded so that only none reads as 0%, and only all as 100%."""
+    if np.isnan(share):
+        return "unknown"
     tenths = min(max(round(1000 * share), share > 0), 1000 - (share < 1))
     return f"{tenths / 10:g}%"
 
@@ -43,18 +47,28 @@ def verdict(found: MeasuredYield) -> Iterator[str]:
         causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
         count = counted(sum(found.failure_causes.values()), "simulation")
         yield f"{count} failed ({causes}), which counts against that share."
+    parts, failures = found.internals.parts, sum(found.failure_causes.values())
+    needed = np.hstack(list(map(parts.entries, output_names(found.problem))))
+    if (stopped := int(np.isnan(needed).any(axis=1).sum()) - failures) and found.samples:
+        yield (
+            f"{counted(stopped, 'part')} broke a limit before having all outputs, as in a check. "
+            "Each output's figures are of the parts that have it."
+        )
     if found.design.violation and found.samples:
         fault = "breaks a limit" if found.design.outputs else "fails"
         yield f"The design {fault} even when it is made exactly."
     blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _LEAST_BLAME]
     if blamed:
         yield f"The tolerances most to blame: {listed(blamed)}."
+    elif found.samples and found.share < 1 and not found.blame:
+        yield "The parts do not show which tolerance is to blame. More samples may."
     if found.start is None or found.target is None:
         return
     yield from _changes(found, found.start)
     target = share_in_words(found.target)
     if misses_target(found):
-        advice = f" Tighten the tolerance of {next(iter(found.blame))}." if found.blame else ""
+        can_tighten = found.blame and found.design.feasible
+        advice = f" Tighten the tolerance of {next(iter(found.blame))}." if can_tighten else ""
         yield f"The target of {target} was not reached by any design that was found nearby.{advice}"
     elif found.share < found.target:
         yield f"That is below the target of {target}, but within the error of the samples."
@@ -74,10 +88,16 @@ def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
     if not (moved := changes(old, new)):
         yield "Centring left the design as it was."
         return
-    yield f"Centring moved {listed(moved, len(moved))}."
+    yield f"Centring moved {listed(moved, _MOST_MOVED)}."
     objectives = {n: x for n, x in found.design.outputs.items() if n in problem["objectives"]}
     if costs := changes(start.outputs, objectives):
         yield f"That takes {listed(costs)}."
+
+
+def variables_in_words(found: MeasuredYield) -> list[str]:
+    """The verified design, as ``width = 3 mm`` and so on."""
+    columns = by_columns(found.design.variables, vectors_in(found.problem))
+    return [f"{name} = {_stated(value, name, found.problem)}" for name, value in columns.items()]
 
 
 def _stated(value: Any, name: str, problem: dict[str, Any]) -> str:
