@@ -1,6 +1,6 @@
 """``surrogate`` beside BoTorch's constrained qLogNEHVI, on three real simulators.
 
-    python experiments/botorch_peer.py [PROBLEM ...] [--seeds 1 3] [--out results/botorch]
+    python experiments/botorch_peer.py [PROBLEM ...] [--seeds 1 2] [--out results/botorch]
 
 BoTorch takes the place of our ``vary``, so both start from the same designs and take steps of five.
 It follows BoTorch's tutorial: default Gaussian processes for every output, and a batch that is
@@ -87,7 +87,7 @@ def botorch(problem: Problem) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
-    parser.add_argument("--seeds", nargs=2, type=int, default=[1, 3], metavar=("FIRST", "LAST"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=[1, 2], metavar=("FIRST", "LAST"))
     parser.add_argument("--out", type=Path, default=Path("results/botorch"))
     options = parser.parse_args()
     seeds, rows = range(options.seeds[0], options.seeds[1] + 1), []

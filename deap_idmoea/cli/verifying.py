@@ -33,15 +33,8 @@ from .summary import print_prices
 from .tables import print_table, print_text
 
 _OPTIONS = (
-    "samples",
-    "probes",
-    "target",
-    "simulations",
-    "seed",
-    "stale",
-    "workers",
-    "on_error",
-    "retries",
+    *("samples", "probes", "target", "simulations"),
+    *("seed", "stale", "workers", "on_error", "retries"),
 )
 _SAME = 1e-4
 """An objective within this share of its value in the run is the same."""
@@ -61,23 +54,16 @@ def verify(options: Namespace) -> int:
     notices = differences(result.problem, definition_of(problem))
     for notice in notices:
         notify(f"{notice} The design is from the old front, and today's problem judges it.")
-    found = _simulated(problem, design, beside(folder / JOURNAL_NAME), options)
+    found = _simulated(problem, design, journal := beside(folder / JOURNAL_NAME), options)
     if differing := _differing(design, found.start or found.design, problem):
         notices.append(f"The design no longer simulates as it did in the run: {differing}.")
         notify(notices[-1])
-    ends = [
-        n for n in result.problem["objectives"] if result.front and result.pick({n: 1}) == design
-    ]
-    end = next((n for n in (options.design, *ends) if n in ends and n in problem.objectives), None)
-    prices = measured_prices(found, "--probes ", end)
+    prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
     verified = VerifiedSection(label + ", centred" * options.center, found, prices, notices)
     written = [_saved(found, folder)] if options.center else []
     page = (folder if is_own else folder / RUNNING) / PAGE_NAME
     run = summary_of(result)
-    written += [
-        write_page(run, page, price_list(run, None), verified),
-        beside(folder / JOURNAL_NAME),
-    ]
+    written += [write_page(run, page, price_list(run, None), verified), journal]
 
     print_text(f"{problem.name}: {verified.label}, seed {found.seed}")
     for sentence in yield_summary.verdict(found):
@@ -103,6 +89,13 @@ def _simulated(problem: Problem, design: Design, journal: Path, options: Namespa
     except EvaluationError as error:
         error.add_note("To count parts that fail against the share, add --on-error skip.")
         raise
+
+
+def _end_of(result: Result, design: Design, named: str, problem: Problem) -> str | None:
+    """The objective in which a design is the front's best, if any; ``named`` wins a tie."""
+    names = [name for name in result.problem["objectives"] if name in problem.objectives]
+    ends = [name for name in names if result.front and result.pick({name: 1}) == design]
+    return named if named in ends else next(iter(ends), None)
 
 
 def _differing(then: Design, now: Design, problem: Problem) -> str:

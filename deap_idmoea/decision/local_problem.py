@@ -74,11 +74,8 @@ class LocalProblem:
         # From here on, an output with a kink has a column for each of its pieces.
         self._smooth = [column for column in range(len(levels)) if column not in self._pieces]
         outputs = self._smooth + [c for c, p in self._pieces.items() for _ in p.weights.T]
-        self._levels, self._owners, self._spreads = (
-            levels[outputs],
-            owners[outputs],
-            spreads[outputs],
-        )
+        self._levels, self._owners = levels[outputs], owners[outputs]
+        self._spreads = spreads[outputs]
         self._factors, self._misses = signs[outputs] / self._spreads, misses[outputs]
         self._poor = self._misses > _MOST_MISSED
         steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])

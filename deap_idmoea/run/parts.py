@@ -130,15 +130,11 @@ class Parts:
     ) -> Verification:
         """Simulate a design, its made parts and its probes."""
         design = self.design(numbers, simulator)  # alone, so that a fault in it shows first
-        evaluations = self.evaluated(
-            np.vstack([numbers, parts, *map(self.repaired, probes)]), simulator
-        )
-        table = replace(
-            self.table(evaluations), variables=np.nan_to_num(np.vstack([numbers, parts, probes]))
-        )
-        failures, has_repair = [each.failure for each in evaluations], bool(self.problem.repair)
-        samples, toleranced = (
-            Samples(table, len(parts), failures, has_repair),
-            list(self.problem.internals.tolerances),
-        )
+        simulated = np.vstack([numbers, parts, *map(self.repaired, probes)])
+        evaluations = self.evaluated(simulated, simulator)
+        variables = np.nan_to_num(np.vstack([numbers, parts, probes]))
+        table = replace(self.table(evaluations), variables=variables)
+        failures = [each.failure for each in evaluations]
+        samples = Samples(table, len(parts), failures, has_repair=bool(self.problem.repair))
+        toleranced = list(self.problem.internals.tolerances)
         return verification_of(design, samples, toleranced, simulator.count, simulator.seed)
