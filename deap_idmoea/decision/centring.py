@@ -38,6 +38,8 @@ _MODEL_PARTS = 2000
 _RIVALS = 128
 """The models' optimum is compared with this many legal designs in the box. Catalogues and a repair
 can leave it far from the best."""
+_MOST_DRAWS = 8
+"""A round's parts are drawn up to this many times, until enough of them pass the check."""
 _RISK_TAKEN = 0.7
 """Of the broken parts that the target allows, the aim takes this share, to leave room for error."""
 
@@ -53,6 +55,8 @@ class Centring(NamedTuple):
     """From such outputs to each objective's loss, as a share, and then each limit's excess."""
     objectives: int
     repair: Callable[[Floats], Floats] | None
+    check: Callable[[Floats], Floats] | None
+    """From parts to those of the outputs that need no simulation, with NaN for the others."""
 
     def legal(self, point: Floats) -> Floats:
         """The numbers of the nearest design that the search could have proposed."""
@@ -71,7 +75,7 @@ def centred(
         here = coordinates.of(design)
         low, high = _box(coordinates, here, radius, with_steps=number < _LEAST_ROUNDS - 1)
         count = budget // (_ROUNDS + 1) * (1 if number else 2)
-        parts = _parts(job, design, low, high, count, rng)
+        parts = _worth_simulating(job, design, (low, high), count, rng)
         points.append(coordinates.of(parts))
         outputs.append(job.simulate(parts))
         with one_thread(), np.errstate(all="ignore"):
@@ -126,6 +130,21 @@ def _box(
     return np.where(coordinates.is_fixed, here, low), np.where(coordinates.is_fixed, here, high)
 
 
+def _worth_simulating(
+    job: Centring, design: Floats, box: tuple[Floats, Floats], count: int, rng: np.random.Generator
+) -> Floats:
+    """Up to that many :func:`_parts` that pass the check. The others would teach nothing."""
+    if job.check is None:
+        return _parts(job, design, *box, count, rng)
+    found = np.empty((0, len(design)))
+    for _ in range(_MOST_DRAWS):
+        parts = _parts(job, design, *box, count, rng)
+        is_broken = (job.judge(job.check(parts))[:, job.objectives :] > 0).any(axis=1)
+        if len(found := np.concatenate([found, rng.permutation(parts[~is_broken])])) >= count:
+            break
+    return found[:count]
+
+
 def _parts(
     job: Centring, design: Floats, low: Floats, high: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
@@ -147,6 +166,7 @@ def _fitted(job: Centring, points: Floats, outputs: Floats, here: Floats) -> Mod
     rows = rows[((points[rows] - here) ** 2).sum(axis=1).argsort()[:_MOST_FITTED]]
     focus = 1 / np.arange(10, 10 + len(rows))
     rbfs = BestRBFs(points[rows], outputs[rows], np.full(len(here), NO_WARP), focus)
+    predicted = _with_check(job, lambda x: rbfs.scales.undo(rbfs(x)), points[rows], outputs[rows])
     judged = job.judge(outputs[rows])
     verdicts = {
         column: separating_plane(points[rows], judged[:, column] > 0)
@@ -155,12 +175,27 @@ def _fitted(job: Centring, points: Floats, outputs: Floats, here: Floats) -> Mod
     }
 
     def model(points: Floats) -> Floats:
-        values = job.judge(rbfs.scales.undo(rbfs(points)))
+        values = job.judge(predicted(points))
         for column, plane in verdicts.items():
             values[:, column] = plane(points)
         return values
 
     return model
+
+
+def _with_check(job: Centring, model: Model, points: Floats, outputs: Floats) -> Model:
+    """A model of the outputs in which those of the check are exact, and so keep their kinks."""
+    if (check := job.check) is None:
+        return model
+    coordinates = job.coordinates
+    is_checked = np.isclose(check(coordinates.as_made(points)), outputs, 1e-6, 0).all(axis=0)
+
+    def corrected(points: Floats) -> Floats:
+        parts, values = coordinates.as_made(points), model(points)
+        exact = check(parts) + (values - model(coordinates.of(parts)))  # the model bridges steps
+        return np.where(is_checked & np.isfinite(exact), exact, values)
+
+    return corrected
 
 
 def _is_pass_or_fail(excesses: Floats) -> bool:

@@ -47,6 +47,9 @@ class Coordinates:
     def _scaled(self, values: Floats) -> Floats:
         return np.where(self._is_log, np.log(np.maximum(values, 1e-300)), values)
 
+    def _unscaled(self, scaled: Floats) -> Floats:
+        return np.where(self._is_log, np.exp(np.where(self._is_log, scaled, 0.0)), scaled)
+
     def _among_all(self, values: Floats) -> Floats:
         numbers = np.tile(self._start, (*values.shape[:-1], 1))
         numbers[..., self.columns] = values
@@ -55,7 +58,7 @@ class Coordinates:
     def values(self, point: Floats) -> Floats:
         """The values at a point's coordinates, within the bounds but not yet on steps."""
         scaled = self._origin + point * self._span
-        values = np.where(self._is_log, np.exp(np.where(self._is_log, scaled, 0.0)), scaled)
+        values = self._unscaled(scaled)
         is_unmoved = np.abs(point - self.of(self._start)) < _UNMOVED
         return np.where(is_unmoved, self._start[self.columns], values).clip(self._low, self._high)
 
@@ -68,6 +71,15 @@ class Coordinates:
         below, above = self._around(point)
         nearer = np.abs(self.of(below) - point) <= np.abs(self.of(above) - point)
         return self._among_all(np.where(nearer, below[self.columns], above[self.columns]))
+
+    def as_made(self, points: Floats) -> Floats:
+        """The numbers of parts at some points. Only a variable with no tolerance keeps to steps."""
+        scaled = self._origin + points * self._span
+        numbers = self._among_all(self._unscaled(scaled))
+        exact = [i for i in np.compress(self.is_stepped, self.columns) if i not in self._tolerances]
+        for row, point in enumerate(points) if exact else ():
+            numbers[row, exact] = self.legal(point)[exact]
+        return numbers
 
     def steps_around(self, point: Floats) -> tuple[Floats, Floats]:
         """The legal coordinates next below and above a point's. A real one is its own."""

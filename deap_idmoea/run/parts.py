@@ -16,7 +16,7 @@ from ..formulation.definition import definition_of
 from ..formulation.designs import checked_key, earlier_values
 from ..formulation.outcomes import Evaluation
 from ..formulation.preparing import repaired
-from ..formulation.problem import Problem, function_of
+from ..formulation.problem import Problem, cheap_outputs_of, function_of
 from ..formulation.variables import Choice, Key
 from ..pareto.arrays import Floats
 from ..results.design import Design
@@ -73,6 +73,13 @@ class Parts:
     def evaluated(self, parts: Floats, simulator: Simulator) -> list[Evaluation]:
         """The evaluations of some rows of numbers."""
         return simulator([self._key_of(part, self.as_made) for part in parts])
+
+    def checked(self, numbers: Floats) -> dict[str, Any]:
+        """The outputs of the problem's ``check`` for one part."""
+        encoding = self.as_made.internals.encoding
+        design = encoding.design_of(self._key_of(numbers, self.as_made))
+        assert design is not None
+        return cheap_outputs_of(self.as_made, design) or {}
 
     def table(self, evaluations: Sequence[Evaluation]) -> Evaluations:
         """Their outputs as columns. One that failed has none."""

@@ -227,6 +227,13 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
         table = parts.table(evaluations)  # the start gives the arrays their lengths
         return np.hstack(list(map(table.entries, required.names)))[1:]
 
+    def check(rows: Floats) -> Floats:
+        outputs = np.full((len(rows), sum(widths)), np.nan)
+        for row, cheap in enumerate(map(parts.checked, rows)):
+            for name in cheap.keys() & columns.keys():
+                outputs[row, columns[name]] = cheap[name]
+        return outputs
+
     def judge(outputs: Floats) -> Floats:
         losses = (outputs[:, : len(before)] - before) * signs / np.where(before, np.abs(before), 1)
         sides = [(outputs[:, columns[s.output]] - s.limit) / s.divisor for s in required.sides]
@@ -235,4 +242,12 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
     tolerances = problem.internals.tolerances
     repair = parts.repaired if problem.repair else None
     coordinates = Coordinates(encoding.entries, tolerances, parts.start)
-    return Centring(coordinates, tolerances, simulate, judge, len(before), repair)
+    return Centring(
+        coordinates,
+        tolerances,
+        simulate,
+        judge,
+        len(before),
+        repair,
+        check if problem.check else None,
+    )

@@ -221,6 +221,20 @@ def test_centring_leaves_a_limit_that_only_says_pass_or_fail(bad):
     assert 5.086 < center(problem, {"d": 5}, seed=1).design.variables["d"] < 5.15
 
 
+def test_centring_leaves_the_kink_of_a_cheap_check():
+    """A part passes if each of three sizes is at most 4, so 95% need them all below 3.9035."""
+    problem = STACK.replace(
+        variables=[*STACK.variables, Integer("ribs", 1, 3)],
+        constraints=[AtMost("greatest", 4)],
+        evaluate=lambda a, b, c, ribs: stack(a, b, c),
+        check=lambda a, b, c, ribs: {"greatest": max(a, b, c)},
+        tolerances=dict.fromkeys("abc", 0.1),
+    )
+    found = center(problem, {"a": 4, "b": 4, "c": 4, "ribs": 2}, simulations=150, seed=1)
+    sizes = np.array([found.design.variables[name] for name in "abc"])
+    assert np.minimum((4.1 - sizes) / 0.2, 1).prod() >= 0.95 and sizes.min() > 3.8
+
+
 def test_centring_obeys_a_repair():
     halves = one_number(AtLeast("d", 5), lambda d: {"d": d}, repair=lambda d: {"d": d // 0.5 / 2})
     assert center(halves, {"d": 5}, seed=1).design.variables == {"d": 5.5}
