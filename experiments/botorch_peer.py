@@ -30,6 +30,7 @@ from suite_problems import problem_named
 
 from deap_idmoea import Problem, make_toolbox
 from deap_idmoea.assessment.traces import found_by
+from deap_idmoea.formulation.problem import function_of
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.tools.individuals import offspring
 
@@ -84,6 +85,16 @@ def botorch(problem: Problem) -> Any:
     return toolbox
 
 
+def without_check(problem: Problem) -> Problem:
+    """BoTorch learns nothing from a design that a check stops, so here those are simulated too."""
+    if (check := problem.check) is None:
+        return problem
+    simulate = function_of(problem)
+    return problem.replace(
+        check=None, evaluate=lambda **design: {**check(**design), **simulate(**design)}
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
@@ -93,7 +104,9 @@ def main() -> None:
     seeds, rows = range(options.seeds[0], options.seeds[1] + 1), []
     algorithms = {"surrogate": preset("surrogate"), "qLogNEHVI": botorch}
     for name in options.problems:
-        runs = study([problem_named(name)], algorithms, seeds, options.out / name, MARKS[-1])
+        runs = study(
+            [without_check(problem_named(name))], algorithms, seeds, options.out / name, MARKS[-1]
+        )
         share = stored_curves()[name].share
         for mark in MARKS:
             shares = [
