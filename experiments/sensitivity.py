@@ -34,7 +34,7 @@ from deap_idmoea import (
     verify,
 )
 from deap_idmoea.decision.limits import is_continuous
-from deap_idmoea.decision.sensitivity import Price, by_name, prices
+from deap_idmoea.decision.sensitivity import Price, prices, prices_around
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.results.design import table_of
 from deap_idmoea.results.result import notable, record_of
@@ -135,20 +135,23 @@ def compared(folder: Path, name: str, seed: int) -> list[list[float]]:
     result, names, rows = load_result(path), list(problem.objectives), []
     record = record_of(result)
 
-    def estimates(design: Design, objective: str, free: bool) -> Iterator[dict[str, float]]:
-        found = verify(problem.replace(tolerances=None), design, probes=PROBES, **options)
-        yield found.prices(objective, others_free=free)
-        found = verify(with_tolerances(problem), design, **options)
-        yield found.prices(objective, others_free=free)
+    def estimates(design: Design, objective: str, free: bool) -> Iterator[list[Price]]:
+        yield prices(record.evaluations, table_of(record, [design]), objective)
+        for each, probes in (
+            (problem.replace(tolerances=None), PROBES),
+            (with_tolerances(problem), 0),
+        ):
+            samples = verify(each, design, probes=probes, **options).internals
+            yield prices_around(samples.for_prices, objective, others_free=free)
 
     for (label, design), objective in zip(notable(result).items(), [*names, names[0]]):
         true = TrueProblem(problem, design, objective, free=label != "knee")
-        of_run = prices(record.evaluations, table_of(record, [design]), objective)
-        sources = [by_name(of_run), *estimates(design, objective, label != "knee")]
-        for price in of_run:
+        sources = list(estimates(design, objective, label != "knee"))
+        slopes = [{price[:3]: price.slope for price in each} for each in sources]
+        for price in sources[0]:
             if math.isfinite(truth := true.elasticity(price)):
                 factor = price.size / abs(design.outputs[objective])
-                rows.append([truth, *(each[price.name] * factor for each in sources)])
+                rows.append([truth, *(each[price[:3]] * factor for each in slopes)])
     return rows
 
 

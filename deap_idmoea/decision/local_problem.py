@@ -21,8 +21,6 @@ _MOST_PROMISED = 0.25
 _DOUBT = 20.0
 """A limit may bind if the design or the optimum is within this many typical misses of it, its own
 model's or the objective's."""
-_MOST_NOVEL = 1.5
-"""An optimum may move this many of the neighbours' standard deviations. Further is untried."""
 _LEAST_SPREAD = 0.02
 """An output's spread is its median distance from the design's value, but at least this share of the
 9th decile: a search may leave most neighbours exactly on a limit."""
@@ -30,8 +28,6 @@ _MOST_OVERSTEPPED = 0.005
 """SLSQP may end just outside a limit: by this share of the step that the limit is priced with."""
 _KINKED, _MOST_KINKED = 0.003, 4
 """Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
-_STEPS = 1.0, 0.25
-"""A limit is loosened by these shares of 1% in turn, until the step stays among tried designs."""
 _DIFFERENCE = 1e-3
 
 
@@ -65,13 +61,14 @@ class LocalProblem:
             self._points, values, neighbours.warp, 1 / np.arange(5, 5 + len(rows))
         )
         misses, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
-        can_bind = ((values - levels) * signs > 0).any(axis=0) & (np.arange(len(levels)) > 0)
-        for column in np.flatnonzero(can_bind & (misses > _KINKED))[:_MOST_KINKED].tolist():
+        matters = ((values - levels) * signs > 0).any(axis=0)
+        for column in np.flatnonzero(matters & (misses > _KINKED))[:_MOST_KINKED].tolist():
             logarithms = neighbours.in_logarithms(self._points)
             pieces = best_pieces(logarithms, values[:, column], signs[column], rng)
             if pieces and pieces.miss < self._model.errors[column]:
                 self._pieces[column], misses[column] = pieces, pieces.miss / spreads[column]
-        # From here on, an output with a kink has a column for each of its pieces.
+        self._objective_pieces = self._pieces.pop(0, None)
+        # From here on, a limited output with a kink has a column for each of its pieces.
         self._smooth = [column for column in range(len(levels)) if column not in self._pieces]
         outputs = self._smooth + [c for c, p in self._pieces.items() for _ in p.weights.T]
         self._levels, self._owners = levels[outputs], owners[outputs]
@@ -86,7 +83,11 @@ class LocalProblem:
         points[:, self._neighbours.free] = free
         blocks = [self._model.scales.undo(self._model(points))[:, self._smooth]]
         blocks += [each(self._neighbours.in_logarithms(points)) for each in self._pieces.values()]
-        return (np.hstack(blocks) - self._levels) * self._factors
+        columns = (np.hstack(blocks) - self._levels) * self._factors
+        if self._objective_pieces:
+            pieces = self._objective_pieces(self._neighbours.in_logarithms(points))
+            columns[:, 0] = ((pieces - self._levels[0]) * self._factors[0]).max(axis=1)
+        return columns
 
     def _optimum(self, start: Floats, box: Floats, room: Floats) -> tuple[Floats, float]:
         """The best point and its objective, with the columns at most ``room``; NaN if not found."""
@@ -136,12 +137,10 @@ class LocalProblem:
 
         def change(widening: Floats, room: Floats) -> float:
             """The objective's, with a wider box and more room."""
-            for share in _STEPS:
-                point, value = self._optimum(best, box + share * widening, share * room)
-                moves = np.vstack([point - best, share * widening.sum(axis=1)])
-                if ((moves @ whitening * moves).sum(axis=1) < _MOST_NOVEL**2).all():
-                    return (value - least) / self._factors[0] / share
-            return np.nan
+            point, value = self._optimum(best, box + widening, room)
+            moves = np.vstack([point - best, widening.sum(axis=1)])
+            is_tried = ((moves @ whitening * moves).sum(axis=1) < neighbours.trusted**2).all()
+            return (value - least) / self._factors[0] if is_tried else np.nan
 
         for place, limit in enumerate(self._limits):
             own, step = self._owners == place, ON * limit.size

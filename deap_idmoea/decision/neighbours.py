@@ -34,7 +34,9 @@ class Neighbours:
     bounds are at 0 and 1, but a made part may lie outside them.
     """
 
-    def __init__(self, table: Evaluations, numbers: Floats) -> None:
+    def __init__(self, table: Evaluations, numbers: Floats, trusted: float) -> None:
+        self.trusted = trusted
+        """Their models are trusted for a step of this many of their standard deviations."""
         self.entries = entries = entries_in(table.definition)
         low, high = np.array([own_range(each) or range_of(each) for each in entries], float).T
         is_log = np.array([getattr(each, "log", False) for each in entries], bool)

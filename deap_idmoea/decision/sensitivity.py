@@ -27,6 +27,8 @@ _FITS, _LEAST_AGREEING = 5, 4
 """Models are fitted to this many samples of the neighbours. A price needs that many to agree."""
 _AGREEMENT, _NEGLIGIBLE = 0.25, 0.02
 """They agree within this share of their median, or within that elasticity."""
+_TRUST_IN_A_RUN, _TRUST_IN_SAMPLES = 1.5, 6.0
+"""How far models are trusted: see ``Neighbours``. Samples lie evenly, unlike a run's designs."""
 _END = 1e-4
 """A design is an end of the front within this share of the front's span."""
 
@@ -51,7 +53,7 @@ def prices(evaluations: Evaluations, design: Evaluations, objective: str) -> lis
     column, both = design.place_of(objective), design.joined(evaluations)
     end = _is_end(evaluations.costs[evaluations.front, column], design.costs[0, column])
     with np.errstate(all="ignore"):
-        neighbours = Neighbours(both, own_numbers(both))
+        neighbours = Neighbours(both, own_numbers(both), _TRUST_IN_A_RUN)
     limits, reached = limits_of(evaluations), bounds_reached(design)[0]
     found = _prices(neighbours, design, limits, reached, objective, others_free=end)
     for place, limit in enumerate(limits):  # with no model of it, a slack limit still costs nothing
@@ -69,7 +71,10 @@ def prices_around(samples: Evaluations, objective: str, *, others_free: bool) ->
     design.place_of(objective)
     is_real = np.array(list(map(is_continuous, entries)))
     with np.errstate(all="ignore"):
-        neighbours, reached = Neighbours(samples, samples.variables), bounds_reached(design)[0]
+        neighbours, reached = (
+            Neighbours(samples, samples.variables, _TRUST_IN_SAMPLES),
+            bounds_reached(design)[0],
+        )
     if not set(np.flatnonzero(is_real & (reached == 0))) <= set(neighbours.columns):
         neighbours.suffice = False
     limits = limits_of(samples)
