@@ -23,7 +23,8 @@ problem = Problem(
 
 
 @pytest.fixture
-def idmoea(capsys):
+def idmoea(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
     Path("rod.py").write_text(FILE)
 
     def command(line):

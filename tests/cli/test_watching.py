@@ -100,7 +100,7 @@ def test_the_printed_command_takes_the_run_further(idmoea, journal):
     _, output, errors = idmoea(*RUN, "--algorithm", "boundary", "--evaluations", 20, *journal)
     assert re.search(r"1 evaluation, [01] feasible, 0 failed", errors)
     before = load_result("out").objectives.min(axis=0)
-    assert idmoea(*shlex.split(re.search(r"^  idmoea (.*)", output, re.M)[1]))[0] == 0
+    assert idmoea(*shlex.split(re.search(r"^  idmoea (run .*)", output, re.M)[1]))[0] == 0
     assert len(calls()) == len(set(calls())) == 40
     assert (load_result("out").objectives.min(axis=0) <= before).all()
 
