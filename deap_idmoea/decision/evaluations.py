@@ -141,9 +141,8 @@ class Evaluations:
             for name, column in stored["outputs"].items()
         }
         variables = unpacked(stored["variables"])
-        numbers = (
-            unpacked(stored["numbers"]) if "numbers" in stored else np.full(len(variables), np.nan)
-        )
-        if any(len(column) != len(variables) for column in [*outputs.values(), numbers]):
+        numbers = unpacked(stored["numbers"]) if "numbers" in stored else np.empty(0)
+        found = cls(definition, variables, outputs, numbers)
+        if any(len(column) != len(variables) for column in [*outputs.values(), found.numbers]):
             raise ValueError("its evaluations' columns differ in length")
-        return cls(definition, variables, outputs, numbers)
+        return found

@@ -93,7 +93,8 @@ def verification_of(
         np.hstack([np.empty((len(parts), 0)), *excesses]),
         np.array([each is not None for each in failures]),
     )
-    names = [entries_in(definition)[column].name for column in toleranced]
+    entries = entries_in(definition)
+    names = [entries[column].name for column in toleranced]
     shares = {} if blame is None else dict(zip(names, blame.tolist()))
     passed = int(parts.feasible.sum())
     return Verification(

@@ -94,5 +94,7 @@ def test_a_frame_has_the_columns_of_the_csv_and_a_notebook_gets_a_table():
     table = pandas.read_csv(result.save("out")[0])
     pandas.testing.assert_frame_equal(result.to_frame(), table)
     html = result._repr_html_()
-    assert "<b>" not in html and "knee</th>" in html and html.count("<tr>") < 30
+    assert (
+        "<b>" not in html and "knee</th>" in html and html.split("<details>")[1].count("<tr>") < 18
+    )
     assert f"{result.knee().variables['width']:.5g} m<" in html
