@@ -8,6 +8,7 @@ import numpy as np
 from ..pareto.arrays import Floats, Indices
 from .choice import BestRBFs
 from .gaussian_process import GaussianProcess, Kernel
+from .main_effects import terms_of
 from .scales import warped
 
 _LEAST_POINTS = 4
@@ -34,12 +35,12 @@ class Features:
         self.groups = np.repeat(np.arange(len(levels)), np.maximum(levels, 1))
         self._options = np.concatenate([np.arange(max(count, 1)) for count in levels])
 
-    def one_hot(self, points: Floats, warps: bool) -> Floats:
-        """A column for each option, so that any two of them are 1 apart."""
+    def terms(self, points: Floats, warps: bool) -> Floats:
+        """What a process takes. Each option is a feature, so that any two of them are 1 apart."""
         features = (warped(points, self.warp) if warps else points)[:, self.groups]
         levels = self._levels[self.groups]
         taken = np.rint(points[:, self.groups] * (levels - 1)) == self._options
-        return np.where(levels > 0, taken / np.sqrt(2), features)
+        return terms_of(np.where(levels > 0, taken / np.sqrt(2), features))
 
 
 class _Blend:
@@ -72,14 +73,14 @@ class _Group:
         self._processes: dict[int, tuple[GaussianProcess, _Blend, float]] = {}
 
     def add_process(self, column: int, kernel: Kernel, steps: int, blend: _Blend) -> None:
-        points = self._features.one_hot(self._points, self._rbfs.warps[column])
-        process = GaussianProcess(points, self._scaled[:, column], kernel, steps)
+        terms = self._features.terms(self._points, self._rbfs.warps[column])
+        process = GaussianProcess(terms, self._scaled[:, column], kernel, steps)
         self._processes[column] = process, blend, blend.share
 
     def _by_processes(self, points: Floats) -> dict[int, tuple[Floats, Floats]]:
         warps = self._rbfs.warps
         shown = {
-            each: self._features.one_hot(points, each) for each in set(warps[list(self._processes)])
+            each: self._features.terms(points, each) for each in set(warps[list(self._processes)])
         }
         return {i: process(shown[warps[i]]) for i, (process, *_) in self._processes.items()}
 

@@ -1,34 +1,64 @@
-"""A Gaussian process: Matérn 5/2 with a length for each variable, a linear trend, and noise.
+"""A Gaussian process: Matérn 5/2 with a length for each variable, main effects, and noise.
 
 Rasmussen and Williams (2006) give the likelihood's gradient (5.9). A library's process would
 start each fit afresh; this one takes a few steps from the last.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from ..pareto.arrays import Floats, Indices, squared_distances
+from .main_effects import spectrum_of
 
-_LENGTH, _LENGTH_DEVIATION = 0.6, 1.5
-"""The log-normal prior of a length: its median over the root of the number of variables."""
-_VARIANCES = np.log([1.0, 0.3, 1e-4])
-_VARIANCE_DEVIATIONS = np.array([2.0, 3.0, 5.0])
-"""The log-normal priors of the Matérn part, the trend and the noise, for values of variance 1."""
 _JITTER = 1e-9
 """The least noise, as a share of the Matérn part. It keeps the matrix positive definite."""
 _FIRST_STEP, _STEPS, _FASTER, _SLOWER = 0.25, (0.05, 0.8), 1.25, 0.5
 """Rprop (Riedmiller and Braun, 1993), in logarithms. It needs no line search and no scaling."""
 
 
+class Parameters(NamedTuple):
+    """A kernel's parameters, for values of variance 1; or a number for each, such as a slope."""
+
+    lengths: Floats
+    """Of the Matérn part, for each variable."""
+    curves: Floats
+    """The variance of each variable's cosines."""
+    smoothness: float
+    """Of all the curves."""
+    matern: float
+    """The variance of that part."""
+    trend: float
+    """The variance of each variable's slope."""
+    noise: float
+    """Its variance."""
+
+    @classmethod
+    def of(cls, vector: Floats) -> Self:
+        """The inverse of ``np.hstack``."""
+        lengths, curves = vector[:-4].reshape(2, -1)
+        return cls(lengths, curves, *vector[-4:])
+
+
+def _priors(count: int) -> tuple[Parameters, Parameters]:
+    """For that many variables: the medians, and the standard deviations of their logarithms."""
+    each = np.ones(count)
+    return (
+        Parameters(0.6 * count**0.5 * each, 0.1 / count * each, 2.0, 1.0, 0.3, 1e-4),
+        Parameters(1.5 * each, 3.0 * each, 0.7, 2.0, 3.0, 5.0),
+    )
+
+
 class Kernel:
     """The logarithms of a process's parameters, which are kept from one fit to the next.
 
-    ``groups`` gives each feature's variable: the options of a choice share one length.
+    ``groups`` gives each feature's variable: the options of a choice share their parameters.
     """
 
     def __init__(self, groups: Indices) -> None:
-        self.groups, count = groups, int(groups.max()) + 1
-        self._median = np.append(np.full(count, np.log(_LENGTH * np.sqrt(count))), _VARIANCES)
-        self._deviations = np.append(np.full(count, _LENGTH_DEVIATION), _VARIANCE_DEVIATIONS)
+        self.groups = groups
+        medians, deviations = _priors(int(groups.max()) + 1)
+        self._median, self._deviations = np.log(np.hstack(medians)), np.hstack(deviations)
         self.logs = self._median.copy()
         self._steps, self._signs = np.full(len(self.logs), _FIRST_STEP), np.zeros(len(self.logs))
 
@@ -43,55 +73,85 @@ class Kernel:
 
 
 class GaussianProcess:
-    """Predicts ``values``, after that many ``steps`` of fitting the kernel."""
+    """Predicts ``values``, after that many ``steps`` of fitting the kernel.
 
-    def __init__(self, points: Floats, values: Floats, kernel: Kernel, steps: int) -> None:
-        self._centre, self._mean, self._deviation = points.mean(axis=0), values.mean(), values.std()
-        self._points = points - self._centre
+    Points come as their ``terms_of``, which are dear to make and the same for every output.
+    """
+
+    def __init__(self, terms: Floats, values: Floats, kernel: Kernel, steps: int) -> None:
+        self._centre, self._mean, self._deviation = terms.mean(axis=0), values.mean(), values.std()
+        self._terms, self._groups = terms - self._centre, kernel.groups
         self._values = (values - self._mean) / (self._deviation or 1.0)
-        self._products = self._points @ self._points.T
+        self._condition(kernel)
         for _ in range(steps):
-            kernel.climb(self._solve(kernel))
-        self._solve(kernel)
+            kernel.climb(self.gradient())
+            self._condition(kernel)
 
-    def _solve(self, kernel: Kernel) -> Floats:
-        """Condition on the data, and return the gradient of the log likelihood."""
+    def _condition(self, kernel: Kernel) -> None:
         from scipy.linalg import lapack  # SciPy is slow to import
 
-        self._lengths = np.exp(kernel.logs[:-3])[kernel.groups]
-        self._signal, self._trend, noise = np.exp(kernel.logs[-3:])
-        self._scaled = scaled = self._points / self._lengths
-        distances = np.sqrt(5 * squared_distances(scaled, scaled))
-        decay = self._signal * np.exp(-distances)
-        matern = decay * (1 + distances + distances**2 / 3)
-        covariance = matern + self._trend * self._products + 1.0
-        covariance[np.diag_indices_from(covariance)] += noise + _JITTER * self._signal
+        self._parameters = parameters = Parameters.of(np.exp(kernel.logs))
+        spectrum, _ = spectrum_of(len(self._groups), parameters.smoothness)
+        self._term_variances = np.append(
+            np.full(len(self._groups), parameters.trend),
+            np.outer(parameters.curves[self._groups], spectrum),
+        )
+        self._weighted = self._terms * self._term_variances
+        self._scaled = self._in_lengths(self._terms)
+        covariance = self._covariance_with(self._terms)
+        noise = parameters.noise + _JITTER * parameters.matern
+        covariance[np.diag_indices_from(covariance)] += noise
         factor, fault = lapack.dpotrf(covariance, lower=True)
         if fault:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         self._whitening = lapack.dtrtri(factor, lower=True)[0].T
-        inverse = self._whitening @ self._whitening.T
-        self._weights = inverse @ self._values
+        self._weights = self._whitening @ (self._values @ self._whitening)
 
-        slopes = (np.outer(self._weights, self._weights) - inverse) / 2
-        by_pair = slopes * decay * (1 + distances) * (5 / 3)
-        by_feature = 2 * (
-            by_pair.sum(axis=1) @ scaled**2 - (scaled * (by_pair @ scaled)).sum(axis=0)
-        )
-        by_variance = (
-            (slopes * matern).sum(),
-            self._trend * (slopes * self._products).sum(),
-            noise * slopes.trace(),
-        )
-        return np.append(np.bincount(kernel.groups, by_feature), by_variance)
+    def _in_lengths(self, terms: Floats) -> Floats:
+        """The features, scaled so that their distances are those in the Matérn formula."""
+        return terms[:, : len(self._groups)] * (5**0.5 / self._parameters.lengths[self._groups])
 
-    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+    def _covariance_with(self, terms: Floats) -> Floats:
+        """Of some points with the data. It works in place, since a search spends most time here."""
+        covariance = squared_distances(self._in_lengths(terms), self._scaled)
+        distances = np.sqrt(covariance)
+        covariance /= 3
+        covariance += 1 + distances
+        covariance *= np.exp(np.log(self._parameters.matern) - distances, out=distances)
+        covariance += terms @ self._weighted.T
+        covariance += 1.0  # for the doubt about the mean
+        return covariance
+
+    def gradient(self) -> Floats:
+        """Of the log likelihood, by the kernel's ``logs``."""
+        parameters, scaled, width = self._parameters, self._scaled, len(self._groups)
+        by_entry = np.outer(self._weights, self._weights) - self._whitening @ self._whitening.T
+        by_entry /= 2  # of the covariance matrix
+
+        distances = np.sqrt(squared_distances(scaled, scaled))
+        decaying = by_entry * parameters.matern * np.exp(-distances)
+        by_pair = decaying * (1 + distances) * (2 / 3)
+        by_length = by_pair.sum(axis=1) @ scaled**2 - (scaled * (by_pair @ scaled)).sum(axis=0)
+
+        by_term = (self._weighted * (by_entry @ self._terms)).sum(axis=0)
+        by_cosine = by_term[width:].reshape(width, -1)
+        _, spectrum_slopes = spectrum_of(width, parameters.smoothness)
+        slopes = Parameters(
+            lengths=np.bincount(self._groups, by_length).astype(float),
+            curves=np.bincount(self._groups, by_cosine.sum(axis=1)).astype(float),
+            smoothness=(by_cosine @ spectrum_slopes).sum(),
+            matern=(decaying * (1 + distances + distances**2 / 3)).sum(),
+            trend=by_term[:width].sum(),
+            noise=parameters.noise * by_entry.trace(),
+        )
+        return np.hstack(slopes)
+
+    def __call__(self, terms: Floats) -> tuple[Floats, Floats]:
         """The mean at each point, and its standard deviation without the noise."""
-        points = points - self._centre
-        distances = np.sqrt(5 * squared_distances(points / self._lengths, self._scaled))
-        across = self._signal * np.exp(-distances) * (1 + distances * (1 + distances / 3))
-        across += self._trend * (points @ self._points.T) + 1.0
-        prior = self._signal + self._trend * (points**2).sum(axis=1) + 1.0
-        variances = prior - ((across @ self._whitening) ** 2).sum(axis=1)
+        terms = terms - self._centre
+        across = self._covariance_with(terms)
+        prior = self._parameters.matern + terms**2 @ self._term_variances + 1.0
+        whitened = across @ self._whitening
+        variances = prior - np.einsum("ij,ij->i", whitened, whitened)
         means = self._mean + self._deviation * (across @ self._weights)
         return means, self._deviation * np.sqrt(np.maximum(variances, 0.0))

@@ -147,7 +147,7 @@ class Landscape:
         return GaussianProcess(points, labels, self._memory.failure_kernel, _FAILURE_STEPS)
 
     def _shown(self, points: Floats) -> Floats:
-        return self._memory.features.one_hot(self._memory.features_of(points), warps=False)
+        return self._memory.features.terms(self._memory.features_of(points), warps=False)
 
     def nearest_known(self, point: Floats) -> Floats:
         """The fitted design nearest to a point."""

@@ -7,7 +7,8 @@ from scipy.stats import multivariate_normal
 
 from deap_idmoea.models.choice import BestRBFs
 from deap_idmoea.models.ensemble import Ensemble, Features
-from deap_idmoea.models.gaussian_process import GaussianProcess, Kernel
+from deap_idmoea.models.gaussian_process import GaussianProcess, Kernel, Parameters
+from deap_idmoea.models.main_effects import terms_of
 from deap_idmoea.models.rbf import QUADRATIC, CubicRBF
 
 
@@ -41,43 +42,56 @@ def test_a_power_law_is_learnt_from_a_few_points():
     assert model.scales.undo(model(others)) == pytest.approx(stress_ratio(others), abs=1e-5)
 
 
-def textbook_covariance(a, b, logs):
-    lengths, (signal, trend, _) = np.exp(logs[:-3]), np.exp(logs[-3:])
-    r = np.sqrt(5) * cdist(a / lengths, b / lengths) + 1e-12
-    return signal * 2**-1.5 / gamma(2.5) * r**2.5 * kv(2.5, r) + trend * a @ b.T + 1
+def textbook_covariance(a, b, data, groups, logs, frequencies):
+    """Matérn by its Bessel function, and the main effects one term at a time."""
+    lengths, curves, smoothness, matern, trend, _ = Parameters.of(np.exp(logs))
+    r = np.sqrt(5) * cdist(a / lengths[groups], b / lengths[groups]) + 1e-12
+    centre = data.mean(axis=0)
+    total = matern * 2**-1.5 / gamma(2.5) * r**2.5 * kv(2.5, r) + 1
+    total += trend * (a - centre) @ (b - centre).T
+    whole = sum(k**-smoothness for k in range(1, frequencies + 1))
+    for feature, variable in enumerate(groups):
+        for k in range(1, frequencies + 1):
+            u, v, known = (np.cos(np.pi * k * x[:, feature]) for x in (a, b, data))
+            variance = 2 * curves[variable] * k**-smoothness / whole
+            total += variance * np.outer(u - known.mean(), v - known.mean())
+    return total
 
 
-def test_the_process_predicts_and_climbs_as_the_textbook_says():
-    rng = np.random.default_rng(1)
-    points, others = rng.random((20, 3)), rng.random((4, 3))
+@pytest.mark.parametrize(
+    ("groups", "frequencies"),
+    [([0, 1, 2], 16), ([0, 1, 1, 2], 16), ([0] * 50 + [1] * 50, 4), ([0] * 401, 0)],
+    ids=["plain", "a choice", "many features", "too many for cosines"],
+)
+def test_the_process_predicts_and_climbs_as_the_textbook_says(groups, frequencies):
+    rng, groups = np.random.default_rng(1), np.array(groups)
+    points, others = rng.random((20, len(groups))), rng.random((4, len(groups)))
     values = np.sin(5 * points[:, 0]) + points[:, 1]
-    values, centre = (values - values.mean()) / values.std(), points.mean(axis=0)
-    kernel = Kernel(np.arange(3))
+    values = (values - values.mean()) / values.std()
+    kernel = Kernel(groups)
+    kernel.logs += rng.normal(0, 0.5, len(kernel.logs))
     kernel.logs[-1] = np.log(0.01)
 
-    def covariance(logs):
-        centred = points - centre
-        return textbook_covariance(centred, centred, logs) + np.exp(logs[-1]) * np.eye(20)
+    def between(a, b, logs=kernel.logs):
+        return textbook_covariance(a, b, points, groups, logs, frequencies)
 
-    process = GaussianProcess(points, values, kernel, 0)
-    across = textbook_covariance(others - centre, points - centre, kernel.logs)
-    assert process(others)[0] == pytest.approx(
-        across @ np.linalg.solve(covariance(kernel.logs), values), abs=1e-5
-    )
-    prior = textbook_covariance(others - centre, others - centre, kernel.logs)
-    variances = (prior - across @ np.linalg.solve(covariance(kernel.logs), across.T)).diagonal()
-    assert process(others)[1] ** 2 == pytest.approx(variances, abs=1e-6)
+    def covariance(logs=kernel.logs):
+        return between(points, points, logs) + np.exp(logs[-1]) * np.eye(20)
+
+    def likelihood(logs):
+        return multivariate_normal(cov=covariance(logs)).logpdf(values)
+
+    process = GaussianProcess(terms_of(points), values, kernel, 0)
+    means, deviations = process(terms_of(others))
+    across = between(others, points)
+    assert means == pytest.approx(across @ np.linalg.solve(covariance(), values), abs=1e-5)
+    posterior = between(others, others) - across @ np.linalg.solve(covariance(), across.T)
+    assert deviations**2 == pytest.approx(posterior.diagonal(), abs=1e-6)
     slopes = [
-        np.subtract(
-            *(
-                multivariate_normal(cov=covariance(kernel.logs + s * step)).logpdf(values)
-                for s in (1, -1)
-            )
-        )
-        / 2e-4
-        for step in 1e-4 * np.eye(6)
+        (likelihood(kernel.logs + step) - likelihood(kernel.logs - step)) / 2e-4
+        for step in 1e-4 * np.eye(len(kernel.logs))
     ]
-    assert process._solve(kernel) == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+    assert process.gradient() == pytest.approx(slopes, rel=1e-3, abs=1e-4)
 
 
 def trained(function, levels, noise=0.0):
@@ -109,8 +123,9 @@ def trained(function, levels, noise=0.0):
             0,
         ),
         (lambda x: x[:, 0] + x[:, 1] ** 2, [0, 0], 0.1),
+        (lambda x: np.exp(-40 * (x - np.linspace(0.2, 0.8, 6)) ** 2).sum(axis=1), [0] * 6, 0),
     ],
-    ids=["idle variables", "an unordered choice", "noise"],
+    ids=["idle variables", "an unordered choice", "noise", "a well in each variable"],
 )
 def test_the_processes_help_where_radial_basis_functions_are_weak(function, levels, noise):
     blended, alone = trained(function, levels, noise)
