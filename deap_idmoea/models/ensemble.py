@@ -36,11 +36,11 @@ class Features:
         self._options = np.concatenate([np.arange(max(count, 1)) for count in levels])
 
     def terms(self, points: Floats, warps: bool) -> Floats:
-        """What a process takes. Each option is a feature, so that any two of them are 1 apart."""
+        """Features and their cosines. Each option is a feature, so that any two are 1 apart."""
         features = (warped(points, self.warp) if warps else points)[:, self.groups]
         levels = self._levels[self.groups]
         taken = np.rint(points[:, self.groups] * (levels - 1)) == self._options
-        return terms_of(np.where(levels > 0, taken / np.sqrt(2), features))
+        return terms_of(np.where(levels > 0, taken / np.sqrt(2), features), self.groups)
 
 
 class _Blend:

@@ -9,29 +9,27 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..pareto.arrays import Floats, Indices, squared_distances
-from .main_effects import spectrum_of
+from .main_effects import has_cosines, spectrum_of
 
 _JITTER = 1e-9
-"""The least noise, as a share of the Matérn part. It keeps the matrix positive definite."""
+"""The least noise, as a share of the prior variance. It keeps the matrix positive definite."""
 _FIRST_STEP, _STEPS, _FASTER, _SLOWER = 0.25, (0.05, 0.8), 1.25, 0.5
 """Rprop (Riedmiller and Braun, 1993), in logarithms. It needs no line search and no scaling."""
 
 
 class Parameters(NamedTuple):
-    """A kernel's parameters, for values of variance 1; or a number for each, such as a slope."""
+    """A kernel's parameters, for values of variance 1. Priors and gradients have this form too."""
 
     lengths: Floats
-    """Of the Matérn part, for each variable."""
-    curves: Floats
-    """The variance of each variable's cosines."""
+    """Each variable's length in the Matérn part."""
+    curve_variances: Floats
+    """Of each variable's cosines together."""
     smoothness: float
-    """Of all the curves."""
-    matern: float
-    """The variance of that part."""
-    trend: float
-    """The variance of each variable's slope."""
-    noise: float
-    """Its variance."""
+    """How fast a cosine's variance falls with its frequency."""
+    matern_variance: float
+    trend_variance: float
+    """Of the coefficient of each feature's straight line."""
+    noise_variance: float
 
     @classmethod
     def of(cls, vector: Floats) -> Self:
@@ -75,12 +73,13 @@ class Kernel:
 class GaussianProcess:
     """Predicts ``values``, after that many ``steps`` of fitting the kernel.
 
-    Points come as their ``terms_of``, which are dear to make and the same for every output.
+    It takes points as ``terms_of(points, kernel.groups)``, so that processes can share that work.
     """
 
     def __init__(self, terms: Floats, values: Floats, kernel: Kernel, steps: int) -> None:
         self._centre, self._mean, self._deviation = terms.mean(axis=0), values.mean(), values.std()
         self._terms, self._groups = terms - self._centre, kernel.groups
+        self._curves = kernel.groups[has_cosines(kernel.groups)]
         self._values = (values - self._mean) / (self._deviation or 1.0)
         self._condition(kernel)
         for _ in range(steps):
@@ -91,15 +90,15 @@ class GaussianProcess:
         from scipy.linalg import lapack  # SciPy is slow to import
 
         self._parameters = parameters = Parameters.of(np.exp(kernel.logs))
-        spectrum, _ = spectrum_of(len(self._groups), parameters.smoothness)
+        spectrum, _ = spectrum_of(len(self._curves), parameters.smoothness)
         self._term_variances = np.append(
-            np.full(len(self._groups), parameters.trend),
-            np.outer(parameters.curves[self._groups], spectrum),
+            np.full(len(self._groups), parameters.trend_variance),
+            np.outer(parameters.curve_variances[self._curves], spectrum),
         )
         self._weighted = self._terms * self._term_variances
         self._scaled = self._in_lengths(self._terms)
         covariance = self._covariance_with(self._terms)
-        noise = parameters.noise + _JITTER * parameters.matern
+        noise = parameters.noise_variance + _JITTER * covariance.diagonal().mean()
         covariance[np.diag_indices_from(covariance)] += noise
         factor, fault = lapack.dpotrf(covariance, lower=True)
         if fault:
@@ -117,7 +116,7 @@ class GaussianProcess:
         distances = np.sqrt(covariance)
         covariance /= 3
         covariance += 1 + distances
-        covariance *= np.exp(np.log(self._parameters.matern) - distances, out=distances)
+        covariance *= np.exp(np.log(self._parameters.matern_variance) - distances, out=distances)
         covariance += terms @ self._weighted.T
         covariance += 1.0  # for the doubt about the mean
         return covariance
@@ -129,28 +128,30 @@ class GaussianProcess:
         by_entry /= 2  # of the covariance matrix
 
         distances = np.sqrt(squared_distances(scaled, scaled))
-        decaying = by_entry * parameters.matern * np.exp(-distances)
+        decaying = by_entry * parameters.matern_variance * np.exp(-distances)
         by_pair = decaying * (1 + distances) * (2 / 3)
         by_length = by_pair.sum(axis=1) @ scaled**2 - (scaled * (by_pair @ scaled)).sum(axis=0)
 
         by_term = (self._weighted * (by_entry @ self._terms)).sum(axis=0)
-        by_cosine = by_term[width:].reshape(width, -1)
-        _, spectrum_slopes = spectrum_of(width, parameters.smoothness)
-        slopes = Parameters(
+        _, by_smoothness = spectrum_of(len(self._curves), parameters.smoothness)
+        by_cosine = by_term[width:].reshape(len(self._curves), len(by_smoothness))
+        by_curve = np.zeros(len(parameters.curve_variances))
+        by_curve[self._curves] = by_cosine.sum(axis=1)
+        gradient = Parameters(
             lengths=np.bincount(self._groups, by_length).astype(float),
-            curves=np.bincount(self._groups, by_cosine.sum(axis=1)).astype(float),
-            smoothness=(by_cosine @ spectrum_slopes).sum(),
-            matern=(decaying * (1 + distances + distances**2 / 3)).sum(),
-            trend=by_term[:width].sum(),
-            noise=parameters.noise * by_entry.trace(),
+            curve_variances=by_curve,
+            smoothness=(by_cosine @ by_smoothness).sum(),
+            matern_variance=(decaying * (1 + distances + distances**2 / 3)).sum(),
+            trend_variance=by_term[:width].sum(),
+            noise_variance=parameters.noise_variance * by_entry.trace(),
         )
-        return np.hstack(slopes)
+        return np.hstack(gradient)
 
     def __call__(self, terms: Floats) -> tuple[Floats, Floats]:
         """The mean at each point, and its standard deviation without the noise."""
         terms = terms - self._centre
         across = self._covariance_with(terms)
-        prior = self._parameters.matern + terms**2 @ self._term_variances + 1.0
+        prior = self._parameters.matern_variance + terms**2 @ self._term_variances + 1.0
         whitened = across @ self._whitening
         variances = prior - np.einsum("ij,ij->i", whitened, whitened)
         means = self._mean + self._deviation * (across @ self._weights)

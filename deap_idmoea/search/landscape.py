@@ -142,11 +142,11 @@ class Landscape:
     def _fit_failures(self, worked: Floats, failed: Floats) -> GaussianProcess | None:
         if not len(failed):
             return None
-        points = self._shown(np.concatenate((worked, failed)))
-        labels = (np.arange(len(points)) >= len(worked)).astype(float)
-        return GaussianProcess(points, labels, self._memory.failure_kernel, _FAILURE_STEPS)
+        terms = self._terms(np.concatenate((worked, failed)))
+        labels = (np.arange(len(terms)) >= len(worked)).astype(float)
+        return GaussianProcess(terms, labels, self._memory.failure_kernel, _FAILURE_STEPS)
 
-    def _shown(self, points: Floats) -> Floats:
+    def _terms(self, points: Floats) -> Floats:
         return self._memory.features.terms(self._memory.features_of(points), warps=False)
 
     def nearest_known(self, point: Floats) -> Floats:
@@ -174,7 +174,7 @@ class Landscape:
             points, margins = self._step.screen(points)
             further.append(margins)
         if self._failing:
-            further.append(self._failing(self._shown(points))[0] - _FAILURE_ODDS)
+            further.append(self._failing(self._terms(points))[0] - _FAILURE_ODDS)
         values, deviations, distances = self._predicted(points, self._shifts)
         objectives = (
             values[:, : self._objectives]

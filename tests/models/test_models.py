@@ -10,6 +10,7 @@ from deap_idmoea.models.ensemble import Ensemble, Features
 from deap_idmoea.models.gaussian_process import GaussianProcess, Kernel, Parameters
 from deap_idmoea.models.main_effects import terms_of
 from deap_idmoea.models.rbf import QUADRATIC, CubicRBF
+from deap_idmoea.models.threads import one_thread
 
 
 def test_the_interpolant_is_scipys_and_its_errors_are_those_of_leaving_one_out():
@@ -51,8 +52,8 @@ def textbook_covariance(a, b, data, groups, logs, frequencies):
     total += trend * (a - centre) @ (b - centre).T
     whole = sum(k**-smoothness for k in range(1, frequencies + 1))
     for feature, variable in enumerate(groups):
-        for k in range(1, frequencies + 1):
-            u, v, known = (np.cos(np.pi * k * x[:, feature]) for x in (a, b, data))
+        for k in range(1, frequencies + 1) if list(groups).count(variable) == 1 else ():
+            u, v, known = (np.cos(np.pi * k * x[:, feature].clip(0, 1)) for x in (a, b, data))
             variance = 2 * curves[variable] * k**-smoothness / whole
             total += variance * np.outer(u - known.mean(), v - known.mean())
     return total
@@ -60,12 +61,12 @@ def textbook_covariance(a, b, data, groups, logs, frequencies):
 
 @pytest.mark.parametrize(
     ("groups", "frequencies"),
-    [([0, 1, 2], 16), ([0, 1, 1, 2], 16), ([0] * 50 + [1] * 50, 4), ([0] * 401, 0)],
-    ids=["plain", "a choice", "many features", "too many for cosines"],
+    [([0, 1, 2], 16), ([0, *[1] * 100, 2], 16), ([0, 0, 1, 1], 0), (range(50), 8), (range(401), 0)],
+    ids=["plain", "a long choice", "only choices", "fewer cosines", "no cosines"],
 )
 def test_the_process_predicts_and_climbs_as_the_textbook_says(groups, frequencies):
     rng, groups = np.random.default_rng(1), np.array(groups)
-    points, others = rng.random((20, len(groups))), rng.random((4, len(groups)))
+    points, others = np.split(rng.uniform(-0.2, 1.2, (24, len(groups))), [20])
     values = np.sin(5 * points[:, 0]) + points[:, 1]
     values = (values - values.mean()) / values.std()
     kernel = Kernel(groups)
@@ -81,17 +82,30 @@ def test_the_process_predicts_and_climbs_as_the_textbook_says(groups, frequencie
     def likelihood(logs):
         return multivariate_normal(cov=covariance(logs)).logpdf(values)
 
-    process = GaussianProcess(terms_of(points), values, kernel, 0)
-    means, deviations = process(terms_of(others))
+    process = GaussianProcess(terms_of(points, groups), values, kernel, 0)
+    means, deviations = process(terms_of(others, groups))
     across = between(others, points)
     assert means == pytest.approx(across @ np.linalg.solve(covariance(), values), abs=1e-5)
     posterior = between(others, others) - across @ np.linalg.solve(covariance(), across.T)
     assert deviations**2 == pytest.approx(posterior.diagonal(), abs=1e-6)
+    some = [*np.linspace(0, len(kernel.logs) - 5, 8).astype(int), -4, -3, -2, -1]
     slopes = [
         (likelihood(kernel.logs + step) - likelihood(kernel.logs - step)) / 2e-4
-        for step in 1e-4 * np.eye(len(kernel.logs))
+        for step in 1e-4 * np.eye(len(kernel.logs))[some]
     ]
-    assert process.gradient() == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+    assert process.gradient()[some] == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("levels", [2, 8])
+def test_a_kernel_that_fits_a_step_exactly_goes_on_fitting(levels):
+    """As where designs fail for some values of one whole number."""
+    points, groups = np.random.default_rng(1).random((200, 6)), np.arange(6)
+    points[:, 0] = np.floor(points[:, 0] * levels) / (levels - 1)
+    terms, fails, kernel = terms_of(points, groups), 1.0 * (points[:, 0] > 0.8), Kernel(groups)
+    with one_thread():
+        for count in range(60, 150, 4):
+            process = GaussianProcess(terms[:count], fails[:count], kernel, 6)
+    assert process(terms[150:])[0] == pytest.approx(fails[150:], abs=0.01)
 
 
 def trained(function, levels, noise=0.0):
