@@ -18,6 +18,7 @@ from .tools.individuals import Individual
 from .tools.nadir import NadirWatch
 from .tools.pairing import selRestrictedPairs
 from .tools.preparation import prepare, prepares
+from .tools.search import check_moves
 from .tools.survival import selFeasibleFirst
 from .tools.variation import Offspring, varPairs
 
@@ -343,4 +344,5 @@ def _check(population: list[Individual], toolbox: Any, cxpb: float) -> None:
             "individuals need a FeasibilityFitness: "
             'creator.create("Fitness", FeasibilityFitness, weights=(-1.0, -1.0))'
         )
+    check_moves(toolbox)
     check_size(len(population), len(population[0].fitness.weights) if population else 2)

@@ -26,6 +26,7 @@ from ..evaluations.known import Known
 from ..formulation.problem import Problem
 from ..journal.guard import STALE_CHOICES
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
+from ..tools.search import check_moves
 from ..workers.interface import Map
 from .presets import OPERATORS, make_toolbox, register_preparation
 from .scoring import Scored
@@ -162,5 +163,6 @@ def _toolbox(problem: Problem, algorithm: Algorithm, options: Options) -> Any:
             "the toolbox's own evaluate is not used here, only the problem's; eaIDMOEA uses it",
             stacklevel=6,
         )
+    check_moves(toolbox)
     register_preparation(toolbox := copy.copy(toolbox), problem)
     return toolbox

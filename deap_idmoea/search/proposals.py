@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import unknown
 from ..pareto.arrays import Floats
 from .additive_move import additive
 from .archive import Archive
@@ -31,10 +30,9 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "jump": (jump, 5.0),
     "graft": (graft, 1.0),
 }
-_OF_SOME_PROBLEMS = "additive", "largest", "scout", "trust_region"
-"""The moves of ``surrogate`` that depend on the numbers of genes and objectives."""
-_RETIRED = "scatter", "differential"
-"""No moves any more, but programs may still ask to be without them."""
+BOUNDARY_MOVES = *_MOVES, "pairs"
+SURROGATE_MOVES = *BOUNDARY_MOVES, "model", "additive", "largest", "scout", "trust_region"
+"""The names of all that can take part. Which do depends on the genes and objectives."""
 _FLOOR = 0.4
 """The share of a step that is split evenly, so that a move that fell behind can come back."""
 _FLOOR_YIELDED = 0.38
@@ -77,8 +75,6 @@ class Mix(NamedTuple):
     """The share that is split evenly among them."""
     leading: Mapping[str, Move] = {}
     """Those that go first, and take what they want of a step."""
-    optional: tuple[str, ...] = ()
-    """Names that one may ask to be without, whether or not they are in the mix."""
 
     def including(self, name: str, move: Move) -> "Mix":
         """The mix with one more move, of ordinary weight."""
@@ -86,10 +82,6 @@ class Mix(NamedTuple):
 
     def without(self, names: Collection[str]) -> "Mix":
         """The mix less some moves."""
-        offered = dict.fromkeys([*self.moves, *self.leading, *self.optional])
-        for name in names:
-            if name not in (*offered, *_RETIRED):
-                raise unknown("move", name, offered)
         return self._replace(
             moves={name: each for name, each in self.moves.items() if name not in names},
             leading={name: each for name, each in self.leading.items() if name not in names},
@@ -121,7 +113,7 @@ def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
         for name, (move, trust) in trusted.items()
     }
     most = max((trust for name, (_, trust) in trusted.items() if name not in without), default=0)
-    return Mix(weighted | _MOVES, _FLOOR - _FLOOR_YIELDED * most, leading, _OF_SOME_PROBLEMS)
+    return Mix(weighted | _MOVES, _FLOOR - _FLOOR_YIELDED * most, leading)
 
 
 def _trust_in_additive(statistics: MoveStatistics) -> float:

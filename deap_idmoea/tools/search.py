@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from deap import tools
 
-from ..errors import InputError, whole_number
+from ..errors import InputError, unknown, whole_number
 from ..pareto.arrays import Floats
 from ..search.archive import Archive
 from ..search.proposals import (
+    BOUNDARY_MOVES,
+    SURROGATE_MOVES,
     Mix,
     boundary_batch,
     boundary_mix,
@@ -31,6 +33,8 @@ _MOST_SURVIVORS = 100
 """``selGrowing`` lets a population grow to this size."""
 _EVALUATIONS_PER_SURVIVOR = 50
 """``selGrowing`` adds a member after each so many evaluations."""
+_RETIRED_MOVES = "scatter", "differential"
+"""No moves any more, but programs may still ask to be without them."""
 
 
 def initLatinHypercube(
@@ -129,6 +133,7 @@ def varBoundary(
         InputError: If ``archive`` is not from ``trackArchive``, ``batch`` is below 1, or a move is
             unknown.
     """
+    _check_names(without, BOUNDARY_MOVES)
     kept = _archive_of(archive)
     size = boundary_batch(kept) if batch is None else batch
     return _vary(pool, toolbox, cxpb, kept, size, boundary_mix(), without)
@@ -166,8 +171,9 @@ def varSurrogate(
         InputError: If ``archive`` is not from ``trackArchive``, ``batch`` is below 1, or a move is
             unknown.
     """
+    _check_names(without, SURROGATE_MOVES)
     kept = _archive_of(archive)
-    return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept, without or ()), without)
+    return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept, without), without)
 
 
 def selGrowing(
@@ -197,6 +203,22 @@ def selGrowing(
     return selFeasibleFirst(individuals, max(k, grown), (), select)
 
 
+def check_moves(toolbox: Any) -> None:
+    """Refuse a bad ``without`` in a toolbox's ``vary``, before a first sample is paid for."""
+    vary: Any = getattr(toolbox, "vary", None)
+    for operator, moves in ((varBoundary, BOUNDARY_MOVES), (varSurrogate, SURROGATE_MOVES)):
+        if getattr(vary, "func", None) is operator:
+            _check_names(vary.keywords.get("without", ()), moves)
+
+
+def _check_names(without: Collection[str], moves: Sequence[str]) -> None:
+    if isinstance(without, str) or not isinstance(without, Collection):
+        raise InputError(f'without must be a list of moves, such as ["jump"], not {without!r}')
+    for name in without:
+        if name not in (*moves, *_RETIRED_MOVES):
+            raise unknown("move", name, moves)
+
+
 def _archive_of(tracked: Sequence[Individual]) -> Archive:
     if not isinstance(tracked, ArchivedIndividuals):
         raise InputError(
@@ -215,8 +237,6 @@ def _vary(
     mix: Mix,
     without: Collection[str],
 ) -> list[Individual]:
-    if isinstance(without, str) or not isinstance(without, Collection):
-        raise InputError(f'without must be a list of moves, such as ["jump"], not {without!r}')
     space = archive.space
     batch = int(min(whole_number("batch", batch, 1), space.size - len(archive.seen)))
     if batch <= 0:

@@ -12,6 +12,7 @@ from deap_idmoea import (
     Problem,
     Real,
     eaIDMOEA,
+    make_toolbox,
     optimize,
 )
 from deap_idmoea import tools as ours
@@ -56,14 +57,42 @@ def test_the_operators_work_in_a_deap_script(vary, budget, container):
     assert log[-1]["evaluations"] == budget
 
 
-def test_a_missing_archive_and_an_unknown_move_are_named():
+def test_a_missing_archive_is_named():
     population, toolbox = constr_setup()
-    toolbox.register("vary", ours.varBoundary, without=["secent"])
+    toolbox.register("vary", ours.varBoundary)
     with pytest.raises(InputError, match="trackArchive"):
         eaIDMOEA(population, toolbox)
-    toolbox.register("track", ours.trackArchive, low=LOW, up=UP)
-    with pytest.raises(InputError, match="did you mean 'secant'"):
-        eaIDMOEA(population, toolbox)
+
+
+@pytest.mark.parametrize(
+    ("preset", "without", "message"),
+    [
+        ("boundary", ["secent"], "did you mean 'secant'"),
+        ("boundary", ["scout"], "unknown move 'scout'"),
+        ("surrogate", ["scouts"], "did you mean 'scout'"),
+        ("surrogate", "scout", "must be a list"),
+    ],
+)
+def test_an_unknown_move_is_refused_before_any_evaluation(preset, without, message):
+    calls = []
+    problem = Problem("p", [Real("x", 0, 1)], {"f": "min"}, [], lambda x: calls.append(x))
+    toolbox = make_toolbox(problem, preset)
+    toolbox.vary.keywords["without"] = without
+    with pytest.raises(InputError, match=message):
+        optimize(problem, toolbox, seed=1)
+    with pytest.raises(InputError, match=message):
+        eaIDMOEA(toolbox.population(), toolbox)
+    with pytest.raises(InputError, match=message):
+        toolbox.vary([], toolbox, 0.9, [])
+    assert not calls
+
+
+def test_retired_moves_and_those_of_other_problems_may_be_left_out():
+    toolbox = make_toolbox("welded_beam", "surrogate")
+    toolbox.vary.keywords["without"] = ["scatter", "differential", "trust_region", "additive"]
+    stop = MaxEvaluations(20)
+    runs = [optimize("welded_beam", each, seed=1, stop=stop) for each in (toolbox, "surrogate")]
+    assert [each.variables for each in runs[0].front] == [each.variables for each in runs[1].front]
 
 
 def test_a_front_too_large_for_the_moves_is_still_whole():
