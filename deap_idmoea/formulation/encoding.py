@@ -24,6 +24,9 @@ class Encoding:
         self.up = [float(gene.up) for gene in self._genes]
         self.integers = [i for i, g in enumerate(self._genes) if g.whole and not g.unordered]
         self.choices = [i for i, gene in enumerate(self._genes) if gene.unordered]
+        self.logarithms = [
+            i for i, entry in enumerate(self.entries) if getattr(entry, "log", False)
+        ]
         self.catalogues = {
             i: numbers
             for i, entry in enumerate(self.entries)

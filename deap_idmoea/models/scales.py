@@ -51,6 +51,11 @@ def warps_of(low: Floats, span: Floats, where: Mask) -> Floats:
     return np.clip(ratios, NO_WARP, _GREATEST_WARP)
 
 
+def warps_of_decades(decades: Floats) -> Floats:
+    """The same for ranges that span so many powers of ten."""
+    return np.clip(10 ** np.minimum(decades, np.log10(_GREATEST_WARP)) - 1, NO_WARP, None)
+
+
 def warped(points: Floats, warp: Floats) -> Floats:
     """Points of the unit cube in the logarithm of a range from 1 to ``1 + warp``."""
     return np.log1p(points * warp) / np.log1p(warp)

@@ -100,6 +100,8 @@ def make_toolbox(
     PRESETS[algorithm](toolbox, space, len(problem.objectives), batch)
     if encoding.catalogues and toolbox.track.func is ours.trackArchive:
         toolbox.track.keywords["catalogues"] = encoding.catalogues
+    if encoding.logarithms and algorithm == "surrogate":  # boundary would need a new edition
+        toolbox.track.keywords["logarithms"] = encoding.logarithms
     if batch is not None and "batch" not in toolbox.vary.keywords:
         raise InputError(
             f"batch is for boundary and surrogate; {algorithm} makes one child for each member "

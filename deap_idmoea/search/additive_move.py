@@ -14,7 +14,7 @@ from .designs import Designs
 from .dual import best_options
 from .step import Step
 
-_LEAST_FITTED = 4
+_LEAST_WORKED = 4
 """With fewer evaluations that did not fail there is nothing to fit."""
 _LATEST_FITTED = 600
 """A fit takes the front and this many of the latest evaluations, which bounds its time."""
@@ -53,12 +53,12 @@ def additive(step: Step, n: int) -> Floats:
     designs, memory = step.designs, step.archive.model_memory
     rows = np.union1d(np.arange(step.archive.size)[-_LATEST_FITTED:], step.front)
     rows = rows[np.isfinite(designs.violations[rows] + designs.objectives[rows, 0])]
-    if len(rows) < _LEAST_FITTED:
+    if len(rows) < _LEAST_WORKED:
         return step.nothing
     known = designs.take(rows)
     anchors = step.anchors(n) if len(step.front) else np.full(n, rows[known.violations.argmin()])
     with one_thread(), np.errstate(all="ignore"):
-        lines = _lines(known, memory.features_of(known.points))
+        lines = _lines(known, memory.sizes_of(known.points))
         memory.additive.judge(lines.take(rows[1:] >= memory.additive_judged))
         memory.additive_judged = step.archive.size
 
@@ -94,7 +94,7 @@ def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Fl
     options = space.snap(unwarped(places.clip(0, 1), space.warp))
     options[0] = start.points  # the warp and its inverse leave a rounding error
 
-    features, count = memory.features_of(options), len(start.objectives)
+    features, count = memory.sizes_of(options), len(start.objectives)
     terms = memory.additive.terms(features[:1], features, outputs)[:, : space.width]
     factors = rng.lognormal(0, _SLOPE_DEVIATION, (space.width, count))
     costs = (terms[:, :, :count] * factors) @ _weights(step, start.objectives)

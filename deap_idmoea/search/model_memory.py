@@ -5,7 +5,7 @@ import numpy as np
 from ..models.additive import AdditiveModel
 from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
-from ..models.scales import NO_WARP, warps_of
+from ..models.scales import NO_WARP, unwarped, warps_of, warps_of_decades
 from ..pareto.arrays import Floats
 from .designs import Designs
 from .shares import MoveStatistics
@@ -35,8 +35,8 @@ class ModelMemory:
 
     def __init__(self, space: Space, hinted: Floats) -> None:
         self._space = space
-        warp = warps_of(space.least, space.extent, ~space.unordered)
-        warp[(space.least == 0) & ~space.discrete] = _WARP_FROM_ZERO
+        warp = warps_of(space.least, space.extent, ~(space.unordered | space.logarithmic))
+        warp[(space.least == 0) & ~(space.discrete | space.logarithmic)] = _WARP_FROM_ZERO
         levels = np.where(space.unordered, space.span + 1, 0).astype(np.intp)
         self._further = further = hinted.shape[1] - space.width
         warp, levels = (
@@ -48,7 +48,10 @@ class ModelMemory:
         )
         self.features = Features(levels, warp)
         self.ensemble = Ensemble(self.features)
-        self.additive = AdditiveModel(warp)
+        self._logarithmic = np.pad(space.logarithmic, (0, further))
+        self._size_warp = warp.copy()
+        self._size_warp[self._logarithmic] = warps_of_decades(space.span[space.logarithmic])
+        self.additive = AdditiveModel(self._size_warp)
         self.additive_judged = 0
         """How many of the archive's designs the additive model has been judged by."""
         self.failure_kernel = Kernel(self.features.groups)
@@ -60,6 +63,11 @@ class ModelMemory:
         """Legal points as the models see them."""
         features = self._space.features(points)
         return np.pad(features, ((0, 0), (0, self._further))) if self._further else features
+
+    def sizes_of(self, points: Floats) -> Floats:
+        """Legal points as the additive model sees them, which takes powers of plain numbers."""
+        features = self.features_of(points)
+        return np.where(self._logarithmic, unwarped(features, self._size_warp), features)
 
     def learn(self, latest: Designs, gains: Floats, size: int, *, has_front: bool) -> None:
         """Take in those of the latest evaluations that are new, in an archive of this size."""

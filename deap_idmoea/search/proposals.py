@@ -43,8 +43,8 @@ _MODEL_SHARE = 0.5
 """A fit costs as much for one child as for many, so a smaller share is spent in fewer steps."""
 
 _MANY_GENES = 20
-"""From this many ordered genes on, the moves "additive" and "largest" take part if most are sizes,
-which have a positive lower bound. On other problems they only draw the search to the bounds."""
+"""From this many ordered genes on, the moves "additive" and "largest" take part if at least half
+are sizes. On other problems they only draw the search to the bounds."""
 _TOO_MANY_GENES = 130
 """With more, a fit of 200 designs is too loose for scouts and for a trust region, and the
 additive model is needed whatever the genes are."""
@@ -98,9 +98,10 @@ def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
 
     The moves that the caller is going to be ``without`` take nothing from the others' floor.
     """
-    ordered, hit_rate = ~archive.space.unordered, archive.statistics.hit_rate
-    genes, sizes = ordered.sum(), (ordered & (archive.space.least > 0)).sum()
-    trusted: dict[str, tuple[Move, float]] = {"model": (model, hit_rate("model"))}
+    genes, sizes = (~archive.space.unordered).sum(), archive.space.sizes.sum()
+    trusted: dict[str, tuple[Move, float]] = {
+        "model": (model, archive.statistics.hit_rate("model"))
+    }
     leading: dict[str, Move] = {}
     if genes > _TOO_MANY_GENES or _MANY_GENES <= genes <= 2 * sizes:
         trusted["additive"] = additive, _trust_in_additive(archive.statistics)

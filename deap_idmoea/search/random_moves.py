@@ -17,12 +17,12 @@ def anywhere(step: Step, n: int) -> Floats:
 
 
 def largest(step: Step, n: int) -> Floats:
-    """If the first designs are all infeasible, the one with every ordered gene at its greatest.
+    """While nothing is feasible, and just once, every ordered gene at its greatest.
 
     Among many sizes, one that is too small spoils a design, and every random design has some.
     """
     archive = step.archive
-    if step.hypervolume is not None or archive.newest:
+    if step.hypervolume is not None or archive.is_fresh_start:
         return step.nothing
     point = np.where(archive.space.unordered, step.designs.points[0], archive.space.greatest)[None]
     point, margins = step.screen(point) if step.screen else (point, np.zeros(1))

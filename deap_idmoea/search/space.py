@@ -8,11 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.scales import warps_of
-from ..pareto.arrays import Floats
+from ..pareto.arrays import Floats, Mask
 
 
 class Space:
-    """Bounds, and which positions are integers or indices of choices or of ``catalogues``."""
+    """Bounds, and which genes are integers, logarithms, or indices of choices or catalogues."""
 
     def __init__(
         self,
@@ -21,6 +21,7 @@ class Space:
         integers: Sequence[int] = (),
         choices: Sequence[int] = (),
         catalogues: Mapping[int, Sequence[float]] | None = None,
+        logarithms: Sequence[int] = (),
     ) -> None:
         self._low, self._up = np.array(low, float), np.array(up, float)
         if self._low.ndim != 1 or self._low.shape != self._up.shape or (self._low > self._up).any():
@@ -30,11 +31,12 @@ class Space:
         self.span = self._up[self._free] - self.low
         self.unordered = np.isin(self._free, choices)
         self.discrete = np.isin(self._free, integers) | self.unordered
+        self.logarithmic = np.isin(self._free, logarithms)
         self.width = len(self._free)
         self.size = math.prod((self.span + 1).tolist()) if self.discrete.all() else math.inf
         self._catalogues: dict[int, Floats] = {}
-        self.warp = warps_of(self.low, self.span, ~self.discrete)
-        """Of the free genes that are real."""
+        self.warp = warps_of(self.low, self.span, ~(self.discrete | self.logarithmic))
+        """Of the free genes that are real, and are no logarithms already."""
         self.least, self.extent = self.low.copy(), self.span.copy()
         """Of the numbers that the free genes stand for."""
         self._fixed = {
@@ -51,6 +53,11 @@ class Space:
                 self.least[column], self.extent[column] = numbers.min(), np.ptp(numbers)
                 self._catalogues[column] = (numbers - numbers.min()) / np.ptp(numbers)
                 self.greatest[column] = numbers.argmax() / self.span[column]
+
+    @property
+    def sizes(self) -> Mask:
+        """Which genes stand for positive numbers, as thicknesses and diameters do."""
+        return self.logarithmic | (~self.unordered & (self.least > 0))
 
     def features(self, points: Floats) -> Floats:
         """Legal points as models should see them: a catalogue by its numbers, not its places."""

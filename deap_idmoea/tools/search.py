@@ -78,6 +78,7 @@ def trackArchive(
     integers: Sequence[int] = (),
     choices: Sequence[int] = (),
     catalogues: Mapping[int, Sequence[float]] | None = None,
+    logarithms: Sequence[int] = (),
 ) -> Sequence[Individual]:
     """Remember every evaluation, for ``varBoundary``, ``varSurrogate`` and ``selGrowing``.
 
@@ -90,6 +91,8 @@ def trackArchive(
         choices: The positions of the genes that are indices of unordered options.
         catalogues: By the position of an integer gene, the numbers that it is an index of, such as
             the diameters of bolts. Models are fitted to those numbers.
+        logarithms: The positions of the genes that are a value's logarithm to base 10. The search
+            then treats them alike in any unit.
 
     Returns:
         The archive. Its ``front`` lists the feasible non-dominated individuals of the whole run. As
@@ -99,7 +102,7 @@ def trackArchive(
         InputError: If ``low`` and ``up`` differ in length, or are reversed.
     """
     if not isinstance(archive, ArchivedIndividuals):
-        archive = ArchivedIndividuals(Space(low, up, integers, choices, catalogues))
+        archive = ArchivedIndividuals(Space(low, up, integers, choices, catalogues, logarithms))
     archive.add(Cohort.of(individuals))
     return archive
 

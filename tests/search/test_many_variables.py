@@ -20,7 +20,10 @@ from deap_idmoea import (
     optimize,
 )
 from deap_idmoea.models.additive import AdditiveModel, Lines
+from deap_idmoea.models.scales import NO_WARP
+from deap_idmoea.search.archive import Archive
 from deap_idmoea.search.dual import best_options
+from deap_idmoea.search.space import Space
 
 
 def run_without(problem, without, evaluations, batch=None):
@@ -175,3 +178,29 @@ def test_hanoi_has_the_published_cost_and_resilience_with_its_largest_pipes():
 def test_hanoi_is_sized_within_a_sixth_of_its_least_known_cost():
     hanoi = get_problem(ROOT / "examples" / "hanoi.py")
     assert 6.08 <= run_without(hanoi, [], 300).objectives[:, 0].min() < 7.1
+
+
+def test_the_largest_design_is_tried_after_known_ones_too():
+    toolbox, start = make_toolbox(CHAIN, "surrogate"), {"area": np.full(150, 2.0)}
+    toolbox.vary.keywords["without"] = ["model"]
+    known = [start | chain(**start)]
+    (design,) = optimize(CHAIN, toolbox, seed=1, stop=MaxEvaluations(41), known=known).front
+    assert set(design.variables["area"]) == {10}
+
+
+@pytest.mark.parametrize("unit", [1e-3, 10, 1e3])
+def test_logarithmic_variables_are_sizes_in_any_unit(unit):
+    problem = CHAIN.replace(
+        variables=[Real("area", 0.1 * unit, 10 * unit, size=30, log=True)],
+        evaluate=lambda area: chain(np.resize(area / unit, 150)),
+    )
+    (design,) = run_without(problem, ["model"], 34).front
+    assert design.variables["area"] == pytest.approx(np.full(30, 10 * unit))
+
+
+@pytest.mark.parametrize("low", [-4, 0, 0.01, 2])
+def test_a_logarithm_is_not_warped_again_and_the_additive_model_sees_its_value(low):
+    space = Space([low], [low + 2], logarithms=[0])
+    memory = Archive(space).model_memory
+    assert space.warp == memory.features.warp == NO_WARP
+    assert memory.sizes_of(np.array([[0.5]])) == pytest.approx((10 - 1) / (100 - 1))
