@@ -13,7 +13,7 @@ from .scales import warped
 
 _LEAST_POINTS = 4
 """An output that fewer designs have is not modelled."""
-_RIGHT = 2e-3
+_NEGLIGIBLE_MISS = 2e-3
 """Radial basis functions that miss by less than this share of an output's spread need no help."""
 _MOST_PROCESSES = 12
 """In one fit. This bounds its time with many constraints."""
@@ -129,7 +129,7 @@ class Ensemble:
             known = values[rows][:, columns]
             group = _Group(self._features, points[rows], known, focus[rows])
             spreads = np.median(np.abs(known - np.median(known, axis=0)), axis=0)
-            for place in (group.errors > _RIGHT * spreads).nonzero()[0][:room].tolist():
+            for place in (group.errors > _NEGLIGIBLE_MISS * spreads).nonzero()[0][:room].tolist():
                 if known[:, place].std() > 0:
                     self._add_process(group, place, columns[place], steps)
                     room -= 1

@@ -107,11 +107,12 @@ class Landscape:
         np.fill_diagonal(gaps, np.inf)
         self._spacing = np.sqrt(np.median(gaps.min(axis=1))) + 1e-12
         self.radius = REACHES[reach] * self._spacing
-        low, high = known.points.min(axis=0), known.points.max(axis=0)
-        pad = _LOCAL_PADDING * (high - low) + space.discrete / space.span if local else 1.0
-        self.low, self.high = np.maximum(low - pad, 0.0), np.minimum(high + pad, 1.0)
         if locality:
             self.low, self.high = locality.low, locality.high
+        else:
+            low, high = known.points.min(axis=0), known.points.max(axis=0)
+            pad = _LOCAL_PADDING * (high - low) + space.discrete / space.span if local else 1.0
+            self.low, self.high = np.maximum(low - pad, 0.0), np.minimum(high + pad, 1.0)
         self.known = self._as_predicted(known)
 
     def _as_predicted(self, known: Designs) -> Designs:
@@ -189,6 +190,17 @@ class Landscape:
             ~((distances <= self.radius) & np.isfinite(violations + objectives.sum(axis=1)))
         ] = np.inf
         return Designs(points, objectives, constraints, violations)
+
+
+def judge_models(step: Step) -> None:
+    """Judge the last models by the evaluations that have come since."""
+    archive = step.archive
+    archive.model_memory.learn(
+        step.designs.take(slice(-REMEMBERED, None)),
+        np.array(archive.gains[-REMEMBERED:]),
+        archive.size,
+        has_front=len(step.front) > 0,
+    )
 
 
 def landscape_for(step: Step, scope: str | Locality, leeway: float = 0.0) -> Landscape | None:

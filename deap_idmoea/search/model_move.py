@@ -7,7 +7,7 @@ from ..pareto.arrays import Floats
 from .designs import Designs
 from .evolution import evolved
 from .expected_front import Front, expected_front, foreseen_gain
-from .landscape import REMEMBERED, Landscape, landscape_for
+from .landscape import REMEMBERED, Landscape, judge_models, landscape_for
 from .polishing import Effort, polished
 from .step import Step
 
@@ -47,17 +47,6 @@ def model(step: Step, n: int) -> Floats:
         points = _least_violating(found, landscape, 1 + n // 2)
     memory.proposed(points, reach)
     return points
-
-
-def judge_models(step: Step) -> None:
-    """Judge the last models by the evaluations that have come since."""
-    archive = step.archive
-    archive.model_memory.learn(
-        step.designs.take(slice(-REMEMBERED, None)),
-        np.array(archive.gains[-REMEMBERED:]),
-        archive.size,
-        has_front=len(step.front) > 0,
-    )
 
 
 def _candidates(step: Step, landscape: Landscape, front: Front, n: int) -> Designs:

@@ -1,6 +1,6 @@
 """A step's new designs, shared among the moves by their recent success."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,13 @@ from .additive_move import additive
 from .archive import Archive
 from .descent import descent
 from .model_move import model
-from .passing import drawn_back
 from .random_moves import anywhere, graft, jump, largest
 from .scout_move import scout
 from .secants import between, beyond, secant, slide
 from .shares import MoveStatistics
-from .space import keys_of
 from .step import Move, Step
 from .trust_region_move import trust_region
+from .unseen import unseen
 
 # Each move, and the weight of its rewards. Filling a gap always gains something but leads nowhere
 # new, so it weighs less. A jump seldom gains, but then opens a region for all the others.
@@ -35,7 +34,7 @@ SURROGATE_MOVES = *BOUNDARY_MOVES, "model", "additive", "largest", "scout", "tru
 """The names of all that can take part. Which do depends on the genes and objectives."""
 _FLOOR = 0.4
 """The share of a step that is split evenly, so that a move that fell behind can come back."""
-_FLOOR_YIELDED = 0.38
+_FLOOR_CEDED = 0.38
 """How much of the floor a model gets whose every child gains."""
 _MODEL_WEIGHT, _TRUST_POWER = 300.0, 3
 """The model weighs this times a power of its hit rate, so a poor one fades quickly."""
@@ -56,14 +55,6 @@ _LEAST_BATCH, _MOST_BATCH, _EVALUATIONS_PER_CHILD = 10, 60, 15
 
 _SPARE_SAMPLES, _MOST_SAMPLES = 10, 40
 """A fresh start samples this many more designs than genes, up to that many, and has such a pool."""
-
-_WALKS, _WALK_DECADES = 30, (-2.5, -0.5)
-"""A proposal that is known takes up to this many steps in one gene, of these sizes."""
-_CROWDED = 4
-"""A discrete space that is not this many times what has been tried is listed, not sampled."""
-_DRAWS, _MOST_LISTED = 30, 20_000
-"""Repair and check leave an unknown number of designs. After this many random draws with nothing
-new, and a listing of a space up to that size, none is taken to be left."""
 
 
 class Mix(NamedTuple):
@@ -114,7 +105,7 @@ def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
         for name, (move, trust) in trusted.items()
     }
     most = max((trust for name, (_, trust) in trusted.items() if name not in without), default=0)
-    return Mix(weighted | _MOVES, _FLOOR - _FLOOR_YIELDED * most, leading)
+    return Mix(weighted | _MOVES, _FLOOR - _FLOOR_CEDED * most, leading)
 
 
 def _trust_in_additive(statistics: MoveStatistics) -> float:
@@ -146,7 +137,7 @@ def propose(step: Step, mix: Mix, batch: int) -> tuple[Floats, int]:
 
     Secant steps are what restricted pairs become here, and go first for the logbook to count.
     """
-    found = _unseen(step, *_moved(step, mix, batch), batch)
+    found = unseen(step, *_moved(step, mix, batch), batch)
     makers = step.archive.statistics.makers
     keys = sorted(found, key=lambda key: makers.get(key) != "secant")
     points = np.array([found[key] for key in keys]).reshape(-1, step.archive.space.width)
@@ -166,8 +157,10 @@ def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
     if not (names := list(moves)):
         return np.concatenate(parts), makers
     shares = step.archive.statistics.shares({name: moves[name][1] for name in names}, mix.floor)
-    if "model" in names and shares[0] < _MODEL_SHARE:
-        shares[0] = shares[1:].sum() if step.rng.random() < shares[0] / _MODEL_SHARE else 0.0
+    if "model" in names and (share := shares[at := names.index("model")]) < _MODEL_SHARE:
+        # Half of this step or none of it, with odds that keep its share on average.
+        is_due = step.rng.random() < share / _MODEL_SHARE
+        shares[at] = np.delete(shares, at).sum() if is_due else 0.0
     while len(makers) < batch and shares.any():
         counts = step.rng.multinomial(batch - len(makers), shares / shares.sum())
         for i in counts.nonzero()[0].tolist():
@@ -176,49 +169,3 @@ def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
             if len(parts[-1]) < counts[i] or names[i] in ("secant", "model", "additive"):
                 shares[i] = 0.0  # asked again, it would give nothing new
     return np.concatenate(parts), makers
-
-
-def _unseen(step: Step, points: Floats, makers: list[str], batch: int) -> dict[bytes, Floats]:
-    """Up to ``batch`` new points by key. A proposal that is known walks on until it is not."""
-    archive, space, rng = step.archive, step.archive.space, step.rng
-    found: dict[bytes, Floats] = {}
-
-    def take(points: Floats, makers: Sequence[str]) -> list[int]:
-        margins = np.zeros(len(points))
-        if step.screen:
-            evaluated = np.concatenate((step.pool, step.designs.points[step.around]))
-            points, margins = drawn_back(points, evaluated, step.screen)
-        known = []
-        for i, key in enumerate(keys_of(points)):
-            if key in archive.seen or key in found or margins[i] > 0:
-                known.append(i)
-            elif len(found) < batch:
-                found[key], archive.statistics.makers[key] = points[i], makers[i]
-        return known
-
-    for _ in range(_WALKS):
-        points = space.snap(np.nan_to_num(points, nan=0.5))
-        if not (known := take(points, makers)):
-            break
-        points, makers = points[known], [makers[i] for i in known]
-        genes = rng.integers(space.width, size=len(points))
-        sizes = np.where(
-            space.discrete[genes],
-            1 / space.span[genes],
-            10 ** rng.uniform(*_WALK_DECADES, len(genes)),
-        )
-        points[np.arange(len(points)), genes] += np.where(
-            rng.random(len(genes)) < 0.5, sizes, -sizes
-        )
-    for attempt in range(1, _DRAWS + 1):
-        if len(found) == batch:
-            break
-        last = attempt == _DRAWS and space.size <= _MOST_LISTED
-        if listed := last or space.size <= _CROWDED * (len(archive.seen) + batch):
-            points = rng.permutation(np.array(list(space.everything())))
-        else:
-            points = space.spread(rng.random((_CROWDED * batch, space.width)))
-        take(points, ["random"] * len(points))
-        if listed:
-            break
-    return found

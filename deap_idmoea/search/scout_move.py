@@ -14,8 +14,7 @@ from ..pareto.ranking import nondominated
 from .designs import Designs
 from .evolution import children, evolved
 from .expected_front import Front, expected_front, foreseen_gain
-from .landscape import Landscape, landscape_for
-from .model_move import judge_models
+from .landscape import Landscape, judge_models, landscape_for
 from .step import Step
 
 _STEPS_PER_MISS = 1.6
@@ -48,7 +47,7 @@ _ROUNDS = 5
 """The rounds of that evolution."""
 _FAIR_HIT_RATE = 0.3
 """If fewer scouts gain, the models promise too much, and chances are raised to a power above 1."""
-_POWERS = 0.7, 3.0
+_POWER_RANGE = 0.7, 3.0
 """The least and the greatest such power."""
 
 
@@ -69,7 +68,7 @@ def scout(step: Step, n: int) -> Floats:
             front = front._replace(objectives=both[nondominated(both)])
         found = _candidates(step, landscape, front)
         power = np.sqrt(_FAIR_HIT_RATE / (archive.statistics.hit_rate("scout") + 1e-12))
-        chances = landscape.chances(found.points) ** np.clip(power, *_POWERS)
+        chances = landscape.chances(found.points) ** np.clip(power, *_POWER_RANGE)
         picks = foreseen_gain(found, front, rng).best_additions(found.objectives, n, chances)
     return found.points[picks]
 

@@ -13,16 +13,16 @@ from ..pareto.arrays import Floats, squared_distances
 from ..pareto.hypervolume import HypervolumeGain
 from .designs import Designs
 from .evolution import evolved
-from .landscape import MOST_FITTED, REMEMBERED, Landscape, Locality, landscape_for
-from .model_move import judge_models
+from .landscape import MOST_FITTED, REMEMBERED, Landscape, Locality, judge_models, landscape_for
 from .polishing import Effort, polished
 from .space import keys_of
 from .step import Step
 from .trust_region import AFTER_PROBE, CLOSER, Trial, TrustRegion
 
-_YIELDED = 0.1
+_CEDED = 0.1
 """Each failure in a row leaves this much more of a step to the other moves."""
-_MOST_YIELDED = 0.5
+_MOST_CEDED = 0.5
+"""The greatest share of a step that is so left to them."""
 _RADIUS_DEVIATION = 0.3
 """Each step's radius varies by this in the logarithm."""
 _FITTED_PER_TERM = 1.5
@@ -50,7 +50,7 @@ def trust_region(step: Step, n: int) -> Floats:
     region = archive.region or TrustRegion(archive.space, first=int(archive.is_fresh_start))
     archive.region = region
     region.learn(step.designs)
-    n = int(step.rng.binomial(n, 1 - min(_MOST_YIELDED, _YIELDED * region.failures)))
+    n = int(step.rng.binomial(n, 1 - min(_MOST_CEDED, _CEDED * region.failures)))
     if not n or region.centre < 0:
         return step.nothing
     radius = region.radius * step.rng.lognormal(0, _RADIUS_DEVIATION)

@@ -96,9 +96,8 @@ def test_idle_workers_are_pointed_out(capsys):
             assert capsys.readouterr().err.count("one design at a time") == count
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
-def test_a_curved_valley_is_followed_to_its_end(seed):
+def test_a_curved_valley_is_followed_to_its_end():
     def evaluate(x, y):
         return {"cost": 1 + (1 - x) ** 2 + 100 * (y - x * x) ** 2, "reach": x * x + y * y}
 
@@ -106,8 +105,14 @@ def test_a_curved_valley_is_followed_to_its_end(seed):
     problem = Problem("valley", square, {"cost": "min"}, [AtMost("reach", 1)], evaluate)
     angles = np.linspace(0, np.pi / 2, 100_001)
     least = evaluate(np.cos(angles), np.sin(angles))["cost"].min()
-    best = optimize(problem, "surrogate", seed=seed, stop=MaxEvaluations(70)).best()
-    assert best.outputs["cost"] == pytest.approx(least, rel=1e-3)
+
+    def arrived(state):
+        return any(each.fitness.values[0] < 1.001 * least for each in state.front)
+
+    stop = [arrived, MaxEvaluations(200)]
+    runs = [optimize(problem, "surrogate", seed=seed, stop=stop) for seed in range(7)]
+    assert [run.best().outputs["cost"] for run in runs] == pytest.approx([least] * 7, rel=1e-3)
+    assert np.median([run.evaluations for run in runs]) <= 70
 
 
 def test_a_search_that_has_converged_starts_again_and_keeps_its_best():

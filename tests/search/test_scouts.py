@@ -5,6 +5,11 @@ import pytest
 
 from deap_idmoea import MaxEvaluations, from_pymoo, get_problem, make_toolbox, optimize
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
+from deap_idmoea.search.archive import Archive
+from deap_idmoea.search.designs import Designs
+from deap_idmoea.search.landscape import Landscape
+from deap_idmoea.search.space import Space
+from deap_idmoea.search.step import Step
 from deap_idmoea.tools import varSurrogate
 
 
@@ -50,3 +55,25 @@ def test_the_model_may_be_left_out_while_scouts_are_under_way():
     toolbox.register("vary", vary)
     optimize(problem, toolbox, seed=1, stop=MaxEvaluations(160))
     assert "scout" in makers and "model" not in makers
+
+
+def test_the_chance_of_being_feasible_falls_across_the_boundary():
+    rng, archive = np.random.default_rng(1), Archive(Space([0, 0], [1, 1]))
+    points = rng.random((30, 2))
+    limits = 0.5 - points[:, :1] + 0.02 * rng.standard_normal((30, 1))
+    archive.add(Designs(points, points, limits, limits[:, 0].clip(0)), lambda: rng)
+    landscape = Landscape(Step(archive, points, rng), "far", leeway=1.5)
+    outside, on, inside = landscape.chances(np.array([[0.2, 0.5], [0.5, 0.5], [0.8, 0.5]]))
+    assert outside < 0.01 < on < 0.99 < inside
+
+
+def test_scouts_are_picked_by_their_chances(monkeypatch):
+    def spy(self, objectives, n, *chances):
+        weighted.extend(chances)
+        return best_additions(self, objectives, n, *chances)
+
+    weighted, best_additions = [], HypervolumeGain.best_additions
+    monkeypatch.setattr(HypervolumeGain, "best_additions", spy)
+    optimize("pymoo:tnk", "surrogate", seed=1, stop=MaxEvaluations(100))
+    chances = np.concatenate(weighted)
+    assert 0 <= chances.min() < 0.3 and 0.7 < chances.max() <= 1
