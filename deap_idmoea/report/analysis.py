@@ -19,7 +19,7 @@ from ..assessment.significance import (
     summarize,
 )
 from ..assessment.traces import ROUNDING, evaluations_until
-from ..pareto.arrays import Floats
+from ..pareto.arrays import Floats, Mask
 
 MEASURES = {
     "hypervolume": "Hypervolume difference",
@@ -104,11 +104,20 @@ class Comparison:
             for measure, of in known.items()
         }
 
+    def found(self, algorithm: str) -> Mask:
+        """Which of an algorithm's runs found a feasible design."""
+        return np.array([len(run.front) > 0 for run in self.runs[algorithm]], bool)
+
+    def measured(self, measure: str, algorithm: str) -> Floats:
+        """One value per run, with NaN for the gap that only ranks a run with nothing feasible."""
+        values = self.measures[measure][algorithm]
+        return np.where(self.found(algorithm), values, np.nan) if measure == "gap" else values
+
     def summary(self, measure: str, algorithm: str) -> tuple[int, Summary]:
         """How many of an algorithm's runs have a value of a measure, and their statistics."""
         values = self.measures[measure][algorithm]
         if measure in ("best", "gap"):
-            values = values[[len(run.front) > 0 for run in self.runs[algorithm]]]
+            values = values[self.found(algorithm)]
         summary = summarize(values if len(values) else np.array([math.nan]))
         if measure == "best" and self.maximize[0]:
             summary = summary._replace(best=summary.worst, worst=summary.best)
@@ -116,12 +125,14 @@ class Comparison:
 
     def empty_runs(self) -> list[str]:
         """A sentence for each algorithm with runs that found nothing feasible."""
-        sentences = []
+        sentences, fate = [], "they count with the worst possible indicators"
+        if self.quality == "gap":
+            fate = "they rank last in tests, and are left out of means and medians"
         for name, runs in self.runs.items():
             if seeds := [str(run.seed) for run in runs if not len(run.front)]:
                 sentences.append(
                     f"{self.problem}: {name} found nothing feasible in {len(seeds)} of {len(runs)} "
-                    f"runs ({', '.join(seeds)}); they count with the worst possible indicators."
+                    f"runs ({', '.join(seeds)}); {fate}."
                 )
         return sentences
 
@@ -243,7 +254,25 @@ def verdicts_of(comparisons: Sequence[Comparison]) -> list[Verdict]:
 
 
 def _test(comparison: Comparison, measure: str, first: str, second: str) -> Verdict | None:
-    a, b = comparison.measures[measure][first], comparison.measures[measure][second]
+    values, names = comparison.measures[measure], (first, second)
+    verdict = _tested(comparison, measure, names, values[first], values[second])
+    if not verdict or measure != "gap" or all(comparison.found(name).all() for name in names):
+        return verdict
+    # A run with nothing feasible has a rank but no gap. What moves with its stand-in is unknown.
+    a, b = (np.where(comparison.found(name), 1, 2) * values[name] for name in names)
+    other = _tested(comparison, measure, names, a, b) or verdict
+    unknown = {
+        field: math.nan
+        for field in ("shift", "low", "high")
+        if getattr(verdict.test, field) != getattr(other.test, field)
+    }
+    return replace(verdict, test=verdict.test._replace(**unknown))
+
+
+def _tested(
+    comparison: Comparison, measure: str, names: tuple[str, str], a: Floats, b: Floats
+) -> Verdict | None:
+    first, second = names
     if not comparison.paired:
         test, runs = compare_independent(a, b), min(len(a), len(b))
         least = min(test.p, 2 / math.comb(len(a) + len(b), runs))

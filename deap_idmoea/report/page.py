@@ -19,8 +19,8 @@ is the best possible, and adding runs changes every value a little.</p>""",
     "gap": """
 <p>With one objective, a run's gap is how far its best feasible value is from the best of all runs,
 in the objective's unit, or its logarithm's if it is in log_scale. A gap under a millionth of that
-value counts as 0. A run with nothing feasible is left out of the statistics, and has a gap beyond
-all others in tests and figures.</p>""",
+value counts as 0. A run with nothing feasible is left out of the statistics, and ranks last in
+tests and figures. A shift that would depend on its gap is given as n/a.</p>""",
 }
 _METHOD = """
 <p>A verdict needs p &lt; 0.05 after Holm's correction over all of this report's tests of that

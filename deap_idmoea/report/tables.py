@@ -120,7 +120,7 @@ def write_tables(
         (
             [c.problem, name, run.seed, *(getattr(run, field) for field in effort)]
             + [
-                c.measures[score][name][i].item() if score in c.measures else None
+                c.measured(score, name)[i].item() if score in c.measures else None
                 for score in scores
             ]
             for c in comparisons
@@ -130,12 +130,13 @@ def write_tables(
     )
     write_csv(
         folder / "summary.csv",
-        ["problem", "measure", "algorithm", *Summary._fields],
+        ["problem", "measure", "algorithm", *Summary._fields, "runs"],
         (
-            [c.problem, measure, name, *c.summary(measure, name)[1]]
+            [c.problem, measure, name, *summary, runs]
             for c in comparisons
             for measure in ("generations", *_SCORES)
             for name in c.measures.get(measure, {})
+            for runs, summary in [c.summary(measure, name)]
         ),
     )
     write_csv(

@@ -29,6 +29,7 @@ from deap_idmoea import (
     optimize,
     run_study,
 )
+from deap_idmoea.report.analysis import Comparison, Run, verdicts_of
 
 CAN = """
 import math
@@ -237,9 +238,19 @@ def test_a_study_has_no_best_value_for_a_run_with_nothing_feasible():
     problem = can(constraints=[AtLeast("volume", 5000)])
     report = run_study([problem], ["nsga2"], 6, "s", evaluations=4, population=4)
     runs = read_csv("s/runs.csv")
-    gaps = [
-        [float(r["gap"]) for r in runs if math.isnan(float(r["best"] or "nan")) == empty]
-        for empty in (False, True)
-    ]
-    assert Path("s/targets.csv").exists() == (len(gaps[0]) > len(gaps[1]))
-    assert report.warnings and max(gaps[0]) < min(gaps[1])
+    best, gap = ([math.isfinite(float(r[key] or "nan")) for r in runs] for key in ("best", "gap"))
+    assert best == gap and 0 < sum(best) < 6 and "rank last" in report.warnings[0]
+    assert Path("s/targets.csv").exists() == (sum(best) > 3)
+    counts = {row["measure"]: int(row["runs"]) for row in read_csv("s/summary.csv")}
+    assert counts == {"generations": 6, "best": sum(best), "gap": sum(best)}
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize(("empty", "shift"), [(0, -10), (1, -10), (9, math.nan)])
+def test_a_shift_is_given_only_if_runs_with_nothing_feasible_do_not_decide_it(paired, empty, shift):
+    def runs(value, empty):
+        return [Run(seed, np.full((int(seed >= empty), 1), value)) for seed in range(9)]
+
+    both = {"a": runs(5.0, 0), "b": runs(15.0, empty)}
+    (verdict,) = verdicts_of([Comparison("p", ["cost"], [False], both, paired)])
+    assert verdict.winner == "a" and verdict.test.shift == pytest.approx(shift, nan_ok=True)
