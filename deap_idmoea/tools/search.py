@@ -209,6 +209,8 @@ def selGrowing(
 def check_moves(toolbox: Any) -> None:
     """Refuse a bad ``without`` in a toolbox's ``vary``, before a first sample is paid for."""
     vary: Any = getattr(toolbox, "vary", None)
+    if getattr(vary, "func", None) is varPairs and "without" in vary.keywords:
+        raise InputError("without is for boundary and surrogate: varPairs has no moves")
     for operator, moves in ((varBoundary, BOUNDARY_MOVES), (varSurrogate, SURROGATE_MOVES)):
         if getattr(vary, "func", None) is operator:
             _check_names(vary.keywords.get("without", ()), moves)

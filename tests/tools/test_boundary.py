@@ -71,6 +71,7 @@ def test_a_missing_archive_is_named():
         ("boundary", ["scout"], "unknown move 'scout'"),
         ("surrogate", ["scouts"], "did you mean 'scout'"),
         ("surrogate", "scout", "must be a list"),
+        ("idmoea", ["jump"], "has no moves"),
     ],
 )
 def test_an_unknown_move_is_refused_before_any_evaluation(preset, without, message):
@@ -82,9 +83,13 @@ def test_an_unknown_move_is_refused_before_any_evaluation(preset, without, messa
         optimize(problem, toolbox, seed=1)
     with pytest.raises(InputError, match=message):
         eaIDMOEA(toolbox.population(), toolbox)
-    with pytest.raises(InputError, match=message):
-        toolbox.vary([], toolbox, 0.9, [])
     assert not calls
+
+
+@pytest.mark.parametrize("vary", [ours.varBoundary, ours.varSurrogate])
+def test_an_unknown_move_is_refused_in_a_loop_of_ones_own(vary):
+    with pytest.raises(InputError, match="did you mean 'secant'"):
+        vary(*constr_setup(), 0.9, [], without=["secent"])
 
 
 def test_retired_moves_and_those_of_other_problems_may_be_left_out():
