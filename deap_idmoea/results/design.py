@@ -20,7 +20,8 @@ class Design:
 
     Attributes:
         variables: The value of each variable, by name. A vector is a NumPy array.
-        outputs: The value of each output, by name, in the problem's own units and signs.
+        outputs: The value of each output, by name, in the problem's own units and signs. An
+            output of several numbers is a list.
         violation: How far it is from meeting the constraints: 0 if it meets them all, and
             infinity if its evaluation failed.
         feasible: Whether it meets every constraint.

@@ -25,7 +25,9 @@ export function drawProgress({ evaluations, hypervolume, best, feasible, failed 
   };
   if (best) {
     layout.yaxis = { ...layout.yaxis, side: "right", showgrid: false };
-    layout.yaxis2 = { ...axisFor(objective, objective.log), overlaying: "y", fixedrange: true };
+    // By default its ticks would be those of the shares, at values such as 16.09375.
+    const own = { overlaying: "y", tickmode: "auto", fixedrange: true };
+    layout.yaxis2 = { ...axisFor(objective, objective.log), ...own };
   }
   return Plotly.react("progress", traces, layout, CONFIG);
 }
