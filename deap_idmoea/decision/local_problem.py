@@ -1,6 +1,7 @@
 """A problem re-optimised on models of one design's neighbours, with each limit a little looser."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,12 @@ _MOST_OVERSTEPPED = 0.005
 _KINKED, _MOST_KINKED = 0.003, 4
 """Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
 _DIFFERENCE = 1e-3
+_LARGEST_CHANGE, _MOST_CUTS = 0.05, 4
+"""A step that changes the objective by more than this share is cut to a tenth, up to that often.
+A hundredth of 395 V or of 333 K may be most of the room that a design has."""
+
+_Loosening = tuple[Floats, Floats]
+"""What is added to each free variable's two bounds, and how far each column may exceed 0."""
 
 
 class LocalProblem:
@@ -117,11 +124,14 @@ class LocalProblem:
         return start + scale * solution.x, values(solution.x)[0] if met else np.nan
 
     def slopes(self, reached: Floats, wanted: Mask) -> Floats:
-        """Of the ``wanted`` limits, and then bounds among those that the design has ``reached``."""
+        """Of the ``wanted`` limits, and then bounds among those that the design has ``reached``.
+
+        The first row has the slopes, and the second the length of the step that each holds for.
+        """
         neighbours, bounds = self._neighbours, reached.nonzero()[0].tolist()
-        slopes = np.full(len(self._limits) + len(bounds), np.nan)
+        found = np.full((2, len(self._limits) + len(bounds)), np.nan)
         if self._poor[0]:
-            return slopes
+            return found
         start, none = self._points[0, neighbours.free], np.zeros(len(self._levels))
         box = np.clip(start[:, None] + [-_REACH, _REACH], 0, 1)
         best, least = self._optimum(start, box, none)
@@ -129,42 +139,54 @@ class LocalProblem:
         binding = columns > -1e-4
         nearest = np.maximum(columns, self._columns(start[None])[0])
         doubtful = nearest > -_DOUBT * np.maximum(self._misses, self._misses[0])
-        promised = abs(least) * self._spreads[0] / max(abs(self._levels[0]), self._spreads[0])
+        size = max(abs(self._levels[0]), self._spreads[0])
+        promised = abs(least) * self._spreads[0] / size
         if not promised < _MOST_PROMISED or (self._poor & binding).any():
-            return slopes
+            return found
         spread = np.atleast_2d(np.cov(self._points[:, neighbours.free].T))
         whitening = np.linalg.inv(spread + 1e-12 * np.eye(len(spread)))
 
-        def change(widening: Floats, room: Floats) -> float:
-            """The objective's, with a wider box and more room."""
-            point, value = self._optimum(best, box + widening, room)
+        def secant(loosened: Callable[[float], _Loosening], longest: float) -> tuple[float, float]:
+            """The objective's slope over a small step, and that step's length."""
+            for step in longest / 10.0 ** np.arange(1 + _MOST_CUTS):
+                widening, room = loosened(step)
+                point, value = self._optimum(best, box + widening, room)
+                if not abs(change := (value - least) / self._factors[0]) > _LARGEST_CHANGE * size:
+                    break
             moves = np.vstack([point - best, widening.sum(axis=1)])
             is_tried = ((moves @ whitening * moves).sum(axis=1) < neighbours.trusted**2).all()
-            return (value - least) / self._factors[0] if is_tried else np.nan
+            return (change / step, abs(step)) if is_tried else (np.nan, np.nan)
 
         for place, limit in enumerate(self._limits):
             own, step = self._owners == place, ON * limit.size
             if not isinstance(limit.constraint, Equal):
                 step *= np.sign(self._factors[own][0])
             if (own & binding).any() and wanted[place]:
-                slopes[place] = change(0 * box, own * self._factors * step) / step
+                found[:, place] = secant(partial(self._with_limit_moved, own), step)
             elif not (own & doubtful).any():
-                slopes[place] = 0.0
+                found[:, place] = 0.0, abs(step)
         free = neighbours.columns[neighbours.free].tolist()
         for place, column in enumerate(bounds, len(self._limits)):
             if column in free and wanted[place]:
-                entry, side, row = neighbours.entries[column], reached[column], free.index(column)
-                widening, step = 0 * box, side * ON * bound_size(entry, side)
-                widening[row, int(side > 0)] = _in_unit(entry, side, step)
-                slopes[place] = change(widening, none) / step
-        return slopes
+                entry, side = neighbours.entries[column], reached[column]
+                moved = partial(self._with_bound_moved, entry, free.index(column))
+                found[:, place] = secant(moved, side * ON * bound_size(entry, side))
+        return found
+
+    def _with_limit_moved(self, columns: Mask, step: float) -> _Loosening:
+        return np.zeros((len(self._neighbours.free), 2)), columns * self._factors * step
+
+    def _with_bound_moved(self, entry: Variable, row: int, step: float) -> _Loosening:
+        widening = np.zeros((len(self._neighbours.free), 2))
+        widening[row, int(step > 0)] = _in_unit(entry, step)
+        return widening, np.zeros(len(self._levels))
 
 
-def _in_unit(entry: Variable, side: float, step: float) -> float:
-    """A step from a bound, as a share of the variable's range."""
+def _in_unit(entry: Variable, step: float) -> float:
+    """A step outwards from a bound, as a share of the variable's range."""
     low, high = range_of(entry)
     if getattr(entry, "log", False):
-        return float(np.log1p(step / (high if side > 0 else low)) / np.log(high / low))
+        return float(np.log1p(step / (high if step > 0 else low)) / np.log(high / low))
     return step / (high - low)
 
 

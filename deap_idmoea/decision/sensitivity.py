@@ -12,6 +12,7 @@ from ..pareto.arrays import Floats
 from .evaluations import Evaluations
 from .limits import (
     NEAR,
+    ON,
     Limit,
     bound_size,
     bounds_reached,
@@ -44,6 +45,8 @@ class Price(NamedTuple):
     outwards: int
     """1 if a higher one is looser, and otherwise -1."""
     slope: float
+    step: float
+    """How far the limit or the bound was loosened to find the slope, which may not hold further."""
     is_measurable: bool
     """Whether enough evaluations would tell it. They can't for steps, such as whole numbers."""
 
@@ -100,33 +103,36 @@ def _prices(
         raise InputError("that design is not feasible, so no limit has a price there")
     entries = entries_in(design.definition)
     bounds = reached.nonzero()[0].tolist()
-    rng, estimates = np.random.default_rng(0), list[Floats]()
+    rng, estimates, lengths = np.random.default_rng(0), list[Floats](), list[Floats]()
     with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         hopeful = np.full(len(limits) + len(bounds), bool(neighbours.suffice))
         while len(estimates) < _FITS and hopeful.any():
             try:
                 fit = LocalProblem(neighbours, rng, limits, objective, others_free)
-                estimates.append(fit.slopes(reached, hopeful))
+                estimate, length = fit.slopes(reached, hopeful)
             except np.linalg.LinAlgError:
-                estimates.append(np.full(len(hopeful), np.nan))
+                estimate = length = np.full(len(hopeful), np.nan)
+            estimates.append(estimate)
+            lengths.append(length)
             hopeful = np.isnan(estimates).sum(axis=0) <= _FITS - _LEAST_AGREEING
         sizes = [limit.size for limit in limits] + [
             bound_size(entries[i], reached[i]) for i in bounds
         ]
         slopes = _agreed(estimates, abs(design.entries(objective)[0, 0]) / np.array(sizes))
+        steps = np.fmin.reduce([ON * np.array(sizes), *lengths]).tolist()
 
     found, has_reals = [], any(map(is_continuous, entries))
-    for limit, slope in zip(limits, slopes):
+    for limit, slope, step in zip(limits, slopes.tolist(), steps):
         constraint, name = limit.constraint, limit.constraint.output
         outwards = 1 if sides_of(constraint)[0].divisor > 0 else -1
         found.append(
-            Price(name, "limit", limit.value, limit.size, outwards, float(slope), has_reals)
+            Price(name, "limit", limit.value, limit.size, outwards, slope, step, has_reals)
         )
-    for i, slope in zip(bounds, slopes[len(limits) :]):
+    for i, slope, step in zip(bounds, slopes[len(limits) :].tolist(), steps[len(limits) :]):
         bound = range_of(entries[i])[int(reached[i] > 0)]
         size = bound_size(entries[i], reached[i])
         side, is_real = int(reached[i]), is_continuous(entries[i])
-        found.append(Price(entries[i].name, "bound", bound, size, side, float(slope), is_real))
+        found.append(Price(entries[i].name, "bound", bound, size, side, slope, step, is_real))
     return found
 
 

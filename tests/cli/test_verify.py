@@ -101,5 +101,5 @@ def test_the_summary_gives_the_command_for_unknown_prices_once_and_it_measures_t
     assert status == 0 and "has no tolerances" in text and "add --" not in text
     idmoea("run plain.py --algorithm surrogate --seed 1 --evaluations 30 --out more")
     text = idmoea("verify plain.py --out more --design mass --samples 40 --seed 1")[1]
-    assert re.search(r"stress from 50 to 52.5 would lower mass by about (4.[89]|5)%", text)
+    assert re.search(r"stress from 50 to 50.5 would lower mass by about (0.9[6-9]|1)%", text)
     assert "Verified: the design with the best mass" in Path("more/front.html").read_text("utf-8")

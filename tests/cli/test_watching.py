@@ -132,7 +132,7 @@ def test_margins_bounds_and_prices_fit_any_terminal(idmoea, monkeypatch):
         "1.5667 ns",
         "3 (max)",
         "phase >= 60 deg holds back",
-        "Lowering the limit on phase from 60 deg to 57 deg would lower leak by about 5%",
+        "Lowering the limit on phase from 60 deg to 59.4 deg would lower leak by about 1%",
         "not measurements",
     ):
         assert expected in words

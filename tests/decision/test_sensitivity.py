@@ -1,5 +1,7 @@
 import math
 import random
+import re
+from pathlib import Path
 
 import pytest
 from support import BOTH, bracket_problem
@@ -92,3 +94,22 @@ def test_bad_arguments_are_named(result):
     ]:
         with pytest.raises(InputError, match=cause):
             result.sensitivity(design, objective)
+
+
+@pytest.mark.parametrize("ambient", [40, 313, 1e5])
+def test_a_price_and_its_sentence_hold_wherever_the_limits_zero_lies(ambient):
+    """The least mass is 100 over the rise that the limit allows."""
+    sink = Problem(
+        "sink",
+        [Real("fins", 1, 20), Real("pad", 0, 1)],
+        {"mass": "min"},
+        [AtMost("heat", ambient + 20)],
+        lambda fins, pad: {"mass": fins + pad, "heat": ambient + 100 / fins},
+    )
+    result = optimize(sink, "surrogate", seed=1, stop=MaxEvaluations(40))
+    assert result.sensitivity(result.best())["heat"] == pytest.approx(-100 / 20**2, rel=0.06)
+    sentence = r"limit on heat from \S+ to (\S+) would lower mass by about ([\d.]+)%"
+    result.page("sink.html")
+    page = Path("sink.html").read_text("utf-8")
+    limit, gain = map(float, re.search(sentence, page).groups())
+    assert gain == pytest.approx(100 * (1 - 20 / (limit - ambient)), rel=0.06)

@@ -13,10 +13,8 @@ from ..design import table_of
 from ..measured_yield import MeasuredYield
 from ..summary import Summary
 
-_RELAXED = 0.05
-"""A limit's price is what the objective gains if the limit is looser by this share."""
-_LEAST_PRICE = 0.001
-"""A price is left out unless it changes the objective by more than this share."""
+_LEAST_ELASTICITY = 0.02
+"""A price is left out unless 1% of its limit changes the objective by more than this many %."""
 _MOST_PRICES = 4
 """No more than this many prices are given for one design, the largest first."""
 
@@ -96,16 +94,19 @@ def _unknown(found: list[Price]) -> list[str]:
 
 
 def _largest(definition: Definition, found: list[Price], objective: str, value: float) -> list[str]:
-    told = [p for p in found if abs(p.slope * p.size * _RELAXED) > _LEAST_PRICE * abs(value)]
+    told = [p for p in found if abs(p.slope * p.size) > _LEAST_ELASTICITY * abs(value)]
     told.sort(key=lambda price: -abs(price.slope * price.size))
     return [_in_words(definition, price, objective, value) for price in told[:_MOST_PRICES]]
 
 
 def _in_words(definition: Definition, price: Price, objective: str, value: float) -> str:
-    """A price as a sentence: "Raising the limit on t from 10 to 10.5 would lower cost by ..."."""
-    step = price.outwards * _RELAXED * price.size
+    """A price as a sentence: "Raising the limit on t from 10 to 10.1 would lower cost by ..."."""
+    step = price.outwards * price.step
     change, unit = price.slope * step, unit_of(definition, price.name)
-    before, after = quantity(price.value, unit, 6), quantity(price.value + step, unit, 3)
+    digits = 3 + math.ceil(math.log10(max(abs(price.value / step), 1)))  # enough to show the step
+    before, after = (
+        quantity(x, unit, digits, price.value) for x in (price.value, price.value + step)
+    )
     effect = quantity(abs(change), unit_of(definition, objective), 2)
     if abs(change) < value:
         effect = percent(abs(change) / value)
