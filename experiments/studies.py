@@ -14,6 +14,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 
 from deap_idmoea import Problem, RunState, make_toolbox, run_study
 from deap_idmoea.assessment.traces import ROUNDING, evaluations_until
+from deap_idmoea.models import main_effects
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.pareto.ranking import nondominated
 from deap_idmoea.study.store import Cell, Store
@@ -114,12 +115,17 @@ class Target(NamedTuple):
 
 
 def preset(name: str, without: Sequence[str] = ()) -> Callable[[Problem], Any]:
-    """A preset as an algorithm's function, perhaps without some of its moves."""
+    """A preset as an algorithm's function, perhaps without some moves, or "main_effects".
+
+    The latter is no option of the library. It holds for all that a process runs afterwards.
+    """
 
     def make(problem: Problem) -> Any:
         toolbox = make_toolbox(problem, name)
-        if without:
-            toolbox.vary.keywords["without"] = without
+        if "main_effects" in without:
+            main_effects._MOST_FREQUENCIES = 0
+        if moves := [each for each in without if each != "main_effects"]:
+            toolbox.vary.keywords["without"] = moves
         return toolbox
 
     return make

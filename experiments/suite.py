@@ -4,7 +4,7 @@
 
 NSGA-II's curves are stored, and made for any problem that has none. ``--tuning`` leaves out the
 problems that are held aside; use it with seeds from 101. This needs the ``bench`` extra, ngspice
-and ccx. ``--without`` leaves out moves, for an ablation.
+and ccx. ``--without`` leaves out moves or the models' ``main_effects``, for an ablation.
 """
 
 import argparse
