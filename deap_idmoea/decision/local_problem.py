@@ -30,9 +30,9 @@ _MOST_OVERSTEPPED = 0.005
 _KINKED, _MOST_KINKED = 0.003, 4
 """Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
 _DIFFERENCE = 1e-3
-_LARGEST_CHANGE, _MOST_CUTS = 0.05, 4
-"""A step that changes the objective by more than this share is cut to a tenth, up to that often.
-A hundredth of 395 V or of 333 K may be most of the room that a design has."""
+_LARGEST_CHANGE, _MOST_CUTS = 0.05, 6
+"""A step is cut to a tenth, up to that often, while it changes the objective by over this share, or
+a variable by this share of its range. A hundredth of 395 V or 333 K may be most of the room."""
 
 _Loosening = tuple[Floats, Floats]
 """What is added to each free variable's two bounds, and how far each column may exceed 0."""
@@ -151,8 +151,11 @@ class LocalProblem:
             for step in longest / 10.0 ** np.arange(1 + _MOST_CUTS):
                 widening, room = loosened(step)
                 point, value = self._optimum(best, box + widening, room)
-                if not abs(change := (value - least) / self._factors[0]) > _LARGEST_CHANGE * size:
+                change = (value - least) / self._factors[0]
+                if not max(abs(change) / size, np.abs(point - best).max()) > _LARGEST_CHANGE:
                     break
+            else:
+                return np.nan, np.nan
             moves = np.vstack([point - best, widening.sum(axis=1)])
             is_tried = ((moves @ whitening * moves).sum(axis=1) < neighbours.trusted**2).all()
             return (change / step, abs(step)) if is_tried else (np.nan, np.nan)

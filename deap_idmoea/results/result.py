@@ -199,7 +199,8 @@ class Result:
 
         Returns:
             By constrained output, and by variable on a bound, the objective's change per unit of
-            that limit or bound. A slack limit has 0, and NaN is where the data can't tell.
+            that limit or bound, over a step of at most 1% of it. A slack limit has 0, and NaN
+            is where the data can't tell.
 
         Raises:
             InputError: The objective is unknown, or the design is no feasible one of this result.

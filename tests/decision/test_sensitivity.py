@@ -96,6 +96,19 @@ def test_bad_arguments_are_named(result):
             result.sensitivity(design, objective)
 
 
+@pytest.mark.parametrize("fixed", [0, 400])
+def test_a_fixed_part_of_the_objective_does_not_change_a_price(fixed):
+    sink = Problem(
+        "sink",
+        [Real("fins", 1, 20), Real("pad", 0, 1)],
+        {"mass": "min"},
+        [AtMost("heat", 333)],
+        lambda fins, pad: {"mass": fixed + fins + pad, "heat": 329 + 20 / fins},
+    )
+    result = optimize(sink, "surrogate", seed=1, stop=MaxEvaluations(40))
+    assert result.sensitivity(result.best())["heat"] == pytest.approx(-20 / 4**2, rel=0.1)
+
+
 @pytest.mark.parametrize("ambient", [40, 313, 1e5])
 def test_a_price_and_its_sentence_hold_wherever_the_limits_zero_lies(ambient):
     """The least mass is 100 over the rise that the limit allows."""
