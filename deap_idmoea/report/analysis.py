@@ -255,21 +255,24 @@ def verdicts_of(comparisons: Sequence[Comparison]) -> list[Verdict]:
 
 def _test(comparison: Comparison, measure: str, first: str, second: str) -> Verdict | None:
     values, names = comparison.measures[measure], (first, second)
-    verdict = _tested(comparison, measure, names, values[first], values[second])
+    verdict = _test_of_values(comparison, measure, names, values[first], values[second])
     if not verdict or measure != "gap" or all(comparison.found(name).all() for name in names):
         return verdict
     # A run with nothing feasible has a rank but no gap. What moves with its stand-in is unknown.
     a, b = (np.where(comparison.found(name), 1, 2) * values[name] for name in names)
-    other = _tested(comparison, measure, names, a, b) or verdict
+    others = [
+        _test_of_values(comparison, measure, names, *pair) or verdict
+        for pair in ((a, values[second]), (values[first], b))
+    ]
     unknown = {
         field: math.nan
         for field in ("shift", "low", "high")
-        if getattr(verdict.test, field) != getattr(other.test, field)
+        if any(getattr(verdict.test, field) != getattr(other.test, field) for other in others)
     }
     return replace(verdict, test=verdict.test._replace(**unknown))
 
 
-def _tested(
+def _test_of_values(
     comparison: Comparison, measure: str, names: tuple[str, str], a: Floats, b: Floats
 ) -> Verdict | None:
     first, second = names

@@ -254,3 +254,6 @@ def test_a_shift_is_given_only_if_runs_with_nothing_feasible_do_not_decide_it(pa
     both = {"a": runs(5.0, 0), "b": runs(15.0, empty)}
     (verdict,) = verdicts_of([Comparison("p", ["cost"], [False], both, paired)])
     assert verdict.winner == "a" and verdict.test.shift == pytest.approx(shift, nan_ok=True)
+    both["a"] = runs(5.0, empty)
+    (verdict,) = verdicts_of([Comparison("p", ["cost"], [False], both, paired)])
+    assert verdict.test.shift == pytest.approx(shift, nan_ok=True)
