@@ -100,7 +100,8 @@ def make_toolbox(
     PRESETS[algorithm](toolbox, space, len(problem.objectives), batch)
     if encoding.catalogues and toolbox.track.func is ours.trackArchive:
         toolbox.track.keywords["catalogues"] = encoding.catalogues
-    if encoding.logarithms and algorithm == "surrogate":  # boundary would need a new edition
+    # For boundary this would change little, yet set users' stored runs apart: see study/editions.
+    if encoding.logarithms and algorithm == "surrogate":
         toolbox.track.keywords["logarithms"] = encoding.logarithms
     if batch is not None and "batch" not in toolbox.vary.keywords:
         raise InputError(

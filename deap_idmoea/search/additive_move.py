@@ -57,13 +57,16 @@ def additive(step: Step, n: int) -> Floats:
 
 
 def steps_from(step: Step, anchors: Indices) -> Floats:
-    """A child of each of these rows. That of an infeasible design only seeks to be feasible."""
+    """A child of each of these rows. That of an infeasible design only seeks to be feasible.
+
+    Whichever move asks, the stride is that of "additive", which learns it from steps that can gain.
+    """
     designs, memory, rows = step.designs, step.archive.model_memory, _rows_to_fit(step)
     if len(rows) < _LEAST_WORKED:
         return step.nothing
     known = designs.take(rows)
     with one_thread(), np.errstate(all="ignore"):
-        lines = _lines(known, memory.sizes_of(known.points))
+        lines = _lines(known, memory.additive_features(known.points))
         memory.additive.judge(lines.take(rows[1:] >= memory.additive_judged))
         memory.additive_judged = step.archive.size
 
@@ -104,7 +107,7 @@ def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Fl
     options = space.snap(unwarped(places.clip(0, 1), space.warp))
     options[0] = start.points  # the warp and its inverse leave a rounding error
 
-    features, count = memory.sizes_of(options), len(start.objectives)
+    features, count = memory.additive_features(options), len(start.objectives)
     terms = memory.additive.terms(features[:1], features, outputs)[:, : space.width]
     factors = rng.lognormal(0, _SLOPE_DEVIATION, (space.width, count))
     costs = (terms[:, :, :count] * factors) @ _weights(step, start)

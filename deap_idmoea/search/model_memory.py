@@ -56,7 +56,7 @@ class ModelMemory:
         self.additive = AdditiveModel(self._size_warp)
         self.additive_judged = 0
         """How many of the archive's designs the additive model has been judged by."""
-        self.restored = Counter[int]()
+        self.restoration_tries = Counter[int]()
         """By the archive's row, how often the move "restoration" has started from it."""
         self.failure_kernel = Kernel(self.features.groups)
         self.cautions = dict.fromkeys(REACHES, 0.7)
@@ -68,7 +68,7 @@ class ModelMemory:
         features = self._space.features(points)
         return np.pad(features, ((0, 0), (0, self._further))) if self._further else features
 
-    def sizes_of(self, points: Floats) -> Floats:
+    def additive_features(self, points: Floats) -> Floats:
         """Legal points as the additive model sees them, which takes powers of plain numbers."""
         features = self.features_of(points)
         return np.where(self._logarithmic, unwarped(features, self._size_warp), features)

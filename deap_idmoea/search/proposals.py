@@ -98,7 +98,7 @@ def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
 
     The moves that the caller is going to be ``without`` take nothing from the others' floor.
     """
-    genes, sizes = (~archive.space.unordered).sum(), archive.space.sizes.sum()
+    genes, sizes = (~archive.space.unordered).sum(), archive.space.are_sizes.sum()
     trusted: dict[str, tuple[Move, float]] = {
         "model": (model, archive.statistics.hit_rate("model"))
     }

@@ -13,7 +13,7 @@ from .scout_move import share_of_steps
 from .step import Step
 
 _STEPS_PER_SCOUTING = 0.7
-"""The share of steps that restore, over the share that would scout after the same success."""
+"""This move takes part this many times as often as scouts would at the same hit rate."""
 _MOST_CHILDREN = 3
 """From one design, in one step."""
 _LEAST_GAIN = 0.03
@@ -35,14 +35,14 @@ def restoration(step: Step, n: int) -> Floats:
     row = most_promising(step)
     if row is None:
         return step.nothing
-    step.archive.model_memory.restored[row] += 1
+    step.archive.model_memory.restoration_tries[row] += 1
     return steps_from(step, np.full(min(n, _MOST_CHILDREN), row))
 
 
 def most_promising(step: Step) -> int | None:
     """The row of an infeasible design with much gain for its violation, if any has much."""
     assert step.hypervolume is not None
-    designs, tries = step.designs, step.archive.model_memory.restored
+    designs, tries = step.designs, step.archive.model_memory.restoration_tries
     rows = np.arange(step.archive.size)[-LATEST_FITTED:]
     violations = designs.violations[rows]
     rows = rows[(violations > 0) & np.isfinite(violations + designs.objectives[rows, 0])]

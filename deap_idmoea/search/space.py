@@ -55,7 +55,7 @@ class Space:
                 self.greatest[column] = numbers.argmax() / self.span[column]
 
     @property
-    def sizes(self) -> Mask:
+    def are_sizes(self) -> Mask:
         """Which genes stand for positive numbers, as thicknesses and diameters do."""
         return self.logarithmic | (~self.unordered & (self.least > 0))
 

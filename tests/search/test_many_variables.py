@@ -203,4 +203,4 @@ def test_a_logarithm_is_not_warped_again_and_the_additive_model_sees_its_value(l
     space = Space([low], [low + 2], logarithms=[0])
     memory = Archive(space).model_memory
     assert space.warp == memory.features.warp == NO_WARP
-    assert memory.sizes_of(np.array([[0.5]])) == pytest.approx((10 - 1) / (100 - 1))
+    assert memory.additive_features(np.array([[0.5]])) == pytest.approx((10 - 1) / (100 - 1))

@@ -39,7 +39,7 @@ def test_the_nearly_feasible_go_first_and_the_others_get_their_turn():
     step.archive.statistics.makers = {b"": "model"}
     step.archive.statistics.credit([b""] * 100, np.zeros(100), 0)
     assert {len(restoration(step, 5)) for _ in range(60)} == {0, 3}
-    tries = step.archive.model_memory.restored
+    tries = step.archive.model_memory.restoration_tries
     assert tries[4] > tries[3] > 0
 
 
