@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from deap import tools
 
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, listed, unknown, whole_number
 from ..pareto.arrays import Floats
 from ..search.archive import Archive
 from ..search.proposals import (
@@ -67,6 +67,7 @@ def initLatinHypercube(
     [0, 1, 2, 3]
     """
     space = Space(low, up, integers, choices)
+    _warn_of_stray_positions(len(low), integers=integers, choices=choices)
     return [container(row) for row in space.genes(space.latin_hypercube(n, generator())).tolist()]
 
 
@@ -103,6 +104,13 @@ def trackArchive(
     """
     if not isinstance(archive, ArchivedIndividuals):
         archive = ArchivedIndividuals(Space(low, up, integers, choices, catalogues, logarithms))
+        _warn_of_stray_positions(
+            len(low),
+            integers=integers,
+            choices=choices,
+            catalogues=catalogues or (),
+            logarithms=logarithms,
+        )
     archive.add(Cohort.of(individuals))
     return archive
 
@@ -264,6 +272,16 @@ def _vary(
     genes = screen.genes_of(points) if screen else space.genes(points)
     parents = [pool[i % len(pool)] for i in range(len(points))]
     return Offspring(offspring(parents, genes, toolbox.clone), secants, prepared=True)
+
+
+def _warn_of_stray_positions(genes: int, **positions: Iterable[int]) -> None:
+    for argument, given in positions.items():
+        if strays := [str(each) for each in given if each not in range(genes)]:
+            warnings.warn(
+                f"{argument} has {listed(strays)}, which is ignored: the positions of the genes "
+                f"are 0 to {genes - 1}",
+                stacklevel=3,
+            )
 
 
 def _warn_if_decorated(toolbox: Any) -> None:

@@ -57,6 +57,16 @@ def test_the_operators_work_in_a_deap_script(vary, budget, container):
     assert log[-1]["evaluations"] == budget
 
 
+@pytest.mark.parametrize("position", [2, -1])
+def test_a_position_that_no_gene_has_is_named(position):
+    for argument in ("integers", "choices", "catalogues", "logarithms"):
+        positions = {argument: {position: [1, 2]} if argument == "catalogues" else [position]}
+        with pytest.warns(UserWarning, match=f"{argument} has {position}, .* 0 to 1"):
+            ours.trackArchive([], [], LOW, UP, **positions)
+    with pytest.warns(UserWarning, match=f"integers has {position},"):
+        ours.initLatinHypercube(list, LOW, UP, n=3, integers=[0, position])
+
+
 def test_a_missing_archive_is_named():
     population, toolbox = constr_setup()
     toolbox.register("vary", ours.varBoundary)
