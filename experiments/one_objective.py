@@ -2,8 +2,9 @@
 
     python experiments/one_objective.py [PROBLEM ...] [--algorithms surrogate COBYQA] [--seeds 1 10]
 
-``--tuning`` leaves out the problems that are held aside; use it with seeds from 101. This needs the
-``bench`` extra, and for the amplifier and the arm, ngspice and ccx.
+``--tuning`` leaves out the problems that are held aside; use it with seeds from 101. ``--without``
+leaves out a preset's moves, for an ablation. This needs the ``bench`` extra, and for the amplifier
+and the arm, ngspice and ccx.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from typing import Any
 import numpy as np
 from markdown_table import markdown_table
 from one_objective_peers import PEERS
-from studies import geometric_mean
+from studies import geometric_mean, preset
 from textbook_designs import TEXTBOOK
 from threadpoolctl import threadpool_limits
 
@@ -74,11 +75,12 @@ def outputs_of(problem: Problem, design: dict[str, Any]) -> dict[str, Any] | Non
     return outputs if all(np.isfinite(outputs.get(n, np.nan)).all() for n in needed) else None
 
 
-def needed_by_preset(name: str, preset: str, seed: int) -> int:
+def needed_by_preset(name: str, algorithm: str, without: list[str], seed: int) -> int:
     problem, goal = problem_and_goal(name)
     (objective,) = problem.objectives
     with warnings.catch_warnings(action="ignore"):  # some textbook ranges would be better as logs
-        run, count = Optimizer(problem, preset, seed=seed, stop=MaxEvaluations(BUDGET)), 0
+        toolbox = preset(algorithm, without)(problem)
+        run, count = Optimizer(problem, toolbox, seed=seed, stop=MaxEvaluations(BUDGET)), 0
     while not run.done:
         for design in run.ask():
             outputs, count = outputs_of(problem, design), count + 1
@@ -150,10 +152,10 @@ def needed_by_peer(name: str, peer: str, seed: int) -> int:
         return int(done.args[0])
 
 
-def needed(name: str, algorithm: str, seed: int) -> int:
+def needed(name: str, algorithm: str, without: list[str], seed: int) -> int:
     if algorithm.removesuffix(LOG) in PEERS:
         return needed_by_peer(name, algorithm, seed)
-    return needed_by_preset(name, algorithm, seed)
+    return needed_by_preset(name, algorithm, without, seed)
 
 
 def table(costs: dict[str, Floats], algorithms: list[str]) -> str:
@@ -185,6 +187,7 @@ def main() -> None:
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS)
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--without", nargs="+", default=[], metavar="MOVE")
     options = parser.parse_args()
     if strangers := set(options.problems) - set(known):
         parser.error(f"unknown problems: {', '.join(strangers)}")
@@ -192,7 +195,10 @@ def main() -> None:
     seeds = range(options.seeds[0], options.seeds[1] + 1)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         started = {
-            name: [pool.map(partial(needed, name, each), seeds) for each in options.algorithms]
+            name: [
+                pool.map(partial(needed, name, each, options.without), seeds)
+                for each in options.algorithms
+            ]
             for name in names
         }
         costs = {name: np.array(list(map(list, each)), float) for name, each in started.items()}
