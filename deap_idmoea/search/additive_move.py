@@ -16,7 +16,7 @@ from .step import Step
 
 _LEAST_WORKED = 4
 """With fewer evaluations that did not fail there is nothing to fit."""
-LATEST_FITTED = 600
+_LATEST_FITTED = 600
 """A fit takes the front and this many of the latest evaluations, which bounds its time."""
 _NEAREST_SHARE = 0.25
 """The lines nearest to the step, this share of all, count about fully, and the rest ever less."""
@@ -50,21 +50,13 @@ _OUTWARDS_WEIGHT = 0.2
 
 def additive(step: Step, n: int) -> Floats:
     """``n`` points, each a step from the front, or until there is one from the least violating."""
-    if len(rows := _rows_to_fit(step)) < _LEAST_WORKED:
-        return step.nothing
-    closest = rows[step.designs.violations[rows].argmin()]
-    return steps_from(step, step.anchors(n) if len(step.front) else np.full(n, closest))
-
-
-def steps_from(step: Step, anchors: Indices) -> Floats:
-    """A child of each of these rows. That of an infeasible design only seeks to be feasible.
-
-    Whichever move asks, the stride is that of "additive", which learns it from steps that can gain.
-    """
-    designs, memory, rows = step.designs, step.archive.model_memory, _rows_to_fit(step)
+    designs, memory = step.designs, step.archive.model_memory
+    rows = np.union1d(np.arange(step.archive.size)[-_LATEST_FITTED:], step.front)
+    rows = rows[np.isfinite(designs.violations[rows] + designs.objectives[rows, 0])]
     if len(rows) < _LEAST_WORKED:
         return step.nothing
     known = designs.take(rows)
+    anchors = step.anchors(n) if len(step.front) else np.full(n, rows[known.violations.argmin()])
     with one_thread(), np.errstate(all="ignore"):
         lines = _lines(known, memory.additive_features(known.points))
         memory.additive.judge(lines.take(rows[1:] >= memory.additive_judged))
@@ -80,11 +72,6 @@ def steps_from(step: Step, anchors: Indices) -> Floats:
         memory.additive.fit(lines, weights / weights.max(), outputs)
         starts = (designs.take(anchor) for anchor in anchors)
         return np.array([_stepped(step, start, outputs, scales[modelled]) for start in starts])
-
-
-def _rows_to_fit(step: Step) -> Indices:
-    rows = np.union1d(np.arange(step.archive.size)[-LATEST_FITTED:], step.front)
-    return rows[np.isfinite(step.designs.violations[rows] + step.designs.objectives[rows, 0])]
 
 
 def _lines(known: Designs, features: Floats) -> Lines:
@@ -110,7 +97,7 @@ def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Fl
     features, count = memory.additive_features(options), len(start.objectives)
     terms = memory.additive.terms(features[:1], features, outputs)[:, : space.width]
     factors = rng.lognormal(0, _SLOPE_DEVIATION, (space.width, count))
-    costs = (terms[:, :, :count] * factors) @ _weights(step, start)
+    costs = (terms[:, :, :count] * factors) @ _weights(step, start.objectives)
     costs /= np.ptp(costs, axis=0).mean() * most + 1e-100
     costs += _COST_OF_CHANGE / most * np.outer(np.abs(_OPTIONS), rng.random(space.width))
     rises = terms[:, :, count:] / scales
@@ -119,10 +106,9 @@ def _stepped(step: Step, start: Designs, outputs: Indices, scales: Floats) -> Fl
     return options[chosen, np.arange(space.width)]
 
 
-def _weights(step: Step, start: Designs) -> Floats:
-    """The objectives' weights for a step across the front at a design; 0 if it is infeasible."""
-    objectives = start.objectives
-    if step.hypervolume is None or start.violations > 0:
+def _weights(step: Step, objectives: Floats) -> Floats:
+    """The objectives' weights for a step across the front at this design; 0 with no front."""
+    if step.hypervolume is None:
         return np.zeros(len(objectives))
     front = step.hypervolume.scaled(step.designs.objectives[step.front])
     here, count = step.hypervolume.scaled(objectives), len(objectives)

@@ -1,7 +1,5 @@
 """What the moves with models carry from step to step: the models, and how bold a step may be."""
 
-from collections import Counter
-
 import numpy as np
 
 from ..models.additive import AdditiveModel
@@ -56,8 +54,6 @@ class ModelMemory:
         self.additive = AdditiveModel(self._size_warp)
         self.additive_judged = 0
         """How many of the archive's designs the additive model has been judged by."""
-        self.restoration_tries = Counter[int]()
-        """By the archive's row, how often the move "restoration" has started from it."""
         self.failure_kernel = Kernel(self.features.groups)
         self.cautions = dict.fromkeys(REACHES, 0.7)
         self._reaches = MoveStatistics(_LARGEST_GAIN)

@@ -11,7 +11,6 @@ from .archive import Archive
 from .descent import descent
 from .model_move import model
 from .random_moves import anywhere, graft, jump, largest
-from .restoration_move import restoration
 from .scout_move import scout
 from .secants import between, beyond, secant, slide
 from .shares import MoveStatistics
@@ -31,15 +30,7 @@ _MOVES: dict[str, tuple[Move, float]] = {
     "graft": (graft, 1.0),
 }
 BOUNDARY_MOVES = *_MOVES, "pairs"
-SURROGATE_MOVES = (
-    *BOUNDARY_MOVES,
-    "model",
-    "additive",
-    "largest",
-    "scout",
-    "restoration",
-    "trust_region",
-)
+SURROGATE_MOVES = *BOUNDARY_MOVES, "model", "additive", "largest", "scout", "trust_region"
 """The names of all that can take part. Which do depends on the genes and objectives."""
 _FLOOR = 0.4
 """The share of a step that is split evenly, so that a move that fell behind can come back."""
@@ -109,8 +100,6 @@ def surrogate_mix(archive: Archive, without: Collection[str]) -> Mix:
     if genes <= _TOO_MANY_GENES:
         is_single = archive.designs.objectives.shape[1] == 1
         leading |= {"trust_region": trust_region} if is_single else {"scout": scout}
-    if "scout" in leading and "additive" in trusted:
-        leading["restoration"] = restoration
     weighted = {
         name: (move, 1 + _MODEL_WEIGHT * trust**_TRUST_POWER)
         for name, (move, trust) in trusted.items()

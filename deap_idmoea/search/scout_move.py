@@ -11,7 +11,6 @@ import numpy as np
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from .archive import Archive
 from .designs import Designs
 from .evolution import children, evolved
 from .expected_front import Front, expected_front, foreseen_gain
@@ -74,18 +73,16 @@ def scout(step: Step, n: int) -> Floats:
     return found.points[picks]
 
 
-def share_of_steps(archive: Archive, move: str) -> float:
-    """For a move into infeasible regions: more if the model move fails, and less if it does too."""
+def _is_due(step: Step) -> bool:
+    archive = step.archive
+    if step.hypervolume is None:
+        return False
     hit_rate = archive.statistics.hit_rate
     share = min(_MOST_STEPS, _STEPS_PER_MISS * (1 - hit_rate("model")))
     share /= 1 + sum(archive.gains[-_LATEST:]) / _FAST_PROGRESS
-    share *= np.clip(hit_rate(move) / _FRUITLESS_HIT_RATE, _LEAST_PERSISTENCE, 1.0)
-    return float(share / (1 + (archive.size / _LONG_RUN) ** 2))
-
-
-def _is_due(step: Step) -> bool:
-    archive = step.archive
-    if step.hypervolume is None or step.rng.random() >= share_of_steps(archive, "scout"):
+    share *= np.clip(hit_rate("scout") / _FRUITLESS_HIT_RATE, _LEAST_PERSISTENCE, 1.0)
+    share /= 1 + (archive.size / _LONG_RUN) ** 2
+    if step.rng.random() >= share:
         return False
     return bool(step.hypervolume.gain(step.designs.objectives[archive.infeasible_front_rows]).any())
 

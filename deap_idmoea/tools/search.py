@@ -164,7 +164,7 @@ def varSurrogate(
     fitted to the archive, and gets most evaluations while its children improve the front. "scout"
     tries infeasible regions whose designs would beat the front. With one objective, "trust_region"
     takes its place: the optimum of local models around the best design. With many variables,
-    "additive", "largest" and "restoration" join in. docs/search.md describes them all.
+    "additive" and "largest" join in. docs/search.md describes them all.
 
     Args:
         pool: The mating pool, as the toolbox's ``pair`` returned it.
