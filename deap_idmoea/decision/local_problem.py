@@ -25,8 +25,11 @@ model's or the objective's."""
 _LEAST_SPREAD = 0.02
 """An output's spread is its median distance from the design's value, but at least this share of the
 9th decile: a search may leave most neighbours exactly on a limit."""
+_TELLING = 1e-4
+"""A miss of this share of the spread counts, even in an output as large as 101,325 Pa."""
 _MOST_OVERSTEPPED = 0.005
-"""SLSQP may end just outside a limit: by this share of the step that the limit is priced with."""
+"""SLSQP may end just outside a limit: by this share of the step that the limit is priced with,
+and never by more than a model may miss."""
 _KINKED, _MOST_KINKED = 0.003, 4
 """Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
 _DIFFERENCE = 1e-3
@@ -64,9 +67,8 @@ class LocalProblem:
         levels, signs, owners = np.array(sides).T
         median, far = np.quantile(np.abs(values - values[0]), [0.5, 0.9], axis=0)
         spreads = np.maximum(median, _LEAST_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
-        self._model = BestRBFs(
-            self._points, values, neighbours.warp, 1 / np.arange(5, 5 + len(rows))
-        )
+        focus = 1 / np.arange(5, 5 + len(rows))
+        self._model = BestRBFs(self._points, values, neighbours.warp, focus, _TELLING * spreads)
         misses, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
         matters = ((values - levels) * signs > 0).any(axis=0)
         for column in np.flatnonzero(matters & (misses > _KINKED))[:_MOST_KINKED].tolist():
@@ -83,7 +85,7 @@ class LocalProblem:
         self._factors, self._misses = signs[outputs] / self._spreads, misses[outputs]
         self._poor = self._misses > _MOST_MISSED
         steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])
-        self._tolerances = np.maximum(1e-5, _MOST_OVERSTEPPED * steps / self._spreads)
+        self._tolerances = np.clip(_MOST_OVERSTEPPED * steps / self._spreads, 1e-5, _MOST_MISSED)
 
     def _columns(self, free: Floats) -> Floats:
         points = np.tile(self._points[0], (len(free), 1))

@@ -10,9 +10,8 @@ _EXACT = 1e-7
 """Misses below this share of an output's size are all as good as none."""
 
 
-def _typical_miss(guesses: Floats, values: Floats, focus: Floats) -> Floats:
+def _typical_miss(guesses: Floats, values: Floats, focus: Floats, exact: Floats) -> Floats:
     """The geometric mean of the misses down the rows, which outliers can't decide."""
-    exact = _EXACT * np.median(np.abs(values), axis=0) + 1e-100
     return np.exp(np.average(np.log(np.abs(guesses - values) + exact), axis=0, weights=focus))
 
 
@@ -21,11 +20,20 @@ class BestRBFs:
 
     Design formulas are often power laws, which are linear in logarithms. So each column takes the
     scale, the polynomial, and the points either plain or warped, that miss least when a point is
-    left out where ``focus`` is high.
+    left out where ``focus`` is high. A column's misses above ``telling`` never pass for none,
+    however far its values are from 0.
     """
 
-    def __init__(self, points: Floats, values: Floats, warp: Floats, focus: Floats) -> None:
+    def __init__(
+        self,
+        points: Floats,
+        values: Floats,
+        warp: Floats,
+        focus: Floats,
+        telling: Floats | float = np.inf,
+    ) -> None:
         self._warp = warp
+        exact = np.minimum(_EXACT * np.median(np.abs(values), axis=0), telling) + 1e-100
         bases = [
             (CubicRBF(warped(points, warp) if warps else points, trend), warps)
             for warps in ([False, True] if warp.max() > 1 else [False])
@@ -40,7 +48,7 @@ class BestRBFs:
             fits.append(weights.reshape(len(weights), *means.shape))
             guesses = scales.undo(scaled - errors.reshape(scaled.shape))
             scaled_misses.append(np.average(np.log(np.abs(errors) + 1e-100), 0, focus))
-            misses.append(_typical_miss(guesses, values[:, None], focus))
+            misses.append(_typical_miss(guesses, values[:, None], focus, exact))
 
         all_misses = np.nan_to_num(np.concatenate(misses), nan=np.inf)
         which, scale = np.divmod(all_misses.argmin(axis=0), len(means))

@@ -109,7 +109,7 @@ def test_a_fixed_part_of_the_objective_does_not_change_a_price(fixed):
     assert result.sensitivity(result.best())["heat"] == pytest.approx(-20 / 4**2, rel=0.1)
 
 
-@pytest.mark.parametrize("ambient", [40, 313, 1e5])
+@pytest.mark.parametrize("ambient", [40, 313, 1e5, 1e7])
 def test_a_price_and_its_sentence_hold_wherever_the_limits_zero_lies(ambient):
     """The least mass is 100 over the rise that the limit allows."""
     sink = Problem(
