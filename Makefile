@@ -14,11 +14,11 @@ test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 -m slow
 
 test-model: $(VENV)/has-test
-	IDMOEA_MODEL_EXAMPLES=300 $(BIN)/python -m pytest -n 2 tests/evaluations/test_model.py
+	IDMOEA_MODEL_EXAMPLES=300 $(BIN)/python -m pytest -n 2 tests/test_model.py
 
 test-wine: $(VENV)/has-base
 	.ci/wine $(BIN)/python -n 2 -m "not slow" \
-		tests/files tests/programs tests/workers tests/journal tests/cli
+		tests/storage tests/tables tests/programs tests/workers tests/trials tests/staleness tests/cli
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

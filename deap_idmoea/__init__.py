@@ -21,10 +21,10 @@ _HOMES = {
     "formulation.pymoo_adapter": ("from_pymoo",),
     "formulation.variables": ("Choice", "Integer", "Ordered", "Real"),
     "run.ask_tell": ("Optimizer",),
-    "journal.export": ("export_journal",),
+    "trials.export": ("export_journal",),
     "run.optimization": ("Interrupted", "optimize"),
     "run.presets": ("make_toolbox",),
-    "run.verifying": ("center", "verify"),
+    "robustness.verifying": ("center", "verify"),
     "results.design": ("Design",),
     "results.loading": ("load_result",),
     "results.result": ("Result",),
@@ -85,18 +85,18 @@ if TYPE_CHECKING:
     from .formulation.problem import Problem
     from .formulation.pymoo_adapter import from_pymoo
     from .formulation.variables import Choice, Integer, Ordered, Real
-    from .journal.export import export_journal
     from .programs.command import Command
     from .results.design import Design
     from .results.loading import load_result
     from .results.result import Result
     from .results.verification import Verification
+    from .robustness.verifying import center, verify
     from .run.ask_tell import Optimizer
     from .run.optimization import Interrupted, optimize
     from .run.presets import make_toolbox
-    from .run.verifying import center, verify
     from .stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance, Stalled
     from .study.running import run_study
+    from .trials.export import export_journal
 else:
 
     def __getattr__(name: str) -> object:

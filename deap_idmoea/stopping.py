@@ -126,7 +126,7 @@ class StalledTwice(Stalled):
             return stalled
         if due == state.memory.fresh_until:
             return True
-        search.start_afresh()
+        search.restart()
         state.memory.fresh_until, _ = state.memory.by_rule[id(self)]
         return False
 

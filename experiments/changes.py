@@ -23,7 +23,7 @@ from markdown_table import markdown_table
 from mechanical import DEVELOPMENT
 
 from deap_idmoea import MaxEvaluations, Problem, RunState, get_problem, optimize
-from deap_idmoea.journal.contents import evaluations_in
+from deap_idmoea.trials.contents import evaluations_in
 
 BUDGET, SHARE = 300, 0.99
 PROBLEMS = "amplifier", "welded_beam", "speed_reducer"

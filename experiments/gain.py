@@ -13,8 +13,8 @@ import numpy as np
 from studies import Run, Target
 
 from deap_idmoea.assessment.traces import found_by
-from deap_idmoea.files.atomic import write_text
 from deap_idmoea.pareto.arrays import Floats
+from deap_idmoea.storage.atomic import write_text
 
 CURVES = Path(__file__).with_name("nsga2_curves.json")
 LEAST_GAIN, MOST_GAIN = 0.1, 100.0

@@ -68,11 +68,11 @@ def facts_of(result: Any) -> Facts:
 
 def optimized(stated: Problem | str, preset: str, budget: int, **options: Any) -> Facts:
     """One call of ``optimize``, by default on the job's journal."""
-    options = {"seed": 1, "population": 12, "on_error": "skip", "journal": JOURNAL} | options
+    options = {"seed": 1, "population": 12, "on_error": "skip", "journal": JOURNAL, **options}
     return facts_of(idmoea.optimize(stated, preset, stop=MaxEvaluations(budget), **options))
 
 
-def measured(design: dict[str, Any]) -> dict[str, float] | None:
+def measured(design: dict[str, Any]) -> dict[str, Any] | None:
     """What a lab would tell of a design."""
     with contextlib.suppress(ArithmeticError):
         return beam(**design)

@@ -33,8 +33,8 @@ from deap_idmoea import (
     optimize,
     verify,
 )
-from deap_idmoea.decision.limits import is_continuous
-from deap_idmoea.decision.sensitivity import Price, prices, prices_around
+from deap_idmoea.analysis.bounds import is_continuous
+from deap_idmoea.analysis.sensitivity import Price, prices, prices_around
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.results.design import table_of
 from deap_idmoea.results.result import notable, record_of

@@ -29,7 +29,7 @@ import psutil
 from markdown_table import markdown_table
 
 from deap_idmoea import Interrupted, MaxEvaluations, Result, load_result, optimize
-from deap_idmoea.journal.contents import evaluations_in
+from deap_idmoea.trials.contents import evaluations_in
 
 MODES: dict[str, dict[str, Any]] = {
     "serial": {},

@@ -6,13 +6,8 @@ from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
 
-from ..decision.repeats import notice_of
 from ..errors import EvaluationError, InputError, StorageError, notify
-from ..files.atomic import check_writable
-from ..files.names import file_name
 from ..formulation.loading import BUILT_IN, get_problem
-from ..journal.export import export_journal
-from ..journal.format import JOURNAL_NAME
 from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
 from ..results.page.prices import Prices, price_list
@@ -22,9 +17,14 @@ from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..run import optimization
 from ..run.optimization import Interrupted
 from ..run.options import Limits, Options
+from ..storage.atomic import check_writable
 from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
+from ..text.file_names import file_name
+from ..trials.export import export_journal
+from ..trials.journal_file import JOURNAL_NAME
+from ..trials.repeats import notice_of
 from ..workers import interrupts
 from ..workers.executors import dask_client
 from .continuing import command_to_continue, command_to_verify

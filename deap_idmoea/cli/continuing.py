@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..files.shell import shell_line
 from ..results.result import Result
+from ..text.shell import shell_line
 from ..workers.pools import under_scoop
 from .arguments import parser
 

@@ -6,29 +6,29 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..algorithms import RunState
-from ..decision.notation import counted
 from ..errors import InputError, StorageError, listed, notify, whole_number
-from ..evaluations.measured import outputs_to_measure
-from ..evaluations.reading import read_rows
-from ..evaluations.rows import Door
-from ..evaluations.sheet import Returned
-from ..evaluations.so_far import result_so_far
-from ..files.atomic import check_writable, set_aside, write_csv
-from ..files.names import file_name
-from ..files.shell import shell_line
-from ..files.workbooks import write_workbook
 from ..formulation.loading import get_problem
+from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
 from ..formulation.variables import described
 from ..journal import withdrawing
-from ..journal.contents import last_run_in
-from ..journal.format import JOURNAL_NAME
 from ..results.page.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
+from ..sources.reading import read_rows
+from ..sources.rows import Door
+from ..sources.sheet import Returned
+from ..sources.so_far import result_so_far
+from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
+from ..tables.workbooks import write_workbook
+from ..text.file_names import file_name
+from ..text.notation import counted
+from ..text.shell import shell_line
+from ..trials.contents import last_run_in
+from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
 from .saving import RunFolder
 from .summary import print_result

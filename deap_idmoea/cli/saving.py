@@ -9,10 +9,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
-from ..decision.thinning import Loss
 from ..errors import InputError, notify
-from ..evaluations.so_far import UNRECORDED, result_so_far
-from ..files.atomic import is_held_open, rename
 from ..formulation.definition import changes
 from ..results.loading import load_result
 from ..results.page.prices import Prices
@@ -28,6 +25,9 @@ from ..results.result import (
     summary_of,
 )
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
+from ..sources.so_far import UNRECORDED, result_so_far
+from ..storage.atomic import is_held_open, rename
+from ..trials.thinning import Loss
 
 CENTRED_NAME = "centered.csv"
 _FILES = *RESULT_FILES, PAGE_NAME

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ..decision.notation import counted, quantity
 from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
 from ..results.design import Design
@@ -12,6 +11,7 @@ from ..results.page.prices import Prices
 from ..results.page.stating import stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
+from ..text.notation import counted, quantity
 from .tables import print_table, print_text
 
 

@@ -7,14 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import EvaluationError, InputError, listed, notify
-from ..evaluations.reading import read_rows
-from ..evaluations.rows import Door
-from ..files.atomic import write_csv, write_or_beside
-from ..files.names import file_name
 from ..formulation.definition import definition_of
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
-from ..journal.format import JOURNAL_NAME
 from ..results.design import Design
 from ..results.front_table import front_table
 from ..results.measured_yield import misses_target
@@ -25,8 +20,13 @@ from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import Result, notable, summary_of
 from ..results.summary import RUNNING
 from ..results.verification import Verification
-from ..run import verifying
-from ..run.evaluating.simulator import beside
+from ..robustness import verifying
+from ..robustness.simulator import beside
+from ..sources.reading import read_rows
+from ..sources.rows import Door
+from ..storage.atomic import write_csv, write_or_beside
+from ..text.file_names import file_name
+from ..trials.journal_file import JOURNAL_NAME
 from ..workers.executors import dask_client
 from .saving import CENTRED_NAME, latest_result
 from .summary import print_prices

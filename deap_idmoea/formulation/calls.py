@@ -5,7 +5,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Self
 
-from ..files.folders import remove_folder
+from ..storage.folders import remove_folder
 
 
 class Call:

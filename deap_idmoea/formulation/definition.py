@@ -7,8 +7,8 @@ from typing import Any, get_args
 import numpy as np
 
 from ..errors import InputError, listed
-from ..files.units import same_unit
-from ..files.values import dumps
+from ..storage.values import dumps
+from ..tables.units import same_unit
 from .constraints import Constraint
 from .problem import Problem
 from .variables import Variable, label_of, stated

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import EvaluationError, InputError, listed, user_traceback
-from ..files.values import dumps
+from ..storage.values import dumps
 from .outcomes import Failure, Outcome, outcome_of
 from .outputs import MISSING, OutputError, Requirements
 from .preparing import fresh

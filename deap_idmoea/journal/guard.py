@@ -12,11 +12,11 @@ from ..formulation.outcomes import Failure
 from ..formulation.outputs import MISSING
 from ..formulation.problem import Problem
 from ..formulation.variables import Label, described, label_of
-from .evidence import Evidence, Project, news_in
+from ..staleness.evidence import Evidence, Project, news_in
+from ..staleness.spot_check import Evaluate, StaleError, verify
+from ..staleness.watch import Files
 from .journal import Journal
 from .samples import samples_of
-from .staleness import Evaluate, StaleError, verify
-from .watch import Files
 
 STALE_CHOICES = ("refuse", "keep", "fresh")
 _AFRESH = 'and start afresh with --stale fresh (stale="fresh")'

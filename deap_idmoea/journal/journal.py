@@ -5,20 +5,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..files.atomic import set_aside
-from ..files.values import dumps
-from ..files.versions import stamp
 from ..formulation.definition import changes, definition_of
 from ..formulation.outcomes import Evaluation, Failure, Outcome, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
+from ..staleness.evidence import Evidence, evidence_in
+from ..storage.atomic import set_aside
+from ..storage.values import dumps
+from ..storage.versions import stamp
+from ..trials.contents import as_last_seen, line_id, mention_of, outcome_in
+from ..trials.journal_file import JournalFile, JournalReader
+from ..trials.version_1 import definition_in
 from .answers import AnswerIndex
-from .contents import as_last_seen, line_id, mention_of, outcome_in
-from .evidence import Evidence
-from .format import JournalFile, JournalReader
 from .keys import Keys
 from .runs import STORED, Entry, RunLog, Segment
-from .version_1 import definition_in, evidence_in
 
 Written = tuple[dict[str, Any], int]
 """A record, and where it starts."""

@@ -7,8 +7,8 @@ import numpy as np
 from ..formulation.outcomes import WORKER_DIED
 from ..formulation.problem import Problem
 from ..formulation.variables import Label
+from ..staleness.spot_check import CHECKS, Sample
 from .journal import Journal
-from .staleness import CHECKS, Sample
 
 _CONSIDERED = 500
 """The latest successes, among which samples are chosen."""

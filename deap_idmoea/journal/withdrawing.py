@@ -7,8 +7,8 @@ from typing import Any
 
 from ..errors import InputError, listed
 from ..formulation.variables import described
-from .contents import mention_of, standing
-from .format import JournalFile, JournalReader
+from ..trials.contents import mention_of, standing
+from ..trials.journal_file import JournalFile, JournalReader
 
 _Run = tuple[int, str | None]
 

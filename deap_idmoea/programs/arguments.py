@@ -15,7 +15,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from ..files.folders import remove_folder
+from ..storage.folders import remove_folder
 from .links import link_to
 
 _OUTPUT_FLAG = re.compile(r"--?(o|out|output|log)([-_]?file)?", re.IGNORECASE)

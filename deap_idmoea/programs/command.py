@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError, finite_number, unknown, user_traceback
-from ..files.folders import remove_folder
-from ..files.values import plain
 from ..formulation.calls import Call, present_call
 from ..formulation.outputs import Readings
+from ..storage.folders import remove_folder
+from ..storage.values import plain
 from . import inputs
 from .arguments import copied_arguments, named_files
 from .reading import Pattern, Patterns, last_object, notify_once, quoted_tail, text_of

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..assessment.attainment import attainment_shares, attainment_surfaces
-from ..files.names import file_name
 from ..pareto.ranking import nondominated
 from ..plots.comparison import (
     attainment_figure,
@@ -16,6 +15,7 @@ from ..plots.comparison import (
     difference_figure,
     spread_figure,
 )
+from ..text.file_names import file_name
 from .analysis import MEASURES, Comparison
 
 _GRID = 400

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, notify, unknown
-from ..files.logs import feasible_rows, is_export, is_log, is_optunas, own_column
-from ..files.tables import Row, Table, read_table
-from ..files.titles import folded, meaning_of
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
+from ..tables.logs import feasible_rows, is_export, is_log, is_optunas, own_column
+from ..tables.tables import Row, Table, read_table
+from ..tables.titles import folded, meaning_of
 from .analysis import Comparison, Run
 from .sources import files_in, saved_objectives
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.names import file_name
-from ..files.opening import is_study_run, study_of
-from ..files.versions import read_json
-from ..journal.contents import last_run_in
-from ..journal.format import is_journal
+from ..storage.versions import read_json
+from ..tables.opening import is_study_run, study_of
+from ..text.file_names import file_name
+from ..trials.contents import last_run_in
+from ..trials.journal_file import is_journal
 
 _PACKED = ".gz", ".xz", ".bz2"
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..assessment.significance import Difference, Summary
-from ..decision.notation import counted
-from ..files.atomic import write_csv, write_text
+from ..storage.atomic import write_csv, write_text
+from ..text.notation import counted
 from .analysis import MEASURES, Comparison, Verdict
 from .ranking import Ranking, Standing
 from .text_table import TextTable, latex_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..files.atomic import write_text
+from ..storage.atomic import write_text
 from .analysis import MEASURES, Comparison, by_pair, verdicts_of
 from .page import Picture, page
 from .ranking import ranking_of

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..decision.evaluations import Evaluations
-from ..decision.record import Record
+from ..trials.batch import Batch
+from ..trials.record import Record
 from .html_table import html_table, html_text, in_notebook
 
 _MOST_ENTRIES = 50
@@ -71,12 +71,12 @@ def _comparable(design: Design) -> tuple[object, ...]:
     return variables, design.outputs, design.violation
 
 
-def table_of(record: Record, designs: Sequence[Design]) -> Evaluations:
+def table_of(record: Record, designs: Sequence[Design]) -> Batch:
     """Some designs as a table with the record's columns."""
     return record.table_of([(design.variables, design.outputs) for design in designs])
 
 
-def design_at(record: Record, table: Evaluations, row: int) -> Design:
+def design_at(record: Record, table: Batch, row: int) -> Design:
     """The design in one row of a table."""
     variables = record.encoding.design_with(table.variables[row])
     outputs = table.outputs_at(row) | record.long_outputs.of(table.variables[row])

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..decision.notation import quantity
-from ..files.titles import column_titles
 from ..formulation.definition import Definition, by_columns, unit_of, vectors_in
 from ..formulation.variables import label_of
+from ..tables.titles import column_titles
+from ..text.notation import quantity
 from .html_table import html_table
 
 Row = tuple[Mapping[str, Any], Mapping[str, Any]]

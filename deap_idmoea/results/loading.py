@@ -7,12 +7,12 @@ from typing import Any
 
 from deap import tools
 
-from ..decision.record import Record
 from ..errors import InputError
-from ..files.versions import read_json
 from ..formulation.definition import variables_of
 from ..formulation.genes import array_of
 from ..formulation.variables import Variable
+from ..storage.versions import read_json
+from ..trials.record import Record
 from .design import Design
 from .making import Facts, Kept, make_result
 from .result import RESULT_NAME, Result

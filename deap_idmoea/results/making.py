@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..decision.record import Record
-from ..decision.repeats import design_id
 from ..formulation.definition import Definition, logarithmic_in
 from ..formulation.variables import Key
 from ..pareto.thinning import best_subset
+from ..trials.record import Record
+from ..trials.repeats import design_id
 from .design import Design, design_at
 from .result import Result, record_of
 

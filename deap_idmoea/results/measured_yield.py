@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..decision.yields import Samples
+from ..analysis.yields import Samples
 from .design import Design
 
 

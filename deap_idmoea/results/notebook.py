@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..decision.notation import counted
 from ..formulation.definition import has_one_objective
+from ..text.notation import counted
 from .front_table import front_html
 from .html_table import html_table, html_text, in_notebook
 from .page import sentences

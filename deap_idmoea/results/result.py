@@ -9,15 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..decision.choosing import best_row, knee_of, weighted_pick
-from ..decision.importance import Importance, importance_of
-from ..decision.notation import quantity, suits_logarithm
-from ..decision.record import Record
-from ..decision.sensitivity import by_name, prices
+from ..analysis.choosing import best_row, knee_of, weighted_pick
+from ..analysis.convergence import best_values
+from ..analysis.importance import Importance, importance_of
+from ..analysis.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, notify, unknown
-from ..files.atomic import write_csv, write_or_beside
-from ..files.values import plain
-from ..files.versions import write_json
 from ..formulation.constraints import Constraint
 from ..formulation.definition import (
     axis_labels,
@@ -29,6 +25,11 @@ from ..formulation.definition import (
 )
 from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
+from ..storage.atomic import write_csv, write_or_beside
+from ..storage.values import plain
+from ..storage.versions import write_json
+from ..text.notation import quantity, suits_logarithm
+from ..trials.record import Record
 from .design import Design, design_at, table_of
 from .front_table import front_table
 from .notebook import summary_html
@@ -307,7 +308,7 @@ class Result:
         knee = self.front.index(self.knee()) if self.front else None
         title = f"{self.problem['name']}: {self.algorithm}, {self.evaluations:,} evaluations"
         if has_one_objective(self.problem):
-            evaluations, values = record_of(self).convergence.best_values(self.problem)
+            evaluations, values = best_values(record_of(self).convergence, self.problem)
             log = logarithmic_in(self.problem)[0] or suits_logarithm(np.unique(values))
             draw_best_value(ax, evaluations, values, axis_labels(self.problem)[0], title, log=log)
             return ax

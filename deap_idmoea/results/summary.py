@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..decision.record import Record
+from ..trials.record import Record
 from .design import Design
 
 RUNNING, INTERRUPTED, WAITING = "running", "interrupted", "waiting"

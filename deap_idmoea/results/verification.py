@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 
-from ..decision.evaluations import Evaluations
-from ..decision.limits import entries_in
-from ..decision.sensitivity import by_name, prices_around
-from ..decision.yields import Samples, blame_of, interval_of
+from ..analysis.bounds import entries_in
+from ..analysis.sensitivity import by_name, prices_around
+from ..analysis.yields import Samples, blame_of, interval_of
 from ..formulation.definition import constraints_of, objective_named, output_names
 from ..pareto.arrays import Floats
+from ..trials.batch import Batch
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
 from .measured_yield import MeasuredYield, Spread
@@ -122,7 +122,7 @@ def _share_past(excesses: Floats) -> float:
     return float((excesses > 0).any(axis=1).sum() / known) if known else np.nan
 
 
-def _spreads(parts: Evaluations) -> dict[str, Spread]:
+def _spreads(parts: Batch) -> dict[str, Spread]:
     spreads = {}
     for name in output_names(parts.definition):
         for title, values in zip(parts.titles(name), parts.entries(name).T):

@@ -10,17 +10,17 @@ from typing import Any, Self
 
 from ..algorithms import Stop
 from ..errors import InputError, whole_number
-from ..evaluations.initial import Initial
-from ..evaluations.known import Known
-from ..evaluations.placing import RunDesigns
-from ..evaluations.row_outcomes import Told
-from ..evaluations.tell_arguments import cancelled_numbers, told_outcomes
-from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
 from ..formulation.preparing import fresh
 from ..formulation.problem import Problem
 from ..results.design import Design
 from ..results.result import Result
+from ..sources.initial import Initial
+from ..sources.known import Known
+from ..sources.placing import RunDesigns
+from ..sources.row_outcomes import Told
+from ..sources.tell_arguments import cancelled_numbers, told_outcomes
+from ..storage.folders import same_folder_after
 from .cautions import blind_to_booleans, booleans_in
 from .evaluating.evaluator import Observations, evaluate_here
 from .options import Algorithm, Options

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algorithms import KeepsFront, RunState
-from ..decision.record import Record
-from ..decision.repeats import design_id, notice_of
 from ..errors import notify
 from ..fitness import outputs_of
 from ..formulation.definition import definition_of
@@ -20,6 +18,8 @@ from ..results.design import Design
 from ..results.making import FRONT_SIZE, Facts, Kept, make_result
 from ..results.result import Result, record_of
 from ..tools.individuals import Individual, costs_of, matrix
+from ..trials.record import Record
+from ..trials.repeats import design_id, notice_of
 from .options import Options, Setup
 from .scoring import Scored
 

@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError, notify
-from ..evaluations.initial import Initial, initial_designs
 from ..formulation.constraints import excess
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
-from ..journal.version_1 import first_surrogate_size
 from ..pareto.arrays import Floats
 from ..search.passing import search_passing
 from ..search.space import Space
+from ..sources.initial import Initial, initial_designs
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
 from ..tools.preparation import prepare, prepares
+from ..trials.version_1 import first_surrogate_size
 from .options import Setup
 from .scoring import weights_of
 from .seeding import seed_globals

@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..algorithms import Rule, RunState
-from ..evaluations.table import EvaluationTable, KnownMeasurements
 from ..formulation.definition import definition_of
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
@@ -12,7 +11,8 @@ from ..formulation.variables import Key
 from ..journal.guard import Guard
 from ..journal.journal import Line
 from ..journal.runs import RunLog, Segment
-from ..journal.staleness import Evaluate
+from ..sources.table import EvaluationTable, KnownMeasurements
+from ..staleness.spot_check import Evaluate
 from .kept_folders import KeptFolders
 from .options import Options, Setup
 from .requests import Request

@@ -107,7 +107,7 @@ class Inheritance:
         best = [front[row] for row in spread_order(costs_of(front))] if front else []
         best = best or [each for each in self._state.population if not each.fitness.failed]
         if isinstance(search, ArchivedIndividuals) and self.members > 2 * _KEPT_AT_ONE_VALUE:
-            search.start_from(Cohort(best[:_KEPT_AT_ONE_VALUE]))
+            search.restart_from(Cohort(best[:_KEPT_AT_ONE_VALUE]))
         return best
 
     def trials(self, under_way: int) -> list[Key]:

@@ -11,10 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..algorithms import EXHAUSTED, Rule, RunState
-from ..decision.notation import counted
 from ..errors import listed, notify
-from ..evaluations.judging import Judge
-from ..evaluations.table import EvaluationTable, KnownMeasurements
 from ..formulation.definition import changes, definition_of, has_one_objective, other_units
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
@@ -23,8 +20,11 @@ from ..formulation.variables import Key
 from ..journal.guard import Guard
 from ..journal.journal import Journal, Line
 from ..journal.runs import Entry, Segment
-from ..journal.staleness import Evaluate
+from ..sources.table import EvaluationTable, KnownMeasurements
+from ..staleness.spot_check import Evaluate
 from ..stopping import NormalizedDistance, Stalled
+from ..text.notation import counted
+from ..trials.judge import Judge
 from .history import FirstDesigns, History
 from .kept_folders import KeptFolders
 from .options import Options, Setup

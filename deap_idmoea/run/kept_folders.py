@@ -6,8 +6,8 @@ import uuid
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from ..files.folders import existing_folders, remove_folder
 from ..formulation.variables import Key
+from ..storage.folders import existing_folders, remove_folder
 
 _MARK = "idmoea-run.txt"
 """A file in each folder that is kept only while its design is on the front. It names the run."""

@@ -3,14 +3,14 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ..evaluations.measured import outputs_to_measure, own_title
-from ..evaluations.row_outcomes import RowOutcomes
-from ..evaluations.rows import Row
-from ..evaluations.sheet import Returned, read_back
-from ..evaluations.sheet_rows import Stored
-from ..files.titles import column_titles
 from ..formulation.definition import by_columns
+from ..formulation.measured import outputs_to_measure, own_title
 from ..formulation.outputs import entries
+from ..sources.row_outcomes import RowOutcomes
+from ..sources.rows import Row
+from ..sources.sheet import Returned, read_back
+from ..sources.sheet_rows import Stored
+from ..tables.titles import column_titles
 from .ask_tell import Optimizer, refusing
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from ..algorithms import RunState, Stop
 from ..errors import StorageError
-from ..evaluations.initial import Initial
-from ..evaluations.known import Known
-from ..files.folders import same_folder_after
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
-from ..journal.watch import Files
 from ..results.result import Result
+from ..sources.initial import Initial
+from ..sources.known import Known
+from ..staleness.watch import Files
+from ..storage.folders import same_folder_after
 from ..workers import interrupts
 from ..workers.interface import Map
 from .ask_tell import close_earlier_optimizer

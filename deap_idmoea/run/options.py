@@ -21,10 +21,10 @@ from ..algorithms import (
     rules_of,
 )
 from ..errors import InputError, unknown, whole_number
-from ..evaluations.initial import Initial
-from ..evaluations.known import Known
 from ..formulation.problem import Problem
 from ..journal.guard import STALE_CHOICES
+from ..sources.initial import Initial
+from ..sources.known import Known
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
 from ..tools.search import check_moves
 from ..workers.interface import Map

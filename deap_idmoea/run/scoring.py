@@ -8,8 +8,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..decision.columns import Columns, further_in_columns, further_in_rows
-from ..decision.repeats import Measurements
 from ..errors import InputError
 from ..fitness import assign_all
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
@@ -18,6 +16,8 @@ from ..formulation.problem import Problem
 from ..pareto.arrays import Floats
 from ..tools.cohort import Cohort
 from ..tools.individuals import matrix
+from ..trials.columns import Columns, further_in_columns, further_in_rows
+from ..trials.repeats import Measurements
 
 
 @dataclass

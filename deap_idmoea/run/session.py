@@ -17,22 +17,22 @@ from ..algorithms import (
     resume,
     take_in,
 )
-from ..decision.notation import counted
 from ..errors import notify
-from ..evaluations.known import known_measurements
 from ..formulation.outcomes import Evaluation, Failure, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, described
-from ..journal.format import JOURNAL_NAME
 from ..journal.journal import Line
-from ..journal.staleness import Evaluate
 from ..pareto.arrays import Floats
 from ..results.making import with_folders
 from ..results.result import Result
 from ..results.summary import INTERRUPTED, RUNNING
+from ..sources.known import known_measurements
+from ..staleness.spot_check import Evaluate
+from ..text.notation import counted
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..tools.variation import varPairs
+from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
 from .bookkeeping import Bookkeeping, Tally
 from .carrying_over import SHORT_FRONT

@@ -3,8 +3,8 @@
 import datetime
 import time
 
-from ..decision.notation import counted, quantity
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime
+from ..text.notation import counted, quantity
 from .session import Session
 
 _LIMITS = MaxEvaluations, MaxGenerations, MaxTime

@@ -31,10 +31,10 @@ _CLOSER, _GAIN_OF_CLOSER = 0.99, 1e-3
 class Archive:
     """All evaluated designs, the two fronts among them, and how each move has done."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, seen: set[bytes] | None = None) -> None:
         self.space = space
         self.size = 0
-        self.seen: set[bytes] = set()
+        self.seen = set() if seen is None else seen
         self.statistics = MoveStatistics()
         self.gains = array("d")
         """What each evaluation added when it came."""
@@ -100,11 +100,15 @@ class Archive:
 
     def afresh(self) -> "Archive":
         """An archive that knows what has been tried, and only the outputs of the first design."""
-        fresh = Archive(self.space)
-        fresh.seen, fresh.is_fresh_start = self.seen, True
+        fresh = Archive(self.space, self.seen)
+        fresh.is_fresh_start = True
         fresh._append(self.designs.take([0]))  # a step needs one, and this is no optimum
         fresh.gains.append(0.0)
         return fresh
+
+    def exclude(self, points: Floats) -> None:
+        """Note designs that must not be proposed, though they were never evaluated."""
+        self.seen.update(keys_of(points))
 
     def expect(self, points: Floats) -> None:
         """Note the designs that are under way, which must not be proposed again."""

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import notify
-from ..files.folders import same_folder_after
-from ..files.values import text_of
 from ..formulation.definition import changes, definition_of
 from ..formulation.problem import Problem
-from ..journal.carried import Carried
-from ..journal.evidence import Evidence, Project
 from ..journal.samples import most_telling
-from ..journal.staleness import Sample, StaleError, verify
 from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Setup
 from ..run.seeding import own_random_state
 from ..run.slots import PROBLEM_SLOTS
+from ..staleness.closures import Carried
+from ..staleness.evidence import Evidence, Project
+from ..staleness.spot_check import Sample, StaleError, verify
+from ..storage.folders import same_folder_after
+from ..storage.values import text_of
 from .editions import FIRST, edition_of
 from .peers.peer import Peer
 from .store import Cell, Store

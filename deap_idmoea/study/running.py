@@ -14,20 +14,20 @@ from typing import Any
 
 from ..algorithms import GENERATIONS, Stop, rules_of
 from ..assessment.significance import seeds_needed
-from ..decision.notation import counted
 from ..errors import InputError, notify, whole_number
-from ..files.locks import open_locked
 from ..formulation.loading import BUILT_IN, get_problem
 from ..formulation.problem import Problem, function_of
 from ..formulation.variables import repeated
-from ..journal.evidence import Project
-from ..journal.staleness import StaleError
 from ..report.writing import Report
 from ..run.cautions import review_definition
 from ..run.options import Algorithm, Limits, Options, Setup, name_of
 from ..run.presets import portable
 from ..run.progress import Progress
 from ..run.seeding import own_random_state
+from ..staleness.evidence import Project
+from ..staleness.spot_check import StaleError
+from ..storage.locks import open_locked
+from ..text.notation import counted
 from ..workers import interrupts
 from ..workers.interface import Died, Pool
 from ..workers.pools import under_scoop

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, notify
-from ..files.names import file_name
-from ..files.versions import read_json, write_json
 from ..formulation.definition import axis_labels, logarithmic_in
-from ..journal.evidence import news_in
-from ..journal.version_1 import evidence_in
-from ..journal.watch import Files
 from ..pareto.arrays import Floats
 from ..report.analysis import Comparison, History, Run
 from ..report.writing import Report, write_report
+from ..staleness.evidence import evidence_in, news_in
+from ..staleness.watch import Files
+from ..storage.versions import read_json, write_json
+from ..text.file_names import file_name
 from .editions import FIRST
 
 

@@ -14,13 +14,9 @@ import numpy as np
 from ..algorithms import KeepsFront, RunState
 from ..assessment.traces import Tracer
 from ..errors import EvaluationError, InputError, unknown, user_traceback
-from ..files.folders import same_folder_after
-from ..files.values import plain
 from ..fitness import outputs_of
 from ..formulation.loading import check_unchanged, load_module, split_file_spec
 from ..formulation.problem import Problem
-from ..journal.evidence import news_in
-from ..journal.watch import Files
 from ..pareto.thinning import best_subset
 from ..results.making import FRONT_SIZE
 from ..run.optimization import run
@@ -28,6 +24,10 @@ from ..run.options import Algorithm, Options
 from ..run.presets import PRESETS
 from ..run.scoring import Scored
 from ..run.seeding import own_random_state, seed_globals
+from ..staleness.evidence import news_in
+from ..staleness.watch import Files
+from ..storage.folders import same_folder_after
+from ..storage.values import plain
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
 from .peers.meter import Score

@@ -4,9 +4,11 @@ from itertools import compress
 
 import numpy as np
 
+from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..search.archive import Archive
 from ..search.designs import Designs
+from ..search.hints import hints_in
 from ..search.space import Space, keys_of
 from .cohort import Cohort
 from .individuals import Individual, costs_of, generator, matrix
@@ -32,19 +34,27 @@ class ArchivedIndividuals(list[Individual]):
             return list(compress(found, nondominated(costs_of(found))))
         return found
 
-    def start_afresh(self) -> None:
-        """Have the search forget all but what has been tried. The front is kept."""
+    def restart(self) -> None:
+        """Have the search forget all but which designs were tried. The front is kept."""
         self._earlier, self._front = self.front, {}
         self._left_behind = set(keys_of(self.archive.pending))
         self.archive = self.archive.afresh()
 
-    def start_from(self, cohort: Cohort) -> None:
-        """Have the search forget all but what has been tried, and these. The front is kept."""
+    def restart_from(self, cohort: Cohort) -> None:
+        """The same, but the search goes on from these evaluated individuals."""
         kept, seen = set(map(id, cohort)), self.archive.seen
         self._earlier, self._front = [each for each in self.front if id(each) not in kept], {}
-        self.archive = Archive(self.archive.space)
-        self.archive.seen = seen
+        self.archive = Archive(self.archive.space, seen)
         self.add(cohort)
+
+    def exclude(self, genes: Floats) -> None:
+        """Never propose these designs."""
+        self.archive.exclude(self.archive.space.unit(genes))
+
+    def use_hints(self, places: Floats, genes: Floats, values: Floats) -> None:
+        """Fit the models to these evaluations too, until a restart. See :func:`hints_in`."""
+        if not self.archive.is_fresh_start:
+            self.archive.hints = hints_in(self.archive.space, places, genes, values)
 
     def add(self, cohort: Cohort) -> None:
         """Take in a generation, and note who is still being evaluated."""
@@ -59,7 +69,7 @@ class ArchivedIndividuals(list[Individual]):
             self._add(cohort)
         self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
         if self.archive.region and self.archive.region.has_collapsed:  # seek another optimum
-            self.start_afresh()
+            self.restart()
 
     def _add(self, cohort: Cohort) -> None:
         archive, given = self.archive, [ind.fitness.constraints for ind in cohort]

@@ -6,8 +6,8 @@ import pytest
 from support import BOTH, ROOT, python
 
 from deap_idmoea import AtMost, Command, InputError, MaxEvaluations, Problem, Real, optimize
-from deap_idmoea.files.tables import read_table
 from deap_idmoea.programs.command import CommandError
+from deap_idmoea.tables.tables import read_table
 
 X = [Real("x", 0, 1)]
 SHORT = {"seed": 1, "population": 4, "stop": MaxEvaluations(4)}

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ...decision.columns import packed
-from ...decision.evaluations import Evaluations
-from ...decision.limits import NEAR, ON, ON_BOUND, entries_in, limits_of, range_of
-from ...decision.notation import PREFIXED, suits_logarithm
-from ...decision.provenance import FailedDesign
-from ...decision.record import Record
-from ...decision.repeats import design_id
-from ...files.titles import column_titles
+from ...analysis.bounds import ON_BOUND, entries_in, range_of
+from ...analysis.convergence import best_values
 from ...formulation.constraints import Equal
 from ...formulation.definition import has_one_objective, unit_of
 from ...formulation.variables import Choice, Integer, Listed
 from ...pareto.arrays import Floats
+from ...tables.titles import column_titles
+from ...text.notation import PREFIXED, suits_logarithm
+from ...trials.batch import Batch
+from ...trials.columns import packed
+from ...trials.limits import NEAR, ON, limits_of
+from ...trials.provenance import FailedDesign
+from ...trials.record import Record
+from ...trials.repeats import design_id
 from ..design import table_of
 from ..summary import Summary
 
@@ -78,7 +80,7 @@ def _failed(record: Record, design: FailedDesign) -> dict[str, Any]:
     return design._asdict() | {"folder": record.folder_of(variables), "isInitial": is_initial}
 
 
-def _further_arrays(run: Summary, table: Evaluations) -> Iterator[dict[str, Any]]:
+def _further_arrays(run: Summary, table: Batch) -> Iterator[dict[str, Any]]:
     """The arrays of numbers that have no limit. Only the front's designs keep those."""
     designs, room = [*run.notable.values(), *run.front], _MOST_ENTRIES
     names = dict.fromkeys(
@@ -108,11 +110,11 @@ def _further_arrays(run: Summary, table: Evaluations) -> Iterator[dict[str, Any]
 def _best_values(run: Summary) -> dict[str, list[float | None]]:
     if not has_one_objective(run.problem):
         return {}
-    _, values = run.record.convergence.best_values(run.problem)
+    _, values = best_values(run.record.convergence, run.problem)
     return {"best": [value if np.isfinite(value) else None for value in values.tolist()]}
 
 
-def _variables(table: Evaluations) -> Iterator[dict[str, Any]]:
+def _variables(table: Batch) -> Iterator[dict[str, Any]]:
     for entry, values in zip(entries_in(table.definition), table.variables.T):
         column: dict[str, Any] = {"name": entry.name, "role": "variable", "values": values}
         if isinstance(entry, Listed):
@@ -130,7 +132,7 @@ def _is_number(label: object) -> bool:
     return type(label) is int or (type(label) is float and bool(np.isfinite(label)))
 
 
-def _outputs(table: Evaluations) -> Iterator[dict[str, Any]]:
+def _outputs(table: Batch) -> Iterator[dict[str, Any]]:
     definition = table.definition
     ways = definition["objectives"]
     for name in dict.fromkeys([*ways, *table.outputs]):

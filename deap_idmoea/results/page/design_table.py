@@ -3,11 +3,12 @@
 import math
 from typing import Any
 
-from ...decision.limits import NEAR, ON, bounds_reached, limits_of
-from ...decision.notation import quantity, typical
+from ...analysis.bounds import bounds_reached
 from ...formulation.constraints import Equal
 from ...formulation.definition import by_columns, unit_of, vectors_in
 from ...formulation.variables import label_of
+from ...text.notation import quantity, typical
+from ...trials.limits import NEAR, ON, limits_of
 from ..design import Design, table_of
 from ..summary import Summary
 from .stating import stated

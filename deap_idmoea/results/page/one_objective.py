@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...decision.limits import NEAR, ON, bounds_reached, entries_in, limits_of
-from ...decision.notation import counted, percent, quantity
+from ...analysis.bounds import bounds_reached, entries_in
+from ...analysis.convergence import best_values, start_of_last_third
 from ...errors import listed
 from ...formulation.definition import unit_of
+from ...text.notation import counted, percent, quantity
+from ...trials.limits import NEAR, ON, limits_of
 from ..design import table_of
 from ..summary import Summary
 from .stating import LEAST_STRETCH, stated
@@ -18,11 +20,11 @@ _STILL_IMPROVING = 0.001
 
 def convergence(run: Summary) -> str | None:
     """A sentence on whether the best value was still improving; None if that can't be told."""
-    evaluations, values = run.record.convergence.best_values(run.problem)
+    evaluations, values = best_values(run.record.convergence, run.problem)
     if len(evaluations) < 2 or np.isnan(values[-1]) or run.stop_reason == "exhausted":
         return None
     (name,) = run.problem["objectives"]
-    first = run.record.convergence.start_of_last_third
+    first = start_of_last_third(run.record.convergence)
     then, now, stretch = values[first], values[-1], evaluations[-1] - evaluations[first]
     last = f"the last {counted(stretch, 'evaluation')}"
     if np.isnan(then):

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...decision.notation import percent, quantity
-from ...decision.sensitivity import Price, prices, prices_around
+from ...analysis.sensitivity import Price, prices, prices_around
 from ...errors import listed
-from ...files.shell import shell_line
 from ...formulation.definition import Definition, unit_of
+from ...text.notation import percent, quantity
+from ...text.shell import shell_line
 from ..design import table_of
 from ..measured_yield import MeasuredYield
 from ..summary import Summary

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...decision.convergence import STILL_IMPROVING
-from ...decision.evaluations import Evaluations
-from ...decision.limits import NEAR, ON, Limit, bounds_reached, entries_in, limits_of
-from ...decision.notation import counted, percent, quantity
+from ...analysis.bounds import bounds_reached, entries_in
+from ...analysis.convergence import STILL_IMPROVING, recent_growth
 from ...errors import listed
 from ...formulation.constraints import Equal
 from ...formulation.definition import has_one_objective, logarithmic_in, unit_of
+from ...text.notation import counted, percent, quantity
+from ...trials.batch import Batch
+from ...trials.limits import NEAR, ON, Limit, limits_of
 from ..design import table_of
 from ..summary import RUNNING, WAITING, Summary
 from . import one_objective
@@ -60,7 +61,7 @@ def convergence(run: Summary) -> str | None:
     if has_one_objective(run.problem):
         return one_objective.convergence(run)
     definition, logarithmic = run.problem, logarithmic_in(run.problem)
-    growth = run.record.convergence.recent_growth(logarithmic)
+    growth = recent_growth(run.record.convergence, logarithmic)
     if growth is None or run.stop_reason == "exhausted":
         return None
     share = percent(growth.hypervolume)
@@ -111,7 +112,7 @@ def binding(run: Summary) -> Iterator[str]:
             yield f"Variables on their {word} bound: {listed(names)}."
 
 
-def _held_back(front: Evaluations, limit: Limit) -> str:
+def _held_back(front: Batch, limit: Limit) -> str:
     """How many designs are on a limit, how many are near it, and where on the front they are."""
     definition, constraint = front.definition, limit.constraint
     margins, name = -front.excess(constraint), stated(constraint, definition)

@@ -1,8 +1,8 @@
 """What the sentences for one objective and for several have in common."""
 
-from ...decision.notation import quantity
 from ...formulation.constraints import AtMost, Constraint, Equal
 from ...formulation.definition import Definition, unit_of
+from ...text.notation import quantity
 
 LEAST_STRETCH = 30
 """The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...decision.notation import quantity
 from ...formulation.constraints import Constraint, excess, sides_of
 from ...formulation.definition import Definition, changes, constraints_of, unit_of
+from ...text.notation import quantity
 from ..measured_yield import MeasuredYield
 from . import yield_summary
 from .prices import Prices

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...decision.importance import importance_of
-from ...decision.notation import percent, quantity
+from ...analysis.importance import importance_of
 from ...errors import listed
 from ...formulation.definition import Definition, output_names, unit_of
 from ...formulation.variables import label_of
+from ...text.notation import percent, quantity
 from ..summary import Summary
 
 _MOST_OUTPUTS, _MOST_VARIABLES = 8, 40

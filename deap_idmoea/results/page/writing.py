@@ -9,13 +9,13 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ...decision.limits import NEAR
-from ...decision.notation import percent
-from ...decision.thinning import Loss
 from ...errors import InputError
-from ...files.atomic import write_text
-from ...files.values import dumps
 from ...formulation.definition import has_one_objective
+from ...storage.atomic import write_text
+from ...storage.values import dumps
+from ...text.notation import percent
+from ...trials.limits import NEAR
+from ...trials.thinning import Loss
 from ..summary import RUNNING, Summary
 from . import sentences
 from .data import page_data

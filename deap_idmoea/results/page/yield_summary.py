@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...decision.notation import counted, percent, quantity
 from ...errors import listed
 from ...formulation.definition import by_columns, constraints_of, output_names, unit_of, vectors_in
 from ...formulation.variables import label_of
 from ...pareto.arrays import Floats
+from ...text.notation import counted, percent, quantity
 from ..design import Design
 from ..measured_yield import MeasuredYield, misses_target
 from .stating import stated

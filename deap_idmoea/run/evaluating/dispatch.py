@@ -12,8 +12,8 @@ from ...errors import InputError, StorageError
 from ...formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
 from ...formulation.outputs import BAD_OUTPUT, OutputError
 from ...formulation.problem import cheap_outputs_of
-from ...journal.watch import Files
 from ...pareto.arrays import Floats
+from ...staleness.watch import Files
 from ...tools.individuals import matrix
 from ...workers import interrupts
 from ...workers.interface import Died

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...files.folders import remove_folder
 from ...formulation.calls import Call
 from ...formulation.deriving import as_stored
 from ...formulation.loading import reload_function
@@ -20,9 +19,10 @@ from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
 from ...formulation.preparing import fresh
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
 from ...formulation.sources import enter
-from ...journal.staleness import Evaluate
-from ...journal.watch import WRITTEN, Files, FileWatch
 from ...programs.command import KEEP_CHOICES, CommandError
+from ...staleness.spot_check import Evaluate
+from ...staleness.watch import WRITTEN, Files, FileWatch
+from ...storage.folders import remove_folder
 from ...workers import interrupts
 from ...workers.portable import Portable
 from ..cautions import blind_to_booleans, booleans_in

@@ -12,13 +12,13 @@ from ...formulation.outcomes import Outcome, failure_in
 from ...formulation.outputs import entries
 from ...formulation.preparing import repaired
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of
-from ...journal.evidence import news_in
-from ...journal.watch import Files
 from ...pareto.arrays import Floats
 from ...run.evaluating.evaluator import Job, evaluator_for
 from ...run.evaluating.first_failures import error_for
 from ...run.options import Options
 from ...run.seeding import own_random_state
+from ...staleness.evidence import news_in
+from ...staleness.watch import Files
 
 _MOST_RULED_OUT = 100_000
 """So many designs in a row may fail the check before a run is given up."""

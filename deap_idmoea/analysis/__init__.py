@@ -1,0 +1,1 @@
+"""What evaluations say for a decision: choosing, convergence, prices, importance and yields."""

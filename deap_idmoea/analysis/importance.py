@@ -1,0 +1,215 @@
+"""Which variables an output depends on, from a model of the evaluations already made.
+
+A search's evaluations come in clusters, and a model can predict a design from its close neighbour
+while it is wrong everywhere else. So clusters are thinned, the model is tested on whole groups of
+designs that it has not seen, and the models of those tests must agree on the answer.
+"""
+
+import copy
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..formulation.definition import constraints_of
+from ..formulation.variables import Choice, Variable
+from ..models.ensemble import Ensemble, Features
+from ..models.scales import warps_of
+from ..models.threads import one_thread
+from ..pareto.arrays import HUGE, Floats, Indices, squared_distances
+from ..trials.batch import Batch
+from .bounds import entries_in, is_continuous, range_of, unit_points
+from .yields import sobol_draws
+
+LEAST_EXPLAINED = 0.8
+"""The model must explain this share of the variance among designs that it has not seen."""
+_MOST_DISAGREEMENT = 0.1
+"""The shares by the tested models must have a standard deviation of at most this."""
+_LEAST_OWN = 0.02
+"""A variable moved with the others if they explain all but this share of its variance."""
+_NEGLIGIBLE = 0.05
+"""That does not matter for a variable with a smaller share of the output's variation."""
+_MOST_FITTED, _FOLDS = 400, 5
+_GROUPS = 40
+"""The designs are split into this many groups of neighbours, which are left out together."""
+_DESIGNS_PER_VARIABLE, _LEAST_DESIGNS = 3, 15
+_DRAWS = 256
+"""Each fold's indices are estimated from this many pairs of points."""
+_TAILS = 0.1
+"""The narrower region leaves out this share of the evaluations at each end of each variable."""
+
+
+class Importance(dict[str, float]):
+    """By variable, its share in an output's variation, the largest first; empty if none is known.
+
+    The shares are Sobol's total indices, scaled to a sum of 1. So what two variables do only
+    together counts for both.
+
+    Attributes:
+        region: By variable, the lowest and highest value of the region that the shares describe;
+            for a ``Choice`` or an ``Ordered``, the options that were tried. Each variable varies
+            evenly over those, or with ``log=True`` evenly in its logarithm.
+        explained: The share of the output's variance that the model explains among designs that it
+            has not seen; NaN if there were too few to tell.
+        logarithmic: Whether the shares are of the output's logarithm.
+        reason: Why there are no shares; otherwise "".
+    """
+
+    region: dict[str, tuple[object, ...]]
+    explained: float
+    logarithmic: bool
+    reason: str
+
+    def __init__(self) -> None:
+        self.region, self.explained, self.logarithmic, self.reason = {}, np.nan, False, ""
+
+
+class _Attempt(NamedTuple):
+    rows: Indices
+    logarithmic: bool
+
+
+def importance_of(evaluations: Batch, output: str) -> Importance:
+    """From the first attempt whose model passes its test: see :func:`_attempts`."""
+    values, found = _values_of(evaluations, output), Importance()
+    entries, points = entries_in(evaluations.definition), unit_points(evaluations)
+    is_log = output.partition("[")[0] in evaluations.definition.get("log_scale", ())
+    found.reason = "there are too few evaluations for this many variables"
+    for rows, logarithmic in _attempts(points, values, entries, is_log):
+        columns = np.ptp(points[rows], axis=0).nonzero()[0]
+        if len(rows) < max(_LEAST_DESIGNS, _DESIGNS_PER_VARIABLE * len(columns)):
+            continue
+        if not np.ptp(values[rows]):
+            found.reason = "it has the same value in all these evaluations"
+            break
+        varied = [entries[i] for i in columns]
+        scaled = np.log(values[rows]) if logarithmic else values[rows]
+        with one_thread(), np.errstate(all="ignore"):
+            explained, shares = _tested(points[np.ix_(rows, columns)], scaled, varied)
+        found.explained = float(np.fmax(found.explained, explained))
+        if not found.explained >= LEAST_EXPLAINED:
+            found.reason = "no model of it predicts unseen designs well"
+        elif explained < LEAST_EXPLAINED or _is_confounded(points[np.ix_(rows, columns)], shares):
+            found.reason = "the evaluations don't tell the variables' effects apart"
+        else:
+            means = shares.mean(axis=0)
+            found.update((varied[i].name, float(means[i])) for i in (-means).argsort())
+            found.explained, found.logarithmic, found.reason = explained, logarithmic, ""
+            found.region = dict(map(_extent, entries, evaluations.variables[rows].T))
+            break
+    return found
+
+
+def _is_confounded(points: Floats, shares: Floats) -> bool:
+    """Whether the folds' shares disagree, or a variable that matters never moved by itself."""
+    correlations = np.atleast_2d(np.corrcoef(points.T))
+    own = 1 / np.linalg.inv(correlations + 1e-9 * np.eye(len(correlations))).diagonal()
+    moved_together = (own < _LEAST_OWN) & (shares.mean(axis=0) > _NEGLIGIBLE)
+    return bool(moved_together.any() or shares.std(axis=0).max() > _MOST_DISAGREEMENT)
+
+
+def _values_of(evaluations: Batch, output: str) -> Floats:
+    """An array under a limit counts by its worst entry. ``stress[2]`` names a single one."""
+    numeric = {n: each for n, each in evaluations.outputs.items() if each.dtype != object}
+    name, _, place = output.removesuffix("]").partition("[")
+    if output in numeric:
+        if numeric[output].ndim == 1:
+            return numeric[output]
+        limits = (c for c in constraints_of(evaluations.definition) if c.output == output)
+        return evaluations.worst(next(limits))
+    if name not in numeric or not place.isdigit():
+        raise unknown("numeric output", output, numeric)
+    if int(place) >= (width := evaluations.entries(name).shape[1]):
+        raise InputError(f"the output {name!r} has entries from 0 to {width - 1}, and not {place}")
+    return evaluations.entries(name)[:, int(place)]
+
+
+def _attempts(
+    points: Floats, values: Floats, entries: list[Variable], is_log: bool
+) -> Iterator[_Attempt]:
+    """All the evaluations, and then those in the middle; the output as it is, and its logarithm."""
+    rows = (np.abs(values) < HUGE).nonzero()[0]
+    if not len(rows):
+        return
+    low, high = np.quantile(points[rows], [_TAILS, 1 - _TAILS], axis=0)
+    is_choice = np.array([isinstance(entry, Choice) for entry in entries])
+    middle = rows[(((low <= points[rows]) & (points[rows] <= high)) | is_choice).all(axis=1)]
+    for each in (rows, middle) if len(middle) else (rows,):
+        can_log = bool(values[each].min() > 0)
+        spread = each[_far_apart(points[each], _MOST_FITTED)]
+        for logarithmic in dict.fromkeys([is_log and can_log, can_log]):
+            yield _Attempt(spread, logarithmic)
+
+
+def _far_apart(points: Floats, most: int) -> Indices:
+    """Rows of different points, each the furthest from those before it."""
+    rows, gaps = [0], ((points - points[0]) ** 2).sum(axis=1)
+    while len(rows) < most and gaps.max() > 0:
+        rows.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, ((points - points[rows[-1]]) ** 2).sum(axis=1))
+    return np.array(rows)
+
+
+def _tested(points: Floats, values: Floats, entries: list[Variable]) -> tuple[float, Floats]:
+    """The variance explained among designs left out, and if enough, each fold's shares.
+
+    The points come from :func:`_far_apart`, so the first of them are the centres of the groups.
+    """
+    groups = squared_distances(points, points[:_GROUPS]).argmin(axis=1)
+    ensemble, guesses, models = Ensemble(_features(entries)), np.empty(len(values)), []
+    for fold in range(_FOLDS):
+        unseen = groups % _FOLDS == fold
+        try:
+            ensemble.fit(points[~unseen], values[~unseen, None], np.ones((~unseen).sum()), [0])
+        except np.linalg.LinAlgError:
+            return np.nan, np.empty((0, len(entries)))
+        guesses[unseen] = _predicted(ensemble, points[unseen])
+        models.append(copy.copy(ensemble))
+        ensemble.learn(points[unseen], values[unseen, None])
+    weights = 1 / np.bincount(groups)[groups]  # each group counts alike
+    variance = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
+    missed = np.average((guesses - values) ** 2, weights=weights)
+    explained = float(1 - missed / variance)
+    worthy, rng = models if explained >= LEAST_EXPLAINED else [], np.random.default_rng(0)
+    return explained, np.array([_total_indices(model, points, entries, rng) for model in worthy])
+
+
+def _predicted(model: Ensemble, points: Floats) -> Floats:
+    return model(points, np.zeros(1), np.ones(len(points)))[0][:, 0]
+
+
+def _features(entries: list[Variable]) -> Features:
+    low, high = np.array(list(map(range_of, entries)), float).T
+    levels = [len(entry.options) if isinstance(entry, Choice) else 0 for entry in entries]
+    is_plain = np.array([not getattr(entry, "log", True) for entry in entries])
+    return Features(np.array(levels, np.intp), warps_of(low, high - low, is_plain))
+
+
+def _total_indices(
+    model: Ensemble, points: Floats, entries: list[Variable], rng: np.random.Generator
+) -> Floats:
+    """By Jansen's (1999) estimator, in the box of the points, and scaled to a sum of 1."""
+    draws = sobol_draws(_DRAWS, 2 * len(entries), rng)
+    pairs = map(_spread, np.hsplit(draws, len(entries)), points.T, entries)
+    both: Floats = np.array(list(pairs))
+    first, second = both[:, :, 0].T, both[:, :, 1].T
+    base, changes = _predicted(model, first), []
+    for is_changed in np.eye(len(entries), dtype=bool):
+        changed = _predicted(model, np.where(is_changed, second, first))
+        changes.append(((changed - base) ** 2).mean())
+    return np.divide(changes, sum(changes))
+
+
+def _spread(draws: Floats, seen: Floats, entry: Variable) -> Floats:
+    """Evenly between a real variable's extremes, or over the values that another has had."""
+    if is_continuous(entry):
+        return seen.min() + draws * np.ptp(seen)
+    values = np.unique(seen)
+    return values[(draws * len(values)).astype(int)]
+
+
+def _extent(entry: Variable, seen: Floats) -> tuple[str, tuple[object, ...]]:
+    if options := getattr(entry, "options", None):
+        return entry.name, tuple(options[int(place)] for place in np.unique(seen))
+    return entry.name, (float(seen.min()), float(seen.max()))

@@ -1,0 +1,209 @@
+"""A problem re-optimised on models of one design's neighbours, with each limit a little looser."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..formulation.constraints import Equal, sides_of
+from ..formulation.variables import Variable
+from ..models.choice import BestRBFs
+from ..models.pieces import Pieces, best_pieces
+from ..pareto.arrays import Floats, Mask
+from ..trials.limits import ON, Limit
+from .bounds import bound_size, range_of
+from .neighbours import Neighbours
+
+_REACH = 0.2
+"""The most that re-optimising may move a variable, as a share of its range."""
+_MOST_MISSED = 0.05
+"""A model is poor if it typically misses by this share of its output's spread."""
+_MOST_PROMISED = 0.25
+"""Or if it promises to better the design by this share with no limit moved."""
+_DOUBT = 20.0
+"""A limit may bind if the design or the optimum is within this many typical misses of it, its own
+model's or the objective's."""
+_LEAST_SPREAD = 0.02
+"""An output's spread is its median distance from the design's value, but at least this share of the
+9th decile: a search may leave most neighbours exactly on a limit."""
+_TELLING = 1e-4
+"""A miss of this share of the spread counts, even in an output as large as 101,325 Pa."""
+_MOST_OVERSTEPPED = 0.005
+"""SLSQP may end just outside a limit: by this share of the step that the limit is priced with,
+and never by more than a model may miss."""
+_KINKED, _MOST_KINKED = 0.003, 4
+"""Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
+_DIFFERENCE = 1e-3
+_LARGEST_CHANGE, _MOST_CUTS = 0.05, 6
+"""A step is cut to a tenth, up to that often, while it changes the objective by over this share, or
+a variable by this share of its range. A hundredth of 395 V or 333 K may be most of the room."""
+
+_Loosening = tuple[Floats, Floats]
+"""What is added to each free variable's two bounds, and how far each column may exceed 0."""
+
+
+class LocalProblem:
+    """One fit, as a problem: the least of the first column, with all others at most 0."""
+
+    def __init__(
+        self,
+        neighbours: Neighbours,
+        rng: np.random.Generator,
+        limits: list[Limit],
+        objective: str,
+        others_free: bool,
+    ) -> None:
+        self._neighbours, self._limits = neighbours, limits
+        rows = neighbours.sample(rng)
+        table, self._points = neighbours.table.take(rows), neighbours.points[rows]
+        ways = table.definition["objectives"]
+        held = [objective, *(name for name in ways if name != objective and not others_free)]
+        blocks = [table.entries(name) for name in held]
+        sides = [(b[0, 0], 1 if ways[name] == "min" else -1, -1) for name, b in zip(held, blocks)]
+        for place, limit in enumerate(limits):
+            for side in sides_of(limit.constraint):
+                blocks.append(table.entries(side.output))
+                sides += [(side.limit, np.sign(side.divisor), place)] * blocks[-1].shape[1]
+        values = np.hstack(blocks)
+        levels, signs, owners = np.array(sides).T
+        median, far = np.quantile(np.abs(values - values[0]), [0.5, 0.9], axis=0)
+        spreads = np.maximum(median, _LEAST_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
+        focus = 1 / np.arange(5, 5 + len(rows))
+        self._model = BestRBFs(self._points, values, neighbours.warp, focus, _TELLING * spreads)
+        misses, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
+        matters = ((values - levels) * signs > 0).any(axis=0)
+        for column in np.flatnonzero(matters & (misses > _KINKED))[:_MOST_KINKED].tolist():
+            logarithms = neighbours.in_logarithms(self._points)
+            pieces = best_pieces(logarithms, values[:, column], signs[column], rng)
+            if pieces and pieces.miss < self._model.errors[column]:
+                self._pieces[column], misses[column] = pieces, pieces.miss / spreads[column]
+        self._objective_pieces = self._pieces.pop(0, None)
+        # From here on, a limited output with a kink has a column for each of its pieces.
+        self._smooth = [column for column in range(len(levels)) if column not in self._pieces]
+        outputs = self._smooth + [c for c, p in self._pieces.items() for _ in p.weights.T]
+        self._levels, self._owners = levels[outputs], owners[outputs]
+        self._spreads = spreads[outputs]
+        self._factors, self._misses = signs[outputs] / self._spreads, misses[outputs]
+        self._poor = self._misses > _MOST_MISSED
+        steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])
+        self._tolerances = np.clip(_MOST_OVERSTEPPED * steps / self._spreads, 1e-5, _MOST_MISSED)
+
+    def _columns(self, free: Floats) -> Floats:
+        points = np.tile(self._points[0], (len(free), 1))
+        points[:, self._neighbours.free] = free
+        blocks = [self._model.scales.undo(self._model(points))[:, self._smooth]]
+        blocks += [each(self._neighbours.in_logarithms(points)) for each in self._pieces.values()]
+        columns = (np.hstack(blocks) - self._levels) * self._factors
+        if self._objective_pieces:
+            pieces = self._objective_pieces(self._neighbours.in_logarithms(points))
+            columns[:, 0] = ((pieces - self._levels[0]) * self._factors[0]).max(axis=1)
+        return columns
+
+    def _optimum(self, start: Floats, box: Floats, room: Floats) -> tuple[Floats, float]:
+        """The best point and its objective, with the columns at most ``room``; NaN if not found."""
+        from scipy.optimize import minimize  # SciPy is slow to import
+
+        scale = self._points[:, self._neighbours.free].std(axis=0) + 1e-12  # for slopes near 1
+
+        def columns(x: Floats) -> Floats:
+            return self._columns(start + scale * x)
+
+        values = _remembering(lambda x: columns(x[None])[0] - room)
+        steps = _DIFFERENCE * np.eye(len(start))
+        slopes = _remembering(
+            lambda x: (columns(x + steps) - columns(x - steps)).T / (2 * _DIFFERENCE)
+        )
+        limits = {"type": "ineq", "fun": lambda x: -values(x)[1:], "jac": lambda x: -slopes(x)[1:]}
+        solution = minimize(
+            lambda x: values(x)[0],
+            np.zeros(len(start)),
+            jac=lambda x: slopes(x)[0].copy(),
+            method="SLSQP",
+            bounds=(box - start[:, None]) / scale[:, None],
+            constraints=limits if len(room) > 1 else (),
+            options={"maxiter": 60, "ftol": 1e-7},
+        )
+        met = solution.status != 9 and (values(solution.x) < self._tolerances)[1:].all()
+        return start + scale * solution.x, values(solution.x)[0] if met else np.nan
+
+    def slopes(self, reached: Floats, wanted: Mask) -> Floats:
+        """Of the ``wanted`` limits, and then bounds among those that the design has ``reached``.
+
+        The first row has the slopes, and the second the length of the step that each holds for.
+        """
+        neighbours, bounds = self._neighbours, reached.nonzero()[0].tolist()
+        found = np.full((2, len(self._limits) + len(bounds)), np.nan)
+        if self._poor[0]:
+            return found
+        start, none = self._points[0, neighbours.free], np.zeros(len(self._levels))
+        box = np.clip(start[:, None] + [-_REACH, _REACH], 0, 1)
+        best, least = self._optimum(start, box, none)
+        columns = self._columns(best[None])[0]
+        binding = columns > -1e-4
+        nearest = np.maximum(columns, self._columns(start[None])[0])
+        doubtful = nearest > -_DOUBT * np.maximum(self._misses, self._misses[0])
+        size = max(abs(self._levels[0]), self._spreads[0])
+        promised = abs(least) * self._spreads[0] / size
+        if not promised < _MOST_PROMISED or (self._poor & binding).any():
+            return found
+        spread = np.atleast_2d(np.cov(self._points[:, neighbours.free].T))
+        whitening = np.linalg.inv(spread + 1e-12 * np.eye(len(spread)))
+
+        def secant(loosened: Callable[[float], _Loosening], longest: float) -> tuple[float, float]:
+            """The objective's slope over a small step, and that step's length."""
+            for step in longest / 10.0 ** np.arange(1 + _MOST_CUTS):
+                widening, room = loosened(step)
+                point, value = self._optimum(best, box + widening, room)
+                change = (value - least) / self._factors[0]
+                if not max(abs(change) / size, np.abs(point - best).max()) > _LARGEST_CHANGE:
+                    break
+            else:
+                return np.nan, np.nan
+            moves = np.vstack([point - best, widening.sum(axis=1)])
+            is_tried = ((moves @ whitening * moves).sum(axis=1) < neighbours.trusted**2).all()
+            return (change / step, abs(step)) if is_tried else (np.nan, np.nan)
+
+        for place, limit in enumerate(self._limits):
+            own, step = self._owners == place, ON * limit.size
+            if not isinstance(limit.constraint, Equal):
+                step *= np.sign(self._factors[own][0])
+            if (own & binding).any() and wanted[place]:
+                found[:, place] = secant(partial(self._with_limit_moved, own), step)
+            elif not (own & doubtful).any():
+                found[:, place] = 0.0, abs(step)
+        free = neighbours.columns[neighbours.free].tolist()
+        for place, column in enumerate(bounds, len(self._limits)):
+            if column in free and wanted[place]:
+                entry, side = neighbours.entries[column], reached[column]
+                moved = partial(self._with_bound_moved, entry, free.index(column))
+                found[:, place] = secant(moved, side * ON * bound_size(entry, side))
+        return found
+
+    def _with_limit_moved(self, columns: Mask, step: float) -> _Loosening:
+        return np.zeros((len(self._neighbours.free), 2)), columns * self._factors * step
+
+    def _with_bound_moved(self, entry: Variable, row: int, step: float) -> _Loosening:
+        widening = np.zeros((len(self._neighbours.free), 2))
+        widening[row, int(step > 0)] = _in_unit(entry, step)
+        return widening, np.zeros(len(self._levels))
+
+
+def _in_unit(entry: Variable, step: float) -> float:
+    """A step outwards from a bound, as a share of the variable's range."""
+    low, high = range_of(entry)
+    if getattr(entry, "log", False):
+        return float(np.log1p(step / (high if step > 0 else low)) / np.log(high / low))
+    return step / (high - low)
+
+
+def _remembering(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """SLSQP asks for the objective and for the constraints at each point, one after the other."""
+    last: dict[bytes, Floats] = {}
+
+    def remembered(point: Floats) -> Floats:
+        if (key := point.tobytes()) not in last:
+            last.clear()
+            last[key] = function(point)
+        return last[key]
+
+    return remembered

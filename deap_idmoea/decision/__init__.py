@@ -1,1 +1,0 @@
-"""What a run's evaluations say for a decision: its convergence, its margins and their prices."""

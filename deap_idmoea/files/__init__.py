@@ -1,1 +1,0 @@
-"""Reading and writing files: the table reader, atomic writes, locks and format versions."""

@@ -1,0 +1,1 @@
+"""``verify`` and ``center``: a design under its tolerances."""

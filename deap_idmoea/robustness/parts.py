@@ -1,0 +1,147 @@
+"""A design's made parts and probes, as rows of numbers."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..analysis.probes import probes_around
+from ..analysis.yields import Samples
+from ..errors import InputError, notify, unknown
+from ..formulation.definition import definition_of
+from ..formulation.designs import checked_key, earlier_values
+from ..formulation.outcomes import Evaluation
+from ..formulation.preparing import repaired
+from ..formulation.problem import Problem, cheap_outputs_of, function_of
+from ..formulation.variables import Choice, Key
+from ..pareto.arrays import Floats
+from ..results.design import Design
+from ..results.verification import Verification, verification_of
+from ..run.scoring import Scorer
+from ..trials.batch import Batch
+from ..trials.columns import named_and_further
+from .simulator import Simulator, as_made
+
+_DRAWS_PER_PROBE = 30
+"""Probes are drawn from this many times their number, as the check may rule out most of them."""
+
+
+class ChangedOption(InputError):
+    """The problem's ``repair`` changed a choice, which all of a design's parts have in common."""
+
+
+class Parts:
+    """Parts that differ from one design only in their numbers. Its options and texts stay."""
+
+    def __init__(
+        self, problem: Problem, design: Design | Mapping[str, Any], *, legal: bool
+    ) -> None:
+        """Unless the design must be ``legal``, it may be any that could be made."""
+        function_of(problem)
+        self.problem, self.as_made = problem, as_made(problem)
+        self._scorer = Scorer(problem)
+        given: Any = design
+        if isinstance(design, Design):  # it may be from before a variable was added
+            given = earlier_values(problem.internals.encoding) | design.variables
+        encoding = (problem if legal else self.as_made).internals.encoding
+        self._key = checked_key(given, encoding, "the design")
+        names = [variable.name for variable in problem.variables]
+        for name in given:
+            if name not in names and name not in encoding.titles:
+                raise unknown("variable", name, names)
+        self.start = self._numbers(self._key)
+        for column, tolerance in problem.internals.tolerances.items():
+            if doubt := tolerance.doubt(self.start[column]):
+                notify(f"The tolerance of {encoding.titles[column]} {doubt}.")
+
+    def _numbers(self, key: Key) -> Floats:
+        pairs = zip(self.problem.internals.encoding.entries, key)
+        return np.array(
+            [
+                x if type(x) in (int, float) and not isinstance(e, Choice) else np.nan
+                for e, x in pairs
+            ]
+        )
+
+    def _key_of(self, numbers: Floats, problem: Problem) -> Key:
+        encoding = problem.internals.encoding
+        labels = [old if x != x else x for old, x in zip(self._key, numbers.tolist())]
+        return checked_key(dict(zip(encoding.titles, labels)), encoding, "a part", bounded=False)
+
+    def evaluated(self, parts: Floats, simulator: Simulator) -> list[Evaluation]:
+        """The evaluations of some rows of numbers."""
+        return simulator([self._key_of(part, self.as_made) for part in parts])
+
+    def checked(self, numbers: Floats) -> dict[str, Any]:
+        """The outputs of the problem's ``check`` for one part."""
+        encoding = self.as_made.internals.encoding
+        design = encoding.design_of(self._key_of(numbers, self.as_made))
+        assert design is not None
+        return cheap_outputs_of(self.as_made, design) or {}
+
+    def table(self, evaluations: Sequence[Evaluation]) -> Batch:
+        """Their outputs as columns. One that failed has none."""
+        rows = [{} if each.failure else each.outputs for each in evaluations]
+        self._scorer.check_lengths(rows)
+        outputs = named_and_further(rows, self.problem.internals.required.names)
+        return Batch(definition_of(self.problem), np.empty((len(rows), 0)), outputs)
+
+    def design(self, numbers: Floats, simulator: Simulator) -> Design:
+        """A design with its outputs when it is made exactly."""
+        (evaluation,) = self.evaluated(numbers[None], simulator)
+        variables = self._variables(numbers)
+        if evaluation.failure:
+            return Design(variables, {}, np.inf)
+        return Design(variables, evaluation.outputs, float(self.table([evaluation]).violations[0]))
+
+    def _variables(self, numbers: Floats) -> dict[str, Any]:
+        """With whole numbers and catalogues' entries as such, if the design is a legal one."""
+        for problem in (self.problem, self.as_made):
+            key, encoding = self._key_of(numbers, problem), problem.internals.encoding
+            if encoding.genes_of([key])[1][0]:
+                break
+        variables = encoding.design_of(key)
+        assert variables is not None
+        return variables
+
+    def repaired(self, numbers: Floats) -> Floats:
+        """A legal design after the problem's ``repair``, which must leave its options alone."""
+        if self.problem.repair is None:
+            return numbers
+        encoding = self.problem.internals.encoding
+        key = repaired(self.problem.repair, self._variables(numbers), encoding)
+        found = self._numbers(key)
+        for title, new, old, number in zip(encoding.titles, key, self._key, found):
+            if np.isnan(number) and new != old:
+                raise ChangedOption(
+                    f"repair changed {title} from {old!r} to {new!r}, but centring keeps all "
+                    "options: give center a copy of the problem with another repair, or with none"
+                )
+        return found
+
+    def probes(self, count: int, simulator: Simulator, rng: np.random.Generator) -> Floats:
+        """Up to that many designs around the start that, once repaired, pass the check."""
+        entries, found = self.problem.internals.encoding.entries, list[Floats]()
+        for probe in probes_around(self.start, entries, _DRAWS_PER_PROBE * count, rng):
+            if len(found) == count:
+                break
+            with suppress(ChangedOption):
+                if simulator.passes_check(self._key_of(self.repaired(probe), self.as_made)):
+                    found.append(probe)
+        return np.reshape(found, (len(found), len(entries)))
+
+    def verified(
+        self, numbers: Floats, parts: Floats, probes: Floats, simulator: Simulator
+    ) -> Verification:
+        """Simulate a design, its made parts and its probes."""
+        design = self.design(numbers, simulator)  # alone, so that a fault in it shows first
+        simulated = np.vstack([numbers, parts, *map(self.repaired, probes)])
+        evaluations = self.evaluated(simulated, simulator)
+        variables = np.nan_to_num(np.vstack([numbers, parts, probes]))
+        table = replace(self.table(evaluations), variables=variables)
+        failures = [each.failure for each in evaluations]
+        samples = Samples(table, len(parts), failures, has_repair=bool(self.problem.repair))
+        toleranced = list(self.problem.internals.tolerances)
+        return verification_of(design, samples, toleranced, simulator.count, simulator.seed)

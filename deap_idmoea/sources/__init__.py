@@ -1,0 +1,1 @@
+"""From dicts, tables and earlier runs to outcomes: read a row, locate its trial, reconcile it."""

@@ -1,0 +1,129 @@
+"""Evaluations that were made elsewhere: ``known=``."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from ..errors import InputError, notify
+from ..formulation.designs import checked_key
+from ..formulation.measured import outputs_to_measure
+from ..formulation.outcomes import Failure, Outcome, State
+from ..formulation.outputs import OutputError, is_bad_output
+from ..formulation.problem import Problem
+from ..formulation.variables import Key
+from ..results.design import Design
+from ..results.result import Result
+from ..text.notation import counted
+from ..trials.judge import Judge
+from ..trials.repeats import spreads_in
+from .reading import read_rows
+from .rows import Door, Row, Source, joined_outputs
+from .table import KnownMeasurements, Measurement, not_among
+
+_OneSource: TypeAlias = Result | str | os.PathLike[str] | Mapping[str, Any] | Design
+Known: TypeAlias = _OneSource | Iterable[_OneSource]
+
+
+def known_measurements(known: Known, problem: Problem) -> KnownMeasurements:
+    """The measurements of each design. One that a run shares with another source counts once."""
+    encoding, judge = problem.internals.encoding, Judge(problem)
+    rows, notices = read_rows(known, problem, Door.KNOWN)
+    review = _Review(problem)
+    by_source: dict[Source, dict[Key, list[Measurement]]] = {}
+    for row in rows:
+        key = checked_key(row.variables, encoding, row.place, bounded=False)
+        measurement = Measurement(review.outcome_of(row, key), row.source.from_run, row.place)
+        by_source.setdefault(row.source, {}).setdefault(key, []).append(measurement)
+    found: dict[Key, list[Measurement]] = {}
+    by_name = {source.name: (source, designs) for source, designs in by_source.items()}
+    for source, designs in by_name.values():  # a file that is named twice counts once
+        for key, measurements in designs.items():
+            if held := found.setdefault(key, []):
+                copied = [each.outcome for each in held if each.from_run or source.from_run]
+                measurements = not_among(key, measurements, copied, judge)
+            held += measurements
+    for notice in [*review.notices(), *notices, *_about_illegal(list(found), problem)]:
+        notify(notice)
+    return found
+
+
+class _Review:
+    """Makes outcomes of rows, and notes what the user should hear about them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._judge, self._required = Judge(problem), problem.internals.required
+        self._named: set[str] = set()
+        """The outputs that any row has a place for."""
+        self._measured = set(outputs_to_measure(problem))
+        self._incomplete: dict[bool, list[Row]] = {False: [], True: []}
+        """The rows that lack an output, by whether they have any."""
+        self._differing: dict[str, str] = {}
+        """For each output in which today's check differs from a row, the notice of the first."""
+
+    def outcome_of(self, row: Row, key: Key) -> Outcome:
+        """A row with some of the outputs is a partial outcome, and one with none has failed."""
+        failure = row.failure
+        if failure and not (is_bad_output(failure.cause) and row.outputs):
+            return _failed(row, failure.cause)
+        try:
+            outputs = self._required.converted(joined_outputs(row, self._required.names))
+        except OutputError as error:
+            raise InputError(f"{row.place}: {error}") from None
+        outcome = Outcome(outputs, checked=row.checked or ())
+        evaluation = self._judge(key, [outcome])
+        self._named.update(row.outputs, evaluation.outputs, self._judge.unchecked_outputs(key))
+        if row.checked is None and (cheap := self._judge.cheap_outputs(key)):
+            for _, title, low, high in spreads_in([outputs, cheap], self._required.names):
+                self._differing.setdefault(
+                    title,
+                    f"{row.place} and check differ in {title}: {low:.6g} and {high:.6g}. A row's "
+                    "value stands, unless check rules the design out.",
+                )
+        if evaluation.state is State.INCOMPLETE:
+            partial = not (failure or self._measured.isdisjoint(outputs))
+            self._incomplete[partial].append(row)
+            return outcome._replace(partial=True) if partial else _failed(row, "failed")
+        if evaluation.state is State.ERROR:
+            return _failed(row, "failed")
+        return outcome
+
+    def notices(self) -> list[str]:
+        """What was assumed. An output that no row has at all is an error."""
+        lacking = [name for name in self._required.names if name not in self._named]
+        if lacking and any(self._incomplete.values()):
+            raise InputError(
+                f"known has no values of {', '.join(lacking)}: it needs each objective and each "
+                "constrained output. Designs without outputs go in initial"
+            )
+        notices = list(self._differing.values())
+        guiding = "kept off the front, to" if len(self._required.objectives) > 1 else "used only to"
+        fates = {False: "taken for failed", True: f"{guiding} guide the search"}
+        for partial, fate in fates.items():
+            if rows := self._incomplete[partial]:
+                notices.append(
+                    f"{counted(len(rows), 'known row')} with a missing output "
+                    f"{'is' if len(rows) == 1 else 'are'} {fate}, starting with {rows[0].place}."
+                )
+        return notices
+
+
+def _failed(row: Row, cause: str) -> Outcome:
+    """A failure elsewhere is no mistake in this run's ``evaluate``, and must not end the run."""
+    return Outcome(
+        None, Failure("failed" if is_bad_output(cause) else cause, f"{row.place} had failed")
+    )
+
+
+def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:
+    encoding = problem.internals.encoding
+    if illegal := list(itertools.compress(keys, ~encoding.genes_of(keys)[1])):
+        try:
+            checked_key(dict(zip(encoding.titles, illegal[0])), encoding, "the first")
+        except InputError as error:
+            fate = "stay off the front" if len(problem.objectives) > 1 else "can't be the best"
+            return [
+                f"{len(illegal):,} of {len(keys):,} known evaluations {fate}, and only "
+                f"guide the search; {error}."
+            ]
+    return []

@@ -1,0 +1,211 @@
+"""The one reader: dicts, frames, tables, results, journals and runs' folders become rows."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listed
+from ..formulation.designs import Dropped, advice_on_was, columns_in, earlier_values
+from ..formulation.encoding import Encoding
+from ..formulation.outcomes import Failure, failure_of
+from ..formulation.problem import Problem
+from ..formulation.variables import described, label_of
+from ..results.design import Design
+from ..results.loading import load_result
+from ..results.result import RESULT_NAME, Result
+from ..tables.opening import is_study_run
+from ..trials.journal_file import JOURNAL_NAME, is_journal
+from .rows import OUTPUT_MARK, Door, Kind, Row, Source
+from .run_rows import design_row, journal_rows, result_rows
+from .so_far import result_so_far
+from .table_rows import frame_rows, is_frame, is_lost_entry, table_rows
+
+
+def read_rows(given: object, problem: Problem, door: Door) -> tuple[list[Row], list[str]]:
+    """The rows in a source or a list of sources, and the notices to give once they are taken.
+
+    Outputs that depend on a variable that the problem no longer has are refused.
+    """
+    reader = _Reader(problem, door)
+    rows = list(reader.read(given, door.value))
+    if door.needs_variables:
+        rows = _with_earlier_values(rows, problem.internals.encoding, door)
+    sources = list(dict.fromkeys(row.source for row in rows))
+    notices = [*_about_dropped(sources, door), *_about_unknown(sources, door)]
+    notices += [notice for source in sources for notice in source.notices.values()]
+    return rows, notices
+
+
+class _Reader:
+    def __init__(self, problem: Problem, door: Door) -> None:
+        self._problem, self._door = problem, door
+        self._encoding = problem.internals.encoding
+        self._required = problem.internals.required.names
+        self._variables = {*self._encoding.titles, *(each.name for each in problem.variables)}
+        self._loose = Source(door.value, Kind.DICTS)
+        """All the dicts and ``Design``s that were given one by one."""
+
+    def read(self, given: Any, place: str) -> Iterator[Row]:
+        problem, door = self._problem, self._door
+        if isinstance(given, Mapping):
+            yield self._dict_row(given, self._loose, place)
+        elif isinstance(given, Design):
+            yield design_row(given, problem, self._loose, place)
+        elif door is Door.TELL and given is None:
+            told = Failure("told as failed", "tell got None for this design")
+            yield Row(self._loose, place, {}, {}, told)
+        elif door is Door.TELL and isinstance(given, BaseException):
+            yield Row(self._loose, place, {}, {}, failure_of(given))
+        elif hasattr(given, "to_dict") and not is_frame(given):  # one row of a frame
+            yield self._dict_row(given.to_dict(), self._loose, place)
+        elif (
+            isinstance(given, str)
+            and place != door.value
+            and door is Door.TELL
+            and not os.path.exists(given)
+        ):
+            raise InputError(f"{place} is the text {given!r}. For a design that failed, tell None")
+        elif isinstance(given, str | os.PathLike):
+            yield from self._read_path(Path(given))
+        elif isinstance(given, Result):
+            yield from result_rows(given, problem, door, place)
+        elif is_frame(given) and "variables" in given.columns:  # a journal's lines
+            yield from self.read(given.to_dict("records"), place)
+        elif is_frame(given):
+            yield from frame_rows(given, problem, door, place)
+        elif isinstance(given, Iterable):
+            for number, each in enumerate(given, 1):
+                yield from self.read(each, f"{place}, row {number}")
+        else:
+            content = {Door.KNOWN: "variables and outputs", Door.TELL: "outputs"}
+            raise InputError(
+                f"{place}: expected a dict of {content.get(door, 'variables')}, a pandas frame, "
+                f"a Result or a path, not {given!r:.80}"
+            )
+
+    def _read_path(self, path: Path) -> Iterator[Row]:
+        """A folder's journal has all its evaluations, and its saved result has its last front."""
+        problem, door = self._problem, self._door
+        if door is Door.SHEET:
+            return table_rows(path, problem, door)
+        saved = (path / RESULT_NAME).is_file()
+        if (path / JOURNAL_NAME).is_file() and not (door is Door.INITIAL and saved):
+            path /= JOURNAL_NAME
+        if is_journal(path) and door is Door.INITIAL:
+            return result_rows(result_so_far(path), problem, door, str(path))
+        if is_journal(path):
+            return journal_rows(path, problem)
+        if path.is_dir() or (path.suffix == ".json" and not is_study_run(path)):
+            return result_rows(load_result(path), problem, door, str(path))
+        return table_rows(path, problem, door)
+
+    def _dict_row(self, given: Mapping[str, Any], source: Source, place: str) -> Row:
+        """Variables and outputs side by side, or under those two keys as in a journal."""
+        if isinstance(given.get("variables"), Mapping) and not given.keys() & self._required:
+            design = Design(dict(given["variables"]), dict(given.get("outputs") or {}), 0.0)
+            row = design_row(design, self._problem, source, place)
+            return row._replace(failure=_failure(given.get("failure"), place))
+        variables, outputs = self._variables_in(given, place), dict(given)
+        lost = [name for name in given if is_lost_entry(name, self._problem)]
+        source.dropped.note({name: label_of(outputs.pop(name)) for name in lost})
+        failure = self._failure_in(outputs, place)
+        if len(variables) == self._encoding.width:
+            for name in self._variables.difference(self._required):
+                outputs.pop(name, None)
+        shared = [name for name in self._required if name in variables]
+        for title in [each for each in outputs if str(each).endswith(OUTPUT_MARK)]:
+            if (name := title.removesuffix(OUTPUT_MARK)) in self._variables:
+                outputs[name] = outputs.pop(title)
+                shared = [each for each in shared if each != name]
+        if self._door is not Door.TELL:  # evaluate may well return more than is needed
+            further = (str(n) for n in outputs if str(n).partition("[")[0] not in self._required)
+            source.unknown |= dict.fromkeys(n for n in further if n not in self._variables)
+        return Row(source, place, variables, outputs, failure, shared=shared)
+
+    def _variables_in(self, given: Mapping[str, Any], place: str) -> dict[str, Any]:
+        """A dict's variables. In ``tell``, a single number under a vector's name is an output."""
+        if self._door is Door.TELL:
+            vectors = [v.name for v in self._problem.variables if v.size and v.name in given]
+            if outputs := [name for name in vectors if np.ndim(np.array(given[name], object)) == 0]:
+                given = {name: value for name, value in given.items() if name not in outputs}
+        try:
+            return columns_in(given, self._encoding, place)
+        except InputError as error:
+            hint = f". If that is an output, end its name with {OUTPUT_MARK!r}"
+            raise InputError(f"{error}{hint * (self._door is Door.TELL)}") from None
+
+    def _failure_in(self, outputs: dict[str, Any], place: str) -> Failure | None:
+        """Take a cause of failure out of a dict. Beside told outputs, it is one more of them."""
+        if "failure" not in outputs or "failure" in (*self._variables, *self._required):
+            return None
+        if self._door is Door.TELL and any(outputs.get(n) is not None for n in self._required):
+            if _failure(outputs["failure"], place):
+                self._loose.notices["failure"] = (
+                    "tell: a dict with outputs has worked, so its 'failure' is kept as a further "
+                    "output. For a design that failed, tell None."
+                )
+            return None
+        return _failure(outputs.pop("failure"), place)
+
+
+def _with_earlier_values(rows: list[Row], encoding: Encoding, door: Door) -> list[Row]:
+    """Give the rows that were made before a variable was one the value that it ``was``."""
+    was, completed = earlier_values(encoding), []
+    for row in rows:
+        lacking = [title for title in encoding.titles if title not in row.variables]
+        if (unstated := [title for title in lacking if title not in was]) and row.variables:
+            advice = f". {advice_on_was(unstated, encoding)}" * (door is not Door.DESIGNS)
+            raise InputError(f"{row.place}, column {unstated[0]!r}: the value is missing{advice}")
+        if assumed := {title: was[title] for title in lacking if title in was}:
+            row.source.notices.setdefault(
+                "was",
+                f"{row.source.name}: rows that have no {listed(list(assumed))} are taken at "
+                f"{described(assumed)}, starting with {row.place}.",
+            )
+        completed.append(row._replace(variables=row.variables | assumed) if assumed else row)
+    return completed
+
+
+def _failure(given: Any, place: str) -> Failure | None:
+    cause = given.get("cause") if isinstance(given, Mapping) else given
+    cause = cause.strip() if isinstance(cause, str) else cause
+    stated = cause is not None and getattr(cause, "ndim", 0) == 0 and cause and cause == cause
+    return Failure(str(cause), f"{place} had failed") if stated else None
+
+
+def _about_dropped(sources: Sequence[Source], door: Door) -> list[str]:
+    """Refuse outputs that vary with a variable that is gone; or say what is assumed of it."""
+    together = Dropped()
+    for name, values in (item for source in sources for item in source.dropped.items()):
+        for value in values:
+            together.note({name: value})
+    if not together:
+        return []
+    names = listed(list(together))
+    where = listed(list(dict.fromkeys(source.name for source in sources if source.dropped)))
+    if door is Door.INITIAL:
+        return [f"{where}: the problem has no variable {names}, so its values are not used."]
+    if varied := together.varied:
+        first, second = together[varied[0]]
+        raise InputError(
+            f"{where} has other variables than the problem: its outputs depend on "
+            f"{listed(varied)}, which was not constant ({varied[0]} was {first!r} and {second!r}). "
+            "Make it a variable again, or give only the rows with the value that it has now"
+        )
+    return [
+        f"{where}: the problem has no variable {names}. Every row has "
+        f"{described(together.constants)}, so the problem is assumed to use that."
+    ]
+
+
+def _about_unknown(sources: Sequence[Source], door: Door) -> list[str]:
+    fate = "kept as further outputs, not as variables" if door.reads_outputs else "not used"
+    return [
+        f"{source.name}: the problem does not name {listed(list(source.unknown), 20)}. Such "
+        f"columns are {fate}."
+        for source in sources
+        if source.unknown and door is not Door.DESIGNS
+    ]

@@ -1,0 +1,266 @@
+"""Rows from a table: a text file, a workbook, or a pandas frame."""
+
+import contextlib
+import itertools
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, listed
+from ..formulation.designs import advice_on_was, columns_in
+from ..formulation.measured import outputs_to_measure
+from ..formulation.outcomes import Failure
+from ..formulation.problem import Problem
+from ..formulation.variables import Listed, Variable, label_of
+from ..results.result import FRAME_VARIABLES, FRONT_NAME
+from ..tables import tables
+from ..tables.logs import NO_VALUE, cause_in, finished, is_export, is_optunas, own_column
+from ..tables.tables import Table, read_table
+from ..tables.titles import folded, meaning_of
+from .rows import OUTPUT_MARK, Door, Kind, Row, Source
+from .runs_beside import variables_noted_beside
+
+_OPTUNAS_VARIABLE, _OPTUNAS_OUTPUT = "params_", "user_attrs_"
+
+
+def is_frame(given: object) -> bool:
+    """Whether something is a pandas frame, without importing pandas."""
+    return hasattr(given, "columns") and hasattr(given, "to_dict")
+
+
+def is_lost_entry(title: object, problem: Problem) -> bool:
+    """Whether a title such as ``x[4]`` is that of an entry that the vector no longer has."""
+    match = re.fullmatch(r"(.+)\[(\d+)\]", title) if isinstance(title, str) else None
+    return match is not None and any(
+        variable.name == match[1] and 0 < (variable.size or 0) <= int(match[2])
+        for variable in problem.variables
+    )
+
+
+def table_rows(path: Path, problem: Problem, door: Door) -> Iterator[Row]:
+    """The rows of a file."""
+    titles = problem.internals.encoding.titles
+    table = finished(read_table(path, titles, problem.units, typed_into=door is Door.SHEET))
+    if not table.rows:
+        raise InputError(f"{path} has a header, but no designs")
+    return _rows(_Cells(table), problem, door, Source(str(path), Kind.TABLE), None)
+
+
+def frame_rows(frame: Any, problem: Problem, door: Door, place: str) -> Iterator[Row]:
+    """The rows of a pandas frame. Its titles are matched as a file's are."""
+    variables = frame.attrs.get(FRAME_VARIABLES, ())
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    values = frame.astype(object).where(frame.notna(), float("nan")).to_numpy().tolist()
+    rows = [tables.Row(line, 0, list(map(_text, row))) for line, row in enumerate(values, 1)]
+    table = Table(Path(place), ",", list(map(str, frame.columns)), rows, problem.units)
+    cells = _Cells(finished(table), values)
+    return _rows(cells, problem, door, Source(place, Kind.FRAME), variables) if rows else iter(())
+
+
+def _text(value: Any) -> str:
+    return "" if isinstance(value, float) and value != value else str(label_of(value)).strip()
+
+
+class _Cells:
+    """The values in a table's cells. Those of a frame are used as they are, unless text."""
+
+    def __init__(self, table: Table, values: Sequence[Sequence[Any]] | None = None) -> None:
+        self.table, self._values = table, values
+
+    def _given(self, row: tables.Row, column: int) -> Any:
+        return row.cells[column] if self._values is None else self._values[row.line - 1][column]
+
+    def variable(self, variable: Variable, row: tables.Row, column: int) -> Any:
+        """A cell's number, or the option that it spells."""
+        given, text = self._given(row, column), row.cells[column]
+        if text and not isinstance(given, str):
+            return given
+        if not isinstance(variable, Listed):
+            return self.table.number(row, column)
+        spellings = [
+            ("" if each is None else str(each)) for each in map(label_of, variable.options)
+        ]
+        for same in (str.strip, folded):
+            matches = [
+                o for o, name in zip(variable.options, spellings) if same(name) == same(text)
+            ]
+            if len(matches) == 1:
+                return matches[0]
+        try:
+            return self.table.number(row, column)
+        except InputError:
+            return text
+
+    def output(self, row: tables.Row, column: int) -> Any:
+        """A cell's number or array; None if it is empty."""
+        if not isinstance(given := self._given(row, column), str):
+            return given
+        if given.startswith("["):  # an exported journal of release 1.1 has an array in one cell
+            with contextlib.suppress(ValueError):
+                return json.loads(given.replace("nan", "NaN").replace("inf", "Infinity"))
+        return None if given.casefold() in NO_VALUE else self.table.number(row, column)
+
+    def are_empty(self, row: tables.Row, columns: Iterable[int]) -> bool:
+        """Whether a row has no value in any of these columns."""
+        return all(row.cells[column].casefold() in NO_VALUE for column in columns)
+
+    def number(self, row: tables.Row, column: int | None) -> int | None:
+        """The whole number in a column of ids, if there is one and the cell is not empty."""
+        if column is None or self.are_empty(row, [column]):
+            return None
+        if not (number := self.table.number(row, column)).is_integer():
+            raise InputError(f"{self.table.place(row, column)}: an id is a whole number, or empty")
+        return int(number)
+
+    def anything(self, row: tables.Row, column: int) -> Any:
+        """A cell's number or array if it has one, and otherwise its text. A frame's text stays."""
+        if self._values is not None:
+            return self._given(row, column)
+        try:
+            return self.output(row, column)
+        except InputError:
+            return row.cells[column]
+
+
+def _rows(
+    cells: _Cells,
+    problem: Problem,
+    door: Door,
+    source: Source,
+    were_variables: Sequence[str] | None,
+) -> Iterator[Row]:
+    """``were_variables`` are the titles that the source calls variables; None to look for them."""
+    table, encoding = cells.table, problem.internals.encoding
+    variables = _variable_columns(table, problem, door, whole_vectors=source.kind is Kind.FRAME)
+    outputs = _output_columns(table, problem, door)
+    source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
+    taken = {*variables.values(), *outputs.values()}
+    marks = ["failure", "evaluation", "seconds", *["feasible"] * is_export(table)]
+    if door is Door.SHEET:
+        marks.append("id")
+        outputs = _own_outputs(source, problem, variables, outputs)
+    own = {title: own_column(table, title) for title in marks}
+    failure, number = (
+        None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
+    )
+    if door is Door.SHEET and number is None and is_export(table):
+        number = own["evaluation"]
+    taken |= set(own.values()) - {None}  # type: ignore[arg-type]
+    further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
+    if further and were_variables is None:
+        were_variables = variables_noted_beside(table)
+    last = max(variables.values(), default=0) if is_export(table) else 0  # it has variables first
+    dropped = {
+        title.removeprefix(_OPTUNAS_VARIABLE): further.pop(title)
+        for title, column in list(further.items())
+        if title in (were_variables or ())
+        or is_lost_entry(title, problem)
+        or column < last
+        or (is_optunas(table) and title.startswith(_OPTUNAS_VARIABLE))
+    }
+    if is_optunas(table):  # the rest is its bookkeeping
+        further = {
+            title.removeprefix(_OPTUNAS_OUTPUT): column
+            for title, column in further.items()
+            if title.startswith(_OPTUNAS_OUTPUT)
+        }
+    further = {title.removesuffix(OUTPUT_MARK): column for title, column in further.items()}
+    source.unknown |= dict.fromkeys(title for title in further if title not in variables)
+    shared = [name for name, column in outputs.items() if variables.get(name) == column]
+    kinds = {each.name: each for each in [*problem.variables, *encoding.entries]}
+    needed = {name.partition("[")[0] for name in problem.internals.required.names}
+    for row in table.rows:
+        place, cause = f"{source.name}, row {row.line}", cause_in(table, row, failure)
+        if door is Door.SHEET and not cause and cells.are_empty(row, outputs.values()):
+            continue
+        source.dropped.note({n: cells.anything(row, i) for n, i in dropped.items() if row.cells[i]})
+        design = {name: cells.variable(kinds[name], row, i) for name, i in variables.items()}
+        found = {}
+        if door.reads_outputs:
+            found = {
+                name: (cells.output if name.partition("[")[0] in needed else cells.anything)(row, i)
+                for name, i in outputs.items()
+            }
+            found |= {name: cells.anything(row, i) for name, i in further.items() if row.cells[i]}
+        if (
+            cause
+            and outputs
+            and all(isinstance(found.get(n), float | int) and found[n] == found[n] for n in outputs)
+        ):
+            source.notices.setdefault(
+                "failure",
+                f"{place} has all its outputs, but counts as failed: its failure is {cause!r}.",
+            )
+        failed = Failure(cause, f"{place} had failed") if cause else None
+        design = columns_in(design, encoding, place)
+        yield Row(source, place, design, found, failed, None, shared, cells.number(row, number))
+
+
+def _own_outputs(
+    source: Source, problem: Problem, variables: Mapping[str, int], outputs: Mapping[str, int]
+) -> dict[str, int]:
+    """A sheet's columns of outputs, which it must have some of. A variable's column is not one."""
+    if not (outputs := {name: i for name, i in outputs.items() if i not in variables.values()}):
+        wanted = listed(outputs_to_measure(problem))
+        raise InputError(f"{source.name} has no column for any of the outputs: {wanted}")
+    if lacking := [title for title in problem.internals.encoding.titles if title not in variables]:
+        source.notices["asked"] = (
+            f"{source.name} has no column {listed(lacking)}, so the asked values are assumed."
+        )
+    return outputs
+
+
+def _variable_columns(
+    table: Table, problem: Problem, door: Door, *, whole_vectors: bool
+) -> dict[str, int]:
+    header = table.header or []
+    whole = [v.name for v in problem.variables if whole_vectors and v.size and v.name in header]
+    columns = {name: header.index(name) for name in whole}
+    encoding = problem.internals.encoding
+    for title, entry in zip(encoding.titles, encoding.entries):
+        if (column := table.column(title)) is not None:
+            columns[title] = column
+        elif door.needs_variables and entry.was is ... and title.partition("[")[0] not in whole:
+            found = f"its columns are {', '.join(header)}" if header else "it has no header"
+            if header and door is not Door.DESIGNS:
+                found += f". {advice_on_was([title], encoding)}"
+            raise InputError(f"{table.path} has no column {title!r}: {found}")
+    if door is Door.TELL and not whole and len(columns) < encoding.width:
+        # Among outputs, "d" is no sign of the variable "D".
+        return {
+            name: i for name, i in columns.items() if name in (header[i], meaning_of(header[i])[0])
+        }
+    return columns
+
+
+def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int]:
+    """The columns of the outputs that are needed or derived from. An array may be by entries."""
+    columns: dict[str, int] = {}
+    needed = problem.internals.required.names
+    measured = outputs_to_measure(problem) if problem.check or problem.derive else needed
+    for name in dict.fromkeys([*needed, *measured]):
+        titles = [name + OUTPUT_MARK, name]
+        if is_optunas(table) and name in problem.objectives:  # which go by their order there
+            titles.append(f"values_{list(problem.objectives).index(name)}")
+        try:
+            column = next((i for i in map(table.column, titles) if i is not None), None)
+            entries = (f"{name}[{entry}]" for entry in itertools.count())
+            found = {
+                t: table.column(t)
+                for t in itertools.takewhile(lambda t: table.column(t) is not None, entries)
+            }
+        except InputError:
+            if door.reads_outputs:
+                raise
+            continue
+        columns |= {title: i for title, i in {name: column, **found}.items() if i is not None}
+        is_absent = column is None and not found and name in measured
+        if is_absent and door is Door.KNOWN and not problem.derive:  # which may yet give it
+            raise InputError(
+                f"{table.path} has no column {name!r}: known needs each objective and each "
+                "constrained output. Designs without outputs go in initial"
+            )
+    return columns

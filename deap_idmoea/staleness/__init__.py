@@ -1,0 +1,1 @@
+"""Whether stored outcomes are still true of today's simulator."""

@@ -1,0 +1,168 @@
+"""Whether stored answers are still true. Where that is in doubt, a few are evaluated again."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, listed
+from ..formulation.outcomes import Outcome, failure_in
+from ..formulation.outputs import Requirements
+from ..formulation.variables import described
+from ..storage.values import dumps
+from .evidence import Differences
+
+CHECKS = 3
+"""The most evaluations that a doubt may cost."""
+_AGREEMENT, _ROUNDING = 1e-6, 1e-12
+"""Numbers agree within this share of their size, or that share of the largest of their output."""
+_NOISE_DEVIATIONS = 11.5
+"""A 99% prediction interval from three values: t at 2 degrees of freedom, times sqrt(4 / 3)."""
+
+
+class StaleError(InputError):
+    """Stored answers can't be trusted. The message says why; the catcher adds the way on."""
+
+
+class Sample(NamedTuple):
+    """A stored evaluation that can be made again."""
+
+    design: dict[str, Any]
+    outputs: Mapping[str, Any] | None
+    """None if it failed."""
+    seed: int
+    number: int
+    same_noise: bool
+    """Whether that seed and number give the random numbers that it had."""
+
+
+Evaluate = Callable[[dict[str, Any], int, int], Outcome]
+"""From a design, a seed and a number."""
+
+
+class Verdict(NamedTuple):
+    """Why the answers stand, and whether a design that had failed now works."""
+
+    account: str
+    mended: bool = False
+
+
+def verify(
+    changed: Differences, samples: Sequence[Sample], evaluate: Evaluate, required: Requirements
+) -> Verdict:
+    """Hold stored answers against a problem that differs, or raise :class:`StaleError`."""
+    if changed.inputs:
+        raise StaleError(f"evaluate reads {listed(changed.inputs)}, which has changed")
+    what = f"{listed([*changed.others, *changed.carried])} changed"
+    check = _Check(samples, evaluate, required.names, what)
+    mended = False
+    for position, sample in enumerate(samples):
+        if not check.left:
+            break
+        if sample.outputs is None:
+            mended = not failure_in(check.again(sample, sample.number), required)
+        elif differing := check.differing(sample, now := check.outputs(sample, sample.number)):
+            if position:  # the first showed no noise
+                raise check.disagreement(sample, now, differing)
+            if check.is_noise(sample, now, differing, bool(changed.carried)):
+                return Verdict(
+                    f"{what}. The function is noisy, so only a large change would show: a stored "
+                    f"design was evaluated {CHECKS} times, and agrees within that noise"
+                )
+    made = CHECKS - check.left
+    if not made:
+        return Verdict(f"{what}, and no stored design could be checked")
+    account = f"{what}, but {made} stored evaluation{'s were' if made > 1 else ' was'} made again"
+    if mended:
+        return Verdict(f"{account}: only a failure differs, so failures are tried again", True)
+    return Verdict(f"{account} and agree{'s' * (made == 1)}")
+
+
+class _Check:
+    def __init__(
+        self, samples: Sequence[Sample], evaluate: Evaluate, required: Sequence[str], what: str
+    ) -> None:
+        self.left = CHECKS
+        self._evaluate, self._required, self._what = evaluate, required, what
+        self._stored = [sample.outputs for sample in samples if sample.outputs]
+        self._varying: set[str] = set()
+
+    def again(self, sample: Sample, number: int) -> Outcome:
+        self.left -= 1
+        return self._evaluate(sample.design, sample.seed, number)
+
+    def outputs(self, sample: Sample, number: int) -> dict[str, Any]:
+        outcome = self.again(sample, number)
+        if (failure := outcome.failure) is not None:
+            raise StaleError(
+                f"{self._what}, and {described(sample.design)}, which worked, now fails:\n"
+                f"{failure.message}\n"
+            )
+        return outcome.all_outputs
+
+    def differing(self, sample: Sample, now: Mapping[str, Any]) -> list[str]:
+        return [
+            name
+            for name, old in (sample.outputs or {}).items()
+            if name in now and name not in self._varying
+            if not _agree(old, now[name], _ROUNDING * self._largest(name))
+        ]
+
+    def is_noise(
+        self, sample: Sample, now: dict[str, Any], differing: list[str], code_changed: bool
+    ) -> bool:
+        """Repeat a design that differs, to see whether it also differs from itself.
+
+        True where noise explains it. False where only further outputs vary, such as a run time.
+        """
+        step = 0 if sample.same_noise else 1
+        second = self.outputs(sample, sample.number + step)
+        varying = self.differing(sample._replace(outputs=now), second)
+        if steady := [name for name in differing if name not in varying]:
+            raise self.disagreement(sample, now, steady)
+        self._varying.update(varying)
+        if not (noisy := [name for name in differing if name in self._required]):
+            return False
+        remark = ". The function is noisy, so a change can't be told from chance"
+        if code_changed:
+            raise self.disagreement(sample, now, noisy, remark)
+        third = self.outputs(sample, sample.number + 2 * step)
+        for name in noisy:
+            repeats = [each.get(name, math.nan) for each in (now, second, third)]
+            if not _within_noise((sample.outputs or {})[name], repeats):
+                raise self.disagreement(sample, now, [name], ", which is more than its noise")
+        return True
+
+    def disagreement(
+        self, sample: Sample, now: Mapping[str, Any], names: list[str], remark: str = ""
+    ) -> StaleError:
+        old = sample.outputs or {}
+        values = [f"{name} was {old[name]!r:.60} and is now {now[name]!r:.60}" for name in names]
+        design = described(sample.design)
+        return StaleError(f"{self._what}, and for {design}, {listed(values)}{remark}")
+
+    def _largest(self, name: str) -> float:
+        values = [outputs.get(name) for outputs in self._stored]
+        return max((abs(v) for v in values if isinstance(v, float) and math.isfinite(v)), default=0)
+
+
+def _within_noise(old: Any, repeats: list[Any]) -> bool:
+    try:
+        values = np.array([old, *repeats], float)
+    except ValueError:  # an array has changed its length
+        return False
+    with np.errstate(all="ignore"):
+        spread = _NOISE_DEVIATIONS * values[1:].std(axis=0, ddof=1) + _AGREEMENT * np.abs(values[0])
+        return bool((np.abs(values[0] - values[1:].mean(axis=0)) <= spread).all())
+
+
+def _agree(old: Any, new: Any, rounding: float) -> bool:
+    if isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
+        return all(_agree(a, b, rounding) for a, b in zip(old, new))
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        return all(_agree(old[key], new[key], rounding) for key in old)
+    if dumps(old) == dumps(new):
+        return True
+    numbers = isinstance(old, int | float) and isinstance(new, int | float)
+    return numbers and math.isclose(old, new, rel_tol=_AGREEMENT, abs_tol=rounding)

@@ -1,0 +1,1 @@
+"""Atomic writes, locks, strict JSON and format versions."""

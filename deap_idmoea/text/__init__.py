@@ -1,0 +1,1 @@
+"""Numbers, plurals, file names and shell commands as text."""

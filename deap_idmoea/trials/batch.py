@@ -1,0 +1,148 @@
+"""A run's evaluations as columns of numbers."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import unknown
+from ..formulation.constraints import Constraint, sides_of
+from ..formulation.definition import Definition, constraints_of, logarithmic_in
+from ..pareto.arrays import HUGE, Floats, Indices, Mask
+from ..pareto.ranking import nondominated
+from .columns import Columns, joined_columns, packed, unpacked
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """``variables`` has a column for each entry, with its own value or the place of its option."""
+
+    definition: Definition
+    variables: Floats
+    outputs: Columns
+    numbers: Floats = field(default_factory=lambda: np.empty(0))
+    """Each one's number in its run; NaN where that is not known, as by default."""
+
+    def __post_init__(self) -> None:
+        if not len(self.numbers):
+            object.__setattr__(self, "numbers", np.full(len(self), np.nan))
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def take(self, rows: Any) -> Self:
+        """Some of the evaluations."""
+        outputs = {name: column[rows] for name, column in self.outputs.items()}
+        return replace(
+            self, variables=self.variables[rows], outputs=outputs, numbers=self.numbers[rows]
+        )
+
+    def joined(self, other: Self) -> Self:
+        """These evaluations and then the others."""
+        outputs = joined_columns([self.outputs, other.outputs], [len(self), len(other)])
+        variables = np.concatenate((self.variables, other.variables))
+        numbers = np.concatenate((self.numbers, other.numbers))
+        return replace(self, variables=variables, outputs=outputs, numbers=numbers)
+
+    def place_of(self, objective: str) -> int:
+        """An objective's column in :attr:`costs`."""
+        names = list(self.definition["objectives"])
+        if objective not in names:
+            raise unknown("objective", objective, names)
+        return names.index(objective)
+
+    def entries(self, name: str) -> Floats:
+        """A numeric output, with a column for each entry."""
+        column = self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)
+        return column if column.ndim == 2 else column[:, None]
+
+    def titles(self, name: str) -> list[str]:
+        """Those of an output's :meth:`entries`: ``stress[0]``, ``stress[1]``, or its name."""
+        width = self.entries(name).shape[1]
+        return [f"{name}[{i}]" for i in range(width)] if width > 1 else [name]
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The objectives to be minimised, in logarithms under ``log_scale``; NaN if lacking."""
+        objectives = self.definition["objectives"]
+        costs = np.hstack(list(map(self.entries, objectives)))
+        logarithmic = logarithmic_in(self.definition)
+        with np.errstate(all="ignore"):
+            costs[:, logarithmic] = np.log10(costs[:, logarithmic])
+        costs[~np.isfinite(costs).all(axis=1)] = np.nan
+        return np.clip(costs, -HUGE, HUGE) * [1 if w == "min" else -1 for w in objectives.values()]
+
+    def excess(self, constraint: Constraint) -> Floats:
+        """How far each worst entry is past a constraint, in the output's unit: at most 0 if met."""
+        return self.entry_excesses(constraint).max(axis=1)
+
+    def worst(self, constraint: Constraint) -> Floats:
+        """The entry of each that is furthest past a constraint, or nearest to it."""
+        places = self.entry_excesses(constraint).argmax(axis=1)
+        return self.entries(constraint.output)[np.arange(len(self)), places]
+
+    def entry_excesses(self, constraint: Constraint) -> Floats:
+        """How far each entry is past a constraint, in the output's unit; NaN if it is not known."""
+        entries = self.entries(constraint.output)
+        with np.errstate(all="ignore"):
+            sides = [(entries - s.limit) * np.sign(s.divisor) for s in sides_of(constraint)]
+        return np.where(np.isfinite(entries), np.maximum.reduce(sides), np.nan)
+
+    @cached_property
+    def violations(self) -> Floats:
+        """The sum of what is known to be past a limit, each in its constraint's scale."""
+        sums = np.zeros(len(self))
+        for side in itertools.chain(*map(sides_of, constraints_of(self.definition))):
+            with np.errstate(all="ignore"):
+                excesses = (self.entries(side.output) - side.limit) / side.divisor
+                sums += np.where(np.isfinite(excesses) & (excesses > 0), excesses, 0).sum(axis=1)
+        return sums
+
+    @cached_property
+    def feasible(self) -> Mask:
+        """Which have every objective, and meet every constraint."""
+        feasible = np.isfinite(self.costs[:, 0])
+        for constraint in constraints_of(self.definition):
+            feasible &= self.excess(constraint) <= 0
+        return feasible
+
+    @cached_property
+    def front(self) -> Indices:
+        """The rows that are feasible and non-dominated, by their first cost."""
+        rows = self.feasible.nonzero()[0]
+        rows = rows[nondominated(self.costs[rows])]
+        return rows[self.costs[rows, 0].argsort(kind="stable")]
+
+    def outputs_at(self, row: int) -> dict[str, Any]:
+        """One evaluation's outputs, as plain values."""
+        cells = {name: column[row : row + 1].tolist()[0] for name, column in self.outputs.items()}
+        return {name: cell for name, cell in cells.items() if cell == cell}
+
+    def stored(self) -> dict[str, Any]:
+        """As plain data."""
+        outputs = {
+            name: column.tolist() if column.dtype == object else packed(column)
+            for name, column in self.outputs.items()
+        }
+        return {
+            "variables": packed(self.variables),
+            "outputs": outputs,
+            "numbers": packed(self.numbers),
+        }
+
+    @classmethod
+    def from_stored(cls, definition: Definition, stored: Mapping[str, Any]) -> Self:
+        """The inverse of :meth:`stored`."""
+        outputs = {
+            name: np.array(column, object) if isinstance(column, list) else unpacked(column)
+            for name, column in stored["outputs"].items()
+        }
+        variables = unpacked(stored["variables"])
+        numbers = unpacked(stored["numbers"]) if "numbers" in stored else np.empty(0)
+        found = cls(definition, variables, outputs, numbers)
+        if any(len(column) != len(variables) for column in [*outputs.values(), found.numbers]):
+            raise ValueError("its evaluations' columns differ in length")
+        return found

@@ -1,0 +1,82 @@
+"""What can be read from a journal without its problem."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..formulation.definition import Definition
+from ..formulation.outcomes import Failure, Outcome
+from ..formulation.sources import digest
+from ..storage.values import dumps
+from .journal_file import JournalReader, records_in
+from .version_1 import definition_in
+
+
+def line_id(record: Mapping[str, Any]) -> str:
+    """What an evaluation's line is known by, wherever it stands in the file."""
+    facts = [record.get(name) for name in ("n", "variables", "outputs", "failure", "seconds")]
+    return digest([dumps(facts).encode()])
+
+
+def mention_of(record: Mapping[str, Any]) -> list[Any]:
+    """An evaluation as the line that ``withdraws`` it names it: its number, variables and id."""
+    return [record["n"], record["variables"], line_id(record)]
+
+
+def as_last_seen(record: dict[str, Any], rechecked: Mapping[str, Any]) -> dict[str, Any]:
+    """A line with the outputs of ``check`` and ``derive``, for a reader without those functions.
+
+    ``rechecked`` has, by :func:`line_id`, what edits of them have changed since. None is no value.
+    """
+    news = rechecked.get(line_id(record), {}) if rechecked else {}
+    if not (news or "derived" in record):
+        return record
+    outputs = record["outputs"] | record.get("derived", {}) | news
+    return record | {"outputs": {n: x for n, x in outputs.items() if not (n in news and x is None)}}
+
+
+def standing(file: JournalReader) -> Iterator[dict[str, Any]]:
+    """A journal's records, without the evaluations that were withdrawn or replaced."""
+    withdrawn_at: dict[str, int] = {}
+    for start, event in file.records(evaluations=False):
+        withdrawn_at |= {line: start for *_, line in event.get("withdraws", ())}
+    for start, record in file.records():
+        if not withdrawn_at or start >= withdrawn_at.get(line_id(record), 0):
+            yield record
+
+
+def evaluations_in(path: Path) -> Iterator[dict[str, Any]]:
+    """The lines of the evaluations that stand in a journal, :func:`as_last_seen`."""
+    with closing(JournalReader(path)) as file:
+        rechecked: Mapping[str, Any] = {}
+        for _, event in file.records(evaluations=False):
+            rechecked = event["lines"] if event.get("event") == "rechecked" else rechecked
+        for record in standing(file):
+            if "variables" in record:
+                yield as_last_seen(record, rechecked)
+
+
+def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None = ()) -> Outcome:
+    """The outcome in a line. ``unmarked`` stands in if it does not say what came from ``check``."""
+    failure = Failure(**record["failure"]) if "failure" in record else None
+    checked, partial = record.get("checked", unmarked), "partial" in record
+    return Outcome(record.get("outputs"), failure, record["seconds"], checked, None, partial)
+
+
+def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:
+    """The definition and the algorithm of the run that was started last, and its ``reuse``."""
+    definition, name, segments = dict[str, Any](), (None, None), {}
+    for record in records_in(path, evaluations=False):
+        if record.get("event") == "start":
+            name = record["seed"], record.get("algorithm")
+        elif record.get("event") == "leg":
+            segments[name] = record
+        else:
+            definition = record.get("problem", definition)
+            definition |= definition_in(record["fingerprint"]) if "fingerprint" in record else {}
+    if name[0] is None:
+        raise InputError(f"the journal {path} holds no run yet")
+    segment = segments.get(name, {"problem": definition, "settings": {}})
+    return segment["problem"], name[1], segment["settings"].get("reuse", True)
