@@ -2,19 +2,22 @@
 
 import operator
 import time
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from deap import tools
 
 from .errors import InputError, whole_number
 from .fitness import FeasibilityFitness, warned_of_booleans
+from .pareto.arrays import Floats
+from .pareto.ranking import nondominated
+from .tools.archived import ArchivedIndividuals
 from .tools.cohort import Cohort
 from .tools.extremes import trackExtremes
 from .tools.guards import bounds_of, clip
-from .tools.individuals import Individual
+from .tools.individuals import Individual, costs_of
 from .tools.nadir import NadirWatch
 from .tools.pairing import selRestrictedPairs
 from .tools.preparation import prepare, prepares
@@ -44,6 +47,8 @@ class StopMemory:
     """The population's feasible non-dominated members."""
     nadir: NadirWatch = field(default_factory=NadirWatch)
     by_rule: dict[int, Any] = field(default_factory=dict)
+    restart_wanted: bool = False
+    """Set by a rule that would have the search start afresh before it gives up."""
     fresh_until: int | None = None
     """The evaluations by which the search's last fresh start was to have added something."""
     began: float = field(default_factory=time.monotonic)
@@ -139,93 +144,162 @@ def check_size(size: int, objectives: int) -> None:
         )
 
 
-class Arrivals(NamedTuple):
-    """The caller's answer to the loop: who has been evaluated, and who is still under way."""
+class Search:
+    """Sharma and Soren's algorithm 1, with the evaluating left to the caller.
 
-    evaluated: Cohort
-    pending: Sequence[Individual] = ()
+    Call :meth:`start` once, and then :meth:`tell` and :meth:`ask` in turn until it is ``done``.
+    ``observe`` gives further columns of the logbook, from each generation's evaluated children.
 
-
-def evolve(
-    state: RunState,
-    newcomers: list[Individual],
-    size: int,
-    toolbox: Any,
-    cxpb: float,
-    rules: Sequence[Rule],
-    observe: Callable[[list[Individual]], dict[str, Any]] | None = None,
-) -> Generator[Cohort, Arrivals, None]:
-    """Sharma and Soren's algorithm 1. It yields the individuals that the caller must evaluate.
-
-    The caller need not wait for them all: those still pending join a later generation, and the
-    loop does not end before they have.
+    Attributes:
+        state: What stop rules and callbacks see.
+        offspring: The last generation's children, those that needed no evaluation too.
+        done: Whether the run has ended, with no evaluation under way.
     """
-    pair = getattr(toolbox, "pair", selRestrictedPairs)
-    vary = getattr(toolbox, "vary", varPairs)
-    budget = Budget(rules)
-    restricted: list[Individual] = []
-    pending: Sequence[Individual] = ()
-    idle = 0  # generations in a row with nothing to evaluate, as when no child passes the check
 
-    while True:
-        fresh = [ind for ind in newcomers if not ind.fitness.wvalues]
-        ready = (
-            [ind for ind in newcomers if ind.fitness.wvalues] if len(fresh) < len(newcomers) else []
-        )
-        allowed = budget.room(len(fresh), state.evaluations + len(pending))
-        evaluated, pending = yield Cohort(fresh[:allowed])
+    def __init__(
+        self,
+        toolbox: Any,
+        size: int,
+        rules: Sequence[Rule],
+        cxpb: float = CXPB,
+        observe: Callable[[list[Individual]], dict[str, Any]] | None = None,
+    ) -> None:
+        self.toolbox, self.size, self.rules, self.cxpb = toolbox, size, rules, cxpb
+        self.state, self.offspring, self.done = RunState(), Offspring([], 0), False
+        self.budget, self._observe = Budget(rules), observe
+        self._ready: list[Individual] = []
+        """The children that came with a fitness, as those do that fail the toolbox's ``check``."""
+        self._pending = 0
+        self._idle = 0
+        """How many generations in a row had nothing to evaluate."""
+        self._warm_front: list[Individual] = []
 
-        arrivals = _in_order(newcomers, ready, evaluated) if ready else evaluated
-        arrivals.pending = pending
-        take_in(state, arrivals, size, toolbox, together=True)
+    def start(self, population: list[Individual]) -> Cohort:
+        """Those of the initial population to evaluate, as far as the budget allows."""
+        return self._to_evaluate(Offspring(population, 0))
+
+    def tell(self, evaluated: Cohort, pending: Sequence[Individual] = ()) -> None:
+        """Track the extremes, select the survivors, and ask the stop rules.
+
+        The caller need not wait for a whole generation. Those still ``pending`` join a later one.
+        """
+        state, arrivals = self.state, self._with_ready(evaluated)
+        arrivals.pending, self._pending = pending, len(pending)
+        self._idle = 0 if evaluated or pending else self._idle + 1
+        self._track(arrivals)
+        self._survive(arrivals)
         if arrivals or not state.logbook:
-            _record(state, len(evaluated), restricted, observe(arrivals) if observe else {})
-            state.stop_reason = state.stop_reason or next(
-                (_reason(rule) for rule in rules if rule(state)), None
-            )
+            restricted = self.offspring[: self.offspring.restricted]
+            extra = self._observe(arrivals) if self._observe else {}
+            _record(state, len(evaluated), restricted, extra)
+            fired = (_reason(rule) for rule in self.rules if rule(state))
+            state.stop_reason = state.stop_reason or next(fired, None)
+        if state.memory.restart_wanted:
+            self.restart()
 
-        newcomers = []
-        if state.population and not state.stop_reason:
-            newcomers = vary(pair(state.population, state.extremes), toolbox, cxpb, state.extremes)
-        children = newcomers if isinstance(newcomers, Offspring) else Offspring(newcomers, 0)
-        restricted = children[: children.restricted]
-        if prepares(toolbox) and not children.prepared:
-            prepare(newcomers, toolbox)
-        idle = 0 if evaluated or pending else idle + 1
-        if not (len(newcomers) or pending) or idle > GENERATIONS:
-            state.stop_reason = state.stop_reason or EXHAUSTED
+    def ask(self, children: list[Individual] | None = None) -> Cohort:
+        """Pair and vary the population, and return the children to evaluate.
+
+        A caller that knows the next ``children`` already, as from a journal, gives them instead.
+        """
+        state, toolbox = self.state, self.toolbox
+        if children is None and self.can_breed:
+            pool = getattr(toolbox, "pair", selRestrictedPairs)(state.population, state.extremes)
+            children = getattr(toolbox, "vary", varPairs)(pool, toolbox, self.cxpb, state.extremes)
+        offspring = (
+            children
+            if isinstance(children, Offspring)
+            else Offspring([] if children is None else children, 0)
+        )
+        if prepares(toolbox) and not offspring.prepared:
+            prepare(offspring, toolbox)
+        if not (offspring or self._pending) or self._idle > GENERATIONS:
+            self.done, state.stop_reason = True, state.stop_reason or EXHAUSTED
+        return self._to_evaluate(offspring)
+
+    @property
+    def can_breed(self) -> bool:
+        """Whether there are parents, and no stop rule has fired."""
+        return bool(self.state.population) and not self.state.stop_reason
+
+    @property
+    def keeps_front(self) -> bool:
+        """Whether the toolbox's ``track`` has the front of all evaluations."""
+        return isinstance(self.state.extremes, KeepsFront)
+
+    @property
+    def front(self) -> list[Individual]:
+        """The non-dominated among the state's front and the individuals of the warm start."""
+        return front_of(self.state.front + self._warm_front)
+
+    def warm_start(self, evaluated: Cohort) -> None:
+        """Take in individuals that were evaluated earlier. They make no generation."""
+        self._track(evaluated)
+        step = max(self.size, POPULATION)  # selection may take cubic time
+        for start in range(0, len(evaluated), step):
+            self._survive(Cohort(evaluated[start : start + step]))
+        if not self.keeps_front:
+            self._warm_front = front_of(self._warm_front + evaluated)
+
+    def exclude(self, genes: Floats) -> None:
+        """Have a search with an archive never propose these designs."""
+        if (archive := self._archive()) is not None:
+            archive.exclude(genes)
+
+    def use_hints(self, places: Floats, genes: Floats, values: Floats) -> None:
+        """Have a search with an archive fit its models to these evaluations too."""
+        if (archive := self._archive()) is not None:
+            archive.use_hints(places, genes, values)
+
+    def restart(self, parents: Cohort | None = None) -> None:
+        """Have a search with an archive start afresh, or from ``parents``. Its front is kept."""
+        self.state.memory.restart_wanted = False
+        if (archive := self._archive()) is None:
             return
+        if parents is None:
+            archive.restart()
+        else:
+            archive.restart_from(parents)
+
+    def _archive(self) -> ArchivedIndividuals | None:
+        if not (self.state.logbook or isinstance(self.state.extremes, ArchivedIndividuals)):
+            self._track(Cohort([]))  # track makes its archive at its first call
+        extremes = self.state.extremes
+        return extremes if isinstance(extremes, ArchivedIndividuals) else None
+
+    def _track(self, arrivals: Cohort) -> None:
+        track = getattr(self.toolbox, "track", trackExtremes)
+        self.state.extremes = track(arrivals, self.state.extremes)
+
+    def _survive(self, arrivals: Cohort) -> None:
+        state, toolbox = self.state, self.toolbox
+        if arrivals:
+            survive = getattr(toolbox, "survive", selFeasibleFirst)
+            candidates = Cohort.of(state.population).joined(arrivals)
+            survivors = survive(candidates, self.size, state.extremes, toolbox.select)
+            state.population = Cohort.of(survivors)
+
+    def _to_evaluate(self, offspring: Offspring) -> Cohort:
+        unevaluated = [ind for ind in offspring if not ind.fitness.wvalues]
+        self.offspring, self._ready = offspring, []
+        if len(unevaluated) < len(offspring):
+            self._ready = [ind for ind in offspring if ind.fitness.wvalues]
+        room = self.budget.room(len(unevaluated), self.state.evaluations + self._pending)
+        return Cohort(unevaluated[:room])
+
+    def _with_ready(self, evaluated: Cohort) -> Cohort:
+        """These and the children that needed no evaluation; in their order, if that is all."""
+        if not self._ready:
+            return evaluated
+        whole = len(self._ready) + len(evaluated) == len(self.offspring)
+        whole = whole and set(map(id, evaluated)) <= set(map(id, self.offspring))
+        return Cohort(self.offspring if whole else self._ready + evaluated)
 
 
-def resume(loop: Generator[Cohort, Arrivals, None], arrivals: Arrivals) -> Cohort | None:
-    """The loop's next individuals to evaluate; None if it has ended."""
-    try:
-        return loop.send(arrivals)
-    except StopIteration:
-        return None
-
-
-def take_in(
-    state: RunState, arrivals: Cohort, size: int, toolbox: Any, *, together: bool = False
-) -> None:
-    """Track evaluated individuals, and let them compete with the population for its places.
-
-    Unless ``together``, they do so a population at a time: selection may take cubic time.
-    """
-    state.extremes = getattr(toolbox, "track", trackExtremes)(arrivals, state.extremes)
-    survive = getattr(toolbox, "survive", selFeasibleFirst)
-    step = max(size, POPULATION)
-    for start in range(0, len(arrivals), len(arrivals) + 1 if together else step):
-        part = arrivals if together else Cohort(arrivals[start : start + step])
-        candidates = Cohort.of(state.population).joined(part)
-        state.population = Cohort.of(survive(candidates, size, state.extremes, toolbox.select))
-
-
-def _in_order(newcomers: list[Individual], ready: list[Individual], evaluated: Cohort) -> Cohort:
-    """Newcomers that came with a fitness and those just evaluated; in order, if that is all."""
-    whole = len(ready) + len(evaluated) == len(newcomers)
-    whole = whole and set(map(id, evaluated)) <= set(map(id, newcomers))
-    return Cohort(newcomers if whole else ready + evaluated)
+def front_of(individuals: list[Individual]) -> list[Individual]:
+    """The feasible non-dominated among some individuals."""
+    feasible = [ind for ind in individuals if ind.fitness.feasible]
+    return [feasible[row] for row in np.flatnonzero(nondominated(costs_of(feasible)))]
 
 
 def _reason(rule: Rule) -> str:
@@ -312,25 +386,27 @@ def eaIDMOEA(
     def observe(newcomers: list[Individual]) -> dict[str, Any]:
         if halloffame is not None:
             halloffame.update([ind for ind in newcomers if ind.fitness.feasible])
-        return stats.compile(state.population) if stats is not None else {}
+        return stats.compile(search.state.population) if stats is not None else {}
 
     warned_of_booleans.discard(type(population[0].fitness))
     prepare(population, toolbox)
-    state = RunState()
-    state.logbook.header += stats.fields if stats is not None else []
     rules = [*rules_of(stop), max_generations]
-    loop = evolve(state, list(population), len(population), toolbox, cxpb, rules, observe)
-    fresh: Cohort | None = next(loop)
-    while fresh is not None:
-        if verbose and state.generation:
-            print(state.logbook.stream)
-        for individual, answer in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
-            individual.fitness.values = answer
-        fresh = resume(loop, Arrivals(fresh))
-    if verbose:
-        print(state.logbook.stream)
-    population[:] = state.population
-    return population, state.logbook
+    search = Search(toolbox, len(population), rules, cxpb, observe)
+    logbook = search.state.logbook
+    logbook.header += stats.fields if stats is not None else []
+
+    children = search.start(population)
+    while not search.done:
+        answers = toolbox.map(toolbox.evaluate, children)
+        for child, answer in zip(children, answers, strict=True):
+            child.fitness.values = answer
+        search.tell(children)
+        if verbose:
+            print(logbook.stream)
+        children = search.ask()
+
+    population[:] = search.state.population
+    return population, logbook
 
 
 def _check(population: list[Individual], toolbox: Any, cxpb: float) -> None:

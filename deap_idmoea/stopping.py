@@ -121,12 +121,12 @@ class StalledTwice(Stalled):
 
     def __call__(self, state: RunState) -> bool:
         due, _ = state.memory.by_rule.get(id(self), (0, None))
-        stalled, search = super().__call__(state), state.extremes
-        if not (stalled and isinstance(search, ArchivedIndividuals)):
+        stalled = super().__call__(state)
+        if not (stalled and isinstance(state.extremes, ArchivedIndividuals)):
             return stalled
         if due == state.memory.fresh_until:
             return True
-        search.restart()
+        state.memory.restart_wanted = True
         state.memory.fresh_until, _ = state.memory.by_rule[id(self)]
         return False
 

@@ -11,22 +11,22 @@ from ..formulation.loading import get_problem
 from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
 from ..formulation.variables import described
-from ..journal import withdrawing
+from ..results.loading import result_so_far
 from ..results.page.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
 from ..sources.reading import read_rows
-from ..sources.rows import Door
-from ..sources.sheet import Returned
-from ..sources.so_far import result_so_far
+from ..sources.reconciling import News
+from ..sources.rows import ReadMode
 from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
 from ..tables.workbooks import write_workbook
 from ..text.file_names import file_name
 from ..text.notation import counted
 from ..text.shell import shell_line
+from ..trials import withdrawing
 from ..trials.contents import last_run_in
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
@@ -85,7 +85,7 @@ def tell(options: Namespace) -> int:
     """``idmoea tell``."""
     problem = get_problem(options.problem)
     folder = _folder(options, problem)
-    rows, notices = read_rows(Path(options.table), problem, Door.SHEET)
+    rows, notices = read_rows(Path(options.table), problem, ReadMode.SHEET)
     if not (folder / JOURNAL_NAME).is_file() and (any(row.number for row in rows) or not rows):
         raise InputError(
             f"{folder} has no run that could have asked for {options.table}: give --out the folder "
@@ -93,12 +93,12 @@ def tell(options: Namespace) -> int:
         )
     files = RunFolder(folder, options.known or (), journalled=True)
     with _opened(options, problem, folder) as lab:
-        returned = lab.read_back(rows, replace=options.replace, restore=options.restore)
-        returned.notices += notices
+        news = lab.read_back(rows, replace=options.replace, restore=options.restore)
+        news.notices += notices
         with interrupts.Held():
-            lab.take(returned)
+            lab.take(news)
         result, waiting = lab.result(), lab.open_numbers
-    print_text(f"{_account(returned, options.table)} {_still_open(waiting)}\n")
+    print_text(f"{_account(news, options.table)} {_still_open(waiting)}\n")
     if result.evaluations or result.front:
         _save(result, files)
     return 0
@@ -155,11 +155,11 @@ def _opened(options: Namespace, problem: Problem, folder: Path) -> Lab:
 def _check_told(table: Path, problem: Problem, lab: Lab) -> None:
     """Refuse to write over a table whose results are not in the journal yet."""
     try:
-        returned = lab.read_back(read_rows(table, problem, Door.SHEET)[0], replace=False)
+        news = lab.read_back(read_rows(table, problem, ReadMode.SHEET)[0], replace=False)
     except InputError as error:
         fault = f"can't be read back ({error})"
     else:
-        fault = "has results that were not told" if returned.told or returned.cancelled else ""
+        fault = "has results that were not told" if news.told or news.cancelled else ""
     if fault:
         raise InputError(f"{table} {fault}. Tell it first, or choose another file with --to")
 
@@ -170,13 +170,13 @@ def _write(table: Path, titles: list[str], rows: list[list[object]]) -> None:
     _WRITERS[table.suffix.lower()](table, titles, rows)
 
 
-def _account(returned: Returned, table: str) -> str:
-    corrected = sum(bool(each.replaces) for each in returned.told)
+def _account(news: News, table: str) -> str:
+    corrected = sum(bool(each.replaces) for each in news.told)
     counts = {
-        "new": len(returned.told) - corrected,
+        "new": len(news.told) - corrected,
         "corrected or added to": corrected,
-        "told before": returned.unchanged,
-        "cancelled": len(returned.cancelled),
+        "told before": news.unchanged,
+        "cancelled": len(news.cancelled),
     }
     parts = [f"{counted(count, 'row')} {words}" for words, count in counts.items() if count]
     return f"{table}: {', '.join(parts) or 'nothing new'}."

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from ..errors import InputError, notify
 from ..formulation.definition import changes
-from ..results.loading import load_result
+from ..results.loading import load_result, result_so_far
+from ..results.making import UNRECORDED
 from ..results.page.prices import Prices
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import (
@@ -25,7 +26,6 @@ from ..results.result import (
     summary_of,
 )
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
-from ..sources.so_far import UNRECORDED, result_so_far
 from ..storage.atomic import is_held_open, rename
 from ..trials.thinning import Loss
 

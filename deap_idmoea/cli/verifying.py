@@ -23,7 +23,7 @@ from ..results.verification import Verification
 from ..robustness import verifying
 from ..robustness.simulator import beside
 from ..sources.reading import read_rows
-from ..sources.rows import Door
+from ..sources.rows import ReadMode
 from ..storage.atomic import write_csv, write_or_beside
 from ..text.file_names import file_name
 from ..trials.journal_file import JOURNAL_NAME
@@ -111,7 +111,7 @@ def _differing(then: Design, now: Design, problem: Problem) -> str:
 def _chosen(result: Result, name: str, problem: Problem) -> tuple[str, Design]:
     """The knee, the best design in an objective, a row of ``front.csv``, or a table's only row."""
     if Path(name).suffix and name not in result.problem["objectives"] and Path(name).is_file():
-        rows, notices = read_rows(name, problem, Door.INITIAL)
+        rows, notices = read_rows(name, problem, ReadMode.INITIAL)
         if len(rows) != 1:
             raise InputError(f"{name} must hold one design to verify, and has {len(rows):,}")
         for notice in notices:

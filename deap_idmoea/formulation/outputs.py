@@ -109,6 +109,16 @@ class Requirements:
             for value in entries(outputs.get(side.output, ())):
                 yield side, side.excess(value)
 
+    def violation(self, outputs: Mapping[str, Any]) -> float:
+        """The sum of the :meth:`excesses` that are above 0."""
+        total = 0.0
+        for output, limit, divisor in self.sides:
+            value = outputs.get(output, ())
+            for entry in (value,) if type(value) is float else entries(value):
+                if (excess := (entry - limit) / divisor) > 0:
+                    total += excess
+        return total
+
     def has_objectives(self, outputs: Mapping[str, Any]) -> bool:
         """Whether each objective is a usable number."""
         return all(math.isfinite(outputs.get(name, math.nan)) for name in self.objectives) and all(

@@ -2,19 +2,24 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from deap import tools
 
 from ..errors import InputError
-from ..formulation.definition import variables_of
+from ..formulation.definition import problem_of, variables_of
 from ..formulation.genes import array_of
 from ..formulation.variables import Variable
 from ..storage.versions import read_json
+from ..trials.contents import last_run_in
+from ..trials.journal import Journal
+from ..trials.journal_file import OF_PARTS
 from ..trials.record import Record
+from ..trials.trials import Trials
 from .design import Design
-from .making import Facts, Kept, make_result
+from .making import Facts, Kept, make_result, result_in
 from .result import RESULT_NAME, Result
 
 
@@ -38,6 +43,19 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         return _result_in(stored)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
+
+
+def result_so_far(path: Path) -> Result:
+    """The result of a journal's last run, which may still be going: with no function and no lock.
+
+    A journal does not hold ``check``, so its outputs are those stored.
+    """
+    definition, algorithm, reuse = last_run_in(path)
+    if algorithm == OF_PARTS:
+        raise InputError(f"{path} holds made parts, not a run: idmoea verify gives their summary")
+    problem = problem_of(definition)
+    with closing(Journal(path, problem, writing=False)) as journal:
+        return result_in(Trials(problem, journal, reuse=reuse))
 
 
 def _result_in(stored: dict[str, Any]) -> Result:

@@ -2,20 +2,31 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from deap import tools
 
-from ..formulation.definition import Definition, logarithmic_in
+from ..formulation.definition import Definition, definition_of, logarithmic_in
+from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
 from ..pareto.thinning import best_subset
+from ..storage.folders import existing_folders
+from ..trials.columns import named_and_further
 from ..trials.record import Record
 from ..trials.repeats import design_id
+from ..trials.trial import Feasibility
+from ..trials.trials import Trials
 from .design import Design, design_at
 from .result import Result, record_of
+from .summary import RUNNING
 
+UNRECORDED = "an unrecorded algorithm"
+"""Version 1 of the journal did not name the algorithm."""
+_READ_TOGETHER = 10_000
+"""Evaluations are read in parts of this size, which bounds the memory that they need."""
 FRONT_SIZE = 100
 """The most designs on a front that is taken from all evaluations, unless the user says more."""
 
@@ -44,22 +55,63 @@ class Kept(NamedTuple):
     """The front, if it has been chosen already, as in a saved result."""
 
 
+def result_in(trials: Trials, front_size: int | None = None) -> Result:
+    """The result of the present run from its log and its ``known`` alone. It has no population."""
+    run, encoding = trials.run, trials.problem.internals.encoding
+    record, own = Record(definition_of(trials.problem), encoding), list(trials.evaluated())
+    _add_all(record, trials.known_evaluations(), 0.0)
+    _add_all(record, trials.evaluations(own), run.evaluations / max(1, len(own)))
+    is_final = bool(run.final_front) and not (trials.known or record.revised)
+    table = record.evaluations
+    numbers = run.final_front if is_final else table.numbers[table.front].astype(int).tolist()
+    front = trials.evaluations(filter(None, map(run.trials.get, numbers or ())))
+    kept = Kept([Design(encoding.design_of(each.key) or {}, each.outputs, 0.0) for each in front])
+    if not is_final:
+        population = run.segment.settings.get("population", 0)
+        kept, front_size = best_in(record, kept), front_size or max(FRONT_SIZE, population)
+    return result_of(trials, record, kept, front_size)
+
+
+def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: float) -> None:
+    while read := list(itertools.islice(evaluations, _READ_TOGETHER)):
+        genes, legal = record.encoding.genes_of([each.key for each in read])
+        part = list(itertools.compress(read, legal))
+        record.add(
+            genes[legal],
+            named_and_further([{} if e.failure else e.outputs for e in part], record.named),
+            [each.number for each in part],
+            {row: each.failure for row, each in enumerate(part) if each.failure},
+            each_spent * len(read),
+            {row: each.measurements for row, each in enumerate(part) if each.measurements},
+        )
+
+
+def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None) -> Result:
+    """The result of the present run, whose counts are read from its trials."""
+    run = trials.run
+    facts = Facts(
+        algorithm=(run.algorithm or UNRECORDED).partition(" (")[0],
+        seed=run.seed,
+        stop_reason=run.stop_reason or RUNNING,
+        generations=run.generations or 0,
+        evaluations=run.evaluations,
+        reused=0,
+        infeasible=run.counts[Feasibility.INFEASIBLE],
+        failure_causes=run.failure_causes,
+        logbook=tools.Logbook(),
+    )
+    result = make_result(record.definition, record, facts, kept, front_size)
+    return _with_folders(result, existing_folders(trials.folders))
+
+
 def make_result(
     definition: Definition,
     record: Record | None,
     facts: Facts,
-    kept: Kept | None = None,
+    kept: Kept,
     front_size: int | None = None,
 ) -> Result:
-    """The result of a run. Only a saved result of format version 1 has no record.
-
-    The front is chosen from the designs that the search ``kept``. It is chosen from the whole
-    record if there are none, or if repeated measurements have changed the search's verdicts.
-    """
-    if record and (kept is None or (kept.front is None and record.revised)):
-        kept = _from_record(record, kept or Kept())
-        front_size = front_size or max(FRONT_SIZE, len(kept.population))
-    assert kept is not None
+    """A result. Only a saved one of format version 1 has no record."""
     front = kept.nondominated if kept.front is None else kept.front
     if front_size and len(front) > 1:
         front = [front[row] for row in best_subset(_costs(definition, front), front_size)]
@@ -78,7 +130,7 @@ def make_result(
     )
 
 
-def with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
+def _with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
     """A result whose designs, and whose record, have the folders that programs kept for them."""
     if not folders:
         return result
@@ -101,7 +153,7 @@ def with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
     )
 
 
-def _from_record(record: Record, kept: Kept) -> Kept:
+def best_in(record: Record, kept: Kept) -> Kept:
     """The best designs of the record, with the fuller outputs of those that were ``kept``."""
     key_of, table = record.encoding.key_of, record.evaluations
     means = [design_at(record, table, row) for row in record.rows_of_means()]
@@ -114,6 +166,7 @@ def _from_record(record: Record, kept: Kept) -> Kept:
 
     best = list(map(design, np.sort(table.front).tolist()))
     closest = design(int(table.violations.argmin())) if table and not best else None
+    closest = closest if table else kept.closest
     population = [averaged.get(key_of(each.variables), each) for each in kept.population]
     return Kept(best, population, closest)
 

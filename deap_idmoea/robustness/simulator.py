@@ -1,27 +1,23 @@
 """Simulating made parts: as they are, on the workers of a run, and with a journal of their own."""
 
 import secrets
-from collections import Counter, deque
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
-from ..errors import StorageError, notify
-from ..formulation.outcomes import Evaluation, Failure, Outcome, failure_in
+from ..errors import notify
+from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Real, entries_of
-from ..journal.guard import Guard
-from ..journal.journal import Journal
-from ..run.evaluating.evaluator import Job, Observations, job_for, without_folders
-from ..run.evaluating.first_failures import error_for
+from ..run.evaluating.evaluator import Observations, without_folders
 from ..run.evaluating.workforce import Workforce
 from ..run.options import Options
 from ..run.progress import Progress
+from ..staleness.guard import Guard
+from ..trials.journal import Journal, Log
 from ..trials.journal_file import OF_PARTS, is_journal, records_in
-from ..trials.judge import Judge
+from ..trials.trials import Trials
 from ..workers import interrupts
-from ..workers.interface import Died
 
 _UNBOUNDED = 1e300
 
@@ -52,6 +48,12 @@ def journal_of_parts(path: Path) -> Path:
     return beside(path) if is_a_runs else path
 
 
+def _opened(given: Path, problem: Problem) -> Journal:
+    if (path := journal_of_parts(given)) != given:
+        notify(f"{given} is a run's journal, so the made parts go to {path}.")
+    return Journal(path, problem)
+
+
 class Simulator:
     """Evaluates parts of a problem :func:`as_made`, each only once.
 
@@ -63,107 +65,57 @@ class Simulator:
     def __init__(self, problem: Problem, options: Options, most: int, stack: ExitStack) -> None:
         """Progress is shown as a share of ``most``. The ``stack`` closes what this opens."""
         self._problem, self._options, self._most = problem, options, most
-        self._judge, self.count = Judge(problem), 0
-        self._known: dict[Key, Evaluation] = {}
+        self.count, self._evaluations = 0, dict[Key, Evaluation]()
+        self._guard: Guard | None = None
         workforce = Workforce(problem, options, self._saw, watching=options.journal is not None)
         self._workforce = stack.enter_context(closing(workforce))
-        self._journal: Journal | None = None
-        self._guard: Guard | None = None
-        self.seed = secrets.randbelow(2**32) if options.seed is None else options.seed
-        if options.journal is not None:
-            self._open_journal(Path(options.journal), stack)
-        self._progress = stack.enter_context(
-            closing(Progress(problem.name, shown=options.progress))
-        )
-
-    def _open_journal(self, given: Path, stack: ExitStack) -> None:
-        if (path := journal_of_parts(given)) != given:
-            notify(f"{given} is a run's journal, so the made parts go to {path}.")
-        journal = stack.enter_context(
-            closing(Journal(path, self._problem, self._judge, reuse=True))
-        )
-        self._journal, self._guard = journal, (guard := Guard(journal, self._problem))
-        guard.admit(self._options.stale, self._workforce.evaluate_again)
-
-        @stack.callback
-        def accept_changed_caches() -> None:
-            with suppress(StorageError):  # it must not hide why the work ended
-                guard.after_calls()
-
-        if self._options.seed is None and journal.seed is not None:
-            self.seed = journal.seed
-        if journal.runs.get((self.seed, OF_PARTS)) is not journal.run:
-            journal.note("start", seed=self.seed, algorithm=OF_PARTS)
+        log = Log() if options.journal is None else _opened(Path(options.journal), problem)
+        stack.callback(log.close)
+        self._trials = trials = Trials(problem, log, retry_errors=options.on_error == "raise")
+        if isinstance(log, Journal):
+            self._guard = Guard(trials, log)
+            self._guard.admit(options.stale, workforce.evaluate_again)
+            stack.callback(self._guard.after_calls)
+        last = trials.run.seed if trials.runs else secrets.randbelow(2**32)
+        self.seed = last if options.seed is None else options.seed
+        trials.start_run(self.seed, OF_PARTS)
+        progress = Progress(problem.name, shown=options.progress)
+        self._progress = stack.enter_context(closing(progress))
 
     def __call__(self, parts: Sequence[Key]) -> list[Evaluation]:
         """Their evaluations. Unless errors are skipped, the first is raised."""
         waiting: dict[int, Key] = {}
         for key in dict.fromkeys(parts):
-            if key not in self._known and self.passes_check(key):
+            if key not in self._evaluations and self.passes_check(key):
                 self.count += 1
-                if stored := self._stored(key):
-                    self._known[key] = stored
+                if stored := self._trials.answer(self.count, key):
+                    self._evaluations[key] = stored
                 else:
                     waiting[self.count] = key
         self._evaluate(waiting)
-        return [self._known[key] for key in parts]
+        return [self._evaluations[key] for key in parts]
 
     def passes_check(self, key: Key) -> bool:
         """Whether a part meets the limits in ``check``. If not, that is its evaluation."""
-        cheap = self._judge.cheap_outputs(key) or {}
+        cheap = self._trials.judge.cheap_outputs(key) or {}
         if all(past <= 0 for _, past in self._problem.internals.required.excesses(cheap)):
             return True
-        self._known[key] = self._judge(key, [Outcome(cheap, checked=None)])
+        self._evaluations[key] = self._trials.judge(key, [Outcome(cheap, checked=None)])
         return False
 
-    def _stored(self, key: Key) -> Evaluation | None:
-        journal, skipping = self._journal, self._options.on_error == "skip"
-        return None if not journal or journal.needs_retry(key, skipping) else journal.answer(key)
-
-    def _design(self, key: Key) -> dict[str, Any]:
-        design = self._problem.internals.encoding.design_of(key)
-        assert design is not None
-        return design
-
     def _evaluate(self, waiting: dict[int, Key]) -> None:
-        unsent, deaths = deque(waiting), Counter[int]()
-        errors: dict[int, Failure] = {}
-        done = self.count - len(waiting)
-
-        def take() -> Job | None:
-            if errors or not unsent or interrupts.is_pending():
-                return None
-            number = unsent.popleft()
-            return job_for(self._problem, self._design(waiting[number]), self.seed, number)
-
-        while unsent and not errors:  # a dead worker's part may be put back after the last is taken
-            interrupts.check()
-            for job, reply in self._workforce.pool.run(take):
-                (number,) = job.numbers
-                deaths[number] += isinstance(reply, Died)
-                if isinstance(reply, Died) and deaths[number] <= self._options.retries:
-                    unsent.append(number)
-                    continue
-                outcome = self._workforce.outcome(self._design(key := waiting[number]), reply)
-                outcome = without_folders(outcome, ["front"])  # no part is on a front
-                if interrupts.is_pending() and failure_in(
-                    outcome, self._problem.internals.required
-                ):
-                    continue  # the same signal may have ended its simulator
-                if self._journal:
-                    self._journal.learn(self._journal.write(number, key, outcome))
-                self._known[key], done = self._judge(key, [outcome]), done + 1
-                if outcome.failure and self._options.on_error == "raise":
-                    errors[number] = outcome.failure
-                if self._progress.due:
-                    self._progress.update(done / self._most, f"{done:,} of {self._most:,} parts")
+        encoding, done = self._problem.internals.encoding, self.count - len(waiting)
+        unsent = ({number: encoding.design_of(key) or {}} for number, key in waiting.items())
         interrupts.check()
-        if errors:
-            design, cause = (
-                self._design(waiting[min(errors)]),
-                self._workforce.evaluator.errors.get(min(errors)),
-            )
-            raise error_for(design, errors[min(errors)], "evaluate failed for the part") from cause
+        opening = "evaluate failed for the part"
+        for number, outcome in self._workforce.evaluate(
+            lambda: next(unsent, {}), self.seed, opening
+        ):
+            key, outcome = waiting[number], without_folders(outcome, ["front"])  # no part is on one
+            self._evaluations[key], done = self._trials.record(number, key, outcome), done + 1
+            if self._progress.due:
+                self._progress.update(done / self._most, f"{done:,} of {self._most:,} parts")
+        interrupts.check()
 
     def _saw(self, seen: Observations) -> None:
         if seen.files and self._guard:

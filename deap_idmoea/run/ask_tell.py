@@ -5,7 +5,6 @@ import os
 import weakref
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
 from typing import Any, Self
 
 from ..algorithms import Stop
@@ -17,14 +16,16 @@ from ..results.design import Design
 from ..results.result import Result
 from ..sources.initial import Initial
 from ..sources.known import Known
-from ..sources.placing import RunDesigns
+from ..sources.locating import Locator
+from ..sources.reconciling import News
 from ..sources.row_outcomes import Told
-from ..sources.tell_arguments import cancelled_numbers, told_outcomes
+from ..sources.telling import news_in_call, news_in_cancel
 from ..storage.folders import same_folder_after
+from ..trials.trial import TrialState
 from .cautions import blind_to_booleans, booleans_in
 from .evaluating.evaluator import Observations, evaluate_here
 from .options import Algorithm, Options
-from .requests import Request
+from .scoring import OTHER_LENGTH, LengthError, Scorer
 from .seeding import own_random_state
 from .session import Session
 
@@ -107,7 +108,7 @@ class Optimizer:
         stale: str = "refuse",
         asynchronous: bool = False,
     ) -> None:
-        options = Options.among(locals(), on_error="skip", in_lab=self._in_lab)
+        options = Options.among(locals(), on_error="skip", revisable=True, in_lab=self._in_lab)
         self._last_ask: list[int] = []
         self._closed = False
         with own_random_state():
@@ -116,8 +117,6 @@ class Optimizer:
         close_earlier_optimizer(journal)
         with self._running(), same_folder_after():
             self._session.begin(evaluate_here(self._session.problem))
-        self._session.history.table.remember_answers()
-        self._session.history.told = []
         self._go_on()
         if journal is not None:
             _unattended[os.path.realpath(journal)] = self
@@ -144,17 +143,19 @@ class Optimizer:
         if self.done:
             raise InputError("ask was called, but the run is done: call result()")
         self._check_open("ask")
-        session, new = self._session, list[Request]()
-        count = len(session.requests.unsent) if n is None else whole_number("n", n, 0)
+        session, new = self._session, list[int]()
+        count = len(session.schedule.unsent) if n is None else whole_number("n", n, 0)
         with self._running():
-            while len(new) < count and (request := session.take()) is not None:
-                new.append(request)
-            session.history.asked(new)
-        asked = list(session.requests.waiting.values()) if n is None else new
-        self._last_ask = [request.number for request in asked]
-        if count and not asked and not self.done:
+            while len(new) < count and (number := session.take()) is not None:
+                new.append(number)
+            if new:
+                session.trials.note(
+                    "asked", [(each, session.schedule.waiting[each]) for each in new]
+                )
+        self._last_ask = list(session.schedule.waiting) if n is None else new
+        if count and not self._last_ask and not self.done:
             session.notify([self._why_nothing_to_ask()])
-        return [fresh(request.design) for request in asked]
+        return [fresh(session.schedule.designs[number]) for number in self._last_ask]
 
     def _why_nothing_to_ask(self) -> str:
         session = self._session
@@ -165,7 +166,7 @@ class Optimizer:
         else:
             reason = "are all that is left before the run ends"
         return (
-            f"There is no new design to ask for. The open ones ({len(session.requests.waiting)}) "
+            f"There is no new design to ask for. The open ones ({len(session.schedule.waiting)}) "
             f"{reason}. ask() gives them again: tell or cancel them."
         )
 
@@ -204,24 +205,19 @@ class Optimizer:
         True
         """
         self._check_open("tell")
-        session = self._session
         with self._reopened():
-            if replace or partial:
-                session.journalled()
             with refusing():
-                told, notices = told_outcomes(
+                news = news_in_call(
                     outputs,
                     designs,
-                    session.problem,
-                    self._designs(),
+                    self._locator(),
+                    self._last_ask,
                     replace=replace,
                     partial=partial,
                 )
-                self._check_lengths(told)
+                self._check_lengths(news)
             self._last_ask = []
-            with self._running():
-                self._take(told)
-        session.notify(notices)
+            self._take(news)
         self._go_on()
 
     def cancel(self, designs: Iterable[Mapping[str, Any] | Design] | Initial) -> None:
@@ -239,60 +235,75 @@ class Optimizer:
         False
         """
         self._check_open("cancel")
-        session = self._session
         with self._reopened():
-            numbers = cancelled_numbers(designs, session.problem, self._designs().open)
-            self._last_ask = [number for number in self._last_ask if number not in numbers]
-            with self._running():
-                session.cancel(
-                    [each for each in numbers if each not in session.history.run.given_up]
-                )
+            news = news_in_cancel(designs, self._locator())
+            self._last_ask = [number for number in self._last_ask if number not in news.cancelled]
+            self._take(news)
         self._go_on()
 
-    def _designs(self) -> RunDesigns:
-        requests, history = self._session.requests, self._session.history
-        unsent = {request.number: request.key for request in requests.unsent}
-        out = {n: request.key for n, request in requests.waiting.items() if n not in unsent}
-        out |= history.run.asked  # also those that today's budget leaves out
-        return RunDesigns(
-            out | unsent | history.run.given_up,
-            [number for number in out if number not in unsent],
-            self._last_ask,
-            cache(history.table.answered),
-            history.table.lines,
-            self._session.options.reuse,
-        )
+    def _locator(self) -> Locator:
+        schedule = self._session.schedule
+        return Locator(self._session.trials, schedule.waiting, schedule.unsent)
 
-    def _check_lengths(self, told: list[Told]) -> None:
-        scorer = self._session.scorer.on_trial()
-        for each in told:
+    def _check_lengths(self, news: News) -> None:
+        """Refuse an array whose length has changed, unless ``stale`` keeps the earlier ones."""
+        session, scorer = self._session, self._session.scorer.on_trial()
+        if session.options.stale == "keep" and session.options.journal is not None:
+            scorer = Scorer(session.problem)
+        for each in news.told:
             try:
                 scorer.check_lengths([each.outcome.all_outputs])
-            except InputError as error:
-                raise InputError(f"{each.row.place}: {error}") from None
+            except LengthError as error:
+                advice = f". {OTHER_LENGTH}" if session.options.journal is not None else ""
+                raise InputError(f"{each.row.place}: {error}{advice.rstrip('.')}") from None
 
-    def _take(self, told: list[Told]) -> None:
+    def _take(self, news: News) -> None:
+        """Store what some rows bring, and give their notices."""
+        session, run = self._session, self._session.trials.run
+        with self._running():
+            self._store(news.told)
+            closed = TrialState.DONE, TrialState.CANCELLED
+            session.cancel(
+                [n for n in dict.fromkeys(news.cancelled) if run.state_of(n) not in closed]
+            )
+            for each in news.told:  # last, since a warning may be set to raise
+                booleans = booleans_in(each.row.outputs, self._blind_to_booleans)
+                session.saw(Observations(booleans=booleans))
+        session.notify(news.notices)
+
+    def _store(self, told: list[Told]) -> None:
         """What corrects an evaluation, or lies outside the bounds, makes the search start again."""
-        session, requests = self._session, self._session.requests
-        numbers = {each.number for each in told}
-        requests.unsent = deque(each for each in requests.unsent if each.number not in numbers)
-        asked = {number: request.key for number, request in requests.waiting.items()}
+        session, schedule = self._session, self._session.schedule
+        numbers, waiting = {each.number for each in told}, dict(schedule.waiting)
+        schedule.unsent = deque(number for number in schedule.unsent if number not in numbers)
         legal, amendments = session.encoding.genes_of([each.key for each in told])[1], []
-        in_order = sorted(zip(told, legal), key=lambda p: asked.get(p[0].number or 0) != p[0].key)
+        in_order = sorted(zip(told, legal), key=lambda p: waiting.get(p[0].number or 0) != p[0].key)
+        has_other_length = self._accept_lengths(told)
         for each, is_legal in in_order:
-            if not is_legal or any(line.number not in asked for line in each.replaces):
+            corrects = any(trial.state is TrialState.DONE for trial in each.replaces)
+            if has_other_length or corrects or not is_legal:
                 amendments.append(each)
-            elif each.number and asked.get(each.number) == each.key:
-                session.answer(requests.waiting[each.number], each.outcome, each.replaces)
+            elif each.number and waiting.get(each.number) == each.key:
+                session.answer(each.number, each.outcome, each.replaces)
             else:
-                session.add_unasked(each.key, each.outcome, each.number, each.replaces)
+                session.add_unasked(each.number, each.key, each.outcome, each.replaces)
         for each in amendments:
-            session.journalled().amend(each.number, each.key, each.outcome, each.replaces)
+            session.amend(each.number, each.key, each.outcome, each.replaces)
+        if has_other_length:
+            session.trials.read()
         if amendments:
             session.start_again()
-        for each in told:  # last, since a warning may be set to raise
-            booleans = booleans_in(each.row.outputs, self._blind_to_booleans)
-            session.saw(Observations(booleans=booleans))
+
+    def _accept_lengths(self, told: list[Told]) -> bool:
+        """Note an array's new length, if :meth:`_check_lengths` has let one pass."""
+        session = self._session
+        try:
+            session.scorer.on_trial().check_lengths(each.outcome.all_outputs for each in told)
+        except LengthError as error:
+            session.trials.note("length", output=error.output, length=error.length)
+            session.notify([error.accepted])
+            return True
+        return False
 
     def result(self) -> Result:
         """The result so far.
@@ -310,8 +321,7 @@ class Optimizer:
 
     def _release(self) -> None:
         with contextlib.suppress(InputError):  # a journal that was changed must still be closed
-            self._session.history.not_replayed()  # read now, for result()
-        self._session.close()
+            self._session.release()
 
     def __enter__(self) -> Self:
         for path in [path for path, optimizer in _unattended.items() if optimizer is self]:
@@ -337,7 +347,7 @@ class Optimizer:
         """A run that is done has released its journal, and takes it again for one call."""
         try:
             if self.done:
-                self._session.history.reopen()
+                self._session.reopen()
             yield
         finally:
             if self.done:
@@ -345,7 +355,7 @@ class Optimizer:
 
     def _go_on(self) -> None:
         with self._running():
-            while not self._session.done and not self._session.requests.waiting:
+            while not self._session.done and not self._session.schedule.waiting:
                 self._session.advance()
 
     def _check_open(self, call: str) -> None:

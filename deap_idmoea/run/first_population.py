@@ -17,7 +17,6 @@ from ..search.space import Space
 from ..sources.initial import Initial, initial_designs
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
 from ..tools.preparation import prepare, prepares
-from ..trials.version_1 import first_surrogate_size
 from .options import Setup
 from .scoring import weights_of
 from .seeding import seed_globals
@@ -65,7 +64,7 @@ class FirstPopulation:
         """The designs that a run would have begun with in a journal of version 1."""
         sizes = [self._setup.size]
         if self._setup.has_default_size and "varSurrogate" in self._setup.operators:
-            sizes.append(first_surrogate_size(self._encoding.width, len(self._problem.objectives)))
+            sizes.append(max(10, 2 * self._encoding.width + 4, 2 * len(self._problem.objectives)))
         for size in sizes:
             seed_globals(seed, 0, 0)
             yield from self._encoding.keys(matrix(self.individuals(size, first=self.given)))

@@ -3,56 +3,75 @@
 import contextlib
 import os
 import uuid
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from ..algorithms import Search
+from ..formulation.definition import definition_of
+from ..formulation.sources import digest
 from ..formulation.variables import Key
-from ..storage.folders import existing_folders, remove_folder
+from ..storage.folders import remove_folder
+from ..tools.individuals import matrix
+from ..trials.trials import Trials
 
 _MARK = "idmoea-run.txt"
 """A file in each folder that is kept only while its design is on the front. It names the run."""
 
 
 class KeptFolders:
-    """By design, its calls' folders, beginning with those ``stored`` in the journal.
+    """Removes the folders of designs that have left the front.
 
-    A folder is removed only if it bears the mark of this ``run``. So those of another run are left
+    A folder is removed only if it bears the mark of this run. So those of another run are left
     alone, even of one on a copy of the journal, or before the problem was edited.
     """
 
-    def __init__(self, stored: Mapping[Key, list[str]], run: str | None) -> None:
-        self._folders = {key: list(paths) for key, paths in stored.items()}
-        self._mark = f"Kept while this design is on the front of {run or uuid.uuid4().hex}\n"
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._name = trials, uuid.uuid4().hex
+        self._journal = trials.log.path and trials.log.path.resolve()
+        self._version = digest([repr(definition_of(trials.problem)).encode()])
         self._ranked: set[Key] = set()
         """The designs with folders that have been compared with the front."""
-        self.front_only = False
+        self._front_only = False
         """Whether the problem, as it is now, keeps only the folders of the front."""
 
-    def add(self, key: Key, folders: Mapping[str, str], *, failed: bool) -> None:
+    def __bool__(self) -> bool:
+        return bool(self._trials.folders)
+
+    def _marks(self, folder: Path) -> list[bytes]:
+        """The journal is named from the folder, so that the two can be moved together.
+
+        The last mark has its whole path, as release 1.2 wrote it.
+        """
+        run, names = self._trials.run, [self._name]
+        if self._journal:
+            paths = [str(self._journal)]
+            with contextlib.suppress(ValueError):  # on Windows, it may be on another drive
+                paths.insert(0, os.path.relpath(self._journal, folder.resolve()))
+            version = f"for the problem's version {self._version}"
+            names = [f"{run.algorithm}, seed {run.seed}, in {path}, {version}" for path in paths]
+        return [os.fsencode(f"Kept while this design is on the front of {n}\n") for n in names]
+
+    def mark(self, folders: Mapping[str, str], *, failed: bool) -> None:
         """Note the folders of a call, each with its ``keep``. A failed design's always stay."""
         for path, keep in folders.items():
-            self._folders.setdefault(key, []).append(path)
             if keep == "front" and not failed:
-                self.front_only = True
+                self._front_only = True
                 with contextlib.suppress(OSError):  # it may be on another host
-                    Path(path, _MARK).write_bytes(os.fsencode(self._mark))
-
-    def __bool__(self) -> bool:
-        return bool(self._folders)
+                    Path(path, _MARK).write_bytes(self._marks(Path(path))[0])
 
     def note_ranked(self, keys: Iterable[Key]) -> None:
         """Note that some designs have been compared with the front."""
-        self._ranked.update(self._folders.keys() & keys)
+        self._ranked.update(self._trials.folders.keys() & keys)
 
-    def keep_only(self, front: Collection[Key]) -> None:
-        """Remove the marked folders of the ranked designs that are not on the ``front``."""
-        for key in self._ranked.difference(front):
+    def thin(self, arrived: Iterable[Key], search: Search) -> None:
+        """Remove the marked folders of the ranked designs that are not on the search's front."""
+        self.note_ranked(arrived)
+        if not (self._front_only and (front := search.front)):
+            return
+        encoding = self._trials.problem.internals.encoding
+        for key in self._ranked.difference(encoding.keys(matrix(front))):
             self._ranked.remove(key)
-            for path in map(Path, self._folders[key]):
+            for path in map(Path, self._trials.folders[key]):
                 with contextlib.suppress(OSError):
-                    if (path / _MARK).read_bytes() == os.fsencode(self._mark):
+                    if (path / _MARK).read_bytes() in self._marks(path):
                         remove_folder(path)
-
-    def existing(self) -> dict[Key, str]:
-        """The last folder of each design that still has one."""
-        return existing_folders(self._folders)

@@ -6,11 +6,12 @@ from typing import Any
 from ..formulation.definition import by_columns
 from ..formulation.measured import outputs_to_measure, own_title
 from ..formulation.outputs import entries
+from ..sources.reconciling import News
 from ..sources.row_outcomes import RowOutcomes
 from ..sources.rows import Row
-from ..sources.sheet import Returned, read_back
-from ..sources.sheet_rows import Stored
+from ..sources.telling import news_in_sheet
 from ..tables.titles import column_titles
+from ..trials.trial import TrialState
 from .ask_tell import Optimizer, refusing
 
 
@@ -22,45 +23,42 @@ class Lab(Optimizer):
     @property
     def open_numbers(self) -> list[int]:
         """The designs that were handed out, and are neither told in full nor cancelled."""
-        return sorted(self._session.history.run.asked)
+        return sorted(self._session.trials.run.designs_that_are(TrialState.OPEN))
 
     def sheet(self, numbers: Sequence[int]) -> tuple[list[str], list[list[Any]]]:
         """The titles and the rows for some open designs, with any outputs that they have so far."""
         session, names = self._session, outputs_to_measure(self._session.problem)
         with self._reopened():
-            lines = session.history.table.all_lines()
+            trials = session.trials
+            told = {each: trials.outcome_of(each) for each in trials.run if each.line is not None}
         judge = RowOutcomes(session.problem, partial=True)
-        parts = [line for line in lines if line.outcome.partial]  # derive may read further ones
-        lacking = filter(None, (judge.lacking(line.key, line.outcome) for line in parts))
-        names, outputs = list(dict.fromkeys([*names, *lacking])), []
+        lacking = [judge.lacking(t.key, outcome) for t, outcome in told.items() if outcome.partial]
+        names, outputs = (
+            list(dict.fromkeys([*names, *filter(None, lacking)])),
+            [],
+        )  # as derive reads
         for name in names:
-            lengths = (len(entries((line.outcome.outputs or {}).get(name))) for line in lines)
+            values = ((outcome.outputs or {}).get(name) for outcome in told.values())
+            lengths = [len(entries(value)) for value in values]
             length = max(lengths, default=1)
             outputs += [f"{name}[{i}]" for i in range(length)] if length > 1 else [name]
-        so_far = {line.number: by_columns(line.outcome.outputs or {}, names) for line in lines}
-        rows = [
-            [n, *session.history.run.asked[n], *map(so_far.get(n, {}).get, outputs), None]
-            for n in numbers
-        ]
+        rows = []
+        for trial in map(trials.run.trials.__getitem__, numbers):
+            so_far = by_columns(told[trial].outputs or {}, names) if trial in told else {}
+            rows.append([trial.number, *trial.key, *map(so_far.get, outputs), None])
         first, last = (own_title(title, session.problem) for title in ("id", "failure"))
         return [first, *column_titles(session.encoding.titles, outputs), last], rows
 
     def read_back(
         self, rows: Sequence[Row], *, replace: bool, restore: Collection[int] = ()
-    ) -> Returned:
+    ) -> News:
         """What is new in a sheet's rows. The run does not change."""
-        session = self._session
         with self._reopened(), refusing():
-            run, table = session.history.run, session.history.table
-            stored = Stored(run.given_up | run.asked, table.all_lines(), table.withdrawn_lines())
-            returned = read_back(rows, session.problem, stored, replace, restore)
-            self._check_lengths(returned.told)
-        returned.cancelled = [number for number in returned.cancelled if number in run.asked]
-        return returned
+            news = news_in_sheet(rows, self._locator(), replace=replace, restore=restore)
+            self._check_lengths(news)
+        return news
 
-    def take(self, returned: Returned) -> None:
+    def take(self, news: News) -> None:
         """Take what :meth:`read_back` found."""
-        with self._reopened(), self._running():
-            self._take(returned.told)
-            self._session.cancel([n for n in returned.cancelled if n in self.open_numbers])
-        self._session.notify(returned.notices)
+        with self._reopened():
+            self._take(news)

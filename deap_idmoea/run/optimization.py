@@ -3,11 +3,12 @@
 import dataclasses
 import os
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any
 
 from ..algorithms import RunState, Stop
-from ..errors import StorageError
+from ..errors import notify
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
 from ..results.result import Result
@@ -15,12 +16,14 @@ from ..sources.initial import Initial
 from ..sources.known import Known
 from ..staleness.watch import Files
 from ..storage.folders import same_folder_after
+from ..trials.journal import Event, Journal
 from ..workers import interrupts
 from ..workers.interface import Map
 from .ask_tell import close_earlier_optimizer
 from .evaluating.dispatch import Dispatcher
 from .options import Algorithm, Options
 from .progress import Progress
+from .scoring import OTHER_LENGTH, LengthError
 from .seeding import own_random_state
 from .session import Session
 from .status import Status
@@ -131,6 +134,27 @@ def run(
     ``on_step`` is called after every evaluation and generation, with a way to the result so far.
     """
     function_of(problem)
+    try:
+        return _run(problem, algorithm, options, on_files, on_step)
+    except LengthError as error:
+        if options.journal is None:
+            raise
+        if options.stale != "keep":
+            error.add_note(OTHER_LENGTH)
+            raise
+        with closing(Journal(Path(options.journal), problem)) as journal:
+            journal.append(Event("length", facts={"output": error.output, "length": error.length}))
+        notify(error.accepted)
+    return _run(problem, algorithm, options, on_files, on_step)
+
+
+def _run(
+    problem: Problem,
+    algorithm: Algorithm,
+    options: Options,
+    on_files: Callable[[Files], None] | None,
+    on_step: Callable[[Callable[[], Result]], None] | None,
+) -> Result:
     with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
         session = stack.enter_context(closing(Session(problem, algorithm, options)))
         dispatcher = stack.enter_context(closing(Dispatcher(session, on_files)))
@@ -153,7 +177,6 @@ def run(
         except KeyboardInterrupt:
             raise Interrupted(session.final_result(interrupted=True)) from None
         finally:
-            if session.history.guard:
-                with suppress(StorageError):  # it must not hide why the run ended
-                    session.history.guard.after_calls()
+            if session.guard:
+                session.guard.after_calls()
         return dataclasses.replace(session.final_result(), advice=dispatcher.advice())

@@ -22,9 +22,9 @@ from ..algorithms import (
 )
 from ..errors import InputError, unknown, whole_number
 from ..formulation.problem import Problem
-from ..journal.guard import STALE_CHOICES
 from ..sources.initial import Initial
 from ..sources.known import Known
+from ..staleness.guard import STALE_CHOICES
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
 from ..tools.search import check_moves
 from ..workers.interface import Map
@@ -92,6 +92,8 @@ class Options:
     """A study warns of its problems once, so its runs give no warnings and notices of their own."""
     in_lab: bool = False
     """A lab's command is over at once, so it gives notice of repeats only with its result."""
+    revisable: bool = False
+    """Whether evaluations may be corrected later, and so are kept even with no journal."""
     on_scored: Callable[[Scored], None] | None = None
     """Called with the run's evaluations, in order, as the loop gets them."""
 
@@ -131,8 +133,19 @@ class Setup:
         """The children in each step, if the toolbox fixes that."""
         self.name = name_of(algorithm)
         self.operators = ", ".join(name_of(_unbound(getattr(toolbox, s, "-"))) for s in _SLOTS)
-        self.identity = self.name + f" ({self.operators})" * (not isinstance(algorithm, str))
+        self.identity = (
+            self.name if isinstance(algorithm, str) else f"{self.name} ({self.operators})"
+        )
         """What tells runs of one seed apart in a journal. Other settings do not change it."""
+        self.asynchronous = options.asynchronous
+        self.settings: dict[str, Any] = {
+            "population": self.size,
+            "batch": self.batch,
+            "operators": options.operators,
+            "reuse": options.reuse,
+            "on_error": options.on_error,
+        }
+        """The options that bear on the run's path."""
 
 
 def name_of(algorithm: object) -> str:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
@@ -9,15 +10,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..errors import InputError
-from ..fitness import assign_all
+from ..fitness import assign_all, outputs_of
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
 from ..formulation.outputs import rows_of
-from ..formulation.problem import Problem
+from ..formulation.problem import Problem, cheap_outputs_of
 from ..pareto.arrays import Floats
+from ..results.design import Design
 from ..tools.cohort import Cohort
-from ..tools.individuals import matrix
+from ..tools.individuals import Individual, matrix
 from ..trials.columns import Columns, further_in_columns, further_in_rows
+from ..trials.judge import OVERFLOW
+from ..trials.record import Record
 from ..trials.repeats import Measurements
+from ..trials.trial import Feasibility
 
 
 @dataclass
@@ -39,11 +44,10 @@ class Answers:
     """Each design's number in the run."""
 
     @classmethod
-    def of(cls, evaluations: Sequence[Evaluation]) -> Self:
+    def of(cls, evaluations: Sequence[Evaluation], numbers: Sequence[int] = ()) -> Self:
         """The answers in some evaluations. One with a NaN keeps its other outputs."""
-        answers = cls(
-            [each.outputs for each in evaluations], numbers=[e.number for e in evaluations]
-        )
+        numbers = numbers or [each.number for each in evaluations]
+        answers = cls([each.outputs for each in evaluations], numbers=numbers)
         for row, each in enumerate(evaluations):
             if each.failure and not (each.state is State.FAILED and each.outputs):
                 answers.failures[row] = each.failure
@@ -78,9 +82,52 @@ class Scored(NamedTuple):
     answers: Answers
 
     @property
-    def infeasible(self) -> int:
-        """How many designs did not fail, but break a constraint."""
-        return int(np.count_nonzero(self.cohort.violations)) - len(self.failures)
+    def counts(self) -> Counter[Feasibility | str]:
+        """How many are feasible, infeasible, and failures of each cause."""
+        counts = Counter[Feasibility | str](each.cause for each in self.failures.values())
+        not_feasible = int(np.count_nonzero(self.cohort.violations))
+        counts[Feasibility.FEASIBLE] = len(self.cohort) - not_feasible
+        counts[Feasibility.INFEASIBLE] = not_feasible - len(self.failures)
+        return counts
+
+    def add_to(self, record: Record, spent: float | None = None) -> None:
+        """Enter them in a record, with the budget that they ``spent``: by default 1 each."""
+        genes, answers = self.genes, self.answers
+        record.add(genes, self.outputs, answers.numbers, self.failures, spent, answers.means)
+        if answers.checked is not None:
+            before = answers.checked if record.checked is None else record.checked
+            record.checked = sorted(answers.checked.intersection(before))
+        worked = next((row for row in range(len(genes)) if row not in self.failures), None)
+        if worked is not None and answers.count_at(worked) > len(record.named):
+            record.long_outputs = record.long_outputs.added(genes, answers.outputs, worked)
+
+
+OTHER_LENGTH = (
+    'If the length was changed on purpose, --stale keep (stale="keep") has the earlier evaluations '
+    "guide the search, and evaluates the best of them again."
+)
+
+
+class LengthError(InputError):
+    """An array under a constraint has changed its length."""
+
+    def __init__(self, output: str, before: int, length: int) -> None:
+        super().__init__(
+            f"the output {output!r} had length {before} and now has {length}: an array under a "
+            "constraint must keep its length, or be reduced to its worst entry"
+        )
+        self.output, self.before, self.length = output, before, length
+
+    @property
+    def accepted(self) -> str:
+        """The notice for a run that goes on at the new length."""
+        return (
+            f"The output {self.output!r} now has length {self.length}, so evaluations in which it "
+            f"has {self.before} only guide the search."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.output, self.before, self.length)
 
 
 def weights_of(problem: Problem) -> tuple[float, ...]:
@@ -93,7 +140,7 @@ class Scorer:
 
     def __init__(self, problem: Problem) -> None:
         self._required = required = problem.internals.required
-        self._width = problem.internals.encoding.width
+        self._problem, self._encoding = problem, problem.internals.encoding
         self._weights = np.array(weights_of(problem))[:, None]
         self._logarithmic = [required.objectives.index(name) for name in required.logarithmic]
         self._lengths: dict[str, int] = {}
@@ -120,10 +167,7 @@ class Scorer:
 
     def _learn(self, name: str, length: int) -> None:
         if self._lengths.setdefault(name, length) != length:
-            raise InputError(
-                f"the output {name!r} had length {self._lengths[name]} and now has {length}: an "
-                "array under a constraint must keep its length, or be reduced to its worst entry"
-            )
+            raise LengthError(name, self._lengths[name], length)
 
     def values(self, answers: Answers, size: int) -> list[Floats]:
         """Each required output, with a row per entry and a column per design; NaN if lacking."""
@@ -141,9 +185,9 @@ class Scorer:
 
     def _block(self, name: str, rows: Sequence[Mapping[str, Any] | None]) -> Floats:
         cells = [row.get(name, math.nan) if row else math.nan for row in rows]
-        for length in {
-            len(c) if type(c) is list else 1 for c in cells if type(c) is list or math.isfinite(c)
-        }:
+        for length in dict.fromkeys(
+            [len(c) if type(c) is list else 1 for c in cells if type(c) is list or math.isfinite(c)]
+        ):
             self._learn(name, length)
         length = self._lengths.get(name, 1)
         if length > 1:
@@ -203,8 +247,24 @@ class Scorer:
         elif len(answers.columns) > len(names):
             outputs |= further_in_columns(answers.columns, names)
         if genes is None:
-            genes = matrix(cohort).reshape(len(cohort), self._width)
+            genes = matrix(cohort).reshape(len(cohort), self._encoding.width)
         return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks), answers)
+
+    def scored_evaluations(
+        self, individuals: list[Individual], evaluations: list[Evaluation], numbers: list[int]
+    ) -> Scored:
+        """:meth:`scored`, for individuals that have an evaluation each."""
+        return self.scored(Cohort(individuals), Answers.of(evaluations, numbers))
+
+    def designs(self, individuals: list[Individual]) -> list[Design]:
+        """Scored individuals as the user sees them. One that failed the check has its outputs."""
+        found = []
+        rows = self._encoding.designs(matrix(individuals)) if individuals else []
+        for individual, variables in zip(individuals, rows):
+            if (outputs := outputs_of(individual.fitness)) is None:
+                outputs = cheap_outputs_of(self._problem, variables) or {}
+            found.append(Design(variables, outputs, individual.fitness.violation))
+        return found
 
     def _settle(
         self, rows: list[int], answers: Answers, constraints: Floats, violations: Floats
@@ -217,6 +277,6 @@ class Scorer:
             if not (self._required.rules_out(outputs) and np.isfinite(violations[row])):
                 outcome = outcome_of(outputs, self._required, None, 0.0)
                 failure = answers.failures.get(row) or failure_in(outcome, self._required)
-                failures[row] = failure or Failure("overflow", "a constraint's violation overflows")
+                failures[row] = failure or OVERFLOW
                 violations[row] = np.inf
         return failures

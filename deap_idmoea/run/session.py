@@ -1,197 +1,163 @@
-"""One run of the loop on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
+"""One run of the search on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
-import copy
 import dataclasses
-import tempfile
+import itertools
+import secrets
 import time
 from collections.abc import Callable, Iterable, Sequence
-from enum import Enum
 from pathlib import Path
 from typing import Any
 
-from ..algorithms import (
-    CXPB,
-    Arrivals,
-    RunState,
-    evolve,
-    resume,
-    take_in,
-)
+from ..algorithms import Search, front_of
 from ..errors import notify
-from ..formulation.outcomes import Evaluation, Failure, Outcome
+from ..formulation.definition import definition_of
+from ..formulation.outcomes import Failure, Outcome
 from ..formulation.problem import Problem
-from ..formulation.variables import Key, described
-from ..journal.journal import Line
+from ..formulation.sources import digest
+from ..formulation.variables import Key
 from ..pareto.arrays import Floats
-from ..results.making import with_folders
-from ..results.result import Result
+from ..results.making import FRONT_SIZE, Kept, best_in, result_in, result_of
+from ..results.result import Result, record_of
 from ..results.summary import INTERRUPTED, RUNNING
-from ..sources.known import known_measurements
+from ..sources.known import about_known, known_rows
+from ..staleness.guard import Guard
 from ..staleness.spot_check import Evaluate
-from ..text.notation import counted
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
-from ..tools.variation import varPairs
-from ..trials.journal_file import JOURNAL_NAME
+from ..tools.variation import Offspring
+from ..trials.journal import Journal, Log
+from ..trials.record import Record
+from ..trials.repeats import notice_of
+from ..trials.trial import Trial, TrialState
+from ..trials.trials import Trials
 from ..workers import interrupts
-from .bookkeeping import Bookkeeping, Tally
-from .carrying_over import SHORT_FRONT
+from . import resuming
 from .cautions import OutputCautions, review_definition
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
-from .history import History
-from .inheritance import Inheritance
-from .journal_history import JournalHistory
+from .kept_folders import KeptFolders
 from .options import Algorithm, Options, Setup
-from .requests import Request, Requests
+from .schedule import Schedule
 from .scoring import Answers, Scored, Scorer
 from .seeding import seed_globals
-from .shortcut import Variation
+from .warm_start import WarmStart
 
 AtOnce = Callable[[Floats, int], dict[str, Any] | None]
 """From a generation's genes and its first number to columns of outputs; None if that fails."""
 
 
-class Phase(Enum):
-    """Where a run is."""
-
-    SAMPLING = "sampling"
-    """The loop is waiting for a first population to breed from."""
-    SEARCHING = "searching"
-    DONE = "done"
-
-
 class Session:
-    """The loop, its open requests and its history. Call it inside ``own_random_state``."""
+    """Joins a :class:`Search` to its :class:`Trials`. Call it inside ``own_random_state``.
+
+    It numbers what the search asks for, has the trials answer what they can, and schedules the
+    rest. Once those are in, it tells the search.
+
+    Attributes:
+        made: How many of the run's evaluations were made since it was opened.
+    """
 
     def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
         self.problem, self.options = problem, options
         self.setup = Setup(problem, algorithm, options)
-        self.encoding, self.scorer = problem.internals.encoding, Scorer(problem)
+        self.encoding = problem.internals.encoding
         self._first = FirstPopulation(problem, self.setup, options.initial)
-        self._known = {} if options.known is None else known_measurements(options.known, problem)
+        self._initial = digest([repr(self._first.given).encode()]) if self._first.given else ""
+        self._known = {} if options.known is None else known_rows(options.known, problem)
         if not options.in_study:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
         self._notices: set[str] = set()
-        self._announced = False
-        self.phase = Phase.SAMPLING
-        self.history = History(problem, options, self.setup, self._known)
-
-    @property
-    def done(self) -> bool:
-        """Whether the loop has ended."""
-        return self.phase is Phase.DONE
+        self._log, self.made, self._means_noticed = Log(), 0, 0
+        self.guard: Guard | None = None
 
     def begin(self, evaluate: Evaluate, at_once: AtOnce | None = None) -> None:
-        """Open the journal and make the first requests.
+        """Open the journal, and schedule the first designs.
 
         ``evaluate`` serves to check a doubtful journal. ``at_once`` is used where no design needs
         looking up.
         """
-        options = self.options
+        options, problem = self.options, self.problem
         if options.journal is not None:
-            self.history = JournalHistory(self.problem, options, self.setup, self._known)
-        self.seed = self.history.begin(evaluate, self._first.keys_in_version_1)
-        self._folders = self.history.kept_folders()
-        self._at_once = None if self.history.table or options.asynchronous else at_once
+            self._log = Journal(Path(options.journal), problem)
+        plain = options.journal is None and not options.revisable
+        self.trials = trials = Trials(
+            problem,
+            self._log,
+            self._known,
+            reuse=options.reuse,
+            retry_errors=options.on_error == "raise",
+            counts_only=plain,
+        )
+        if isinstance(self._log, Journal):
+            self.guard = Guard(trials, self._log)
+            self.guard.admit(options.stale, evaluate)
+        last = trials.run.seed if trials.runs else secrets.randbelow(2**32)
+        self.seed = last if options.seed is None else options.seed
+        resuming.select_run(trials, self.seed, self.setup, self._first.keys_in_version_1)
+        judged_otherwise = bool(self.guard and self.guard.found_other_outputs)
+        resuming.take_up(trials, self.setup, self._initial, judged_otherwise=judged_otherwise)
+        self._folders = KeptFolders(trials)
+        self._at_once = at_once if plain and not (self._known or options.asynchronous) else None
         self._start_segment()
 
     def _start_segment(self) -> None:
-        """Start the loop, from the known evaluations and those of the run's earlier segments."""
-        setup, segment = self.setup, self.history.run.segment
-        journalled = self.options.journal is not None
-        self.state = state = RunState()
-        state.evaluations, state.generation = segment.evaluations, max(0, segment.generations - 1)
-        self.phase = Phase.SAMPLING
-        self.books = Bookkeeping(self.problem, setup, self.options, state)
-        self.requests = Requests(merging=journalled and self.options.reuse)
-        self._number = segment.first  # of the next new design
-        self._step = 0  # of the loop in this segment, which seeds its random numbers
-        self._replay_ends_at = self.history.run.evaluations
-        self._variation = Variation(
-            self._vary,
-            state,
-            lambda: self.history.stored_generations(state, self._number),
-            self._first.individuals_of,
-        )
+        """Start the search, from the known evaluations and those of the run's earlier segments."""
+        trials, setup, segment = self.trials, self.setup, self.trials.run.segment
+        self.search = search = Search(setup.toolbox, setup.size, setup.rules)
+        self.state, self.scorer, self.schedule = search.state, Scorer(self.problem), Schedule()
+        self.state.evaluations = segment.evaluations
+        self.state.generation = max(0, segment.generations - 1)
+        self._record = Record(definition_of(self.problem), self.encoding)
+        self._number = segment.first  # of the next new trial
+        self._step = 0  # of the search in this segment, which seeds its random numbers
+        self._replay_ends_at = trials.run.evaluations
+        self._sampling = True  # while the search waits for a first population to breed from
+        self._stored: dict[int, resuming.StoredChildren] | None = None
+        self._unnoted_repeats: list[tuple[int, Key]] = []
+        self._released_result: Result | None = None
 
         self._seed_step(advancing=False)
-        self.notify(self.history.table.hold_known_against_journal())
-        self._inherited = Inheritance(
-            self.problem, setup, state, self.books, self._first, self.history
-        )
-        self._inherited.inform_the_search(self._given_up)
-        self._folders.note_ranked(self._inherited.designs)
-        if self._inherited.designs and not self.options.in_lab:
-            self.books.notice_repeats()
+        self.notify(about_known(trials))
+        self._warm = warm = WarmStart(trials, search, self._record, self._first)
+        self._folders.note_ranked(warm.designs)
+        if warm.designs and not self.options.in_lab:
+            self._notice_means(self._record)
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
-        self._first_failures.over = self._inherited.members > 0
-        first = self._first_individuals([key for _, key in segment.reopened])
-        self.books.mark_initial(self._first.given_as_repaired)
-        ended = [] if first or self._known else self.history.rules_that_ended_it()
-        toolbox = setup.toolbox
-        if journalled or self._inherited.old_front:
-            (toolbox := copy.copy(toolbox)).vary = self._variation
-        self._loop = evolve(state, first, setup.size, toolbox, CXPB, [*ended, *setup.rules])
-        state.memory.began = time.monotonic()
-        self._post(next(self._loop), [number for number, _ in segment.reopened])
+        self._first_failures.over = warm.members > 0
+        reopened = dict(segment.reopened)
+        first = self._first.individuals_of(list(reopened.values()))
+        self._seed_step()
+        first += warm.first_population(list(reopened.values()), self.notify)
+        self._record.mark_initial(self._first.given_as_repaired)
+        if not (first or self._known or self._is_behind):
+            ended = [rule for rule in setup.rules if repr(rule) == trials.run.stopped_by]
+            search.rules = [*map(resuming.Fired, ended), *setup.rules]
+        self.state.memory.began = time.monotonic()
+        self._propose(search.start(first), list(reopened))
+
+    def start_again(self, why: str | None = None) -> None:
+        """Begin a new segment, from all the run's evaluations as they are now."""
+        resuming.begin_segment(self.trials, self.setup, self._initial, why)
+        began = self.state.memory.began
+        self._start_segment()
+        if self.made:
+            self.state.memory.began = began
 
     @property
-    def _given_up(self) -> set[Key]:
-        return set(self.history.run.given_up.values())
+    def done(self) -> bool:
+        """Whether the search has ended."""
+        return self.search.done
 
-    def _first_individuals(self, reopened: list[Key]) -> list[Individual]:
-        """Designs left open, then the user's, then those that an edit calls for, then random."""
-        inherited, size, front = self._inherited, self.setup.size, self.books.front()
-        individuals = self._first.individuals_of(reopened)
-        self._seed_step()
-        waiting = self._given_up.union(reopened)
-        taken = inherited.designs | waiting
-        initial = [key for key in self._first.given if key not in taken]
-        for key in self._given_up.intersection(self._first.given):
-            design = described(dict(zip(self.encoding.titles, key)))
-            self.notify([f"The initial design {design} was given up, and is not asked for again."])
-        old = inherited.old_front.left(front, waiting)
-        first_round = inherited.old_front.next_round(front, waiting, size)
-        given = dict.fromkeys([*initial, *first_round, *inherited.trials(len(reopened))])
-        wanted = size - inherited.members - len(reopened)
-        new = self._first.individuals(wanted, taken, list(given))
-        if first_round:
-            self._announce(list(dict.fromkeys(initial + old)), is_old_front=True)
-        elif initial and self.history.run.evaluations:
-            self._announce(self.encoding.keys(matrix(new[: len(initial)])) if new else [])
-        return individuals + new
+    @property
+    def committed(self) -> int:
+        """How many evaluations the search has had or waits for, as the budget counts them."""
+        return self.state.evaluations + len(self.schedule.individuals)
 
-    def _vary(self, pool: Any, cxpb: float, extremes: Any) -> list[Individual]:
-        """The next round of the old front if there is one, and otherwise the toolbox's children."""
-        toolbox, old_front = self.setup.toolbox, self._inherited.old_front
-        if old_front:
-            waiting = self._given_up.union(request.key for request in self.requests.all)
-            if keys := old_front.next_round(self.books.front(), waiting, self.setup.size):
-                return self._first.individuals_of(keys)
-        return getattr(toolbox, "vary", varPairs)(pool, toolbox, cxpb, extremes)
-
-    def _announce(self, keys: list[Key], *, is_old_front: bool = False) -> None:
-        """Say that the old front goes first, or that the budget has no room for given designs."""
-        spent, answered = self.history.run.evaluations, self.history.table.answered()
-        count = sum(key not in answered for key in keys)
-        room = self.setup.budget.room(count, spent)
-        is_single = len(self.problem.objectives) == 1
-        best, gaining = ("best", "gaining") if is_single else ("front", "reaching the front")
-        kind = f"the old {best}, within today's bounds" if is_old_front else "the initial ones"
-        if room < count:
-            notice = (
-                f"The budget has room for {room or 'none'} of {counted(count, 'design')} that "
-                f"should be evaluated first: {kind}. For all, raise it to "
-                f"{spent + count:,} evaluations."
-            )
-            self.notify([notice])
-        elif count and is_old_front and not self._announced:
-            self._announced = True
-            unless = f", unless they stop {gaining}" * (count > SHORT_FRONT)
-            self.notify([f"To be evaluated first: {counted(count, 'design')}, {kind}{unless}."])
+    @property
+    def _is_behind(self) -> bool:
+        """Whether the run has trials that its replay has not reached."""
+        return self.trials.run.highest >= self._number
 
     def notify(self, notices: Iterable[str]) -> None:
         """Give those of some notices that are new."""
@@ -200,248 +166,363 @@ class Session:
                 self._notices.add(notice)
                 notify(notice)
 
+    def saw(self, seen: Observations) -> None:
+        """Take note of what was observed of some calls."""
+        self._cautions.saw_booleans(seen.booleans)
+        self._cautions.remark = seen.remark or self._cautions.remark
+        if seen.files and self.guard:
+            self.guard.saw(seen.files)
+
     def _seed_step(self, *, advancing: bool = True) -> None:
-        seed_globals(self.seed, 0, (self.history.run.segment.first - 1) << 32 | self._step)
+        seed_globals(self.seed, 0, (self.trials.run.segment.first - 1) << 32 | self._step)
         self._step += advancing
 
-    def _post(self, proposed: Cohort, numbers: Sequence[int] = ()) -> None:
-        """Make requests of the proposed individuals, unless they can be evaluated in one call."""
+    # From the search to the evaluator
+
+    def _propose(self, proposed: Cohort, numbers: Sequence[int] = (), **counts: int) -> None:
+        """Schedule what the search asks for, unless it can be evaluated in one call.
+
+        The first keep the ``numbers`` that they had. The journal notes the ``counts`` of children.
+        """
         self._proposed = proposed
+        self._generation: dict[str, Any] | None = None
         if self._at_once is None:
-            self._request(proposed, numbers)
+            self._schedule(proposed, numbers[: len(proposed)], counts)
 
-    def _request(self, individuals: Sequence[Individual], numbers: Sequence[int] = ()) -> None:
-        """Open requests, with what is known of them. The first take the ``numbers`` they had."""
-        requests = self._requests_for(individuals, numbers[: len(individuals)])
-        if given_up := self._given_up:
-            requests = [r for r in requests if r.key not in given_up or r.number in numbers]
-        for request in requests if self.history.table else ():
-            request.evaluation = self.history.table.answer(request.number, request.key)
-        facts = {"generation": self.state.generation + 1, **self._variation.counts}
-        if not self.history.follows(requests, facts):
-            self._start_segment()
-            return
-        for request in requests:
-            self.books.reused += request.evaluation is not None
-            self.requests.add(
-                request, sent=self.history.run.asked.get(request.number) == request.key
-            )
-        if self.requests.waiting:  # what is told next must fit the arrays that were told before
-            self.scorer.check_lengths(
-                r.evaluation.outputs for r in requests if r.evaluation and not r.evaluation.failure
-            )
-        self.history.begin_generation(facts, self.committed - len(self.requests.waiting))
-
-    def _requests_for(
-        self, individuals: Sequence[Individual], kept: Sequence[int]
-    ) -> list[Request]:
-        first, self._number = self._number, self._number + len(individuals) - len(kept)
+    def _schedule(self, proposed: Cohort, kept: Sequence[int], counts: dict[str, int]) -> None:
+        trials, first, run = self.trials, self._number, self.trials.run
+        self._number += len(proposed) - len(kept)
+        genes = matrix(proposed).reshape(len(proposed), self.encoding.width)
+        keys, cancelled = self.encoding.keys(genes), self._warm.cancelled
+        self._warm.old_front.note_started(keys)
         numbers = [*kept, *range(first, self._number)]
-        genes = matrix(individuals).reshape(len(individuals), self.encoding.width)
-        designs, keys = self.encoding.designs(genes), self.encoding.keys(genes)
-        self._inherited.old_front.note_started(keys)
-        return list(map(Request, numbers, individuals, designs, keys))
+        wanted = [key not in cancelled or number in kept for number, key in zip(numbers, keys)]
+        numbered = list(itertools.compress(zip(numbers, keys), wanted))
+        if run.highest >= first and not resuming.matches_journal(
+            trials, numbered, more_follow=self._is_behind
+        ):
+            self.start_again(resuming.why_it_strays(trials, self.setup))
+            return
+        shared: list[tuple[int, Key]] = []
+        rows = itertools.compress(zip(proposed, self.encoding.designs(genes)), wanted)
+        for (number, key), (individual, design) in zip(numbered, rows):
+            state = run.state_of(number)
+            if (evaluation := trials.answer(number, key)) is None:
+                sent = state is TrialState.OPEN
+                self.schedule.add(number, individual, key, design, sent, merging=trials.caching)
+                continue
+            self.schedule.add_answered(number, individual, evaluation)
+            if state is not TrialState.DONE:
+                is_shared = trials.measurements_of(key) and not trials.has_finished(key)
+                (shared if is_shared else self._unnoted_repeats).append((number, key))
+        if not self._is_behind:
+            self._generation = {"generation": self.state.generation + 1, **counts}
+        if shared:
+            trials.note("shared", shared, **self._generation or {})
+        if self.schedule.waiting:  # what is told next must fit the arrays that were told before
+            answered = self.schedule.answered.values()
+            self.scorer.check_lengths(each.outputs for each in answered if not each.failure)
 
-    def take(self) -> Request | None:
-        """The next request that nobody is evaluating. An asynchronous run makes more for it."""
+    def take(self) -> int | None:
+        """The next trial that nobody is evaluating. An asynchronous run proposes more for it."""
         while (
-            self.options.asynchronous and self._proposed and not (self.requests.unsent or self.done)
+            self.setup.asynchronous and self._proposed and not (self.schedule.unsent or self.done)
         ):
             interrupts.check()
-            sampled = self._inherited.members + len(self.requests.answered)
-            if self.phase is Phase.SEARCHING or sampled >= self.setup.size:
-                self.advance()
-            else:
+            if (
+                self._sampling
+                and self._warm.members + len(self.schedule.answered) < self.setup.size
+            ):
                 self._sample_more(1)
-        return self.requests.unsent.popleft() if self.requests.unsent else None
+            else:
+                self.advance()
+        return self.schedule.unsent.popleft() if self.schedule.unsent else None
 
     def _sample_more(self, count: int) -> None:
         seed_globals(self.seed, 0, self._number << 32 | 2**31)
         count = self.setup.budget.room(count, self.committed)
-        self._post(Cohort(self._first.individuals(count)))
+        self._propose(Cohort(self._first.individuals(count)))
 
-    @property
-    def committed(self) -> int:
-        """How many evaluations are finished or waiting: what counts against the budget."""
-        return self.state.evaluations + len(self.requests.all)
+    # From the evaluator to the trials
 
-    @property
-    def evaluations(self) -> int:
-        """How many evaluations are finished, whether the loop has had them or not."""
-        return self.state.evaluations + len(self.requests.answered)
-
-    def answer(
-        self,
-        request: Request,
-        outcome: Outcome,
-        replaces: Sequence[Line] = (),
-        *,
-        unasked: bool = False,
-    ) -> None:
-        """Take the outcome of a waiting request, journal first. After a partial one it waits on."""
-        self.history.add(request, outcome, replaces, unasked=unasked or outcome.partial)
-        evaluation = self.history.table.judged(request.number, request.key, outcome, request.design)
-        if outcome.folders:
-            self._folders.add(request.key, outcome.folders, failed=bool(evaluation.failure))
+    def answer(self, number: int, outcome: Outcome, replaces: Sequence[Trial] = ()) -> None:
+        """Take the outcome of a scheduled trial. After a partial one it waits on."""
+        key, design = self.schedule.waiting[number], self.schedule.designs[number]
         if outcome.partial:
-            self._inherited.add_hint(evaluation)
-            self._inherited.inform_the_search(self._given_up)
+            self._leave_the_path()
+        self._note_repeats()
+        if self._generation:
+            self._note_generation(**self._generation)
+        evaluation = self.trials.record(number, key, outcome, replaces, design)
+        if outcome.folders:
+            self._folders.mark(outcome.folders, failed=bool(evaluation.failure))
+        if outcome.partial:
+            self._warm.inform_the_search([evaluation])
             return
-        self.books.reused += len(request.twins)
-        self.requests.answer(request, evaluation)
+        self.made += 1
+        self._unnoted_repeats += [(twin, key) for twin in self.schedule.finish(number, evaluation)]
+        self._note_repeats()
         if outcome.failure is None:
             self.scorer.check_lengths([evaluation.outputs])
 
     def add_unasked(
-        self, key: Key, outcome: Outcome, number: int | None, replaces: Sequence[Line]
+        self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Trial]
     ) -> None:
-        """Take the outcome of a design that has no request, in place of the one of this number.
+        """Take the outcome of a design that was not scheduled, in place of the trial ``number``.
 
         It counts against the budget, but is taken even if the budget is spent.
         """
-        kept = [] if number is None else [number]
-        (request,) = self._requests_for(self._first.individuals_of([key]), kept)
-        self.requests.add_instead(request)
-        self.answer(request, outcome, replaces, unasked=True)
-        while self.requests.unsent and not self.setup.budget.room(1, self.committed - 1):
-            self.requests.withdraw_last()
+        schedule, number = self.schedule, number or self._new_number()
+        (individual,) = self._first.individuals_of([key])
+        genes = matrix([individual])
+        (key,), (design,) = self.encoding.keys(genes), self.encoding.designs(genes)
+        self._warm.old_front.note_started([key])
+        schedule.drop(number)
+        schedule.add(number, individual, key, design, sent=True, merging=False)
+        self._leave_the_path()
+        self.answer(number, outcome, replaces)
+        while schedule.unsent and not self.setup.budget.room(1, self.committed - 1):
+            schedule.drop(schedule.unsent[-1])
+
+    def amend(
+        self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Trial]
+    ) -> None:
+        """Store a correction, or a result out of bounds. The caller must then start again."""
+        self._leave_the_path()
+        before = self.trials.run.evaluations
+        self.trials.record(number or self.trials.run.next_number, key, outcome, replaces)
+        self.made += max(0, self.trials.run.evaluations - before)
 
     def cancel(self, numbers: Sequence[int]) -> None:
         """Give up some open designs. Others take their places in the budget."""
         if not numbers:
             return
-        keys = self.history.run.asked | {n: each.key for n, each in self.requests.waiting.items()}
-        self.journalled().cancel([(number, keys[number]) for number in numbers])
+        keys = self.trials.run.designs_that_are(TrialState.OPEN) | self.schedule.waiting
+        self.trials.note("cancelled", [(number, keys[number]) for number in numbers])
         for number in numbers:
-            self.requests.cancel(number)
-        self._inherited.inform_the_search(self._given_up)
-        if self.phase is Phase.SAMPLING and not self._inherited.members:
+            self.schedule.drop(number)
+        self._warm.inform_the_search()
+        if self._sampling and not self._warm.members:
             self._sample_more(len(numbers))
-        elif self.options.asynchronous and not (self.done or self._proposed):
-            self.advance()  # the loop had no room in the budget
+        elif self.setup.asynchronous and not (self.done or self._proposed):
+            self.advance()  # the search had no room in the budget
 
-    def journalled(self) -> JournalHistory:
-        """The history with a journal, as corrections need. A run without gets a temporary one."""
-        if not isinstance(past := self.history, JournalHistory):
-            self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-            options = dataclasses.replace(
-                self.options, journal=Path(self._folder.name, JOURNAL_NAME)
-            )
-            self.history = history = JournalHistory(self.problem, options, self.setup, self._known)
-            out = [
-                each for each in self.requests.waiting.values() if each not in self.requests.unsent
-            ]
-            history.copy_from(past, self.seed, out)
-            history.count(self.state.generation + (not self.done), self.evaluations)
-        assert isinstance(self.history, JournalHistory)
-        return self.history
+    def _new_number(self) -> int:
+        if self._is_behind:
+            return self.trials.run.next_number
+        self._number += 1
+        return self._number - 1
 
-    def start_again(self) -> None:
-        """Begin a new segment, from evaluations that have been corrected."""
-        reused, began = self.books.reused, self.state.memory.began
-        self.journalled().new_segment()
-        self._start_segment()
-        self.books.reused, self.state.memory.began = min(reused, self.evaluations), began
+    def _leave_the_path(self) -> None:
+        """Note that something follows which a replay would not reach."""
+        if self.trials.run.segment.exact:
+            self.trials.note("unasked")
+
+    def _note_repeats(self) -> None:
+        """They count from the generation's first result on, so that merely asking costs nothing."""
+        if self._unnoted_repeats:
+            self.trials.note("repeated", self._unnoted_repeats, **self._generation or {})
+            self._unnoted_repeats = []
+
+    def _note_generation(self, **facts: Any) -> None:
+        run, self._generation = self.trials.run, None
+        repeats = run.unlisted + (run.duplicates if self.trials.reuse else 0)
+        self.trials.note("generation", **facts, repeats=repeats, unlisted=run.unlisted)
+
+    # From the trials to the search
 
     def advance(self) -> None:
-        """Hand the loop what has been answered, and post what it proposes next."""
+        """Tell the search what has been answered, and schedule what it asks for next."""
         if (scored := self._arrivals()) is None:
             return
         self._cautions.saw_values(scored.outputs)
-        self.books.count(scored)
+        scored.add_to(self._record)
         if self.options.on_scored:
             self.options.on_scored(scored)
         self._first_failures.saw(scored.cohort, scored.answers, scored.failures)
-        if not self._goes_to_the_loop(scored.cohort, scored.failures):
+        if not self._goes_to_the_search(scored.cohort, scored.failures):
             return
 
-        state, logged = self.state, len(self.state.logbook)
-        if state.evaluations + len(scored.cohort) <= min(self.books.reused, self._replay_ends_at):
+        search, state, logged = self.search, self.state, len(self.state.logbook)
+        if not self.made and state.evaluations + len(scored.cohort) <= self._replay_ends_at:
             state.memory.began = time.monotonic()  # a time limit is for new work, not for a replay
         self._seed_step()
-        pending = [request.individual for request in self.requests.all]
-        proposed = resume(self._loop, Arrivals(scored.cohort, pending))
-        self.phase = Phase.DONE if proposed is None else Phase.SEARCHING
+        search.tell(scored.cohort, list(self.schedule.individuals.values()))
+        proposed, self._sampling = search.ask(self._given_children()), False
         if self._folders:
-            self._thin_folders(scored.genes)
+            self._folders.thin(self.encoding.keys(scored.genes) if scored.cohort else (), search)
         if len(state.logbook) > logged:
-            self._variation.mark_unknown_counts()
+            stored = (self._stored or {}).get(state.generation)
+            if stored and stored.restricted is None:
+                state.logbook[-1].update(restricted=None, entered=None)
             if self.options.callback is not None:
                 with interrupts.Allowed():
                     self.options.callback(state)
-        if proposed is None:
-            self.history.end(state)
+        if search.done:
+            self._note_end()
         else:
-            self._post(proposed)
-
-    def _thin_folders(self, arrived: Floats) -> None:
-        self._folders.note_ranked(self.encoding.keys(arrived) if len(arrived) else ())
-        if self._folders.front_only and (front := self.books.front()):
-            self._folders.keep_only(self.encoding.keys(matrix(front)))
+            children = search.offspring
+            self._propose(proposed, children=len(children), restricted=children.restricted)
 
     def _arrivals(self) -> Scored | None:
-        """The answered requests; or with none open, the proposed generation in one call.
+        """The answered trials; or with none scheduled, the proposed generation in one call.
 
-        None if that call fails, so that its designs now have requests.
+        None if that call fails, so that its designs are now scheduled one by one.
         """
-        if self._at_once is None or self.requests.all or not self._proposed:
-            return self.scorer.scored(*_answers_in(self.requests.take_answered()))
-        genes = matrix(self._proposed)
-        if (columns := self._at_once(genes, self._number)) is None:
-            self._request(self._proposed)
+        if self._at_once is None or self.schedule.individuals or not self._proposed:
+            self._note_repeats()
+            return self.scorer.scored_evaluations(*self.schedule.take_answered())
+        genes, first = matrix(self._proposed), self._number
+        if (columns := self._at_once(genes, first)) is None:
+            self._schedule(self._proposed, (), {})
             return None
-        numbers = range(self._number, self._number + len(genes))
-        self._number = numbers.stop
-        return self.scorer.scored(self._proposed, Answers(columns=columns, numbers=numbers), genes)
+        self._number, self.made = first + len(genes), self.made + len(genes)
+        answers = Answers(columns=columns, numbers=range(first, self._number))
+        scored = self.scorer.scored(self._proposed, answers, genes)
+        self.trials.note("counted", counts=scored.counts)
+        return scored
 
-    def _goes_to_the_loop(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
+    def _goes_to_the_search(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
         """While every design has failed, sample more instead, or give up."""
-        first, sampling = self._first_failures, self.phase is Phase.SAMPLING
-        all_failed = sampling and not self._inherited.members and 0 < len(failures) == len(arrived)
-        can_go_on = self.setup.budget.room(1, self.committed + len(arrived)) or self.requests.all
+        first, awaited = self._first_failures, self.schedule.individuals
+        all_failed = self._sampling and not self._warm.members and 0 < len(failures) == len(arrived)
+        can_go_on = self.setup.budget.room(1, self.committed + len(arrived)) or awaited
         if error := first.verdict(all_failed=all_failed, can_go_on=bool(can_go_on)):
-            self.history.forget_failures()
+            self.trials.note("forget_failures")
             raise error
-        if sampling and self._cautions.remark:
+        if self._sampling and self._cautions.remark:
             self._cautions.saw_unread(first.unread())
         if all_failed:
-            take_in(self.state, arrived, self.setup.size, self.setup.toolbox)
+            self.search.warm_start(arrived)
             self.state.evaluations += len(arrived)
             self._sample_more(self.setup.size)
         return not all_failed
 
-    def saw(self, seen: Observations) -> None:
-        """Take note of what was observed of some calls."""
-        self._cautions.saw_booleans(seen.booleans)
-        self._cautions.remark = seen.remark or self._cautions.remark
-        if seen.files and self.history.guard:
-            self.history.guard.saw(seen.files)
+    def _given_children(self) -> list[Individual] | None:
+        """The next generation if it need not be bred: it is stored, or a round of the old front."""
+        if not self.search.can_breed:
+            return None
+        if self._stored is None:  # the paper's operators are quick, and are simply run again
+            self._stored = {}
+            if self._is_behind and self.search.keeps_front:
+                found = resuming.stored_generations(
+                    self.trials, self.setup, self.state, self._number
+                )
+                self._stored = found
+        if stored := self._stored.get(self.state.generation + 1):
+            children = self._first.individuals_of(stored.keys)
+            return Offspring(children, stored.restricted or 0, prepared=True)
+        if self._warm.old_front:
+            return self._warm.next_round(self.schedule.waiting.values()) or None
+        return None
+
+    # The end, and the result
+
+    @property
+    def _has_final_front(self) -> bool:
+        """Whether the paper's rule holds, that the result is the final population's front."""
+        from_scratch = not (self.trials.run.segment.evaluations or self.trials.known)
+        ended_here = self.done and not (self.schedule.individuals or self._is_behind)
+        return from_scratch and ended_here and not self.search.keeps_front
+
+    def _note_end(self) -> None:
+        run, state = self.trials.run, self.state
+        later = [
+            n for n in range(self._number, run.highest + 1) if run.state_of(n) is TrialState.DONE
+        ]
+        if later:
+            notify(
+                f"The run stops before the last {len(later):,} of its evaluations in "
+                f"{self._log.path}. They are in the result all the same."
+            )
+            return
+        front, stopped_by = (
+            run.final_front,
+            resuming.lasting_stop(self.setup.rules, state.stop_reason),
+        )
+        if self._has_final_front:
+            keys = set(self.encoding.keys(matrix(state.front)) if state.front else ())
+            front = sorted({t.key: t.number for t in run if t.key in keys}.values())
+        if (state.stop_reason, stopped_by, front) != (
+            run.stop_reason,
+            run.stopped_by,
+            run.final_front,
+        ):
+            self._note_generation(
+                generation=state.generation,
+                stopped_by=stopped_by,
+                stop_reason=state.stop_reason,
+                front=front,
+            )
 
     def result(self, *, interrupted: bool = False) -> Result:
-        """The result so far, with the evaluations that the loop has not had yet."""
-        unreplayed = self.history.not_replayed()
-        cohort, answers = _answers_in(self.requests.answered, unreplayed)
-        cohort += self._first.individuals_of([each.key for each in unreplayed])
-        reason = INTERRUPTED if interrupted else self.state.stop_reason or RUNNING
-        scored = self.scorer.scored(cohort, answers)
-        result = self.books.result(scored, len(unreplayed), self.history.run, self.seed, reason)
-        return with_folders(result, self._folders.existing())
+        """The result so far, with the evaluations that the search has not had yet."""
+        result = self._released_result or self._stored_result() or self._live_result()
+        return dataclasses.replace(
+            result,
+            stop_reason=INTERRUPTED if interrupted else self.state.stop_reason or RUNNING,
+            reused=max(0, result.evaluations - self.made),
+            logbook=self.state.logbook,
+        )
+
+    def _stored_result(self) -> Result | None:
+        """The result from the log, if the search has not had all that it takes."""
+        has_stored_front = self.trials.run.final_front is not None and not self._has_final_front
+        if not (self._is_behind or (has_stored_front and not self.trials.known)):
+            return None
+        result = result_in(self.trials, self.options.front_size)
+        record_of(result).mark_initial(self._first.given_as_repaired)
+        return dataclasses.replace(result, population=self.scorer.designs(self.state.population))
+
+    def _live_result(self) -> Result:
+        search, record, designs = self.search, self._record.snapshot(), self.scorer.designs
+        answered = self.scorer.scored_evaluations(*self.schedule.peek_answered())
+        answered.add_to(record)
+        best = designs(front_of(search.front + answered.cohort))
+        members = [
+            each for each in self.state.population + answered.cohort if not each.fitness.failed
+        ]
+        closest = (
+            designs([max(members, key=lambda each: each.fitness)]) if members and not best else []
+        )
+        kept = Kept(best, designs(self.state.population), next(iter(closest), None))
+        front_size = self.options.front_size or (FRONT_SIZE if search.keeps_front else None)
+        if record.revised or not (search.keeps_front or self._has_final_front):
+            kept, front_size = best_in(record, kept), front_size or max(FRONT_SIZE, search.size)
+        result = result_of(self.trials, record, kept, front_size)
+        return dataclasses.replace(result, generations=self.state.generation)
 
     def final_result(self, *, interrupted: bool = False) -> Result:
         """:meth:`result` for the user, with a notice of any repeated measurements."""
         result = self.result(interrupted=interrupted)
-        self.books.notice_repeats(result)
+        self._notice_means(record_of(result))
         return result
 
-    def tally(self) -> Tally:
-        """The counts so far."""
-        return self.books.tally(self.scorer.scored(*_answers_in(self.requests.answered)))
+    def _notice_means(self, record: Record) -> None:
+        """Say which designs are judged by a mean, if there are new measurements of any."""
+        repeats = record.repeats
+        count = sum(len(measurements) for _, measurements in repeats)
+        if count > self._means_noticed and not self.options.in_study:
+            self._means_noticed = count
+            if notice := notice_of(repeats, self.problem.internals.required.names):
+                notify(notice)
+
+    def release(self) -> None:
+        """Close the journal, but keep what :meth:`result` would have to read from it."""
+        try:
+            if self._log.path and not self._log.closed:
+                self._released_result = self._stored_result()
+        finally:
+            self.close()
+
+    def reopen(self) -> None:
+        """Take the journal again, with whatever was added to it since its release."""
+        if self._log.closed:
+            self._log.reopen()
+            self.trials.read()
+            self.trials.start_run(self.seed, self.setup.identity)
+            self._released_result = None
 
     def close(self) -> None:
-        """Release the journal."""
-        self.history.close()
-
-
-def _answers_in(answered: list[Request], more: Iterable[Evaluation] = ()) -> tuple[Cohort, Answers]:
-    evaluations = [r.evaluation._replace(number=r.number) for r in answered if r.evaluation]
-    return Cohort([request.individual for request in answered]), Answers.of([*evaluations, *more])
+        """Close the journal."""
+        self._log.close()

@@ -5,6 +5,8 @@ import time
 
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime
 from ..text.notation import counted, quantity
+from ..tools.individuals import costs_of
+from ..trials.trial import Feasibility
 from .session import Session
 
 _LIMITS = MaxEvaluations, MaxGenerations, MaxTime
@@ -17,16 +19,18 @@ class Status:
 
     def __init__(self, session: Session) -> None:
         self._session, self.replaying = session, True
+        self._out_of_bounds: int | None = None
         self._start: tuple[float, dict[int, float]] = time.monotonic(), {}
         """When the run began to evaluate, after any replay, and the shares done by then."""
 
     def __call__(self) -> tuple[float | None, str]:
         """The share done, if the run has a limit, and the line."""
-        session, tally = self._session, self._session.tally()
-        shares, units = self._shares(), session.problem.units
-        counts = f"{tally.feasible:,} feasible, {tally.failed:,} failed"
-        parts = [f"{counted(tally.evaluations, 'evaluation')}, {counts}"]
-        if best := [f"{n} {quantity(x, units.get(n, ''), 4)}" for n, x in tally.best.items()]:
+        session, run, shares = self._session, self._session.trials.run, self._shares()
+        parts = [
+            f"{counted(run.evaluations, 'evaluation')}, {self._feasible():,} feasible, "
+            f"{sum(run.failure_causes.values()):,} failed"
+        ]
+        if best := self._best():
             parts.append(f"best {', '.join(best)}")
         if (seconds := self._seconds_left(shares)) is not None:
             sure = all(isinstance(rule, _LIMITS) for rule in session.setup.rules)
@@ -34,19 +38,37 @@ class Status:
             parts.append(f"{'about' if sure else 'up to'} {left} left")
         return max(shares.values(), default=None), "; ".join(parts)
 
+    def _feasible(self) -> int:
+        """Evaluations that are out of bounds since an edit are not feasible, whatever they meet."""
+        session, run = self._session, self._session.trials.run
+        if self._out_of_bounds is None:
+            keys = [trial.key for trial in run if trial.counted_as is Feasibility.FEASIBLE]
+            self._out_of_bounds = int((~session.encoding.genes_of(keys)[1]).sum())
+        return run.counts[Feasibility.FEASIBLE] - self._out_of_bounds
+
+    def _best(self) -> list[str]:
+        session, units = self._session, self._session.problem.units
+        answered = session.scorer.scored_evaluations(*session.schedule.peek_answered()).cohort
+        front = [each for each in session.search.front + answered if each.fitness.feasible]
+        ends = [front[row] for row in costs_of(front).argmin(axis=0)] if front else []
+        return [
+            f"{name} {quantity(design.outputs[name], units.get(name, ''), 4)}"
+            for name, design in zip(session.problem.objectives, session.scorer.designs(ends))
+        ]
+
     def note_replay(self) -> None:
         """Call this at every step: answers from the journal say nothing of the run's pace."""
-        self.replaying = self.replaying and self._session.evaluations <= self._session.books.reused
+        self.replaying = not self._session.made
         if self.replaying:
             self._start = time.monotonic(), self._shares()
 
     def _shares(self) -> dict[int, float]:
-        session, shares = self._session, {}
+        session, shares, answered = self._session, {}, len(self._session.schedule.answered)
         for place, rule in enumerate(session.setup.rules):
             if isinstance(rule, MaxEvaluations):
-                shares[place] = session.evaluations / rule.n
+                shares[place] = (session.state.evaluations + answered) / rule.n
             elif isinstance(rule, MaxGenerations):
-                part = len(session.requests.answered) / max(1, len(session.requests.all))
+                part = answered / max(1, len(session.schedule.individuals))
                 shares[place] = (session.state.generation + part) / rule.n
             elif isinstance(rule, MaxTime):
                 shares[place] = session.state.seconds / (rule.seconds or 1)

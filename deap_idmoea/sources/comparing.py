@@ -1,11 +1,13 @@
 """Whether two sets of outputs can be the same measurement."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 from ..formulation.outputs import entries
+from ..storage.values import plain
 
 _RESAVED = 1e-5
 """A spreadsheet may round a number by up to this share of itself, when it saves what it shows."""
@@ -13,25 +15,52 @@ _EXACT = 1e-12
 """A number that was written and read at full precision is within this share of itself."""
 
 
-def disagreement(old: Mapping[str, Any], new: Mapping[str, Any], *, resaved: bool = False) -> str:
-    """In words, the first number that both have and that differs; "" if there is none.
+class Change(IntEnum):
+    """What has become of a cell, from the slightest change on."""
 
-    If ``new`` may have been ``resaved``, a slight rounding of a number is no difference.
-    """
-    for name in (name for name in new if name in old):
-        then, now = entries(old[name]), entries(new[name])
-        are_numbers = all(isinstance(each, int | float) for each in (*then, *now))
-        if are_numbers and not (
-            len(then) == len(now) and all(_is_same(*pair, resaved) for pair in zip(then, now))
-        ):
-            return f"{name} is {new[name]!r:.60} here and {old[name]!r:.60} there"
-    return ""
+    NONE = 0
+    ROUNDING = 1
+    """A number has lost its last digits, as when a spreadsheet saves what it shows."""
+    NOTE = 2
+    """A text on which no result depends, such as "pending", has become something else."""
+    RESULT = 3
 
 
-def _is_same(old: float, new: float, resaved: bool) -> bool:
+class Difference(NamedTuple):
+    """The greatest change among some cells, and the first such cell in words."""
+
+    change: Change
+    words: str = ""
+
+
+def difference(
+    old: Mapping[str, Any], new: Mapping[str, Any], needed: Collection[str]
+) -> Difference:
+    """How the outputs that both have differ. The problem's results depend on the ``needed``."""
+    found = Difference(Change.NONE)
+    for name in (name for name in new if old.get(name) is not None):
+        if (change := _change(old[name], new[name], name in needed)) > found.change:
+            found = Difference(
+                change, f"{name} is {new[name]!r:.60} here and {old[name]!r:.60} there"
+            )
+    return found
+
+
+def _change(old: Any, new: Any, is_needed: bool) -> Change:
+    if old == (new := plain(new)) or str(old) == str(new):
+        return Change.NONE
+    then, now = entries(old), entries(new)
+    if not all(isinstance(each, int | float) for each in then):
+        return Change.RESULT if is_needed else Change.NOTE
+    if len(then) != len(now) or not all(isinstance(each, int | float) for each in now):
+        return Change.RESULT
+    return max(map(_change_of_number, then, now), default=Change.NONE)
+
+
+def _change_of_number(old: float, new: float) -> Change:
     if math.isclose(old, new, rel_tol=_EXACT) or (math.isnan(old) and math.isnan(new)):
-        return True
-    if not (resaved and math.isclose(old, new, rel_tol=_RESAVED)):
-        return False
+        return Change.NONE
+    if not math.isclose(old, new, rel_tol=_RESAVED):
+        return Change.RESULT
     last_digit = 10.0 ** int(Decimal(repr(new)).normalize().as_tuple().exponent)
-    return abs(old - new) <= 0.51 * last_digit
+    return Change.ROUNDING if abs(old - new) <= 0.51 * last_digit else Change.RESULT

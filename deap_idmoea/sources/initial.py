@@ -14,7 +14,7 @@ from ..results.design import Design
 from ..results.result import Result
 from ..text.notation import counted
 from .reading import read_rows
-from .rows import Door
+from .rows import ReadMode
 
 Initial = Result | str | os.PathLike[str] | Mapping[str, Any] | Iterable[Mapping[str, Any] | Design]
 
@@ -22,7 +22,7 @@ Initial = Result | str | os.PathLike[str] | Mapping[str, Any] | Iterable[Mapping
 def initial_designs(initial: Initial, problem: Problem) -> list[Key]:
     """The designs in dicts or a table, or on the front of a run, moved onto the bounds."""
     encoding = problem.internals.encoding
-    rows, notices = read_rows(initial, problem, Door.INITIAL)
+    rows, notices = read_rows(initial, problem, ReadMode.INITIAL)
     given = [checked_key(row.variables, encoding, row.place, bounded=False) for row in rows]
     for row, key in zip(rows, given):
         for entry, label in zip(encoding.entries, key):

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from ..errors import InputError, notify
+from ..errors import InputError, listed, notify
 from ..formulation.designs import checked_key
 from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Failure, Outcome, State
@@ -16,26 +16,29 @@ from ..results.design import Design
 from ..results.result import Result
 from ..text.notation import counted
 from ..trials.judge import Judge
+from ..trials.known import KnownRow, not_among
 from ..trials.repeats import spreads_in
+from ..trials.trials import Trials
+from .comparing import Change, difference
 from .reading import read_rows
-from .rows import Door, Row, Source, joined_outputs
-from .table import KnownMeasurements, Measurement, not_among
+from .row_outcomes import blaming_text
+from .rows import ReadMode, Row, Source, joined_outputs
 
 _OneSource: TypeAlias = Result | str | os.PathLike[str] | Mapping[str, Any] | Design
 Known: TypeAlias = _OneSource | Iterable[_OneSource]
 
 
-def known_measurements(known: Known, problem: Problem) -> KnownMeasurements:
+def known_rows(known: Known, problem: Problem) -> dict[Key, list[KnownRow]]:
     """The measurements of each design. One that a run shares with another source counts once."""
     encoding, judge = problem.internals.encoding, Judge(problem)
-    rows, notices = read_rows(known, problem, Door.KNOWN)
+    rows, notices = read_rows(known, problem, ReadMode.KNOWN)
     review = _Review(problem)
-    by_source: dict[Source, dict[Key, list[Measurement]]] = {}
+    by_source: dict[Source, dict[Key, list[KnownRow]]] = {}
     for row in rows:
         key = checked_key(row.variables, encoding, row.place, bounded=False)
-        measurement = Measurement(review.outcome_of(row, key), row.source.from_run, row.place)
+        measurement = KnownRow(review.outcome_of(row, key), row.source.from_run, row.place)
         by_source.setdefault(row.source, {}).setdefault(key, []).append(measurement)
-    found: dict[Key, list[Measurement]] = {}
+    found: dict[Key, list[KnownRow]] = {}
     by_name = {source.name: (source, designs) for source, designs in by_source.items()}
     for source, designs in by_name.values():  # a file that is named twice counts once
         for key, measurements in designs.items():
@@ -46,6 +49,42 @@ def known_measurements(known: Known, problem: Problem) -> KnownMeasurements:
     for notice in [*review.notices(), *notices, *_about_illegal(list(found), problem)]:
         notify(notice)
     return found
+
+
+def about_known(trials: Trials) -> list[str]:
+    """Notices of the known rows that a run has withdrawn, and of those that contradict it."""
+    notices, contradictions, path = [], [], trials.log.path or "the run"
+
+    def needed(key: Key, outcome: Outcome) -> dict[str, Any]:
+        outputs, names = (
+            trials.judge(key, [outcome]).outputs,
+            trials.problem.internals.required.names,
+        )
+        return {name: outputs[name] for name in names if name in outputs}
+
+    if trials.known.left_out:
+        places = listed(sorted(trials.known.left_out), 3)
+        notices.append(f"Left out, as withdrawn or corrected in {path}: {places}.")
+    for key, rows in trials.known.whole.items():
+        own = [trial for trial in trials.measurements_of(key) if trial.worked]
+        if not (own and trials.reuse and trials.has_finished(key)):
+            continue
+        measured = [needed(key, trials.outcome_of(trial)) for trial in own]
+        for row in rows:
+            found = [difference(each, needed(key, row.outcome), ()) for each in measured]
+            if all(each.change is Change.RESULT for each in found):
+                contradictions.append(
+                    f"{row.place} and evaluation {own[0].number}: {found[0].words}"
+                )
+    if len(contradictions) > 5:
+        contradictions[5:] = [f"and {len(contradictions) - 5:,} more"]
+    if contradictions:
+        opening = (
+            f"known contradicts {path}, and such designs are judged by the mean. If the journal is "
+            "wrong, idmoea withdraw takes its evaluation out:"
+        )
+        notices.append("\n  ".join([opening, *contradictions]))
+    return notices
 
 
 class _Review:
@@ -71,7 +110,8 @@ class _Review:
         except OutputError as error:
             raise InputError(f"{row.place}: {error}") from None
         outcome = Outcome(outputs, checked=row.checked or ())
-        evaluation = self._judge(key, [outcome])
+        with blaming_text(row, key, self._judge):
+            evaluation = self._judge(key, [outcome])
         self._named.update(row.outputs, evaluation.outputs, self._judge.unchecked_outputs(key))
         if row.checked is None and (cheap := self._judge.cheap_outputs(key)):
             for _, title, low, high in spreads_in([outputs, cheap], self._required.names):

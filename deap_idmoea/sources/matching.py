@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..formulation.designs import legal_label
 from ..formulation.encoding import Encoding
 from ..formulation.variables import Key, Listed, Number, Variable
-from ..pareto.arrays import Floats
+from ..pareto.arrays import Floats, Indices
 
 FINE = 1.0
 """The distance up to which a told value is the asked one: it was rounded to five digits or more."""
@@ -33,44 +33,93 @@ _SINGLE_PRECISION = 2.0**-23
 
 
 class Matcher:
-    """Compares told values with some designs."""
+    """Finds some designs by told values, through an index of each variable's sorted values."""
 
     def __init__(self, encoding: Encoding, keys: Sequence[Key]) -> None:
-        self._count = len(keys)
-        self._columns = {
-            entry.name: (entry, np.fromiter(labels, object if isinstance(entry, Listed) else float))
-            for entry, labels in zip(encoding.entries, zip(*keys))
-        }
+        self._entries, self._keys = dict(zip(encoding.titles, encoding.entries)), keys
+        self._titles = encoding.titles
+        self._columns: dict[str, _Column] = {}
+        self._places: dict[Key, list[int]] = {}
+        for place, key in enumerate(keys):
+            self._places.setdefault(key, []).append(place)
 
-    def distances(self, values: Mapping[str, Any]) -> Floats:
-        """From some variables' values to each design: 0 if equal, and inf if not even rounded."""
-        distances = np.zeros(self._count)
-        for name, value in values.items() if self._count else ():
-            distances = np.maximum(distances, _distances(*self._columns[name], value))
-        return distances
+    def _column(self, name: str) -> "_Column":
+        if name not in self._columns:
+            i = self._titles.index(name)
+            self._columns[name] = _Column(self._entries[name], [key[i] for key in self._keys])
+        return self._columns[name]
+
+    def near(self, values: Mapping[str, Any], reach: float) -> dict[int, float]:
+        """The places of the designs within ``reach`` of some variables' values, the nearest first.
+
+        Each has its distance, which is 0 if the values are equal.
+        """
+        labels = {n: legal_or_none(self._entries[n], x, bounded=False) for n, x in values.items()}
+        if not reach and len(labels) == len(self._titles):
+            return dict.fromkeys(self._places.get(tuple(map(labels.get, self._titles)), ()), 0.0)
+        windows = (self._column(name).window(label) for name, label in labels.items())
+        places = np.sort(min(windows, key=len)) if self._keys else np.empty(0, int)
+        distances = np.zeros(len(places))
+        for name, label in labels.items() if len(places) else ():
+            asked = self._column(name).labels[places]
+            distances = np.maximum(distances, _distances(self._entries[name], asked, label))
+        order = distances.argsort(kind="stable")[: np.count_nonzero(distances <= reach)]
+        return dict(zip(places[order].tolist(), distances[order].tolist()))
 
     def gaps(self, values: Mapping[str, Any]) -> Floats:
         """From some variables' values to each design, as a sum of shares of their ranges."""
-        gaps = np.zeros(self._count)
+        gaps = np.zeros(len(self._keys))
         for name, value in values.items():
-            variable, asked = self._columns[name]
+            variable, asked = self._entries[name], self._column(name).labels
             if isinstance(variable, Listed) or not isinstance(value, RealNumber):
-                gaps += _distances(variable, asked, value) > FINE
+                label = legal_or_none(variable, value, bounded=False)
+                gaps += _distances(variable, asked, label) > FINE
             else:
                 gaps += np.abs(asked - float(value)) / (variable.high - variable.low or 1.0)
         return gaps
 
     def claim(self, rows: Mapping[int, Mapping[str, Any]], most: float) -> dict[int, int]:
         """For each row, the place of the nearest design within ``most`` that no other row has."""
-        distances = {row: self.distances(values) for row, values in rows.items()}
         claimed: dict[int, int] = {}
-        free = np.ones(self._count, bool)
+        taken: set[int] = set()
         for reach in sorted({0.0, min(FINE, most), most}):  # exact rows choose before rounded ones
-            for row, each in distances.items():
-                if row not in claimed and (near := (free & (each <= reach)).nonzero()[0]).size:
-                    claimed[row] = place = int(near[each[near].argmin()])
-                    free[place] = False
+            for row in [row for row in rows if row not in claimed]:
+                free = (place for place in self.near(rows[row], reach) if place not in taken)
+                if (place := next(free, None)) is not None:
+                    claimed[row] = place
+                    taken.add(place)
         return claimed
+
+
+class _Column:
+    """One variable's values in some designs."""
+
+    def __init__(self, variable: Variable, labels: Sequence[Any]) -> None:
+        self._variable, self.labels = variable, _as_array(variable, labels)
+        self._codes: dict[Any, int] = {}
+        numbers = self.labels
+        if isinstance(variable, Listed):
+            numbers = np.array([self._codes.setdefault(x, len(self._codes)) for x in labels])
+        self._order = numbers.argsort()
+        self._sorted = numbers[self._order]
+
+    def window(self, label: Any) -> Indices:
+        """The places of the designs whose value could have been rounded to ``label``."""
+        if isinstance(self._variable, Listed):
+            middle, slack = self._codes.get(label, -1), 0.0
+        elif label is None:
+            return self._order[:0]
+        else:
+            middle, span = label, self._variable.high - self._variable.low
+            slack = 2 * (_FIVE_DIGITS * abs(label) + _NEGLIGIBLE * span) + _unit_of(label)[1] / 2
+        start = self._sorted.searchsorted(middle - slack, "left")
+        return self._order[start : self._sorted.searchsorted(middle + slack, "right")]
+
+
+def distance(encoding: Encoding, values: Mapping[str, Any], design: Key) -> float:
+    """From some variables' values to a design: 0 if equal, and inf if not even rounded."""
+    columns = zip(encoding.entries, design)
+    return max((_distance(e, values[e.name], x) for e, x in columns if e.name in values), default=0)
 
 
 def is_rounding(variable: Variable, told: Any, asked: Any) -> bool:
@@ -80,10 +129,7 @@ def is_rounding(variable: Variable, told: Any, asked: Any) -> bool:
     >>> [is_rounding(Real("nm", low, 1550.1), 1550.1, 1550.06) for low in (0, 1550)]
     [True, False]
     """
-    if type(told) is type(asked) and told == asked:
-        return True
-    column = np.fromiter([asked], object if isinstance(variable, Listed) else float)
-    return bool(_distances(variable, column, told)[0] <= FINE)
+    return _distance(variable, told, asked) <= FINE
 
 
 def legal_or_none(variable: Variable, value: Any, *, bounded: bool) -> Any:
@@ -94,8 +140,25 @@ def legal_or_none(variable: Variable, value: Any, *, bounded: bool) -> Any:
         return None
 
 
-def _distances(variable: Variable, asked: Any, told: Any) -> Floats:
+def _as_array(variable: Variable, labels: Sequence[Any]) -> Any:
+    return np.fromiter(labels, object if isinstance(variable, Listed) else float)
+
+
+def _distance(variable: Variable, told: Any, asked: Any) -> float:
+    if type(told) is type(asked) and told == asked:
+        return 0.0
     label = legal_or_none(variable, told, bounded=False)
+    return float(_distances(variable, _as_array(variable, [asked]), label)[0])
+
+
+def _unit_of(told: float) -> tuple[float, float]:
+    """The value of a number's last digit, and the unit to which it may have been rounded."""
+    _, digits, exponent = Decimal(repr(told)).normalize().as_tuple()
+    last_digit = 10.0**exponent if isinstance(exponent, int) else 0.0
+    return last_digit, last_digit * (5 if digits[-1:] == (5,) else 1)  # as to fives and halves
+
+
+def _distances(variable: Variable, asked: Any, label: Any) -> Floats:
     if isinstance(variable, Listed):
         return np.array([0.0 if each == label else np.inf for each in asked])
     if label is None:
@@ -113,9 +176,7 @@ def _slacks(variable: Number, asked: Floats, told: float) -> tuple[Floats, Float
     spans = (
         size * math.log(variable.high / variable.low) if variable.log else np.full(len(asked), span)
     )
-    _, digits, exponent = Decimal(repr(told)).normalize().as_tuple()
-    last_digit = 10.0**exponent if isinstance(exponent, int) else 0.0
-    unit = last_digit * (5 if digits[-1:] == (5,) else 1)  # people also round to fives and halves
+    last_digit, unit = _unit_of(told)
     within_step = _OF_STEP * (variable.step or math.inf)
     fine = np.minimum(_FIVE_DIGITS * size + floor, _OF_RANGE * spans)
     fine = np.minimum(fine, np.maximum(last_digit, _SINGLE_PRECISION * size))

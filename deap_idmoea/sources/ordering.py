@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..formulation.encoding import Encoding
 from ..formulation.variables import Key, Number, Variable
-from .matching import COARSE, FINE, Matcher, legal_or_none
+from .matching import COARSE, FINE, Matcher, distance, legal_or_none
 from .rows import OUTPUT_MARK, Row
 
 _ALL_VARIABLES = "Give all the variables in each row, or name the rows' designs with designs="
@@ -32,9 +30,10 @@ def outputs_named_like_variables(
     for name in names:
         having = [row for row in rows if name in row.variables]
         needed = all(name in row.shared for row in having)
-        if needed or all(_is_far_from_legal(entries[name], row.variables[name]) for row in having):
-            distances = (matcher.distances({name: row.variables[name]}) for row in having)
-            found += [] if any(each.min() <= FINE for each in distances) else [name]
+        values = [row.variables[name] for row in having]
+        may_be_output = needed or all(_is_far_from_legal(entries[name], x) for x in values)
+        if may_be_output and not any(matcher.near({name: x}, FINE) for x in values):
+            found.append(name)
     return found
 
 
@@ -67,13 +66,13 @@ def order_of(
     if not carrying or (named and not partial):
         return range(len(rows))
     matcher = Matcher(encoding, designs)
-    distances = {i: matcher.distances(values) for i, values in carrying.items()}
-    unmatched = [i for i in carrying if distances[i][i] > COARSE]
-    astray = [i for i in unmatched if distances[i].min() <= COARSE]
+    own = {i: distance(encoding, values, designs[i]) for i, values in carrying.items()}
+    unmatched = [i for i in carrying if own[i] > COARSE]
+    astray = [i for i in unmatched if matcher.near(carried[i], COARSE)]
     for i in set(partial).intersection(unmatched):  # it may be changed, and from another position
         gaps = matcher.gaps(carried[i])
         astray += [i] if gaps[i] > gaps[unmatched].min() else []
-    astray += [i for i, each in distances.items() if each.min() == 0 < each[i] <= FINE]
+    astray += [i for i in carrying if 0 < own[i] <= FINE and matcher.near(carried[i], 0.0)]
     if not astray:
         return range(len(rows))
     if named:
@@ -83,7 +82,7 @@ def order_of(
             "than its own. Put designs= in the rows' order, or give all the variables in each row"
         )
     claimed = matcher.claim(carrying, COARSE)
-    _check_clear(rows, carried, designs, distances, claimed, encoding.width)
+    _check_clear(rows, carried, designs, matcher, claimed, encoding.width)
     left = iter(sorted(set(range(len(designs))) - set(claimed.values())))
     return [claimed[i] if i in claimed else next(left) for i in range(len(rows))]
 
@@ -92,17 +91,16 @@ def _check_clear(
     rows: Sequence[Row],
     carried: Sequence[Mapping[str, Any]],
     designs: Sequence[Key],
-    distances: Mapping[int, Any],
+    matcher: Matcher,
     claimed: Mapping[int, int],
     width: int,
 ) -> None:
     """Refuse rows that are out of order, if one of them could go with more than one design."""
     unclear = []
     for i in (i for i in claimed if len(carried[i]) < width):
-        reach = FINE if distances[i].min() <= FINE else COARSE
-        unclear += [i] * (
-            len({designs[j] for j in np.flatnonzero(distances[i] <= reach).tolist()}) > 1
-        )
+        places = matcher.near(carried[i], FINE) or matcher.near(carried[i], COARSE)
+        if len({designs[place] for place in places}) > 1:
+            unclear.append(i)
     # Rows that match nothing take the designs that are left, if it does not matter which.
     rest = [i for i in range(len(rows)) if i not in claimed]
     if len(rest) > 1 and not all(rows[i].failure and not carried[i] for i in rest):

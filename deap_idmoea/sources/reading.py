@@ -14,93 +14,92 @@ from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
 from ..results.design import Design
-from ..results.loading import load_result
+from ..results.loading import load_result, result_so_far
 from ..results.result import RESULT_NAME, Result
 from ..tables.opening import is_study_run
 from ..trials.journal_file import JOURNAL_NAME, is_journal
-from .rows import OUTPUT_MARK, Door, Kind, Row, Source
+from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
 from .run_rows import design_row, journal_rows, result_rows
-from .so_far import result_so_far
 from .table_rows import frame_rows, is_frame, is_lost_entry, table_rows
 
 
-def read_rows(given: object, problem: Problem, door: Door) -> tuple[list[Row], list[str]]:
+def read_rows(given: object, problem: Problem, mode: ReadMode) -> tuple[list[Row], list[str]]:
     """The rows in a source or a list of sources, and the notices to give once they are taken.
 
     Outputs that depend on a variable that the problem no longer has are refused.
     """
-    reader = _Reader(problem, door)
-    rows = list(reader.read(given, door.value))
-    if door.needs_variables:
-        rows = _with_earlier_values(rows, problem.internals.encoding, door)
+    reader = _Reader(problem, mode)
+    rows = list(reader.read(given, mode.value))
+    if mode.needs_variables:
+        rows = _with_earlier_values(rows, problem.internals.encoding, mode)
     sources = list(dict.fromkeys(row.source for row in rows))
-    notices = [*_about_dropped(sources, door), *_about_unknown(sources, door)]
+    notices = [*_about_dropped(sources, mode), *_about_unknown(sources, mode)]
     notices += [notice for source in sources for notice in source.notices.values()]
     return rows, notices
 
 
 class _Reader:
-    def __init__(self, problem: Problem, door: Door) -> None:
-        self._problem, self._door = problem, door
+    def __init__(self, problem: Problem, mode: ReadMode) -> None:
+        self._problem, self._mode = problem, mode
         self._encoding = problem.internals.encoding
         self._required = problem.internals.required.names
         self._variables = {*self._encoding.titles, *(each.name for each in problem.variables)}
-        self._loose = Source(door.value, Kind.DICTS)
+        self._loose = Source(mode.value, Kind.DICTS)
         """All the dicts and ``Design``s that were given one by one."""
 
     def read(self, given: Any, place: str) -> Iterator[Row]:
-        problem, door = self._problem, self._door
+        problem, mode = self._problem, self._mode
         if isinstance(given, Mapping):
             yield self._dict_row(given, self._loose, place)
         elif isinstance(given, Design):
             yield design_row(given, problem, self._loose, place)
-        elif door is Door.TELL and given is None:
+        elif mode is ReadMode.TELL and given is None:
             told = Failure("told as failed", "tell got None for this design")
             yield Row(self._loose, place, {}, {}, told)
-        elif door is Door.TELL and isinstance(given, BaseException):
+        elif mode is ReadMode.TELL and isinstance(given, BaseException):
             yield Row(self._loose, place, {}, {}, failure_of(given))
         elif hasattr(given, "to_dict") and not is_frame(given):  # one row of a frame
             yield self._dict_row(given.to_dict(), self._loose, place)
         elif (
             isinstance(given, str)
-            and place != door.value
-            and door is Door.TELL
+            and place != mode.value
+            and mode is ReadMode.TELL
             and not os.path.exists(given)
         ):
             raise InputError(f"{place} is the text {given!r}. For a design that failed, tell None")
         elif isinstance(given, str | os.PathLike):
             yield from self._read_path(Path(given))
         elif isinstance(given, Result):
-            yield from result_rows(given, problem, door, place)
+            yield from result_rows(given, problem, mode, place)
         elif is_frame(given) and "variables" in given.columns:  # a journal's lines
             yield from self.read(given.to_dict("records"), place)
         elif is_frame(given):
-            yield from frame_rows(given, problem, door, place)
+            yield from frame_rows(given, problem, mode, place)
         elif isinstance(given, Iterable):
             for number, each in enumerate(given, 1):
                 yield from self.read(each, f"{place}, row {number}")
         else:
-            content = {Door.KNOWN: "variables and outputs", Door.TELL: "outputs"}
+            content = {ReadMode.KNOWN: "variables and outputs", ReadMode.TELL: "outputs"}
             raise InputError(
-                f"{place}: expected a dict of {content.get(door, 'variables')}, a pandas frame, "
+                f"{place}: expected a dict of {content.get(mode, 'variables')}, a pandas frame, "
                 f"a Result or a path, not {given!r:.80}"
             )
 
     def _read_path(self, path: Path) -> Iterator[Row]:
         """A folder's journal has all its evaluations, and its saved result has its last front."""
-        problem, door = self._problem, self._door
-        if door is Door.SHEET:
-            return table_rows(path, problem, door)
+        problem, mode = self._problem, self._mode
+        if mode is ReadMode.SHEET:
+            return table_rows(path, problem, mode)
         saved = (path / RESULT_NAME).is_file()
-        if (path / JOURNAL_NAME).is_file() and not (door is Door.INITIAL and saved):
+        if (path / JOURNAL_NAME).is_file() and not (mode is ReadMode.INITIAL and saved):
             path /= JOURNAL_NAME
-        if is_journal(path) and door is Door.INITIAL:
-            return result_rows(result_so_far(path), problem, door, str(path))
+        if is_journal(path) and mode is ReadMode.INITIAL:
+            return result_rows(result_so_far(path), problem, mode, str(path))
         if is_journal(path):
             return journal_rows(path, problem)
         if path.is_dir() or (path.suffix == ".json" and not is_study_run(path)):
-            return result_rows(load_result(path), problem, door, str(path))
-        return table_rows(path, problem, door)
+            return result_rows(load_result(path), problem, mode, str(path))
+        return table_rows(path, problem, mode)
 
     def _dict_row(self, given: Mapping[str, Any], source: Source, place: str) -> Row:
         """Variables and outputs side by side, or under those two keys as in a journal."""
@@ -120,14 +119,14 @@ class _Reader:
             if (name := title.removesuffix(OUTPUT_MARK)) in self._variables:
                 outputs[name] = outputs.pop(title)
                 shared = [each for each in shared if each != name]
-        if self._door is not Door.TELL:  # evaluate may well return more than is needed
+        if self._mode is not ReadMode.TELL:  # evaluate may well return more than is needed
             further = (str(n) for n in outputs if str(n).partition("[")[0] not in self._required)
             source.unknown |= dict.fromkeys(n for n in further if n not in self._variables)
         return Row(source, place, variables, outputs, failure, shared=shared)
 
     def _variables_in(self, given: Mapping[str, Any], place: str) -> dict[str, Any]:
         """A dict's variables. In ``tell``, a single number under a vector's name is an output."""
-        if self._door is Door.TELL:
+        if self._mode is ReadMode.TELL:
             vectors = [v.name for v in self._problem.variables if v.size and v.name in given]
             if outputs := [name for name in vectors if np.ndim(np.array(given[name], object)) == 0]:
                 given = {name: value for name, value in given.items() if name not in outputs}
@@ -135,13 +134,13 @@ class _Reader:
             return columns_in(given, self._encoding, place)
         except InputError as error:
             hint = f". If that is an output, end its name with {OUTPUT_MARK!r}"
-            raise InputError(f"{error}{hint * (self._door is Door.TELL)}") from None
+            raise InputError(f"{error}{hint * (self._mode is ReadMode.TELL)}") from None
 
     def _failure_in(self, outputs: dict[str, Any], place: str) -> Failure | None:
         """Take a cause of failure out of a dict. Beside told outputs, it is one more of them."""
         if "failure" not in outputs or "failure" in (*self._variables, *self._required):
             return None
-        if self._door is Door.TELL and any(outputs.get(n) is not None for n in self._required):
+        if self._mode is ReadMode.TELL and any(outputs.get(n) is not None for n in self._required):
             if _failure(outputs["failure"], place):
                 self._loose.notices["failure"] = (
                     "tell: a dict with outputs has worked, so its 'failure' is kept as a further "
@@ -151,13 +150,13 @@ class _Reader:
         return _failure(outputs.pop("failure"), place)
 
 
-def _with_earlier_values(rows: list[Row], encoding: Encoding, door: Door) -> list[Row]:
+def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) -> list[Row]:
     """Give the rows that were made before a variable was one the value that it ``was``."""
     was, completed = earlier_values(encoding), []
     for row in rows:
         lacking = [title for title in encoding.titles if title not in row.variables]
         if (unstated := [title for title in lacking if title not in was]) and row.variables:
-            advice = f". {advice_on_was(unstated, encoding)}" * (door is not Door.DESIGNS)
+            advice = f". {advice_on_was(unstated, encoding)}" * (mode is not ReadMode.DESIGNS)
             raise InputError(f"{row.place}, column {unstated[0]!r}: the value is missing{advice}")
         if assumed := {title: was[title] for title in lacking if title in was}:
             row.source.notices.setdefault(
@@ -176,7 +175,7 @@ def _failure(given: Any, place: str) -> Failure | None:
     return Failure(str(cause), f"{place} had failed") if stated else None
 
 
-def _about_dropped(sources: Sequence[Source], door: Door) -> list[str]:
+def _about_dropped(sources: Sequence[Source], mode: ReadMode) -> list[str]:
     """Refuse outputs that vary with a variable that is gone; or say what is assumed of it."""
     together = Dropped()
     for name, values in (item for source in sources for item in source.dropped.items()):
@@ -186,7 +185,7 @@ def _about_dropped(sources: Sequence[Source], door: Door) -> list[str]:
         return []
     names = listed(list(together))
     where = listed(list(dict.fromkeys(source.name for source in sources if source.dropped)))
-    if door is Door.INITIAL:
+    if mode is ReadMode.INITIAL:
         return [f"{where}: the problem has no variable {names}, so its values are not used."]
     if varied := together.varied:
         first, second = together[varied[0]]
@@ -201,11 +200,11 @@ def _about_dropped(sources: Sequence[Source], door: Door) -> list[str]:
     ]
 
 
-def _about_unknown(sources: Sequence[Source], door: Door) -> list[str]:
-    fate = "kept as further outputs, not as variables" if door.reads_outputs else "not used"
+def _about_unknown(sources: Sequence[Source], mode: ReadMode) -> list[str]:
+    fate = "kept as further outputs, not as variables" if mode.reads_outputs else "not used"
     return [
         f"{source.name}: the problem does not name {listed(list(source.unknown), 20)}. Such "
         f"columns are {fate}."
         for source in sources
-        if source.unknown and door is not Door.DESIGNS
+        if source.unknown and mode is not ReadMode.DESIGNS
     ]

@@ -1,16 +1,17 @@
 """A told row's outputs as an outcome: alone, or together with those that were told before."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..errors import InputError, listed
+from ..errors import EvaluationError, InputError, listed
 from ..formulation.deriving import is_undefined
-from ..formulation.outcomes import Outcome, State, outcome_of
+from ..formulation.outcomes import Outcome, outcome_of
 from ..formulation.outputs import MISSING
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
-from ..journal.journal import Line
 from ..trials.judge import Judge
+from ..trials.trial import Trial
 from .rows import Kind, Row, joined_outputs
 
 
@@ -24,8 +25,28 @@ class Told(NamedTuple):
     key: Key
     outcome: Outcome
     row: Row
-    replaces: Sequence[Line] = ()
-    """The stored measurements that it corrects or completes."""
+    replaces: Sequence[Trial] = ()
+    """The trials whose measurements it corrects or completes."""
+
+
+@contextlib.contextmanager
+def blaming_text(row: Row, key: Key, judge: Judge) -> Iterator[None]:
+    """Name the row and the column, if ``derive`` fails inside on a text where it needs a number."""
+    try:
+        yield
+    except EvaluationError:
+        given = {name: value for name, value in row.outputs.items() if value is not None}
+        texts = [name for name, value in given.items() if isinstance(value, str)]
+        for suspects in [*([name] for name in texts), texts] if texts else ():
+            try:
+                judge.with_derived(key, Outcome(given | dict.fromkeys(suspects, 1.0)))
+            except EvaluationError:
+                continue
+            raise InputError(
+                f"{row.place}, column {suspects[0]!r}: derive fails on the text "
+                f"{given[suspects[0]]!r:.60}, and works with a number there"
+            ) from None
+        raise
 
 
 class RowOutcomes:
@@ -39,13 +60,9 @@ class RowOutcomes:
         """The outputs that a row has a value for."""
         return joined_outputs(row, self._required.names)
 
-    def is_incomplete(self, line: Line) -> bool:
-        """Whether a stored measurement lacks an output that is needed."""
-        return self._judge(line.key, [line.outcome]).state is State.INCOMPLETE
-
-    def outputs_in(self, line: Line) -> set[str]:
+    def outputs_in(self, key: Key, outcome: Outcome) -> set[str]:
         """The outputs that a stored measurement has, with those that follow from them."""
-        return {*(line.outcome.outputs or ()), *self._judge(line.key, [line.outcome]).outputs}
+        return {*(outcome.outputs or ()), *self._judge(key, [outcome]).outputs}
 
     def is_enough(self, row: Row, key: Key) -> bool:
         """Whether a row needs no outputs from elsewhere."""
@@ -84,7 +101,8 @@ class RowOutcomes:
             blank = {n: None for n, x in row.outputs.items() if x is None and "[" not in str(n)}
         cheap = self._judge.cheap_outputs(key)
         outcome = outcome_of(blank | dict(earlier) | given, self._required, cheap, 0.0)
-        outcome = self._judge.with_derived(key, outcome)
+        with blaming_text(row, key, self._judge):
+            outcome = self._judge.with_derived(key, outcome)
         if is_undefined(outcome.failure):
             return outcome._replace(failure=None, derived=None)
         if outcome.failure and not outcome.failure.cause.startswith(MISSING):

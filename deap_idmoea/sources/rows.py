@@ -8,13 +8,14 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from ..formulation.designs import Dropped
+from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
 
 OUTPUT_MARK = " (output)"
 """After a title, this marks the output where a variable has the same name."""
 
 
-class Door(Enum):
+class ReadMode(Enum):
     """What rows are read for. The value is the argument's name, for messages."""
 
     KNOWN = "known"
@@ -31,12 +32,12 @@ class Door(Enum):
     @property
     def needs_variables(self) -> bool:
         """Whether each row must have all variables, apart from those that have a ``was``."""
-        return self not in (Door.TELL, Door.SHEET)
+        return self not in (ReadMode.TELL, ReadMode.SHEET)
 
     @property
     def reads_outputs(self) -> bool:
         """Whether outputs are wanted."""
-        return self in (Door.KNOWN, Door.TELL, Door.SHEET)
+        return self in (ReadMode.KNOWN, ReadMode.TELL, ReadMode.SHEET)
 
 
 class Kind(Enum):
@@ -80,6 +81,13 @@ class Row(NamedTuple):
     """The names of both a variable and a needed output, for which the row has a single value."""
     number: int | None = None
     """Its ``id`` in a sheet."""
+
+
+def if_an_output(row: Row, encoding: Encoding) -> str:
+    """Advice for a row with only some variables, one of which may be an output of that name."""
+    if row.number is not None or not 0 < len(row.variables) < encoding.width:
+        return ""
+    return f". If that is an output, call it as in {next(iter(row.variables)) + OUTPUT_MARK!r}"
 
 
 def joined_outputs(row: Row, arrays: Iterable[str]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ..results.design import Design, design_at
 from ..results.result import Result, record_of
 from ..trials.contents import evaluations_in, last_run_in, outcome_in
 from ..trials.thinning import Loss
-from .rows import Door, Kind, Row, Source
+from .rows import Kind, ReadMode, Row, Source
 
 
 def _own_variables(
@@ -60,10 +60,10 @@ def journal_rows(path: Path, problem: Problem) -> Iterator[Row]:
         yield Row(source, place, variables, outputs or {}, failure, checked)
 
 
-def result_rows(result: Result, problem: Problem, door: Door, place: str) -> Iterator[Row]:
+def result_rows(result: Result, problem: Problem, mode: ReadMode, place: str) -> Iterator[Row]:
     """A row for each measurement that a result holds; for ``initial``, for its best designs."""
     source, record = _source(place, result.problem, problem), record_of(result)
-    if door is Door.INITIAL:
+    if mode is ReadMode.INITIAL:
         designs = result.front or result.population or [*filter(None, [result.closest])]
     else:
         designs = list(_measured_in(result))

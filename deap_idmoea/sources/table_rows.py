@@ -19,7 +19,7 @@ from ..tables import tables
 from ..tables.logs import NO_VALUE, cause_in, finished, is_export, is_optunas, own_column
 from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
-from .rows import OUTPUT_MARK, Door, Kind, Row, Source
+from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
 from .runs_beside import variables_noted_beside
 
 _OPTUNAS_VARIABLE, _OPTUNAS_OUTPUT = "params_", "user_attrs_"
@@ -39,16 +39,16 @@ def is_lost_entry(title: object, problem: Problem) -> bool:
     )
 
 
-def table_rows(path: Path, problem: Problem, door: Door) -> Iterator[Row]:
+def table_rows(path: Path, problem: Problem, mode: ReadMode) -> Iterator[Row]:
     """The rows of a file."""
     titles = problem.internals.encoding.titles
-    table = finished(read_table(path, titles, problem.units, typed_into=door is Door.SHEET))
+    table = finished(read_table(path, titles, problem.units, typed_into=mode is ReadMode.SHEET))
     if not table.rows:
         raise InputError(f"{path} has a header, but no designs")
-    return _rows(_Cells(table), problem, door, Source(str(path), Kind.TABLE), None)
+    return _rows(_Cells(table), problem, mode, Source(str(path), Kind.TABLE), None)
 
 
-def frame_rows(frame: Any, problem: Problem, door: Door, place: str) -> Iterator[Row]:
+def frame_rows(frame: Any, problem: Problem, mode: ReadMode, place: str) -> Iterator[Row]:
     """The rows of a pandas frame. Its titles are matched as a file's are."""
     variables = frame.attrs.get(FRAME_VARIABLES, ())
     if any(name is not None and name not in frame.columns for name in frame.index.names):
@@ -57,7 +57,7 @@ def frame_rows(frame: Any, problem: Problem, door: Door, place: str) -> Iterator
     rows = [tables.Row(line, 0, list(map(_text, row))) for line, row in enumerate(values, 1)]
     table = Table(Path(place), ",", list(map(str, frame.columns)), rows, problem.units)
     cells = _Cells(finished(table), values)
-    return _rows(cells, problem, door, Source(place, Kind.FRAME), variables) if rows else iter(())
+    return _rows(cells, problem, mode, Source(place, Kind.FRAME), variables) if rows else iter(())
 
 
 def _text(value: Any) -> str:
@@ -128,25 +128,25 @@ class _Cells:
 def _rows(
     cells: _Cells,
     problem: Problem,
-    door: Door,
+    mode: ReadMode,
     source: Source,
     were_variables: Sequence[str] | None,
 ) -> Iterator[Row]:
     """``were_variables`` are the titles that the source calls variables; None to look for them."""
     table, encoding = cells.table, problem.internals.encoding
-    variables = _variable_columns(table, problem, door, whole_vectors=source.kind is Kind.FRAME)
-    outputs = _output_columns(table, problem, door)
+    variables = _variable_columns(table, problem, mode, whole_vectors=source.kind is Kind.FRAME)
+    outputs = _output_columns(table, problem, mode)
     source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
     marks = ["failure", "evaluation", "seconds", *["feasible"] * is_export(table)]
-    if door is Door.SHEET:
+    if mode is ReadMode.SHEET:
         marks.append("id")
         outputs = _own_outputs(source, problem, variables, outputs)
     own = {title: own_column(table, title) for title in marks}
     failure, number = (
         None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
     )
-    if door is Door.SHEET and number is None and is_export(table):
+    if mode is ReadMode.SHEET and number is None and is_export(table):
         number = own["evaluation"]
     taken |= set(own.values()) - {None}  # type: ignore[arg-type]
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
@@ -174,12 +174,12 @@ def _rows(
     needed = {name.partition("[")[0] for name in problem.internals.required.names}
     for row in table.rows:
         place, cause = f"{source.name}, row {row.line}", cause_in(table, row, failure)
-        if door is Door.SHEET and not cause and cells.are_empty(row, outputs.values()):
+        if mode is ReadMode.SHEET and not cause and cells.are_empty(row, outputs.values()):
             continue
         source.dropped.note({n: cells.anything(row, i) for n, i in dropped.items() if row.cells[i]})
         design = {name: cells.variable(kinds[name], row, i) for name, i in variables.items()}
         found = {}
-        if door.reads_outputs:
+        if mode.reads_outputs:
             found = {
                 name: (cells.output if name.partition("[")[0] in needed else cells.anything)(row, i)
                 for name, i in outputs.items()
@@ -214,7 +214,7 @@ def _own_outputs(
 
 
 def _variable_columns(
-    table: Table, problem: Problem, door: Door, *, whole_vectors: bool
+    table: Table, problem: Problem, mode: ReadMode, *, whole_vectors: bool
 ) -> dict[str, int]:
     header = table.header or []
     whole = [v.name for v in problem.variables if whole_vectors and v.size and v.name in header]
@@ -223,12 +223,12 @@ def _variable_columns(
     for title, entry in zip(encoding.titles, encoding.entries):
         if (column := table.column(title)) is not None:
             columns[title] = column
-        elif door.needs_variables and entry.was is ... and title.partition("[")[0] not in whole:
+        elif mode.needs_variables and entry.was is ... and title.partition("[")[0] not in whole:
             found = f"its columns are {', '.join(header)}" if header else "it has no header"
-            if header and door is not Door.DESIGNS:
+            if header and mode is not ReadMode.DESIGNS:
                 found += f". {advice_on_was([title], encoding)}"
             raise InputError(f"{table.path} has no column {title!r}: {found}")
-    if door is Door.TELL and not whole and len(columns) < encoding.width:
+    if mode is ReadMode.TELL and not whole and len(columns) < encoding.width:
         # Among outputs, "d" is no sign of the variable "D".
         return {
             name: i for name, i in columns.items() if name in (header[i], meaning_of(header[i])[0])
@@ -236,7 +236,7 @@ def _variable_columns(
     return columns
 
 
-def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int]:
+def _output_columns(table: Table, problem: Problem, mode: ReadMode) -> dict[str, int]:
     """The columns of the outputs that are needed or derived from. An array may be by entries."""
     columns: dict[str, int] = {}
     needed = problem.internals.required.names
@@ -253,12 +253,12 @@ def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int
                 for t in itertools.takewhile(lambda t: table.column(t) is not None, entries)
             }
         except InputError:
-            if door.reads_outputs:
+            if mode.reads_outputs:
                 raise
             continue
         columns |= {title: i for title, i in {name: column, **found}.items() if i is not None}
         is_absent = column is None and not found and name in measured
-        if is_absent and door is Door.KNOWN and not problem.derive:  # which may yet give it
+        if is_absent and mode is ReadMode.KNOWN and not problem.derive:  # which may yet give it
             raise InputError(
                 f"{table.path} has no column {name!r}: known needs each objective and each "
                 "constrained output. Designs without outputs go in initial"

@@ -1,11 +1,12 @@
 """What stored answers rest on: what the function carries, its sources, and the files it reads."""
 
+import copy
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..formulation.problem import Problem
 from ..formulation.program import inputs_of
@@ -32,7 +33,20 @@ class Evidence:
     """For each source file, the digest of all but its ``derive``, objectives and limits."""
 
 
-def evidence_in(fingerprint: Mapping[str, str]) -> Evidence:
+def evidence_in(records: Iterable[Mapping[str, Any]]) -> Evidence | None:
+    """The evidence that a journal's records come to."""
+    evidence = None
+    for record in records:
+        if "evidence" in record:
+            evidence = Evidence(**copy.deepcopy(record["evidence"]))
+        elif "fingerprint" in record:
+            evidence = evidence_of_version_1(record["fingerprint"])
+        elif evidence:
+            evidence.files |= record.get("files", {})
+    return evidence
+
+
+def evidence_of_version_1(fingerprint: Mapping[str, str]) -> Evidence:
     """A fingerprint of format version 1 as evidence. Its digests of code are of no use today."""
     files = {k.removeprefix("the file "): v for k, v in fingerprint.items() if "the file " in k}
     return Evidence(carried=None, released_files=files)

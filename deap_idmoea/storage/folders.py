@@ -39,3 +39,22 @@ def remove_folder(folder: Path) -> None:
 def existing_folders(folders: Mapping[T, Sequence[str]]) -> dict[T, str]:
     """Of each list of folders, the last that still exists."""
     return {key: path for key, paths in folders.items() for path in paths if os.path.isdir(path)}
+
+
+class Relocation:
+    """Finds the folders of calls again after their project was moved or renamed.
+
+    Their parent, such as ``idmoea-calls``, is then sought by its name in ``near`` and above it.
+    """
+
+    def __init__(self, near: Path) -> None:
+        self._places = [near.absolute(), *near.absolute().parents]
+        self._parents: dict[str, str] = {}
+
+    def of(self, folder: str) -> str:
+        """Where a folder is now; as it was, if it is still there or is nowhere."""
+        parent, name = os.path.split(folder)
+        if parent not in self._parents:
+            places = (os.path.join(each, os.path.basename(parent)) for each in self._places)
+            self._parents[parent] = next(filter(os.path.isdir, [parent, *places]), parent)
+        return os.path.join(self._parents[parent], name)

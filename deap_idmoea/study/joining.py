@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import notify
 from ..formulation.definition import changes, definition_of
 from ..formulation.problem import Problem
-from ..journal.samples import most_telling
 from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Setup
 from ..run.seeding import own_random_state
 from ..run.slots import PROBLEM_SLOTS
 from ..staleness.closures import Carried
 from ..staleness.evidence import Evidence, Project
+from ..staleness.samples import most_telling
 from ..staleness.spot_check import Sample, StaleError, verify
 from ..storage.folders import same_folder_after
 from ..storage.values import text_of

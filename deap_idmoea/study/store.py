@@ -14,7 +14,7 @@ from ..formulation.definition import axis_labels, logarithmic_in
 from ..pareto.arrays import Floats
 from ..report.analysis import Comparison, History, Run
 from ..report.writing import Report, write_report
-from ..staleness.evidence import evidence_in, news_in
+from ..staleness.evidence import evidence_of_version_1, news_in
 from ..staleness.watch import Files
 from ..storage.versions import read_json, write_json
 from ..text.file_names import file_name
@@ -210,7 +210,7 @@ def _upgraded(plan: dict[str, Any]) -> dict[str, Any]:
     if not any("fingerprint" in entry for entry in plan["problems"].values()):
         return plan
     for entry in plan["problems"].values():
-        entry["evidence"] = asdict(evidence_in(entry.pop("fingerprint")))
+        entry["evidence"] = asdict(evidence_of_version_1(entry.pop("fingerprint")))
     own_rules = 0
     if stop := plan["settings"]["stop"]:
         plan["settings"]["stop"], own_rules = re.subn(r" \((?:[0-9a-f]{16} ?)*\)", "", stop)

@@ -9,9 +9,8 @@ from ..errors import InputError
 from ..formulation.definition import Definition
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.sources import digest
-from ..storage.values import dumps
+from ..storage.values import dumps, loads
 from .journal_file import JournalReader, records_in
-from .version_1 import definition_in
 
 
 def line_id(record: Mapping[str, Any]) -> str:
@@ -63,6 +62,15 @@ def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None = ()) -
     failure = Failure(**record["failure"]) if "failure" in record else None
     checked, partial = record.get("checked", unmarked), "partial" in record
     return Outcome(record.get("outputs"), failure, record["seconds"], checked, None, partial)
+
+
+def definition_in(fingerprint: Mapping[str, str]) -> dict[str, Any]:
+    """The variables, objectives and constraints in a fingerprint of format version 1."""
+    return {
+        "variables": [loads(v) for k, v in fingerprint.items() if k.startswith("the variable ")],
+        "objectives": loads(fingerprint["the objectives"]),
+        "constraints": loads(fingerprint["the constraints"]),
+    }
 
 
 def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:

@@ -21,9 +21,9 @@ from ..storage.values import dumps, loads
 from ..storage.versions import checked, stamp
 
 JOURNAL_NAME = "journal.jsonl"
+"""The name of the journal in a run's folder."""
 OF_PARTS = "verify"
 """What a journal of made parts has for the name of an algorithm."""
-"""The name of the journal in a run's folder."""
 
 _CHECKSUM = b',"crc":'
 _OPENING = dumps(stamp("journal")).partition(",")[0].encode()

@@ -1,5 +1,6 @@
 """The one place where stored outputs are held against today's problem."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,9 @@ from ..formulation.outputs import MISSING, entries
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
 from .repeats import mean_outputs
+from .trial import Feasibility
+
+OVERFLOW = Failure("overflow", "a constraint's violation overflows")
 
 
 class Judge:
@@ -39,6 +43,16 @@ class Judge:
         self._check_lengths(key, measured)
         mean = self._judged(key, Outcome(mean_outputs(measured)), cheap, None)
         return mean._replace(measurements=measured) if len(measured) > 1 else mean
+
+    def counted_as(self, evaluation: Evaluation) -> Feasibility | str:
+        """An evaluation's feasibility, or the cause of its failure."""
+        if evaluation.failure:
+            is_incomplete = evaluation.state is State.INCOMPLETE
+            return Feasibility.UNKNOWN if is_incomplete else evaluation.failure.cause
+        violation = self._required.violation(evaluation.outputs)
+        if violation == math.inf and self._required.has_objectives(evaluation.outputs):
+            return OVERFLOW.cause
+        return Feasibility.INFEASIBLE if violation else Feasibility.FEASIBLE
 
     def cheap_outputs(
         self, key: Key, design: Mapping[str, Any] | None = None

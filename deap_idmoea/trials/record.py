@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..formulation.definition import Definition, output_names, variables_of
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
-from ..formulation.variables import described
+from ..formulation.variables import Key, described
 from ..pareto.arrays import Floats, Indices, Mask
 from ..storage.values import plain
 from .batch import Batch
@@ -68,6 +68,11 @@ class Record:
     def folder_of(self, variables: Floats) -> str | None:
         """The kept folder of the design with a row's variables."""
         return self.provenance.folders.get(design_id(variables))
+
+    def mark_initial(self, keys: Sequence[Key]) -> None:
+        """Note the designs that the user gave to start from."""
+        numbers = self.encoding.numbers(self.encoding.genes_of(keys)[0]) if keys else ()
+        self.provenance = replace(self.provenance, initial=frozenset(map(design_id, numbers)))
 
     @property
     def definition(self) -> Definition:

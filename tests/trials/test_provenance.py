@@ -14,8 +14,8 @@ from deap_idmoea import (
     load_result,
     optimize,
 )
+from deap_idmoea.results.loading import result_so_far
 from deap_idmoea.results.result import record_of
-from deap_idmoea.sources.so_far import result_so_far
 from deap_idmoea.trials import thinning
 
 

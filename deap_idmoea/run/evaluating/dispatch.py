@@ -1,29 +1,24 @@
-"""Getting a session's requests evaluated: here, or by workers, an executor, SCOOP or a map."""
+"""Getting a session's designs evaluated: here, or by workers, an executor, SCOOP or a map."""
 
 import builtins
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError, StorageError
-from ...formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in, failure_of
-from ...formulation.outputs import BAD_OUTPUT, OutputError
-from ...formulation.problem import cheap_outputs_of
+from ...formulation.outcomes import Outcome, failure_of
+from ...formulation.outputs import OutputError
 from ...pareto.arrays import Floats
 from ...staleness.watch import Files
-from ...tools.individuals import matrix
 from ...workers import interrupts
-from ...workers.interface import Died
 from ...workers.pools import MapPool, SerialPool
-from ..requests import Request
 from ..seeding import seed_globals
 from ..session import Session
-from .evaluator import Job, Observations, Reply, job_for
-from .first_failures import error_for
-from .workforce import Workforce
+from .evaluator import Observations
+from .workforce import Designs, Workforce
 
 _SLOW = 0.01
 """Seconds an evaluation, above which models and busy workers repay their own cost."""
@@ -46,8 +41,9 @@ class Dispatcher:
         chosen = (options.workers, options.map, options.executor) != (None, None, None)
         if not chosen and registered is not builtins.map:
             options = replace(options, map=toolbox.map if toolbox.map.keywords else registered)
+        on_early = self._log_early if options.asynchronous and options.journal else None
         self._workforce = Workforce(
-            session.problem, options, self._saw, self._write_early, watching=watching
+            session.problem, options, self._saw, on_early, watching=watching
         )
         self._evaluator, self._pool = self._workforce.evaluator, self._workforce.pool
         if options.asynchronous and isinstance(self._pool, MapPool):
@@ -58,9 +54,6 @@ class Dispatcher:
         has_idle_workers = self._pool.size > 1 and session.setup.batch == 1
         if has_idle_workers and not (options.asynchronous or options.in_study):
             session.notify([_ONE_AT_A_TIME])
-        self._singly: deque[Request] = deque()
-        self._fatal: list[Request] = []
-        self._deaths: Counter[int] = Counter()
         self._share = 1
         self._made, self._seconds = 0, 0.0
         self._first_start = self._last_end = 0.0
@@ -77,91 +70,43 @@ class Dispatcher:
         session = self._session
         while not session.done:
             interrupts.check()
-            if session.requests.waiting:
+            if session.schedule.waiting:
                 self._evaluate_waiting(on_progress)
             else:
                 session.advance()
             on_progress()
 
     def _evaluate_waiting(self, on_progress: Callable[[], None]) -> None:
-        requests = self._session.requests
-        requests.unsent = deque(requests.waiting.values())  # also any that an Optimizer handed out
-        self._share = len(requests.unsent)
-        for job, reply in self._pool.run(self._take):
-            self._accept(job, reply)
-            on_progress()
-        if self._fatal:
-            first = min(self._fatal, key=lambda request: request.number)
-            assert first.evaluation is not None and first.evaluation.failure is not None
-            cause = self._evaluator.errors.get(first.number)
-            raise error_for(
-                first.design, first.evaluation.failure, "evaluate failed for"
-            ) from cause
-
-    def _take(self) -> Job | None:
-        session = self._session
-        if self._fatal or interrupts.is_pending():
-            return None
-        first = self._singly.popleft() if (singly := bool(self._singly)) else session.take()
-        if first is None:
-            return None
-        if not session.problem.vectorized:
-            return job_for(session.problem, first.design, session.seed, first.number)
-        unsent, part = session.requests.unsent, [first]
-        if not singly and self._pool.size:
-            self._share = max(self._share, 1 + len(unsent))
-            size = min(1 + len(unsent), -(-self._share // self._pool.size))
-            part += [unsent.popleft() for _ in range(size - 1)]
-        columns = session.encoding.columns(matrix([request.individual for request in part]))
-        return Job(
-            session.seed,
-            [request.number for request in part],
-            columns,
-            [cheap_outputs_of(session.problem, request.design) for request in part],
-        )
-
-    def _write_early(self, job: Job, reply: Reply) -> None:
-        """Journal what worked as it comes in: an asynchronous run may be busy proposing."""
-        session = self._session
-        if session.options.asynchronous:
-            for number, outcome in zip(job.numbers, reply.outcomes):
-                if request := session.requests.waiting.get(number):
-                    completed = self._workforce.completed(request.design, outcome)
-                    if not failure_in(completed, session.problem.internals.required):
-                        with suppress(StorageError):  # the main thread will meet it too
-                            session.history.write(request, completed)
-
-    def _accept(self, job: Job, reply: Reply | Died) -> None:
-        session = self._session
-        part = [session.requests.waiting[number] for number in job.numbers]
-        if isinstance(reply, Died):
-            self._deaths[part[0].number] += len(part) == 1
-            spent = self._deaths[part[0].number] > self._evaluator.retries
-            reply = Reply(
-                [Outcome(None, Failure(WORKER_DIED, reply.message))] * spent, Observations()
-            )
-        if not reply.outcomes:
-            self._singly.extend(part)
-        self._saw(reply.seen)
-        required = session.problem.internals.required
-        for request, returned in zip(part, reply.outcomes):
-            outcome = self._workforce.completed(request.design, returned)
-            if interrupts.is_pending() and failure_in(outcome, required):
-                continue  # the same signal may have ended its simulator
-            session.answer(request, outcome)
+        session, schedule = self._session, self._session.schedule
+        schedule.unsent = deque(schedule.waiting)  # also any that an Optimizer handed out
+        self._share = len(schedule.unsent)
+        outcomes = self._workforce.evaluate(self._take, session.seed, "evaluate failed for")
+        for number, outcome in outcomes:
+            session.answer(number, outcome)
             self._time(outcome.seconds)
-            if outcome.failure and self._is_fatal(outcome.failure, request.number):
-                self._fatal.append(request)
+            on_progress()
+
+    def _take(self) -> Designs:
+        """The next design; or for a vectorized function, a worker's share of the generation."""
+        if (first := self._session.take()) is None:
+            return {}
+        schedule, numbers = self._session.schedule, [first]
+        if self._session.problem.vectorized and self._pool.size:
+            self._share = max(self._share, 1 + len(schedule.unsent))
+            size = min(1 + len(schedule.unsent), -(-self._share // self._pool.size))
+            numbers += [schedule.unsent.popleft() for _ in range(size - 1)]
+        return {number: schedule.designs[number] for number in numbers}
+
+    def _log_early(self, number: int, outcome: Outcome) -> None:
+        """Journal what worked as it comes in: an asynchronous run may be busy proposing."""
+        if key := self._session.schedule.waiting.get(number):
+            with suppress(StorageError):  # the main thread will meet it too
+                self._session.trials.log_early(number, key, outcome)
 
     def _saw(self, seen: Observations) -> None:
         self._session.saw(seen)
         if seen.files and self._on_files:
             self._on_files(seen.files)
-
-    def _is_fatal(self, failure: Failure, number: int) -> bool:
-        """Even when skipping, a misshapen output at the first evaluation is a bug to report."""
-        skipping = self._session.options.on_error == "skip"
-        return not skipping or (failure.cause == BAD_OUTPUT and number == 1)
 
     def _at_once(self, genes: Floats, first: int) -> dict[str, Any] | None:
         """A generation in one call, with no dict per design."""
@@ -171,7 +116,7 @@ class Dispatcher:
         try:
             columns = self._evaluator.columns(session.encoding.columns(genes), len(genes), seen)
         except OutputError as error:
-            if self._is_fatal(failure_of(error), first):
+            if self._workforce.is_fatal(failure_of(error), first):
                 raise InputError(str(error)) from None
             return None
         except (Exception, SystemExit):

@@ -60,10 +60,11 @@ class Reply(NamedTuple):
     seen: Observations
 
 
-def job_for(problem: Problem, design: dict[str, Any], seed: int, number: int) -> Job:
-    """The job for one design, which may lie outside the bounds."""
-    arguments = as_columns(problem, [design]) if problem.vectorized else design
-    return Job(seed, [number], arguments, [cheap_outputs_of(problem, design)])
+def job_for(problem: Problem, designs: Mapping[int, dict[str, Any]], seed: int) -> Job:
+    """The job for some numbered designs: only one, unless the problem is vectorized."""
+    rows = list(designs.values())
+    arguments = as_columns(problem, rows) if problem.vectorized else rows[0]
+    return Job(seed, list(designs), arguments, [cheap_outputs_of(problem, row) for row in rows])
 
 
 @dataclass
@@ -160,7 +161,7 @@ def evaluate_here(problem: Problem) -> Evaluate:
     """Evaluates single designs in this process, for a check of stored answers."""
 
     def evaluate(design: dict[str, Any], seed: int, number: int) -> Outcome:
-        reply = evaluator_for(problem, 0, False)(job_for(problem, design, seed, number))
+        reply = evaluator_for(problem, 0, False)(job_for(problem, {number: design}, seed))
         outcome = as_stored(problem.derive, design, reply.outcomes[0], problem.internals.required)
         return without_folders(outcome)
 

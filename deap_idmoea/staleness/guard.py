@@ -1,22 +1,28 @@
 """Keeps a journal's evidence in step with its answers."""
 
 import contextlib
+import copy
 import inspect
+from collections.abc import Iterator
 from dataclasses import asdict
 
-from ..errors import InputError, listed, notify
+from ..errors import InputError, StorageError, listed, notify
 from ..formulation.definition import variables_of
 from ..formulation.designs import advice_on_was, earlier_values
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
 from ..formulation.outputs import MISSING
-from ..formulation.problem import Problem
+from ..formulation.program import templates_of
 from ..formulation.variables import Label, described, label_of
-from ..staleness.evidence import Evidence, Project, news_in
-from ..staleness.spot_check import Evaluate, StaleError, verify
-from ..staleness.watch import Files
-from .journal import Journal
+from ..storage.values import dumps
+from ..trials.contents import line_id
+from ..trials.journal import Journal
+from ..trials.trial import Feasibility, Trial, TrialState
+from ..trials.trials import Trials
+from .evidence import Differences, Evidence, Project, evidence_in, news_in
 from .samples import samples_of
+from .spot_check import Evaluate, StaleError, verify
+from .watch import Files
 
 STALE_CHOICES = ("refuse", "keep", "fresh")
 _AFRESH = 'and start afresh with --stale fresh (stale="fresh")'
@@ -25,9 +31,10 @@ _AFRESH = 'and start afresh with --stale fresh (stale="fresh")'
 class Guard:
     """Admits a problem to a journal, and notes the files that its evaluations read."""
 
-    def __init__(self, journal: Journal, problem: Problem) -> None:
-        self._journal, self._problem = journal, problem
-        self._project = Project(problem)
+    def __init__(self, trials: Trials, journal: Journal) -> None:
+        self._trials, self._journal, self._problem = trials, journal, trials.problem
+        self._project = Project(trials.problem)
+        self._evidence: Evidence | None = None
         self._edited: set[str] = set()
         self._unnoted: Files = {}
         self._admitted = self._code_changed = False
@@ -36,38 +43,47 @@ class Guard:
 
     def admit(self, stale: str, evaluate: Evaluate) -> None:
         """Make the journal fit to answer for the problem, or refuse it and leave it as it is."""
-        journal = self._journal
-        if stale == "fresh":
+        trials, journal = self._trials, self._journal
+        if stale == "fresh" and any(run.highest for run in [trials.run, *trials.runs.values()]):
             journal.set_aside()
+            trials.read()
         self._check_fit(stale)
+        self._evidence = evidence_in(journal.evidence)
         try:
-            evidence = self._settled(journal.evidence, evaluate if stale == "refuse" else None)
+            evidence = self._settled(self._evidence, evaluate if stale == "refuse" else None)
         except StaleError as error:
             reason = str(error) if str(error).endswith("\n") else f"{error}. "
-            if new := self._new_was():
-                reason += f"They were made again with {described(new)}: is was= right? "
             raise InputError(
                 f"the journal {journal.path} is stale: {reason}Keep its answers with --stale keep "
                 f'(stale="keep"), or set it aside {_AFRESH}'
             ) from None
+        if journal.check_was_edited:
+            trials.read()
         self._note(evidence)
         if missing := self._missing_output():
-            journal.note("kept", cause=missing.cause)
-        edited = self._code_changed or self._problem.derive is not None
-        self.found_other_outputs = journal.recheck(edited=edited)
+            trials.note("kept", cause=missing.cause)
+        self.found_other_outputs = self._recheck()
         self._admitted = True
         self.saw(self._unnoted)
+
+    def _measured(self) -> Iterator[Trial]:
+        """The trials of all runs that have a measurement."""
+        runs = self._trials.runs.values()
+        return (trial for run in runs for trial in run if trial.line is not None)
+
+    def _has_complete_evaluation(self) -> bool:
+        """Whether any evaluation has all that today's problem needs."""
+        worked = (self._trials.evaluation_of(trial) for trial in self._measured() if trial.worked)
+        return any(self._problem.internals.required.has_objectives(e.outputs) for e in worked)
 
     def _check_fit(self, stale: str) -> None:
         """Refuse a journal in which no evaluation has the variables and outputs that are needed."""
         journal, keys = self._journal, self._journal.keys
-        refusing, opening = (
-            stale == "refuse" and not journal.has_complete_evaluation,
-            f"the journal {journal.path}",
-        )
+        refusing = stale == "refuse" and not self._has_complete_evaluation()
+        opening = f"the journal {journal.path}"
         if keys.passed_over:
             reason, way = self._about_variables()
-            if refusing and not journal.index.incomplete:
+            if refusing and not any(map(_is_incomplete, self._measured())):
                 raise InputError(
                     f"{opening} is stale: its evaluations {reason}. {way}. "
                     f"Or set the journal aside {_AFRESH}"
@@ -95,21 +111,22 @@ class Guard:
 
     def _missing_output(self) -> Failure | None:
         """The fault of a journal whose evaluations all lack an output, unless that was accepted."""
-        journal, missing = self._journal, self._journal.missing_output
-        is_fine = (
-            missing is None or journal.has_complete_evaluation or missing.cause in journal.kept
-        )
-        return None if is_fine else missing
+        if self._has_complete_evaluation():
+            return None
+        lacking = [t for t in self._measured() if _is_incomplete(t) and t.state is TrialState.DONE]
+        missing = self._trials.evaluation_of(lacking[-1]).failure if lacking else None
+        accepted = [each["cause"] for each in self._journal.evidence if "cause" in each]
+        return None if missing is None or missing.cause in accepted else missing
 
     def _new_was(self) -> dict[str, Label]:
         """By column, each ``was`` that the journal's last run has not had."""
-        then = earlier_values(Encoding(variables_of(self._journal.run.segment.problem)))
+        then = earlier_values(Encoding(variables_of(self._trials.run.segment.problem)))
         now = earlier_values(self._problem.internals.encoding)
         return {name: value for name, value in now.items() if (name, value) not in then.items()}
 
     def _doubtful_was(self) -> list[str]:
         """Each ``was`` that was edited, or is not the default of its argument in ``evaluate``."""
-        stated = earlier_values(Encoding(variables_of(self._journal.run.segment.problem)))
+        stated = earlier_values(Encoding(variables_of(self._trials.run.segment.problem)))
         with contextlib.suppress(TypeError, ValueError):  # there may be no signature
             arguments = inspect.signature(self._problem.internals.function).parameters  # type: ignore[arg-type]
             stated |= {
@@ -143,35 +160,79 @@ class Guard:
             return old
         if problem.derive and not doubts and self._project.only_judging_was_edited(old, new):
             return new
-        mended = not journal.index.holds_outputs
+        mended = all(trial.failed for trial in self._measured())
         if evaluate is not None and not mended:
-            samples = samples_of(
-                journal, problem, self._new_was(), with_failure=bool(changed.carried)
-            )
-            account, mended = verify(changed, samples, evaluate, problem.internals.required)
-            notify(f"Since {journal.path} was written, {account}.")
+            mended = self._spot_check(changed, evaluate)
         if mended:
-            journal.note("forget_failures", all=True)
+            self._trials.note("forget_failures", all=True)
         return new
+
+    def _spot_check(self, changed: Differences, evaluate: Evaluate) -> bool:
+        """Raise unless stored answers still hold, and say whether a failed design now works."""
+        if new_was := self._new_was():  # a new variable can't reach a program but by its templates
+            paths: Files = {
+                str(each.path): [] for each in templates_of(self._problem.internals.function)
+            }
+            templates = [name for name in changed.inputs if name in self._project.named(paths)]
+            inputs = [name for name in changed.inputs if name not in templates]
+            changed = changed._replace(inputs=inputs, others=changed.others + templates)
+        samples = samples_of(self._trials, self._evidence, new_was, bool(changed.carried))
+        try:
+            account, mended = verify(changed, samples, evaluate, self._problem.internals.required)
+        except StaleError as error:
+            if changed.inputs or not new_was:
+                raise
+            reason = str(error) if str(error).endswith("\n") else f"{error}. "
+            made = f"They were made again with {described(new_was)}, so was= may be wrong"
+            raise StaleError(reason + made) from None
+        notify(f"Since {self._journal.path} was written, {account}.")
+        return mended
+
+    def _recheck(self) -> bool:
+        """Note where today's ``check`` and ``derive`` differ from the lines; say if that is news.
+
+        There is nothing to find unless they may have been edited, now or earlier.
+        """
+        trials, journal, problem = self._trials, self._journal, self._problem
+        if not (problem.derive or (problem.check and (self._code_changed or journal.rechecked))):
+            return False
+        lines = {}
+        for trial in self._measured():
+            record = journal.file.record_at(trial.line)
+            derived = record.get("derived", {})
+            stored = record.get("outputs", {}) | derived
+            now = trials.judge(trial.key, [journal.outcome_of(record, trial.line)]).outputs
+            now = dict.fromkeys(derived) | now
+            if news := {n: x for n, x in now.items() if dumps(x) != dumps(stored.get(n))}:
+                lines[line_id(record)] = news
+        if differs := dumps(sorted(lines.items())) != dumps(sorted(journal.rechecked.items())):
+            trials.note("rechecked", lines=lines)
+        return differs
 
     def saw(self, files: Files) -> None:
         """Take note of the files that an evaluation read."""
-        if not self._admitted:
+        if not (self._admitted and self._evidence):
             self._unnoted |= files
             return
-        assert self._journal.evidence is not None
-        news, edited = news_in(self._project.named(files), self._journal.evidence.files)
+        news, edited = news_in(self._project.named(files), self._evidence.files)
         if news:
-            self._journal.note("files", files=news)
+            self._trials.note("files", files=news)
+            self._evidence.files |= news
         for name in sorted(set(edited) - self._edited):
             self._edited.add(name)
             notify(f"{name} was edited during the run, whose answers now mix old and new.")
 
     def after_calls(self) -> None:
-        """Accept the state that calls in this process have left the function's own values in."""
-        if self._admitted and self._journal.evidence and self._journal.evidence.carried:
-            self._note(self._project.after_calls(self._journal.evidence))
+        """Accept the state in which calls in this process have left the function's own values."""
+        if self._admitted and self._evidence and self._evidence.carried:
+            with contextlib.suppress(StorageError):  # it must not hide why the work ended
+                self._note(self._project.after_calls(self._evidence))
 
     def _note(self, evidence: Evidence) -> None:
-        if evidence != self._journal.evidence:
-            self._journal.note("evidence", evidence=asdict(evidence))
+        if evidence != self._evidence:
+            self._trials.note("evidence", evidence=asdict(evidence))
+            self._evidence = copy.deepcopy(evidence)
+
+
+def _is_incomplete(trial: Trial) -> bool:
+    return trial.counted_as is Feasibility.UNKNOWN

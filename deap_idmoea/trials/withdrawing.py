@@ -7,8 +7,8 @@ from typing import Any
 
 from ..errors import InputError, listed
 from ..formulation.variables import described
-from ..trials.contents import mention_of, standing
-from ..trials.journal_file import JournalFile, JournalReader
+from .contents import mention_of, standing
+from .journal_file import JournalFile, JournalReader
 
 _Run = tuple[int, str | None]
 

@@ -7,38 +7,42 @@ import numpy as np
 from ..formulation.outcomes import WORKER_DIED
 from ..formulation.problem import Problem
 from ..formulation.variables import Label
-from ..staleness.spot_check import CHECKS, Sample
-from .journal import Journal
+from ..trials.trial import TrialState
+from ..trials.trials import Trials
+from .evidence import Evidence
+from .spot_check import CHECKS, Sample
 
 _CONSIDERED = 500
 """The latest successes, among which samples are chosen."""
 
 
 def samples_of(
-    journal: Journal, problem: Problem, was: Mapping[str, Label], *, with_failure: bool
+    trials: Trials, evidence: Evidence | None, was: Mapping[str, Label], with_failure: bool
 ) -> list[Sample]:
     """Some designs that worked, the last of which may make way for one that failed.
 
     Designs at the values in ``was`` are preferred, since those are to be checked too.
     """
-    encoding = problem.internals.encoding
-    exact = not problem.vectorized and bool(journal.evidence and journal.evidence.carried)
+    problem, encoding = trials.problem, trials.problem.internals.encoding
+    exact = not problem.vectorized and bool(evidence and evidence.carried)
     worked: list[Sample] = []
     failed: list[Sample] = []
-    for run in reversed(journal.runs.values()):
-        for entry, number in reversed(run.entries.items()):
+    for run in reversed(trials.runs.values()):
+        for trial in reversed(list(run)):
             if len(worked) == _CONSIDERED:
                 break
-            success = journal.index.has_success(entry)
-            if not (success or (with_failure and not failed)):
+            if trial.line is None or trial.state is not TrialState.DONE:
                 continue
-            design, evaluation = encoding.design_of(journal.key_of(entry)), journal.answer(entry)
-            if design is None or evaluation is None:
+            wanted = trial.worked or (trial.failed and with_failure and not failed)
+            if not wanted or (design := encoding.design_of(trial.key)) is None:
                 continue
-            if success:
-                worked.append(Sample(design, evaluation.outputs, run.seed, number, exact))
-            elif not (evaluation.failure and evaluation.failure.cause == WORKER_DIED):
-                failed.append(Sample(design, None, run.seed, number, exact))
+            if trial.worked:
+                outputs = trials.evaluation_of(trial).outputs
+                worked.append(Sample(design, outputs, run.seed, trial.number, exact))
+            elif trial.counted_as != WORKER_DIED and not trials.has_success(
+                trial.number, trial.key
+            ):
+                failed.append(Sample(design, None, run.seed, trial.number, exact))
     columns = {encoding.titles.index(title): value for title, value in was.items()}
     at_was = [
         sample

@@ -17,9 +17,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..pareto.thinning import spread_order
-from ..search.hints import Hints, hints_in
 from ..search.landscape import REMEMBERED
-from ..search.space import Space
 from ..tools.individuals import Individual, costs_of, matrix
 from .scoring import Answers, Scorer, weights_of
 
@@ -31,7 +29,7 @@ _HOLDING = 0.8
 """The share of the old front's designs that must reach today's front for the next to be tried."""
 
 
-class CarriedOver:
+class Ineligible:
     """Evaluations that are out of bounds or lack an output.
 
     ``earlier`` are the run's definitions before today's, from the first on.
@@ -79,11 +77,11 @@ class CarriedOver:
             best.setdefault(key, costs[row])
         return best
 
-    def hints(self, space: Space) -> Hints:
-        """These evaluations as hints for the models of a search in this space."""
+    def hints(self) -> tuple[Floats, Floats, Floats]:
+        """Their places, the genes of the nearest legal designs, and their costs and constraints."""
         keys = list(self._evaluations)
         genes = self._encoding.genes_of(moved(keys, self._encoding, self._encodings))[0]
-        return hints_in(space, self._encoding.places_of(keys), genes, np.hstack(self._values()))
+        return self._encoding.places_of(keys), genes, np.hstack(self._values())
 
     def _values(self) -> tuple[Floats, Floats]:
         """The costs and the constraints, with a row for each evaluation and NaN where unknown."""
@@ -122,7 +120,7 @@ class CarriedOver:
 
 
 class OldFront:
-    """The best of the carried evaluations, moved onto the bounds, to be evaluated in rounds.
+    """The best of the ineligible evaluations, moved onto the bounds, to be evaluated in rounds.
 
     The rounds go on while most of those designs reach today's front. Once they don't, the edit has
     moved the front, and the search makes better use of an evaluation. ``evaluated`` are the designs
@@ -130,10 +128,10 @@ class OldFront:
     """
 
     def __init__(
-        self, carried: CarriedOver, encoding: Encoding, evaluated: Collection[Key]
+        self, ineligible: Ineligible, encoding: Encoding, evaluated: Collection[Key]
     ) -> None:
         self._encoding = encoding
-        self._costs = carried.best_designs()
+        self._costs = ineligible.best_designs()
         self._started = {key for key in self._costs if key in evaluated}
         self._is_over = False
 

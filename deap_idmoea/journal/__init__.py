@@ -1,1 +1,0 @@
-"""The journal: its format, what is known from it, and whether that is still true."""

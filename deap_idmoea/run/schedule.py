@@ -1,0 +1,86 @@
+"""Which of the search's children are being evaluated. It holds no fact that outlasts them."""
+
+from collections import deque
+from typing import Any
+
+from ..formulation.outcomes import Evaluation
+from ..formulation.variables import Key
+from ..tools.individuals import Individual
+
+
+class Schedule:
+    """The individuals that the search waits for, all by the numbers of their trials.
+
+    Attributes:
+        individuals: All of them, in the order proposed.
+        answered: The evaluations of those that have one.
+        waiting: The keys of those that need one.
+        designs: The same designs, as ``evaluate`` takes them.
+        unsent: Those of them that nobody is evaluating.
+    """
+
+    def __init__(self) -> None:
+        self.individuals: dict[int, Individual] = {}
+        self.answered: dict[int, Evaluation] = {}
+        self.waiting: dict[int, Key] = {}
+        self.designs: dict[int, dict[str, Any]] = {}
+        self.unsent: deque[int] = deque()
+        self._same: dict[Key, list[int]] = {}
+        """By design, the one that waits, and then its twins that will share its evaluation."""
+
+    def add(
+        self,
+        number: int,
+        individual: Individual,
+        key: Key,
+        design: dict[str, Any],
+        sent: bool,
+        *,
+        merging: bool,
+    ) -> None:
+        """Take one that needs an evaluation. With ``merging``, equal designs go out once."""
+        self.individuals[number] = individual
+        if merging:
+            self._same.setdefault(key, []).append(number)
+            if len(self._same[key]) > 1:
+                return
+        self.waiting[number], self.designs[number] = key, design
+        if not sent:
+            self.unsent.append(number)
+
+    def add_answered(self, number: int, individual: Individual, evaluation: Evaluation) -> None:
+        """Take one that has its evaluation already."""
+        self.individuals[number], self.answered[number] = individual, evaluation
+
+    def finish(self, number: int, evaluation: Evaluation) -> list[int]:
+        """Give a waiting one and its twins their evaluation, and return the twins."""
+        twins = self._close(number)
+        for each in (number, *twins):
+            self.answered[each] = evaluation
+        return twins
+
+    def drop(self, number: int) -> None:
+        """Forget one and its twins, if it is waiting."""
+        if number in self.waiting:
+            if number in self.unsent:
+                self.unsent.remove(number)
+            for each in (number, *self._close(number)):
+                del self.individuals[each]
+
+    def _close(self, number: int) -> list[int]:
+        key, _ = self.waiting.pop(number), self.designs.pop(number)
+        is_first = key in self._same and self._same[key][0] == number
+        return self._same.pop(key)[1:] if is_first else []
+
+    def peek_answered(self) -> tuple[list[Individual], list[Evaluation], list[int]]:
+        """The answered individuals in the order proposed, with their evaluations and numbers."""
+        numbers = [number for number in self.individuals if number in self.answered]
+        return [self.individuals[n] for n in numbers], [self.answered[n] for n in numbers], numbers
+
+    def take_answered(self) -> tuple[list[Individual], list[Evaluation], list[int]]:
+        """Remove and return what :meth:`peek_answered` gives."""
+        found = self.peek_answered()
+        for number in self.answered:
+            del self.individuals[number]
+        self.answered = {}
+        return found

@@ -1,0 +1,167 @@
+"""Which trial each row is of, for sheets, ``tell`` and ``cancel`` alike.
+
+Outputs are stored under the values that produced them. So a row's variables have the last word,
+and its ``id``, its position or ``designs=`` only says which design it was meant for.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..formulation.variables import Key
+from ..trials.trial import TrialState
+from ..trials.trials import Trials
+from .matching import COARSE, FINE, Matcher, distance
+from .rows import Row
+
+
+@dataclass
+class Located:
+    """A row, and its place in the run."""
+
+    row: Row
+    key: Key
+    """Its values; once it is located, those to store it under."""
+    meant_for: int | None = None
+    """The trial that its ``id`` or its position names."""
+    number: int | None = None
+    """The trial that it is of, or was made in place of; None for a design of the user's own."""
+    near: bool = False
+    """Whether its values are those of that trial, however far they were rounded."""
+
+
+class Locator:
+    """A run's designs, among which rows are sought.
+
+    ``waiting`` are the designs that need an evaluation, and ``unsent`` those not handed out yet.
+
+    Attributes:
+        open: By number, the designs that a row may close: those, and any that were cancelled or
+            that today's budget leaves out.
+        handed_out: The numbers of those that the user has been given, and has not cancelled.
+    """
+
+    def __init__(self, trials: Trials, waiting: Mapping[int, Key], unsent: Collection[int]) -> None:
+        self.trials, self.encoding = trials, trials.problem.internals.encoding
+        asked = trials.run.designs_that_are(TrialState.OPEN)
+        self._unsent = set(unsent).difference(asked)
+        out = {n: key for n, key in waiting.items() if n not in self._unsent} | asked
+        self.handed_out = list(out)
+        self.open = out | dict(waiting) | trials.run.designs_that_are(TrialState.CANCELLED)
+
+    def design_of(self, number: int | None) -> Key | None:
+        """The design of the trial with this number; None if there is none."""
+        trial = self.trials.run.trials.get(number or 0)
+        return self.open.get(number or 0, trial.key if trial else None)
+
+    @cached_property
+    def _finished(self) -> dict[Key, int | None]:
+        """The designs that are known, done or withdrawn, each with its first trial, if any."""
+        found: dict[Key, int | None] = {}
+        for state in (TrialState.DONE, TrialState.WITHDRAWN):
+            for trial in self.trials.run:
+                if trial.state is state:
+                    found.setdefault(trial.key, trial.number)
+        return dict.fromkeys(self.trials.known.whole) | found
+
+    def locate(self, rows: Sequence[Located], *, correcting: bool = False) -> None:
+        """Settle each row's trial and key. The closest fits choose first.
+
+        Rows that are ``correcting`` are of designs that were told, rather than of open ones nearby.
+        """
+        for each in rows:
+            if each.row.number is not None:
+                self._fit_to_own(each, COARSE if each.meant_for in self.open else FINE)
+        free = self._free(rows)
+        for each in _unsettled(rows):
+            if each.key == free.get(each.meant_for or 0):
+                self._fit_to_own(each, 0.0)
+                del free[each.meant_for or 0]
+        self._close(_unsettled(rows), free, 0.0)
+        self._close([e for e in _unsettled(rows) if e.key not in self._finished], free, FINE)
+        for each in () if correcting else _unsettled(rows):
+            if each.meant_for in free and self._fit_to_own(each, COARSE):
+                del free[each.meant_for or 0]
+        repeats = self._find_repeats(rows)
+        for each in _unsettled(rows):
+            if each.row.number is not None and id(each) not in repeats:
+                self._fit_to_own(each, COARSE)
+        rest = [each for each in _unsettled(rows) if id(each) not in repeats]
+        if not correcting:
+            self._close(rest, {n: key for n, key in free.items() if n not in self._unsent}, COARSE)
+        self._close_first_parts(_unsettled(rest), self._free(rows))
+        self._close_by_position([e for e in _unsettled(rest) if e.row.number is None], rows)
+        for each in _unsettled(rows):
+            if each.row.number is not None and (
+                each.meant_for in self.open or id(each) not in repeats
+            ):
+                each.number = each.meant_for
+            elif id(each) in repeats:
+                each.number = self._finished.get(each.key)
+                each.near = each.number is not None
+
+    def _free(self, rows: Sequence[Located]) -> dict[int, Key]:
+        closed = {each.number for each in rows}
+        return {number: key for number, key in self.open.items() if number not in closed}
+
+    def _values(self, key: Key) -> dict[str, Any]:
+        return dict(zip(self.encoding.titles, key))
+
+    def _fit_to_own(self, each: Located, reach: float) -> bool:
+        """Give a row the trial that it was meant for, if its values are within ``reach`` of it."""
+        if (design := self.design_of(each.meant_for)) is None:
+            return False
+        if (found := distance(self.encoding, self._values(each.key), design)) <= reach:
+            each.number, each.near = each.meant_for, True
+            each.key = design if found <= FINE else each.key
+        return found <= reach
+
+    def _close(self, rows: Sequence[Located], free: dict[int, Key], reach: float) -> None:
+        """Let each row close, and take out of ``free``, a design within ``reach`` of its values."""
+        if not (rows and free):
+            return
+        numbers, matcher = list(free), Matcher(self.encoding, list(free.values()))
+        values = {i: self._values(each.key) for i, each in enumerate(rows)}
+        for i, place in matcher.claim(values, reach).items():
+            rows[i].number, rows[i].near, design = numbers[place], True, free.pop(numbers[place])
+            rows[i].key = design if reach <= FINE else rows[i].key
+
+    def _find_repeats(self, rows: Sequence[Located]) -> set[int]:
+        """Give rows the keys of designs that they repeat, perhaps rounded; return their ids."""
+        others = [each for each in rows if each.key != self.design_of(each.number)]
+        if not others:
+            return set()
+        keys = [*{e.key: None for e in rows if e.key == self.design_of(e.number)}, *self._finished]
+        matcher, repeats = Matcher(self.encoding, keys), set()
+        for each in others:
+            if nearest := matcher.near(self._values(each.key), FINE):
+                each.key = keys[next(iter(nearest))]
+                repeats.add(id(each))
+        return repeats
+
+    def _close_first_parts(self, rows: Sequence[Located], free: Mapping[int, Key]) -> None:
+        """Give a row with an asked design's own values to the part of it that was told rounded."""
+        trials = self.trials.run.trials
+        parts = {n: key for n, key in free.items() if n in trials and trials[n].line is not None}
+        if parts and rows:
+            matcher = Matcher(self.encoding, [each.key for each in rows])
+            claimed = matcher.claim({n: self._values(key) for n, key in parts.items()}, COARSE)
+            for number, place in claimed.items():
+                rows[place].number, rows[place].near, rows[place].key = number, True, parts[number]
+
+    def _close_by_position(self, rows: Sequence[Located], all_rows: Sequence[Located]) -> None:
+        """Let a row with values of its own close the nearest design that the rows were told for."""
+        positions = {each.meant_for for each in all_rows}
+        free = {n: key for n, key in self._free(all_rows).items() if n in positions}
+        numbers, matcher = list(free), Matcher(self.encoding, list(free.values()))
+        taken = np.zeros(len(free))
+        for each in [each for each in rows if each.meant_for is not None][: len(free)]:
+            place = int((matcher.gaps(self._values(each.key)) + taken).argmin())
+            each.number, taken[place] = numbers[place], np.inf
+
+
+def _unsettled(rows: Sequence[Located]) -> list[Located]:
+    return [each for each in rows if each.number is None]
