@@ -108,15 +108,17 @@ def begin_segment(
 
 
 def _account(trials: Trials) -> str:
-    """In words, what carries over into a new segment."""
+    """In words, the measurements that carry over into a new segment. Repeats are none."""
     run, definition = trials.run, trials.run.segment.problem
-    keys = [trial.key for trial in run if trial.state is TrialState.DONE]
+    keys = [trial.key for trial in trials.evaluated()]
+    done = (trial for trial in run if trial.state is TrialState.DONE and trial.line is not None)
+    incomplete = [trial.key for trial in done if trial.counted_as is Feasibility.UNKNOWN]
     fate = "can't be the best" if has_one_objective(definition) else "stay off the front"
-    parts = [f"{run.evaluations:,} evaluations carry over"]
-    if outside := int((~trials.problem.internals.encoding.genes_of(keys)[1]).sum()):
+    parts = [f"{len(keys) + len(incomplete):,} evaluations carry over"]
+    if outside := int((~trials.problem.internals.encoding.genes_of(keys + incomplete)[1]).sum()):
         parts.append(f"{outside:,} are now out of bounds, and {fate}")
-    if incomplete := run.counts[Feasibility.UNKNOWN]:
-        parts.append(f"{incomplete:,} lack an output, and {fate}")
+    if incomplete:
+        parts.append(f"{len(incomplete):,} lack an output, and {fate}")
     return "; ".join(parts)
 
 

@@ -77,17 +77,27 @@ class Session:
         ``evaluate`` serves to check a doubtful journal. ``at_once`` is used where no design needs
         looking up.
         """
+        try:
+            self._open(evaluate)
+            self._at_once = (
+                None if self._log.path or self._known or self.setup.asynchronous else at_once
+            )
+            self._start_segment()
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, evaluate: Evaluate) -> None:
         options, problem = self.options, self.problem
         if options.journal is not None:
             self._log = Journal(Path(options.journal), problem)
-        plain = options.journal is None and not options.revisable
         self.trials = trials = Trials(
             problem,
             self._log,
             self._known,
             reuse=options.reuse,
             retry_errors=options.on_error == "raise",
-            counts_only=plain,
+            counts_only=options.journal is None and not options.revisable,
         )
         if isinstance(self._log, Journal):
             self.guard = Guard(trials, self._log)
@@ -98,8 +108,6 @@ class Session:
         judged_otherwise = bool(self.guard and self.guard.found_other_outputs)
         resuming.take_up(trials, self.setup, self._initial, judged_otherwise=judged_otherwise)
         self._folders = KeptFolders(trials)
-        self._at_once = at_once if plain and not (self._known or options.asynchronous) else None
-        self._start_segment()
 
     def _start_segment(self) -> None:
         """Start the search, from the known evaluations and those of the run's earlier segments."""

@@ -191,7 +191,7 @@ class WarmStart:
             opening = f"{fit} {count} {kind}s {'fit' if room > 1 else 'fits'} in the budget"
             if count == 1:
                 opening = f"The {kind} does not fit in the budget"
-            return [f"{opening}. Raise it to {trials.run.evaluations + count:,} evaluations."]
+            return [f"{opening}: raise it to {trials.run.evaluations + count:,} evaluations."]
         if not (count and is_old_front):
             return []
         notice = f"To be evaluated first: {counted(count, kind)}, within today's bounds"

@@ -25,6 +25,7 @@ from .rows import if_an_output
 _CANCEL = re.compile(r"cancel(l?ed)?\b", re.IGNORECASE)
 """How a cell in the column ``failure`` starts that gives a design up."""
 _CORRECTED = "Corrected"
+_OWN_VALUES = "{rows} {are} stored under {their} own values, in place of those asked for"
 
 
 @dataclass
@@ -267,8 +268,7 @@ class Reconciler:
             return
         if number not in self._closed and (asked := self._locator.open.get(number, key)) != key:
             made, wanted = differences(self._encoding.titles, key, asked)
-            subject = "Stored under its own values, in place of those asked for"
-            self._remarks[subject].append(f"{row.place} has {made} for {wanted}")
+            self._remarks[_OWN_VALUES].append(f"{row.place} has {made} for {wanted}")
         self._closed.add(number)
         if row.number is not None and each.number != row.number:
             self._remarks["Matched by its values, which its id does not fit"].append(row.place)
@@ -322,13 +322,15 @@ class Reconciler:
 
     def _finished(self) -> News:
         for subject, remarks in self._remarks.items():
+            are, their = ("is", "its") if len(remarks) == 1 else ("are", "their")
+            opening = subject.format(rows=counted(len(remarks), "row"), are=are, their=their)
             shown = remarks if subject == _CORRECTED else remarks[:3]
             if left := len(remarks) - len(shown):
                 shown.append(f"and {counted(left, 'more row')}")
             self._news.notices.append(
-                f"{subject}: {shown[0]}."
+                f"{opening}: {shown[0]}."
                 if len(shown) == 1
-                else "\n  ".join([f"{subject}:", *shown])
+                else "\n  ".join([f"{opening}:", *shown])
             )
         return self._news
 

@@ -52,10 +52,9 @@ class Guard:
         try:
             evidence = self._settled(self._evidence, evaluate if stale == "refuse" else None)
         except StaleError as error:
-            reason = str(error) if str(error).endswith("\n") else f"{error}. "
             raise InputError(
-                f"the journal {journal.path} is stale: {reason}Keep its answers with --stale keep "
-                f'(stale="keep"), or set it aside {_AFRESH}'
+                f"the journal {journal.path} is stale: {_as_sentence(error)}Keep its answers with "
+                f'--stale keep (stale="keep"), or set it aside {_AFRESH}'
             ) from None
         if journal.check_was_edited:
             trials.read()
@@ -182,9 +181,8 @@ class Guard:
         except StaleError as error:
             if changed.inputs or not new_was:
                 raise
-            reason = str(error) if str(error).endswith("\n") else f"{error}. "
-            made = f"They were made again with {described(new_was)}, so was= may be wrong"
-            raise StaleError(reason + made) from None
+            made = f"They were made again with {described(new_was)}: is was= right?"
+            raise StaleError(_as_sentence(error) + made) from None
         notify(f"Since {self._journal.path} was written, {account}.")
         return mended
 
@@ -232,6 +230,12 @@ class Guard:
         if evidence != self._evidence:
             self._trials.note("evidence", evidence=asdict(evidence))
             self._evidence = copy.deepcopy(evidence)
+
+
+def _as_sentence(error: StaleError) -> str:
+    """An error's text, closed so that another sentence can follow."""
+    text = str(error)
+    return text if text.endswith("\n") else f"{text} " if text.endswith("?") else f"{text}. "
 
 
 def _is_incomplete(trial: Trial) -> bool:
