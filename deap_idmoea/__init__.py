@@ -26,7 +26,7 @@ _HOMES = {
     "run.presets": ("make_toolbox",),
     "robustness.verifying": ("center", "verify"),
     "results.design": ("Design",),
-    "results.loading": ("load_result",),
+    "results.folder": ("load_result",),
     "results.result": ("Result",),
     "results.verification": ("Verification",),
     "stopping": ("MaxEvaluations", "MaxGenerations", "MaxTime", "NormalizedDistance", "Stalled"),
@@ -87,7 +87,7 @@ if TYPE_CHECKING:
     from .formulation.variables import Choice, Integer, Ordered, Real
     from .programs.command import Command
     from .results.design import Design
-    from .results.loading import load_result
+    from .results.folder import load_result
     from .results.result import Result
     from .results.verification import Verification
     from .robustness.verifying import center, verify

@@ -10,6 +10,7 @@ from ..errors import EvaluationError, InputError, StorageError, notify
 from ..formulation.loading import BUILT_IN, get_problem
 from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
+from ..results.folder import latest_in
 from ..results.page.prices import Prices, price_list
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import record_of, summary_of
@@ -21,15 +22,14 @@ from ..storage.atomic import check_writable
 from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
-from ..text.file_names import file_name
 from ..trials.export import export_journal
 from ..trials.journal_file import JOURNAL_NAME
 from ..trials.repeats import notice_of
 from ..workers import interrupts
 from ..workers.executors import dask_client
-from .continuing import command_to_continue, command_to_verify
 from .live import LivePage
-from .saving import RunFolder, latest_result
+from .saving import RunFolder, folder_for, journal_for
+from .suggestions import command, same_command, to_continue
 from .summary import print_result
 from .tables import print_table, print_text
 
@@ -55,7 +55,7 @@ def run(options: Namespace) -> int:
     """``idmoea run``."""
     problem = get_problem(options.problem)
     algorithm = load_algorithm(options.algorithm).get()
-    folder = Path(options.out or Path("results", file_name(problem.name)))
+    folder = folder_for(options, problem)
     journal = None if options.no_journal else Path(options.journal or folder / JOURNAL_NAME)
     budgets = options.generations, options.evaluations, options.time
     settings = Options.among(
@@ -76,9 +76,10 @@ def run(options: Namespace) -> int:
     except Interrupted as interruption:
         result = interruption.result
     except (EvaluationError, StorageError) as error:
-        resuming = "the same command" + " without --stale fresh" * (options.stale == "fresh")
         if journal and journal.exists() and "in use" not in str(error):
-            error.add_note(f"Finished evaluations are in {journal}; {resuming} resumes.")
+            error.add_note(
+                f"Finished evaluations are in {journal}; {same_command(options)} resumes."
+            )
         if isinstance(error, EvaluationError) and options.on_error == "raise":
             error.add_note("To go on past designs that fail, add --on-error skip.")
         raise
@@ -86,20 +87,23 @@ def run(options: Namespace) -> int:
     # Saved before anything is printed, since the terminal may have been closed.
     with interrupts.Held():
         written = files.save(result)
-    command = command_to_verify(options.problem, folder)
-    prices = price_list(summary_of(result), command) if result.stop_reason != INTERRUPTED else None
+    to_verify = command("verify", options, options.problem, out=folder)
+    prices = (
+        price_list(summary_of(result), to_verify) if result.stop_reason != INTERRUPTED else None
+    )
     written += files.save_page(result, prices) if written else []
     print_result(result, prices or Prices(), checked=problem.check is not None)
     if result.stop_reason not in (INTERRUPTED, "exhausted"):
-        print(f"To take it further:\n  {command_to_continue(options, result, folder)}")
+        print(f"To take it further:\n  {to_continue(options, result, folder, result.evaluations)}")
     if paths := written + ([journal] if journal else []):
         print(f"\nWrote {', '.join(map(str, paths))}")
     if result.stop_reason == INTERRUPTED:
         if journal:
-            without = ", without --stale fresh" * (options.stale == "fresh")
-            print(f"To resume, run the same command again{without}.")
+            print(f"To resume, run {same_command(options)}.")
         elif written:
-            print(f"To resume, use --known {written[0].parent}, as there is no journal.")
+            left = max(1, (options.evaluations or 2 * result.evaluations) - result.evaluations)
+            resuming = to_continue(options, result, written[0].parent, left)
+            print(f"To go on from what was saved, as there is no journal:\n  {resuming}")
         return 130
     return 0 if result.front else 3
 
@@ -107,19 +111,21 @@ def run(options: Namespace) -> int:
 def show(options: Namespace) -> int:
     """``idmoea show``."""
     given = Path(options.folder)
-    folder, journal = (given.parent, given) if given.is_file() else (given, given / JOURNAL_NAME)
-    result, own = latest_result(folder, journal)
-    command = None if result.stop_reason == WAITING else command_to_verify("FILE", folder)
-    prices = price_list(summary_of(result), command)
+    folder, journal = (given.parent, given) if given.is_file() else (given, None)
+    result, _, own = latest_in(folder, journal)
+    to_verify = command("verify", options, "FILE", out=folder)
+    prices = price_list(summary_of(result), None if result.stop_reason == WAITING else to_verify)
     page = write_page(summary_of(result), (folder if own else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
     if notice := notice_of((record := record_of(result)).repeats, record.named):
         notify(notice)
     if result.stop_reason == RUNNING:
-        print_text("If it was cut off, the command that started it resumes it.")
+        print_text(
+            "If it was cut off, the command that started it resumes it, without any --stale."
+        )
     elif result.stop_reason not in ("exhausted", WAITING):
         more = f"--evaluations {2 * result.evaluations} --no-adaptive-stop"
-        print_text(f"To take it further, run its command again with {more}.")
+        print_text(f"To take it further, run its command again with {more}, and no --stale.")
     print(f"\nWrote {page}")
     return 0
 
@@ -165,8 +171,8 @@ def assess(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     """``idmoea export``."""
-    journal = Path(options.journal)
-    journal = journal / JOURNAL_NAME if journal.is_dir() else journal
+    given = Path(options.journal)
+    journal = journal_for(given) if given.is_dir() else given
     out = options.out or journal.with_suffix(".csv")
     print(f"Wrote {export_journal(journal, out):,} evaluations to {out}")
     return 0

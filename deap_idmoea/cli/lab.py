@@ -11,7 +11,8 @@ from ..formulation.loading import get_problem
 from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
 from ..formulation.variables import described
-from ..results.loading import result_so_far
+from ..results.folder import latest_in, saved_in
+from ..results.making import algorithm_name
 from ..results.page.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
@@ -23,14 +24,13 @@ from ..sources.rows import ReadMode
 from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
 from ..tables.workbooks import write_workbook
-from ..text.file_names import file_name
 from ..text.notation import counted
-from ..text.shell import shell_line
 from ..trials import withdrawing
 from ..trials.contents import last_run_in
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
-from .saving import RunFolder
+from .saving import RunFolder, folder_for, journal_for
+from .suggestions import command
 from .summary import print_result
 from .tables import print_text
 
@@ -49,7 +49,7 @@ def ask(options: Namespace) -> int:
     if not (count or options.open):
         raise InputError("--count 0 leaves nothing to write: raise it, or add --open")
     check_writable(table.parent)
-    with _opened(options, problem, folder) as lab:
+    with _opened(options, problem, folder, journal_for(folder)) as lab:
         if table.exists():
             _check_told(table, problem, lab)
         earlier = lab.open_numbers
@@ -75,7 +75,7 @@ def ask(options: Namespace) -> int:
         f"Fill in {', '.join(names)}. If a design fails, write why under 'failure'; if you won't "
         "make it, write 'cancel' there. Then:"
     )
-    print(f"  idmoea {shell_line(['tell', options.problem, str(table), '--out', str(folder)])}")
+    print(f"  {command('tell', options, options.problem, str(table), out=folder)}")
     if earlier and not options.open:
         print_text(f"{_still_open(earlier)} To have them in the table too, add --open.")
     return 0
@@ -86,13 +86,14 @@ def tell(options: Namespace) -> int:
     problem = get_problem(options.problem)
     folder = _folder(options, problem)
     rows, notices = read_rows(Path(options.table), problem, ReadMode.SHEET)
-    if not (folder / JOURNAL_NAME).is_file() and (any(row.number for row in rows) or not rows):
+    journal = journal_for(folder)
+    if not journal.is_file() and (any(row.number for row in rows) or not rows):
         raise InputError(
             f"{folder} has no run that could have asked for {options.table}: give --out the folder "
             "that idmoea ask had"
         )
     files = RunFolder(folder, options.known or (), journalled=True)
-    with _opened(options, problem, folder) as lab:
+    with _opened(options, problem, folder, journal) as lab:
         news = lab.read_back(rows, replace=options.replace, restore=options.restore)
         news.notices += notices
         with interrupts.Held():
@@ -107,20 +108,18 @@ def tell(options: Namespace) -> int:
 def withdraw(options: Namespace) -> int:
     """``idmoea withdraw``."""
     given = Path(options.folder)
-    journal = given if given.is_file() else given / JOURNAL_NAME
+    journal = journal_for(given)
     for record in withdrawing.withdraw(journal, options.numbers, options.seed, options.algorithm):
         print_text(f"Withdrew evaluation {record['n']}: {described(record['variables'])}")
     print_text("Its budget is free again, and its design is not evaluated again unless you ask.\n")
-    if journal.name == JOURNAL_NAME:
-        _save(result_so_far(journal), RunFolder(journal.parent, (), journalled=True))
-        print_text(
-            "That is from the journal alone. Any known evaluations return with the next run."
-        )
+    if given.is_dir() or journal.name == JOURNAL_NAME:
+        folder = given if given.is_dir() else journal.parent
+        _save(latest_in(folder, journal).result, RunFolder(folder, (), journalled=True))
     return 0
 
 
 def _folder(options: Namespace, problem: Problem) -> Path:
-    check_writable(folder := Path(options.out or Path("results", file_name(problem.name))))
+    check_writable(folder := folder_for(options, problem))
     return folder
 
 
@@ -129,11 +128,17 @@ def _never(state: RunState) -> bool:
     return False
 
 
-def _opened(options: Namespace, problem: Problem, folder: Path) -> Lab:
+def _opened(options: Namespace, problem: Problem, folder: Path, journal: Path) -> Lab:
     """The folder's last run, whatever made it; or a new one."""
-    journal, last, reuse = folder / JOURNAL_NAME, None, True
+    seed, last, reuse = None, None, True
     with contextlib.suppress(InputError):  # a damaged journal is reported when it is opened
-        _, last, reuse = last_run_in(journal)
+        _, seed, last, reuse, _ = last_run_in(journal)
+    saved = None if journal == folder / JOURNAL_NAME else saved_in(folder)
+    if saved and (saved.seed, saved.algorithm) != (seed, algorithm_name(last)):
+        raise InputError(
+            f"the run in {folder} is in the journal {journal}, which is gone or has begun another "
+            "run since: choose another folder, and bring its evaluations in with --known"
+        )
     if options.algorithm is None and last not in (None, *PRESETS):
         raise InputError(
             f"the run in {folder} has an algorithm of your own: give it as --algorithm"

@@ -44,7 +44,7 @@ def run_command(argv: Sequence[str]) -> int:
         notify("\n".join([f"idmoea: {error}", *notes]))
         status = 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        notify("Interrupted. Run the same command again to resume.")
+        notify("Interrupted. Run the same command again to resume, without any --stale.")
         status = 130
     except SystemExit as done:  # after --help
         status = int(done.code or 0)

@@ -1,25 +1,24 @@
 """A run's files go into a folder that may hold an earlier run's, which must not be lost."""
 
 import contextlib
-import dataclasses
 import itertools
 import os
 import shutil
+from argparse import Namespace
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import InputError, notify
+from ..errors import notify
 from ..formulation.definition import changes
-from ..results.loading import load_result, result_so_far
-from ..results.making import UNRECORDED
+from ..formulation.problem import Problem
+from ..results.folder import journal_in, saved_in
 from ..results.page.prices import Prices
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import (
     FRONT_NAME,
     PICTURE_NAME,
     RESULT_FILES,
-    RESULT_NAME,
     Result,
     record_of,
     save_data,
@@ -27,6 +26,8 @@ from ..results.result import (
 )
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..storage.atomic import is_held_open, rename
+from ..text.file_names import file_name
+from ..trials.journal_file import JOURNAL_NAME
 from ..trials.thinning import Loss
 
 CENTRED_NAME = "centered.csv"
@@ -59,7 +60,7 @@ class RunFolder:
 
     @cached_property
     def _old(self) -> Result | None:
-        return _stored_in(self.path)
+        return saved_in(self.path)
 
     def _is_free_for(self, result: Result) -> bool:
         if self._ours or self._earlier() in ([], [self.path / PAGE_NAME]):
@@ -137,36 +138,21 @@ def _has_best_of(result: Result, old: Result) -> bool:
     return True
 
 
-def latest_result(folder: Path, journal: Path) -> tuple[Result, bool]:
-    """The last run in a folder, and whether its page may replace the folder's.
-
-    The stored result serves if the journal has no more, since it has the ``known`` evaluations too.
-    """
-    if not journal.is_file():
-        if not (folder / RESULT_NAME).is_file():
-            raise InputError(f"{folder} has no journal and no result; check the path")
-        return load_result(folder), True
-    stored, result = _stored_in(folder), result_so_far(journal)
-    if stored is None:
-        return result, True
-    if stored.internals is None and result.algorithm == UNRECORDED:  # both are of release 1.0
-        result = dataclasses.replace(result, algorithm=stored.algorithm)
-    same = (stored.seed, stored.algorithm) == (result.seed, result.algorithm)
-    if not same or changes(stored.problem, result.problem):
-        return result, stored.stop_reason == RUNNING
-    if stored.evaluations < result.evaluations:
-        record, initial = record_of(result), record_of(stored).provenance.initial
-        record.provenance = dataclasses.replace(
-            record.provenance, initial=initial
-        )  # not journalled
-        return result, True
-    return dataclasses.replace(stored, internals=stored.internals or result.internals), True
+def folder_for(options: Namespace, problem: Problem) -> Path:
+    """The run's folder that a command is given, or else the problem's own."""
+    return Path(options.out or Path("results", file_name(problem.name)))
 
 
-def _stored_in(folder: Path) -> Result | None:
-    with contextlib.suppress(InputError):
-        return load_result(folder)
-    return None
+def journal_for(given: Path) -> Path:
+    """The journal that a command means: the one given, or that of a folder's run."""
+    if given.is_file():
+        return given
+    if (journal := journal_in(given)) is None and (given / JOURNAL_NAME).is_file():
+        notify(
+            f"The result in {given} is of a run that kept no journal. This is an earlier run's: "
+            f"{given / JOURNAL_NAME}."
+        )
+    return journal or given / JOURNAL_NAME
 
 
 def _edited(folder: Path) -> bool:

@@ -2,22 +2,24 @@
 
 import math
 from argparse import Namespace
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import EvaluationError, InputError, listed, notify
-from ..formulation.definition import definition_of
+from ..formulation.definition import definition_of, problem_of
+from ..formulation.designs import checked_key
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
 from ..results.design import Design
+from ..results.folder import latest_in
 from ..results.front_table import front_table
 from ..results.measured_yield import misses_target
 from ..results.page import yield_summary
 from ..results.page.prices import measured_prices, price_list
 from ..results.page.verified import VerifiedSection, differences
 from ..results.page.writing import PAGE_NAME, write_page
-from ..results.result import Result, notable, summary_of
+from ..results.result import FRONT_NAME, Result, notable, record_of, summary_of
 from ..results.summary import RUNNING
 from ..results.verification import Verification
 from ..robustness import verifying
@@ -25,10 +27,9 @@ from ..robustness.simulator import beside
 from ..sources.reading import read_rows
 from ..sources.rows import ReadMode
 from ..storage.atomic import write_csv, write_or_beside
-from ..text.file_names import file_name
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers.executors import dask_client
-from .saving import CENTRED_NAME, latest_result
+from .saving import CENTRED_NAME, folder_for
 from .summary import print_prices
 from .tables import print_table, print_text
 
@@ -48,9 +49,11 @@ def verify(options: Namespace) -> int:
     if options.probes is not None and options.center:
         raise InputError("a centred design has left its limits, so --probes would find no price")
     problem = get_problem(options.problem)
-    folder = Path(options.out or Path("results", file_name(problem.name)))
-    result, is_own = latest_result(folder, folder / JOURNAL_NAME)
+    folder = folder_for(options, problem)
+    result, is_saved, is_own = latest_in(folder)
     label, design = _chosen(result, options.design, problem)
+    if options.design.isdecimal() and not is_saved:
+        _check_place(int(options.design), design, result, folder / FRONT_NAME)
     notices = differences(result.problem, definition_of(problem))
     for notice in notices:
         notify(f"{notice} The design is from the old front, and today's problem judges it.")
@@ -130,6 +133,21 @@ def _chosen(result: Result, name: str, problem: Problem) -> tuple[str, Design]:
         f"--design must be knee, an objective ({listed(objectives)}), a design's place in "
         f"front.csv from 1 to {len(result.front)}, or a table's file, not {name!r}"
     )
+
+
+def _check_place(place: int, design: Design, result: Result, table: Path) -> None:
+    """Refuse a place in a table that the run has since outdated."""
+    if not table.is_file():
+        return
+    rows, encoding = [], record_of(result).encoding
+    with suppress(InputError):  # it may be of other variables
+        rows = read_rows(table, problem_of(result.problem), ReadMode.INITIAL)[0][place - 1 : place]
+    keys = [checked_key(row.variables, encoding, row.place, bounded=False) for row in rows]
+    if keys != [encoding.key_of(design.variables)]:
+        raise InputError(
+            f"the run has changed since {table} was written, and its design {place} is another "
+            "now: give --design knee, an objective, or a table with the row that you mean"
+        )
 
 
 def _saved(found: Verification, folder: Path) -> Path:

@@ -88,9 +88,9 @@ def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: floa
 
 def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None) -> Result:
     """The result of the present run, whose counts are read from its trials."""
-    run = trials.run
+    run, record.journal = trials.run, trials.log.stamp()
     facts = Facts(
-        algorithm=(run.algorithm or UNRECORDED).partition(" (")[0],
+        algorithm=algorithm_name(run.algorithm),
         seed=run.seed,
         stop_reason=run.stop_reason or RUNNING,
         generations=run.generations or 0,
@@ -102,6 +102,11 @@ def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None
     )
     result = make_result(record.definition, record, facts, kept, front_size)
     return _with_folders(result, existing_folders(trials.folders))
+
+
+def algorithm_name(identity: str | None) -> str:
+    """What a result calls an algorithm, which a journal names with its operators."""
+    return (identity or UNRECORDED).partition(" (")[0]
 
 
 def make_result(

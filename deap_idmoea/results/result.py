@@ -29,6 +29,7 @@ from ..storage.atomic import write_csv, write_or_beside
 from ..storage.values import plain
 from ..storage.versions import write_json
 from ..text.notation import quantity, suits_logarithm
+from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design, design_at, table_of
 from .front_table import front_table
@@ -388,7 +389,9 @@ def save_data(result: Result, folder: Path) -> Path:
     if len(result.nondominated) == len(result.front):
         del stored["nondominated"]
     stored |= {"logbook": plain(list(result.logbook)), "record": record_of(result).stored()}
-    write_json(folder / RESULT_NAME, "result", stored)
+    stored["journal"] = (record_of(result).journal or JournalStamp()).stored(folder)
     rows = [(design.variables, design.outputs) for design in result.front]
-    header, table = front_table(result.problem, rows)
-    return write_or_beside(folder / FRONT_NAME, lambda path: write_csv(path, header, table))
+    header, cells = front_table(result.problem, rows)
+    table = write_or_beside(folder / FRONT_NAME, lambda path: write_csv(path, header, cells))
+    write_json(folder / RESULT_NAME, "result", stored)  # last, since it says that all is up to date
+    return table

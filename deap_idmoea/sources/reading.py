@@ -14,8 +14,8 @@ from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
 from ..results.design import Design
-from ..results.loading import load_result, result_so_far
-from ..results.result import RESULT_NAME, Result
+from ..results.folder import journal_in, load_result, result_so_far
+from ..results.result import Result
 from ..tables.opening import is_study_run
 from ..trials.journal_file import JOURNAL_NAME, is_journal
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
@@ -86,12 +86,12 @@ class _Reader:
             )
 
     def _read_path(self, path: Path) -> Iterator[Row]:
-        """A folder's journal has all its evaluations, and its saved result has its last front."""
+        """A folder's journal has all its run's evaluations, and its result has the front."""
         problem, mode = self._problem, self._mode
         if mode is ReadMode.SHEET:
             return table_rows(path, problem, mode)
-        saved = (path / RESULT_NAME).is_file()
-        if (path / JOURNAL_NAME).is_file() and not (mode is ReadMode.INITIAL and saved):
+        has_journal = (path / JOURNAL_NAME).is_file() and journal_in(path) == path / JOURNAL_NAME
+        if has_journal and mode is not ReadMode.INITIAL:
             path /= JOURNAL_NAME
         if is_journal(path) and mode is ReadMode.INITIAL:
             return result_rows(result_so_far(path), problem, mode, str(path))

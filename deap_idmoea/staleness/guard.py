@@ -61,6 +61,9 @@ class Guard:
         self._note(evidence)
         if missing := self._missing_output():
             trials.note("kept", cause=missing.cause)
+        reason = self._about_variables()[0] if journal.keys.passed_over else None
+        if reason and stale == "keep" and not self._was_kept(reason):
+            trials.note("kept", cause=reason)
         self.found_other_outputs = self._recheck()
         self._admitted = True
         self.saw(self._unnoted)
@@ -82,7 +85,8 @@ class Guard:
         opening = f"the journal {journal.path}"
         if keys.passed_over:
             reason, way = self._about_variables()
-            if refusing and not any(map(_is_incomplete, self._measured())):
+            is_kept = self._was_kept(reason) or any(map(_is_incomplete, self._measured()))
+            if refusing and not is_kept:
                 raise InputError(
                     f"{opening} is stale: its evaluations {reason}. {way}. "
                     f"Or set the journal aside {_AFRESH}"
@@ -114,8 +118,11 @@ class Guard:
             return None
         lacking = [t for t in self._measured() if _is_incomplete(t) and t.state is TrialState.DONE]
         missing = self._trials.evaluation_of(lacking[-1]).failure if lacking else None
-        accepted = [each["cause"] for each in self._journal.evidence if "cause" in each]
-        return None if missing is None or missing.cause in accepted else missing
+        return None if missing is None or self._was_kept(missing.cause) else missing
+
+    def _was_kept(self, cause: str) -> bool:
+        """Whether ``stale="keep"`` was given for this cause of refusal, which it need be once."""
+        return any(each.get("cause") == cause for each in self._journal.evidence)
 
     def _new_was(self) -> dict[str, Label]:
         """By column, each ``was`` that the journal's last run has not had."""

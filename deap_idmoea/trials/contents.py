@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..formulation.definition import Definition
@@ -73,8 +73,19 @@ def definition_in(fingerprint: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:
-    """The definition and the algorithm of the run that was started last, and its ``reuse``."""
+class LastRun(NamedTuple):
+    """The run that was started last in a journal, as its last segment began."""
+
+    definition: Definition
+    seed: int
+    algorithm: str | None
+    reuse: bool
+    known: int | None
+    """How many designs it was given as ``known``. Release 1.2 did not note that."""
+
+
+def last_run_in(path: Path) -> LastRun:
+    """What a journal's events say of its last run."""
     definition, name, segments = dict[str, Any](), (None, None), {}
     for record in records_in(path, evaluations=False):
         if record.get("event") == "start":
@@ -87,4 +98,5 @@ def last_run_in(path: Path) -> tuple[Definition, str | None, bool]:
     if name[0] is None:
         raise InputError(f"the journal {path} holds no run yet")
     segment = segments.get(name, {"problem": definition, "settings": {}})
-    return segment["problem"], name[1], segment["settings"].get("reuse", True)
+    reuse = segment["settings"].get("reuse", True)
+    return LastRun(segment["problem"], *name, reuse, segment.get("known"))

@@ -17,6 +17,7 @@ from ..storage.folders import Relocation
 from ..storage.versions import stamp
 from .contents import as_last_seen, definition_in, mention_of, outcome_in
 from .journal_file import JournalFile, JournalReader
+from .provenance import JournalStamp
 
 MEASURED = "measured"
 """The kind of event that a journal's evaluations are. Their lines have no ``event``."""
@@ -56,6 +57,10 @@ class Log:
     def mention_at(self, place: Any) -> list[Any]:
         """The number, the variables and the id by which that measurement can be withdrawn."""
         return [*place.designs[0], id(place)]
+
+    def stamp(self) -> JournalStamp:
+        """Where the log is, and how far it has got."""
+        return JournalStamp()
 
     def close(self) -> None:
         """Release the journal, if there is one."""
@@ -221,6 +226,9 @@ class Journal(Log):
             record["failure"] = outcome.failure._asdict()
         record["seconds"] = round(outcome.seconds, 6)
         return record
+
+    def stamp(self) -> JournalStamp:
+        return JournalStamp(self._location.resolve(), self.file.size)
 
     def set_aside(self) -> None:
         """Move the file to a name of its own, and begin another."""

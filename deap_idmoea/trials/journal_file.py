@@ -90,6 +90,11 @@ def is_journal(path: Path) -> bool:
     return False
 
 
+def size_of(path: Path) -> int:
+    """A journal's length in bytes, which grows with every event; 0 if there is none."""
+    return path.stat().st_size if path.is_file() else 0
+
+
 def records_in(path: Path, *, evaluations: bool = True) -> Iterator[dict[str, Any]]:
     """The records of a journal, with or without its evaluations. A run may be writing to it."""
     with contextlib.closing(JournalReader(path)) as reader:

@@ -1,12 +1,16 @@
 """What a run knows of its designs besides their outputs, to find them again."""
 
+import contextlib
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..pareto.arrays import Floats, Mask
+from .journal_file import JOURNAL_NAME, size_of
 from .repeats import design_id
 
 MOST_FAILED = 1000
@@ -19,6 +23,30 @@ class FailedDesign(NamedTuple):
     number: int
     variables: list[float]
     cause: str
+
+
+class JournalStamp(NamedTuple):
+    """Which journal a result is of, and how long the journals were, so that growth shows."""
+
+    path: Path | None = None
+    """None if the run kept none."""
+    size: int = 0
+    beside: int | None = None
+    """In a saved result, the size of its folder's own journal, whichever run that holds."""
+
+    def stored(self, folder: Path) -> dict[str, Any]:
+        """As plain data for a result in this folder, from which the journal is named."""
+        own, name = (folder / JOURNAL_NAME).resolve(), self.path and str(self.path)
+        with contextlib.suppress(ValueError):  # on Windows, it may be on another drive
+            name = self.path and Path(os.path.relpath(self.path, folder.resolve())).as_posix()
+        beside = self.size if self.path == own else size_of(own)
+        return {"path": name, "size": self.size, "beside": beside}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any], folder: Path) -> Self:
+        """The inverse of :meth:`stored`."""
+        path = (folder.resolve() / stored["path"]).resolve() if stored["path"] else None
+        return cls(path, stored["size"], stored["beside"])
 
 
 @dataclass(frozen=True)

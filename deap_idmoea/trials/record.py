@@ -18,7 +18,7 @@ from ..storage.values import plain
 from .batch import Batch
 from .columns import Columns, joined_columns, named_and_further, width_of
 from .long_outputs import LongOutputs
-from .provenance import MOST_FAILED, FailedDesign, Provenance
+from .provenance import MOST_FAILED, FailedDesign, JournalStamp, Provenance
 from .repeats import Measurements, design_id, differing_repeats, mean_outputs
 from .thinning import Loss, room_for, thinned
 from .timeline import Convergence, Timeline
@@ -64,6 +64,8 @@ class Record:
         self.checked: list[str] | None = None
         """The outputs that came from ``check`` in every evaluation; None if that is not known."""
         self.provenance = Provenance()
+        self.journal: JournalStamp | None = None
+        """None if that is not known, as in a result that release 1.2 saved."""
 
     def folder_of(self, variables: Floats) -> str | None:
         """The kept folder of the design with a row's variables."""

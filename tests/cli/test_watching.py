@@ -10,7 +10,7 @@ from support import IDMOEA, brute_front, calls, problem_file, read_csv, started,
 
 from deap_idmoea import MaxGenerations, get_problem, load_result, optimize
 from deap_idmoea.cli import live
-from deap_idmoea.results.loading import result_so_far
+from deap_idmoea.results.folder import result_so_far
 
 RUN = "run", "plate.py", "--population", 8, "--out", "out"
 

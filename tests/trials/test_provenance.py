@@ -14,7 +14,7 @@ from deap_idmoea import (
     load_result,
     optimize,
 )
-from deap_idmoea.results.loading import result_so_far
+from deap_idmoea.results.folder import result_so_far
 from deap_idmoea.results.result import record_of
 from deap_idmoea.trials import thinning
 

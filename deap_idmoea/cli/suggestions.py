@@ -1,0 +1,62 @@
+"""The commands that we print for the user to paste, and which options carry over into them."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..results.result import Result
+from ..text.shell import shell_line
+from ..workers.pools import under_scoop
+from .arguments import parser
+
+_WHICH_RUN = "out", "algorithm", "known"
+_HOW_TO_EVALUATE = "workers", "dask", "on_error", "retries"
+_HOW_TO_SEARCH = "initial", "population", "batch", "operators", "asynchronous", "front_size"
+
+CARRIED = {
+    "run": (*_WHICH_RUN, "journal", "no_journal", "no_reuse", *_HOW_TO_SEARCH, *_HOW_TO_EVALUATE),
+    "tell": _WHICH_RUN,
+    "verify": ("out", *_HOW_TO_EVALUATE),
+}
+"""By command, the options that it takes over from the command that prints it."""
+ONE_OFF = {
+    "run": ("stale", "quiet", "seed", "generations", "evaluations", "time", "no_adaptive_stop"),
+    "tell": ("stale", "replace", "restore"),
+    "verify": (
+        *("stale", "quiet", "seed", "design", "samples", "probes"),
+        *("center", "simulations", "target"),
+    ),
+}
+"""Its other options, which it has only if they are set anew. Above all that is ``--stale``: kept
+in a command, it would let a later edit of the simulator pass unseen."""
+
+
+def command(name: str, options: Namespace, *arguments: str, **changes: Any) -> str:
+    """A command with these ``arguments``, the ``options`` that carry over, and the ``changes``."""
+    defaults = vars(parser().parse_args([name, *("-" for _ in arguments)]))
+    carried = {each: getattr(options, each) for each in CARRIED[name] if hasattr(options, each)}
+    words = [name, *(f"./{each}" if each.startswith("-") else each for each in arguments)]
+    for option, value in (carried | changes).items():
+        flag = f"--{option.replace('_', '-')}"
+        if value is True:
+            words.append(flag)
+        elif value != defaults[option]:
+            for each in map(str, value if isinstance(value, list) else [value]):
+                words += [f"{flag}={each}"] if each.startswith("-") else [flag, each]
+    is_parallel = under_scoop() and name != "tell"
+    return f"{'python -m scoop $(which idmoea)' if is_parallel else 'idmoea'} {shell_line(words)}"
+
+
+def to_continue(options: Namespace, result: Result, folder: Path, more: int) -> str:
+    """The same run with ``more`` evaluations, and with no other limit."""
+    changes: dict[str, Any] = {"seed": result.seed, "evaluations": result.evaluations + more}
+    if options.no_journal:  # then what the result holds is brought in, and costs no budget
+        known = [*dict.fromkeys([*(options.known or ()), str(folder)])]
+        changes |= {"known": known, "initial": None, "evaluations": more}
+    return command("run", options, options.problem, **changes, no_adaptive_stop=True)
+
+
+def same_command(options: Namespace) -> str:
+    """In words, the command that resumes a run which was cut off."""
+    stale = getattr(options, "stale", "refuse")
+    return "the same command" if stale == "refuse" else f"the same command without --stale {stale}"
