@@ -15,6 +15,9 @@ from .headers import TOP_ROWS, row_with
 
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ />]")
 _CALCULATE_ON_LOAD = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|FFF[EF]|005F)_")
+"""A workbook spells what XML can't hold as ``_x000B_``, and a literal ``_x`` as ``_x005F_x``."""
 
 
 def unpacked_size(data: bytes) -> int:
@@ -56,15 +59,24 @@ def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[ob
     book = openpyxl.Workbook()
     sheet = book.active
     for row in [header, *rows]:
-        sheet.append(row)
+        sheet.append([_escaped(value) if isinstance(value, str) else value for value in row])
     for column in sheet.columns:
         sheet.column_dimensions[column[0].column_letter].width = max(14, len(column[0].value) + 2)
         column[0].font = openpyxl.styles.Font(bold=True)
-        for cell in (cell for cell in column if cell.data_type == "f"):
-            cell.data_type = "s"  # text that begins with "=" is no formula
+        for cell in column:
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # openpyxl takes "=1" for a formula, and "#N/A" for an error
     sheet.freeze_panes = "B2"
     with replacing(path) as stream:
         book.save(stream)
+
+
+def _escaped(text: str) -> str:
+    return _NOT_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
 
 
 def _mentions(rows: list[list[str]], names: Sequence[str]) -> bool:
@@ -105,7 +117,7 @@ def _text_of(cell: Any) -> str:
     if type(value := cell.value) in (int, float):
         scaling = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # without literal text
         return Percentage(value) if "%" in scaling else Numeric(value)
-    return cleaned(value) if isinstance(value, str) else "" if value is None else str(value)
+    return "" if value is None else cleaned(_unescaped(str(value)))
 
 
 def _cells(data: bytes, *, values: bool) -> dict[str, list[Any]]:

@@ -1,3 +1,4 @@
+import json
 import re
 import zipfile
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 
 from deap_idmoea import InputError
 from deap_idmoea.tables.tables import read_table
+from deap_idmoea.tables.workbooks import write_workbook
 
 FORMULAS = [["x", "a"], [0.25, "=1-A2"], [0.5, "=1-A3"]]
 
@@ -106,3 +108,31 @@ def test_a_workbook_that_cannot_be_read_is_read_once_saved_as_csv(start):
         values()
     Path("t.xlsx").write_text("x,a\n0.25,1\n")
     assert values() == [[0.25, 1]]
+
+
+@pytest.mark.parametrize(
+    "text", ["#N/A", "#DIV/0!", "=1", "a\x0bb", "\0", "a\uffff", "_x000B_", "007"]
+)
+def test_any_text_is_written_as_text_and_read_back(text):
+    write_workbook(Path("t.xlsx"), ["x", text], [[1, text + "."], [2, text]])
+    assert {cell.data_type for cell in openpyxl.load_workbook("t.xlsx").active["B"]} == {"s"}
+    table = read_table("t.xlsx", ["x"])
+    assert [table.header[1], *(row.cells[1] for row in table.rows)] == [text, text + ".", text]
+
+
+def test_odd_options_come_back_from_a_sheet(idmoea):
+    options = ["#N/A", "a\x0b", "=1", "'=2", "-", "007", 7.5, None, True, "a\rb", 2**60 + 1]
+    Path("p.py").write_text(
+        "from deap_idmoea import *\n"
+        f"problem = Problem('p', [Choice('c', {options!r})], {{'m': 'min'}})"
+    )
+    assert idmoea("ask", "p.py", "--out", "o", "--count", len(options), "--to", "t.xlsx")[0] == 0
+    book = openpyxl.load_workbook("t.xlsx")
+    for row in range(len(options)):
+        book.active.cell(row + 2, 3, row)
+    book.save("t.xlsx")
+    status, output, error = idmoea("tell", "p.py", "t.xlsx", "--out", "o")
+    assert status == 0 and f"{len(options)} rows new. No design is open" in output, error
+    lines = map(json.loads, Path("o/journal.jsonl").read_text().splitlines())
+    told = [line["variables"]["c"] for line in lines if "outputs" in line]
+    assert sorted(told, key=repr) == sorted(options, key=repr)
