@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, notify, unknown
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from ..tables.logs import feasible_rows, is_export, is_log, is_optunas, own_column
+from ..tables.logs import feasible_rows, is_export, is_log, optuna_objectives, own_column
 from ..tables.tables import Row, Table, read_table
 from ..tables.titles import folded, meaning_of
 from .analysis import Comparison, Run
@@ -91,7 +91,7 @@ def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, l
 
 def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
     """An algorithm's name as first spelt, if it differs only in case, spacing or a full stop."""
-    if table.column("algorithm") is None:
+    if own_column(table, "algorithm") is None:
         return name
     alike = (each for each in known if folded(each).rstrip(".") == folded(name).rstrip("."))
     before = next(alike, name)
@@ -103,6 +103,8 @@ def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
 def _column(table: Table, name: str) -> int:
     column = table.column(f"{name} (output)")
     column = table.column(name) if column is None else column
+    if column is None and table.header and name in table.header:  # such as Optuna's duration
+        return table.header.index(name)
     width = len(table.header or table.rows[0].cells)
     if column is None and name.isdigit() and 1 <= int(name) <= width:
         return int(name) - 1
@@ -115,8 +117,8 @@ def _column(table: Table, name: str) -> int:
 def _objective_columns(table: Table) -> list[int]:
     if table.header is None:
         return list(range(len(table.rows[0].cells)))
-    if is_optunas(table):
-        return [i for i, title in enumerate(table.header) if title.startswith("values_")]
+    if table.is_optuna:
+        return optuna_objectives(table)
     own = [table.column(name) for name in (*_RUN_COLUMNS, "algorithm", "id", "index", "feasible")]
     columns = [i for i, title in enumerate(table.header) if i not in own and title]
     columns = [i for i in columns if not table.is_text(i)]
@@ -138,8 +140,8 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
 
     Runs are marked by a column or, in a file of bare numbers between spaces, by empty lines.
     """
-    marks = [column for name in _RUN_COLUMNS if (column := table.column(name)) is not None]
-    owner = table.column("algorithm")
+    marks = [column for name in _RUN_COLUMNS if (column := own_column(table, name)) is not None]
+    owner = own_column(table, "algorithm")
     by_block = not marks and (not table.delimiter or (table.delimiter == "\t" and not table.header))
     groups: dict[tuple[object, ...], list[list[float]]] = {}
     feasible, spellings = own_column(table, "feasible"), dict[str, str]()

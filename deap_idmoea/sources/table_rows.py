@@ -15,14 +15,24 @@ from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
 from ..results.result import FRAME_VARIABLES, FRONT_NAME
+from ..storage.atomic import without_guard
 from ..tables import tables
-from ..tables.logs import NO_VALUE, cause_in, finished, is_export, is_optunas, own_column
+from ..tables.logs import (
+    NO_VALUE,
+    OPTUNA_OUTPUT,
+    OPTUNA_VARIABLE,
+    cause_in,
+    finished,
+    is_export,
+    optuna_objectives,
+    optuna_variables,
+    own_column,
+    unnamed_objectives,
+)
 from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
 from .rows import OUTPUT_MARK, Door, Kind, Row, Source
 from .runs_beside import variables_noted_beside
-
-_OPTUNAS_VARIABLE, _OPTUNAS_OUTPUT = "params_", "user_attrs_"
 
 
 def is_frame(given: object) -> bool:
@@ -83,7 +93,7 @@ class _Cells:
         spellings = [
             ("" if each is None else str(each)) for each in map(label_of, variable.options)
         ]
-        for same in (str.strip, folded):
+        for same in (str.strip, without_guard, folded):
             matches = [
                 o for o, name in zip(variable.options, spellings) if same(name) == same(text)
             ]
@@ -135,7 +145,7 @@ def _rows(
     """``were_variables`` are the titles that the source calls variables; None to look for them."""
     table, encoding = cells.table, problem.internals.encoding
     variables = _variable_columns(table, problem, door, whole_vectors=source.kind is Kind.FRAME)
-    outputs = _output_columns(table, problem, door)
+    outputs = _output_columns(table, problem, door, source)
     source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
     marks = ["failure", "evaluation", "seconds", *["feasible"] * is_export(table)]
@@ -154,18 +164,18 @@ def _rows(
         were_variables = variables_noted_beside(table)
     last = max(variables.values(), default=0) if is_export(table) else 0  # it has variables first
     dropped = {
-        title.removeprefix(_OPTUNAS_VARIABLE): further.pop(title)
+        title.removeprefix(OPTUNA_VARIABLE): further.pop(title)
         for title, column in list(further.items())
         if title in (were_variables or ())
         or is_lost_entry(title, problem)
         or column < last
-        or (is_optunas(table) and title.startswith(_OPTUNAS_VARIABLE))
+        or column in optuna_variables(table)
     }
-    if is_optunas(table):  # the rest is its bookkeeping
+    if table.is_optuna:  # the rest is its bookkeeping
         further = {
-            title.removeprefix(_OPTUNAS_OUTPUT): column
+            title.removeprefix(OPTUNA_OUTPUT): column
             for title, column in further.items()
-            if title.startswith(_OPTUNAS_OUTPUT)
+            if title.startswith(OPTUNA_OUTPUT)
         }
     further = {title.removesuffix(OUTPUT_MARK): column for title, column in further.items()}
     source.unknown |= dict.fromkeys(title for title in further if title not in variables)
@@ -227,7 +237,7 @@ def _variable_columns(
             found = f"its columns are {', '.join(header)}" if header else "it has no header"
             if header and door is not Door.DESIGNS:
                 found += f". {advice_on_was([title], encoding)}"
-            raise InputError(f"{table.path} has no column {title!r}: {found}")
+            raise InputError(f"{table.no_column(title)}: {found}")
     if door is Door.TELL and not whole and len(columns) < encoding.width:
         # Among outputs, "d" is no sign of the variable "D".
         return {
@@ -236,15 +246,14 @@ def _variable_columns(
     return columns
 
 
-def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int]:
+def _output_columns(table: Table, problem: Problem, door: Door, source: Source) -> dict[str, int]:
     """The columns of the outputs that are needed or derived from. An array may be by entries."""
     columns: dict[str, int] = {}
     needed = problem.internals.required.names
     measured = outputs_to_measure(problem) if problem.check or problem.derive else needed
+    by_order = unnamed_objectives(table, list(problem.objectives))
     for name in dict.fromkeys([*needed, *measured]):
         titles = [name + OUTPUT_MARK, name]
-        if is_optunas(table) and name in problem.objectives:  # which go by their order there
-            titles.append(f"values_{list(problem.objectives).index(name)}")
         try:
             column = next((i for i in map(table.column, titles) if i is not None), None)
             entries = (f"{name}[{entry}]" for entry in itertools.count())
@@ -256,11 +265,18 @@ def _output_columns(table: Table, problem: Problem, door: Door) -> dict[str, int
             if door.reads_outputs:
                 raise
             continue
+        if name in by_order and (column is None or column in optuna_variables(table)):
+            column = by_order[name]
+            if door.reads_outputs and len(optuna_objectives(table)) != len(problem.objectives):
+                source.notices[f"order of {name}"] = (
+                    f"{table.path} has another number of objectives than the problem. Its column "
+                    f"{(table.header or [])[column]!r} was read as {name}."
+                )
         columns |= {title: i for title, i in {name: column, **found}.items() if i is not None}
         is_absent = column is None and not found and name in measured
         if is_absent and door is Door.KNOWN and not problem.derive:  # which may yet give it
             raise InputError(
-                f"{table.path} has no column {name!r}: known needs each objective and each "
+                f"{table.no_column(name)}: known needs each objective and each "
                 "constrained output. Designs without outputs go in initial"
             )
     return columns

@@ -1,7 +1,9 @@
-"""Finding a table's header, and any row of units under it, among titles, comments and data."""
+"""A table's layout: its header, any row of units, and any last rows of totals."""
 
 import itertools
+import math
 import re
+import statistics
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -11,18 +13,22 @@ from ..errors import InputError, notify
 from .cells import (
     NUMBER,
     SEPARATORS,
+    Formula,
     Row,
     is_numeric,
     likely_delimiter,
     rows_and_comments,
     split_text,
 )
+from .numbers import number_in
 from .titles import folded, meaning_of
 from .units import holds_units, is_common_unit, is_unit_or_dash
 
 TOP_ROWS = 100
 """The header is looked for in this many rows."""
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+_SUMS = "total", "totals", "grand total", "subtotal", "sum"
+_AVERAGES = "mean", "average", "median"
 
 
 class Layout(NamedTuple):
@@ -225,3 +231,68 @@ def _starts_the_data(cells: list[str], width: int) -> bool:
     numbers = sum(map(is_numeric, cells))
     only_numbers = numbers == sum(map(bool, cells)) > 1
     return only_numbers or (len(cells) == width and numbers >= min(2, width))
+
+
+def without_totals(
+    path: Path, rows: list[Row], wanted: Collection[int], ids: int | None
+) -> list[Row]:
+    """The rows of data, without the last ones that sum or average those above.
+
+    Such a row has a label, as "Total" or "Mean". That word may be a remark on a design instead,
+    so a row with a whole number in the column ``ids`` is data, and any other needs a further sign.
+    ``wanted`` are the columns that will be read, where the word may be a variable's option.
+    """
+    end = len(rows)
+    while end > 1 and _label(rows[end - 1], rows[: end - 1], wanted):
+        end -= 1
+    data = rows[:end]
+    for at, row in enumerate(rows[end:], end):
+        label = _label(row, rows[:at], wanted)
+        if ids is not None and re.fullmatch(r"\d+([.,]0*)?", row.cells[ids]):
+            data.append(row)
+        elif _is_total(row, label, data, wanted):
+            notify(f"{path}, row {row.line} reads {label!r}, and was left out.")
+        else:
+            notify(
+                f"{path}, row {row.line} reads {label!r}, but was kept: its numbers are not the "
+                "sums or averages of the rows above."
+            )
+            data.append(row)
+    return data
+
+
+def _label(row: Row, above: Sequence[Row], wanted: Collection[int]) -> str:
+    """A row's cell with a word such as "Total" that no row above has in that column, or ""."""
+    labels = (
+        cell
+        for i, cell in enumerate(row.cells)
+        if i not in wanted and folded(cell).rstrip(":") in _SUMS + _AVERAGES
+        if not any(other.cells[i] == cell for other in above)
+    )
+    return next(labels, "")
+
+
+def _is_total(row: Row, label: str, above: Sequence[Row], wanted: Collection[int]) -> bool:
+    """Whether a labelled row starts with "Total", is no whole design, or has only statistics."""
+    if next(filter(None, row.cells)) == label and folded(label).rstrip(":") in _SUMS:
+        return True
+    columns = [[other.cells[i] for other in above] for i in range(len(row.cells))]
+    if any(not row.cells[i] and all(columns[i]) for i in wanted):
+        return True
+    return all(_is_statistic(c, column) for c, column in zip(row.cells, columns) if is_numeric(c))
+
+
+def _is_statistic(cell: str, column: Sequence[str]) -> bool:
+    """Whether a cell is the sum, mean or median of a column, to the digits that it shows."""
+    if isinstance(cell, Formula):
+        return bool(re.search(r"(?i)\b(SUM|SUBTOTAL|AVERAGE|MEDIAN)", cell))
+    value, *parsed = (number_in(each.replace(",", ".")) for each in (cell, *column))
+    numbers = [number for number in parsed if number is not None and math.isfinite(number)]
+    if value is None or not math.isfinite(value) or not numbers:
+        return True  # no evidence either way
+    # The same cell with zeros for digits and a 5 after the last is half of its last place.
+    half = re.sub(r"^[+-]?\d*[.,]?(\d*)", lambda m: f"0.{'0' * len(m[1])}5", cell)
+    return any(
+        math.isclose(value, statistic(numbers), rel_tol=1e-4, abs_tol=number_in(half) or 0.0)
+        for statistic in (math.fsum, statistics.fmean, statistics.median)
+    )

@@ -1,7 +1,7 @@
 """Tables that list every evaluation, failed and infeasible ones too: Optuna's, and our export."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..errors import InputError, notify
@@ -23,11 +23,8 @@ _YES = (
 _ZERO = re.compile(r"[+-]?0+([.,]0*)?(e[+-]?\d+)?", re.IGNORECASE)
 _CONSTRAINTS = "system_attrs_constraints"
 """The start of the titles under which Optuna lists a trial's constraints."""
-
-
-def is_optunas(table: Table) -> bool:
-    """Whether a table is the ``trials_dataframe`` of an Optuna study."""
-    return {"number", "state"} <= set(table.header or ())
+OPTUNA_VARIABLE, OPTUNA_OUTPUT = "params_", "user_attrs_"
+"""The starts of the titles under which Optuna lists variables and further outputs."""
 
 
 def is_export(table: Table) -> bool:
@@ -37,27 +34,49 @@ def is_export(table: Table) -> bool:
 
 def is_log(table: Table) -> bool:
     """Whether a table lists every evaluation of a run: Optuna's trials, or an exported journal."""
-    return is_optunas(table) or is_export(table)
+    return table.is_optuna or is_export(table)
 
 
 def own_column(table: Table, name: str) -> int | None:
-    """The index of a column that ``export_journal`` adds, such as ``seconds``, or None.
+    """The index of a column of bookkeeping, such as ``seconds`` or ``seed``, or None.
 
-    If the problem has an output of that name too, the added one is titled ``seconds (journal)``.
+    If the problem has an output of that name too, an export's is titled ``seconds (journal)``.
     """
     marked = table.column(f"{name} (journal)")
-    return table.column(name) if marked is None else marked
+    column = table.column(name) if marked is None else marked
+    return None if column in optuna_variables(table) else column
+
+
+def optuna_variables(table: Table) -> list[int]:
+    """The columns of an Optuna study's parameters; none in any other table."""
+    titles = table.header if table.header and table.is_optuna else []
+    return [i for i, title in enumerate(titles) if title.startswith(OPTUNA_VARIABLE)]
+
+
+def optuna_objectives(table: Table) -> list[int]:
+    """The columns of an Optuna study's objectives; none in any other table.
+
+    One is titled ``value`` and several ``values_0``, ..., or by their metric names, as
+    ``value_cost`` and ``values_cost``.
+    """
+    titles = table.header if table.header and table.is_optuna else []
+    return [i for i, title in enumerate(titles) if re.fullmatch("value|values?_.+", title)]
+
+
+def unnamed_objectives(table: Table, names: Sequence[str]) -> dict[str, int]:
+    """For the objectives ``names``, the columns of Optuna's that go by their order."""
+    columns = {(table.header or [])[i]: i for i in optuna_objectives(table)}
+    if "value" in columns:
+        return {"value" if "value" in names else names[0]: columns["value"]}
+    titles = {name: f"values_{i}" for i, name in enumerate(names)}
+    return {name: columns[title] for name, title in titles.items() if title in columns}
 
 
 def finished(table: Table) -> Table:
     """A table without those of Optuna's trials that were pruned, are running or lack a variable."""
-    if not is_optunas(table):
+    if not table.is_optuna:
         return table
-    header = table.header or []
-    state, given = (
-        header.index("state"),
-        [i for i, t in enumerate(header) if t.startswith("params_")],
-    )
+    state, given = (table.header or []).index("state"), optuna_variables(table)
     rows = [
         row
         for row in table.rows
@@ -69,7 +88,7 @@ def finished(table: Table) -> Table:
 
 def cause_in(table: Table, row: Row, failure: int | None) -> str | None:
     """Why a row's evaluation failed, if it did. ``failure`` is the column of causes, if any."""
-    if is_optunas(table):
+    if table.is_optuna:
         return None if row.cells[(table.header or []).index("state")] == "COMPLETE" else "failed"
     cell = "" if failure is None else row.cells[failure]
     return None if _says_no(cell) or cell.casefold() == "ok" else cell

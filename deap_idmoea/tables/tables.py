@@ -18,7 +18,14 @@ from .cells import (
     split_text,
 )
 from .cells import Row as Row
-from .headers import Layout, check_alignment, delimiter_for, find_layout
+from .headers import (
+    Layout,
+    check_alignment,
+    columns_named,
+    delimiter_for,
+    find_layout,
+    without_totals,
+)
 from .numbers import is_assumed_prefix, may_be_unit, number_in
 from .opening import contents_of
 from .titles import folded, meaning_of
@@ -26,7 +33,8 @@ from .units import same_unit, unit_in
 
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MAYBE_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_TOTALS = "total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median"
+_TRIAL_STATES = "COMPLETE", "FAIL", "PRUNED", "RUNNING", "WAITING"
+_OPTUNA_OWN_TITLES = "number", "value", "datetime_start", "datetime_complete", "duration", "state"
 
 
 @dataclass(frozen=True)
@@ -52,11 +60,19 @@ class Table:
     row_of_units: Sequence[str] = ()
     typed_into: bool = False
 
+    @cached_property
+    def is_optuna(self) -> bool:
+        """Whether it is the ``trials_dataframe`` of an Optuna study."""
+        if not self.header or not {"number", "state"} <= set(self.header):
+            return False
+        state = self.header.index("state")
+        return not self.rows or any(row.cells[state] in _TRIAL_STATES for row in self.rows)
+
     def column(self, name: str) -> int | None:
         """The index of the column for a name, or None if there is none.
 
         An exact title is preferred. ``Width``, ``width (mm)`` and ``params_width`` also match
-        ``width``.
+        ``width``. The columns that Optuna adds to every study, such as ``duration``, match no name.
 
         Raises:
             InputError: If two columns match, if the column's unit is not the problem's, or if
@@ -80,6 +96,9 @@ class Table:
     def _find(self, name: str) -> int | None:
         header = self.header or []
         meant = [meaning_of(title)[0] for title in header]
+        if self.is_optuna:
+            header = ["" if title in _OPTUNA_OWN_TITLES else title for title in header]
+            meant = [meaning_of(re.sub("^value_", "values_", title))[0] for title in header]
         matches = (
             [i for i, title in enumerate(header) if title == name]
             or [i for i, title in enumerate(header) if folded(title) == folded(name)]
@@ -89,6 +108,12 @@ class Table:
         if len(matches) > 1:
             raise InputError(f"{self.path} has {len(matches)} columns named {name!r}: keep one")
         return matches[0] if matches else None
+
+    def no_column(self, name: str) -> str:
+        """The start of a message that :meth:`column` found nothing for a name."""
+        if self.is_optuna and name in _OPTUNA_OWN_TITLES:
+            return f"{self.path} has no column {name!r}, apart from Optuna's own"
+        return f"{self.path} has no column {name!r}"
 
     def _expected_unit(self, name: str) -> str:
         name = name.removesuffix(" (output)")
@@ -242,8 +267,9 @@ def read_table(
     if not delimiter:
         check_alignment(path, layout, units)
     table = replace(_rectangular(path, delimiter, layout, units), typed_into=typed_into)
-    _drop_totals(table, names)
-    return table
+    wanted = {column for name in names if (column := table._find(name)) is not None}
+    ids = columns_named(table.header or (), ["id"]).get("id")
+    return replace(table, rows=without_totals(path, table.rows, wanted, ids))
 
 
 def _check_commas(path: Path, lines: Sequence[tuple[int, list[str]]]) -> None:
@@ -280,21 +306,3 @@ def _rectangular(path: Path, delimiter: str, layout: Layout, units: Mapping[str,
         body = [row._replace(cells=[row.cells[i] for i in used]) for row in body]
     stated = [unit_in(stated[i]) for i in used if i < len(stated)]
     return Table(path, delimiter, header, body, units, stated)
-
-
-def _drop_totals(table: Table, names: Sequence[str]) -> None:
-    """Remove the last rows if a word such as "Total" or "Mean" labels them.
-
-    The word does not count in a column of ``names``, where it may be a variable's option, nor
-    if an earlier row has it too.
-    """
-    wanted, rows = set(map(table._find, names)), table.rows
-    while len(rows) > 1 and (
-        labels := [
-            cell
-            for i, cell in enumerate(rows[-1].cells)
-            if i not in wanted and folded(cell).rstrip(":") in _TOTALS
-            if not any(row.cells[i] == cell for row in rows[:-1])
-        ]
-    ):
-        notify(f"{table.path}, row {rows.pop().line} reads {labels[0]!r}, and was left out.")

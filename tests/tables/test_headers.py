@@ -178,3 +178,48 @@ def test_known_evaluations_in_another_unit_are_refused_until_converted():
     Path("t.csv").write_text("x,a,b\nmm,kg,-\n5,2,3\n")
     result = optimize(problem, known="t.csv", seed=1, stop=MaxEvaluations(1))
     assert result.objectives.tolist() == [[2, 3]]
+
+
+class TestLastRows:
+    @staticmethod
+    def count(text):
+        Path("t.csv").write_text(text.replace(" / ", "\n"))
+        return len(read_table("t.csv", ["x"]).rows)
+
+    @pytest.mark.parametrize(
+        "text",
+        [
+            "id,x,a,finish / 1,40,50,good / 3,80,52,poor / 2,60,51,average",
+            "finish,ID,x,a / good,1,40,50 / poor,2,80,52 / Total,3,60,51",
+            "id,x,a,failure / 1,40,50, / 2,80,52, / 3,60,,total",
+        ],
+    )
+    def test_a_row_with_an_id_is_data(self, text, capsys):
+        assert self.count(text) == 3 and not capsys.readouterr().err
+
+    @pytest.mark.parametrize(
+        "text",
+        [
+            "x,a,finish / 40,50,good / 80,52,poor / 60,57,average",
+            "finish,x,a / good,40,50 / poor,80,52 / average,65,51",
+            "x,a,damage / 40,50,none / 80,52,some / 70,,total",
+            "x,a,finish / 40,50,good / 80,52,poor / 66,57,average / 186,159,sum",
+        ],
+    )
+    def test_a_remark_on_other_numbers_is_data(self, text, capsys):
+        assert self.count(text) == 3 and "but was kept" in capsys.readouterr().err
+
+    @pytest.mark.parametrize(
+        "last",
+        [
+            "Total;7;8;",
+            "Mean;1,7;2e-3;",
+            ";1,67;2,3e-3;average",
+            ";5;;Sum:",
+            "Average;;9;",
+            ";2;;median",
+        ],
+    )
+    def test_totals_and_averages_are_left_out(self, last, capsys):
+        assert self.count(f"id;x;a;note / 1;1;1e-3; / 2;2;2e-3; / 3;2;4e-3; / {last}") == 3
+        assert "was left out" in capsys.readouterr().err
