@@ -59,7 +59,7 @@ def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[ob
     book = openpyxl.Workbook()
     sheet = book.active
     for row in [header, *rows]:
-        sheet.append([_escaped(value) if isinstance(value, str) else value for value in row])
+        sheet.append(list(map(_storable, row)))
     for column in sheet.columns:
         sheet.column_dimensions[column[0].column_letter].width = max(14, len(column[0].value) + 2)
         column[0].font = openpyxl.styles.Font(bold=True)
@@ -71,8 +71,11 @@ def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[ob
         book.save(stream)
 
 
-def _escaped(text: str) -> str:
-    return _NOT_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
+def _storable(value: object) -> object:
+    """A value as a cell can hold it. Spreadsheets keep 15 digits, so a longer integer is text."""
+    if isinstance(value, str):
+        return _NOT_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", value)
+    return str(value) if isinstance(value, int) and abs(value) >= 10**15 else value
 
 
 def _unescaped(text: str) -> str:
