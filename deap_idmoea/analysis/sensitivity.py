@@ -12,8 +12,7 @@ from ..pareto.arrays import Floats
 from ..trials.batch import Batch
 from ..trials.limits import NEAR, ON, Limit, limits_of
 from .bounds import bound_size, bounds_reached, entries_in, is_continuous, range_of
-from .local_problem import LocalProblem
-from .neighbours import Neighbours, own_numbers
+from .local_problem import LocalProblem, Neighbours, own_numbers
 
 _FITS, _LEAST_AGREEING = 5, 4
 """Models are fitted to this many samples of the neighbours. A price needs that many to agree."""

@@ -8,7 +8,7 @@ from ..results.design import Design
 from ..results.page import sentences as words
 from ..results.page.design_table import design_rows
 from ..results.page.prices import Prices
-from ..results.page.stating import stated
+from ..results.page.sentences import stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
 from ..text.notation import counted, quantity

@@ -12,13 +12,11 @@ from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
 from ..results.design import Design
 from ..results.front_table import front_table
-from ..results.measured_yield import misses_target
-from ..results.page import yield_summary
 from ..results.page.prices import measured_prices, price_list
-from ..results.page.verified import VerifiedSection, differences
+from ..results.page.verified import VerifiedSection, differences, yield_sentences, yield_table
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import Result, notable, summary_of
-from ..results.summary import RUNNING
+from ..results.summary import RUNNING, misses_target
 from ..results.verification import Verification
 from ..robustness import verifying
 from ..robustness.simulator import beside
@@ -66,10 +64,10 @@ def verify(options: Namespace) -> int:
     written += [write_page(run, page, price_list(run, None), verified), journal]
 
     print_text(f"{problem.name}: {verified.label}, seed {found.seed}")
-    for sentence in yield_summary.verdict(found):
+    for sentence in yield_sentences(found):
         print_text(sentence)
     print()
-    header, *rows = yield_summary.table_of(found)
+    header, *rows = yield_table(found)
     print_table(header, rows)
     print_prices(verified.prices)
     if found.share < 1 and found.samples and not options.center:

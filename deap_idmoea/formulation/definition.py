@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listed
 from ..storage.values import dumps
-from ..tables.units import same_unit
+from ..tables.titles import same_unit
 from .constraints import Constraint
 from .problem import Problem
 from .variables import Variable, label_of, stated

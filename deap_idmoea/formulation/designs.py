@@ -1,10 +1,13 @@
-"""Checks of designs that users give: in ``initial``, ``known`` and ``tell``, or from ``repair``."""
+"""Designs from outside the search: validating them, and projecting them onto legal values."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Real as RealNumber
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from .encoding import Encoding
@@ -15,6 +18,7 @@ from .variables import (
     Label,
     Listed,
     Number,
+    Ordered,
     Variable,
     entries_of,
     label_of,
@@ -139,3 +143,45 @@ def _nearest(variable: Number, number: float) -> tuple[float, str | None]:
             "not a whole number" if whole else f"not {low:g} plus steps of {variable.step:g}",
         )
     return gene.values(genes)[0], None
+
+
+def moved(keys: Sequence[Key], encoding: Encoding, earlier: Sequence[Encoding] = ()) -> list[Key]:
+    """The nearest legal design to each of some designs. Values that are legal stay as they are.
+
+    A removed entry of a catalogue becomes its nearest neighbour: by their numbers, or by their
+    order in an ``earlier`` encoding. Any other removed option becomes the one that most of these
+    designs have.
+    """
+    before = {entry.name: entry for old in earlier[::-1] for entry in old.entries}
+    columns = [
+        _moved_options(entry, labels, before.get(entry.name))
+        if isinstance(entry, Listed)
+        else _moved_numbers(entry, labels)
+        for entry, labels in zip(encoding.entries, zip(*keys))
+    ]
+    return list(zip(*columns))
+
+
+def _moved_numbers(variable: Number, labels: Sequence[Label]) -> list[Label]:
+    gene, low, high = gene_of(variable), variable.low, variable.high
+    inside = [min(max(x, low), high) if isinstance(x, int | float) else low for x in labels]
+    if variable.step is None:
+        return [legal_label(variable, number, bounded=True) for number in inside]
+    return gene.labels(np.clip(gene.places(inside), gene.low, gene.up))
+
+
+def _moved_options(variable: Listed, labels: Sequence[Label], old: Variable | None) -> list[Label]:
+    options, numbers = list(map(label_of, variable.options)), numbers_of(variable)
+    order = list(map(label_of, old.values)) if isinstance(old, Ordered) else []
+    neighbours, counts = [option for option in options if option in order], Counter(labels)
+
+    def nearest(label: Label) -> Label:
+        if label in options:
+            return label
+        if numbers and isinstance(label, int | float):
+            return min(numbers, key=lambda number: abs(number - label))
+        if neighbours and label in order:
+            return min(neighbours, key=lambda each: abs(order.index(each) - order.index(label)))
+        return max(options, key=counts.__getitem__)
+
+    return list(map({label: nearest(label) for label in counts}.get, labels))

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .calls import Call
 from .constraints import Constraint, sides_of
 from .deriving import Derive, check_derive, with_derived
 from .designs import columns_in
@@ -19,7 +18,7 @@ from .genes import array_of
 from .outcomes import outcome_of
 from .outputs import OutputError, Requirements, entries, rows_of
 from .preparing import cheap_outputs
-from .program import templates_of
+from .program import Call, templates_of
 from .sources import enter
 from .tolerances import Tolerance, tolerances_by_column
 from .variables import Variable, check_name, repeated

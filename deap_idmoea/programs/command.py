@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError, finite_number, unknown, user_traceback
-from ..formulation.calls import Call, present_call
 from ..formulation.outputs import Readings
+from ..formulation.program import Call, present_call
 from ..storage.folders import remove_folder
 from ..storage.values import plain
 from . import inputs
-from .arguments import copied_arguments, named_files
 from .reading import Pattern, Patterns, last_object, notify_once, quoted_tail, text_of
 from .running import ERRORS_KEPT, OUTPUT_KEPT, Finished, run_program
 
@@ -104,7 +103,7 @@ class Command:
         self._read_from = inputs.within_folder("read_from", read_from) if read_from else None
         self._in_call_folder = [*(each.target for each in self.templates), *self._files]
         self._in_call_folder += [self._read_from] if self._read_from else []
-        self.command, self._named = named_files(
+        self.command, self._named = inputs.named_files(
             [os.path.abspath(found), *arguments], folders, self._in_call_folder
         )
         self.patterns = list(read) if isinstance(read, Mapping) else []
@@ -123,7 +122,7 @@ class Command:
     @property
     def copied_files(self) -> Sequence[Path]:
         """Each file in ``files``, for the protocol ``Program``."""
-        return inputs.files_in(self._files)
+        return inputs.copied_files(self._files)
 
     def __repr__(self) -> str:
         return f"Command({self.command!r}, timeout={self.timeout})"
@@ -171,7 +170,7 @@ class Command:
         for template in self.templates:
             template.write(folder, variables)
         on_output = call.output_arguments.add
-        with copied_arguments(folder, self._named, self._in_call_folder, on_output) as paths:
+        with inputs.copied_arguments(folder, self._named, self._in_call_folder, on_output) as paths:
             command = [paths.get(i, text) for i, text in enumerate(self.command)]
             return run_program(command, folder, given, self.timeout, call.run)
 

@@ -1,14 +1,51 @@
-"""The user's files that a program is given in its folder."""
+"""Staging a program's input files: those in ``files=``, and those that its arguments name.
 
+An argument may name an input, which may include its neighbours. It may as well name an output, of
+which a run by hand has left an old version, and a program may write beside its input. So the
+program gets a copy of the file and of its small neighbours, among links to all the rest.
+"""
+
+import contextlib
+import ctypes
+import itertools
 import os
+import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+import stat
+import sys
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from ..errors import InputError
+from ..storage.folders import remove_folder
 
 Copies = dict[str, Path]
 """By its path within a call's folder, the file or folder to copy there."""
+_OUTPUT_FLAG = re.compile(r"--?(o|out|output|log)([-_]?file)?", re.IGNORECASE)
+_SCRIPTS = {
+    *(".py", ".pyz", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".m", ".r", ".tcl", ".lua"),
+    *(".jar", ".dll", ".exe", ".bat", ".cmd", ".ps1", ".vbs"),
+}
+_INTERPRETER = re.compile(
+    r"(python|pypy|py|(ba|z|da|k|tcl|pw)?sh|perl|ruby|node|julia|octave|matlab|rscript|lua|java"
+    r"|dotnet|mono|wine|cmd|powershell|cscript)[\w.-]*",
+    re.IGNORECASE,
+)
+_MOST_COPIED, _MOST_BYTES_COPIED = 200, 2**25
+"""Of a file's neighbours in its own folder. Any beyond that are linked."""
+_MIRRORS = "idmoea-arguments"
+"""The folder, within a call's, that holds the copies and links while the program runs."""
+_LEVELS_ABOVE = 3
+"""This many folders above a file's own are linked too, for includes such as ``../models``."""
+_MOST_LINKS_ABOVE = 500
+"""One of those with more entries, such as the system's temporary folder, is not."""
+_LONG_AGO = 10**9
+"""The time that a copy is given, so that any writing shows even where times are coarse."""
+_LARGEST_NEAR, _LARGEST_FAR = 2**25, 2**18
+"""The bytes of a file that Windows copies: in or below the argument's folder, and above it."""
+_MOST_ENTRIES = 200
+"""Of a folder that is copied because it can't have a junction, as on a network drive."""
 
 
 def located(name: str, folders: Sequence[Path]) -> Path:
@@ -57,7 +94,7 @@ def copy_into(folder: Path, copies: Copies) -> None:
             shutil.copy2(source, path)
 
 
-def files_in(copies: Copies) -> list[Path]:
+def copied_files(copies: Copies) -> list[Path]:
     """Each file that is copied, those within folders too."""
     return [
         path
@@ -65,3 +102,181 @@ def files_in(copies: Copies) -> list[Path]:
         for path in (sorted(source.rglob("*")) if source.is_dir() else [source])
         if path.is_file()
     ]
+
+
+class NamedFile(NamedTuple):
+    """A file of the user's that an argument names."""
+
+    original: Path
+    base: Path
+    """The folder from which it was found, for which a call's folder stands."""
+    target: str
+    """Where it goes in the call's folder if the program writes it."""
+    is_output: bool
+    """Whether it follows a flag such as ``-o``. Then the program gets no copy."""
+
+
+def named_files(
+    command: Sequence[str], folders: Sequence[Path], in_call_folder: Collection[str]
+) -> tuple[list[str], dict[int, NamedFile]]:
+    """The command with absolute paths, and by position the files that must not be written to.
+
+    An argument is left as it is if it is absolute, or one of the paths ``in_call_folder``.
+    """
+    located, named, awaits_script = list(command), {}, False
+    for position, (flag, text) in enumerate(itertools.pairwise(command), 1):
+        awaits_script |= bool(_INTERPRETER.fullmatch(PurePath(flag).name))
+        path = PurePath(text)
+        base = next((each for each in folders if os.path.isfile(each / text)), None)
+        if base is None or any(path.is_relative_to(each) for each in in_call_folder):
+            continue
+        is_output = bool(_OUTPUT_FLAG.fullmatch(flag))
+        is_script = awaits_script and path.suffix.lower() in _SCRIPTS and flag[:2] != "--"
+        awaits_script, located[position] = False, os.path.abspath(base / text)
+        if not (path.anchor or (not is_output and (is_script or _is_program(base / text)))):
+            target = path.name if ".." in path.parts else str(path)
+            named[position] = NamedFile(_real(base / text), base.resolve(), target, is_output)
+    return located, named
+
+
+def _is_program(path: Path) -> bool:
+    if sys.platform == "win32":  # where every file counts as executable
+        return path.suffix.lower() == ".exe"
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        return os.access(path, os.X_OK) and stream.read(4).startswith((b"#!", b"\x7fELF"))
+    return False
+
+
+@contextlib.contextmanager
+def copied_arguments(
+    folder: Path,
+    named: Mapping[int, NamedFile],
+    in_call_folder: Collection[str],
+    on_output: Callable[[str], None],
+) -> Iterator[dict[int, str]]:
+    """Give, by position, the paths to pass to a program in place of the user's files.
+
+    The paths ``in_call_folder`` hide the user's neighbours of the same name. Afterwards, what the
+    program wrote over or beside a copy is moved to the call's ``folder``, and ``on_output`` gets
+    the original of each argument that it wrote to.
+    """
+    paths, copies = {}, []
+    try:
+        for position, file in named.items():
+            if file.is_output or not file.original.exists():
+                (folder / file.target).parent.mkdir(parents=True, exist_ok=True)
+                paths[position] = file.target
+                continue
+            hiding = {_real(file.base / each): folder / each for each in in_call_folder}
+            copy = _mirrored(file.original, folder / _MIRRORS / str(position), hiding)
+            copied = {copy, *_copy_neighbours(copy)}
+            copies.append((file, copy, copied, _entries(copy.parent)))
+            paths[position] = str(copy)
+        yield paths
+        for file, copy, copied, entries in copies:
+            written = {each for each in copied if _is_written(each)}
+            if copy in written:
+                on_output(str(file.original))
+            with contextlib.suppress(OSError):
+                new = {path for path, _ in _entries(copy.parent) - entries}
+                _move(written | new, (folder / file.target).parent)
+    finally:
+        remove_folder(folder / _MIRRORS)
+
+
+def _real(path: Path) -> Path:
+    return path.parent.resolve() / path.name
+
+
+def _mirrored(original: Path, place: Path, hiding: Mapping[Path, Path]) -> Path:
+    """Copy a file into a tree of links at ``place`` that is like the folders around it."""
+    top = original.parents[min(_LEVELS_ABOVE, len(original.parents) - 1)]
+
+    def mirror(source: Path) -> None:
+        (place / source.relative_to(top)).mkdir(parents=True)
+        entries: set[Path] = set()
+        with contextlib.suppress(OSError):
+            entries = set(source.iterdir())
+        if source in original.parent.parents and len(entries) > _MOST_LINKS_ABOVE:
+            entries = set()
+        replaced = [path for path in (original, *hiding) if source in path.parents]
+        on_the_way = {source / path.relative_to(source).parts[0] for path in replaced}
+        for entry in (entries | on_the_way) - {original}:
+            if entry in on_the_way and (entry not in hiding or entry in original.parents):
+                mirror(entry)
+            elif (source_of_link := hiding.get(entry, entry)).exists():
+                is_near = entry in hiding or source.is_relative_to(original.parent)
+                link_to(source_of_link, place / entry.relative_to(top), is_near=is_near)
+
+    mirror(top)
+    shutil.copy2(original, copy := place / original.relative_to(top))
+    os.utime(copy, (_LONG_AGO, _LONG_AGO))
+    return copy
+
+
+def _copy_neighbours(copy: Path) -> Iterator[Path]:
+    """Replace the links beside a copy by copies: those of its stem first, and then the smallest."""
+    sizes = {}
+    for each in set(copy.parent.iterdir()) - {copy}:
+        with contextlib.suppress(OSError):  # it may be gone by now
+            if each.is_file():
+                sizes[each] = each.stat().st_size
+    room = _MOST_BYTES_COPIED
+    order = sorted(sizes, key=lambda each: (each.stem != copy.stem, sizes[each]))
+    for link in order[:_MOST_COPIED]:
+        if sizes[link] <= room:
+            room -= sizes[link]
+            with contextlib.suppress(OSError):
+                shutil.copy2(link, spare := link.with_name(f"{link.name}.idmoea"))
+                os.utime(spare, (_LONG_AGO, _LONG_AGO))
+                yield spare.replace(link)
+
+
+def _entries(folder: Path) -> set[tuple[Path, bool]]:
+    """Each entry, and whether it is a link, which a program may replace by a file."""
+    return {(each, each.is_symlink()) for each in folder.iterdir()}
+
+
+def _is_written(copy: Path) -> bool:
+    return copy.is_file() and copy.stat().st_mtime != _LONG_AGO
+
+
+def _move(paths: Collection[Path], folder: Path) -> None:
+    for path in paths:
+        if not (folder / path.name).exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            path.rename(folder / path.name)
+
+
+def link_to(source: Path, link: Path, *, is_near: bool) -> None:
+    """Make ``link`` stand for a file or folder, as far as that can be done.
+
+    Windows allows symbolic links to few users, so there it is a junction or a copy. A hard link
+    would not do: one to an open file, such as the journal, can't be removed.
+    """
+    with contextlib.suppress(OSError):
+        if sys.platform != "win32":
+            link.symlink_to(source)
+        elif not source.is_dir():
+            _copy_on_windows(source, link, _LARGEST_NEAR if is_near else _LARGEST_FAR)
+        elif not _made_junction(source, link) and is_near:
+            for path in itertools.islice(source.rglob("*"), _MOST_ENTRIES):
+                _copy_on_windows(path, link / path.relative_to(source), _LARGEST_NEAR)
+
+
+def _made_junction(source: Path, link: Path) -> bool:
+    if sys.platform == "win32":
+        import _winapi
+
+        with contextlib.suppress(OSError):
+            _winapi.CreateJunction(str(source), str(link))
+            return link.samefile(source)
+    return False
+
+
+def _copy_on_windows(source: Path, copy: Path, largest: int) -> None:
+    """Python's own copying would have the journal take each such file for an input."""
+    if sys.platform == "win32" and source.is_file() and source.stat().st_size <= largest:
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if ctypes.windll.kernel32.CopyFileW(str(source), str(copy), True):
+            copy.chmod(stat.S_IREAD | stat.S_IWRITE)

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from ..errors import InputError, notify
-from ..tables.encodings import BYTE_ORDER_MARK, wide_encoding
 from ..tables.numbers import is_assumed_prefix, may_be_unit, number_in, prefix_in
+from ..tables.opening import BYTE_ORDER_MARK, wide_encoding
 
 Pattern: TypeAlias = str | re.Pattern[str]
 

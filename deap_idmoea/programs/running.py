@@ -12,8 +12,8 @@ from typing import IO, NamedTuple
 
 import psutil
 
-from .ending import GRACE, descendants, end_politely, guarded, members
 from .reading import text_of
+from .termination import GRACE, descendants, end_politely, guarded, members
 
 OUTPUT_KEPT = 4 * 2**20
 """The bytes at the end of a program's standard output in which its results are looked for."""

@@ -12,7 +12,7 @@ import numpy as np
 from jinja2 import meta, nodes
 
 from ..errors import InputError, unknown
-from ..tables.encodings import BYTE_ORDER_MARK, wide_encoding
+from ..tables.opening import BYTE_ORDER_MARK, wide_encoding
 from .syntax import ADVICE_ON_BRACES, DEFAULT_DELIMITERS, DeckEnvironment
 
 _HIDDEN_RETURN = "\x1f"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..assessment.attainment import attainment_shares, attainment_surfaces
+from ..assessment.indicators import attainment_shares, attainment_surfaces
 from ..pareto.ranking import nondominated
 from ..plots.comparison import (
     attainment_figure,

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assessment.permutation import friedman_p
-from ..assessment.significance import ALPHA
+from ..assessment.significance import ALPHA, friedman_p
 from .analysis import MEASURES, QUALITIES, Comparison, Verdict
 
 _LEAST_PROBLEMS = 5

@@ -1,15 +1,41 @@
-"""A whole report, written to a folder."""
+"""A whole report, written to a folder. Its page is one HTML file with the figures inside."""
 
+import base64
 import gc
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
+from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 from ..storage.atomic import write_text
-from .analysis import MEASURES, Comparison, by_pair, verdicts_of
-from .page import Picture, page
-from .ranking import ranking_of
-from .tables import write_tables
+from .analysis import MEASURES, TESTED, Comparison, Verdict, by_pair, verdicts_of
+from .ranking import Ranking, ranking_of
+from .tables import TextTable, ranking_table, rounded, tables_of, write_tables
+
+_QUALITIES = {
+    "hypervolume": """
+<p>R2 and the hypervolume difference are PISA's indicators. Objectives are scaled by the bounds of
+all runs on a problem, and each run is measured against the non-dominated union of them all. So 0
+is the best possible, and adding runs changes every value a little.</p>""",
+    "gap": """
+<p>With one objective, a run's gap is how far its best feasible value is from the best of all runs,
+in the objective's unit, or its logarithm's if it is in log_scale. A gap under a millionth of that
+value counts as 0. A run with nothing feasible is left out of the statistics, and ranks last in
+tests and figures. A shift that would depend on its gap is given as n/a.</p>""",
+}
+_METHOD = """
+<p>A verdict needs p &lt; 0.05 after Holm's correction over all of this report's tests of that
+measure. The shift is the Hodges-Lehmann estimate; its interval is not corrected. The effect is the
+rank-biserial correlation: -1 if A is always lower, 1 if B is. &ldquo;No detectable
+difference&rdquo; does not prove equality: the interval shows how large a difference may remain.
+&ldquo;Too few runs to tell&rdquo; means that not even a winner of every run would get a verdict.
+Using fewer evaluations means stopping earlier, which is a gain only if the indicators hold up.</p>
+<p>Beside this page are <code>runs.csv</code>, <code>summary.csv</code>,
+<code>comparisons.csv</code>, <code>ranking.csv</code>, <code>tables.tex</code>, and each figure as
+PNG and PDF in <code>figures</code>.</p>
+"""
 
 
 @dataclass(frozen=True)
@@ -33,6 +59,14 @@ class Report:
     def complete(self) -> bool:
         """Whether every planned run is in it."""
         return not self.missing
+
+
+class Picture(NamedTuple):
+    """A PNG with its caption."""
+
+    caption: str
+    png: bytes
+    wide: bool
 
 
 def write_report(
@@ -69,3 +103,85 @@ def _pictures(comparison: Comparison, folder: Path) -> list[Picture]:
         pictures.append(Picture(caption, png, wide=figure.get_figwidth() > 8))
         gc.collect()  # figures are cycles, and hold megabytes each
     return pictures
+
+
+def page(
+    comparisons: Sequence[Comparison],
+    verdicts: Sequence[Verdict],
+    ranking: Ranking,
+    pictures: Mapping[str, Sequence[Picture]],
+    warnings: Sequence[str],
+    settings: str,
+) -> str:
+    """The HTML of the whole report, with the ranking and the verdicts first."""
+    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,"><title>Comparison of algorithms</title>',
+        f"<style>{style}</style>",
+        "</head><body><main><h1>Comparison of algorithms</h1>",
+        *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
+        '<h2 id="verdicts">Verdicts</h2>',
+        _table(ranking_table(ranking)),
+        _verdicts(comparisons, verdicts),
+        f"<p>{escape(settings)}</p>",
+    ]
+    for i, comparison in enumerate(comparisons):
+        parts += [
+            f'<h2 id="problem-{i}">{escape(comparison.problem)}</h2>',
+            *map(_table, tables_of(comparison, verdicts)),
+            '<div class="figures">',
+            *map(_figure, pictures[comparison.problem]),
+            "</div>",
+        ]
+        if len(comparison.maximize) > 2:
+            parts.append("<p>Attainment is plotted for two objectives only.</p>")
+    parts += ["<h2>How to read this</h2>", *sorted({_QUALITIES[c.quality] for c in comparisons})]
+    return "\n".join([*parts, _METHOD, "</main></body></html>\n"])
+
+
+def _verdicts(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> str:
+    if not verdicts:
+        return "<p>There is nothing to compare: that takes two algorithms on one problem.</p>"
+    anchors = {comparison.problem: f"#problem-{i}" for i, comparison in enumerate(comparisons)}
+    measures = [MEASURES[each] for each in TESTED if any(v.measure == each for v in verdicts)]
+    rows = ["<th>Problem</th><th>Algorithms</th>" + "".join(f"<th>{m}</th>" for m in measures)]
+    for problem, pair, group in by_pair(verdicts):
+        link = f'<a href="{anchors[problem]}">{escape(problem)}</a>'
+        cells = [f"<td>{link}</td><td>{escape(pair)}</td>"]
+        words = {
+            MEASURES[v.measure]: f"<strong>{escape(v.words)}</strong>" if v.winner else v.words
+            for v in group
+        }
+        cells += [f'<td data-measure="{each}">{words.get(each, "")}</td>' for each in measures]
+        rows.append("".join(cells))
+    return _framed(rows, "verdicts")
+
+
+def _table(table: TextTable) -> str:
+    if not table.rows:
+        return ""
+    kinds = ["" if isinstance(cell, str) else ' class="number"' for cell in table.rows[0]]
+    lines: list[tuple[str, Sequence[str | float]]] = [("th", table.header)]
+    lines += [("td", row) for row in table.rows]
+    rows = [
+        "".join(f"<{tag}{kind}>{escape(rounded(cell))}</{tag}>" for cell, kind in zip(row, kinds))
+        for tag, row in lines
+    ]
+    caption = f"<figcaption>{escape(table.caption)}</figcaption>"
+    return f'<figure class="numbers">{caption}{_framed(rows, "")}</figure>'
+
+
+def _framed(rows: Sequence[str], kind: str) -> str:
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div class="table {kind}"><table>\n{body}</table></div>'
+
+
+def _figure(picture: Picture) -> str:
+    caption, source = escape(picture.caption), base64.b64encode(picture.png).decode()
+    return (
+        f'<figure class="{"wide" if picture.wide else "half"}">'
+        f'<img alt="{caption}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )

@@ -298,8 +298,7 @@ class Result:
         Returns:
             The axes.
         """
-        from ..plots.best_value import draw_best_value
-        from ..plots.front import draw_front
+        from ..plots.front import draw_best_value, draw_front
 
         if ax is None:
             from matplotlib import pyplot

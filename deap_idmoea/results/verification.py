@@ -12,10 +12,10 @@ from ..pareto.arrays import Floats
 from ..trials.batch import Batch
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
-from .measured_yield import MeasuredYield, Spread
-from .page import yield_summary
 from .page.prices import measured_prices
-from .page.stating import stated
+from .page.sentences import stated
+from .page.verified import headline, yield_sentences, yield_table
+from .summary import MeasuredYield, Spread
 
 
 class Verification(MeasuredYield):
@@ -61,21 +61,21 @@ class Verification(MeasuredYield):
         return by_name(prices_around(self.internals.for_prices, objective, others_free=others_free))
 
     def __repr__(self) -> str:
-        return f"<Verification: {yield_summary.headline(self)}>"
+        return f"<Verification: {headline(self)}>"
 
     def __str__(self) -> str:
-        columns = zip(*yield_summary.table_of(self))
+        columns = zip(*yield_table(self))
         rows = zip(*([cell.ljust(max(map(len, each))) for cell in each] for each in columns))
-        lines = [*yield_summary.verdict(self), "", *("  ".join(row).rstrip() for row in rows)]
+        lines = [*yield_sentences(self), "", *("  ".join(row).rstrip() for row in rows)]
         for title, sentences in measured_prices(self, "probes=").paragraphs():
             lines += ["", title, *(f"  {sentence}" for sentence in sentences)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        header, *rows = yield_summary.table_of(self)
+        header, *rows = yield_table(self)
         prices = measured_prices(self, "probes=").paragraphs()
         return in_notebook(
-            html_text(" ".join(yield_summary.verdict(self))),
+            html_text(" ".join(yield_sentences(self))),
             html_table(header, rows),
             *(html_text(title, sentences) for title, sentences in prices),
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.probes import probes_around
+from ..analysis.coordinates import probes_around
 from ..analysis.yields import Samples
 from ..errors import InputError, notify, unknown
 from ..formulation.definition import definition_of

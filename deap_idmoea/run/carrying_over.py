@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from ..formulation.definition import Definition, variables_of
+from ..formulation.designs import moved
 from ..formulation.encoding import Encoding
-from ..formulation.moving import moved
 from ..formulation.outcomes import Evaluation, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key

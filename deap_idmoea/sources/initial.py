@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..errors import InputError, notify
-from ..formulation.designs import checked_key
-from ..formulation.moving import moved
+from ..formulation.designs import checked_key, moved
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Label, Listed, differences, label_of, numbers_of
 from ..results.design import Design

@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listed
+from ..formulation.definition import Definition, variables_of
 from ..formulation.designs import advice_on_was, columns_in
+from ..formulation.encoding import Encoding
 from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
-from ..results.result import FRAME_VARIABLES, FRONT_NAME
+from ..results.result import FRAME_VARIABLES, FRONT_NAME, RESULT_NAME
 from ..storage.atomic import without_guard
+from ..storage.versions import read_json
 from ..tables import tables
 from ..tables.logs import (
     NO_VALUE,
@@ -31,8 +34,8 @@ from ..tables.logs import (
 )
 from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
+from ..trials.journal_file import is_journal, records_in
 from .rows import OUTPUT_MARK, Door, Kind, Row, Source
-from .runs_beside import variables_noted_beside
 
 
 def is_frame(given: object) -> bool:
@@ -280,3 +283,22 @@ def _output_columns(table: Table, problem: Problem, door: Door, source: Source) 
                 "constrained output. Designs without outputs go in initial"
             )
     return columns
+
+
+def variables_noted_beside(table: Table) -> list[str]:
+    """The variables of the runs in the table's folder, of those that it could have come from."""
+    header, found = set(table.header or ()), []
+    for definition in _definitions_in(table.path.parent):
+        titles = Encoding(variables_of(definition)).titles
+        found += titles if header.issuperset(titles) else []
+    return found
+
+
+def _definitions_in(folder: Path) -> Iterator[Definition]:
+    """A damaged file beside a table is no reason to refuse the table."""
+    with contextlib.suppress(InputError, KeyError):
+        yield read_json(folder / RESULT_NAME, "result")["problem"]
+    for path in filter(is_journal, folder.glob("*.jsonl")):
+        with contextlib.suppress(InputError):
+            records = records_in(path, evaluations=False)
+            yield from (record["problem"] for record in records if "problem" in record)

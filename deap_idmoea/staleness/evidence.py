@@ -11,8 +11,7 @@ from ..formulation.problem import Problem
 from ..formulation.program import inputs_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
-from .closures import Carried
-from .outline import outline_digest
+from .digests import Carried, outline_digest
 from .watch import CODE, INPUT, WRITTEN, Files
 
 _STATES_KEPT = 4

@@ -14,7 +14,7 @@ from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Setup
 from ..run.seeding import own_random_state
 from ..run.slots import PROBLEM_SLOTS
-from ..staleness.closures import Carried
+from ..staleness.digests import Carried
 from ..staleness.evidence import Evidence, Project
 from ..staleness.spot_check import Sample, StaleError, verify
 from ..storage.folders import same_folder_after

@@ -30,8 +30,7 @@ from ..storage.folders import same_folder_after
 from ..storage.values import plain
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
-from .peers.meter import Score
-from .peers.peer import Peer, is_peer
+from .peers.peer import Peer, Score, is_peer
 from .store import Cell
 
 _GROWTH = 1.25

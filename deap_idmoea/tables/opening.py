@@ -17,8 +17,7 @@ from ..storage.faults import cannot_read
 from ..storage.values import dumps
 from ..storage.versions import read_json, stamp
 from .cells import cleaned
-from .encodings import wide_encoding
-from .headers import row_with
+from .layout import row_with
 from .titles import column_titles
 from .workbooks import sheet_in, unpacked_size
 
@@ -30,6 +29,13 @@ _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     b"BZh": bz2.open,
 }
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16's, which it starts with
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+BYTE_ORDER_MARK = "\ufeff"
 
 
 def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
@@ -129,3 +135,19 @@ def _study_run(path: Path) -> Iterable[Sequence[Any]]:
     for design, objectives in zip(run["variables"], run["front"]):
         values = [design[n] if entry is None else design[n][entry] for n, entry in variables]
         yield [*values, *objectives]
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that some text is in, if any. Decoding keeps a byte order mark.
+
+    >>> [wide_encoding("R1 a b".encode(name)) for name in ("utf-8", "utf-16-be")]
+    [None, 'utf-16-be']
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:200]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if 4 * abs(even - odd) <= len(start):  # a run of zeros, as in a blank Fortran title, has both
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"

@@ -18,7 +18,7 @@ from .cells import (
     split_text,
 )
 from .cells import Row as Row
-from .headers import (
+from .layout import (
     Layout,
     check_alignment,
     columns_named,
@@ -28,8 +28,7 @@ from .headers import (
 )
 from .numbers import is_assumed_prefix, may_be_unit, number_in
 from .opening import contents_of
-from .titles import folded, meaning_of
-from .units import same_unit, unit_in
+from .titles import folded, meaning_of, same_unit, unit_in
 
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MAYBE_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")

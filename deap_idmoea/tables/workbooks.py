@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import InputError, notify
 from ..storage.atomic import replacing
 from .cells import Formula, Numeric, Percentage, cleaned
-from .headers import TOP_ROWS, row_with
+from .layout import TOP_ROWS, row_with
 
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ />]")
 _CALCULATE_ON_LOAD = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")

@@ -20,8 +20,8 @@ from typing import Any
 import loky
 import psutil
 
-from ..programs.ending import GRACE, descendants, end_politely, is_alive, members, wait_for
 from ..programs.running import stop_programs
+from ..programs.termination import GRACE, descendants, end_politely, is_alive, members, wait_for
 from . import interrupts
 from .interface import Died, Early, Take
 

@@ -9,9 +9,8 @@ from scipy import stats
 from support import DATA
 
 from deap_idmoea import InputError, assess
-from deap_idmoea.assessment.attainment import attainment_shares, attainment_surfaces
-from deap_idmoea.assessment.permutation import friedman_p
-from deap_idmoea.assessment.significance import compare_independent, compare_paired
+from deap_idmoea.assessment.indicators import attainment_shares, attainment_surfaces
+from deap_idmoea.assessment.significance import compare_independent, compare_paired, friedman_p
 
 PISA = json.loads((DATA / "pisa_indicators.json").read_text())
 

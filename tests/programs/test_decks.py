@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deap_idmoea import Command, InputError
-from deap_idmoea.programs.numbers import as_text, field
+from deap_idmoea.programs.syntax import as_text, field
 from deap_idmoea.programs.templates import Template
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False, min_value=-1e300, max_value=1e300)

@@ -38,7 +38,7 @@ def test_a_time_out_lets_a_solver_return_its_licence(through_a_shell):
 
 
 def test_a_program_that_goes_on_is_killed(monkeypatch):
-    monkeypatch.setattr("deap_idmoea.programs.ending.GRACE", 0.2)
+    monkeypatch.setattr("deap_idmoea.programs.termination.GRACE", 0.2)
     with pytest.raises(CommandError, match="timed out"):
         Command(solver(stubborn=True), timeout=1.5, scratch="s")()
     wait_until(lambda: pids() and all(map(is_gone, pids())), 5)

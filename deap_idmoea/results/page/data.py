@@ -1,4 +1,4 @@
-"""A run's evaluations in the form that its page reads: see assets/designs.js."""
+"""The data for a run's page: its evaluations (see assets/designs.js), and variable importance."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +8,14 @@ import numpy as np
 
 from ...analysis.bounds import ON_BOUND, entries_in, range_of
 from ...analysis.convergence import best_values
+from ...analysis.importance import importance_of
+from ...errors import listed
 from ...formulation.constraints import Equal
-from ...formulation.definition import has_one_objective, unit_of
-from ...formulation.variables import Choice, Integer, Listed
+from ...formulation.definition import Definition, has_one_objective, output_names, unit_of
+from ...formulation.variables import Choice, Integer, Listed, label_of
 from ...pareto.arrays import Floats
 from ...tables.titles import column_titles
-from ...text.notation import PREFIXED, suits_logarithm
+from ...text.notation import PREFIXED, percent, quantity, suits_logarithm
 from ...trials.batch import Batch
 from ...trials.columns import packed
 from ...trials.limits import NEAR, ON, limits_of
@@ -27,6 +29,10 @@ _LONGEST = 500
 """An array with more entries and no limit is left off the page."""
 _MOST_ENTRIES = 100_000
 """So are such arrays beyond this many numbers in all."""
+_MOST_OUTPUTS, _MOST_VARIABLES = 8, 40
+"""More would keep the user waiting at the end of a run."""
+_MOST_LISTED, _LEAST_LISTED = 6, 0.01
+"""An output lists that many variables, each with at least this share."""
 
 
 def page_data(run: Summary) -> dict[str, Any]:
@@ -149,3 +155,36 @@ def _outputs(table: Batch) -> Iterator[dict[str, Any]]:
         else:
             log = name in definition.get("log_scale", ())
             yield column | {"values": values, "log": log, "positive": log, "way": ways.get(name)}
+
+
+def what_matters(run: Summary) -> dict[str, Any]:
+    """For each output whose importance is known, its rows and a note; and remarks on the others."""
+    names, evaluations = output_names(run.problem), run.record.evaluations
+    shown = names[:_MOST_OUTPUTS] if run.record.encoding.width <= _MOST_VARIABLES else []
+    cards, reasons = [], dict[str, list[str]]()
+    for name in shown if len(evaluations) else ():
+        if not (found := importance_of(evaluations, name)):
+            reasons.setdefault(found.reason, []).append(name)
+            continue
+        extents = {each: _extent(run.problem, each, found.region[each]) for each in found.region}
+        rows = [
+            (variable, share, extents[variable])
+            for variable, share in list(found.items())[:_MOST_LISTED]
+            if share >= _LEAST_LISTED
+        ]
+        note = f"The model explains {percent(found.explained)} of the variance in unseen designs."
+        title = f"{name}, in its logarithm" if found.logarithmic else name
+        region = "; ".join(f"{variable}: {extent}" for variable, extent in extents.items())
+        cards.append({"title": title, "rows": rows, "note": note, "region": region})
+    remarks = [f"Not known for {listed(each)}: {reason}." for reason, each in reasons.items()]
+    if left := names[len(shown) :]:
+        remarks.append(f"Left out to save time: {listed(left)}. result.importance gives them.")
+    return {"cards": cards, "remarks": remarks}
+
+
+def _extent(definition: Definition, variable: str, region: tuple[object, ...]) -> str:
+    labels: list[Any] = list(map(label_of, region))
+    if not all(isinstance(label, int | float) for label in labels):
+        return listed(list(map(str, labels)), 3)
+    ends = (quantity(end(labels), unit_of(definition, variable), 3) for end in (min, max))
+    return " to ".join(ends)

@@ -11,7 +11,7 @@ from ...text.notation import quantity, typical
 from ...trials.limits import NEAR, ON, limits_of
 from ..design import Design, table_of
 from ..summary import Summary
-from .stating import stated
+from .sentences import stated
 
 _BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 

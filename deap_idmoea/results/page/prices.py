@@ -10,8 +10,7 @@ from ...formulation.definition import Definition, unit_of
 from ...text.notation import percent, quantity
 from ...text.shell import shell_line
 from ..design import table_of
-from ..measured_yield import MeasuredYield
-from ..summary import Summary
+from ..summary import MeasuredYield, Summary
 
 _LEAST_ELASTICITY = 0.02
 """A price is left out unless 1% of its limit changes the objective by more than this many %."""

@@ -5,17 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...analysis.bounds import bounds_reached, entries_in
-from ...analysis.convergence import STILL_IMPROVING, recent_growth
+from ...analysis.convergence import STILL_IMPROVING, best_values, recent_growth, start_of_last_third
 from ...errors import listed
-from ...formulation.constraints import Equal
-from ...formulation.definition import has_one_objective, logarithmic_in, unit_of
+from ...formulation.constraints import AtMost, Constraint, Equal
+from ...formulation.definition import Definition, has_one_objective, logarithmic_in, unit_of
 from ...text.notation import counted, percent, quantity
 from ...trials.batch import Batch
 from ...trials.limits import NEAR, ON, Limit, limits_of
 from ..design import table_of
 from ..summary import RUNNING, WAITING, Summary
-from . import one_objective
-from .stating import LEAST_STRETCH, stated
 
 _REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
@@ -31,6 +29,10 @@ _UNFINISHED = {
     RUNNING: "Not finished: the run is still going, or was cut off.",
     WAITING: "Not finished: the run waits for further evaluations.",
 }
+_BEST_STILL_IMPROVING = 0.001
+"""The share by which the last third of the evaluations bettered a value that is still improving."""
+LEAST_STRETCH = 30
+"""The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
 
 
 def sought(run: Summary) -> str:
@@ -59,7 +61,7 @@ def outline(run: Summary) -> list[str]:
 def convergence(run: Summary) -> str | None:
     """A sentence on whether the front was still improving; None if that can't be told."""
     if has_one_objective(run.problem):
-        return one_objective.convergence(run)
+        return _best_value_convergence(run)
     definition, logarithmic = run.problem, logarithmic_in(run.problem)
     growth = recent_growth(run.record.convergence, logarithmic)
     if growth is None or run.stop_reason == "exhausted":
@@ -87,7 +89,7 @@ def convergence(run: Summary) -> str | None:
 def binding(run: Summary) -> Iterator[str]:
     """Sentences on which limits hold the front back, and which variables are on a bound."""
     if has_one_objective(run.problem):
-        yield from one_objective.binding(run)
+        yield from _binding_at_best(run)
         return
     front, definition = table_of(run.record, run.front), run.problem
     slack = []
@@ -131,3 +133,63 @@ def _held_back(front: Batch, limit: Limit) -> str:
         f"{name} holds back {designs}."
         + f" The margin is under {distance} in {more} more." * bool(more)
     )
+
+
+def _best_value_convergence(run: Summary) -> str | None:
+    """A sentence on whether the best value was still improving; None if that can't be told."""
+    evaluations, values = best_values(run.record.convergence, run.problem)
+    if len(evaluations) < 2 or np.isnan(values[-1]) or run.stop_reason == "exhausted":
+        return None
+    (name,) = run.problem["objectives"]
+    first = start_of_last_third(run.record.convergence)
+    then, now, stretch = values[first], values[-1], evaluations[-1] - evaluations[first]
+    last = f"the last {counted(stretch, 'evaluation')}"
+    if np.isnan(then):
+        return f"The first feasible design came in {last}, so more may well find a better one."
+    change = abs(now - then) / (abs(then) or 1.0)
+    if change >= _BEST_STILL_IMPROVING:
+        before, after = (quantity(value, unit_of(run.problem, name)) for value in (then, now))
+        return f"The best {name} was still improving: {last} took it from {before} to {after}."
+    if stretch < LEAST_STRETCH:
+        return f"The run is too short to tell whether the best {name} was still improving."
+    gain = (
+        f"bettered it by under {percent(_BEST_STILL_IMPROVING)}" if change else "found none better"
+    )
+    return (
+        f"The best {name} had settled: {last} {gain}. "
+        "That does not rule out a better region: another seed is the best check."
+    )
+
+
+def _binding_at_best(run: Summary) -> Iterator[str]:
+    """Sentences on the limits and bounds that the best design is on, near, or clear of."""
+    best, definition = table_of(run.record, run.front[:1]), run.problem
+    groups: dict[str, list[str]] = {"on": [], "near": [], "well clear of": []}
+    for limit in limits_of(run.record.evaluations):
+        constraint, (margin,) = limit.constraint, -best.excess(limit.constraint)
+        name = stated(constraint, definition)
+        if margin <= ON * limit.size:
+            groups["on"].append(name)
+        else:
+            room = quantity(margin, unit_of(definition, constraint.output), 3)
+            place = "near" if margin <= NEAR * limit.size else "well clear of"
+            groups[place].append(f"{name} (by {room})")
+    for place, names in groups.items():
+        if names:
+            yield f"It is {place} the limit{'s' * (len(names) > 1)} {listed(names)}."
+    (reached,) = bounds_reached(best)
+    for side, word in ((-1, "lower"), (1, "upper")):
+        if names := [
+            entry.name for entry, at in zip(entries_in(definition), reached) if at == side
+        ]:
+            yield f"Variables on their {word} bound: {listed(names)}."
+
+
+def stated(constraint: Constraint, definition: Definition) -> str:
+    """A constraint in words, with its unit: ``stress <= 250 MPa``."""
+    name, unit = constraint.output, unit_of(definition, constraint.output)
+    if isinstance(constraint, Equal):
+        slack = quantity(constraint.tolerance or 0.0, unit)
+        return f"{name} = {quantity(constraint.value, unit)} +/- {slack}"
+    sign = "<=" if isinstance(constraint, AtMost) else ">="
+    return f"{name} {sign} {quantity(constraint.limit, unit, 6)}"

@@ -1,21 +1,149 @@
-"""A verified design on a run's page: its made parts against each limit."""
+"""A verified design's yield: in sentences, as a table, and as histograms on a run's page."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...errors import listed
 from ...formulation.constraints import Constraint, excess, sides_of
-from ...formulation.definition import Definition, changes, constraints_of, unit_of
-from ...text.notation import quantity
-from ..measured_yield import MeasuredYield
-from . import yield_summary
+from ...formulation.definition import (
+    Definition,
+    by_columns,
+    changes,
+    constraints_of,
+    output_names,
+    unit_of,
+    vectors_in,
+)
+from ...formulation.variables import label_of
+from ...pareto.arrays import Floats
+from ...text.notation import counted, percent, quantity
+from ..design import Design
+from ..summary import MeasuredYield, misses_target
 from .prices import Prices
-from .stating import stated
+from .sentences import stated
 
+_LEAST_BLAME = 0.05
+"""A tolerance with a smaller share of the blame is not named in the summary."""
+_MOST_MOVED = 12
+"""The summary names this many of the variables that centring moved."""
 _BINS = 40
 _PADDING = 0.02
 """The share of a histogram's span that is left free at each end."""
+
+
+def share_in_words(share: float) -> str:
+    """Rounded so that only none reads as 0%, and only all as 100%."""
+    if np.isnan(share):
+        return "unknown"
+    tenths = min(max(round(1000 * share), share > 0), 1000 - (share < 1))
+    return f"{tenths / 10:g}%"
+
+
+def headline(found: MeasuredYield) -> str:
+    """The share that meets all limits, and its interval."""
+    if not found.samples:
+        fate = "meets all limits" if found.share else "is not feasible"
+        return f"The problem has no tolerances, so only the exact design was tried: it {fate}"
+    low, high = map(share_in_words, found.interval)
+    return (
+        f"{share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
+        f"(95% interval: {low} to {high})"
+    )
+
+
+def yield_sentences(found: MeasuredYield) -> Iterator[str]:
+    """The verdict, what is to blame, and what centring changed."""
+    yield f"{headline(found)}."
+    if found.failure_causes:
+        causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
+        count = counted(sum(found.failure_causes.values()), "simulation")
+        yield f"{count} failed ({causes}), which counts against that share."
+    parts, failures = found.internals.parts, sum(found.failure_causes.values())
+    needed = np.hstack(list(map(parts.entries, output_names(found.problem))))
+    if (stopped := int(np.isnan(needed).any(axis=1).sum()) - failures) and found.samples:
+        yield (
+            f"{counted(stopped, 'part')} broke a limit before having all outputs, as in a check. "
+            "Each output's figures are of the parts that have it."
+        )
+    if found.design.violation and found.samples:
+        fault = "breaks a limit" if found.design.outputs else "fails"
+        yield f"The design {fault} even when it is made exactly."
+    blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _LEAST_BLAME]
+    if blamed:
+        yield f"The tolerances most to blame: {listed(blamed)}."
+    elif found.samples and found.share < 1 and not found.blame:
+        yield "The parts do not show which tolerance is to blame. More samples may."
+    if found.start is None or found.target is None:
+        return
+    yield from _changes(found, found.start)
+    target = share_in_words(found.target)
+    if misses_target(found):
+        can_tighten = found.blame and found.design.feasible
+        advice = f" Tighten the tolerance of {next(iter(found.blame))}." if can_tighten else ""
+        yield f"The target of {target} was not reached by any design that was found nearby.{advice}"
+    elif found.share < found.target:
+        yield f"That is below the target of {target}, but within the error of the samples."
+
+
+def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
+    problem = found.problem
+
+    def changes(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+        texts = {
+            name: (_stated(before[name], name, problem), _stated(value, name, problem))
+            for name, value in after.items()
+        }
+        return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
+
+    old, new = (by_columns(each.variables, vectors_in(problem)) for each in (start, found.design))
+    if not (moved := changes(old, new)):
+        yield "Centring left the design as it was."
+        return
+    yield f"Centring moved {listed(moved, _MOST_MOVED)}."
+    objectives = {n: x for n, x in found.design.outputs.items() if n in problem["objectives"]}
+    if costs := changes(start.outputs, objectives):
+        yield f"That takes {listed(costs)}."
+
+
+def variables_in_words(found: MeasuredYield) -> list[str]:
+    """The verified design, as ``width = 3 mm`` and so on."""
+    columns = by_columns(found.design.variables, vectors_in(found.problem))
+    return [f"{name} = {_stated(value, name, found.problem)}" for name, value in columns.items()]
+
+
+def _stated(value: Any, name: str, problem: dict[str, Any]) -> str:
+    is_number = isinstance(value := label_of(value), int | float)
+    return quantity(value, unit_of(problem, name)) if is_number else str(value)
+
+
+def yield_table(found: MeasuredYield) -> list[list[str]]:
+    """A header, and a row for each objective and limit. An array has its least safe entry."""
+    problem = found.problem
+    exact = by_columns(found.design.outputs, {each["output"] for each in problem["constraints"]})
+
+    def cells(name: str) -> list[str]:
+        spread = found.spreads.get(name)
+        values = [exact.get(name), *((spread.low, spread.high) if spread else (None, None))]
+        texts = ["" if value is None else _stated(value, name, problem) for value in values]
+        return [*texts, quantity(spread.std, unit_of(problem, name), 2) if spread else ""]
+
+    rows = [[name, *cells(name), ""] for name in problem["objectives"]]
+    parts = found.internals.parts
+    for constraint in constraints_of(problem):
+        limit = stated(constraint, problem)
+        entry = parts.titles(constraint.output)[_least_safe(parts.entry_excesses(constraint))]
+        title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
+        rows.append([title, *cells(entry), share_in_words(found.broken[limit])])
+    rows.insert(0, ["", "design", "lowest", "highest", "deviation", "broken by"])
+    return rows if found.samples else [row[:2] for row in rows]
+
+
+def _least_safe(excesses: Floats) -> int:
+    """The entry that most parts break; or if none does, that comes nearest."""
+    nearest = np.nan_to_num(excesses, nan=-np.inf).max(axis=0)
+    return int(np.lexsort((nearest, (excesses > 0).sum(axis=0)))[-1])
 
 
 class VerifiedSection(NamedTuple):
@@ -42,9 +170,9 @@ def fields_of(verified: VerifiedSection) -> dict[str, Any]:
     return {
         "label": verified.label,
         "notices": verified.notices,
-        "variables": yield_summary.variables_in_words(found),
-        "verdict": list(yield_summary.verdict(found)),
-        "table": yield_summary.table_of(found),
+        "variables": variables_in_words(found),
+        "verdict": list(yield_sentences(found)),
+        "table": yield_table(found),
         "histograms": list(filter(None, (_histogram(found, limit) for limit in limits))),
         "prices": verified.prices.paragraphs(),
     }
@@ -66,7 +194,7 @@ def _histogram(found: MeasuredYield, constraint: Constraint) -> dict[str, Any] |
     counts = [np.histogram(values[is_broken == side], edges)[0] for side in (False, True)]
     limit, unit = stated(constraint, found.problem), unit_of(found.problem, constraint.output)
     return {
-        "title": f"{limit}: broken by {yield_summary.share_in_words(found.broken[limit])}",
+        "title": f"{limit}: broken by {share_in_words(found.broken[limit])}",
         "bars": [
             ((left - low) / span, (right - left) / span, count / np.max(counts), broken)
             for broken, each in enumerate(counts)

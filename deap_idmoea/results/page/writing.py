@@ -18,10 +18,9 @@ from ...trials.limits import NEAR
 from ...trials.thinning import Loss
 from ..summary import RUNNING, Summary
 from . import sentences
-from .data import page_data
+from .data import page_data, what_matters
 from .prices import CAVEAT, Prices, price_list
 from .verified import VerifiedSection, fields_of
-from .what_matters import what_matters
 
 PAGE_NAME = "front.html"
 _VERIFY = "idmoea verify FILE --out DIR"

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulation.calls import Call
 from ...formulation.deriving import as_stored
 from ...formulation.loading import reload_function
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
 from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
 from ...formulation.preparing import fresh
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
+from ...formulation.program import Call
 from ...formulation.sources import enter
 from ...programs.command import KEEP_CHOICES, CommandError
 from ...staleness.spot_check import Evaluate

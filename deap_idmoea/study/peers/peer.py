@@ -1,4 +1,7 @@
-"""Peers: the algorithms of other libraries, which a study can run beside ours."""
+"""Peers: the algorithms of other libraries, which a study can run beside ours as baselines.
+
+A peer's designs are repaired, checked, seeded and counted just as those of our own runs are.
+"""
 
 import importlib
 from collections.abc import Iterator
@@ -8,15 +11,140 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...algorithms import Budget, rules_of
+from ...assessment.traces import Tracer
 from ...errors import InputError
-from ...formulation.problem import Problem
+from ...formulation.deriving import is_undefined, with_derived
+from ...formulation.outcomes import Outcome, failure_in
+from ...formulation.outputs import entries
+from ...formulation.preparing import repaired
+from ...formulation.problem import Problem, as_columns, cheap_outputs_of
+from ...pareto.arrays import Floats
 from ...pareto.ranking import nondominated
 from ...pareto.thinning import best_subset
 from ...results.making import FRONT_SIZE
+from ...run.evaluating.evaluator import Job, evaluator_for
+from ...run.evaluating.first_failures import error_for
 from ...run.options import Limits, Options
-from .meter import Meter, Score
+from ...run.seeding import own_random_state
+from ...staleness.evidence import news_in
+from ...staleness.watch import Files
 
+_MOST_RULED_OUT = 100_000
+"""So many designs in a row may fail the check before a run is given up."""
 LIBRARIES = "pymoo", "optuna"
+
+
+class Score(NamedTuple):
+    """``costs`` are minimised, and None if the design was ruled out. Each limit has one excess."""
+
+    design: dict[str, Any]
+    outputs: dict[str, Any]
+    costs: list[float] | None
+    excesses: list[float]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it could be on a front."""
+        return self.costs is not None and max(self.excesses, default=0) <= 0
+
+
+class _Trial(NamedTuple):
+    number: int
+    design: dict[str, Any]
+    cheap: dict[str, Any] | None
+
+
+class Meter:
+    """Evaluates designs until the budget is ``spent``."""
+
+    def __init__(self, problem: Problem, options: Options, seed: int, budget: int) -> None:
+        self.problem, self.seed, self._budget = problem, seed, budget
+        self._encoding, self._required = problem.internals[:2]
+        self._skipping = options.on_error == "skip"
+        self._evaluator = evaluator_for(problem, options.retries, watching=True)
+        self.evaluations = self.failures = self._ruled_out = 0
+        self.files = Files()
+        self.tracer: Tracer | None = None
+
+    @property
+    def spent(self) -> bool:
+        """Whether no evaluation is left."""
+        return self.evaluations >= self._budget
+
+    def __call__(self, genes: Floats) -> list[Score | None]:
+        """A score for each row of genes that the budget reaches; None for a design that failed."""
+        scores: list[Score | None] = []
+        trials: dict[int, _Trial] = {}
+        with own_random_state():  # the peer may be drawing from the global generators
+            for place, proposed in enumerate(self._encoding.designs(genes)):
+                if self.spent:
+                    break
+                design = self._repaired(proposed)
+                cheap = cheap_outputs_of(self.problem, design)
+                scores.append(self._score_if_ruled_out(design, cheap or {}))
+                if scores[place] is None:
+                    self.evaluations += 1
+                    trials[place] = _Trial(self.evaluations, design, cheap)
+            outcomes = self._outcomes(list(trials.values()))
+            for (place, trial), outcome in zip(trials.items(), outcomes):
+                scores[place] = self._score(trial, outcome)
+        return scores
+
+    def _repaired(self, design: dict[str, Any]) -> dict[str, Any]:
+        repair, encoding = self.problem.repair, self._encoding
+        return (repair and encoding.design_of(repaired(repair, design, encoding))) or design
+
+    def _score_if_ruled_out(self, design: dict[str, Any], cheap: dict[str, Any]) -> Score | None:
+        if all(past <= 0 for _, past in self._required.excesses(cheap)):
+            self._ruled_out = 0
+            return None
+        self._ruled_out += 1
+        if self._ruled_out > _MOST_RULED_OUT:
+            raise InputError(f"{_MOST_RULED_OUT:,} designs in a row failed the problem's check")
+        return Score(design, cheap, None, self._excesses(cheap))
+
+    def _outcomes(self, trials: list[_Trial]) -> Iterator[Outcome]:
+        """From one call if the problem is vectorized and that works, and else from one each."""
+        together = self._call(trials) if self.problem.vectorized and trials else []
+        yield from together or (self._call([trial])[0] for trial in trials)
+
+    def _call(self, trials: list[_Trial]) -> list[Outcome]:
+        numbers, designs, cheap = zip(*trials)
+        arguments = as_columns(self.problem, designs) if self.problem.vectorized else designs[0]
+        outcomes, seen = self._evaluator(Job(self.seed, numbers, arguments, cheap))
+        self.files.update(news_in(seen.files, self.files)[0])
+        return outcomes
+
+    def _score(self, trial: _Trial, outcome: Outcome) -> Score | None:
+        if self.problem.derive:
+            outcome = with_derived(self.problem.derive, trial.design, outcome, self._required)
+        if outcome.failure and not (self._skipping or is_undefined(outcome.failure)):
+            raise error_for(trial.design, outcome.failure, "evaluate failed for")
+        if failure_in(outcome, self._required):
+            self.failures += 1
+            return None
+        outputs = outcome.all_outputs
+        costs = self._costs(outputs) if self._required.has_objectives(outputs) else None
+        score = Score(trial.design, outputs, costs, self._excesses(outputs))
+        if self.tracer and score.feasible:
+            self.tracer.add([trial.number], [[outputs[name] for name in self.problem.objectives]])
+        return score
+
+    def _costs(self, outputs: dict[str, Any]) -> list[float]:
+        return [
+            (1 if way == "min" else -1)
+            * (float(np.log10(outputs[name])) if name in self.problem.log_scale else outputs[name])
+            for name, way in self.problem.objectives.items()
+        ]
+
+    def _excesses(self, outputs: dict[str, Any]) -> list[float]:
+        """For an array, the sum of what its entries break; or if none does, the nearest."""
+        found = []
+        for side in self._required.sides:
+            each = [side.excess(x) for x in entries(outputs.get(side.output, ()))]
+            each = [excess for excess in each if np.isfinite(excess)]
+            found.append(sum(excess for excess in each if excess > 0) or max(each, default=0.0))
+        return found
 
 
 def library_of(algorithm: object) -> str | None:

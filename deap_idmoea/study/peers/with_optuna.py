@@ -15,7 +15,7 @@ from ...errors import InputError, unknown
 from ...formulation.encoding import Encoding
 from ...formulation.problem import Problem
 from ...pareto.ranking import nondominated
-from .meter import Meter, Score
+from .peer import Meter, Score
 
 _WORST = 1e30
 """The value of each objective of a design that ``check`` ruled out. Its constraints rank it."""

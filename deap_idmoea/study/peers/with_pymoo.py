@@ -21,7 +21,7 @@ from ...algorithms import POPULATION
 from ...errors import InputError, unknown
 from ...formulation.encoding import Encoding
 from ...formulation.problem import Problem
-from .meter import Meter, Score
+from .peer import Meter, Score
 
 _WORST = 1e30
 """The value of each objective and constraint of a failed design, since pymoo has no failures."""

@@ -1,24 +1,26 @@
-"""Digests of what a function carries, as it is in memory: its code, and all that this refers to.
+"""Digests of the user's code: of functions as they are in memory, and of source files."""
 
-The user's own functions, classes and modules count by their contents. Those of libraries count by
-name, and any other object by what pickling it would keep.
-"""
-
+import ast
 import hashlib
 import random
 import re
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from ..formulation.problem import Problem
-from ..formulation.sources import is_installed, source_of
+from ..formulation.sources import digest, is_installed, source_of
 from ..workers.portable import Portable, shared_generator
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, type(...), range}
+_JUDGING = "derive", "objectives", "constraints", "units", "log_scale"
+"""The arguments of ``Problem`` that ``evaluate`` does not depend on."""
+_POSITIONS = slice(2, 4)
+"""The places of ``objectives`` and ``constraints`` among its positional arguments."""
 
 
 class Carried:
@@ -144,3 +146,27 @@ def _state_of(value: Any) -> list[Any]:
     inner = value.__func__ if isinstance(value, staticmethod | classmethod) else None
     name = value.__name__ if isinstance(value, np.ufunc) else None
     return [type(value), inner, name, dict(getattr(value, "__dict__", {}))]
+
+
+def outline_digest(path: Path, loaded: str | None) -> str | None:
+    """The digest of a file's outline; None unless the file still has the digest ``loaded``."""
+    try:
+        tree = ast.parse(source := path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return None
+    if digest([source]) != loaded:
+        return None
+    formulas = set()
+    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
+        if ast.unparse(call.func).rpartition(".")[2] == "Problem":
+            formulas |= {ast.unparse(each.value) for each in call.keywords if each.arg == "derive"}
+            call.keywords = [each for each in call.keywords if each.arg not in _JUDGING]
+            del call.args[_POSITIONS]
+    formulas -= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}  # used elsewhere
+    kept = [
+        node
+        for node in tree.body
+        if not (isinstance(node, ast.FunctionDef) and node.name in formulas)
+        if not (isinstance(node, ast.ImportFrom) and node.module == "deap_idmoea")
+    ]
+    return digest(ast.unparse(node).encode() + b"\n" for node in kept)

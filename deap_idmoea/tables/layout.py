@@ -21,8 +21,7 @@ from .cells import (
     split_text,
 )
 from .numbers import number_in
-from .titles import folded, meaning_of
-from .units import holds_units, is_common_unit, is_unit_or_dash
+from .titles import folded, holds_units, is_common_unit, is_unit_or_dash, meaning_of
 
 TOP_ROWS = 100
 """The header is looked for in this many rows."""

@@ -1,19 +1,21 @@
-"""Ending programs politely: they are asked first, and killed only if they go on.
+"""Graceful termination of process trees: SIGTERM first, and SIGKILL after a grace period.
 
 That lets ``srun`` and ``mpirun`` end what they started elsewhere, and a solver return its licence.
 """
 
 import contextlib
+import ctypes
 import os
 import signal
+import struct
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator
+from ctypes import wintypes
+from typing import Any
 
 import psutil
-
-from .windows_jobs import job
 
 GRACE = 5
 """The seconds between asking a program to end and killing it."""
@@ -32,6 +34,17 @@ kill -s KILL -- -$1
 """
 """A shell script that ends the process group ``$1`` once the writer of its input has died. It is
 given the reading ends of that program's two output pipes as its descriptors 1 and 2."""
+_EXTENDED_LIMITS = 9
+_LIMITS_SIZE = 144 if struct.calcsize("P") == 8 else 112
+"""The bytes of a JOBOBJECT_EXTENDED_LIMIT_INFORMATION, whose flags are at offset 16."""
+_KILL_ON_JOB_CLOSE, _BREAKAWAY_OK = 0x2000, 0x800
+_SET_QUOTA_AND_TERMINATE = 0x0101
+
+if sys.platform == "win32":
+    _kernel = ctypes.WinDLL("kernel32")
+    _kernel.CreateJobObjectW.restype = _kernel.OpenProcess.restype = wintypes.HANDLE
+else:
+    _kernel: Any = None
 
 
 def descendants(pid: int) -> list[psutil.Process]:
@@ -90,7 +103,7 @@ def end_politely(find: Callable[[], list[psutil.Process]]) -> None:
 def guarded(process: "subprocess.Popen[bytes]") -> Iterator[None]:
     """Within the block, have a program ended if this process is killed."""
     if sys.platform == "win32":
-        with job(process.pid):
+        with _windows_job(process.pid):
             yield
         return
     assert process.stdout and process.stderr
@@ -110,3 +123,19 @@ def guarded(process: "subprocess.Popen[bytes]") -> Iterator[None]:
                 os.waitpid(guard, 0)
         os.close(reading)
         os.close(writing)
+
+
+@contextlib.contextmanager
+def _windows_job(pid: int) -> Iterator[None]:
+    """Have a program end with the block, at the latest."""
+    handle = wintypes.HANDLE(_kernel.CreateJobObjectW(None, None))
+    limits = ctypes.create_string_buffer(_LIMITS_SIZE)
+    struct.pack_into("I", limits, 16, _KILL_ON_JOB_CLOSE | _BREAKAWAY_OK)
+    _kernel.SetInformationJobObject(handle, _EXTENDED_LIMITS, limits, _LIMITS_SIZE)
+    process = wintypes.HANDLE(_kernel.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, pid))
+    _kernel.AssignProcessToJobObject(handle, process)
+    _kernel.CloseHandle(process)
+    try:
+        yield
+    finally:
+        _kernel.CloseHandle(handle)
