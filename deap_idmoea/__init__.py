@@ -73,7 +73,7 @@ __all__ = [
 ]
 
 if "scoop" in sys.modules:
-    import_module(".workers.scoop_sockets", __name__).mend_status_reports()
+    import_module(".workers.scoop_sockets", __name__).patch_status_reports()
 
 if TYPE_CHECKING:
     from .algorithms import RunState, eaIDMOEA

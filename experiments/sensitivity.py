@@ -105,7 +105,7 @@ class TrueProblem:
     def elasticity(self, price: Price) -> float:
         """The objective's change for that of a limit or a bound, both as shares; NaN if unknown."""
         limits: list[Any] = list(self._problem.constraints)
-        bounds, step = self._bounds.copy(), price.outwards * STEP * price.size
+        bounds, step = self._bounds.copy(), price.loosening_sign * STEP * price.size
         names = [entry.name for entry in self._reals.values()]
         if price.kind == "limit":
             is_meant = [(c.output, c.limit) == (price.name, price.value) for c in limits]
@@ -113,12 +113,12 @@ class TrueProblem:
                 replace(c, limit=c.limit + step) if m else c for c, m in zip(limits, is_meant)
             ]
         elif price.name in names:
-            bounds[names.index(price.name), int(price.outwards > 0)] += step
+            bounds[names.index(price.name), int(price.loosening_sign > 0)] += step
         else:
             return math.nan
         sign = 1 if self._problem.objectives[self._objective] == "min" else -1
         change = self._solved(self._best, limits, bounds)[1] - self._least
-        return sign * change / (price.outwards * STEP)
+        return sign * change / (price.loosening_sign * STEP)
 
 
 def with_tolerances(problem: Problem) -> Problem:

@@ -32,7 +32,7 @@ def with_default_signals():
 def with_quick_pages(request, monkeypatch):
     """Importance takes most of a page's time, so only the page's own tests have it."""
     if request.path.name != "test_page.py":
-        monkeypatch.setattr("deap_idmoea.results.page.data._MOST_OUTPUTS", 0)
+        monkeypatch.setattr("deap_idmoea.results.page.data._MAX_OUTPUTS", 0)
 
 
 @pytest.fixture

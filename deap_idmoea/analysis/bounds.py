@@ -24,7 +24,7 @@ def range_of(entry: Variable) -> tuple[float, float]:
     return entry.low, entry.high if steps is None else entry.low + steps * (entry.step or 0)
 
 
-def own_range(entry: Variable) -> tuple[float, float] | None:
+def numeric_range(entry: Variable) -> tuple[float, float] | None:
     """A variable's least and greatest value; None for a choice, or for options that are text."""
     if not isinstance(entry, Choice | Ordered):
         return range_of(entry)
@@ -37,7 +37,7 @@ def is_continuous(entry: Variable) -> bool:
     return isinstance(entry, Real) and entry.step is None and entry.low < entry.high
 
 
-def bound_size(entry: Variable, side: float) -> float:
+def bound_scale(entry: Variable, side: float) -> float:
     """The distance from a bound that counts as 1: the bound itself, or from 0 the range."""
     low, high = range_of(entry)
     return abs(high if side > 0 else low) or high - low

@@ -22,57 +22,62 @@ from .coordinates import Coordinates
 from .yields import sobol_draws
 
 _BISECTIONS = 6
-"""Of the search for the quantile."""
-_DISTANCE_COST = 0.02
-"""A move across a whole range counts as this loss, so that the nearest of equal designs wins."""
-_SHORTFALL_COST = 10.0
-"""Falling short of the backed-off limits by one standard deviation counts as this loss."""
-_NO_SHORTFALL = 0.01
-"""A shortfall of this many standard deviations is as good as none."""
-_LEAST_SCATTER = 1e-4
-"""A limit that the tolerances don't move is kept by this share of its scale."""
-_SAME_SHARE = 0.005
-"""Of designs that miss the aim, those within this share of the best count as equal."""
-_DIFFERENCE = 1e-5
+"""The steps of the bisection for the back-off quantile."""
+_DISTANCE_PENALTY = 0.02
+"""The weight of the squared distance from the start, so that the nearest of equal designs wins."""
+_VIOLATION_PENALTY = 10.0
+"""The weight of a violation of the backed-off limits by one standard deviation."""
+_VIOLATION_TOLERANCE = 0.01
+"""A violation of this many standard deviations counts as none."""
+_MIN_DEVIATION = 1e-4
+"""The standard deviation, in its scale, assumed for a limit that the tolerances don't move."""
+_YIELD_TOLERANCE = 0.005
+"""Of designs that miss the aim, those within this of the best yield count as equal."""
+_DIFFERENCE_STEP = 1e-5
 
 Model = Callable[[Floats], Floats]
-"""From points to each objective's loss, as a share, and then each limit's excess."""
-_ROUNDS = 8
-"""The simulations are split into this many rounds, and one more share for the first round."""
-_OF_THE_DESIGN = 0.4
-"""This share of a round's parts is of the present design, and the rest of others in the box."""
-_FIRST_RADIUS = 0.12
-"""The box reaches this share of each range from the design at first."""
-_SHRINKING = 0.55
-"""The factor on the radius after a round whose step stayed inside the box or reached the aim."""
-_SETTLED = 0.2
-"""Centring ends early once a step has hit its aim within this share of what the target allows."""
-_LEAST_ROUNDS = 4
-"""It takes at least this many rounds, so that the box has shrunk."""
-_MOST_FITTED = 220
-_MODEL_PARTS = 2000
-"""The models' yield is that of this many made parts."""
-_RIVALS = 128
-"""The models' optimum is compared with this many legal designs in the box. Catalogues and a repair
-can leave it far from the best."""
-_MOST_DRAWS = 8
-"""A round's parts are drawn up to this many times, until enough of them pass the check."""
-_RISK_TAKEN = 0.7
-"""Of the broken parts that the target allows, the aim takes this share, to leave room for error."""
+"""From points to each objective's relative loss, and then each limit's excess."""
+_MAX_ITERATIONS = 8
+"""Each gets an equal part of the simulations, but the first gets two parts."""
+_CENTRE_FRACTION = 0.4
+"""This fraction of an iteration's samples is of the current design; the rest are of others."""
+_INITIAL_RADIUS = 0.12
+"""The trust region's first radius, as a fraction of each variable's range."""
+_RADIUS_DECREASE = 0.55
+"""The factor on the radius after a step that stayed inside the region or reached the aim."""
+_CONVERGENCE_TOLERANCE = 0.2
+"""Centring ends early once the yield is at its aim, within this fraction of ``1 - target``."""
+_MIN_ITERATIONS = 4
+"""It takes at least this many, so that the region has shrunk."""
+_MAX_TRAINING_POINTS = 220
+_MODEL_SAMPLES = 2000
+"""The Monte Carlo samples from which the models' yield is estimated."""
+_CANDIDATES = 128
+"""The subproblem's optimum is compared with this many legal designs in the region. Catalogues and a
+repair can leave it far from the best."""
+_MAX_REDRAWS = 8
+"""An iteration's samples are drawn up to this many times, until enough of them pass the check."""
+_RISK_FRACTION = 0.7
+"""The aim allows this fraction of ``1 - target`` to fail, which leaves room for model error."""
 
 
-class Proposal(NamedTuple):
-    """A legal point, and what the models expect of it."""
+class _Solution(NamedTuple):
+    """A point of the subproblem, and what the models predict for it."""
 
     point: Floats
     cost: float
-    """Its loss, with the costs of its distance and of any shortfall."""
-    shortfall: float
-    """How many standard deviations it lacks to the backed-off limits."""
+    """Its loss, with the penalties for distance and violation."""
+    violation: float
+    """Of the backed-off limits, in standard deviations."""
 
 
-class BackOff:
-    """The models around one design. ``scatter`` has the excesses of made parts, less its own."""
+class _ChanceConstrainedProblem:
+    """The least loss in the objectives at a given joint yield, by constraint back-off.
+
+    Each limit is tightened by a quantile of its output's scatter, and the quantile is the least at
+    which enough samples meet all limits together. ``scatter`` has the excesses of the current
+    design's samples, less its own, and is assumed to hold for the new design too.
+    """
 
     def __init__(
         self, model: Model, scatter: Floats, coordinates: Coordinates, start: Floats
@@ -80,95 +85,104 @@ class BackOff:
         """Losses and distances are measured from ``start``, the design that the user chose."""
         self._model, self._scatter = model, scatter
         self._coordinates, self._start = coordinates, start
-        self._deviations = np.maximum(scatter.std(axis=0), _LEAST_SCATTER)
+        self._deviations = np.maximum(scatter.std(axis=0), _MIN_DEVIATION)
         self._objectives = model(start[None]).shape[1] - scatter.shape[1]
 
-    def share(self, point: Floats) -> float:
-        """The share of made parts that the models expect to meet all limits."""
+    def predicted_yield(self, point: Floats) -> float:
+        """The fraction of samples that meet all limits, by the models."""
         excesses = self._model(point[None])[:, self._objectives :]
         return float((excesses + self._scatter <= 0).all(axis=1).mean())
 
     def choose(self, points: Floats, aim: float) -> int:
-        """The row of least loss that reaches the share ``aim``, or else of the greatest share."""
+        """The row of least loss that reaches the yield ``aim``, or else of the greatest yield."""
         values = self._model(points)
         losses, excesses = values[:, : self._objectives], values[:, self._objectives :]
-        shares = np.array([(each + self._scatter <= 0).all(axis=1).mean() for each in excesses])
-        costs = losses.clip(0).sum(axis=1) + _DISTANCE_COST * ((points - self._start) ** 2).sum(
-            axis=1
-        )
-        if not shares.any():  # then the one that breaks its limits least
+        yields = np.array([(each + self._scatter <= 0).all(axis=1).mean() for each in excesses])
+        distances = ((points - self._start) ** 2).sum(axis=1)
+        costs = losses.clip(0).sum(axis=1) + _DISTANCE_PENALTY * distances
+        if not yields.any():  # then the one that breaks its limits least
             return int(np.nan_to_num(excesses / self._deviations, nan=np.inf).max(axis=1).argmin())
-        is_best = shares >= (aim if shares.max() >= aim else shares.max() - _SAME_SHARE)
+        is_best = yields >= (aim if yields.max() >= aim else yields.max() - _YIELD_TOLERANCE)
         return int(np.where(is_best, costs, np.inf).argmin())
 
-    def best(self, point: Floats, low: Floats, high: Floats, aim: float) -> Proposal:
-        """The best legal point in a box. If none reaches the share ``aim``, the nearest to it."""
+    def solve(self, point: Floats, low: Floats, high: Floats, aim: float) -> _Solution:
+        """The best legal point in a box. If none reaches the yield ``aim``, the nearest to it."""
         least, most = aim, 1 - (1 - aim) / max(1, self._scatter.shape[1])
-        found = self._legal(point, low, high, least)
-        if found.shortfall > _NO_SHORTFALL or self.share(found.point) >= aim:
+        found = self._solve_discrete(point, low, high, least)
+        if found.violation > _VIOLATION_TOLERANCE or self.predicted_yield(found.point) >= aim:
             return found
-        found = self._legal(found.point, low, high, most)  # by Boole's inequality, this is enough
+        found = self._solve_discrete(
+            found.point, low, high, most
+        )  # by Boole's inequality, this is enough
         for _ in range(_BISECTIONS):
             middle = (least + most) / 2
-            tried = self._legal(found.point, low, high, middle)
-            if tried.shortfall > _NO_SHORTFALL or self.share(tried.point) >= aim:
+            tried = self._solve_discrete(found.point, low, high, middle)
+            if tried.violation > _VIOLATION_TOLERANCE or self.predicted_yield(tried.point) >= aim:
                 found, most = tried, middle
             else:
                 least = middle
         return found
 
-    def _legal(self, point: Floats, low: Floats, high: Floats, quantile: float) -> Proposal:
-        """Solve as if all values were legal, and then put the stepped ones on steps, in turn."""
-        margins = np.quantile(self._scatter, quantile, axis=0) + _NO_SHORTFALL * self._deviations
-        found, low, high = self._relaxed(point, low, high, margins), low.copy(), high.copy()
+    def _solve_discrete(
+        self, point: Floats, low: Floats, high: Floats, quantile: float
+    ) -> _Solution:
+        """Solve the continuous relaxation, and then fix each discrete variable in turn."""
+        back_offs = (
+            np.quantile(self._scatter, quantile, axis=0) + _VIOLATION_TOLERANCE * self._deviations
+        )
+        found, low, high = self._solve_relaxed(point, low, high, back_offs), low.copy(), high.copy()
         for column in (self._coordinates.is_stepped & (low < high)).nonzero()[0].tolist():
             steps = {each[column] for each in self._coordinates.steps_around(found.point)}
             inside = [x for x in steps if low[column] - 1e-9 <= x <= high[column] + 1e-9]
             tried = []
             for step in sorted(inside):
                 low[column] = high[column] = step
-                tried.append(self._relaxed(found.point, low, high, margins))
+                tried.append(self._solve_relaxed(found.point, low, high, back_offs))
             found = min(tried, key=lambda each: each.cost)
             low[column] = high[column] = found.point[column]
         return found
 
-    def _relaxed(self, point: Floats, low: Floats, high: Floats, margins: Floats) -> Proposal:
-        """SLSQP's unknowns are the free coordinates, each objective's loss, and the shortfall."""
+    def _solve_relaxed(
+        self, point: Floats, low: Floats, high: Floats, back_offs: Floats
+    ) -> _Solution:
+        """SLSQP's unknowns are the free coordinates, each objective's loss, and the violation."""
         from scipy.optimize import minimize  # SciPy is slow to import
 
         point, free, count = point.clip(low, high), (low < high).nonzero()[0], self._objectives
-        offsets = np.append(np.zeros(count), margins)
+        offsets = np.append(np.zeros(count), back_offs)
         scales = np.append(np.ones(count), self._deviations)
-        weights = np.append(np.ones(count), _SHORTFALL_COST)
-        owners = np.eye(count + 1)[np.minimum(np.arange(len(scales)), count)]
+        weights = np.append(np.ones(count), _VIOLATION_PENALTY)
+        slack_columns = np.eye(count + 1)[np.minimum(np.arange(len(scales)), count)]
 
-        def needs(rows: Floats) -> Floats:
-            """The losses, and the shortfall to each limit."""
+        def residuals(rows: Floats) -> Floats:
+            """The losses, and the violation of each backed-off limit."""
             points = np.tile(point, (len(rows), 1))
             points[:, free] = rows
             return (self._model(points) + offsets) / scales
 
         def slacks_at(x: Floats) -> Floats:
-            return (needs(x[None]).T * owners).max(axis=0, initial=0.0)
+            return (residuals(x[None]).T * slack_columns).max(axis=0, initial=0.0)
 
         def cost(z: Floats) -> tuple[float, Floats]:
             moved = z[: len(free)] - self._start[free]
-            value = weights @ z[len(free) :] + _DISTANCE_COST * moved @ moved
-            return value, np.append(2 * _DISTANCE_COST * moved, weights)
+            value = weights @ z[len(free) :] + _DISTANCE_PENALTY * moved @ moved
+            return value, np.append(2 * _DISTANCE_PENALTY * moved, weights)
 
-        def slopes(z: Floats) -> Floats:
-            values = needs(z[: len(free)] + _DIFFERENCE * np.eye(len(free) + 1, len(free), -1))
-            return np.hstack([(values[0] - values[1:]).T / _DIFFERENCE, owners])
+        def jacobian(z: Floats) -> Floats:
+            values = residuals(
+                z[: len(free)] + _DIFFERENCE_STEP * np.eye(len(free) + 1, len(free), -1)
+            )
+            return np.hstack([(values[0] - values[1:]).T / _DIFFERENCE_STEP, slack_columns])
 
-        def proposal(x: Floats) -> Proposal:
+        def solution_at(x: Floats) -> _Solution:
             found, slacks = point.copy(), slacks_at(x)
             found[free] = x
             distance = ((found - self._start) ** 2).sum()
-            return Proposal(found, weights @ slacks + _DISTANCE_COST * distance, slacks[-1])
+            return _Solution(found, weights @ slacks + _DISTANCE_PENALTY * distance, slacks[-1])
 
-        stay = proposal(point[free])
+        incumbent = solution_at(point[free])
         if not len(free):
-            return stay
+            return incumbent
         with warnings.catch_warnings(action="ignore"):  # SLSQP remarks on steps past the bounds
             solution = minimize(
                 cost,
@@ -178,13 +192,15 @@ class BackOff:
                 bounds=[*zip(low[free], high[free]), *[(0, None)] * (count + 1)],
                 constraints={
                     "type": "ineq",
-                    "fun": lambda z: owners @ z[len(free) :] - needs(z[None, : len(free)])[0],
-                    "jac": slopes,
+                    "fun": lambda z: (
+                        slack_columns @ z[len(free) :] - residuals(z[None, : len(free)])[0]
+                    ),
+                    "jac": jacobian,
                 },
                 options={"maxiter": 40, "ftol": 1e-7},
             )
-        moved = proposal(solution.x[: len(free)].clip(low[free], high[free]))
-        return moved if moved.cost < stay.cost else stay
+        moved = solution_at(solution.x[: len(free)].clip(low[free], high[free]))
+        return moved if moved.cost < incumbent.cost else incumbent
 
 
 class Centring(NamedTuple):
@@ -194,8 +210,8 @@ class Centring(NamedTuple):
     tolerances: Mapping[int, Tolerance]
     simulate: Callable[[Floats], Floats]
     """From parts to their needed outputs, with NaN in a row that lacks any."""
-    judge: Callable[[Floats], Floats]
-    """From such outputs to each objective's loss, as a share, and then each limit's excess."""
+    criteria: Callable[[Floats], Floats]
+    """From such outputs to each objective's relative loss, and then each limit's excess."""
     objectives: int
     repair: Callable[[Floats], Floats] | None
     check: Callable[[Floats], Floats] | None
@@ -208,129 +224,151 @@ class Centring(NamedTuple):
 
 
 def centred(
-    job: Centring, start: Floats, target: float, budget: int, rng: np.random.Generator
+    problem: Centring, start: Floats, target: float, budget: int, rng: np.random.Generator
 ) -> Floats:
-    """The design that should reach the ``target`` share, from at most ``budget`` simulations."""
-    coordinates, aim = job.coordinates, 1 - _RISK_TAKEN * (1 - target)
-    design, radius = start, _FIRST_RADIUS
+    """The design that should reach the ``target`` yield, from at most ``budget`` simulations."""
+    coordinates, aim = problem.coordinates, 1 - _RISK_FRACTION * (1 - target)
+    design, radius = start, _INITIAL_RADIUS
     points, outputs = list[Floats](), list[Floats]()
-    for number in range(_ROUNDS):
-        here = coordinates.of(design)
-        low, high = _box(coordinates, here, radius, with_steps=number < _LEAST_ROUNDS - 1)
-        count = budget // (_ROUNDS + 1) * (1 if number else 2)
-        parts = _worth_simulating(job, design, (low, high), count, rng)
+    for iteration in range(_MAX_ITERATIONS):
+        centre = coordinates.of(design)
+        low, high = _trust_region(
+            coordinates, centre, radius, with_steps=iteration < _MIN_ITERATIONS - 1
+        )
+        count = budget // (_MAX_ITERATIONS + 1) * (1 if iteration else 2)
+        parts = _screened_samples(problem, design, (low, high), count, rng)
         points.append(coordinates.of(parts))
-        outputs.append(job.simulate(parts))
+        outputs.append(problem.simulate(parts))
         with one_thread(), np.errstate(all="ignore"):
-            model = _fitted(job, np.concatenate(points), np.concatenate(outputs), here)
+            model = _fit_surrogate(problem, np.concatenate(points), np.concatenate(outputs), centre)
             if model is None:  # too many simulations failed
-                radius *= _SHRINKING
+                radius *= _RADIUS_DECREASE
                 continue
-            draws = sobol_draws(_MODEL_PARTS, len(job.tolerances), rng)
-            made = model(coordinates.of(made_parts(design, job.tolerances, draws)))
-            scatter = (made - model(here[None]))[:, job.objectives :]
-            back_off = BackOff(
-                _after_repair(job, model), scatter, coordinates, coordinates.of(start)
+            draws = sobol_draws(_MODEL_SAMPLES, len(problem.tolerances), rng)
+            made = model(coordinates.of(made_parts(design, problem.tolerances, draws)))
+            scatter = (made - model(centre[None]))[:, problem.objectives :]
+            subproblem = _ChanceConstrainedProblem(
+                _after_repair(problem, model), scatter, coordinates, coordinates.of(start)
             )
-            is_settled = abs(back_off.share(here) - aim) < _SETTLED * (1 - target)
-            found = back_off.best(here, low, high, aim)
-            drawn = low + (high - low) * sobol_draws(_RIVALS, len(low), rng)
-            rivals = [design, *map(job.legal, [found.point, *drawn])]
+            has_converged = abs(
+                subproblem.predicted_yield(centre) - aim
+            ) < _CONVERGENCE_TOLERANCE * (1 - target)
+            found = subproblem.solve(centre, low, high, aim)
+            drawn = low + (high - low) * sobol_draws(_CANDIDATES, len(low), rng)
+            candidates = [design, *map(problem.legal, [found.point, *drawn])]
             if ((low <= coordinates.of(start)) & (coordinates.of(start) <= high)).all():
-                rivals.insert(0, start)
-            design = rivals[back_off.choose(coordinates.of(np.array(rivals)), aim)]
-            is_reached = back_off.share(coordinates.of(design)) >= aim
-        length = np.abs(coordinates.of(design) - here).max(initial=0.0)
-        if number + 1 >= _LEAST_ROUNDS and is_reached and (is_settled or length < 1e-9):
+                candidates.insert(0, start)
+            design = candidates[subproblem.choose(coordinates.of(np.array(candidates)), aim)]
+            is_reached = subproblem.predicted_yield(coordinates.of(design)) >= aim
+        length = np.abs(coordinates.of(design) - centre).max(initial=0.0)
+        if iteration + 1 >= _MIN_ITERATIONS and is_reached and (has_converged or length < 1e-9):
             break
         if is_reached or length < 0.9 * radius:
-            radius *= _SHRINKING
+            radius *= _RADIUS_DECREASE
     return design
 
 
-def _after_repair(job: Centring, model: Model) -> Model:
+def _after_repair(problem: Centring, model: Model) -> Model:
     """A model of made parts as one of designs, which are repaired first."""
-    if job.repair is None:
+    if problem.repair is None:
         return model
 
     def repaired(point: Floats) -> Floats:
-        of = job.coordinates.of  # a stepped coordinate stays between its steps
-        return point + of(job.legal(point)) - of(job.coordinates.legal(point))
+        of = problem.coordinates.of  # a stepped coordinate stays between its steps
+        return point + of(problem.legal(point)) - of(problem.coordinates.legal(point))
 
     return lambda points: model(np.array(list(map(repaired, points))))
 
 
-def _box(
-    coordinates: Coordinates, here: Floats, radius: float, *, with_steps: bool
+def _trust_region(
+    coordinates: Coordinates, centre: Floats, radius: float, *, with_steps: bool
 ) -> tuple[Floats, Floats]:
-    """Its ends are legal. ``with_steps``, a stepped coordinate may take one step in any case."""
-    low, high = (np.clip(here + side * radius, 0, 1) for side in (-1, 1))
+    """A box with legal ends. ``with_steps``, a discrete coordinate may always take one step."""
+    low, high = (np.clip(centre + side * radius, 0, 1) for side in (-1, 1))
     low, high = coordinates.steps_around(low)[1], coordinates.steps_around(high)[0]
     if with_steps:
-        low = np.minimum(low, coordinates.steps_around(here - 1e-9)[0])
-        high = np.maximum(high, coordinates.steps_around(here + 1e-9)[1])
-    low, high = np.minimum(low, here), np.maximum(high, here)
-    return np.where(coordinates.is_fixed, here, low), np.where(coordinates.is_fixed, here, high)
+        low = np.minimum(low, coordinates.steps_around(centre - 1e-9)[0])
+        high = np.maximum(high, coordinates.steps_around(centre + 1e-9)[1])
+    low, high = np.minimum(low, centre), np.maximum(high, centre)
+    return np.where(coordinates.is_fixed, centre, low), np.where(coordinates.is_fixed, centre, high)
 
 
-def _worth_simulating(
-    job: Centring, design: Floats, box: tuple[Floats, Floats], count: int, rng: np.random.Generator
+def _screened_samples(
+    problem: Centring,
+    design: Floats,
+    box: tuple[Floats, Floats],
+    count: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Up to that many :func:`_parts` that pass the check. The others would teach nothing."""
-    if job.check is None:
-        return _parts(job, design, *box, count, rng)
+    """Up to that many :func:`_samples` that pass the check, by rejection sampling."""
+    if problem.check is None:
+        return _samples(problem, design, *box, count, rng)
     found = np.empty((0, len(design)))
-    for _ in range(_MOST_DRAWS):
-        parts = _parts(job, design, *box, count, rng)
-        is_broken = (job.judge(job.check(parts))[:, job.objectives :] > 0).any(axis=1)
+    for _ in range(_MAX_REDRAWS):
+        parts = _samples(problem, design, *box, count, rng)
+        is_broken = (problem.criteria(problem.check(parts))[:, problem.objectives :] > 0).any(
+            axis=1
+        )
         if len(found := np.concatenate([found, rng.permutation(parts[~is_broken])])) >= count:
             break
     return found[:count]
 
 
-def _parts(
-    job: Centring, design: Floats, low: Floats, high: Floats, count: int, rng: np.random.Generator
+def _samples(
+    problem: Centring,
+    design: Floats,
+    low: Floats,
+    high: Floats,
+    count: int,
+    rng: np.random.Generator,
 ) -> Floats:
     """Made parts of the design, and one each of other legal designs in the box."""
-    own, draws = int(_OF_THE_DESIGN * count), sobol_draws(count, len(job.tolerances), rng)
+    own, draws = int(_CENTRE_FRACTION * count), sobol_draws(count, len(problem.tolerances), rng)
     others = low + (high - low) * sobol_draws(count - own, len(low), rng)
-    parts = [made_parts(design, job.tolerances, draws[:own])]
+    parts = [made_parts(design, problem.tolerances, draws[:own])]
     for point, draw in zip(others, draws[own:]):
-        parts.append(made_parts(job.legal(point), job.tolerances, draw[None]))
+        parts.append(made_parts(problem.legal(point), problem.tolerances, draw[None]))
     return np.concatenate(parts)
 
 
-def _fitted(job: Centring, points: Floats, outputs: Floats, here: Floats) -> Model | None:
-    """Models of the parts nearest to a point; None if too few of them have their outputs."""
+def _fit_surrogate(
+    problem: Centring, points: Floats, outputs: Floats, centre: Floats
+) -> Model | None:
+    """RBF models of the samples nearest to a point; None if too few have their outputs.
+
+    A pass-or-fail limit gets a logistic classifier instead.
+    """
     rows = np.unique(points, axis=0, return_index=True)[1]
     rows = rows[np.isfinite(outputs[rows]).all(axis=1)]
     if len(rows) < points.shape[1] + 3:
         return None
-    rows = rows[((points[rows] - here) ** 2).sum(axis=1).argsort()[:_MOST_FITTED]]
-    focus = 1 / np.arange(10, 10 + len(rows))
-    rbfs = BestRBFs(points[rows], outputs[rows], np.full(len(here), NO_WARP), focus)
-    predicted = _with_check(job, lambda x: rbfs.scales.undo(rbfs(x)), points[rows], outputs[rows])
-    judged = job.judge(outputs[rows])
-    verdicts = {
-        column: separating_plane(points[rows], judged[:, column] > 0)
-        for column in range(job.objectives, judged.shape[1])
-        if _is_pass_or_fail(judged[:, column])
+    rows = rows[((points[rows] - centre) ** 2).sum(axis=1).argsort()[:_MAX_TRAINING_POINTS]]
+    sample_weight = 1 / np.arange(10, 10 + len(rows))
+    rbfs = BestRBFs(points[rows], outputs[rows], np.full(len(centre), NO_WARP), sample_weight)
+    predicted = _with_check(
+        problem, lambda x: rbfs.scales.undo(rbfs(x)), points[rows], outputs[rows]
+    )
+    observed = problem.criteria(outputs[rows])
+    classifiers = {
+        column: separating_plane(points[rows], observed[:, column] > 0)
+        for column in range(problem.objectives, observed.shape[1])
+        if _is_pass_or_fail(observed[:, column])
     }
 
     def model(points: Floats) -> Floats:
-        values = job.judge(predicted(points))
-        for column, plane in verdicts.items():
+        values = problem.criteria(predicted(points))
+        for column, plane in classifiers.items():
             values[:, column] = plane(points)
         return values
 
     return model
 
 
-def _with_check(job: Centring, model: Model, points: Floats, outputs: Floats) -> Model:
+def _with_check(problem: Centring, model: Model, points: Floats, outputs: Floats) -> Model:
     """A model of the outputs in which those of the check are exact, and so keep their kinks."""
-    if (check := job.check) is None:
+    if (check := problem.check) is None:
         return model
-    coordinates = job.coordinates
+    coordinates = problem.coordinates
     is_checked = np.isclose(check(coordinates.as_made(points)), outputs, 1e-6, 0).all(axis=0)
 
     def corrected(points: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""One design out of many. ``scaled`` is a front's costs, from 0 to 1."""
+"""Decision making: one design out of many. ``scaled`` is a front's costs, from 0 to 1."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,12 +13,12 @@ from ..trials.batch import Batch
 from ..trials.columns import Columns
 from .bounds import entries_in
 
-_LEAST_BULGE = 0.02
+_MIN_BULGE = 0.02
 """A knee's sum of scaled costs is at least this far below that of every end."""
 
 
 def knee_of(scaled: Floats) -> int:
-    """The row that bulges furthest towards the ideal, or with no bulge that of equal weights.
+    """The knee by maximum bulge towards the ideal point; with no bulge, by equal weights.
 
     Beyond two objectives, the ends do not span the front, and a corner can have the least sum. So
     a knee's worst cost must there be nearer to the least such cost than to 1.
@@ -27,13 +27,13 @@ def knee_of(scaled: Floats) -> int:
     inner = sums
     if scaled.shape[1] > 2:
         inner = np.where(worst <= (worst.min() + 1) / 2, sums, np.inf)
-    if inner.min() < sums[scaled.argmin(axis=0)].min() - _LEAST_BULGE:
+    if inner.min() < sums[scaled.argmin(axis=0)].min() - _MIN_BULGE:
         return int(inner.argmin())
     return weighted_pick(scaled, np.ones(scaled.shape[1]))
 
 
 def weighted_pick(scaled: Floats, weights: Floats) -> int:
-    """The row whose worst weighted cost is least."""
+    """The row of least weighted Chebyshev distance from the ideal point; of equals, least sum."""
     return int(np.lexsort((scaled.sum(axis=1), (scaled * weights).max(axis=1)))[0])
 
 

@@ -8,21 +8,21 @@ from ..formulation.genes import gene_of
 from ..formulation.tolerances import Tolerance, made_parts
 from ..formulation.variables import Listed, Variable, numbers_of
 from ..pareto.arrays import Floats
-from .bounds import own_range, range_of
+from .bounds import numeric_range, range_of
 from .yields import sobol_draws
 
-_WIDE = 4.0
+_LOG_RATIO = 4.0
 """A positive range of more than this ratio is measured in logarithms."""
-_EXTREME = 1e-6
-"""Made parts between the quantiles at this and at 1 less this must have a logarithm."""
-_UNMOVED = 1e-9
+_TAIL_PROBABILITY = 1e-6
+"""A logarithm is used only if made parts stay positive but for a tail of this probability."""
+_ROUNDING = 1e-9
 """A coordinate this near the start's has the start's own value, with no rounding error."""
-_NEAREST, _FURTHEST = 0.01, 0.12
-"""A probe's box reaches between these shares of each range. Near probes give slopes, and far ones
-reach the optimum of a design that has not quite converged."""
-_SIZES, _LEAST_RANGE = 7.0, 0.05
-"""A size that is small for its range has a range of this many times itself, to keep away from 0,
-but no less than that share of the whole."""
+_MIN_PROBE_RADIUS, _MAX_PROBE_RADIUS = 0.01, 0.12
+"""Probes are drawn in boxes between these fractions of each range. Near ones give gradients, and
+far ones reach the optimum of a design that has not quite converged."""
+_RANGE_IN_VALUES, _MIN_RANGE = 7.0, 0.05
+"""For a non-negative value that is small for its range, the range counts as this many times the
+value, which keeps probes away from 0; but as no less than that fraction of the whole."""
 
 
 class Coordinates:
@@ -35,7 +35,7 @@ class Coordinates:
         self, entries: Sequence[Variable], tolerances: Mapping[int, Tolerance], start: Floats
     ) -> None:
         self._start, self._tolerances = start, tolerances
-        ranges = {i: ends for i, entry in enumerate(entries) if (ends := own_range(entry))}
+        ranges = {i: ends for i, entry in enumerate(entries) if (ends := numeric_range(entry))}
         self.columns = [i for i, (low, high) in ranges.items() if low < high or i in tolerances]
         self._entries = [entries[i] for i in self.columns]
         self._low, self._high = np.reshape([ranges[i] for i in self.columns], (-1, 2)).T
@@ -43,9 +43,11 @@ class Coordinates:
         self.is_stepped = np.array(
             [isinstance(e, Listed) or e.step is not None for e in self._entries], bool
         )
-        extremes = np.repeat([[_EXTREME], [1 - _EXTREME]], len(tolerances), axis=1)
-        least = made_parts(self._among_all(self._low), tolerances, extremes)[:, self.columns]
-        self._is_log = (least[0] > 0) & (self._high > _WIDE * self._low)
+        extremes = np.repeat(
+            [[_TAIL_PROBABILITY], [1 - _TAIL_PROBABILITY]], len(tolerances), axis=1
+        )
+        least = made_parts(self._embedded(self._low), tolerances, extremes)[:, self.columns]
+        self._is_log = (least[0] > 0) & (self._high > _LOG_RATIO * self._low)
         self._origin = self._scaled(self._low)
         self._span = np.where(
             self.is_fixed, np.ptp(least, axis=0) + 1e-300, self._scaled(self._high) - self._origin
@@ -57,7 +59,7 @@ class Coordinates:
     def _unscaled(self, scaled: Floats) -> Floats:
         return np.where(self._is_log, np.exp(np.where(self._is_log, scaled, 0.0)), scaled)
 
-    def _among_all(self, values: Floats) -> Floats:
+    def _embedded(self, values: Floats) -> Floats:
         numbers = np.tile(self._start, (*values.shape[:-1], 1))
         numbers[..., self.columns] = values
         return numbers
@@ -66,7 +68,7 @@ class Coordinates:
         """The values at a point's coordinates, within the bounds but not yet on steps."""
         scaled = self._origin + point * self._span
         values = self._unscaled(scaled)
-        is_unmoved = np.abs(point - self.of(self._start)) < _UNMOVED
+        is_unmoved = np.abs(point - self.of(self._start)) < _ROUNDING
         return np.where(is_unmoved, self._start[self.columns], values).clip(self._low, self._high)
 
     def of(self, numbers: Floats) -> Floats:
@@ -77,12 +79,12 @@ class Coordinates:
         """The numbers of the legal design that is nearest to a point."""
         below, above = self._around(point)
         nearer = np.abs(self.of(below) - point) <= np.abs(self.of(above) - point)
-        return self._among_all(np.where(nearer, below[self.columns], above[self.columns]))
+        return self._embedded(np.where(nearer, below[self.columns], above[self.columns]))
 
     def as_made(self, points: Floats) -> Floats:
         """The numbers of parts at some points. Only a variable with no tolerance keeps to steps."""
         scaled = self._origin + points * self._span
-        numbers = self._among_all(self._unscaled(scaled))
+        numbers = self._embedded(self._unscaled(scaled))
         exact = [i for i in np.compress(self.is_stepped, self.columns) if i not in self._tolerances]
         for row, point in enumerate(points) if exact else ():
             numbers[row, exact] = self.legal(point)[exact]
@@ -96,7 +98,7 @@ class Coordinates:
     def _around(self, point: Floats) -> tuple[Floats, Floats]:
         pairs = list(map(_steps_around, self._entries, self.values(point).tolist()))
         below, above = np.reshape(pairs, (-1, 2)).T
-        return self._among_all(below), self._among_all(above)
+        return self._embedded(below), self._embedded(above)
 
 
 def _steps_around(entry: Variable, value: float) -> tuple[float, float]:
@@ -122,12 +124,14 @@ def probes_around(
     moving = np.flatnonzero(~coordinates.is_stepped)
     probes = np.tile(design, (count if len(moving) else 0, 1))
     draws = sobol_draws(len(probes), 1 + len(coordinates.columns), rng)
-    radii = _NEAREST * (_FURTHEST / _NEAREST) ** draws[:, :1]
+    radii = _MIN_PROBE_RADIUS * (_MAX_PROBE_RADIUS / _MIN_PROBE_RADIUS) ** draws[:, :1]
     with np.errstate(all="ignore"):
         here = coordinates.of(design).clip(0, 1)
         doubling = coordinates.of(2 * design) - coordinates.of(design)
-    is_size = coordinates.values(np.zeros(len(here))) >= 0
-    radii = radii * np.where(is_size, np.nan_to_num(_SIZES * doubling).clip(_LEAST_RANGE, 1), 1)
+    is_non_negative = coordinates.values(np.zeros(len(here))) >= 0
+    radii = radii * np.where(
+        is_non_negative, np.nan_to_num(_RANGE_IN_VALUES * doubling).clip(_MIN_RANGE, 1), 1
+    )
     low, high = np.maximum(here - radii, 0), np.minimum(here + radii, 1)
     values = coordinates.values(low + (high - low) * draws[:, 1:])
     probes[:, np.array(coordinates.columns, np.intp)[moving]] = values[:, moving]

@@ -1,8 +1,8 @@
-"""Which variables an output depends on, from a model of the evaluations already made.
+"""Global sensitivity analysis: Sobol's total indices of a surrogate model of the evaluations.
 
 A search's evaluations come in clusters, and a model can predict a design from its close neighbour
-while it is wrong everywhere else. So clusters are thinned, the model is tested on whole groups of
-designs that it has not seen, and the models of those tests must agree on the answer.
+while it is wrong everywhere else. So clusters are thinned, the model is cross-validated on whole
+clusters, and the folds' models must agree on the indices.
 """
 
 import copy
@@ -22,18 +22,18 @@ from ..trials.batch import Batch
 from .bounds import entries_in, is_continuous, range_of, unit_points
 from .yields import sobol_draws
 
-LEAST_EXPLAINED = 0.8
-"""The model must explain this share of the variance among designs that it has not seen."""
-_MOST_DISAGREEMENT = 0.1
-"""The shares by the tested models must have a standard deviation of at most this."""
-_LEAST_OWN = 0.02
-"""A variable moved with the others if they explain all but this share of its variance."""
-_NEGLIGIBLE = 0.05
-"""That does not matter for a variable with a smaller share of the output's variation."""
-_MOST_FITTED, _FOLDS = 400, 5
-_GROUPS = 40
-"""The designs are split into this many groups of neighbours, which are left out together."""
-_DESIGNS_PER_VARIABLE, _LEAST_DESIGNS = 3, 15
+_MIN_R2 = 0.8
+"""The least cross-validated coefficient of determination of a usable model."""
+_MAX_FOLD_DEVIATION = 0.1
+"""The greatest standard deviation of an index over the folds."""
+_MIN_COLLINEARITY_TOLERANCE = 0.02
+"""A variable is collinear if the reciprocal of its variance inflation factor is below this."""
+_NEGLIGIBLE_INDEX = 0.05
+"""That does not matter for a variable with a smaller index."""
+_MAX_TRAINING_POINTS, _FOLDS = 400, 5
+_CLUSTERS = 40
+"""The designs are split into this many clusters, each of which is held out whole."""
+_DESIGNS_PER_VARIABLE, _MIN_DESIGNS = 3, 15
 _DRAWS = 256
 """Each fold's indices are estimated from this many pairs of points."""
 _TAILS = 0.1
@@ -65,20 +65,20 @@ class Importance(dict[str, float]):
         self.region, self.explained, self.logarithmic, self.reason = {}, np.nan, False, ""
 
 
-class _Attempt(NamedTuple):
+class _TrainingSet(NamedTuple):
     rows: Indices
     logarithmic: bool
 
 
 def importance_of(evaluations: Batch, output: str) -> Importance:
-    """From the first attempt whose model passes its test: see :func:`_attempts`."""
+    """From the first of the :func:`_training_sets` whose model passes cross-validation."""
     values, found = _values_of(evaluations, output), Importance()
     entries, points = entries_in(evaluations.definition), unit_points(evaluations)
     is_log = output.partition("[")[0] in evaluations.definition.get("log_scale", ())
     found.reason = "there are too few evaluations for this many variables"
-    for rows, logarithmic in _attempts(points, values, entries, is_log):
+    for rows, logarithmic in _training_sets(points, values, entries, is_log):
         columns = np.ptp(points[rows], axis=0).nonzero()[0]
-        if len(rows) < max(_LEAST_DESIGNS, _DESIGNS_PER_VARIABLE * len(columns)):
+        if len(rows) < max(_MIN_DESIGNS, _DESIGNS_PER_VARIABLE * len(columns)):
             continue
         if not np.ptp(values[rows]):
             found.reason = "it has the same value in all these evaluations"
@@ -86,11 +86,11 @@ def importance_of(evaluations: Batch, output: str) -> Importance:
         varied = [entries[i] for i in columns]
         scaled = np.log(values[rows]) if logarithmic else values[rows]
         with one_thread(), np.errstate(all="ignore"):
-            explained, shares = _tested(points[np.ix_(rows, columns)], scaled, varied)
+            explained, shares = _cross_validated(points[np.ix_(rows, columns)], scaled, varied)
         found.explained = float(np.fmax(found.explained, explained))
-        if not found.explained >= LEAST_EXPLAINED:
+        if not found.explained >= _MIN_R2:
             found.reason = "no model of it predicts unseen designs well"
-        elif explained < LEAST_EXPLAINED or _is_confounded(points[np.ix_(rows, columns)], shares):
+        elif explained < _MIN_R2 or _is_confounded(points[np.ix_(rows, columns)], shares):
             found.reason = "the evaluations don't tell the variables' effects apart"
         else:
             means = shares.mean(axis=0)
@@ -102,11 +102,13 @@ def importance_of(evaluations: Batch, output: str) -> Importance:
 
 
 def _is_confounded(points: Floats, shares: Floats) -> bool:
-    """Whether the folds' shares disagree, or a variable that matters never moved by itself."""
+    """Whether the folds' indices disagree, or a variable that matters is collinear with others."""
     correlations = np.atleast_2d(np.corrcoef(points.T))
-    own = 1 / np.linalg.inv(correlations + 1e-9 * np.eye(len(correlations))).diagonal()
-    moved_together = (own < _LEAST_OWN) & (shares.mean(axis=0) > _NEGLIGIBLE)
-    return bool(moved_together.any() or shares.std(axis=0).max() > _MOST_DISAGREEMENT)
+    tolerances = 1 / np.linalg.inv(correlations + 1e-9 * np.eye(len(correlations))).diagonal()
+    is_collinear = (tolerances < _MIN_COLLINEARITY_TOLERANCE) & (
+        shares.mean(axis=0) > _NEGLIGIBLE_INDEX
+    )
+    return bool(is_collinear.any() or shares.std(axis=0).max() > _MAX_FOLD_DEVIATION)
 
 
 def _values_of(evaluations: Batch, output: str) -> Floats:
@@ -125,9 +127,9 @@ def _values_of(evaluations: Batch, output: str) -> Floats:
     return evaluations.entries(name)[:, int(place)]
 
 
-def _attempts(
+def _training_sets(
     points: Floats, values: Floats, entries: list[Variable], is_log: bool
-) -> Iterator[_Attempt]:
+) -> Iterator[_TrainingSet]:
     """All the evaluations, and then those in the middle; the output as it is, and its logarithm."""
     rows = (np.abs(values) < HUGE).nonzero()[0]
     if not len(rows):
@@ -137,13 +139,13 @@ def _attempts(
     middle = rows[(((low <= points[rows]) & (points[rows] <= high)) | is_choice).all(axis=1)]
     for each in (rows, middle) if len(middle) else (rows,):
         can_log = bool(values[each].min() > 0)
-        spread = each[_far_apart(points[each], _MOST_FITTED)]
+        thinned = each[_farthest_points(points[each], _MAX_TRAINING_POINTS)]
         for logarithmic in dict.fromkeys([is_log and can_log, can_log]):
-            yield _Attempt(spread, logarithmic)
+            yield _TrainingSet(thinned, logarithmic)
 
 
-def _far_apart(points: Floats, most: int) -> Indices:
-    """Rows of different points, each the furthest from those before it."""
+def _farthest_points(points: Floats, most: int) -> Indices:
+    """Farthest-point sampling: rows of different points, each furthest from those before it."""
     rows, gaps = [0], ((points - points[0]) ** 2).sum(axis=1)
     while len(rows) < most and gaps.max() > 0:
         rows.append(int(gaps.argmax()))
@@ -151,28 +153,32 @@ def _far_apart(points: Floats, most: int) -> Indices:
     return np.array(rows)
 
 
-def _tested(points: Floats, values: Floats, entries: list[Variable]) -> tuple[float, Floats]:
-    """The variance explained among designs left out, and if enough, each fold's shares.
+def _cross_validated(
+    points: Floats, values: Floats, entries: list[Variable]
+) -> tuple[float, Floats]:
+    """The R2 of grouped k-fold cross-validation, and if that is enough, each fold's indices.
 
-    The points come from :func:`_far_apart`, so the first of them are the centres of the groups.
+    The points come from :func:`_farthest_points`, so the first of them are the clusters' centres.
     """
-    groups = squared_distances(points, points[:_GROUPS]).argmin(axis=1)
-    ensemble, guesses, models = Ensemble(_features(entries)), np.empty(len(values)), []
+    clusters = squared_distances(points, points[:_CLUSTERS]).argmin(axis=1)
+    ensemble, predictions, models = Ensemble(_features(entries)), np.empty(len(values)), []
     for fold in range(_FOLDS):
-        unseen = groups % _FOLDS == fold
+        held_out = clusters % _FOLDS == fold
         try:
-            ensemble.fit(points[~unseen], values[~unseen, None], np.ones((~unseen).sum()), [0])
+            ensemble.fit(
+                points[~held_out], values[~held_out, None], np.ones((~held_out).sum()), [0]
+            )
         except np.linalg.LinAlgError:
             return np.nan, np.empty((0, len(entries)))
-        guesses[unseen] = _predicted(ensemble, points[unseen])
+        predictions[held_out] = _predicted(ensemble, points[held_out])
         models.append(copy.copy(ensemble))
-        ensemble.learn(points[unseen], values[unseen, None])
-    weights = 1 / np.bincount(groups)[groups]  # each group counts alike
+        ensemble.learn(points[held_out], values[held_out, None])
+    weights = 1 / np.bincount(clusters)[clusters]  # each cluster counts alike
     variance = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
-    missed = np.average((guesses - values) ** 2, weights=weights)
-    explained = float(1 - missed / variance)
-    worthy, rng = models if explained >= LEAST_EXPLAINED else [], np.random.default_rng(0)
-    return explained, np.array([_total_indices(model, points, entries, rng) for model in worthy])
+    squared_error = np.average((predictions - values) ** 2, weights=weights)
+    explained = float(1 - squared_error / variance)
+    accepted, rng = models if explained >= _MIN_R2 else [], np.random.default_rng(0)
+    return explained, np.array([_total_indices(model, points, entries, rng) for model in accepted])
 
 
 def _predicted(model: Ensemble, points: Floats) -> Floats:
@@ -191,7 +197,7 @@ def _total_indices(
 ) -> Floats:
     """By Jansen's (1999) estimator, in the box of the points, and scaled to a sum of 1."""
     draws = sobol_draws(_DRAWS, 2 * len(entries), rng)
-    pairs = map(_spread, np.hsplit(draws, len(entries)), points.T, entries)
+    pairs = map(_marginal_sample, np.hsplit(draws, len(entries)), points.T, entries)
     both: Floats = np.array(list(pairs))
     first, second = both[:, :, 0].T, both[:, :, 1].T
     base, changes = _predicted(model, first), []
@@ -201,8 +207,8 @@ def _total_indices(
     return np.divide(changes, sum(changes))
 
 
-def _spread(draws: Floats, seen: Floats, entry: Variable) -> Floats:
-    """Evenly between a real variable's extremes, or over the values that another has had."""
+def _marginal_sample(draws: Floats, seen: Floats, entry: Variable) -> Floats:
+    """Uniform between a real variable's extremes, or over the values that another has had."""
     if is_continuous(entry):
         return seen.min() + draws * np.ptp(seen)
     values = np.unique(seen)

@@ -18,45 +18,46 @@ from ..models.scales import warps_of
 from ..pareto.arrays import HUGE, Floats, Indices, Mask
 from ..trials.batch import Batch
 from ..trials.limits import ON, Limit
-from .bounds import bound_size, entries_in, is_continuous, own_range, range_of
+from .bounds import bound_scale, entries_in, is_continuous, numeric_range, range_of
 
-_LEAST_FITTED, _FITTED_PER_VARIABLE, _MOST_FITTED = 50, 12, 220
-_SAMPLED = 0.85
-"""A sample has at most this share of the evaluations, so that samples differ."""
+_BASE_SAMPLE_SIZE, _SAMPLES_PER_VARIABLE, _MAX_SAMPLE_SIZE = 50, 12, 220
+_MAX_SAMPLE_FRACTION = 0.85
+"""A subsample has at most this fraction of the evaluations, so that subsamples differ."""
 _JITTER = 0.7
-"""The deviation of the logarithm of a factor on each distance, which makes them differ too."""
-_TWINS = 2e-3
-"""Of evaluations within this share of the whole span, only one is fitted. A long run has crowds."""
-_REACH = 0.2
-"""The most that re-optimising may move a variable, as a share of its range."""
-_MOST_MISSED = 0.05
-"""A model is poor if it typically misses by this share of its output's spread."""
-_MOST_PROMISED = 0.25
-"""Or if it promises to better the design by this share with no limit moved."""
-_DOUBT = 20.0
-"""A limit may bind if the design or the optimum is within this many typical misses of it, its own
-model's or the objective's."""
-_LEAST_SPREAD = 0.02
+"""The sigma of a log-normal factor on each distance, which makes them differ too."""
+_GRID_SPACING = 2e-3
+"""One evaluation is kept in each grid cell, of this fraction of the span. Long runs cluster."""
+_TRUST_RADIUS = 0.2
+"""The most that re-optimising may move a variable, as a fraction of its range."""
+_MAX_MODEL_ERROR = 0.05
+"""A model is inaccurate if its typical error is over this fraction of its output's spread."""
+_MAX_PREDICTED_REDUCTION = 0.25
+"""Or if it predicts this relative reduction of the objective with no limit relaxed."""
+_ACTIVE_WITHIN_ERRORS = 20.0
+"""A limit may be active if the design or the optimum is within this many typical errors of it, its
+own model's or the objective's."""
+_MIN_SPREAD = 0.02
 """An output's spread is its median distance from the design's value, but at least this share of the
 9th decile: a search may leave most neighbours exactly on a limit."""
-_TELLING = 1e-4
-"""A miss of this share of the spread counts, even in an output as large as 101,325 Pa."""
-_MOST_OVERSTEPPED = 0.005
-"""SLSQP may end just outside a limit: by this share of the step that the limit is priced with,
-and never by more than a model may miss."""
-_KINKED, _MOST_KINKED = 0.003, 4
-"""Up to that many outputs whose models miss by this share of their spread are tried in pieces."""
-_DIFFERENCE = 1e-3
-_LARGEST_CHANGE, _MOST_CUTS = 0.05, 6
-"""A step is cut to a tenth, up to that often, while it changes the objective by over this share, or
-a variable by this share of its range. A hundredth of 395 V or 333 K may be most of the room."""
+_ERROR_RESOLUTION = 1e-4
+"""An error of this fraction of the spread counts, even in an output as large as 101,325 Pa."""
+_FEASIBILITY_TOLERANCE = 0.005
+"""SLSQP may end just outside a limit: by this fraction of the limit's perturbation, and never by
+more than a model may err."""
+_KINK_ERROR, _MAX_PIECEWISE_MODELS = 0.003, 4
+"""Up to that many outputs whose relative error is over this are tried with piecewise models."""
+_DIFFERENCE_STEP = 1e-3
+_MAX_CHANGE, _MAX_BACKTRACKS = 0.05, 6
+"""A perturbation is cut to a tenth, up to that often, while it changes the objective by over this
+fraction, or a variable by this fraction of its range. A hundredth of 395 V or 333 K may be most of
+the feasible region."""
 
-_Loosening = tuple[Floats, Floats]
+_Relaxation = tuple[Floats, Floats]
 """What is added to each free variable's two bounds, and how far each column may exceed 0."""
 
 
-def own_numbers(evaluations: Batch) -> Floats:
-    """The variables, with a catalogue's numbers in place of their places."""
+def numeric_variables(evaluations: Batch) -> Floats:
+    """The variables, with a catalogue's numbers in place of their indices."""
     numbers = evaluations.variables.copy()
     for column, entry in enumerate(entries_in(evaluations.definition)):
         if isinstance(entry, Ordered) and (options := numbers_of(entry)):
@@ -65,17 +66,17 @@ def own_numbers(evaluations: Batch) -> Floats:
 
 
 class Neighbours:
-    """The evaluations that have a design's choices and all their outputs, as points.
+    """The training data: the evaluations that have a design's choices and all their outputs.
 
-    The design is the first row of ``table``, and ``numbers`` are as from :func:`own_numbers`. The
-    bounds are at 0 and 1, but a made part may lie outside them.
+    The design is the first row of ``table``, and ``numbers`` are as from :func:`numeric_variables`.
+    In ``points`` the bounds are at 0 and 1, but a made part may lie outside them.
     """
 
-    def __init__(self, table: Batch, numbers: Floats, trusted: float) -> None:
-        self.trusted = trusted
-        """Their models are trusted for a step of this many of their standard deviations."""
+    def __init__(self, table: Batch, numbers: Floats, max_mahalanobis: float) -> None:
+        self.max_mahalanobis = max_mahalanobis
+        """The longest step that the models are trusted for, in the points' standard deviations."""
         self.entries = entries = entries_in(table.definition)
-        low, high = np.array([own_range(each) or range_of(each) for each in entries], float).T
+        low, high = np.array([numeric_range(each) or range_of(each) for each in entries], float).T
         is_log = np.array([getattr(each, "log", False) for each in entries], bool)
         scaled = np.vstack([low, high, numbers])
         scaled[:, is_log] = np.log(scaled[:, is_log])
@@ -89,17 +90,16 @@ class Neighbours:
         rows = usable.nonzero()[0]
         spans = np.ptp(points[rows], axis=0) if len(rows) else np.zeros(len(entries))
         self.columns = spans.nonzero()[0]
-        """The variables that models can see."""
-        cells = np.rint(points[np.ix_(rows, self.columns)] / (_TWINS * spans[self.columns]))
+        """The variables that vary, which are the models' inputs."""
+        cells = np.rint(points[np.ix_(rows, self.columns)] / (_GRID_SPACING * spans[self.columns]))
         rows = rows[np.sort(np.unique(cells, True, axis=0)[1])] if len(self.columns) else rows[:1]
         self.table, self.points = table.take(rows), points[np.ix_(rows, self.columns)]
         self.free = np.array([is_continuous(entries[i]) for i in self.columns], bool).nonzero()[0]
-        self.suffice = usable[0] and len(self.free) and len(rows) > 3 * (len(self.columns) + 2)
+        self.are_enough = usable[0] and len(self.free) and len(rows) > 3 * (len(self.columns) + 2)
         can_warp = ~is_log & (numbers[rows] > 0).all(axis=0)
         self.warp = warps_of(low, high - low, can_warp)[self.columns]
-        self._zeros = np.where(can_warp, -low / np.maximum(high - low, 1e-300), np.nan)[
-            self.columns
-        ]
+        zeros = np.where(can_warp, -low / np.maximum(high - low, 1e-300), np.nan)
+        self._zeros = zeros[self.columns]
 
     def in_logarithms(self, points: Floats) -> Floats:
         """Points with each positive variable as its logarithm, in which a power law is a plane."""
@@ -107,9 +107,13 @@ class Neighbours:
         return np.where(np.isnan(self._zeros), points, logarithms)
 
     def sample(self, rng: np.random.Generator) -> Indices:
-        """The design, all of the nearest, and ever fewer of those further off."""
+        """A random subsample: the design, all of the nearest, and ever fewer of the others."""
         count, width = self.points.shape
-        size = min(_LEAST_FITTED + _FITTED_PER_VARIABLE * width, _MOST_FITTED, _SAMPLED * count)
+        size = min(
+            _BASE_SAMPLE_SIZE + _SAMPLES_PER_VARIABLE * width,
+            _MAX_SAMPLE_SIZE,
+            _MAX_SAMPLE_FRACTION * count,
+        )
         distances = np.linalg.norm(self.points - self.points[0], axis=1)
         order = (distances * rng.lognormal(0, _JITTER, count)).argsort()
         places = np.arange(int(size))
@@ -119,7 +123,10 @@ class Neighbours:
 
 
 class LocalProblem:
-    """One fit, as a problem: the least of the first column, with all others at most 0."""
+    """The surrogate problem of one subsample: minimise the first column, with the others <= 0.
+
+    Unless ``others_free``, the other objectives are epsilon-constraints at the design's values.
+    """
 
     def __init__(
         self,
@@ -132,37 +139,45 @@ class LocalProblem:
         self._neighbours, self._limits = neighbours, limits
         rows = neighbours.sample(rng)
         table, self._points = neighbours.table.take(rows), neighbours.points[rows]
-        ways = table.definition["objectives"]
-        held = [objective, *(name for name in ways if name != objective and not others_free)]
+        directions = table.definition["objectives"]
+        held = [objective, *(name for name in directions if name != objective and not others_free)]
         blocks = [table.entries(name) for name in held]
-        sides = [(b[0, 0], 1 if ways[name] == "min" else -1, -1) for name, b in zip(held, blocks)]
+        sides = [
+            (b[0, 0], 1 if directions[name] == "min" else -1, -1) for name, b in zip(held, blocks)
+        ]
         for place, limit in enumerate(limits):
             for side in sides_of(limit.constraint):
                 blocks.append(table.entries(side.output))
                 sides += [(side.limit, np.sign(side.divisor), place)] * blocks[-1].shape[1]
         values = np.hstack(blocks)
-        levels, signs, owners = np.array(sides).T
+        levels, signs, limit_indices = np.array(sides).T
         median, far = np.quantile(np.abs(values - values[0]), [0.5, 0.9], axis=0)
-        spreads = np.maximum(median, _LEAST_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
-        focus = 1 / np.arange(5, 5 + len(rows))
-        self._model = BestRBFs(self._points, values, neighbours.warp, focus, _TELLING * spreads)
-        misses, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
-        matters = ((values - levels) * signs > 0).any(axis=0)
-        for column in np.flatnonzero(matters & (misses > _KINKED))[:_MOST_KINKED].tolist():
+        spreads = np.maximum(median, _MIN_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
+        sample_weight = 1 / np.arange(5, 5 + len(rows))
+        self._model = BestRBFs(
+            self._points, values, neighbours.warp, sample_weight, _ERROR_RESOLUTION * spreads
+        )
+        errors, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
+        is_violated = ((values - levels) * signs > 0).any(axis=0)
+        for column in np.flatnonzero(is_violated & (errors > _KINK_ERROR))[
+            :_MAX_PIECEWISE_MODELS
+        ].tolist():
             logarithms = neighbours.in_logarithms(self._points)
             pieces = best_pieces(logarithms, values[:, column], signs[column], rng)
             if pieces and pieces.miss < self._model.errors[column]:
-                self._pieces[column], misses[column] = pieces, pieces.miss / spreads[column]
+                self._pieces[column], errors[column] = pieces, pieces.miss / spreads[column]
         self._objective_pieces = self._pieces.pop(0, None)
         # From here on, a limited output with a kink has a column for each of its pieces.
         self._smooth = [column for column in range(len(levels)) if column not in self._pieces]
         outputs = self._smooth + [c for c, p in self._pieces.items() for _ in p.weights.T]
-        self._levels, self._owners = levels[outputs], owners[outputs]
+        self._levels, self._limit_indices = levels[outputs], limit_indices[outputs]
         self._spreads = spreads[outputs]
-        self._factors, self._misses = signs[outputs] / self._spreads, misses[outputs]
-        self._poor = self._misses > _MOST_MISSED
-        steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._owners])
-        self._tolerances = np.clip(_MOST_OVERSTEPPED * steps / self._spreads, 1e-5, _MOST_MISSED)
+        self._factors, self._errors = signs[outputs] / self._spreads, errors[outputs]
+        self._is_inaccurate = self._errors > _MAX_MODEL_ERROR
+        steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._limit_indices])
+        self._tolerances = np.clip(
+            _FEASIBILITY_TOLERANCE * steps / self._spreads, 1e-5, _MAX_MODEL_ERROR
+        )
 
     def _columns(self, free: Floats) -> Floats:
         points = np.tile(self._points[0], (len(free), 1))
@@ -175,96 +190,107 @@ class LocalProblem:
             columns[:, 0] = ((pieces - self._levels[0]) * self._factors[0]).max(axis=1)
         return columns
 
-    def _optimum(self, start: Floats, box: Floats, room: Floats) -> tuple[Floats, float]:
-        """The best point and its objective, with the columns at most ``room``; NaN if not found."""
+    def _optimum(self, start: Floats, box: Floats, rhs: Floats) -> tuple[Floats, float]:
+        """The best point and its objective, with the columns at most ``rhs``; NaN if not found."""
         from scipy.optimize import minimize  # SciPy is slow to import
 
-        scale = self._points[:, self._neighbours.free].std(axis=0) + 1e-12  # for slopes near 1
+        scale = self._points[:, self._neighbours.free].std(axis=0) + 1e-12  # for gradients near 1
 
         def columns(x: Floats) -> Floats:
             return self._columns(start + scale * x)
 
-        values = _remembering(lambda x: columns(x[None])[0] - room)
-        steps = _DIFFERENCE * np.eye(len(start))
-        slopes = _remembering(
-            lambda x: (columns(x + steps) - columns(x - steps)).T / (2 * _DIFFERENCE)
+        values = _memoized(lambda x: columns(x[None])[0] - rhs)
+        steps = _DIFFERENCE_STEP * np.eye(len(start))
+        jacobian = _memoized(
+            lambda x: (columns(x + steps) - columns(x - steps)).T / (2 * _DIFFERENCE_STEP)
         )
-        limits = {"type": "ineq", "fun": lambda x: -values(x)[1:], "jac": lambda x: -slopes(x)[1:]}
+        limits = {
+            "type": "ineq",
+            "fun": lambda x: -values(x)[1:],
+            "jac": lambda x: -jacobian(x)[1:],
+        }
         solution = minimize(
             lambda x: values(x)[0],
             np.zeros(len(start)),
-            jac=lambda x: slopes(x)[0].copy(),
+            jac=lambda x: jacobian(x)[0].copy(),
             method="SLSQP",
             bounds=(box - start[:, None]) / scale[:, None],
-            constraints=limits if len(room) > 1 else (),
+            constraints=limits if len(rhs) > 1 else (),
             options={"maxiter": 60, "ftol": 1e-7},
         )
         met = solution.status != 9 and (values(solution.x) < self._tolerances)[1:].all()
         return start + scale * solution.x, values(solution.x)[0] if met else np.nan
 
     def slopes(self, reached: Floats, wanted: Mask) -> Floats:
-        """Of the ``wanted`` limits, and then bounds among those that the design has ``reached``.
+        """Prices of the ``wanted`` limits, and then of the bounds that the design has ``reached``.
 
         The first row has the slopes, and the second the length of the step that each holds for.
         """
         neighbours, bounds = self._neighbours, reached.nonzero()[0].tolist()
         found = np.full((2, len(self._limits) + len(bounds)), np.nan)
-        if self._poor[0]:
+        if self._is_inaccurate[0]:
             return found
         start, none = self._points[0, neighbours.free], np.zeros(len(self._levels))
-        box = np.clip(start[:, None] + [-_REACH, _REACH], 0, 1)
+        box = np.clip(start[:, None] + [-_TRUST_RADIUS, _TRUST_RADIUS], 0, 1)
         best, least = self._optimum(start, box, none)
         columns = self._columns(best[None])[0]
-        binding = columns > -1e-4
+        is_active = columns > -1e-4
         nearest = np.maximum(columns, self._columns(start[None])[0])
-        doubtful = nearest > -_DOUBT * np.maximum(self._misses, self._misses[0])
+        may_be_active = nearest > -_ACTIVE_WITHIN_ERRORS * np.maximum(self._errors, self._errors[0])
         size = max(abs(self._levels[0]), self._spreads[0])
-        promised = abs(least) * self._spreads[0] / size
-        if not promised < _MOST_PROMISED or (self._poor & binding).any():
+        predicted_reduction = abs(least) * self._spreads[0] / size
+        if (
+            not predicted_reduction < _MAX_PREDICTED_REDUCTION
+            or (self._is_inaccurate & is_active).any()
+        ):
             return found
         spread = np.atleast_2d(np.cov(self._points[:, neighbours.free].T))
-        whitening = np.linalg.inv(spread + 1e-12 * np.eye(len(spread)))
+        precision = np.linalg.inv(spread + 1e-12 * np.eye(len(spread)))
 
-        def secant(loosened: Callable[[float], _Loosening], longest: float) -> tuple[float, float]:
+        def secant(
+            relaxation: Callable[[float], _Relaxation], longest: float
+        ) -> tuple[float, float]:
             """The objective's slope over a small step, and that step's length."""
-            for step in longest / 10.0 ** np.arange(1 + _MOST_CUTS):
-                widening, room = loosened(step)
-                point, value = self._optimum(best, box + widening, room)
+            for step in longest / 10.0 ** np.arange(1 + _MAX_BACKTRACKS):
+                widening, rhs = relaxation(step)
+                point, value = self._optimum(best, box + widening, rhs)
                 change = (value - least) / self._factors[0]
-                if not max(abs(change) / size, np.abs(point - best).max()) > _LARGEST_CHANGE:
+                if not max(abs(change) / size, np.abs(point - best).max()) > _MAX_CHANGE:
                     break
             else:
                 return np.nan, np.nan
             moves = np.vstack([point - best, widening.sum(axis=1)])
-            is_tried = ((moves @ whitening * moves).sum(axis=1) < neighbours.trusted**2).all()
-            return (change / step, abs(step)) if is_tried else (np.nan, np.nan)
+            is_trusted = (
+                (moves @ precision * moves).sum(axis=1) < neighbours.max_mahalanobis**2
+            ).all()
+            return (change / step, abs(step)) if is_trusted else (np.nan, np.nan)
 
         for place, limit in enumerate(self._limits):
-            own, step = self._owners == place, ON * limit.size
+            own, step = self._limit_indices == place, ON * limit.size
             if not isinstance(limit.constraint, Equal):
                 step *= np.sign(self._factors[own][0])
-            if (own & binding).any() and wanted[place]:
-                found[:, place] = secant(partial(self._with_limit_moved, own), step)
-            elif not (own & doubtful).any():
+            if (own & is_active).any() and wanted[place]:
+                found[:, place] = secant(partial(self._relaxed_limit, own), step)
+            elif not (own & may_be_active).any():
                 found[:, place] = 0.0, abs(step)
         free = neighbours.columns[neighbours.free].tolist()
         for place, column in enumerate(bounds, len(self._limits)):
             if column in free and wanted[place]:
                 entry, side = neighbours.entries[column], reached[column]
-                moved = partial(self._with_bound_moved, entry, free.index(column))
-                found[:, place] = secant(moved, side * ON * bound_size(entry, side))
+                moved = partial(self._relaxed_bound, entry, free.index(column))
+                found[:, place] = secant(moved, side * ON * bound_scale(entry, side))
         return found
 
-    def _with_limit_moved(self, columns: Mask, step: float) -> _Loosening:
+    def _relaxed_limit(self, columns: Mask, step: float) -> _Relaxation:
         return np.zeros((len(self._neighbours.free), 2)), columns * self._factors * step
 
-    def _with_bound_moved(self, entry: Variable, row: int, step: float) -> _Loosening:
+    def _relaxed_bound(self, entry: Variable, row: int, step: float) -> _Relaxation:
         widening = np.zeros((len(self._neighbours.free), 2))
-        widening[row, int(step > 0)] = _in_unit(entry, step)
+        widening[row, int(step > 0)] = _normalised_step(entry, step)
         return widening, np.zeros(len(self._levels))
 
 
-def _in_unit(entry: Variable, step: float) -> float:
+def _normalised_step(entry: Variable, step: float) -> float:
     """A step outwards from a bound, as a share of the variable's range."""
     low, high = range_of(entry)
     if getattr(entry, "log", False):
@@ -272,14 +298,14 @@ def _in_unit(entry: Variable, step: float) -> float:
     return step / (high - low)
 
 
-def _remembering(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+def _memoized(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
     """SLSQP asks for the objective and for the constraints at each point, one after the other."""
     last: dict[bytes, Floats] = {}
 
-    def remembered(point: Floats) -> Floats:
+    def memoized(point: Floats) -> Floats:
         if (key := point.tobytes()) not in last:
             last.clear()
             last[key] = function(point)
         return last[key]
 
-    return remembered
+    return memoized

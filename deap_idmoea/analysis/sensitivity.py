@@ -1,4 +1,4 @@
-"""The price of each limit at a design, from re-optimising models of the evaluations near it."""
+"""Post-optimality analysis: the shadow price of each limit and active bound at a design."""
 
 import warnings
 from typing import Literal, NamedTuple
@@ -11,16 +11,16 @@ from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from ..trials.batch import Batch
 from ..trials.limits import NEAR, ON, Limit, limits_of
-from .bounds import bound_size, bounds_reached, entries_in, is_continuous, range_of
-from .local_problem import LocalProblem, Neighbours, own_numbers
+from .bounds import bound_scale, bounds_reached, entries_in, is_continuous, range_of
+from .local_problem import LocalProblem, Neighbours, numeric_variables
 
-_FITS, _LEAST_AGREEING = 5, 4
-"""Models are fitted to this many samples of the neighbours. A price needs that many to agree."""
-_AGREEMENT, _NEGLIGIBLE = 0.25, 0.02
+_FITS, _QUORUM = 5, 4
+"""Models are fitted to this many subsamples of the neighbours. A price needs that many to agree."""
+_RELATIVE_TOLERANCE, _ELASTICITY_TOLERANCE = 0.25, 0.02
 """They agree within this share of their median, or within that elasticity."""
-_TRUST_IN_A_RUN, _TRUST_IN_SAMPLES = 1.5, 6.0
-"""How far models are trusted: see ``Neighbours``. Samples lie evenly, unlike a run's designs."""
-_END = 1e-4
+_RUN_MAHALANOBIS, _SAMPLES_MAHALANOBIS = 1.5, 6.0
+"""The longest trusted steps: see ``Neighbours``. Samples lie evenly, unlike a run's designs."""
+_EXTREME_TOLERANCE = 1e-4
 """A design is an end of the front within this share of the front's span."""
 
 
@@ -32,7 +32,7 @@ class Price(NamedTuple):
     value: float
     size: float
     """The limit or the bound, and the change in it that counts as 100%."""
-    outwards: int
+    loosening_sign: int
     """1 if a higher one is looser, and otherwise -1."""
     slope: float
     step: float
@@ -44,9 +44,9 @@ class Price(NamedTuple):
 def prices(evaluations: Batch, design: Batch, objective: str) -> list[Price]:
     """From a run's evaluations. At an end of their front, the other objectives are free."""
     column, both = design.place_of(objective), design.joined(evaluations)
-    end = _is_end(evaluations.costs[evaluations.front, column], design.costs[0, column])
+    end = _is_extreme(evaluations.costs[evaluations.front, column], design.costs[0, column])
     with np.errstate(all="ignore"):
-        neighbours = Neighbours(both, own_numbers(both), _TRUST_IN_A_RUN)
+        neighbours = Neighbours(both, numeric_variables(both), _RUN_MAHALANOBIS)
     limits, reached = limits_of(evaluations), bounds_reached(design)[0]
     found = _prices(neighbours, design, limits, reached, objective, others_free=end)
     for place, limit in enumerate(limits):  # with no model of it, a slack limit still costs nothing
@@ -56,7 +56,7 @@ def prices(evaluations: Batch, design: Batch, objective: str) -> list[Price]:
 
 
 def prices_around(samples: Batch, objective: str, *, others_free: bool) -> list[Price]:
-    """At the first of some samples, whose variables are their own numbers and not places.
+    """At the first of some samples, whose variables are numbers and not catalogue indices.
 
     None is known unless the samples vary every real variable that is inside its bounds.
     """
@@ -64,12 +64,10 @@ def prices_around(samples: Batch, objective: str, *, others_free: bool) -> list[
     design.place_of(objective)
     is_real = np.array(list(map(is_continuous, entries)))
     with np.errstate(all="ignore"):
-        neighbours, reached = (
-            Neighbours(samples, samples.variables, _TRUST_IN_SAMPLES),
-            bounds_reached(design)[0],
-        )
+        neighbours = Neighbours(samples, samples.variables, _SAMPLES_MAHALANOBIS)
+        reached = bounds_reached(design)[0]
     if not set(np.flatnonzero(is_real & (reached == 0))) <= set(neighbours.columns):
-        neighbours.suffice = False
+        neighbours.are_enough = False
     limits = limits_of(samples)
     return _prices(
         neighbours, design, limits, reached * is_real, objective, others_free=others_free
@@ -95,32 +93,31 @@ def _prices(
     bounds = reached.nonzero()[0].tolist()
     rng, estimates, lengths = np.random.default_rng(0), list[Floats](), list[Floats]()
     with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        hopeful = np.full(len(limits) + len(bounds), bool(neighbours.suffice))
-        while len(estimates) < _FITS and hopeful.any():
+        can_reach_quorum = np.full(len(limits) + len(bounds), bool(neighbours.are_enough))
+        while len(estimates) < _FITS and can_reach_quorum.any():
             try:
                 fit = LocalProblem(neighbours, rng, limits, objective, others_free)
-                estimate, length = fit.slopes(reached, hopeful)
+                estimate, length = fit.slopes(reached, can_reach_quorum)
             except np.linalg.LinAlgError:
-                estimate = length = np.full(len(hopeful), np.nan)
+                estimate = length = np.full(len(can_reach_quorum), np.nan)
             estimates.append(estimate)
             lengths.append(length)
-            hopeful = np.isnan(estimates).sum(axis=0) <= _FITS - _LEAST_AGREEING
-        sizes = [limit.size for limit in limits] + [
-            bound_size(entries[i], reached[i]) for i in bounds
-        ]
-        slopes = _agreed(estimates, abs(design.entries(objective)[0, 0]) / np.array(sizes))
+            can_reach_quorum = np.isnan(estimates).sum(axis=0) <= _FITS - _QUORUM
+        sizes = [limit.size for limit in limits]
+        sizes += [bound_scale(entries[i], reached[i]) for i in bounds]
+        slopes = _consensus(estimates, abs(design.entries(objective)[0, 0]) / np.array(sizes))
         steps = np.fmin.reduce([ON * np.array(sizes), *lengths]).tolist()
 
     found, has_reals = [], any(map(is_continuous, entries))
     for limit, slope, step in zip(limits, slopes.tolist(), steps):
         constraint, name = limit.constraint, limit.constraint.output
-        outwards = 1 if sides_of(constraint)[0].divisor > 0 else -1
+        loosening_sign = 1 if sides_of(constraint)[0].divisor > 0 else -1
         found.append(
-            Price(name, "limit", limit.value, limit.size, outwards, slope, step, has_reals)
+            Price(name, "limit", limit.value, limit.size, loosening_sign, slope, step, has_reals)
         )
     for i, slope, step in zip(bounds, slopes[len(limits) :].tolist(), steps[len(limits) :]):
         bound = range_of(entries[i])[int(reached[i] > 0)]
-        size = bound_size(entries[i], reached[i])
+        size = bound_scale(entries[i], reached[i])
         side, is_real = int(reached[i]), is_continuous(entries[i])
         found.append(Price(entries[i].name, "bound", bound, size, side, slope, step, is_real))
     return found
@@ -130,22 +127,25 @@ def by_name(found: list[Price]) -> dict[str, float]:
     """The slopes. Of two limits on one output, that which costs something or is unknown counts."""
     slopes: dict[str, float] = {}
     for price in found:
-        clash = price.kind == "bound" and price.name in slopes
-        name = price.name + " (bound)" * clash
+        name = price.name
+        if price.kind == "bound" and name in slopes:
+            name += " (bound)"
         slopes[name] = slopes.get(name) or price.slope
     return slopes
 
 
-def _is_end(front: Floats, cost: float) -> bool:
+def _is_extreme(front: Floats, cost: float) -> bool:
     """A population may have lost the very best evaluation, so near enough will do."""
-    return not len(front) or cost <= front.min() + _END * np.ptp(front)
+    return not len(front) or cost <= front.min() + _EXTREME_TOLERANCE * np.ptp(front)
 
 
-def _agreed(estimates: list[Floats], elastic: Floats) -> Floats:
-    """The median of each slope, where enough fits agree. ``elastic`` has those of elasticity 1."""
+def _consensus(estimates: list[Floats], unit_elastic: Floats) -> Floats:
+    """The median of each slope, where enough fits agree. ``unit_elastic`` have elasticity 1."""
     if len(estimates) < _FITS:
-        return np.full(len(elastic), np.nan)
+        return np.full(len(unit_elastic), np.nan)
     medians = np.nanmedian(estimates, axis=0)
-    tolerances = np.maximum(_AGREEMENT * np.abs(medians), _NEGLIGIBLE * elastic)
+    tolerances = np.maximum(
+        _RELATIVE_TOLERANCE * np.abs(medians), _ELASTICITY_TOLERANCE * unit_elastic
+    )
     agreeing = (np.abs(estimates - medians) <= tolerances).sum(axis=0)
-    return np.where(agreeing >= _LEAST_AGREEING, medians, np.nan) + 0.0
+    return np.where(agreeing >= _QUORUM, medians, np.nan) + 0.0

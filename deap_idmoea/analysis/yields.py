@@ -1,4 +1,4 @@
-"""What samples of made parts say: the share that works, and which tolerances spoil the rest."""
+"""Monte Carlo tolerance analysis: the yield of made parts, and each tolerance's part in a loss."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,24 +11,26 @@ from ..pareto.arrays import Floats, Mask
 from ..trials.batch import Batch
 
 _CONFIDENCE = 0.95
-_EDGE = 2.0**-31
+_MIN_DRAW = 2.0**-31
 """Draws are kept this far from 0 and 1, where a distribution's quantiles may be infinite."""
 _SAMPLES_PER_TERM = 2
-"""Blame is told only with this many samples for each term of its regression."""
-_BY_CHANCE = 0.01
-"""Nor is it told if chance would give as good a regression this often."""
+"""Contributions are estimated only with this many samples for each term of the regression."""
+_SIGNIFICANCE = 0.01
+"""And only if the regression's F-test is significant at this level."""
 
 
 class Samples(NamedTuple):
     """The evaluations around a design: its own, then its made parts', and then its probes'."""
 
     table: Batch
-    """Its variables are their own numbers, as a made part has no place in a catalogue. A probe has
-    those from before any repair, so that models learn what the repair does too."""
+    """Its variables are numbers, as a made part has no index in a catalogue.
+
+    A probe has those from before any repair, so that models learn what the repair does too.
+    """
     part_count: int
     failures: Sequence[Failure | None]
     has_repair: bool
-    """If so, made parts tell no prices: they ignore the repair, which every design must obey."""
+    """If so, made parts give no prices: they ignore the repair, which every design must obey."""
 
     @property
     def rows(self) -> slice:
@@ -59,16 +61,16 @@ def sobol_draws(count: int, width: int, rng: np.random.Generator) -> Floats:
     if not (count and width):
         return np.empty((count, width))
     with warnings.catch_warnings(action="ignore"):  # it would rather make a power of 2
-        return qmc.Sobol(width, seed=rng).random(count).clip(_EDGE, 1 - _EDGE)
+        return qmc.Sobol(width, seed=rng).random(count).clip(_MIN_DRAW, 1 - _MIN_DRAW)
 
 
-def interval_of(passed: int, count: int) -> tuple[float, float]:
+def clopper_pearson_interval(passed: int, count: int) -> tuple[float, float]:
     """Clopper and Pearson's 95% interval for the true share.
 
     It is exact for independent samples. Sobol's scatter less than those, so it errs on the wide
     side.
 
-    >>> [round(end, 3) for end in interval_of(200, 200)]
+    >>> [round(end, 3) for end in clopper_pearson_interval(200, 200)]
     [0.982, 1.0]
     """
     from scipy.stats import binomtest
@@ -77,8 +79,8 @@ def interval_of(passed: int, count: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def blame_of(deviations: Floats, excesses: Floats, failed: Mask) -> Floats | None:
-    """Each tolerance's share in the spread of the limits that parts break.
+def tolerance_contributions(deviations: Floats, excesses: Floats, failed: Mask) -> Floats | None:
+    """Each tolerance's share in the variance of the limits that parts break.
 
     Args:
         deviations: By part and tolerance.
@@ -89,16 +91,18 @@ def blame_of(deviations: Floats, excesses: Floats, failed: Mask) -> Floats | Non
         Shares that sum to 1, in which a limit counts by how often it is broken. None if no part
         is at fault, or if the parts do not show a cause.
     """
-    blame = np.zeros(deviations.shape[1])
+    contributions = np.zeros(deviations.shape[1])
     for excess in (*excesses.T, failed.astype(float)):
         known = np.isfinite(excess)
         if broken := np.count_nonzero(excess[known] > 0):
-            blame += broken / known.sum() * _shares_of_variance(deviations[known], excess[known])
-    return blame / blame.sum() if blame.any() else None
+            contributions += (
+                broken / known.sum() * _variance_decomposition(deviations[known], excess[known])
+            )
+    return contributions / contributions.sum() if contributions.any() else None
 
 
-def _shares_of_variance(deviations: Floats, values: Floats) -> Floats:
-    """From a parabola in each deviation, or a line if the samples are few.
+def _variance_decomposition(deviations: Floats, values: Floats) -> Floats:
+    """Shares of the variance by additive quadratic regression, or linear with few samples.
 
     They are all 0 if the samples are fewer still, or if the values do not follow the deviations.
     """
@@ -113,10 +117,12 @@ def _shares_of_variance(deviations: Floats, values: Floats) -> Floats:
     terms -= terms.mean(axis=0)
     centred = (values - values.mean()) / np.ptp(values)
     weights = np.linalg.lstsq(terms.reshape(count, -1), centred, rcond=None)[0]
-    left = np.var(centred - terms.reshape(count, -1) @ weights)
-    freedoms = width * degree, count - width * degree - 1
-    ratio = (np.var(centred) / (left + 1e-30) - 1) * freedoms[1] / freedoms[0]
-    if fdtrc(*freedoms, ratio) > _BY_CHANCE:  # Fisher's test
+    residual = np.var(centred - terms.reshape(count, -1) @ weights)
+    degrees_of_freedom = width * degree, count - width * degree - 1
+    statistic = (
+        (np.var(centred) / (residual + 1e-30) - 1) * degrees_of_freedom[1] / degrees_of_freedom[0]
+    )
+    if fdtrc(*degrees_of_freedom, statistic) > _SIGNIFICANCE:  # the F-test
         return np.zeros(width)
     variances = (terms * weights.reshape(width, degree)).sum(axis=2).var(axis=0)
     return variances / (variances.sum() + 1e-300)

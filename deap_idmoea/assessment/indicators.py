@@ -41,8 +41,8 @@ class Assessment:
     hypervolume: dict[str, Floats]
 
 
-class Scale:
-    """The bounds and the reference set of all fronts on one problem."""
+class Indicators:
+    """Measures a front against the reference set of all fronts on a problem, in their bounds."""
 
     def __init__(self, fronts: Iterable[Floats], maximize: Sequence[bool]) -> None:
         self._signs = np.where(maximize, -1.0, 1.0)
@@ -51,19 +51,17 @@ class Scale:
         for front in fronts:
             if len(front):
                 costs = front * self._signs
-                self._low, high = (
-                    np.minimum(self._low, costs.min(0)),
-                    np.maximum(high, costs.max(0)),
-                )
+                self._low = np.minimum(self._low, costs.min(0))
+                high = np.maximum(high, costs.max(0))
                 best = np.vstack([best, costs])
                 best = best[nondominated(best)]
         self._span = np.where(high > self._low, high - self._low, 1.0)
         reference = (best - self._low) / self._span
-        self._volume, self._utility = _volume(reference), _utility(reference)
+        self._hypervolume, self._utility = _hypervolume(reference), _utility(reference)
 
     def hypervolume(self, front: Floats) -> float:
         """The reference set's hypervolume less this front's."""
-        return self._volume - _volume(self._scaled(front))
+        return self._hypervolume - _hypervolume(self._scaled(front))
 
     def r2(self, front: Floats) -> float:
         """The mean, over weights, of the reference set's best utility less this front's."""
@@ -73,7 +71,7 @@ class Scale:
         return (front * self._signs - self._low) / self._span
 
 
-class Gap:
+class OptimalityGap:
     """With one objective: how far a run's best value is from the best of all runs, in its unit."""
 
     def __init__(self, fronts: Iterable[Floats], maximize: bool) -> None:
@@ -82,15 +80,15 @@ class Gap:
         self._best, worst = min(costs), max(costs)
         self.rounding = _SAME_VALUE * abs(self._best)
         """The difference of two gaps that counts as none."""
-        self._of_nothing = 2 * (worst - self._best) + (abs(self._best) or 1.0)
+        self._infeasible_gap = 2 * (worst - self._best) + (abs(self._best) or 1.0)
 
     def __call__(self, front: Floats) -> float:
         """A run with nothing feasible has a larger gap than any other run ends with."""
-        gap = (self._sign * front).min() - self._best if len(front) else self._of_nothing
+        gap = (self._sign * front).min() - self._best if len(front) else self._infeasible_gap
         return float(gap) if gap > self.rounding else 0.0
 
 
-def _volume(points: Floats) -> float:
+def _hypervolume(points: Floats) -> float:
     if not len(points):
         return 0.0
     measure = moocore.hypervolume if points.shape[1] <= _EXACT_UP_TO else moocore.hv_approx
@@ -98,8 +96,8 @@ def _volume(points: Floats) -> float:
 
 
 def _utility(points: Floats) -> float:
-    """An empty front is valued as the reference point, which is worse than any other."""
-    weights = _weights(points.shape[1])
+    """The mean augmented Tchebycheff utility. An empty front is valued as the reference point."""
+    weights = _simplex_lattice(points.shape[1])
     points = points if len(points) else np.full((1, points.shape[1]), REFERENCE)
     best = np.full(len(weights), -np.inf)
     for start in range(0, len(points), 200):
@@ -111,7 +109,7 @@ def _utility(points: Floats) -> float:
 
 
 @cache
-def _weights(objectives: int) -> Floats:
+def _simplex_lattice(objectives: int) -> Floats:
     """The smallest simplex lattice of at least 501 weights: for two objectives, i/500."""
     steps = next(s for s in itertools.count(1) if math.comb(s + objectives - 1, s) >= 501)
     slots = steps + objectives - 1
@@ -157,7 +155,7 @@ def assess(
     if flags.dtype != bool or (np.ndim(maximize) and len(flags) != width):
         raise InputError(f"maximize takes True or False, or {width} of them, not {maximize!r}")
     runs = {name: [front.reshape(-1, width) for front in each] for name, each in runs.items()}
-    scale = Scale(itertools.chain(*runs.values()), np.broadcast_to(flags, width).tolist())
+    scale = Indicators(itertools.chain(*runs.values()), np.broadcast_to(flags, width).tolist())
     return Assessment(
         r2={name: np.array([scale.r2(f) for f in each]) for name, each in runs.items()},
         hypervolume={
@@ -199,8 +197,8 @@ def attainment_surfaces(fronts: Sequence[Floats]) -> dict[str, Floats]:
     return surfaces
 
 
-def attainment_shares(fronts: Sequence[Floats], xs: Floats, ys: Floats) -> Floats:
-    """The share of runs that attain each goal of a grid, indexed by y and then x."""
+def attainment_function(fronts: Sequence[Floats], xs: Floats, ys: Floats) -> Floats:
+    """The empirical attainment function: the share of runs that attain each goal, by y and x."""
     counts = np.zeros((len(ys), len(xs)))
     for front in fronts:
         ordered = front[front[:, 0].argsort()]

@@ -15,13 +15,13 @@ from ..pareto.arrays import Floats
 
 ALPHA = 0.05
 _Z = 1.959964  # the normal quantile for a two-sided 95% interval
-_MOST_COUNTED = 130
-"""Of runs in two samples together. Beyond that, counting every rearrangement takes seconds."""
+_MAX_EXACT = 130
+"""The most runs, in two samples together, for the exact test. Beyond that it takes seconds."""
 _DRAWS = 100_000
-_DRAWN_TOGETHER = 2000
+_BATCH_SIZE = 2000
 
 
-class Summary(NamedTuple):
+class Statistics(NamedTuple):
     """The columns of the paper's tables, for a measure of which less is better."""
 
     mean: float
@@ -31,11 +31,11 @@ class Summary(NamedTuple):
     worst: float
 
 
-def summarize(values: Floats) -> Summary:
+def summarize(values: Floats) -> Statistics:
     """The standard deviation is the sample's, and NaN for a single run."""
-    spread = values.std(ddof=1) if len(values) > 1 else math.nan
-    return Summary(
-        *map(float, (values.mean(), np.median(values), spread, values.min(), values.max()))
+    deviation = values.std(ddof=1) if len(values) > 1 else math.nan
+    return Statistics(
+        *map(float, (values.mean(), np.median(values), deviation, values.min(), values.max()))
     )
 
 
@@ -69,8 +69,8 @@ def compare_paired(a: Floats, b: Floats, rounding: float = 1e-12) -> Difference:
         p = signed_rank_p(ranks, unequal)
         effect = float(ranks @ np.sign(unequal) / ranks.sum())
     n = len(differences)
-    means = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
-    return Difference(p, effect, *_shift(means, n * (n + 1) * (2 * n + 1) / 24))
+    walsh_averages = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
+    return Difference(p, effect, *_hodges_lehmann(walsh_averages, n * (n + 1) * (2 * n + 1) / 24))
 
 
 def compare_independent(a: Floats, b: Floats) -> Difference:
@@ -80,10 +80,12 @@ def compare_independent(a: Floats, b: Floats) -> Difference:
     differences = np.subtract.outer(a, b).ravel()
     p = rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
     variance = len(a) * len(b) * (len(a) + len(b) + 1) / 12
-    return Difference(p, float(np.sign(differences).mean()), *_shift(differences, variance))
+    return Difference(
+        p, float(np.sign(differences).mean()), *_hodges_lehmann(differences, variance)
+    )
 
 
-def _shift(estimates: Floats, variance: float) -> tuple[float, float, float]:
+def _hodges_lehmann(estimates: Floats, variance: float) -> tuple[float, float, float]:
     """The median of the estimates, and the interval that inverts the test's statistic."""
     estimates = np.sort(estimates)
     outside = math.floor(len(estimates) / 2 - _Z * math.sqrt(variance) + 0.5)
@@ -113,46 +115,46 @@ def holm(ps: Sequence[float]) -> list[float]:
 
 
 def signed_rank_p(ranks: Floats, signs: Floats) -> float:
-    """Wilcoxon's: each rank is as likely to have either sign."""
+    """Of Wilcoxon's signed-rank test, in which each rank is as likely to have either sign."""
     doubled = np.rint(2 * ranks).astype(int)  # a tie's rank may end in a half
-    chances = np.zeros(doubled.sum() + 1)
-    chances[0] = 1.0
+    pmf = np.zeros(doubled.sum() + 1)
+    pmf[0] = 1.0
     for rank in doubled.tolist():
-        chances[rank:] += chances[:-rank].copy()
-        chances /= 2
-    return _as_far_out(chances, doubled[signs > 0].sum(), doubled.sum() / 2)
+        pmf[rank:] += pmf[:-rank].copy()
+        pmf /= 2
+    return _two_sided_p(pmf, doubled[signs > 0].sum(), doubled.sum() / 2)
 
 
 def rank_sum_p(ranks: Floats, size: int) -> float:
-    """Mann and Whitney's: the first ``size`` ranks are as likely to be any others."""
+    """Of the Mann-Whitney test, for the first ``size`` ranks against the rest."""
     doubled = np.rint(2 * ranks).astype(int)
     observed, centre = doubled[:size].sum(), size * doubled.mean()
-    if len(ranks) > _MOST_COUNTED:
-        sums = [each[:, 0, :size].sum(axis=1) for each in _shuffles(doubled[None])]
-        return _share_of(np.abs(np.concatenate(sums) - centre), abs(observed - centre))
+    if len(ranks) > _MAX_EXACT:
+        sums = [each[:, 0, :size].sum(axis=1) for each in _permutations(doubled[None])]
+        return _monte_carlo_p(np.abs(np.concatenate(sums) - centre), abs(observed - centre))
     ways = np.zeros((size + 1, np.sort(doubled)[-size:].sum() + 1))
     ways[0, 0] = 1.0
     for rank in doubled.tolist():
         ways[1:, rank:] += ways[:-1, :-rank].copy()
-    return _as_far_out(ways[size] / math.comb(len(ranks), size), observed, centre)
+    return _two_sided_p(ways[size] / math.comb(len(ranks), size), observed, centre)
 
 
 def friedman_p(ranks: Floats) -> float:
-    """Friedman's, with a row of ranks for each problem: each row is as likely in any order."""
-    spreads = [(each.sum(axis=1) ** 2).sum(axis=1) for each in _shuffles(ranks)]
-    return _share_of(np.concatenate(spreads), (ranks.sum(axis=0) ** 2).sum())
+    """Of Friedman's test, by Monte Carlo, with a row of ranks for each problem."""
+    statistics = [(each.sum(axis=1) ** 2).sum(axis=1) for each in _permutations(ranks)]
+    return _monte_carlo_p(np.concatenate(statistics), (ranks.sum(axis=0) ** 2).sum())
 
 
-def _shuffles(rows: Floats) -> Iterator[Floats]:
+def _permutations(rows: Floats) -> Iterator[Floats]:
     rng = np.random.default_rng(0)
-    for _ in range(_DRAWS // _DRAWN_TOGETHER):
-        yield rng.permuted(np.tile(rows, (_DRAWN_TOGETHER, 1, 1)), axis=2)
+    for _ in range(_DRAWS // _BATCH_SIZE):
+        yield rng.permuted(np.tile(rows, (_BATCH_SIZE, 1, 1)), axis=2)
 
 
-def _share_of(drawn: Floats, observed: float) -> float:
+def _monte_carlo_p(drawn: Floats, observed: float) -> float:
     return float((1 + (drawn >= observed - 1e-9).sum()) / (1 + len(drawn)))
 
 
-def _as_far_out(chances: Floats, observed: float, centre: float) -> float:
-    far = np.abs(np.arange(len(chances)) - centre) >= abs(observed - centre) - 1e-9
-    return min(1.0, float(chances[far].sum()))
+def _two_sided_p(pmf: Floats, observed: float, centre: float) -> float:
+    far = np.abs(np.arange(len(pmf)) - centre) >= abs(observed - centre) - 1e-9
+    return min(1.0, float(pmf[far].sum()))

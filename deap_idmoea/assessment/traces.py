@@ -22,7 +22,7 @@ class Tracer:
     """Takes a run's feasible evaluations in order."""
 
     def __init__(self, directions: Sequence[str]) -> None:
-        self._signs = [1, *(1 if way == "min" else -1 for way in directions)]
+        self._signs = [1, *(1 if direction == "min" else -1 for direction in directions)]
         self._parts = [np.empty((0, len(self._signs)))]
 
     def add(self, numbers: ArrayLike, objectives: ArrayLike) -> None:

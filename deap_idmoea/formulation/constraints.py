@@ -8,19 +8,19 @@ from ..errors import InputError, finite_number
 from .variables import check_name
 
 
-class Side(NamedTuple):
-    """One inequality, met where ``(output - limit) / divisor <= 0``."""
+class Inequality(NamedTuple):
+    """A constraint in the standard form g <= 0, where g is ``(output - limit) / divisor``."""
 
     output: str
     limit: float
     divisor: float
 
     def excess(self, value: float) -> float:
-        """How far ``value`` is past the limit, in its scale."""
+        """The value of g: how far ``value`` is past the limit, in its scale."""
         return (value - self.limit) / self.divisor
 
 
-def _settle(constraint: "Constraint", field: str) -> None:
+def _validate(constraint: "Constraint", field: str) -> None:
     """Check a constraint's numbers, and fill in its scale."""
     check_name("a constraint's output", constraint.output)
     where = f"of the constraint on {constraint.output!r}"
@@ -60,7 +60,7 @@ class AtMost(_Limit):
 
     def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
         super().__init__(output, limit, scale=scale)
-        _settle(self, "limit")
+        _validate(self, "limit")
 
     def __str__(self) -> str:
         return f"{self.output} <= {self.limit:g}"
@@ -84,7 +84,7 @@ class AtLeast(_Limit):
 
     def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
         super().__init__(output, limit, scale=scale)
-        _settle(self, "limit")
+        _validate(self, "limit")
 
     def __str__(self) -> str:
         return f"{self.output} >= {self.limit:g}"
@@ -117,7 +117,7 @@ class Equal:
     scale: float | None = None
 
     def __post_init__(self) -> None:
-        _settle(self, "value")
+        _validate(self, "value")
         name = f"the tolerance of the constraint on {self.output!r}"
         given = 1e-4 * (self.scale or 1.0) if self.tolerance is None else self.tolerance
         if finite_number(name, given) < 0:
@@ -131,17 +131,17 @@ class Equal:
 Constraint = AtMost | AtLeast | Equal
 
 
-def sides_of(constraint: Constraint) -> list[Side]:
+def sides_of(constraint: Constraint) -> list[Inequality]:
     """A constraint as inequalities. An equality is two, which keeps each of them smooth."""
     scale = constraint.scale or 1.0
     if isinstance(constraint, Equal):
         slack = constraint.tolerance or 0.0
         return [
-            Side(constraint.output, constraint.value + slack, scale),
-            Side(constraint.output, constraint.value - slack, -scale),
+            Inequality(constraint.output, constraint.value + slack, scale),
+            Inequality(constraint.output, constraint.value - slack, -scale),
         ]
     sign = 1 if isinstance(constraint, AtMost) else -1
-    return [Side(constraint.output, constraint.limit, sign * scale)]
+    return [Inequality(constraint.output, constraint.limit, sign * scale)]
 
 
 def excess(constraint: Constraint, value: float | Sequence[float]) -> float:

@@ -11,7 +11,7 @@ from ..storage.values import dumps
 from ..tables.titles import same_unit
 from .constraints import Constraint
 from .problem import Problem
-from .variables import Variable, label_of, stated
+from .variables import Variable, label_of, non_default_fields
 
 Definition = Mapping[str, Any]
 
@@ -22,7 +22,7 @@ def definition_of(problem: Problem) -> dict[str, Any]:
     """What defines a problem, apart from its function, as plain data."""
 
     def entry(part: Variable | Constraint) -> dict[str, Any]:
-        fields = stated(part) if isinstance(part, Variable) else asdict(part)
+        fields = non_default_fields(part) if isinstance(part, Variable) else asdict(part)
         for name in fields.keys() & {"options", "values"}:
             fields[name] = list(map(label_of, fields[name]))
         for name in fields.keys() & {"low", "high", "was"}:
@@ -44,11 +44,11 @@ def definition_of(problem: Problem) -> dict[str, Any]:
 
 def axis_labels(definition: Definition) -> list[str]:
     """The objectives of a definition with their units, and a note on those that are maximised."""
-    units = definition["units"]
-    return [
-        name + (f" ({units[name]})" if name in units else "") + (", maximised" * (way == "max"))
-        for name, way in definition["objectives"].items()
-    ]
+    units, labels = definition["units"], []
+    for name, direction in definition["objectives"].items():
+        label = f"{name} ({units[name]})" if name in units else name
+        labels.append(f"{label}, maximised" if direction == "max" else label)
+    return labels
 
 
 def output_names(definition: Definition) -> list[str]:
@@ -161,7 +161,7 @@ def _described(definition: Definition) -> dict[tuple[str, str], str]:
             f"{entry['kind']} {entry['name']} in {list(values)}{more}"
         )
     for name, direction in definition["objectives"].items():
-        scale = " on a log scale" * (name in definition.get("log_scale", ()))
+        scale = " on a log scale" if name in definition.get("log_scale", ()) else ""
         words["objective", name] = f"the objective {direction} {name}{scale}"
     for constraint in constraints_of(definition):
         part = "constraint", constraint.output

@@ -21,13 +21,13 @@ _IN_DERIVE = " in derive"
 """The end of the cause of a failure in which a formula was undefined, as in a division by 0."""
 
 
-class _NotMeasured(KeyError):
+class _MissingOutput(KeyError):
     """Tells a missing output from any other ``KeyError`` in the user's function."""
 
 
 class _Outputs(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
-        raise _NotMeasured(name)
+        raise _MissingOutput(name)
 
 
 def check_derive(derive: Derive) -> None:
@@ -60,7 +60,7 @@ def with_derived(
     try:
         derived = _derived(derive, design, outputs, required)
         failure = outcome_of(outputs | derived, required, None, 0.0).failure
-    except _NotMeasured as error:
+    except _MissingOutput as error:
         message = f"derive reads the output {error}, which is not among {listed(list(outputs), 20)}"
         remark = outcome.failure.message.partition("\n")[2] if outcome.failure else ""
         failure = Failure(f"{MISSING}{error.args[0]}", f"{message}\n{remark}".rstrip())
@@ -99,7 +99,7 @@ def _derived(
     derived = {n: x for n, x in found.items() if n not in outputs or dumps(x) != dumps(outputs[n])}
     if overruled := [name for name in derived if name in outputs]:
         others = {name: value for name, value in outputs.items() if name not in overruled}
-        with contextlib.suppress(_NotMeasured):
+        with contextlib.suppress(_MissingOutput):
             again = _called(derive, design, others, required)
             if all(dumps(again.get(name)) == dumps(derived[name]) for name in overruled):
                 return derived
@@ -129,7 +129,7 @@ def _as_array(value: Any) -> Any:
     return value
 
 
-class _Recorder(dict[str, Any]):
+class _TracingOutputs(dict[str, Any]):
     """Outputs that exist once they are read: ``first``, and then each ``factor`` times the last."""
 
     def __init__(self, first: Any, factor: float) -> None:
@@ -139,18 +139,18 @@ class _Recorder(dict[str, Any]):
         return self.setdefault(name, self._first * self._factor ** len(self))
 
 
-def reads_and_gives(
+def traced_dependencies(
     derive: Derive, designs: Sequence[Mapping[str, Any]]
 ) -> tuple[list[str], list[str]]:
-    """The outputs that ``derive`` reads and those that it gives, as far as trial calls show.
+    """The outputs that ``derive`` reads and those that it returns, by tracing sample calls.
 
     A formula may be defined only for some values, so large and small ones are tried, and arrays.
     """
-    reads, gives = dict[str, Any](), dict[str, None]()
+    reads, returns = dict[str, Any](), dict[str, None]()
     firsts = *np.array([1.5, 0.5, 500.0, -0.5]), np.full(1000, 1.5), np.linspace(0.1, 0.9, 1000)
     for design, first, factor in itertools.product(designs, firsts, (1.1, 0.9)):
-        recorder = _Recorder(first, factor)
+        traced = _TracingOutputs(first, factor)
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            gives |= dict.fromkeys(derive(fresh(design), recorder))
-        reads |= recorder
-    return list(reads), [name for name in gives if name not in reads]
+            returns |= dict.fromkeys(derive(fresh(design), traced))
+        reads |= traced
+    return list(reads), [name for name in returns if name not in reads]

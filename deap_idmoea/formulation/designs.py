@@ -36,7 +36,7 @@ class Dropped(dict[str, list[Any]]):
     """The variables that stored evaluations have and the problem lacks, with up to two values."""
 
     def note(self, variables: Mapping[str, Any]) -> None:
-        """Take note of one evaluation's values of such variables."""
+        """Record one evaluation's values of such variables."""
         for name, value in variables.items():
             values = self.setdefault(name, [])
             if len(values) < 2 and value not in values:
@@ -55,8 +55,8 @@ class Dropped(dict[str, list[Any]]):
 
 def earlier_values(encoding: Encoding) -> dict[str, Label]:
     """By column, the value that it ``was`` in evaluations that do not have it."""
-    stated = [entry for entry in encoding.entries if entry.was is not ...]
-    return {entry.name: legal_label(entry, entry.was, bounded=False) for entry in stated}
+    entries = [entry for entry in encoding.entries if entry.was is not ...]
+    return {entry.name: legal_label(entry, entry.was, bounded=False) for entry in entries}
 
 
 def advice_on_was(titles: Collection[str], encoding: Encoding) -> str:
@@ -129,8 +129,8 @@ def _option(variable: Listed, label: Label, bounded: bool) -> Label:
 def _nearest(variable: Number, number: float) -> tuple[float, str | None]:
     """The legal number that this one stands for; or this one, and why it is not legal."""
     low, high = variable.low, variable.high
-    slack = _ROUNDING * (high - low)
-    if not low - min(slack, _ROUNDING * abs(low) or slack) <= number <= high + slack:
+    tolerance = _ROUNDING * (high - low)
+    if not low - min(tolerance, _ROUNDING * abs(low) or tolerance) <= number <= high + tolerance:
         return number, f"outside the bounds {low:.15g} to {high:.15g}"
     number = min(max(number, float(low)), float(high))
     if variable.step is None:
@@ -146,7 +146,7 @@ def _nearest(variable: Number, number: float) -> tuple[float, str | None]:
 
 
 def moved(keys: Sequence[Key], encoding: Encoding, earlier: Sequence[Encoding] = ()) -> list[Key]:
-    """The nearest legal design to each of some designs. Values that are legal stay as they are.
+    """The projection of each design onto the legal ones. Values that are legal stay as they are.
 
     A removed entry of a catalogue becomes its nearest neighbour: by their numbers, or by their
     order in an ``earlier`` encoding. Any other removed option becomes the one that most of these
@@ -154,15 +154,15 @@ def moved(keys: Sequence[Key], encoding: Encoding, earlier: Sequence[Encoding] =
     """
     before = {entry.name: entry for old in earlier[::-1] for entry in old.entries}
     columns = [
-        _moved_options(entry, labels, before.get(entry.name))
+        _projected_options(entry, labels, before.get(entry.name))
         if isinstance(entry, Listed)
-        else _moved_numbers(entry, labels)
+        else _projected_numbers(entry, labels)
         for entry, labels in zip(encoding.entries, zip(*keys))
     ]
     return list(zip(*columns))
 
 
-def _moved_numbers(variable: Number, labels: Sequence[Label]) -> list[Label]:
+def _projected_numbers(variable: Number, labels: Sequence[Label]) -> list[Label]:
     gene, low, high = gene_of(variable), variable.low, variable.high
     inside = [min(max(x, low), high) if isinstance(x, int | float) else low for x in labels]
     if variable.step is None:
@@ -170,7 +170,9 @@ def _moved_numbers(variable: Number, labels: Sequence[Label]) -> list[Label]:
     return gene.labels(np.clip(gene.places(inside), gene.low, gene.up))
 
 
-def _moved_options(variable: Listed, labels: Sequence[Label], old: Variable | None) -> list[Label]:
+def _projected_options(
+    variable: Listed, labels: Sequence[Label], old: Variable | None
+) -> list[Label]:
     options, numbers = list(map(label_of, variable.options)), numbers_of(variable)
     order = list(map(label_of, old.values)) if isinstance(old, Ordered) else []
     neighbours, counts = [option for option in options if option in order], Counter(labels)

@@ -1,4 +1,4 @@
-"""How each kind of single value is held in one float gene."""
+"""The genotype-phenotype mapping: how each kind of single value is held in one float gene."""
 
 import math
 from collections.abc import Sequence

@@ -7,26 +7,26 @@ import numpy as np
 
 from ..errors import EvaluationError, InputError
 from ..tables.titles import folded
-from .deriving import reads_and_gives
+from .deriving import traced_dependencies
 from .problem import Problem, cheap_outputs_of
 
 
 def outputs_to_measure(problem: Problem) -> list[str]:
     """Those that are needed or that ``derive`` reads, less those of ``check`` and ``derive``."""
-    required, designs = problem.internals.required, _trial_designs(problem)
-    reads, gives = reads_and_gives(problem.derive, designs) if problem.derive else ([], [])
-    gives += outputs_of_check(problem)
-    return [name for name in dict.fromkeys([*required.names, *reads]) if name not in gives]
+    required, designs = problem.internals.required, _sample_designs(problem)
+    reads, computed = traced_dependencies(problem.derive, designs) if problem.derive else ([], [])
+    computed += outputs_of_check(problem)
+    return [name for name in dict.fromkeys([*required.names, *reads]) if name not in computed]
 
 
 def outputs_of_check(problem: Problem) -> list[str]:
     """Those that ``check`` gives for the design in the middle of the bounds."""
     with contextlib.suppress(EvaluationError, InputError):
-        return list(cheap_outputs_of(problem, _trial_designs(problem)[0]) or ())
+        return list(cheap_outputs_of(problem, _sample_designs(problem)[0]) or ())
     return []
 
 
-def _trial_designs(problem: Problem) -> list[dict[str, Any]]:
+def _sample_designs(problem: Problem) -> list[dict[str, Any]]:
     """The middle of the bounds, their two ends, and two designs between."""
     encoding, shares = problem.internals.encoding, np.array([[0.5], [0.0], [1.0], [0.25], [0.75]])
     return encoding.designs((1 - shares) * encoding.low + shares * encoding.up)

@@ -1,4 +1,4 @@
-"""What came of evaluating a design: the stored fact, and the verdict under today's problem."""
+"""What came of evaluating a design: the stored outcome, and its evaluation under the problem."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 
 
 class State(Enum):
-    """What an evaluation amounts to under today's problem."""
+    """What an evaluation amounts to under the current problem."""
 
     COMPLETE = "complete"
     """It has every output that is needed, or enough of them to show that it breaks a limit."""
@@ -57,7 +57,7 @@ class State(Enum):
 
 
 class Evaluation(NamedTuple):
-    """A design and its outputs under today's problem, whichever way they came in."""
+    """A design and its outputs under the current problem, whichever way they came in."""
 
     key: Key
     state: State

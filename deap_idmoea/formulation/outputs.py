@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..storage.values import plain
-from .constraints import Side
+from .constraints import Inequality
 
 BAD_OUTPUT, MISSING = "bad output", "missing "
 """Causes of failure. The second goes before the output's name."""
@@ -39,7 +39,7 @@ class Requirements:
     """
 
     def __init__(
-        self, objectives: Iterable[str], sides: list[Side], log_scale: Sequence[str]
+        self, objectives: Iterable[str], sides: list[Inequality], log_scale: Sequence[str]
     ) -> None:
         self.objectives, self.sides = list(objectives), sides
         self.names = list(dict.fromkeys([*self.objectives, *(side.output for side in sides)]))
@@ -96,14 +96,14 @@ class Requirements:
             error = OutputError(
                 f"the objective {negative[0]!r} is {outputs[negative[0]]:g}, but log_scale needs "
                 "it above 0: add a floor to it, or take it out of log_scale",
-                f"{negative[0]} not above 0{_NEEDED}",
+                f"{negative[0]} not above 0{_LOG_SCALE_SUFFIX}",
             )
         else:
             return outputs
         error.outputs = outputs or None
         raise error
 
-    def excesses(self, outputs: Mapping[str, Any]) -> Iterator[tuple[Side, float]]:
+    def excesses(self, outputs: Mapping[str, Any]) -> Iterator[tuple[Inequality, float]]:
         """How far past its limit each entry is, of the constrained outputs that are there."""
         for side in self.sides:
             for value in entries(outputs.get(side.output, ())):
@@ -158,12 +158,12 @@ class Requirements:
         return column
 
 
-_NEEDED = " for log_scale"
+_LOG_SCALE_SUFFIX = " for log_scale"
 
 
 def is_bad_output(cause: str) -> bool:
     """Whether a cause of failure is an :class:`OutputError`'s."""
-    return cause == BAD_OUTPUT or cause.startswith(MISSING) or cause.endswith(_NEEDED)
+    return cause == BAD_OUTPUT or cause.startswith(MISSING) or cause.endswith(_LOG_SCALE_SUFFIX)
 
 
 def entries(value: Any) -> Sequence[float]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..text.notation import counted
 from .constraints import Constraint, sides_of
 from .deriving import Derive, check_derive, with_derived
 from .designs import columns_in
@@ -152,7 +153,7 @@ class Problem:
                 raise InputError(f"depends_on lists {path}, which is not a file")
         for name in self.log_scale:
             if name not in required.names:
-                hint = "; for a variable, use log=True" * (name in names)
+                hint = "; for a variable, use log=True" if name in names else ""
                 raise InputError(f"{unknown('output in log_scale', name, required.names)}{hint}")
         for role, given in (("evaluate", function), ("repair", self.repair), ("check", self.check)):
             if given is not None:
@@ -188,21 +189,20 @@ class Problem:
                 raise unknown("argument", name, known)
         arguments = {name: getattr(self, name) for name in known}
         arguments["evaluate"] = self.internals.function
-        twin = Problem(**arguments | changes)
+        copied = Problem(**arguments | changes)
         origin = None if "evaluate" in changes else self.internals.origin
         if origin:  # workers load the file, and make the same changes
-            settled = {name: getattr(twin, name) for name in changes}
-            origin = origin._replace(changes=(*origin.changes, settled))
-        twin.internals = twin.internals._replace(
+            normalised = {name: getattr(copied, name) for name in changes}
+            origin = origin._replace(changes=(*origin.changes, normalised))
+        copied.internals = copied.internals._replace(
             origin=origin, stated_here=self.internals.stated_here
         )
-        return twin
+        return copied
 
     def __repr__(self) -> str:
         return (
             f"<Problem {self.name!r}: {len(self.variables)} variables, "
-            f"{len(self.objectives)} objective{'s' * (len(self.objectives) > 1)}, "
-            f"{len(self.constraints)} constraints>"
+            f"{counted(len(self.objectives), 'objective')}, {len(self.constraints)} constraints>"
         )
 
     def evaluate(self, /, **variables: Any) -> dict[str, Any]:
@@ -241,7 +241,7 @@ class Problem:
                 return required.checked_columns(function(**variables), len(variables[names[0]]))
         design = encoding.grouped(list(columns_in(variables, encoding, "evaluate").values()))
         cheap = cheap_outputs_of(self, design)
-        if cheap and any(not past <= 0 for _, past in required.excesses(cheap)):
+        if cheap and any(not excess <= 0 for _, excess in required.excesses(cheap)):
             return cheap
         if self.vectorized:
             with np.errstate(all="ignore"):
@@ -280,7 +280,7 @@ class Problem:
         """
         required = self.internals.required
         values = required.converted(outputs)
-        if any(past > 0 for _, past in required.excesses(values)):
+        if any(excess > 0 for _, excess in required.excesses(values)):
             return False
         required.checked(
             dict.fromkeys(self.objectives.keys() - {s.output for s in required.sides}, 1.0) | values

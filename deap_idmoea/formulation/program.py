@@ -8,7 +8,7 @@ from typing import Protocol, Self, runtime_checkable
 from ..storage.folders import remove_folder
 
 
-class Template(Protocol):
+class InputTemplate(Protocol):
     """A file from which the program's input is written for each design."""
 
     @property
@@ -24,7 +24,7 @@ class Program(Protocol):
     """An ``evaluate`` that runs an outside program."""
 
     @property
-    def input_templates(self) -> Sequence[Template]:
+    def input_templates(self) -> Sequence[InputTemplate]:
         """The templates of the files that the program reads."""
 
     @property
@@ -36,7 +36,7 @@ class Program(Protocol):
         """The outputs that are read from the program's text by a regular expression."""
 
 
-def templates_of(evaluate: object) -> Sequence[Template]:
+def templates_of(evaluate: object) -> Sequence[InputTemplate]:
     """The templates of an ``evaluate`` that is a program; none for a plain function."""
     return evaluate.input_templates if isinstance(evaluate, Program) else ()
 
@@ -83,6 +83,6 @@ class Call:
 _call: ContextVar[Call | None] = ContextVar("call", default=None)
 
 
-def present_call() -> Call | None:
+def current_call() -> Call | None:
     """The call of ``evaluate`` that is under way in this thread, if any."""
     return _call.get()

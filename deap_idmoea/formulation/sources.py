@@ -1,7 +1,7 @@
-"""The modules beside users' files: each folder has its own, and none runs outdated code.
+"""Import isolation for users' files: each folder has its own modules, and none is stale.
 
-Python has one table of modules by name. So when another folder's problem is loaded or evaluated,
-the last folder's modules are put away and that folder's come back.
+Python has one ``sys.modules``. So when another folder's problem is loaded or evaluated, the last
+folder's modules are swapped out and that folder's are swapped in.
 """
 
 import contextlib
@@ -63,20 +63,20 @@ def source_of(module: object) -> str | None:
     return None if is_installed(filename) else filename
 
 
-_as_loaded: dict[str, str | None] = {}
+_loaded_digests: dict[str, str | None] = {}
 
 
 def loaded_digest(filename: str) -> str | None:
     """A source file's digest when it was loaded; if others loaded it, when first asked for."""
-    if filename not in _as_loaded:
-        _as_loaded[filename] = file_digest(Path(filename))
-    return _as_loaded[filename]
+    if filename not in _loaded_digests:
+        _loaded_digests[filename] = file_digest(Path(filename))
+    return _loaded_digests[filename]
 
 
 def compiled(filename: str) -> CodeType:
     """A file's code, compiled afresh: cached bytecode misses an edit within the same second."""
     source = Path(filename).read_bytes()
-    _as_loaded[filename] = digest([source])
+    _loaded_digests[filename] = digest([source])
     return compile(source, filename, "exec", dont_inherit=True)
 
 
@@ -85,7 +85,7 @@ class _Folder:
     path: Path
     packages: set[str] = field(default_factory=set)
     """The top-level names that were imported from it."""
-    put_away: dict[str, ModuleType] = field(default_factory=dict)
+    swapped_out: dict[str, ModuleType] = field(default_factory=dict)
     search_path: list[str] = field(default_factory=list)
     """What its files added to ``sys.path``."""
 
@@ -109,7 +109,7 @@ class _Finder:
         package = name.partition(".")[0]
         if _active is None or package == _LIBRARY or package in sys.stdlib_module_names:
             return None
-        spec = _beside(name, _active.path) if path is None else PathFinder.find_spec(name, path)
+        spec = _local_spec(name, _active.path) if path is None else PathFinder.find_spec(name, path)
         if spec is None and path is None:  # as from a subfolder that the file put on sys.path
             folders = set(map(str, _folders))
             spec = PathFinder.find_spec(name, [entry for entry in sys.path if entry not in folders])
@@ -122,7 +122,7 @@ class _Finder:
         return spec
 
 
-def _beside(name: str, folder: Path) -> ModuleSpec | None:
+def _local_spec(name: str, folder: Path) -> ModuleSpec | None:
     """A folder's module of this name, unless an installed package has the name too."""
     spec = PathFinder.find_spec(name, [str(folder)])
     if spec is None or spec.origin is None or name in sys.stdlib_module_names:
@@ -131,12 +131,12 @@ def _beside(name: str, folder: Path) -> ModuleSpec | None:
     return None if PathFinder.find_spec(name, installed) else spec
 
 
-def _take_out(packages: set[str]) -> dict[str, ModuleType]:
+def _unload(packages: set[str]) -> dict[str, ModuleType]:
     names = [name for name in list(sys.modules) if name.partition(".")[0] in packages]
     return {name: sys.modules.pop(name) for name in names}
 
 
-def _users_modules() -> dict[str, str]:
+def _user_modules() -> dict[str, str]:
     """The files of the user's imported modules, by name."""
     return {
         name: filename
@@ -154,27 +154,27 @@ def enter(path: Path) -> None:
     if _active is None:
         sys.meta_path.insert(0, _Finder)
     else:
-        _active.put_away = _take_out(_active.packages)
+        _active.swapped_out = _unload(_active.packages)
         sys.path[:] = [entry for entry in sys.path if entry not in _active.search_path]
     _active = _folders.setdefault(path, _Folder(path))
-    _drop_namesakes(path)
-    sys.modules.update(_active.put_away)
+    _unload_shadowing(path)
+    sys.modules.update(_active.swapped_out)
     sys.path[:0] = _active.search_path
 
 
-def _drop_namesakes(folder: Path) -> None:
-    namesakes = {
+def _unload_shadowing(folder: Path) -> None:
+    shadowing = {
         name
-        for name, filename in _users_modules().items()
-        if "." not in name and (spec := _beside(name, folder))
+        for name, filename in _user_modules().items()
+        if "." not in name and (spec := _local_spec(name, folder))
         if os.path.realpath(filename) != os.path.realpath(spec.origin or "")
     }
-    _take_out(namesakes)
+    _unload(shadowing)
 
 
 def _is_edited(filename: str, module: ModuleType) -> bool:
-    if filename in _as_loaded:
-        return _as_loaded[filename] != file_digest(Path(filename))
+    if filename in _loaded_digests:
+        return _loaded_digests[filename] != file_digest(Path(filename))
     # Others imported it. Its cached bytecode names the time and size of the source then (PEP 552).
     with (
         contextlib.suppress(OSError, struct.error),
@@ -191,15 +191,15 @@ def importing_from(path: Path) -> Iterator[dict[str, str | None]]:
     """Run a file of this folder within this. It fills in the digests of the folder's modules."""
     PathFinder.invalidate_caches()
     enter(path)
-    _drop_namesakes(path)
+    _unload_shadowing(path)
     folder = _folders[path]
-    modules = _users_modules()
+    modules = _user_modules()
     if edited := {name for name, file in modules.items() if _is_edited(file, sys.modules[name])}:
         # The folder's other modules may hold values from the edited ones.
-        beside = {name for name in modules if "." not in name and _beside(name, path)}
-        outdated = folder.packages | beside | {name.partition(".")[0] for name in edited}
-        for name in _take_out(outdated):
-            _as_loaded.pop(modules.get(name, ""), None)
+        local = {name for name in modules if "." not in name and _local_spec(name, path)}
+        outdated = folder.packages | local | {name.partition(".")[0] for name in edited}
+        for name in _unload(outdated):
+            _loaded_digests.pop(modules.get(name, ""), None)
     if str(path) not in sys.path:
         sys.path.append(str(path))
     before, digests = set(sys.path), dict[str, str | None]()
@@ -207,6 +207,6 @@ def importing_from(path: Path) -> Iterator[dict[str, str | None]]:
         yield digests
     finally:
         folder.search_path += [entry for entry in sys.path if entry not in before]
-    for name, filename in _users_modules().items():
+    for name, filename in _user_modules().items():
         if name.partition(".")[0] in folder.packages or name not in modules:
             digests[filename] = loaded_digest(filename)

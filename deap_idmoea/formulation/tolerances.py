@@ -27,8 +27,8 @@ class Tolerance(NamedTuple):
     share: float = 0.0
     distribution: Any = None
 
-    def made(self, value: float, draws: Floats) -> Floats:
-        """The values of made parts, one for each of some draws between 0 and 1."""
+    def sample(self, value: float, draws: Floats) -> Floats:
+        """The values of made parts, by inverse transform sampling from draws between 0 and 1."""
         if self.distribution is None:
             return value + (self.amount + self.share * abs(value)) * (2 * draws - 1)
         return value + _quantiles(self.distribution, draws)
@@ -93,5 +93,5 @@ def made_parts(design: Floats, tolerances: Mapping[int, Tolerance], draws: Float
     """A row for each row of ``draws``, which has a column for each tolerance."""
     parts = np.tile(design, (len(draws), 1))
     for (column, tolerance), each in zip(tolerances.items(), draws.T):
-        parts[:, column] = tolerance.made(design[column], each)
+        parts[:, column] = tolerance.sample(design[column], each)
     return parts

@@ -36,13 +36,14 @@ class _Variable:
     was: Any
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in stated(self).items())})"
+        arguments = (f"{name}={value!r}" for name, value in non_default_fields(self).items())
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def _settle(self) -> None:
+    def _validate(self) -> None:
         check_name("a variable", self.name)
         if self.size is not None:
             self._set(size=whole_number(f"the size of {self.name!r}", self.size, 1))
@@ -55,12 +56,12 @@ class _Variable:
             raise InputError(f"{what} of {self.name!r} must be {wanted}, not {given!r:.80}")
         return items
 
-    def _settle_numbers(self, low: Any, high: Any, log: object, kind: type) -> None:
+    def _validate_numbers(self, low: Any, high: Any, log: object, kind: type) -> None:
         """Check the bounds and ``was``, and make them numbers of this ``kind``."""
         lists = [bound for bound in (low, high) if _is_list(bound)]
         if lists and self.size is None:
             self._set(size=len(lists[0]))
-        self._settle()
+        self._validate()
         pairs = zip(self._per_entry("low", low), self._per_entry("high", high))
         names = (f"{self.name}[{i}]" if lists else self.name for i in range(self.size or 1))
         lows, highs = zip(*(self._bounds(name, *pair, log) for name, pair in zip(names, pairs)))
@@ -78,7 +79,7 @@ class _Variable:
             if numbers:
                 self._set(**{name: tuple(map(kind, numbers)) if per_entry else kind(numbers[0])})
 
-    def _settle_was(self, was: Any, options: tuple[Any, ...]) -> None:
+    def _validate_was(self, was: Any, options: tuple[Any, ...]) -> None:
         """Check that ``was`` is an option. A catalogue of numbers may have had another number."""
         self._set(was=was)
         if was is ...:
@@ -152,7 +153,7 @@ class Real(_Variable):
     was: Any = field(default=..., kw_only=True)
 
     def __post_init__(self) -> None:
-        self._settle_numbers(self.low, self.high, self.log, float)
+        self._validate_numbers(self.low, self.high, self.log, float)
         if self.step is not None:
             step = finite_number(f"the step of {self.name!r}", self.step)
             if step <= 0:
@@ -191,7 +192,7 @@ class Integer(_Variable):
     was: Any = field(default=..., kw_only=True)
 
     def __post_init__(self) -> None:
-        self._settle_numbers(self.low, self.high, self.log, int)
+        self._validate_numbers(self.low, self.high, self.log, int)
         self._set(step=whole_number(f"the step of {self.name!r}", self.step, 1))
 
 
@@ -222,9 +223,9 @@ class Choice(_Variable):
         self, name: str, options: Iterable[Any], size: int | None = None, *, was: Any = ...
     ) -> None:
         self._set(name=name, size=size)
-        self._settle()
+        self._validate()
         self._set(options=self._listed("options", options))
-        self._settle_was(was, self.options)
+        self._validate_was(was, self.options)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -257,9 +258,9 @@ class Ordered(_Variable):
         self, name: str, values: Iterable[Any], size: int | None = None, *, was: Any = ...
     ) -> None:
         self._set(name=name, size=size)
-        self._settle()
+        self._validate()
         self._set(values=self._listed("values", values))
-        self._settle_was(was, self.values)
+        self._validate_was(was, self.values)
 
     @property
     def options(self) -> tuple[Any, ...]:
@@ -272,7 +273,7 @@ Listed = Choice | Ordered
 Variable = Number | Listed
 
 
-def stated(variable: Any) -> dict[str, Any]:
+def non_default_fields(variable: Any) -> dict[str, Any]:
     """A variable's fields, without those that have their default."""
     values = [(each, getattr(variable, each.name)) for each in fields(variable)]
     return {
@@ -313,8 +314,8 @@ def line_with_was(variable: Variable) -> str:
 
     positional = "name", "low", "high", "options", "values"
     words = [
-        f"{name}=" * (name not in positional) + written(value)
-        for name, value in stated(variable).items()
+        written(value) if name in positional else f"{name}={written(value)}"
+        for name, value in non_default_fields(variable).items()
     ]
     return f"{type(variable).__name__}({', '.join(words)}, was=VALUE)"
 

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError, finite_number, unknown, user_traceback
 from ..formulation.outputs import Readings
-from ..formulation.program import Call, present_call
+from ..formulation.program import Call, current_call
 from ..storage.folders import remove_folder
 from ..storage.values import plain
 from . import inputs
-from .reading import Pattern, Patterns, last_object, notify_once, quoted_tail, text_of
-from .running import ERRORS_KEPT, OUTPUT_KEPT, Finished, run_program
+from .reading import Pattern, Patterns, decoded, last_object, notify_once, quoted_tail
+from .running import ERRORS_KEPT, OUTPUT_KEPT, ProgramResult, run_program
 
 if TYPE_CHECKING:
     from .templates import Template
@@ -131,28 +131,28 @@ class Command:
         if self.scratch:
             self.scratch.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch))
-        call = present_call() or Call({})
+        call = current_call() or Call({})
         try:
-            finished = self._run(folder, variables, call)
+            result = self._run(folder, variables, call)
         except BaseException:
             remove_folder(folder)
             raise
         try:
-            self._check_status(finished)
-            outputs = self._outputs(finished, folder, call)
+            self._check_status(result)
+            outputs = self._outputs(result, folder, call)
         except CommandError as error:
-            _save_output(finished, folder)
+            _save_output(result, folder)
             shown = (
-                quoted_tail(finished.output, "Its output") if self._read or self._read_from else ""
+                quoted_tail(result.output, "Its output") if self._read or self._read_from else ""
             )
-            shown += quoted_tail(finished.errors, "Its error output")
+            shown += quoted_tail(result.errors, "Its error output")
             message = f"{self._name} {error}; its folder is kept at {folder}{shown}"
             raise CommandError(message, error.cause) from None
-        may_fail = getattr(outputs, "remark", "") and present_call()  # for want of an output
+        may_fail = getattr(outputs, "remark", "") and current_call()  # for want of an output
         if self._keep == "failed" and not may_fail:
             remove_folder(folder)
         else:
-            _save_output(finished, folder)
+            _save_output(result, folder)
             call.folders[str(folder)] = self._keep
         return outputs
 
@@ -160,7 +160,7 @@ class Command:
     def _name(self) -> str:
         return Path(self.command[0]).name
 
-    def _run(self, folder: Path, variables: Mapping[str, Any], call: Call) -> Finished:
+    def _run(self, folder: Path, variables: Mapping[str, Any], call: Call) -> ProgramResult:
         given = folder / "idmoea-input.json"
         given.write_text(json.dumps(plain(variables)) + "\n")
         inputs.copy_into(folder, self._files)
@@ -174,24 +174,26 @@ class Command:
             command = [paths.get(i, text) for i, text in enumerate(self.command)]
             return run_program(command, folder, given, self.timeout, call.run)
 
-    def _check_status(self, finished: Finished) -> None:
-        if (status := finished.status) is None:
+    def _check_status(self, result: ProgramResult) -> None:
+        if (status := result.status) is None:
             raise CommandError(f"timed out after {self.timeout:g} s", "time-out")
         if status not in self._ok_status:
             cause = f"exit status {status}" if status >= 0 else f"signal {-status}"
-            advice = " (if that is normal for it, list it in ok_status=)" * (0 <= status < 126)
+            advice = (
+                " (if that is normal for it, list it in ok_status=)" if 0 <= status < 126 else ""
+            )
             for name in (file.target for file in self._named.values() if file.is_output):
                 advice += f" ({name} was taken for an output: give an input by its absolute path)"
             raise CommandError(f"ended with {cause}{advice}", cause)
 
-    def _outputs(self, finished: Finished, folder: Path, call: Call) -> Any:
-        text, source = finished.output, self._read_from or "its output"
+    def _outputs(self, result: ProgramResult, folder: Path, call: Call) -> Any:
+        text, source = result.output, self._read_from or "its output"
         if self._read_from:
             if not (path := folder / self._read_from).is_file():
                 raise CommandError(f"did not write {source}", f"no {source}")
-            text = text_of(path.read_bytes())
+            text = decoded(path.read_bytes())
         if isinstance(self._read, Patterns):
-            if self._read.arrays and not (self._read_from or finished.is_whole):
+            if self._read.arrays and not (self._read_from or result.is_complete):
                 raise CommandError(
                     f"printed more than {OUTPUT_KEPT >> 20} MiB, so the first entries of "
                     f"{self._read.arrays[0]!r} may be lost (have it write a file, for read_from=)",
@@ -203,7 +205,7 @@ class Command:
                 readings.remark = f".\n{' '.join(faults)} {self._whereabouts(text, folder)}"
             return readings
         if self._read is not None:
-            if not (self._read_from or finished.is_whole):
+            if not (self._read_from or result.is_complete):
                 notify_once(
                     f"{self._name} printed more than {OUTPUT_KEPT >> 20} MiB, and read gets only "
                     "the end. To read it all, have it write a file, for read_from=."
@@ -225,9 +227,9 @@ class Command:
         return f"The files of {self._name} are in {folder}.{shown}"
 
 
-def _save_output(finished: Finished, folder: Path) -> None:
-    (folder / "idmoea-output.txt").write_text(finished.output[-ERRORS_KEPT:], encoding="utf-8")
-    (folder / "idmoea-errors.txt").write_text(finished.errors, encoding="utf-8")
+def _save_output(result: ProgramResult, folder: Path) -> None:
+    (folder / "idmoea-output.txt").write_text(result.output[-ERRORS_KEPT:], encoding="utf-8")
+    (folder / "idmoea-errors.txt").write_text(result.errors, encoding="utf-8")
 
 
 def _check_options(command: object, timeout: object, read: object, keep: str) -> None:

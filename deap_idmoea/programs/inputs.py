@@ -32,19 +32,19 @@ _INTERPRETER = re.compile(
     r"|dotnet|mono|wine|cmd|powershell|cscript)[\w.-]*",
     re.IGNORECASE,
 )
-_MOST_COPIED, _MOST_BYTES_COPIED = 200, 2**25
+_MAX_COPIED, _MAX_BYTES_COPIED = 200, 2**25
 """Of a file's neighbours in its own folder. Any beyond that are linked."""
-_MIRRORS = "idmoea-arguments"
+_STAGING = "idmoea-arguments"
 """The folder, within a call's, that holds the copies and links while the program runs."""
 _LEVELS_ABOVE = 3
 """This many folders above a file's own are linked too, for includes such as ``../models``."""
-_MOST_LINKS_ABOVE = 500
+_MAX_LINKS_ABOVE = 500
 """One of those with more entries, such as the system's temporary folder, is not."""
-_LONG_AGO = 10**9
+_SENTINEL_MTIME = 10**9
 """The time that a copy is given, so that any writing shows even where times are coarse."""
 _LARGEST_NEAR, _LARGEST_FAR = 2**25, 2**18
 """The bytes of a file that Windows copies: in or below the argument's folder, and above it."""
-_MOST_ENTRIES = 200
+_MAX_ENTRIES = 200
 """Of a folder that is copied because it can't have a junction, as on a network drive."""
 
 
@@ -156,7 +156,7 @@ def copied_arguments(
 ) -> Iterator[dict[int, str]]:
     """Give, by position, the paths to pass to a program in place of the user's files.
 
-    The paths ``in_call_folder`` hide the user's neighbours of the same name. Afterwards, what the
+    The paths ``in_call_folder`` shadow the user's neighbours of the same name. Afterwards, what the
     program wrote over or beside a copy is moved to the call's ``folder``, and ``on_output`` gets
     the original of each argument that it wrote to.
     """
@@ -167,8 +167,8 @@ def copied_arguments(
                 (folder / file.target).parent.mkdir(parents=True, exist_ok=True)
                 paths[position] = file.target
                 continue
-            hiding = {_real(file.base / each): folder / each for each in in_call_folder}
-            copy = _mirrored(file.original, folder / _MIRRORS / str(position), hiding)
+            shadowing = {_real(file.base / each): folder / each for each in in_call_folder}
+            copy = _mirrored(file.original, folder / _STAGING / str(position), shadowing)
             copied = {copy, *_copy_neighbours(copy)}
             copies.append((file, copy, copied, _entries(copy.parent)))
             paths[position] = str(copy)
@@ -181,14 +181,14 @@ def copied_arguments(
                 new = {path for path, _ in _entries(copy.parent) - entries}
                 _move(written | new, (folder / file.target).parent)
     finally:
-        remove_folder(folder / _MIRRORS)
+        remove_folder(folder / _STAGING)
 
 
 def _real(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def _mirrored(original: Path, place: Path, hiding: Mapping[Path, Path]) -> Path:
+def _mirrored(original: Path, place: Path, shadowing: Mapping[Path, Path]) -> Path:
     """Copy a file into a tree of links at ``place`` that is like the folders around it."""
     top = original.parents[min(_LEVELS_ABOVE, len(original.parents) - 1)]
 
@@ -197,20 +197,20 @@ def _mirrored(original: Path, place: Path, hiding: Mapping[Path, Path]) -> Path:
         entries: set[Path] = set()
         with contextlib.suppress(OSError):
             entries = set(source.iterdir())
-        if source in original.parent.parents and len(entries) > _MOST_LINKS_ABOVE:
+        if source in original.parent.parents and len(entries) > _MAX_LINKS_ABOVE:
             entries = set()
-        replaced = [path for path in (original, *hiding) if source in path.parents]
+        replaced = [path for path in (original, *shadowing) if source in path.parents]
         on_the_way = {source / path.relative_to(source).parts[0] for path in replaced}
         for entry in (entries | on_the_way) - {original}:
-            if entry in on_the_way and (entry not in hiding or entry in original.parents):
+            if entry in on_the_way and (entry not in shadowing or entry in original.parents):
                 mirror(entry)
-            elif (source_of_link := hiding.get(entry, entry)).exists():
-                is_near = entry in hiding or source.is_relative_to(original.parent)
+            elif (source_of_link := shadowing.get(entry, entry)).exists():
+                is_near = entry in shadowing or source.is_relative_to(original.parent)
                 link_to(source_of_link, place / entry.relative_to(top), is_near=is_near)
 
     mirror(top)
     shutil.copy2(original, copy := place / original.relative_to(top))
-    os.utime(copy, (_LONG_AGO, _LONG_AGO))
+    os.utime(copy, (_SENTINEL_MTIME, _SENTINEL_MTIME))
     return copy
 
 
@@ -221,14 +221,14 @@ def _copy_neighbours(copy: Path) -> Iterator[Path]:
         with contextlib.suppress(OSError):  # it may be gone by now
             if each.is_file():
                 sizes[each] = each.stat().st_size
-    room = _MOST_BYTES_COPIED
+    room = _MAX_BYTES_COPIED
     order = sorted(sizes, key=lambda each: (each.stem != copy.stem, sizes[each]))
-    for link in order[:_MOST_COPIED]:
+    for link in order[:_MAX_COPIED]:
         if sizes[link] <= room:
             room -= sizes[link]
             with contextlib.suppress(OSError):
                 shutil.copy2(link, spare := link.with_name(f"{link.name}.idmoea"))
-                os.utime(spare, (_LONG_AGO, _LONG_AGO))
+                os.utime(spare, (_SENTINEL_MTIME, _SENTINEL_MTIME))
                 yield spare.replace(link)
 
 
@@ -238,7 +238,7 @@ def _entries(folder: Path) -> set[tuple[Path, bool]]:
 
 
 def _is_written(copy: Path) -> bool:
-    return copy.is_file() and copy.stat().st_mtime != _LONG_AGO
+    return copy.is_file() and copy.stat().st_mtime != _SENTINEL_MTIME
 
 
 def _move(paths: Collection[Path], folder: Path) -> None:
@@ -260,7 +260,7 @@ def link_to(source: Path, link: Path, *, is_near: bool) -> None:
         elif not source.is_dir():
             _copy_on_windows(source, link, _LARGEST_NEAR if is_near else _LARGEST_FAR)
         elif not _made_junction(source, link) and is_near:
-            for path in itertools.islice(source.rglob("*"), _MOST_ENTRIES):
+            for path in itertools.islice(source.rglob("*"), _MAX_ENTRIES):
                 _copy_on_windows(path, link / path.relative_to(source), _LARGEST_NEAR)
 
 

@@ -99,7 +99,7 @@ def _number(match: re.Match[str], name: str, unit: str) -> float:
     raise _Unreadable(f"found {groups[0]!r:.40}, which is no number")
 
 
-def text_of(data: bytes) -> str:
+def decoded(data: bytes) -> str:
     """What a program wrote. A lone carriage return, as in a progress line, ends a line too."""
     text = data.decode(wide_encoding(data) or "utf-8", errors="replace")
     return text.removeprefix(BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")

@@ -12,8 +12,8 @@ from typing import IO, NamedTuple
 
 import psutil
 
-from .reading import text_of
-from .termination import GRACE, descendants, end_politely, guarded, members
+from .reading import decoded
+from .termination import GRACE, descendants, members, terminate_gracefully, watchdog
 
 OUTPUT_KEPT = 4 * 2**20
 """The bytes at the end of a program's standard output in which its results are looked for."""
@@ -22,7 +22,7 @@ ERRORS_KEPT = 2**16
 _POLL = 0.1
 """The seconds between checks that the run still wants a program's result."""
 
-_under_way: dict[int, str | None] = {}
+_running: dict[int, str | None] = {}
 """By process id, the run that each program of this process is for."""
 _stopped: set[str] = set()
 _EVERY_RUN = "*"
@@ -32,13 +32,13 @@ class Stopped(RuntimeError):
     """The run has ended while one of its calls was under way in another thread."""
 
 
-class Finished(NamedTuple):
+class ProgramResult(NamedTuple):
     """What came of a program. ``status`` is None after a time-out."""
 
     status: int | None
     output: str
     errors: str
-    is_whole: bool
+    is_complete: bool
     """Whether ``output`` is all that was printed."""
 
 
@@ -46,7 +46,7 @@ def stop_programs(run: str = _EVERY_RUN) -> None:
     """End the programs that other threads of this process started for a run, and start no more."""
     _stopped.add(run)
     deadline = time.monotonic() + GRACE + 1
-    while any(map(_is_stopped, list(_under_way.values()))) and time.monotonic() < deadline:
+    while any(map(_is_stopped, list(_running.values()))) and time.monotonic() < deadline:
         time.sleep(0.01)
 
 
@@ -56,7 +56,7 @@ def _is_stopped(run: str | None) -> bool:
 
 def run_program(
     command: Sequence[str], folder: Path, given: Path, timeout: float | None, run: str | None
-) -> Finished:
+) -> ProgramResult:
     """Run a program in a folder, with the file ``given`` as its input. Nothing of it is left."""
     if _is_stopped(run):
         raise Stopped
@@ -74,17 +74,17 @@ def run_program(
             process_group=0 if leader else None,
         )
         try:
-            _under_way[process.pid] = run
-            guards.enter_context(guarded(process))
+            _running[process.pid] = run
+            guards.enter_context(watchdog(process))
             output, errors = _Tail(process.stdout, OUTPUT_KEPT), _Tail(process.stderr, ERRORS_KEPT)
             status = _wait(process, output, timeout, run)
         finally:
             try:
-                end_politely(lambda: _processes_of(process))
+                terminate_gracefully(lambda: _processes_of(process))
                 process.wait()
             finally:
-                _under_way.pop(process.pid, None)
-    return Finished(status, output.text(), errors.text(), not output.is_cut)
+                _running.pop(process.pid, None)
+    return ProgramResult(status, output.text(), errors.text(), not output.is_cut)
 
 
 def _wait(
@@ -131,4 +131,4 @@ class _Tail(threading.Thread):
 
     def text(self) -> str:
         self.join(2.0)  # a daemon that the program left behind may hold the pipe open
-        return text_of(bytes(self.kept))
+        return decoded(bytes(self.kept))

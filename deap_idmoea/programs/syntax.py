@@ -24,7 +24,7 @@ _ON_TEXT = "string", "center", "indent", "lower", "replace", "trim", "upper"
 """The filters that turn a number into text before they work on it."""
 DEFAULT_WIDTH = 20
 """CalculiX and other Fortran programs read this many characters of a number, and drop the rest."""
-_MOST_DIGITS = 17
+_MAX_DIGITS = 17
 
 
 class DeckEnvironment(jinja2.Environment):
@@ -159,7 +159,7 @@ def as_text(value: Any) -> Any:
         return str(type(value)(map(_Shown, value)))
     if not isinstance(value, float) or len(str(value)) <= DEFAULT_WIDTH:
         return value
-    texts = (next(_spellings(value, digits)) for digits in range(_MOST_DIGITS, 0, -1))
+    texts = (next(_spellings(value, digits)) for digits in range(_MAX_DIGITS, 0, -1))
     return next(text for text in texts if len(text) <= DEFAULT_WIDTH)
 
 
@@ -194,7 +194,7 @@ def field(value: Any, width: int) -> str:
 def _ever_shorter(number: float) -> Iterator[str]:
     if "e" not in (plain := repr(float(number))):
         yield plain
-    exact = next(n for n in range(1, _MOST_DIGITS + 1) if float(f"{number:.{n}g}") == number)
+    exact = next(n for n in range(1, _MAX_DIGITS + 1) if float(f"{number:.{n}g}") == number)
     for digits in range(exact, 0, -1):
         yield from _spellings(number, digits)
 
@@ -202,8 +202,8 @@ def _ever_shorter(number: float) -> Iterator[str]:
 def _spellings(number: float, digits: int) -> Iterator[str]:
     """A number rounded to some digits: as in 1.5e-3, as in .0015, and with the point elsewhere."""
     mantissa, _, power = f"{abs(number):.{digits - 1}e}".partition("e")
-    sign, figures, exponent = "-" * (number < 0), mantissa.replace(".", ""), int(power)
-    figures = figures.rstrip("0") or "0"
+    sign, exponent = "-" if number < 0 else "", int(power)
+    figures = mantissa.replace(".", "").rstrip("0") or "0"
     yield f"{sign}{figures[0]}.{figures[1:]}e{exponent}"
     if exponent < 0:
         yield f"{sign}.{'0' * (-exponent - 1)}{figures}"

@@ -41,7 +41,7 @@ def _source(path: Path) -> _Source:
         text = "\0"
     if "\0" in text or _HIDDEN_RETURN in text:
         raise InputError(f"the template {path} is not text: to copy it as it is, list it in files=")
-    mark = BYTE_ORDER_MARK * text.startswith(BYTE_ORDER_MARK)
+    mark = BYTE_ORDER_MARK if text.startswith(BYTE_ORDER_MARK) else ""
     return _Source(text.removeprefix(mark).replace("\r", _HIDDEN_RETURN), encoding, mark)
 
 
@@ -96,9 +96,9 @@ class Template:
                 )
         defined = {name for _, tree in trees for name in _provided_for(tree)}
         for path, tree in trees:
-            strangers = meta.find_undeclared_variables(tree) - defined - set(variables)
+            undeclared = meta.find_undeclared_variables(tree) - defined - set(variables)
             for node in tree.find_all(nodes.Name):
-                if node.name in strangers:
+                if node.name in undeclared:
                     error = unknown("name", node.name, variables)
                     raise InputError(f"the template {path}, line {node.lineno}: {error}")
 

@@ -20,7 +20,7 @@ import psutil
 GRACE = 5
 """The seconds between asking a program to end and killing it."""
 
-_GUARD = f"""
+_WATCHDOG_SCRIPT = f"""
 exec 3<&1 4<&2 >/dev/null 2>&1
 read line  # nothing is ever written, so this returns when the run has died
 cat <&3 & cat <&4 &  # the program may print as it ends, which a pipe with no reader would kill
@@ -79,7 +79,7 @@ def wait_for(processes: Collection[psutil.Process], seconds: float) -> None:
         time.sleep(0.01)
 
 
-def end_politely(find: Callable[[], list[psutil.Process]]) -> None:
+def terminate_gracefully(find: Callable[[], list[psutil.Process]]) -> None:
     """Send SIGTERM to the processes that ``find`` gives, and SIGKILL to any that are left later.
 
     Windows has no SIGTERM, so there they are killed at once.
@@ -100,7 +100,7 @@ def end_politely(find: Callable[[], list[psutil.Process]]) -> None:
 
 
 @contextlib.contextmanager
-def guarded(process: "subprocess.Popen[bytes]") -> Iterator[None]:
+def watchdog(process: "subprocess.Popen[bytes]") -> Iterator[None]:
     """Within the block, have a program ended if this process is killed."""
     if sys.platform == "win32":
         with _windows_job(process.pid):
@@ -110,24 +110,26 @@ def guarded(process: "subprocess.Popen[bytes]") -> Iterator[None]:
     reading, writing = os.pipe()
     given = reading, process.stdout.fileno(), process.stderr.fileno()
     actions = [(os.POSIX_SPAWN_DUP2, each, number) for number, each in enumerate(given)]
-    guard = None
+    watchdog_pid = None
     try:
-        with contextlib.suppress(OSError):  # a system without a shell does without the guard
-            shell = ["/bin/sh", "-c", _GUARD, "idmoea-guard", str(process.pid)]
-            guard = os.posix_spawn(shell[0], shell, os.environ, file_actions=actions, setpgroup=0)
+        with contextlib.suppress(OSError):  # a system without a shell does without the watchdog
+            shell = ["/bin/sh", "-c", _WATCHDOG_SCRIPT, "idmoea-guard", str(process.pid)]
+            watchdog_pid = os.posix_spawn(
+                shell[0], shell, os.environ, file_actions=actions, setpgroup=0
+            )
         yield
     finally:
-        if guard is not None:
+        if watchdog_pid is not None:
             with contextlib.suppress(OSError):
-                os.kill(guard, signal.SIGKILL)
-                os.waitpid(guard, 0)
+                os.kill(watchdog_pid, signal.SIGKILL)
+                os.waitpid(watchdog_pid, 0)
         os.close(reading)
         os.close(writing)
 
 
 @contextlib.contextmanager
 def _windows_job(pid: int) -> Iterator[None]:
-    """Have a program end with the block, at the latest."""
+    """Put a program in a job object, which ends its process tree when the block ends."""
     handle = wintypes.HANDLE(_kernel.CreateJobObjectW(None, None))
     limits = ctypes.create_string_buffer(_LIMITS_SIZE)
     struct.pack_into("I", limits, 16, _KILL_ON_JOB_CLOSE | _BREAKAWAY_OK)

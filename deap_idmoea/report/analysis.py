@@ -1,4 +1,4 @@
-"""From runs to measures, and from measures to verdicts."""
+"""From runs to measures, and from measures to pairwise hypothesis tests."""
 
 import itertools
 import math
@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..assessment.indicators import Gap, Scale
+from ..assessment.indicators import Indicators, OptimalityGap
 from ..assessment.significance import (
     ALPHA,
     Difference,
-    Summary,
+    Statistics,
     compare_independent,
     compare_paired,
     holm,
@@ -33,7 +33,7 @@ TESTED = ("hypervolume", "r2", "gap", "evaluations")
 QUALITIES = ("hypervolume", "gap")
 """The measure that ranks algorithms on a problem: with several objectives, and with one."""
 
-History = Sequence[tuple[int, Floats]]
+FrontHistory = Sequence[tuple[int, Floats]]
 """A run's front after growing numbers of evaluations."""
 
 
@@ -46,7 +46,7 @@ class Run:
     generations: int | None = None
     evaluations: int | None = None
     stop_reason: str | None = None
-    history: Callable[[], History] | None = None  # read when needed, to keep memory flat
+    history: Callable[[], FrontHistory] | None = None  # read when needed, to keep memory flat
     trace: Callable[[], Floats] | None = None
 
 
@@ -63,10 +63,14 @@ class Comparison:
     runs: dict[str, list[Run]]
     paired: bool
 
+    @property
+    def _fronts(self) -> list[Floats]:
+        return [run.front for runs in self.runs.values() for run in runs]
+
     @cached_property
-    def scale(self) -> Scale:
-        """The bounds and reference set of all the fronts."""
-        return Scale((run.front for runs in self.runs.values() for run in runs), self.maximize)
+    def indicators(self) -> Indicators:
+        """R2 and the hypervolume difference, against the reference set of all the fronts."""
+        return Indicators(self._fronts, self.maximize)
 
     @property
     def quality(self) -> str:
@@ -74,16 +78,16 @@ class Comparison:
         return "gap" if len(self.maximize) == 1 else "hypervolume"
 
     @cached_property
-    def shortfall(self) -> Callable[[Floats], float]:
+    def quality_of(self) -> Callable[[Floats], float]:
         """Measures a front by the problem's ``quality``."""
         if self.quality == "hypervolume":
-            return self.scale.hypervolume
-        return Gap((run.front for runs in self.runs.values() for run in runs), self.maximize[0])
+            return self.indicators.hypervolume
+        return OptimalityGap(self._fronts, self.maximize[0])
 
     @property
     def rounding(self) -> float:
         """The difference in the problem's ``quality`` that counts as none."""
-        return self.shortfall.rounding if isinstance(self.shortfall, Gap) else ROUNDING
+        return self.quality_of.rounding if isinstance(self.quality_of, OptimalityGap) else ROUNDING
 
     @cached_property
     def measures(self) -> dict[str, dict[str, Floats]]:
@@ -91,9 +95,9 @@ class Comparison:
         known: dict[str, Callable[[Run], float | None]] = {}
         if self.quality == "gap":
             known["best"] = lambda run: run.front[0, 0] if len(run.front) else math.nan
-        known[self.quality] = lambda run: self.shortfall(run.front)
+        known[self.quality] = lambda run: self.quality_of(run.front)
         if self.quality == "hypervolume":
-            known["r2"] = lambda run: self.scale.r2(run.front)
+            known["r2"] = lambda run: self.indicators.r2(run.front)
         if all(run.evaluations for runs in self.runs.values() for run in runs):
             known["generations"] = lambda run: run.generations
             known["evaluations"] = lambda run: run.evaluations
@@ -104,20 +108,20 @@ class Comparison:
             for measure, of in known.items()
         }
 
-    def found(self, algorithm: str) -> Mask:
+    def has_front(self, algorithm: str) -> Mask:
         """Which of an algorithm's runs found a feasible design."""
         return np.array([len(run.front) > 0 for run in self.runs[algorithm]], bool)
 
     def measured(self, measure: str, algorithm: str) -> Floats:
         """One value per run, with NaN for the gap that only ranks a run with nothing feasible."""
         values = self.measures[measure][algorithm]
-        return np.where(self.found(algorithm), values, np.nan) if measure == "gap" else values
+        return np.where(self.has_front(algorithm), values, np.nan) if measure == "gap" else values
 
-    def summary(self, measure: str, algorithm: str) -> tuple[int, Summary]:
+    def summary(self, measure: str, algorithm: str) -> tuple[int, Statistics]:
         """How many of an algorithm's runs have a value of a measure, and their statistics."""
         values = self.measures[measure][algorithm]
         if measure in ("best", "gap"):
-            values = values[self.found(algorithm)]
+            values = values[self.has_front(algorithm)]
         summary = summarize(values if len(values) else np.array([math.nan]))
         if measure == "best" and self.maximize[0]:
             summary = summary._replace(best=summary.worst, worst=summary.best)
@@ -125,23 +129,23 @@ class Comparison:
 
     def empty_runs(self) -> list[str]:
         """A sentence for each algorithm with runs that found nothing feasible."""
-        sentences, fate = [], "they count with the worst possible indicators"
+        sentences, treatment = [], "they count with the worst possible indicators"
         if self.quality == "gap":
-            fate = "they rank last in tests, and are left out of means and medians"
+            treatment = "they rank last in tests, and are left out of means and medians"
         for name, runs in self.runs.items():
             if seeds := [str(run.seed) for run in runs if not len(run.front)]:
                 sentences.append(
                     f"{self.problem}: {name} found nothing feasible in {len(seeds)} of {len(runs)} "
-                    f"runs ({', '.join(seeds)}); {fate}."
+                    f"runs ({', '.join(seeds)}); {treatment}."
                 )
         return sentences
 
     @cached_property
-    def _steps(self) -> dict[str, list[Floats]]:
-        """By algorithm and run, rows of an evaluation count and the shortfall then."""
+    def _step_functions(self) -> dict[str, list[Floats]]:
+        """By algorithm and run, rows of an evaluation count and the quality then."""
         return {
             name: [
-                np.array([(n, self.shortfall(front)) for n, front in run.history()])
+                np.array([(n, self.quality_of(front)) for n, front in run.history()])
                 for run in runs
                 if run.history
             ]
@@ -162,16 +166,16 @@ class Comparison:
 
     @cached_property
     def to_target(self) -> tuple[float, dict[str, Floats]]:
-        """A common target, and by algorithm the evaluations that each run took to reach it.
+        """The fixed-target view: a target, and by algorithm each run's evaluations to reach it.
 
-        The target is a shortfall that half of every algorithm's runs reach. A run that
-        never reached it has inf.
+        The target is a quality that half of every algorithm's runs reach. A run that never reached
+        it has inf.
         """
         finals = self.measures[self.quality].values()
         target = float(max(np.sort(each)[len(each) // 2] for each in finals))
 
         def reached(points: Floats) -> bool:
-            return self.shortfall(points) <= target + self.rounding
+            return self.quality_of(points) <= target + self.rounding
 
         if self.traced:
             return target, {
@@ -180,21 +184,21 @@ class Comparison:
             }
         return target, {
             name: np.array([s[s[:, 1] <= target, 0].min(initial=np.inf) for s in steps])
-            for name, steps in self._steps.items()
+            for name, steps in self._step_functions.items()
         }
 
     def curve(self, algorithm: str) -> tuple[Floats, Floats]:
-        """Evaluation counts, and each run's shortfall at those counts.
+        """The fixed-budget view: evaluation counts, and each run's quality at those counts.
 
         A run that has ended keeps its last value.
         """
-        steps = self._steps[algorithm]
+        steps = self._step_functions[algorithm]
         grid = np.unique(np.concatenate([step[:, 0] for step in steps]))
         # Only counts that some run recorded on its way are used, and the last of all.
         passed = np.concatenate([step[:-1, 0] for step in steps])
         grid = grid[np.isin(grid, passed) | (grid == grid[-1])]
         grid = grid[np.unique(np.linspace(0, len(grid) - 1, 200).round().astype(int))]
-        nothing = self.shortfall(np.empty((0, len(self.maximize))))
+        nothing = self.quality_of(np.empty((0, len(self.maximize))))
         values = [np.append(nothing, s[:, 1])[s[:, 0].searchsorted(grid, "right")] for s in steps]
         if self.quality == "gap":  # having nothing feasible is no better than a poor first design
             values = [np.maximum.accumulate(each[::-1])[::-1] for each in values]
@@ -202,7 +206,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class PairwiseTest:
     """A test of two algorithms on one measure of one problem."""
 
     problem: str
@@ -210,8 +214,8 @@ class Verdict:
     first: str
     second: str
     runs: int
-    test: Difference
-    least_p: float
+    difference: Difference
+    min_p: float
     """The p-value that the test would give if one algorithm won every run."""
     p_holm: float = 1.0
     decidable: bool = True
@@ -222,75 +226,77 @@ class Verdict:
         """The algorithm with the lower values, where that is significant after correction."""
         if self.p_holm >= ALPHA:
             return None
-        return self.first if self.test.effect < 0 else self.second
+        return self.first if self.difference.effect < 0 else self.second
 
     @property
-    def words(self) -> str:
+    def verdict(self) -> str:
         """The verdict as a phrase."""
         if self.winner is None:
             return "no detectable difference" if self.decidable else "too few runs to tell"
         return f"{self.winner} {'uses fewer' if self.measure == 'evaluations' else 'is better'}"
 
 
-def verdicts_of(comparisons: Sequence[Comparison]) -> list[Verdict]:
+def pairwise_tests(comparisons: Sequence[Comparison]) -> list[PairwiseTest]:
     """Test every pair of algorithms on every problem.
 
     Holm's correction is made over all the report's tests of one measure.
     """
-    verdicts = [
-        verdict
+    tests = [
+        test
         for comparison in comparisons
         for pair in itertools.combinations(comparison.runs, 2)
         for measure in TESTED
-        if measure in comparison.measures and (verdict := _test(comparison, measure, *pair))
+        if measure in comparison.measures and (test := _pairwise_test(comparison, measure, *pair))
     ]
     for measure in TESTED:
-        family = [i for i, verdict in enumerate(verdicts) if verdict.measure == measure]
-        ps = [verdicts[i].test.p for i in family]
+        family = [i for i, test in enumerate(tests) if test.measure == measure]
+        ps = [tests[i].difference.p for i in family]
         for place, (i, p) in enumerate(zip(family, holm(ps))):
-            at_best = holm([*ps[:place], verdicts[i].least_p, *ps[place + 1 :]])[place]
-            verdicts[i] = replace(verdicts[i], p_holm=p, decidable=at_best < ALPHA)
-    return verdicts
+            at_best = holm([*ps[:place], tests[i].min_p, *ps[place + 1 :]])[place]
+            tests[i] = replace(tests[i], p_holm=p, decidable=at_best < ALPHA)
+    return tests
 
 
-def _test(comparison: Comparison, measure: str, first: str, second: str) -> Verdict | None:
+def _pairwise_test(
+    comparison: Comparison, measure: str, first: str, second: str
+) -> PairwiseTest | None:
     values, names = comparison.measures[measure], (first, second)
-    verdict = _test_of_values(comparison, measure, names, values[first], values[second])
-    if not verdict or measure != "gap" or all(comparison.found(name).all() for name in names):
-        return verdict
-    # A run with nothing feasible has a rank but no gap. What moves with its stand-in is unknown.
-    a, b = (np.where(comparison.found(name), 1, 2) * values[name] for name in names)
+    test = _test_of_values(comparison, measure, names, values[first], values[second])
+    if not test or measure != "gap" or all(comparison.has_front(name).all() for name in names):
+        return test
+    # A run with nothing feasible has a rank but no gap. What moves with its penalty is unknown.
+    a, b = (np.where(comparison.has_front(name), 1, 2) * values[name] for name in names)
     others = [
-        _test_of_values(comparison, measure, names, *pair) or verdict
+        _test_of_values(comparison, measure, names, *pair) or test
         for pair in ((a, values[second]), (values[first], b))
     ]
     unknown = {
         field: math.nan
         for field in ("shift", "low", "high")
-        if any(getattr(verdict.test, field) != getattr(other.test, field) for other in others)
+        if any(
+            getattr(test.difference, field) != getattr(other.difference, field) for other in others
+        )
     }
-    return replace(verdict, test=verdict.test._replace(**unknown))
+    return replace(test, difference=test.difference._replace(**unknown))
 
 
 def _test_of_values(
     comparison: Comparison, measure: str, names: tuple[str, str], a: Floats, b: Floats
-) -> Verdict | None:
-    first, second = names
-    if not comparison.paired:
-        test, runs = compare_independent(a, b), min(len(a), len(b))
-        least = min(test.p, 2 / math.comb(len(a) + len(b), runs))
-        return Verdict(comparison.problem, measure, first, second, runs, test, least)
-    seeds = ([run.seed for run in comparison.runs[name]] for name in (first, second))
-    shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
-    if not len(shared):
-        return None
-    test = compare_paired(a[in_a], b[in_b], comparison.rounding if measure == "gap" else ROUNDING)
-    return Verdict(
-        comparison.problem, measure, first, second, len(shared), test, 2.0 ** (1 - len(shared))
-    )
+) -> PairwiseTest | None:
+    if comparison.paired:
+        seeds = ([run.seed for run in comparison.runs[name]] for name in names)
+        shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
+        if not (runs := len(shared)):
+            return None
+        rounding = comparison.rounding if measure == "gap" else ROUNDING
+        difference, min_p = compare_paired(a[in_a], b[in_b], rounding), 2.0 ** (1 - runs)
+    else:
+        difference, runs = compare_independent(a, b), min(len(a), len(b))
+        min_p = min(difference.p, 2 / math.comb(len(a) + len(b), runs))
+    return PairwiseTest(comparison.problem, measure, *names, runs, difference, min_p)
 
 
-def by_pair(verdicts: Sequence[Verdict]) -> list[tuple[str, str, list[Verdict]]]:
-    """Group verdicts by problem and pair of algorithms, as (problem, "A vs B", verdicts)."""
-    groups = itertools.groupby(verdicts, lambda v: (v.problem, f"{v.first} vs {v.second}"))
+def by_pair(tests: Sequence[PairwiseTest]) -> list[tuple[str, str, list[PairwiseTest]]]:
+    """Group tests by problem and pair of algorithms, as (problem, "A vs B", tests)."""
+    groups = itertools.groupby(tests, lambda test: (test.problem, f"{test.first} vs {test.second}"))
     return [(problem, pair, list(group)) for (problem, pair), group in groups]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..assessment.indicators import attainment_shares, attainment_surfaces
+from ..assessment.indicators import attainment_function, attainment_surfaces
 from ..pareto.ranking import nondominated
 from ..plots.comparison import (
     attainment_figure,
@@ -20,7 +20,7 @@ from .analysis import MEASURES, Comparison
 
 _GRID = 400
 """The points along each axis at which two algorithms' attainment is compared."""
-_MOST_PAIRS = 3
+_MAX_PAIRS = 3
 """The most pairs of algorithms that get a figure of their difference, on each problem."""
 
 
@@ -54,11 +54,11 @@ def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
 
 def _pairs_to_draw(comparison: Comparison) -> list[tuple[str, str]]:
     """The pairs of algorithms to draw: all if they are few, or the best against the next best."""
-    if len(pairs := list(itertools.combinations(comparison.runs, 2))) <= _MOST_PAIRS:
+    if len(pairs := list(itertools.combinations(comparison.runs, 2))) <= _MAX_PAIRS:
         return pairs
     volumes = comparison.measures["hypervolume"]
-    best, *rivals = sorted(volumes, key=lambda name: np.median(volumes[name]))
-    return [(best, rival) for rival in rivals[:_MOST_PAIRS]]
+    best, *others = sorted(volumes, key=lambda name: np.median(volumes[name]))
+    return [(best, other) for other in others[:_MAX_PAIRS]]
 
 
 def _attainment(comparison: Comparison, stem: str) -> Iterator[CaptionedFigure]:
@@ -78,7 +78,7 @@ def _attainment(comparison: Comparison, stem: str) -> Iterator[CaptionedFigure]:
     )
     xs, ys = np.linspace(box[0], box[1], _GRID).T
     for a, b in _pairs_to_draw(comparison):
-        lead = attainment_shares(fronts[a], xs, ys) - attainment_shares(fronts[b], xs, ys)
+        lead = attainment_function(fronts[a], xs, ys) - attainment_function(fronts[b], xs, ys)
         best = np.vstack([surfaces[a]["best"], surfaces[b]["best"]])
         best = best[nondominated(best)]
         best = best[best[:, 0].argsort()] * signs

@@ -12,9 +12,10 @@ from ..errors import InputError, notify, unknown
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..storage.versions import read_json
+from ..tables.cells import TableRow
 from ..tables.logs import feasible_rows, is_export, is_log, optuna_objectives, own_column
 from ..tables.opening import is_study_run, study_of
-from ..tables.tables import Row, Table, read_table
+from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
 from ..text.file_names import file_name
 from ..trials.contents import last_run_in
@@ -22,7 +23,7 @@ from ..trials.journal_file import is_journal
 from .analysis import Comparison, Run
 
 _RUN_COLUMNS = ("run", "seed", "set")
-_PACKED = ".gz", ".xz", ".bz2"
+_COMPRESSED = ".gz", ".xz", ".bz2"
 
 
 def read_comparison(
@@ -36,11 +37,11 @@ def read_comparison(
     """
     runs: dict[str, list[Run]] = {}
     names: list[str] = []
-    flags: list[bool] = []
+    is_maximised: list[bool] = []
     logs: list[tuple[list[Run], int]] = []
     named = False
-    for algorithm, path in files_in(sources):
-        directions = saved_objectives(path)
+    for algorithm, path in _files_in(sources):
+        directions = _saved_objectives(path)
         table, columns = _table_of(path, list(objectives), list(directions))
         titles = [table.header[i] if table.header else f"f{i + 1}" for i in columns]
         if names and len(titles) != len(names):
@@ -56,15 +57,16 @@ def read_comparison(
             )
         elif not named:
             names, named = titles, table.header is not None
-        flags = [
-            (bool(flags) and flags[i])
+        is_maximised = [
+            (bool(is_maximised) and is_maximised[i])
             or directions.get(name.removesuffix(" (output)")) == "max"
             or name.endswith(", maximised")
             for i, name in enumerate(names)
         ]
-        for owner, front in _fronts(table, columns, algorithm):
-            each = runs.setdefault(_spelt_as_before(owner, runs, table), [])
-            logs += [(each, len(each))] * is_log(table)
+        for name, front in _fronts(table, columns, algorithm):
+            each = runs.setdefault(_spelt_as_before(name, runs, table), [])
+            if is_log(table):
+                logs.append((each, len(each)))
             each.append(Run(len(each) + 1, front))
 
     if len(names) < 2:
@@ -74,14 +76,13 @@ def read_comparison(
         keys = [*map(folded, names), *(str(i + 1) for i in range(len(names))), *bare]
         if folded(name) not in keys:
             raise unknown("objective to maximise", name, names)
-        flags[keys.index(folded(name)) % len(names)] = True
+        is_maximised[keys.index(folded(name)) % len(names)] = True
     for each, place in logs:  # their dominated rows would stretch the indicators' scale
         front = each[place].front
-        each[place] = Run(place + 1, front[nondominated(front * np.where(flags, -1, 1))])
-    labels = [
-        name.removesuffix(", maximised") + ", maximised" * flag for name, flag in zip(names, flags)
-    ]
-    return Comparison(problem, labels, flags, runs, paired=False)
+        each[place] = Run(place + 1, front[nondominated(front * np.where(is_maximised, -1, 1))])
+    names = [name.removesuffix(", maximised") for name in names]
+    labels = [f"{name}, maximised" if flag else name for name, flag in zip(names, is_maximised)]
+    return Comparison(problem, labels, is_maximised, runs, paired=False)
 
 
 def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, list[int]]:
@@ -146,9 +147,13 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
 
     Runs are marked by a column or, in a file of bare numbers between spaces, by empty lines.
     """
-    marks = [column for name in _RUN_COLUMNS if (column := own_column(table, name)) is not None]
-    owner = own_column(table, "algorithm")
-    by_block = not marks and (not table.delimiter or (table.delimiter == "\t" and not table.header))
+    run_columns = [
+        column for name in _RUN_COLUMNS if (column := own_column(table, name)) is not None
+    ]
+    algorithm_column = own_column(table, "algorithm")
+    by_block = not run_columns and (
+        not table.delimiter or (table.delimiter == "\t" and not table.header)
+    )
     groups: dict[tuple[object, ...], list[list[float]]] = {}
     feasible, spellings = own_column(table, "feasible"), dict[str, str]()
     if is_export(table) and feasible is None:
@@ -159,13 +164,17 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     lenient = is_log(table)
     usable = {row.line for row in feasible_rows(table, None if feasible in columns else feasible)}
     for row in table.rows:
-        for column in marks if owner is None else [owner, *marks]:
+        for column in run_columns if algorithm_column is None else [algorithm_column, *run_columns]:
             if not row.cells[column]:
                 raise InputError(f"{table.place(row, column)}: the cell is empty")
-        name = algorithm if owner is None else row.cells[owner]
+        name = algorithm if algorithm_column is None else row.cells[algorithm_column]
         if name not in spellings:
             spellings[name] = _spelt_as_before(name, spellings.values(), table)
-        key = (spellings[name], row.block * by_block, *(row.cells[column] for column in marks))
+        key = (
+            spellings[name],
+            row.block * by_block,
+            *(row.cells[column] for column in run_columns),
+        )
         points = groups.setdefault(key, [])
         if row.line in usable and not (lenient and _lacks_a_number(row, columns)):
             points.append([_finite(table, row, column) for column in columns])
@@ -173,19 +182,19 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     return fronts or [(algorithm, np.empty((0, len(columns))))]
 
 
-def _lacks_a_number(row: Row, columns: list[int]) -> bool:
+def _lacks_a_number(row: TableRow, columns: list[int]) -> bool:
     """Whether a row lacks an objective. In a log of evaluations, such a row is a failed design."""
     return any(row.cells[i].lstrip("-").casefold() in ("", "nan", "inf") for i in columns)
 
 
-def _finite(table: Table, row: Row, column: int) -> float:
+def _finite(table: Table, row: TableRow, column: int) -> float:
     number = table.number(row, column)
     if not math.isfinite(number):
         raise InputError(f"{table.place(row, column)}: {row.cells[column]} is not a finite number")
     return number
 
 
-def files_in(sources: Sequence[str]) -> list[tuple[str, Path]]:
+def _files_in(sources: Sequence[str]) -> list[tuple[str, Path]]:
     """Each file with its algorithm's name: as given, or as much of its path as sets it apart."""
     files: list[tuple[str, Path]] = []
     for source in sources:
@@ -213,7 +222,7 @@ def files_in(sources: Sequence[str]) -> list[tuple[str, Path]]:
 
 
 def _stem(path: Path) -> str:
-    return (path.with_suffix("") if path.suffix in _PACKED else path).stem
+    return (path.with_suffix("") if path.suffix in _COMPRESSED else path).stem
 
 
 def _study_runs(path: Path) -> list[Path]:
@@ -233,7 +242,7 @@ def _algorithm_of(path: Path) -> str:
     return str(names[0] if names else run["algorithm"])
 
 
-def saved_objectives(path: Path) -> dict[str, str]:
+def _saved_objectives(path: Path) -> dict[str, str]:
     """The objectives' directions by name, for a file that this library wrote; otherwise empty.
 
     Such a file holds variables too. The result, journal or study beside it tells them apart.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..assessment.significance import ALPHA, friedman_p
-from .analysis import MEASURES, QUALITIES, Comparison, Verdict
+from .analysis import MEASURES, QUALITIES, Comparison, PairwiseTest
 
-_LEAST_PROBLEMS = 5
+_MIN_PROBLEMS = 5
 """The fewest problems on which Friedman's test of the ranks is made."""
 
 
@@ -40,7 +40,7 @@ class Ranking(NamedTuple):
     """What the ranks are by, in words."""
 
     @property
-    def words(self) -> str:
+    def sentence(self) -> str:
         """A sentence on whether the ranks differ, by Friedman's test."""
         if self.friedman_p is None:
             return "There are too few problems for Friedman's test of the ranks."
@@ -54,7 +54,7 @@ def _median(comparison: Comparison, algorithm: str) -> float:
     return round(median / comparison.rounding) if comparison.rounding else median
 
 
-def ranking_of(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> Ranking:
+def ranking_of(comparisons: Sequence[Comparison], tests: Sequence[PairwiseTest]) -> Ranking:
     """Rank the algorithms on each problem by the median of its quality; average the ranks."""
     from scipy.stats import rankdata  # SciPy is slow to import
 
@@ -67,11 +67,15 @@ def ranking_of(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -
     ranks = rankdata(medians, axis=1) if medians else np.full((1, len(names)), np.nan)
     standings = []
     for name, mean in zip(names, ranks.mean(axis=0).tolist()):
-        own = [v for v in verdicts if v.measure in QUALITIES and name in (v.first, v.second)]
-        wins, ties = (sum(v.winner == winner for v in own) for winner in (name, None))
+        own = [
+            test
+            for test in tests
+            if test.measure in QUALITIES and name in (test.first, test.second)
+        ]
+        wins, ties = (sum(test.winner == winner for test in own) for winner in (name, None))
         standings.append(Standing(name, mean, wins, ties, len(own) - wins - ties))
     standings.sort(key=lambda each: (each.mean_rank if medians else 0, each.losses - each.wins))
-    enough = len(medians) >= _LEAST_PROBLEMS
+    enough = len(medians) >= _MIN_PROBLEMS
     enough = enough and math.factorial(len(names)) ** (len(medians) - 1) > 1 / ALPHA
     measure = " or ".join(dict.fromkeys(MEASURES[each.quality].lower() for each in comparisons))
     return Ranking(standings, len(medians), friedman_p(ranks) if enough else None, measure)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assessment.significance import Difference, Summary
+from ..assessment.significance import Difference, Statistics
 from ..storage.atomic import write_csv, write_text
 from ..text.notation import counted
-from .analysis import MEASURES, Comparison, Verdict
+from .analysis import MEASURES, Comparison, PairwiseTest
 from .ranking import Ranking, Standing
 
 _LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
@@ -53,7 +53,9 @@ def latex_of(tables: Sequence[TextTable]) -> str:
     parts, labels = ["% These tables need \\usepackage{booktabs,adjustbox}.\n"], list[str]()
     for table in tables:
         labels.append(label := re.sub("[^A-Za-z0-9]+", "-", table.label).strip("-"))
-        parts.append(_latex(table, label + f"-{labels.count(label)}" * (labels.count(label) > 1)))
+        if labels.count(label) > 1:
+            label += f"-{labels.count(label)}"
+        parts.append(_latex(table, label))
     return "\n".join(parts)
 
 
@@ -110,7 +112,7 @@ def summary_table(comparison: Comparison) -> TextTable:
     )
 
 
-def verdict_table(comparison: Comparison, verdicts: Sequence[Verdict]) -> TextTable:
+def significance_table(comparison: Comparison, tests: Sequence[PairwiseTest]) -> TextTable:
     """The numbers behind one problem's verdicts."""
     name = (
         "Wilcoxon signed-rank tests on shared seeds" if comparison.paired else "Mann-Whitney tests"
@@ -119,16 +121,14 @@ def verdict_table(comparison: Comparison, verdicts: Sequence[Verdict]) -> TextTa
         f"{comparison.problem}-tests",
         f"{comparison.problem}: {name}. The shift is A minus B, with its 95% interval.",
         ["Measure", "A", "B", "Shift", "From", "To", "Effect", "p (Holm)", "Verdict"],
-        [
-            [
-                *(MEASURES[v.measure], v.first, v.second),
-                *(v.test.shift, v.test.low, v.test.high, round(v.test.effect, 2), v.p_holm),
-                v.words,
-            ]
-            for v in verdicts
-            if v.problem == comparison.problem
-        ],
+        [_significance_row(test) for test in tests if test.problem == comparison.problem],
     )
+
+
+def _significance_row(test: PairwiseTest) -> list[str | float]:
+    _, effect, shift, low, high = test.difference
+    numbers = shift, low, high, round(effect, 2), test.p_holm
+    return [MEASURES[test.measure], test.first, test.second, *numbers, test.verdict]
 
 
 def target_table(comparison: Comparison) -> TextTable:
@@ -159,23 +159,23 @@ def ranking_table(ranking: Ranking) -> TextTable:
         "ranking",
         f"Mean rank by median {ranking.measure} on the {problems} that every algorithm ran "
         "on, and each algorithm's verdicts on that measure against the others. "
-        f"{ranking.words}",
+        f"{ranking.sentence}",
         ["Algorithm", "Mean rank", "Wins", "Ties", "Losses"],
         [list(standing) for standing in ranking.standings if len(ranking.standings) > 1],
     )
 
 
-def tables_of(comparison: Comparison, verdicts: Sequence[Verdict]) -> list[TextTable]:
+def tables_of(comparison: Comparison, tests: Sequence[PairwiseTest]) -> list[TextTable]:
     """One problem's three tables: the statistics, the evaluations to a target, and the tests."""
     return [
         summary_table(comparison),
         target_table(comparison),
-        verdict_table(comparison, verdicts),
+        significance_table(comparison, tests),
     ]
 
 
 def write_tables(
-    comparisons: Sequence[Comparison], verdicts: Sequence[Verdict], ranking: Ranking, folder: Path
+    comparisons: Sequence[Comparison], tests: Sequence[PairwiseTest], ranking: Ranking, folder: Path
 ) -> None:
     """Write the CSV files and ``tables.tex``."""
     write_csv(folder / "ranking.csv", Standing._fields, ranking.standings)
@@ -203,7 +203,7 @@ def write_tables(
     )
     write_csv(
         folder / "summary.csv",
-        ["problem", "measure", "algorithm", *Summary._fields, "runs"],
+        ["problem", "measure", "algorithm", *Statistics._fields, "runs"],
         (
             [c.problem, measure, name, *summary, runs]
             for c in comparisons
@@ -216,9 +216,9 @@ def write_tables(
         folder / "comparisons.csv",
         ["problem", "measure", "a", "b", "runs", *Difference._fields, "p_holm", "verdict"],
         (
-            [v.problem, v.measure, v.first, v.second, v.runs, *v.test, v.p_holm, v.words]
-            for v in verdicts
+            [t.problem, t.measure, t.first, t.second, t.runs, *t.difference, t.p_holm, t.verdict]
+            for t in tests
         ),
     )
-    tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, verdicts))]
+    tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, tests))]
     write_text(folder / "tables.tex", latex_of([table for table in tables if table.rows]))

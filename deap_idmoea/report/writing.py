@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..storage.atomic import write_text
-from .analysis import MEASURES, TESTED, Comparison, Verdict, by_pair, verdicts_of
+from .analysis import MEASURES, TESTED, Comparison, PairwiseTest, by_pair, pairwise_tests
 from .ranking import Ranking, ranking_of
 from .tables import TextTable, ranking_table, rounded, tables_of, write_tables
 
@@ -73,9 +73,9 @@ def write_report(
     comparisons: Sequence[Comparison], folder: Path, settings: str, missing: Sequence[str] = ()
 ) -> Report:
     """Write the page, the tables and the figures."""
-    verdicts = verdicts_of(comparisons)
-    ranking = ranking_of(comparisons, verdicts)
-    write_tables(comparisons, verdicts, ranking, folder)
+    tests = pairwise_tests(comparisons)
+    ranking = ranking_of(comparisons, tests)
+    write_tables(comparisons, tests, ranking, folder)
     pictures = {
         comparison.problem: _pictures(comparison, folder / "figures") for comparison in comparisons
     }
@@ -83,11 +83,12 @@ def write_report(
     gaps = [f"Incomplete: {line.splitlines()[0]}" for line in missing]
     write_text(
         folder / "report.html",
-        page(comparisons, verdicts, ranking, pictures, gaps + warnings, settings),
+        page(comparisons, tests, ranking, pictures, gaps + warnings, settings),
     )
     lines = [
-        f"{problem}, {pair}. " + " ".join(f"{MEASURES[v.measure]}: {v.words}." for v in group)
-        for problem, pair, group in by_pair(verdicts)
+        f"{problem}, {pair}. "
+        + " ".join(f"{MEASURES[test.measure]}: {test.verdict}." for test in group)
+        for problem, pair, group in by_pair(tests)
     ]
     return Report(folder / "report.html", lines, warnings, list(missing))
 
@@ -107,7 +108,7 @@ def _pictures(comparison: Comparison, folder: Path) -> list[Picture]:
 
 def page(
     comparisons: Sequence[Comparison],
-    verdicts: Sequence[Verdict],
+    tests: Sequence[PairwiseTest],
     ranking: Ranking,
     pictures: Mapping[str, Sequence[Picture]],
     warnings: Sequence[str],
@@ -124,13 +125,13 @@ def page(
         *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
         '<h2 id="verdicts">Verdicts</h2>',
         _table(ranking_table(ranking)),
-        _verdicts(comparisons, verdicts),
+        _verdict_table(comparisons, tests),
         f"<p>{escape(settings)}</p>",
     ]
     for i, comparison in enumerate(comparisons):
         parts += [
             f'<h2 id="problem-{i}">{escape(comparison.problem)}</h2>',
-            *map(_table, tables_of(comparison, verdicts)),
+            *map(_table, tables_of(comparison, tests)),
             '<div class="figures">',
             *map(_figure, pictures[comparison.problem]),
             "</div>",
@@ -141,20 +142,22 @@ def page(
     return "\n".join([*parts, _METHOD, "</main></body></html>\n"])
 
 
-def _verdicts(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> str:
-    if not verdicts:
+def _verdict_table(comparisons: Sequence[Comparison], tests: Sequence[PairwiseTest]) -> str:
+    if not tests:
         return "<p>There is nothing to compare: that takes two algorithms on one problem.</p>"
     anchors = {comparison.problem: f"#problem-{i}" for i, comparison in enumerate(comparisons)}
-    measures = [MEASURES[each] for each in TESTED if any(v.measure == each for v in verdicts)]
+    measures = [MEASURES[each] for each in TESTED if any(test.measure == each for test in tests)]
     rows = ["<th>Problem</th><th>Algorithms</th>" + "".join(f"<th>{m}</th>" for m in measures)]
-    for problem, pair, group in by_pair(verdicts):
+    for problem, pair, group in by_pair(tests):
         link = f'<a href="{anchors[problem]}">{escape(problem)}</a>'
         cells = [f"<td>{link}</td><td>{escape(pair)}</td>"]
-        words = {
-            MEASURES[v.measure]: f"<strong>{escape(v.words)}</strong>" if v.winner else v.words
-            for v in group
+        verdicts = {
+            MEASURES[test.measure]: f"<strong>{escape(test.verdict)}</strong>"
+            if test.winner
+            else test.verdict
+            for test in group
         }
-        cells += [f'<td data-measure="{each}">{words.get(each, "")}</td>' for each in measures]
+        cells += [f'<td data-measure="{each}">{verdicts.get(each, "")}</td>' for each in measures]
         rows.append("".join(cells))
     return _framed(rows, "verdicts")
 

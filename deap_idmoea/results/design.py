@@ -11,7 +11,7 @@ from ..trials.batch import Batch
 from ..trials.record import Record
 from .html_table import html_table, html_text, in_notebook
 
-_MOST_ENTRIES = 50
+_MAX_ENTRIES = 50
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class Design:
             for name, value in values.items()
             for title, cell in _cells(name, value)
         ]
-        verdict = "meets all limits" if self.feasible else "is not feasible"
+        feasibility = "meets all limits" if self.feasible else "is not feasible"
         return in_notebook(
-            html_text(f"This design {verdict}."), html_table(["", "value", ""], rows)
+            html_text(f"This design {feasibility}."), html_table(["", "value", ""], rows)
         )
 
     @property
@@ -59,7 +59,7 @@ class Design:
 
 def _cells(name: str, value: Any) -> list[tuple[str, Any]]:
     """A row for each entry of an array, unless it is a long one."""
-    if isinstance(value, list | np.ndarray) and 0 < len(value) <= _MOST_ENTRIES:
+    if isinstance(value, list | np.ndarray) and 0 < len(value) <= _MAX_ENTRIES:
         return [(f"{name}[{i}]", each) for i, each in enumerate(value)]
     return [(name, value)]
 

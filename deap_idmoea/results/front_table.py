@@ -9,11 +9,13 @@ from ..tables.titles import column_titles
 from ..text.notation import quantity
 from .html_table import html_table
 
-Row = tuple[Mapping[str, Any], Mapping[str, Any]]
+_DesignValues = tuple[Mapping[str, Any], Mapping[str, Any]]
 """A design's variables and outputs."""
 
 
-def front_table(definition: Definition, designs: Sequence[Row]) -> tuple[list[str], list[Any]]:
+def front_table(
+    definition: Definition, designs: Sequence[_DesignValues]
+) -> tuple[list[str], list[Any]]:
     """The header and the rows: a column for each variable and then for each output."""
     vectors, limited = vectors_in(definition), {c["output"] for c in definition["constraints"]}
     variables = [
@@ -36,7 +38,7 @@ def front_table(definition: Definition, designs: Sequence[Row]) -> tuple[list[st
     return column_titles(variables, outputs), rows
 
 
-def front_html(definition: Definition, designs: Mapping[str, Row]) -> str:
+def front_html(definition: Definition, designs: Mapping[str, _DesignValues]) -> str:
     """Some designs by their labels, with the objectives first."""
     header, rows = front_table(definition, list(designs.values()))
     order = sorted(range(len(header)), key=lambda i: header[i] not in definition["objectives"])

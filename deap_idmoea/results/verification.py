@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis.bounds import entries_in
 from ..analysis.sensitivity import by_name, prices_around
-from ..analysis.yields import Samples, blame_of, interval_of
+from ..analysis.yields import Samples, clopper_pearson_interval, tolerance_contributions
 from ..formulation.definition import constraints_of, objective_named, output_names
 from ..pareto.arrays import Floats
 from ..trials.batch import Batch
@@ -88,7 +88,7 @@ def verification_of(
     parts, failures = samples.parts, samples.failures[samples.rows]
     definition, constraints = parts.definition, constraints_of(parts.definition)
     excesses = list(map(parts.entry_excesses, constraints))
-    blame = blame_of(
+    blame = tolerance_contributions(
         (parts.variables - samples.table.variables[0])[:, toleranced],
         np.hstack([np.empty((len(parts), 0)), *excesses]),
         np.array([each is not None for each in failures]),
@@ -100,11 +100,13 @@ def verification_of(
     return Verification(
         design=design,
         share=passed / len(parts),
-        interval=interval_of(passed, len(parts)) if samples.part_count else (float(passed),) * 2,
+        interval=clopper_pearson_interval(passed, len(parts))
+        if samples.part_count
+        else (float(passed),) * 2,
         samples=samples.part_count,
         spreads=_spreads(parts),
         broken={
-            stated(constraint, definition): _share_past(excess)
+            stated(constraint, definition): _violation_rate(excess)
             for constraint, excess in zip(constraints, excesses)
         },
         failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
@@ -116,7 +118,7 @@ def verification_of(
     )
 
 
-def _share_past(excesses: Floats) -> float:
+def _violation_rate(excesses: Floats) -> float:
     """Among the parts that have the output. One that failed, or that check stopped, does not."""
     known = np.isfinite(excesses).any(axis=1).sum()
     return float((excesses > 0).any(axis=1).sum() / known) if known else np.nan

@@ -17,15 +17,15 @@ from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
 from ..results.result import FRAME_VARIABLES, FRONT_NAME, RESULT_NAME
-from ..storage.atomic import without_guard
+from ..storage.atomic import without_formula_escape
 from ..storage.versions import read_json
-from ..tables import tables
+from ..tables.cells import TableRow
 from ..tables.logs import (
     NO_VALUE,
     OPTUNA_OUTPUT,
     OPTUNA_VARIABLE,
     cause_in,
-    finished,
+    finished_trials,
     is_export,
     optuna_objectives,
     optuna_variables,
@@ -55,7 +55,9 @@ def is_lost_entry(title: object, problem: Problem) -> bool:
 def table_rows(path: Path, problem: Problem, door: Door) -> Iterator[Row]:
     """The rows of a file."""
     titles = problem.internals.encoding.titles
-    table = finished(read_table(path, titles, problem.units, typed_into=door is Door.SHEET))
+    table = finished_trials(
+        read_table(path, titles, problem.units, mixed_decimal_marks=door is Door.SHEET)
+    )
     if not table.rows:
         raise InputError(f"{path} has a header, but no designs")
     return _rows(_Cells(table), problem, door, Source(str(path), Kind.TABLE), None)
@@ -67,9 +69,9 @@ def frame_rows(frame: Any, problem: Problem, door: Door, place: str) -> Iterator
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     values = frame.astype(object).where(frame.notna(), float("nan")).to_numpy().tolist()
-    rows = [tables.Row(line, 0, list(map(_text, row))) for line, row in enumerate(values, 1)]
+    rows = [TableRow(line, 0, list(map(_text, row))) for line, row in enumerate(values, 1)]
     table = Table(Path(place), ",", list(map(str, frame.columns)), rows, problem.units)
-    cells = _Cells(finished(table), values)
+    cells = _Cells(finished_trials(table), values)
     return _rows(cells, problem, door, Source(place, Kind.FRAME), variables) if rows else iter(())
 
 
@@ -83,10 +85,10 @@ class _Cells:
     def __init__(self, table: Table, values: Sequence[Sequence[Any]] | None = None) -> None:
         self.table, self._values = table, values
 
-    def _given(self, row: tables.Row, column: int) -> Any:
+    def _given(self, row: TableRow, column: int) -> Any:
         return row.cells[column] if self._values is None else self._values[row.line - 1][column]
 
-    def variable(self, variable: Variable, row: tables.Row, column: int) -> Any:
+    def variable(self, variable: Variable, row: TableRow, column: int) -> Any:
         """A cell's number, or the option that it spells."""
         given, text = self._given(row, column), row.cells[column]
         if text and not isinstance(given, str):
@@ -96,7 +98,7 @@ class _Cells:
         spellings = [
             ("" if each is None else str(each)) for each in map(label_of, variable.options)
         ]
-        for same in (str.strip, without_guard, folded):
+        for same in (str.strip, without_formula_escape, folded):
             matches = [
                 o for o, name in zip(variable.options, spellings) if same(name) == same(text)
             ]
@@ -107,7 +109,7 @@ class _Cells:
         except InputError:
             return text
 
-    def output(self, row: tables.Row, column: int) -> Any:
+    def output(self, row: TableRow, column: int) -> Any:
         """A cell's number or array; None if it is empty."""
         if not isinstance(given := self._given(row, column), str):
             return given
@@ -116,11 +118,11 @@ class _Cells:
                 return json.loads(given.replace("nan", "NaN").replace("inf", "Infinity"))
         return None if given.casefold() in NO_VALUE else self.table.number(row, column)
 
-    def are_empty(self, row: tables.Row, columns: Iterable[int]) -> bool:
+    def are_empty(self, row: TableRow, columns: Iterable[int]) -> bool:
         """Whether a row has no value in any of these columns."""
         return all(row.cells[column].casefold() in NO_VALUE for column in columns)
 
-    def number(self, row: tables.Row, column: int | None) -> int | None:
+    def number(self, row: TableRow, column: int | None) -> int | None:
         """The whole number in a column of ids, if there is one and the cell is not empty."""
         if column is None or self.are_empty(row, [column]):
             return None
@@ -128,7 +130,7 @@ class _Cells:
             raise InputError(f"{self.table.place(row, column)}: an id is a whole number, or empty")
         return int(number)
 
-    def anything(self, row: tables.Row, column: int) -> Any:
+    def anything(self, row: TableRow, column: int) -> Any:
         """A cell's number or array if it has one, and otherwise its text. A frame's text stays."""
         if self._values is not None:
             return self._given(row, column)
@@ -151,11 +153,13 @@ def _rows(
     outputs = _output_columns(table, problem, door, source)
     source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
-    marks = ["failure", "evaluation", "seconds", *["feasible"] * is_export(table)]
+    bookkeeping = ["failure", "evaluation", "seconds"]
+    if is_export(table):
+        bookkeeping.append("feasible")
     if door is Door.SHEET:
-        marks.append("id")
+        bookkeeping.append("id")
         outputs = _own_outputs(source, problem, variables, outputs)
-    own = {title: own_column(table, title) for title in marks}
+    own = {title: own_column(table, title) for title in bookkeeping}
     failure, number = (
         None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
     )
@@ -164,7 +168,7 @@ def _rows(
     taken |= set(own.values()) - {None}  # type: ignore[arg-type]
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     if further and were_variables is None:
-        were_variables = variables_noted_beside(table)
+        were_variables = _variables_of_runs_beside(table)
     last = max(variables.values(), default=0) if is_export(table) else 0  # it has variables first
     dropped = {
         title.removeprefix(OPTUNA_VARIABLE): further.pop(title)
@@ -285,7 +289,7 @@ def _output_columns(table: Table, problem: Problem, door: Door, source: Source) 
     return columns
 
 
-def variables_noted_beside(table: Table) -> list[str]:
+def _variables_of_runs_beside(table: Table) -> list[str]:
     """The variables of the runs in the table's folder, of those that it could have come from."""
     header, found = set(table.header or ()), []
     for definition in _definitions_in(table.path.parent):

@@ -17,49 +17,58 @@ from ..formulation.sources import digest, is_installed, source_of
 from ..workers.portable import Portable, shared_generator
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, type(...), range}
-_JUDGING = "derive", "objectives", "constraints", "units", "log_scale"
+_POST_PROCESSING = "derive", "objectives", "constraints", "units", "log_scale"
 """The arguments of ``Problem`` that ``evaluate`` does not depend on."""
 _POSITIONS = slice(2, 4)
 """The places of ``objectives`` and ``constraints`` among its positional arguments."""
 
 
-class Carried:
-    """``digests`` by the name under which each value was found, and the source ``files`` met."""
+class ClosureDigests:
+    """Digests of functions as they are in memory: their code, globals and closures.
+
+    The user's own functions, classes and modules count by their contents. Those of libraries count
+    by name, and any other object by what pickling it would keep. ``digests`` are by the name under
+    which each value was found, and ``files`` are the source files that were met.
+    """
 
     def __init__(self, **roots: object) -> None:
         self.digests: dict[str, str] = {}
         self.files: set[str] = set()
         self._seeded = id(random.random.__self__), id(shared_generator("numpy.random"))  # type: ignore[attr-defined]
-        self._named: set[tuple[int, str]] = set()
+        self._followed: set[tuple[int, str]] = set()
         self._queue = list(roots.items())
         while self._queue:
             name, value = self._queue.pop(0)
-            self._total = hashlib.sha256(self.digests.get(name, "").encode())
-            self._met: dict[int, tuple[int, object]] = {}
+            self._hash = hashlib.sha256(self.digests.get(name, "").encode())
+            self._memo: dict[int, tuple[int, object]] = {}
             try:
                 self._visit(value)
             except RecursionError:
-                self._total = hashlib.sha256(b"too deep")
-            self.digests[name] = self._total.hexdigest()[:12]
+                self._hash = hashlib.sha256(b"too deep")
+            self.digests[name] = self._hash.hexdigest()[:12]
 
     def _write(self, *parts: object) -> None:
-        self._total.update(repr(parts).encode(errors="replace"))
+        self._hash.update(repr(parts).encode(errors="replace"))
 
     def _follow(self, namespace: dict[str, Any], names: list[str]) -> None:
         for name in names:
-            if name in namespace and name[:2] != "__" and (id(namespace), name) not in self._named:
-                self._named.add((id(namespace), name))
+            if (
+                name in namespace
+                and name[:2] != "__"
+                and (id(namespace), name) not in self._followed
+            ):
+                self._followed.add((id(namespace), name))
                 self._queue.append((name, namespace[name]))
 
     def _visit(self, value: Any) -> None:
         kind = type(value)
         if kind in _PLAIN or (kind in (list, tuple) and _PLAIN.issuperset(map(type, value))):
             self._write(hex(value) if kind is int else value)
-        elif id(value) in self._met:
-            self._write("met", self._met[id(value)][0])
+        elif id(value) in self._memo:
+            self._write("met", self._memo[id(value)][0])
         elif id(value) not in self._seeded:
             if kind not in (tuple, frozenset, CodeType):  # whether equal ones are shared is chance
-                self._met[id(value)] = len(self._met), value
+                self._memo[id(value)] = len(self._memo), value
             self._write(kind.__name__)
             for part in self._parts(value):
                 self._visit(part)
@@ -73,7 +82,7 @@ class Carried:
         if kind in (set, frozenset):  # their order differs between processes
             return sorted(value, key=repr)
         if kind is np.ndarray and not value.dtype.hasobject:
-            self._total.update(value.tobytes())
+            self._hash.update(value.tobytes())
             return [value.shape, value.dtype.str]
         if kind is re.Pattern:
             return [value.pattern, value.flags]
@@ -149,7 +158,11 @@ def _state_of(value: Any) -> list[Any]:
 
 
 def outline_digest(path: Path, loaded: str | None) -> str | None:
-    """The digest of a file's outline; None unless the file still has the digest ``loaded``."""
+    """The digest of a file's outline; None unless the file still has the digest ``loaded``.
+
+    The outline is the syntax tree without ``derive``, the objectives and the limits. An edit that
+    leaves it the same makes no stored evaluation stale.
+    """
     try:
         tree = ast.parse(source := path.read_bytes())
     except (OSError, SyntaxError, ValueError):
@@ -160,7 +173,7 @@ def outline_digest(path: Path, loaded: str | None) -> str | None:
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
         if ast.unparse(call.func).rpartition(".")[2] == "Problem":
             formulas |= {ast.unparse(each.value) for each in call.keywords if each.arg == "derive"}
-            call.keywords = [each for each in call.keywords if each.arg not in _JUDGING]
+            call.keywords = [each for each in call.keywords if each.arg not in _POST_PROCESSING]
             del call.args[_POSITIONS]
     formulas -= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}  # used elsewhere
     kept = [

@@ -11,7 +11,7 @@ from ..formulation.problem import Problem
 from ..formulation.program import inputs_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
-from .digests import Carried, outline_digest
+from .digests import ClosureDigests, outline_digest
 from .watch import CODE, INPUT, WRITTEN, Files
 
 _STATES_KEPT = 4
@@ -45,7 +45,7 @@ class Differences(NamedTuple):
     others: list[str]
 
 
-def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
+def carried_by(problem: Problem, *, with_derive: bool = False) -> ClosureDigests:
     """What a problem's function carries, and any options that are more than plain values."""
     options: dict[str, object] = {
         f"the options of {variable.name}": variable.options
@@ -55,7 +55,7 @@ def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
     }
     options |= {"check": problem.check} if problem.check else {}
     options |= {"derive": problem.derive} if problem.derive and with_derive else {}
-    return Carried(evaluate=problem.internals.function, **options)
+    return ClosureDigests(evaluate=problem.internals.function, **options)
 
 
 class Project:

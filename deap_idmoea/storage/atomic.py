@@ -1,4 +1,4 @@
-"""Whole files, written so that a crash leaves either the old contents or the new."""
+"""Atomic writes, by a temporary file and a rename: a crash leaves the old contents or the new."""
 
 import contextlib
 import csv
@@ -19,7 +19,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 """A spreadsheet takes a cell that starts with one of these for a formula."""
 _DISK_FAULTS = errno.EIO, errno.ENOSPC, errno.EDQUOT
 """The errors of a sync that mean lost data. Any other means that the system has no such sync."""
-_PAUSES = 0.02, 0.05, 0.1
+_RETRY_DELAYS = 0.02, 0.05, 0.1
 """The seconds between attempts to replace a file that is open on Windows."""
 _written_beside: set[Path] = set()
 """The files that stand in for open ones, and that the user has been told of."""
@@ -98,11 +98,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 def _replace(source: Path, target: Path) -> None:
     """Windows refuses while anything has the file open, which a virus scanner does for a moment."""
-    for pause in _PAUSES if sys.platform == "win32" else ():
+    for delay in _RETRY_DELAYS if sys.platform == "win32" else ():
         try:
             source.replace(target)
         except PermissionError:
-            time.sleep(pause)
+            time.sleep(delay)
         else:
             return
     source.replace(target)
@@ -141,16 +141,16 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        writer.writerow(map(_formula_escaped, header))
+        writer.writerows(map(_formula_escaped, row) for row in rows)
         text.detach()
 
 
-def _cell(value: object) -> object:
-    """A value to write, with an apostrophe before text that a spreadsheet would run."""
+def _formula_escaped(value: object) -> object:
+    """Against CSV injection: an apostrophe before text that a spreadsheet would run."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def without_guard(cell: str) -> str:
+def without_formula_escape(cell: str) -> str:
     """A cell without the apostrophe that :func:`write_csv` may have put before it."""
     return cell[1:] if cell[:1] == "'" and cell.startswith(_FORMULA_STARTS, 1) else cell

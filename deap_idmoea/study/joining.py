@@ -14,7 +14,7 @@ from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Setup
 from ..run.seeding import own_random_state
 from ..run.slots import PROBLEM_SLOTS
-from ..staleness.digests import Carried
+from ..staleness.digests import ClosureDigests
 from ..staleness.evidence import Evidence, Project
 from ..staleness.spot_check import Sample, StaleError, verify
 from ..storage.folders import same_folder_after
@@ -41,7 +41,7 @@ def recipe_of(problem: Problem, setup: Setup, *, preset: bool) -> dict[str, Any]
     parts |= {f"stop {i}": r for i, r in enumerate(setup.rules) if not dataclasses.is_dataclass(r)}
     return {
         "operators": setup.name if preset else setup.operators,
-        "carried": Carried(**parts).digests,
+        "carried": ClosureDigests(**parts).digests,
         "edition": edition_of(setup.toolbox),
     }
 
@@ -52,7 +52,7 @@ def peers_recipe(problem: Problem, peer: Peer, maker: object) -> dict[str, Any]:
     parts |= {"the repair": problem.repair} if problem.repair else {}
     return {
         "operators": f"{peer.library}'s {type(peer.algorithm).__name__}",
-        "carried": Carried(**parts).digests,
+        "carried": ClosureDigests(**parts).digests,
         "edition": peer.edition,
     }
 

@@ -127,7 +127,7 @@ def run_study(
     for problem in loaded:
         review_definition(problem, specs.values())
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options), trace)
-    pickle.dumps(task)  # what can't travel is refused before anything is stored
+    pickle.dumps(task)  # what can't be pickled is refused before anything is stored
 
     settings = {
         "generations": generations or (None if evaluations or stop else GENERATIONS),
@@ -162,7 +162,7 @@ def run_study(
                 "Undo the difference, or use another folder"
             )
         store.extend(settings, entries, recipes, numbers)
-        _say_seeds_needed(store, always=progress)
+        _notify_seeds_needed(store, always=progress)
         # Seed by seed, so that an unfinished study already compares everything.
         cells = [Cell(name, label, seed) for seed in numbers for name, label in recipes]
         _make_runs(task, cells, store, projects, common.workers, progress)
@@ -170,7 +170,7 @@ def run_study(
         return store.report()
 
 
-def _say_seeds_needed(store: Store, *, always: bool) -> None:
+def _notify_seeds_needed(store: Store, *, always: bool) -> None:
     planned = list(store.plan["seeds"].values())
     if tests := sum(math.comb(len(algorithms), 2) for algorithms in planned):
         needed = seeds_needed(tests)

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, notify
 from ..formulation.definition import axis_labels, logarithmic_in
 from ..pareto.arrays import Floats
-from ..report.analysis import Comparison, History, Run
+from ..report.analysis import Comparison, FrontHistory, Run
 from ..report.writing import Report, write_report
 from ..staleness.evidence import evidence_in, news_in
 from ..staleness.watch import Files
@@ -22,7 +22,7 @@ from .editions import FIRST
 
 
 class Cell(NamedTuple):
-    """One run of a study."""
+    """One run of a study: a cell of its full factorial design."""
 
     problem: str
     algorithm: str
@@ -67,13 +67,13 @@ class Store:
         plan["settings"] = settings
         plan["problems"].update(problems)
         for (problem, algorithm), recipe in recipes.items():
-            self._set_apart(problem, algorithm, recipe["edition"])
+            self._archive_edition(problem, algorithm, recipe["edition"])
             plan["algorithms"].setdefault(algorithm, {})[problem] = recipe
             planned = plan["seeds"].setdefault(problem, {})
             planned[algorithm] = sorted({*planned.get(algorithm, ()), *seeds})
         write_json(self._path, "study", plan)
 
-    def _set_apart(self, problem: str, algorithm: str, edition: str) -> None:
+    def _archive_edition(self, problem: str, algorithm: str, edition: str) -> None:
         """Give the stored runs of another edition a name of their own. Their files stay put."""
         plan, made = self.plan, self.made(problem, algorithm)
         old = plan["algorithms"][algorithm][problem] if made else {"edition": edition}
@@ -149,9 +149,9 @@ class Store:
         comparisons = []
         for problem, algorithms in runs.items():
             definition = self.plan["problems"][problem]["definition"]
-            maximize = [way == "max" for way in definition["objectives"].values()]
+            maximize = [direction == "max" for direction in definition["objectives"].values()]
             labels = [
-                "log10 of " * logarithmic + label
+                f"log10 of {label}" if logarithmic else label
                 for label, logarithmic in zip(axis_labels(definition), logarithmic_in(definition))
             ]
             comparisons.append(Comparison(problem, labels, maximize, algorithms, True))
@@ -188,7 +188,7 @@ class Store:
         objectives = self._points(cell, [row[1:] for row in rows])
         return np.column_stack(([row[0] for row in rows], objectives))
 
-    def _history(self, cell: Cell) -> History:
+    def _history(self, cell: Cell) -> FrontHistory:
         stored = self.read(cell)
         steps = [*stored["history"], (stored["evaluations"], stored["front"])]
         return [(evaluations, self._points(cell, front)) for evaluations, front in steps]

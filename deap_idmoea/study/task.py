@@ -33,7 +33,7 @@ from ..workers.portable import Portable
 from .peers.peer import Peer, Score, is_peer
 from .store import Cell
 
-_GROWTH = 1.25
+_CHECKPOINT_RATIO = 1.25
 """The front is noted whenever the evaluations pass a power of this."""
 
 
@@ -87,7 +87,7 @@ class Task:
             return {"error": user_traceback(error)}
 
     def _run(self, cell: Cell) -> dict[str, Any]:
-        problem, history = self.problems[cell.problem].get(), _History()
+        problem, history = self.problems[cell.problem].get(), _FrontRecorder()
         options = replace(self.options.get()[cell.algorithm], seed=cell.seed)
         tracer = Tracer(list(problem.objectives.values())) if self.tracing else None
         with own_random_state(), same_folder_after():
@@ -107,7 +107,7 @@ def made_for(problem: Problem, algorithm: Any) -> Any:
     return algorithm(problem) if callable(algorithm) and not is_peer(algorithm) else algorithm
 
 
-class _History:
+class _FrontRecorder:
     """A run's front at growing numbers of evaluations."""
 
     def __init__(self) -> None:
@@ -115,7 +115,9 @@ class _History:
         self.due = 1.0
 
     def note(self, evaluations: int, front: list[list[float]]) -> None:
-        self.due = _GROWTH ** (1 + np.floor(np.log(evaluations) / np.log(_GROWTH)))
+        self.due = _CHECKPOINT_RATIO ** (
+            1 + np.floor(np.log(evaluations) / np.log(_CHECKPOINT_RATIO))
+        )
         self.fronts.append([evaluations, front])
 
 
@@ -123,7 +125,7 @@ def _run_ours(
     problem: Problem,
     algorithm: Algorithm,
     options: Options,
-    history: _History,
+    history: _FrontRecorder,
     tracer: Tracer | None,
 ) -> dict[str, Any]:
     def note(state: RunState) -> None:
@@ -137,7 +139,9 @@ def _run_ours(
 
     files, options = (
         Files(),
-        replace(options, callback=note, on_scored=_feeding(tracer, problem) if tracer else None),
+        replace(
+            options, callback=note, on_scored=_tracing_callback(tracer, problem) if tracer else None
+        ),
     )
     result = run(problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0]))
     return {
@@ -151,7 +155,7 @@ def _run_ours(
     }
 
 
-def _feeding(tracer: Tracer, problem: Problem) -> Callable[[Scored], None]:
+def _tracing_callback(tracer: Tracer, problem: Problem) -> Callable[[Scored], None]:
     counter = itertools.count(1)
 
     def feed(scored: Scored) -> None:
@@ -163,24 +167,24 @@ def _feeding(tracer: Tracer, problem: Problem) -> Callable[[Scored], None]:
     return feed
 
 
-def _run_peer(peer: Peer, history: _History, tracer: Tracer | None) -> dict[str, Any]:
+def _run_peer(peer: Peer, history: _FrontRecorder, tracer: Tracer | None) -> dict[str, Any]:
     def objectives(front: list[Score]) -> list[list[float]]:
-        return [[score.outputs[name] for name in meter.problem.objectives] for score in front]
+        return [[score.outputs[name] for name in budgeted.problem.objectives] for score in front]
 
-    meter, best, generations = peer.meter, list[Score](), 0
-    meter.tracer = tracer
+    budgeted, best, generations = peer.budgeted, list[Score](), 0
+    budgeted.tracer = tracer
     for best in peer.steps():
         generations += 1
-        if meter.evaluations >= history.due and not meter.spent:
-            history.note(meter.evaluations, objectives(peer.front_of(best)))
+        if budgeted.evaluations >= history.due and not budgeted.spent:
+            history.note(budgeted.evaluations, objectives(peer.front_of(best)))
     front = peer.front_of(best)
     return {
         "generations": generations,
-        "evaluations": meter.evaluations,
-        "stop_reason": "max_evaluations" if meter.spent else "exhausted",
-        "failures": meter.failures,
+        "evaluations": budgeted.evaluations,
+        "stop_reason": "max_evaluations" if budgeted.spent else "exhausted",
+        "failures": budgeted.failures,
         "front": objectives(front),
         "variables": [plain(score.design) for score in front],
-        "files": meter.files,
+        "files": budgeted.files,
         "peer": peer.edition,
     }

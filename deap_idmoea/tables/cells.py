@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..storage.atomic import without_guard
+from ..storage.atomic import without_formula_escape
 from .numbers import PREFIXES
 
 SEPARATORS = ";\t|,"
@@ -21,7 +21,7 @@ PREFIXED_NUMBER = re.compile(rf"([+-]?(?:\d+\.?\d*|\.\d+)) ?({'|'.join(PREFIXES)
 _INVISIBLE_AND_MINUS = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-"}
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """A row's line in the file, its block (empty lines and comments end one), and its cells."""
 
     line: int
@@ -68,21 +68,21 @@ def likely_delimiter(text: str) -> str:
         " " in line and all(map(NUMBER.fullmatch, line.split())) for line in lines
     ):
         return ""  # numbers between a mix of spaces and tabs
-    counts = Counter(mark for line in lines for mark in SEPARATORS if mark in line)
-    common = [mark for mark in SEPARATORS if 2 * counts[mark] > len(lines)]
+    counts = Counter(separator for line in lines for separator in SEPARATORS if separator in line)
+    common = [separator for separator in SEPARATORS if 2 * counts[separator] > len(lines)]
     # A mark that never sets a number apart, where another does, is part of some notes.
     between_numbers = [
-        mark
-        for mark in common
-        if any(_is_one_number(cell.strip()) for line in lines for cell in line.split(mark))
+        separator
+        for separator in common
+        if any(_is_one_number(cell.strip()) for line in lines for cell in line.split(separator))
     ]
-    mark = next(iter(between_numbers or common), "")
-    if mark == "," and all(
+    separator = next(iter(between_numbers or common), "")
+    if separator == "," and all(
         len(cells) > 1 and all(re.fullmatch(r"[+-]?\d+(,\d+)?", cell) for cell in cells)
         for cells in map(str.split, lines)
     ):
         return ""  # decimal commas between spaces
-    return mark
+    return separator
 
 
 def _is_one_number(cell: str) -> bool:
@@ -103,30 +103,33 @@ def split_text(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, lis
 
 def rows_and_comments(
     lines: Iterable[tuple[int, list[str]]], delimiter: str
-) -> tuple[list[Row], list[Row]]:
+) -> tuple[list[TableRow], list[TableRow]]:
     """Sort numbered lines of cells into a table's rows and its comments. Empty lines are dropped.
 
     A comment starts with ``#``. Between separators, so may a header or a row: ``#8 bolt,3.5``.
     """
-    rows, comments, block = list[Row](), list[Row](), 0
+    rows, comments, block = list[TableRow](), list[TableRow](), 0
     for line, given in lines:
-        cells = [c if isinstance(c, Formula | Numeric) else without_guard(c.strip()) for c in given]
+        cells = [
+            c if isinstance(c, Formula | Numeric) else without_formula_escape(c.strip())
+            for c in given
+        ]
         while cells and not cells[-1]:
             cells.pop()
         if not cells:
             block += 1
         elif cells[0].startswith("#") and (not delimiter or len(cells) == 1):
-            comments.append(Row(line, block, cells))
+            comments.append(TableRow(line, block, cells))
             block += 1
         else:
-            rows.append(Row(line, block, cells))
-    kept: list[Row] = []
+            rows.append(TableRow(line, block, cells))
+    kept: list[TableRow] = []
     for row in reversed(rows):
         (comments if _is_comment(row, kept[-1] if kept else None) else kept).append(row)
     return kept[::-1], sorted(comments)
 
 
-def _is_comment(row: Row, below: Row | None) -> bool:
+def _is_comment(row: TableRow, below: TableRow | None) -> bool:
     """Whether a row of several cells is a comment that happens to contain separators."""
     if row.cells[0].partition(" ")[0] != "#":
         return False

@@ -14,7 +14,7 @@ from .cells import (
     NUMBER,
     SEPARATORS,
     Formula,
-    Row,
+    TableRow,
     is_numeric,
     likely_delimiter,
     rows_and_comments,
@@ -34,8 +34,8 @@ class Layout(NamedTuple):
     """A table's header and its row of units, where it has them, and the rows of data below."""
 
     header: list[str] | None
-    units: Row | None
-    data: list[Row]
+    units: TableRow | None
+    data: list[TableRow]
 
 
 def columns_named(titles: Sequence[str], names: Sequence[str]) -> dict[str, int]:
@@ -54,8 +54,8 @@ def row_with(names: Sequence[str], rows: Sequence[Sequence[str]]) -> int | None:
 
 def find_layout(
     path: Path,
-    rows: list[Row],
-    comments: list[Row],
+    rows: list[TableRow],
+    comments: list[TableRow],
     delimiter: str,
     names: Sequence[str],
     expected_units: Collection[str],
@@ -118,7 +118,7 @@ def _rejoined(words: list[str]) -> list[str]:
     return re.findall(r"\S+(?: [(\[][^()\[\]]*[)\]](?!\S))?", " ".join(words))
 
 
-def _cells_in_comment(comment: Row, delimiter: str) -> list[str]:
+def _cells_in_comment(comment: TableRow, delimiter: str) -> list[str]:
     """A comment as cells. They need not be separated as the data are: ``# x, y`` above ``1 2``."""
     if delimiter and len(comment.cells) > 1:
         return [comment.cells[0].lstrip("# "), *comment.cells[1:]]
@@ -131,8 +131,8 @@ def _cells_in_comment(comment: Row, delimiter: str) -> list[str]:
 
 def _layout_in_comments(
     path: Path,
-    rows: list[Row],
-    comments: list[Row],
+    rows: list[TableRow],
+    comments: list[TableRow],
     delimiter: str,
     names: Sequence[str],
     expected_units: Collection[str],
@@ -166,17 +166,17 @@ def _layout_in_comments(
     return Layout(header, _units_in_comment(comments, line, data, delimiter, expected_units), data)
 
 
-def _is_marked_text(row: Row) -> bool:
+def _is_marked_text(row: TableRow) -> bool:
     return row.cells[0].startswith("#") and not any(map(is_numeric, row.cells))
 
 
 def _units_in_comment(
-    comments: list[Row],
+    comments: list[TableRow],
     header_line: int,
-    data: list[Row],
+    data: list[TableRow],
     delimiter: str,
     expected: Collection[str],
-) -> Row | None:
+) -> TableRow | None:
     """The comment on the line after the header, as a row, if it has a unit for each column."""
     for comment in comments:
         if comment.line == header_line + 1:
@@ -187,7 +187,7 @@ def _units_in_comment(
     return None
 
 
-def _layout_by_numbers(path: Path, rows: list[Row]) -> Layout:
+def _layout_by_numbers(path: Path, rows: list[TableRow]) -> Layout:
     """The layout in which the header is the text just above the first row of numbers."""
     width = Counter(len(row.cells) for row in reversed(rows[-TOP_ROWS:])).most_common(1)[0][0]
     top = rows[:TOP_ROWS]
@@ -212,7 +212,7 @@ def _layout_by_numbers(path: Path, rows: list[Row]) -> Layout:
     return _layout_above(path, rows, at, width)
 
 
-def _layout_above(path: Path, rows: list[Row], at: int, width: int) -> Layout:
+def _layout_above(path: Path, rows: list[TableRow], at: int, width: int) -> Layout:
     """The layout of data that begin at ``rows[at]``, under a header or under its row of units."""
     above = rows[at - 1]
     higher = rows[at - 2] if at > 1 and len(rows[at - 2].cells) == width else None
@@ -233,8 +233,8 @@ def _starts_the_data(cells: list[str], width: int) -> bool:
 
 
 def without_totals(
-    path: Path, rows: list[Row], wanted: Collection[int], ids: int | None
-) -> list[Row]:
+    path: Path, rows: list[TableRow], wanted: Collection[int], ids: int | None
+) -> list[TableRow]:
     """The rows of data, without the last ones that sum or average those above.
 
     Such a row has a label, as "Total" or "Mean". That word may be a remark on a design instead,
@@ -260,7 +260,7 @@ def without_totals(
     return data
 
 
-def _label(row: Row, above: Sequence[Row], wanted: Collection[int]) -> str:
+def _label(row: TableRow, above: Sequence[TableRow], wanted: Collection[int]) -> str:
     """A row's cell with a word such as "Total" that no row above has in that column, or ""."""
     labels = (
         cell
@@ -271,7 +271,9 @@ def _label(row: Row, above: Sequence[Row], wanted: Collection[int]) -> str:
     return next(labels, "")
 
 
-def _is_total(row: Row, label: str, above: Sequence[Row], wanted: Collection[int]) -> bool:
+def _is_total(
+    row: TableRow, label: str, above: Sequence[TableRow], wanted: Collection[int]
+) -> bool:
     """Whether a labelled row starts with "Total", is no whole design, or has only statistics."""
     if next(filter(None, row.cells)) == label and folded(label).rstrip(":") in _SUMS:
         return True

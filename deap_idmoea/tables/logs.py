@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..errors import InputError, notify
-from .cells import is_numeric
-from .tables import Row, Table
+from .cells import TableRow, is_numeric
+from .tables import Table
 
 NO_VALUE = "", "-", "na", "n/a", "#n/a", "none", "null"
 """The ways to leave a cell without a value, in lower case."""
@@ -72,7 +72,7 @@ def unnamed_objectives(table: Table, names: Sequence[str]) -> dict[str, int]:
     return {name: columns[title] for name, title in titles.items() if title in columns}
 
 
-def finished(table: Table) -> Table:
+def finished_trials(table: Table) -> Table:
     """A table without those of Optuna's trials that were pruned, are running or lack a variable."""
     if not table.is_optuna:
         return table
@@ -86,7 +86,7 @@ def finished(table: Table) -> Table:
     return replace(table, rows=rows)
 
 
-def cause_in(table: Table, row: Row, failure: int | None) -> str | None:
+def cause_in(table: Table, row: TableRow, failure: int | None) -> str | None:
     """Why a row's evaluation failed, if it did. ``failure`` is the column of causes, if any."""
     if table.is_optuna:
         return None if row.cells[(table.header or []).index("state")] == "COMPLETE" else "failed"
@@ -94,7 +94,7 @@ def cause_in(table: Table, row: Row, failure: int | None) -> str | None:
     return None if _says_no(cell) or cell.casefold() == "ok" else cell
 
 
-def feasible_rows(table: Table, feasible: int | None) -> list[Row]:
+def feasible_rows(table: Table, feasible: int | None) -> list[TableRow]:
     """The rows that did not fail, and that break none of Optuna's constraints.
 
     ``feasible`` is the index of a column of yes and no, if there is one. It must not say no.
@@ -119,7 +119,7 @@ def _says_no(cell: str) -> bool:
     return cell.casefold() in _NO or bool(_ZERO.fullmatch(cell))
 
 
-def _constraint_values(table: Table, row: Row, column: int) -> Iterator[float]:
+def _constraint_values(table: Table, row: TableRow, column: int) -> Iterator[float]:
     """The values in a cell of Optuna's constraints: one number, or before Optuna 5 a list.
 
     A spreadsheet may respell a lone number, but leaves a list as Python printed it, such as

@@ -19,12 +19,12 @@ from ..storage.versions import read_json, stamp
 from .cells import cleaned
 from .layout import row_with
 from .titles import column_titles
-from .workbooks import sheet_in, unpacked_size
+from .workbooks import sheet_in, uncompressed_size
 
 SIZE_LIMIT = 64 * 2**20
 """The most bytes in a table after unpacking: enough for a million points of two objectives."""
 
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
     b"BZh": bz2.open,
@@ -43,9 +43,9 @@ def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
 
     ``names`` are the titles by which a workbook's sheet is chosen.
     """
-    data = _unpacked(path)
+    data = _decompressed(path)
     if data.startswith(b"PK\x03\x04"):
-        _check_size(path, unpacked_size(data))
+        _check_size(path, uncompressed_size(data))
         rows = sheet_in(path, data, names)
         # A spreadsheet puts whole lines in its first column if it misses their separator.
         if row_with(names, rows) is None and not any(any(row[1:]) for row in rows):
@@ -61,17 +61,17 @@ def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
     return cleaned(_decoded(path, data))
 
 
-def _unpacked(path: Path) -> bytes:
+def _decompressed(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             _check_size(path, os.fstat(stream.fileno()).st_size)
             data = stream.read(SIZE_LIMIT + 1)
     except OSError as error:
         raise cannot_read(path, error) from None
-    for mark, unpack in _PACKINGS.items():
-        if data.startswith(mark):
+    for signature, decompress in _DECOMPRESSORS.items():
+        if data.startswith(signature):
             try:
-                with unpack(io.BytesIO(data)) as stream:
+                with decompress(io.BytesIO(data)) as stream:
                     data = stream.read(SIZE_LIMIT + 1)
             except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
                 raise InputError(f"{path} is packed, but damaged or cut short: {error}") from None
@@ -143,8 +143,8 @@ def wide_encoding(data: bytes) -> str | None:
     >>> [wide_encoding("R1 a b".encode(name)) for name in ("utf-8", "utf-16-be")]
     [None, 'utf-16-be']
     """
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
+    for signature, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(signature):
             return encoding
     start = data[:200]
     even, odd = start[::2].count(0), start[1::2].count(0)

@@ -14,10 +14,10 @@ from .cells import (
     Formula,
     Numeric,
     Percentage,
+    TableRow,
     rows_and_comments,
     split_text,
 )
-from .cells import Row as Row
 from .layout import (
     Layout,
     check_alignment,
@@ -47,17 +47,17 @@ class Table:
         rows: The rows of data, all of one length.
         units: The problem's units, by the name of a variable or an output.
         row_of_units: Each column's unit from a row under the header; empty without such a row.
-        typed_into: Whether people have added to a table that we wrote. Then our decimal points may
-            stand beside their decimal commas.
+        mixed_decimal_marks: Whether our decimal points may stand beside decimal commas, as in a
+            table that we wrote and people have added to.
     """
 
     path: Path
     delimiter: str
     header: list[str] | None
-    rows: list[Row]
+    rows: list[TableRow]
     units: Mapping[str, str]
     row_of_units: Sequence[str] = ()
-    typed_into: bool = False
+    mixed_decimal_marks: bool = False
 
     @cached_property
     def is_optuna(self) -> bool:
@@ -124,12 +124,12 @@ class Table:
         has_numbers = column in self._first_formulas or re.search(r"(?i)\d|nan|inf", cells)
         return bool(cells) and not has_numbers
 
-    def place(self, row: Row, column: int) -> str:
+    def place(self, row: TableRow, column: int) -> str:
         """A cell's position for a message, such as ``lab.csv, row 4, column 'mass'``."""
         title = repr(self.header[column]) if self.header else column + 1
         return f"{self.path}, row {row.line}, column {title}"
 
-    def number(self, row: Row, column: int) -> float:
+    def number(self, row: TableRow, column: int) -> float:
         """A cell as a number, or an error that says which cell is not one, and why."""
         text = cell = row.cells[column]
         if isinstance(cell, Formula):
@@ -139,7 +139,9 @@ class Table:
         if isinstance(cell, Numeric):
             return float(cell)
         if self._decimal_commas:
-            plain = self.typed_into and "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
+            plain = (
+                self.mixed_decimal_marks and "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
+            )
             if "." in cell and NUMBER.fullmatch(_without_prefix(cell)) and not plain:
                 raise InputError(
                     f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
@@ -166,7 +168,7 @@ class Table:
         units = [unit, *self.row_of_units[column : column + 1]]
         return units + [each for known, each in self.units.items() if folded(known) in spellings]
 
-    def _check_percentage(self, row: Row, column: int) -> None:
+    def _check_percentage(self, row: TableRow, column: int) -> None:
         """A workbook holds 0.035 for a cell that shows 3.5%."""
         number = float(row.cells[column])
         if any("%" in unit for unit in self._units_of(column)):
@@ -176,12 +178,12 @@ class Table:
             )
         self._notice(row, column, f"{100 * number:g}% was read as {number:g}")
 
-    def _notice(self, row: Row, column: int, assumed: str) -> None:
+    def _notice(self, row: TableRow, column: int, assumed: str) -> None:
         if column not in self._noticed:
             self._noticed.add(column)
             notify(f"{self.place(row, column)}: {assumed}.")
 
-    def _with_prefix(self, row: Row, column: int, digits: str, prefix: str) -> float:
+    def _with_prefix(self, row: TableRow, column: int, digits: str, prefix: str) -> float:
         """A number such as ``3.3p``, unless the letter could be the column's unit: ``2m``."""
         number, units = number_in(digits + prefix), self._units_of(column)
         if number is None or may_be_unit(prefix, units):
@@ -194,7 +196,7 @@ class Table:
             self._notice(row, column, f"{row.cells[column]!r} was read as {number:g}")
         return number
 
-    def _formula_error(self, row: Row, column: int) -> InputError:
+    def _formula_error(self, row: TableRow, column: int) -> InputError:
         return InputError(
             f"{self.place(row, column)}: the formula {row.cells[column]} has no stored value; "
             "recalculate and save the workbook in a spreadsheet program, or put values in place "
@@ -207,7 +209,7 @@ class Table:
         return set()
 
     @cached_property
-    def _first_formulas(self) -> dict[int, Row]:
+    def _first_formulas(self) -> dict[int, TableRow]:
         """For each column that has formulas without values, the row of the first."""
         return {
             column: row
@@ -238,7 +240,7 @@ def read_table(
     names: Sequence[str] = (),
     units: Mapping[str, str] | None = None,
     *,
-    typed_into: bool = False,
+    mixed_decimal_marks: bool = False,
 ) -> Table:
     """Read a workbook, or text with commas, semicolons, tabs, bars or spaces between its cells.
 
@@ -255,7 +257,7 @@ def read_table(
         text = contents[declared.end() - 1 :] if declared else contents
         lines = list(split_text(path, text, delimiter))
         rows, comments = rows_and_comments(lines, delimiter)
-        if typed_into and delimiter == ",":
+        if mixed_decimal_marks and delimiter == ",":
             _check_commas(path, lines)
     else:
         delimiter = ","
@@ -265,7 +267,9 @@ def read_table(
     layout = find_layout(path, rows, comments, delimiter, names, set(units.values()))
     if not delimiter:
         check_alignment(path, layout, units)
-    table = replace(_rectangular(path, delimiter, layout, units), typed_into=typed_into)
+    table = replace(
+        _rectangular(path, delimiter, layout, units), mixed_decimal_marks=mixed_decimal_marks
+    )
     wanted = {column for name in names if (column := table._find(name)) is not None}
     ids = columns_named(table.header or (), ["id"]).get("id")
     return replace(table, rows=without_totals(path, table.rows, wanted, ids))

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
-from .cells import Row, is_numeric
+from .cells import TableRow, is_numeric
 
 _WITH_UNIT = re.compile(r"(.+?) ?[(\[](?!(?:\d+|output|journal)[)\]])(.*)[)\]]")
 _OPTUNA_TITLE = re.compile(r"(?:params|values|user_attrs)_(.+)")
@@ -65,7 +65,10 @@ def unit_in(cell: str) -> str:
 
 
 def holds_units(
-    cells: Sequence[str], below: Sequence[Row], wanted: Collection[int], expected: Collection[str]
+    cells: Sequence[str],
+    below: Sequence[TableRow],
+    wanted: Collection[int],
+    expected: Collection[str],
 ) -> bool:
     """Whether the row under a header gives the columns' units, and is not the first row of data.
 

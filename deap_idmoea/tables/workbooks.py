@@ -20,7 +20,7 @@ _ESCAPE = re.compile(r"_x(00[01][0-9A-F]|FFF[EF]|005F)_")
 """A workbook spells what XML can't hold as ``_x000B_``, and a literal ``_x`` as ``_x005F_x``."""
 
 
-def unpacked_size(data: bytes) -> int:
+def uncompressed_size(data: bytes) -> int:
     """The size in bytes of everything in a workbook; 0 if it is damaged."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -105,10 +105,10 @@ def _sheets(data: bytes) -> dict[str, list[list[str]]]:
             if cell.data_type == "f"
         }
         # XlsxWriter stores 0 for every formula, and asks the program that opens it to calculate.
-        all_stand_ins = awaits_calculation and all(rows[i][j] == "0" for i, j in formulas)
+        are_placeholders = awaits_calculation and all(rows[i][j] == "0" for i, j in formulas)
         for (i, j), formula in formulas.items():
             # A formula whose value is the empty text has the type "str".
-            if all_stand_ins or (cells[i][j].value is None and cells[i][j].data_type != "str"):
+            if are_placeholders or (cells[i][j].value is None and cells[i][j].data_type != "str"):
                 text = formula if isinstance(formula, str) else getattr(formula, "text", None)
                 rows[i][j] = Formula(text or "=")
         if any(map(any, rows)):

@@ -13,13 +13,13 @@ PREFIXED = (
     *("N", "Pa", "J", "Wb", "VA", "Wh", "Ah", "N m", "Nm", "N/m", "V/s", "m/s"),
 )
 """Units that take an SI prefix with no risk of being misread."""
-_LEAST_PLAIN = 0.01
+_MIN_PLAIN = 0.01
 """A smaller number gets an exponent, if its unit takes no prefix."""
 _PLAIN_BELOW = 1e5
 """A number this large or larger gets an exponent, if its unit takes no prefix."""
-_LEAST_RATIO = 30
+_MIN_RATIO = 30
 """A logarithmic axis needs the greatest value to be at least this many times the least."""
-_MOST_RATIO = 1e15
+_MAX_RATIO = 1e15
 """A value this many times smaller than the greatest is taken for zero with a rounding error."""
 
 
@@ -45,7 +45,7 @@ def quantity(value: float, unit: str = "", digits: int = 5, like: float = 0.0) -
     scaled = f"{float(f'{mantissa}e{int(exponent) - power}'):.15g}"
     if unit in PREFIXED and power in _PREFIXES:
         return f"{scaled} {_PREFIXES[power]}{unit}"
-    if _LEAST_PLAIN <= abs(rounded) < _PLAIN_BELOW:
+    if _MIN_PLAIN <= abs(rounded) < _PLAIN_BELOW:
         return f"{rounded:.15g} {unit}"
     return f"{scaled}e{power} {unit}"
 
@@ -58,7 +58,7 @@ def typical(values: Iterable[object]) -> float:
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun in the right number: ``1 design``, ``2 designs``."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def percent(share: float) -> str:
@@ -79,7 +79,7 @@ def suits_logarithm(values: Floats) -> bool:
     values = values[np.isfinite(values)]
     if not len(values) or values.min() <= 0:
         return False
-    if not values.max() / _MOST_RATIO < values.min() <= values.max() / _LEAST_RATIO:
+    if not values.max() / _MAX_RATIO < values.min() <= values.max() / _MIN_RATIO:
         return False
     plain, logarithmic = (
         np.abs((np.sort(x) - x.min()) / np.ptp(x) - np.linspace(0, 1, len(x))).mean()

@@ -11,13 +11,13 @@ from typing import Any
 
 from ..errors import EvaluationError, InputError, notify
 from . import interrupts
-from .interface import Died, Early, Take
+from .interface import Died, JobSource, ResultCallback
 
-_POLL = 0.1
+_POLL_INTERVAL = 0.1
 """Seconds between checks for a signal."""
-_RECOUNT = 2.0
+_RECOUNT_INTERVAL = 2.0
 """Seconds between counts of a cluster's workers, which come and go."""
-_PATIENCE = 10.0
+_NO_WORKER_NOTICE = 10.0
 """Seconds without a worker after which the user is told what the run is waiting for."""
 
 
@@ -33,44 +33,49 @@ class ExecutorPool:
     """Whether a worker that dies takes several jobs with it."""
 
     def __init__(
-        self, function: Callable[[Any], Any], executor: Executor, size: int | None, early: Early
+        self,
+        function: Callable[[Any], Any],
+        executor: Executor,
+        size: int | None,
+        on_result: ResultCallback,
     ) -> None:
-        self._function, self._executor, self._early = function, executor, early
+        self._function, self._executor, self._on_result = function, executor, on_result
         self.size: int = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         self._running: dict[Future[Any], Any] = {}
         self._suspects: list[Any] = []
         """Jobs that shared a worker that died. Each is run alone, to find the culprit."""
-        self._alone: Future[Any] | None = None
+        self._isolated: Future[Any] | None = None
 
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+    def run(self, next_job: JobSource) -> Iterator[tuple[Any, Any]]:
         while True:
             stopping = interrupts.is_pending()
             self._recount_workers()
             finished = [future for future in self._running if future.done()]
-            for future in sorted(finished, key=_went_wrong):  # an error must not lose the others
+            for future in sorted(finished, key=_has_failed):  # an error must not lose the others
                 job, result = self._running.pop(future), self._result(future)
-                if isinstance(result, Died) and self._shares_workers and future is not self._alone:
+                was_shared = self._shares_workers and future is not self._isolated
+                if isinstance(result, Died) and was_shared:
                     self._suspects.append(job)
                 else:
                     yield job, result
             if stopping:  # only now, with every finished job handed over
                 interrupts.check()
-            has_room = len(self._running) < self.size and self._alone not in self._running
+            has_room = len(self._running) < self.size and self._isolated not in self._running
             if self._suspects and not self._running:
-                self._alone = self._start(self._suspects.pop(0))
-            elif has_room and not self._suspects and (job := take()) is not None:
+                self._isolated = self._start(self._suspects.pop(0))
+            elif has_room and not self._suspects and (job := next_job()) is not None:
                 self._start(job)
             elif self._running:
-                wait(self._running, _POLL, FIRST_COMPLETED)
+                wait(self._running, _POLL_INTERVAL, FIRST_COMPLETED)
             else:
                 return
 
     def _recount_workers(self) -> None:
-        """Take note of any change in the workers."""
+        """Follow any change in the number of workers."""
 
     def _start(self, job: Any) -> "Future[Any]":
         self._running[future := self._submit(job)] = job
-        future.add_done_callback(partial(self._show_early, job))
+        future.add_done_callback(partial(self._report_result, job))
         return future
 
     def _submit(self, job: Any) -> "Future[Any]":
@@ -91,9 +96,9 @@ class ExecutorPool:
             )
         return future.result()
 
-    def _show_early(self, job: Any, future: "Future[Any]") -> None:
-        if future in self._running and not _went_wrong(future):
-            self._early(job, future.result())
+    def _report_result(self, job: Any, future: "Future[Any]") -> None:
+        if future in self._running and not _has_failed(future):
+            self._on_result(job, future.result())
 
     def close(self) -> None:
         """Cancel the jobs that have not started. The executor itself stays open."""
@@ -102,7 +107,7 @@ class ExecutorPool:
             future.cancel()
 
 
-def _went_wrong(future: "Future[Any]") -> bool:
+def _has_failed(future: "Future[Any]") -> bool:
     return future.cancelled() or future.exception() is not None
 
 
@@ -114,22 +119,22 @@ class DaskPool(ExecutorPool):
         function: Callable[[Any], Any],
         client: Any,
         size: int | None,
-        early: Early,
+        on_result: ResultCallback,
         stop: Callable[[], None],
     ) -> None:
-        super().__init__(function, client.get_executor(pure=False), size or 1, early)
+        super().__init__(function, client.get_executor(pure=False), size or 1, on_result)
         self._client, self._stop, self._follows_cluster = client, stop, size is None
-        self._counted_at = -_RECOUNT
+        self._counted_at = -_RECOUNT_INTERVAL
         self._had_worker_at, self._said_waiting = time.monotonic(), False
         self._recount_workers()
 
     def _recount_workers(self) -> None:
-        if (now := time.monotonic()) < self._counted_at + _RECOUNT:
+        if (now := time.monotonic()) < self._counted_at + _RECOUNT_INTERVAL:
             return
         try:
             threads = list(self._client.nthreads().values())
         except Exception as error:
-            if any(not _went_wrong(future) for future in self._running if future.done()):
+            if any(not _has_failed(future) for future in self._running if future.done()):
                 return
             raise EvaluationError(f"the Dask scheduler can't be reached: {error}") from None
         self._counted_at = now
@@ -138,7 +143,7 @@ class DaskPool(ExecutorPool):
             self.size = max(1, sum(threads))
         if threads:
             self._had_worker_at, self._said_waiting = now, False
-        elif not self._said_waiting and now > self._had_worker_at + _PATIENCE:
+        elif not self._said_waiting and now > self._had_worker_at + _NO_WORKER_NOTICE:
             self._said_waiting = True
             notify("The Dask cluster has no worker. The run waits for one.")
 

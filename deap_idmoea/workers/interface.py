@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
-Take = Callable[[], Any]
+JobSource = Callable[[], Any]
 """A function that gives the next job, or None if there is none for now."""
-Early = Callable[[Any, Any], None]
+ResultCallback = Callable[[Any, Any], None]
 """A function that gets each job and its result at once, in a thread, while the caller is busy."""
 
 
@@ -21,7 +21,7 @@ class Pool(Protocol):
 
     size: int
 
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+    def run(self, next_job: JobSource) -> Iterator[tuple[Any, Any]]:
         """Yield each job with its result as it finishes, until none is running or left to take.
 
         A job is taken only when it can start, and only after the results so far were yielded.

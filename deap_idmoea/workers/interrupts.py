@@ -37,12 +37,12 @@ def caught() -> Iterator[None]:
             signal.signal(number, replaced[number])
             signal.raise_signal(number)
             return
-        again, _state.signalled = _state.signalled, True
+        repeated, _state.signalled = _state.signalled, True
         if number != signal.SIGINT:
-            if again:  # shells and schedulers repeat theirs, which must not cut the saving short
+            if repeated:  # shells and schedulers repeat theirs, which must not cut the saving short
                 return
             _interrupt_children()
-        if again or not _state.held:
+        if repeated or not _state.held:
             raise KeyboardInterrupt
 
     if threading.current_thread() is threading.main_thread():

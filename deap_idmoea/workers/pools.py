@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import EvaluationError, InputError, whole_number
 from . import interrupts
 from .executors import DaskPool, ExecutorPool, is_dask_client
-from .interface import Early, Map, Pool, Take
+from .interface import JobSource, Map, Pool, ResultCallback
 
 
 class SerialPool:
@@ -21,8 +21,8 @@ class SerialPool:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
 
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
-        return ((job, self._function(job)) for job in iter(take, None))
+    def run(self, next_job: JobSource) -> Iterator[tuple[Any, Any]]:
+        return ((job, self._function(job)) for job in iter(next_job, None))
 
     def close(self) -> None:
         """Do nothing: this pool has started no process."""
@@ -40,8 +40,8 @@ class MapPool:
     def __init__(self, function: Callable[[Any], Any], map: Map) -> None:
         self._function, self._map = partial(_numbered, function), map
 
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
-        if not (waiting := dict(enumerate(iter(take, None)))):
+    def run(self, next_job: JobSource) -> Iterator[tuple[Any, Any]]:
+        if not (waiting := dict(enumerate(iter(next_job, None)))):
             return
         with interrupts.Allowed():
             results = iter(self._map(self._function, list(waiting.items())))
@@ -73,7 +73,7 @@ def open_pool(
     workers: int | None,
     map: Map | None,
     executor: Any,
-    early: Early,
+    on_result: ResultCallback,
     stop: Callable[[], None],
 ) -> Pool:
     """Open the pool that ``workers``, ``map`` or ``executor`` asks for.
@@ -92,8 +92,8 @@ def open_pool(
         if not isinstance(executor, ThreadPoolExecutor):
             pickle.dumps(function)
         if is_dask_client(executor):
-            return DaskPool(function, executor, workers, early, stop)
-        return ExecutorPool(function, executor, workers, early)
+            return DaskPool(function, executor, workers, on_result, stop)
+        return ExecutorPool(function, executor, workers, on_result)
     if workers is not None and map is not None:
         raise InputError("give workers or map, not both")
     if map is not None and not callable(map):
@@ -109,5 +109,5 @@ def open_pool(
         return SerialPool(function)
     from .processes import LocalPool
 
-    pickle.dumps(function)  # a function that can't travel is refused before any process starts
-    return LocalPool(function, int(workers), early)
+    pickle.dumps(function)  # a function that can't be pickled is refused before any process starts
+    return LocalPool(function, int(workers), on_result)

@@ -11,8 +11,8 @@ from ..errors import InputError
 
 T = TypeVar("T")
 
-_arrived: dict[bytes, Any] = {}
-_unpacking = threading.RLock()
+_unpickled: dict[bytes, Any] = {}
+_unpickling = threading.RLock()
 """A worker may have several threads, which must not load a file at the same time."""
 
 
@@ -36,27 +36,27 @@ class Portable(Generic[T]):
         """The value, unpacked once in each process."""
         if self._value is not None:
             return self._value
-        with _unpacking:
-            if self._packed not in _arrived:
+        with _unpickling:
+            if self._packed not in _unpickled:
                 import cloudpickle
 
                 try:
                     value, reload = cloudpickle.loads(self._packed)
                 except Exception as error:
-                    raise _cannot_travel(error) from None
-                if len(_arrived) >= 64:
-                    _arrived.clear()
-                _arrived[self._packed] = reload() if reload else value
-            return _arrived[self._packed]
+                    raise _not_picklable(error) from None
+                if len(_unpickled) >= 64:
+                    _unpickled.clear()
+                _unpickled[self._packed] = reload() if reload else value
+            return _unpickled[self._packed]
 
     def __getstate__(self) -> dict[str, Any]:
         if not self._packed:
             try:
                 if not self._reload:
                     _by_value_unless_importable(self._code)
-                self._packed = _pack((None if self._reload else self._value, self._reload))
+                self._packed = _pickled((None if self._reload else self._value, self._reload))
             except Exception as error:
-                raise _cannot_travel(error) from None
+                raise _not_picklable(error) from None
         return {"_value": None, "_reload": None, "_packed": self._packed}
 
 
@@ -65,7 +65,7 @@ def shared_generator(module: str) -> Any:
     return importlib.import_module(module).random.__self__
 
 
-def _pack(value: object) -> bytes:
+def _pickled(value: object) -> bytes:
     """Pickle a value, with the global random generators by reference.
 
     After ``from random import gauss``, a function refers to the global generator. A copy of that
@@ -86,7 +86,7 @@ def _pack(value: object) -> bytes:
     return stream.getvalue()
 
 
-def _cannot_travel(error: Exception) -> InputError:
+def _not_picklable(error: Exception) -> InputError:
     return InputError(
         f"the function cannot be sent to another process ({error}): put the problem in a file "
         'and pass get_problem("file.py"), which each process loads for itself'

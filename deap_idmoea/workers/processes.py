@@ -21,11 +21,18 @@ import loky
 import psutil
 
 from ..programs.running import stop_programs
-from ..programs.termination import GRACE, descendants, end_politely, is_alive, members, wait_for
+from ..programs.termination import (
+    GRACE,
+    descendants,
+    is_alive,
+    members,
+    terminate_gracefully,
+    wait_for,
+)
 from . import interrupts
-from .interface import Died, Early, Take
+from .interface import Died, JobSource, ResultCallback
 
-_POLL = 0.1
+_POLL_INTERVAL = 0.1
 """Seconds between checks that a worker, or a worker's parent, is still alive."""
 
 _function: Callable[[Any], Any]
@@ -52,7 +59,7 @@ def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
             if signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, terminate)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, interrupts.SIGNALS)
-    threading.Thread(target=_follow_parent, args=(parent,), daemon=True).start()
+    threading.Thread(target=_watch_parent, args=(parent,), daemon=True).start()
 
 
 @contextlib.contextmanager
@@ -72,13 +79,13 @@ def _signals_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _follow_parent(parent: int) -> None:
+def _watch_parent(parent: int) -> None:
     """End this worker when its parent is gone: a parent that was killed can't do so itself."""
     if sys.platform == "win32":  # there a process keeps the id of a parent that has ended
         with contextlib.suppress(psutil.NoSuchProcess):
             psutil.Process(parent).wait()
     while sys.platform != "win32" and os.getppid() == parent:
-        time.sleep(_POLL)
+        time.sleep(_POLL_INTERVAL)
     stop_programs()
     _end_started_by(os.getpid())
     os._exit(1)
@@ -91,10 +98,10 @@ def _started_by(worker: int) -> list[psutil.Process]:
 
 
 def _end_started_by(worker: int) -> None:
-    end_politely(partial(_started_by, worker))
+    terminate_gracefully(partial(_started_by, worker))
 
 
-def _ask_to_end(worker: int) -> None:
+def _terminate_programs(worker: int) -> None:
     """Let a worker end its programs. Killing it first would close the pipes that they write to."""
     if sys.platform != "win32" and (programs := descendants(worker)):
         with contextlib.suppress(OSError):
@@ -114,7 +121,7 @@ class WorkerProcess:
         self._executor: Any = None
         self._started: Future[int] = Future()
         self._busy = False
-        self._next_look = 0.0
+        self._next_poll = 0.0
 
     def submit(self, job: Any) -> "Future[Any]":
         """Start a job, in a new process if the last one has died."""
@@ -141,14 +148,14 @@ class WorkerProcess:
         The executor alone can miss a death: it waits for a pipe to close, which the dead worker's
         forked children keep open.
         """
-        if future.done() or time.monotonic() < self._next_look or (pid := self._pid) is None:
+        if future.done() or time.monotonic() < self._next_poll or (pid := self._pid) is None:
             return future.done()
-        self._next_look = time.monotonic() + _POLL
+        self._next_poll = time.monotonic() + _POLL_INTERVAL
         with contextlib.suppress(psutil.NoSuchProcess):
             if is_alive(psutil.Process(pid)):
                 return False
         _end_started_by(pid)
-        wait([future], 10 * _POLL)
+        wait([future], 10 * _POLL_INTERVAL)
         return True
 
     def result(self, future: "Future[Any]") -> Any:
@@ -170,12 +177,12 @@ class WorkerProcess:
         """End the process, at once if it is busy, and all that it left running."""
         if self._executor is not None:
             if self._busy and (pid := self._pid) is not None:
-                _ask_to_end(pid)
+                _terminate_programs(pid)
             queue = self._executor._call_queue
             self._executor.shutdown(wait=True, kill_workers=self._busy)
             # loky does not wait for this thread. Cut off at exit, it causes a warning of a leak.
             if queue._thread is not None:
-                queue._thread.join(10 * _POLL)
+                queue._thread.join(10 * _POLL_INTERVAL)
             if (pid := self._pid) is not None:
                 _end_started_by(pid)
             self._executor, self._busy = None, False
@@ -185,12 +192,12 @@ class LocalPool:
     """A ``Pool`` of up to ``size`` processes on this machine."""
 
     def __init__(
-        self, function: Callable[[Any], Any], size: int, early: Early | None = None
+        self, function: Callable[[Any], Any], size: int, on_result: ResultCallback | None = None
     ) -> None:
-        self.size, self._early = size, early
+        self.size, self._on_result = size, on_result
         self._workers = [WorkerProcess(function) for _ in range(size)]
 
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
+    def run(self, next_job: JobSource) -> Iterator[tuple[Any, Any]]:
         idle = self._workers[::-1]
         running: dict[Future[Any], tuple[WorkerProcess, Any]] = {}
         while True:
@@ -202,18 +209,18 @@ class LocalPool:
                     yield job, worker.result(future)
             if stopping:  # only now, with every finished job handed over
                 interrupts.check()
-            if idle and (job := take()) is not None:
+            if idle and (job := next_job()) is not None:
                 worker = idle.pop()
                 running[future := worker.submit(job)] = worker, job
-                future.add_done_callback(partial(self._show_early, job))
+                future.add_done_callback(partial(self._report_result, job))
             elif running:
-                wait(running, _POLL, FIRST_COMPLETED)
+                wait(running, _POLL_INTERVAL, FIRST_COMPLETED)
             else:
                 return
 
-    def _show_early(self, job: Any, future: "Future[Any]") -> None:
-        if self._early and not future.cancelled() and not future.exception():
-            self._early(job, future.result())
+    def _report_result(self, job: Any, future: "Future[Any]") -> None:
+        if self._on_result and not future.cancelled() and not future.exception():
+            self._on_result(job, future.result())
 
     def close(self) -> None:
         threads = [threading.Thread(target=worker.close) for worker in self._workers]

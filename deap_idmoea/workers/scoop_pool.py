@@ -21,19 +21,19 @@ from typing import Any
 
 from ..errors import EvaluationError, InputError
 from . import interrupts
-from .interface import Take
+from .interface import JobSource
 from .processes import WorkerProcess
-from .scoop_sockets import mend_receiving, mend_sending
+from .scoop_sockets import patch_receiving, patch_sending
 
 PORTS_WARNING = (
     "SCOOP listens on open, unauthenticated ports and runs what it is sent: "
     "use it on a trusted network only."
 )
-_BEAT = 1.0
+_HEARTBEAT_INTERVAL = 1.0
 """Seconds between a busy worker's heartbeats."""
-_SILENCE = 15.0
+_HEARTBEAT_TIMEOUT = 15.0
 """Seconds without a heartbeat after which a worker's job is given to another."""
-_POLL = 0.004
+_POLL_INTERVAL = 0.004
 """Seconds for which the origin waits for SCOOP's messages before it looks at its own job."""
 _HEARTBEAT = "deap_idmoea heartbeat"
 
@@ -46,15 +46,15 @@ def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
     from scoop._comm import Shutdown
 
     socket = _control.execQueue.socket
-    mend_receiving(socket)
-    mend_sending(socket)
+    patch_receiving(socket)
+    patch_sending(socket)
     try:
         if pool not in _workers:
             while _workers:
                 _workers.popitem()[1].close()
             _workers[pool] = WorkerProcess(pickle.loads(function))
         future = _workers[pool].submit(pickle.loads(job))
-        while not (wait([future], _BEAT).done or _workers[pool].has_finished(future)):
+        while not (wait([future], _HEARTBEAT_INTERVAL).done or _workers[pool].has_finished(future)):
             socket.sendVariable(_HEARTBEAT, ticket)
             socket.pumpInfoSocket()
         return pickle.dumps((_workers[pool].result(future), None))
@@ -67,10 +67,10 @@ def _on_worker(pool: str, function: bytes, ticket: str, job: bytes) -> bytes:
 
 
 @dataclass
-class _Sent:
+class _RemoteJob:
     job: Any
     future: Any
-    heard: float
+    last_heartbeat: float
     lost: bool = False
 
 
@@ -86,32 +86,32 @@ class ScoopPool:
         self._name, self._function = uuid.uuid4().hex, pickle.dumps(function)
         self._worker = WorkerProcess(function)
         # A lost job keeps its place here, so its worker gets no more work unless it answers.
-        self._sent: dict[str, _Sent] = {}
+        self._sent: dict[str, _RemoteJob] = {}
         self._broker_alive = True
-        mend_receiving(self._queue.socket)
-        mend_sending(self._queue.socket)
+        patch_receiving(self._queue.socket)
+        patch_sending(self._queue.socket)
         self._queue.socket.socket.setsockopt(zmq.SNDTIMEO, 2000)
         print(PORTS_WARNING, file=sys.stderr, flush=True)
 
-    def run(self, take: Take) -> Iterator[tuple[Any, Any]]:
-        again: deque[Any] = deque()
+    def run(self, next_job: JobSource) -> Iterator[tuple[Any, Any]]:
+        requeued: deque[Any] = deque()
         own: tuple[Any, Future[Any]] | None = None
 
-        def next_job() -> Any:
-            return again.popleft() if again else take()
+        def pop_job() -> Any:
+            return requeued.popleft() if requeued else next_job()
 
         while True:
-            if own is None and (job := next_job()) is not None:
+            if own is None and (job := pop_job()) is not None:
                 own = job, self._worker.submit(job)
             while self._broker_alive and len(self._sent) < self.size - 1:
-                if (job := next_job()) is None:
+                if (job := pop_job()) is None:
                     break
                 if not self._send(job):
-                    again.append(job)
-            if own is None and not again and all(sent.lost for sent in self._sent.values()):
+                    requeued.append(job)
+            if own is None and not requeued and all(sent.lost for sent in self._sent.values()):
                 return
             stopping = interrupts.is_pending()
-            yield from self._receive(again)
+            yield from self._receive(requeued)
             if own is not None and self._worker.has_finished(own[1]):
                 (job, future), own = own, None
                 yield job, self._worker.result(future)
@@ -131,29 +131,29 @@ class ScoopPool:
             future._delete()
             self._broker_alive = False
             return False
-        self._sent[ticket] = _Sent(job, future, time.monotonic())
+        self._sent[ticket] = _RemoteJob(job, future, time.monotonic())
         return True
 
-    def _receive(self, again: deque[Any]) -> Iterator[tuple[Any, Any]]:
+    def _receive(self, requeued: deque[Any]) -> Iterator[tuple[Any, Any]]:
         from scoop._comm import Shutdown
 
         try:
-            self._queue.socket._poll(1000 * _POLL)
+            self._queue.socket._poll(1000 * _POLL_INTERVAL)
             self._queue.updateQueue()
         except Shutdown:  # a worker left, and took the broker with it
             self._broker_alive = False
         now = time.monotonic()
         for variables in self._scoop.shared.elements.values():
             if sent := self._sent.get(variables.pop(_HEARTBEAT, None)):
-                sent.heard = now
+                sent.last_heartbeat = now
         for ticket, sent in list(self._sent.items()):
             if sent.future._ended():
                 del self._sent[ticket]
                 if not sent.lost:
                     yield sent.job, _unpacked(sent.future)
-            elif not sent.lost and now - sent.heard > _SILENCE:
+            elif not sent.lost and now - sent.last_heartbeat > _HEARTBEAT_TIMEOUT:
                 sent.lost = True
-                again.append(sent.job)
+                requeued.append(sent.job)
                 print("A SCOOP worker is not answering; its job goes to another.", file=sys.stderr)
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Two repairs to the way that SCOOP uses its sockets."""
+"""Two monkey patches to the way that SCOOP uses its sockets."""
 
 import contextlib
 import sys
@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 
-def mend_receiving(communicator: Any) -> None:
+def patch_receiving(communicator: Any) -> None:
     """Make SCOOP read a task only when one is waiting.
 
-    Unmended, it takes a broadcast such as a heartbeat for a task, and blocks to read it.
+    Unpatched, it takes a broadcast such as a heartbeat for a task, and blocks to read it.
     """
 
     def futures() -> Iterator[Any]:
@@ -23,11 +23,11 @@ def mend_receiving(communicator: Any) -> None:
     communicator.recvFuture = futures
 
 
-def mend_sending(communicator: Any) -> None:
+def patch_sending(communicator: Any) -> None:
     """Make SCOOP send from its main thread only, since ZeroMQ's sockets are not thread-safe.
 
-    Unmended, another thread sends status reports on the same socket, which garbles messages. Now
-    the latest report waits for the main thread's next message, and goes with that.
+    Unpatched, another thread sends status reports on the same socket, which garbles messages. With
+    this, the latest report waits for the main thread's next message, and goes with that.
     """
     socket = communicator.socket
     if "send_multipart" in vars(socket):
@@ -45,8 +45,8 @@ def mend_sending(communicator: Any) -> None:
     vars(socket)["send_multipart"] = send_multipart  # setattr would set a ZeroMQ option
 
 
-def mend_status_reports() -> None:
-    """Under ``python -m scoop``, apply :func:`mend_sending` before the first report can go."""
+def patch_status_reports() -> None:
+    """Under ``python -m scoop``, apply :func:`patch_sending` before the first report can go."""
     scoop = sys.modules["scoop"]
     if not getattr(scoop, "IS_RUNNING", False):
         return
@@ -54,13 +54,13 @@ def mend_status_reports() -> None:
     from scoop._comm import Communicator
 
     if _control.execQueue is not None:
-        mend_sending(_control.execQueue.socket)
+        patch_sending(_control.execQueue.socket)
         return
     # A worker imports the script before it connects.
     report = Communicator._reportFutures
 
     def report_safely(communicator: Any) -> None:
-        mend_sending(communicator)
+        patch_sending(communicator)
         while True:
             with contextlib.suppress(RuntimeError):  # it reads queues that are being changed
                 return report(communicator)

@@ -9,7 +9,7 @@ from scipy import stats
 from support import DATA
 
 from deap_idmoea import InputError, assess
-from deap_idmoea.assessment.indicators import attainment_shares, attainment_surfaces
+from deap_idmoea.assessment.indicators import attainment_function, attainment_surfaces
 from deap_idmoea.assessment.significance import compare_independent, compare_paired, friedman_p
 
 PISA = json.loads((DATA / "pisa_indicators.json").read_text())
@@ -52,7 +52,7 @@ def test_bad_fronts_are_refused(fronts):
 def test_attainment_against_counting(runs):
     fronts = [np.array(run, float).reshape(-1, 2) for run in runs]
     surfaces = attainment_surfaces(fronts)
-    shares = attainment_shares(fronts, np.arange(6.0), np.arange(6.0))
+    shares = attainment_function(fronts, np.arange(6.0), np.arange(6.0))
     for x, y in itertools.product(range(6), repeat=2):
         count = sum(any(a <= x and b <= y for a, b in run) for run in runs)
         assert shares[y, x] == count / len(runs)

@@ -12,7 +12,7 @@ from support import DATA, bracket_problem, finished, read_csv, unavailable
 from deap_idmoea import AtMost, MaxGenerations, Problem, Real, make_toolbox, optimize, run_study
 from deap_idmoea.assessment.significance import seeds_needed
 from deap_idmoea.plots.comparison import convergence_figure
-from deap_idmoea.report.analysis import Comparison, Run, verdicts_of
+from deap_idmoea.report.analysis import Comparison, Run, pairwise_tests
 from deap_idmoea.report.figures import figures_of
 from deap_idmoea.report.outside import read_comparison
 from deap_idmoea.report.ranking import ranking_of
@@ -31,9 +31,13 @@ def test_verdicts_tell_better_from_equal_and_count_empty_runs_against():
     everything = {"a": runs(0), "twin": runs(0), "far": runs(0.3), "lost": runs(0, empty=11)}
     comparison = Comparison("p", ["x", "y"], [False, False], everything, paired=True)
     verdicts = [
-        v for v in verdicts_of([comparison]) if v.first == "a" and v.measure == "hypervolume"
+        v for v in pairwise_tests([comparison]) if v.first == "a" and v.measure == "hypervolume"
     ]
-    assert [v.words for v in verdicts] == ["no detectable difference", "a is better", "a is better"]
+    assert [v.verdict for v in verdicts] == [
+        "no detectable difference",
+        "a is better",
+        "a is better",
+    ]
     assert verdicts[1].p_holm == pytest.approx(6 * 2 / 2**12)
     assert "lost found nothing feasible in 11 of 12" in comparison.empty_runs()[0]
 
@@ -49,16 +53,16 @@ def comparison_of(problem, seeds, **offsets):
 @pytest.mark.parametrize(("seeds", "words"), [(7, "too few runs to tell"), (8, "a is better")])
 def test_a_verdict_says_when_none_was_possible(seeds, words):
     comparisons = [comparison_of(problem, seeds, a=0, b=0.2, c=0.4) for problem in "pq"]
-    assert seeds_needed(6) == 8 and verdicts_of(comparisons)[0].words == words
+    assert seeds_needed(6) == 8 and pairwise_tests(comparisons)[0].verdict == words
 
 
 def test_the_ranking_counts_verdicts_and_ranks_only_problems_that_all_have():
     comparisons = [comparison_of(str(i), 12, a=0.2, b=0, c=0.2 + 0.2 * (i > 0)) for i in range(5)]
     comparisons.append(comparison_of("partial", 12, a=0, c=0.3))
-    ranking = ranking_of(comparisons, verdicts_of(comparisons))
+    ranking = ranking_of(comparisons, pairwise_tests(comparisons))
     assert ranking.standings == [("b", 1, 10, 0, 0), ("a", 2.1, 5, 1, 5), ("c", 2.9, 0, 1, 10)]
-    assert ranking.problems == 5 and "the ranks differ" in ranking.words
-    assert "too few problems" in ranking_of(comparisons[:2], []).words
+    assert ranking.problems == 5 and "the ranks differ" in ranking.sentence
+    assert "too few problems" in ranking_of(comparisons[:2], []).sentence
 
 
 def test_with_many_algorithms_only_the_best_is_drawn_against_its_rivals():

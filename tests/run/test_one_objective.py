@@ -29,7 +29,7 @@ from deap_idmoea import (
     optimize,
     run_study,
 )
-from deap_idmoea.report.analysis import Comparison, Run, verdicts_of
+from deap_idmoea.report.analysis import Comparison, Run, pairwise_tests
 
 CAN = """
 import math
@@ -252,8 +252,8 @@ def test_a_shift_is_given_only_if_runs_with_nothing_feasible_do_not_decide_it(pa
         return [Run(seed, np.full((int(seed >= empty), 1), value)) for seed in range(9)]
 
     both = {"a": runs(5.0, 0), "b": runs(15.0, empty)}
-    (verdict,) = verdicts_of([Comparison("p", ["cost"], [False], both, paired)])
-    assert verdict.winner == "a" and verdict.test.shift == pytest.approx(shift, nan_ok=True)
+    (verdict,) = pairwise_tests([Comparison("p", ["cost"], [False], both, paired)])
+    assert verdict.winner == "a" and verdict.difference.shift == pytest.approx(shift, nan_ok=True)
     both["a"] = runs(5.0, empty)
-    (verdict,) = verdicts_of([Comparison("p", ["cost"], [False], both, paired)])
-    assert verdict.test.shift == pytest.approx(shift, nan_ok=True)
+    (verdict,) = pairwise_tests([Comparison("p", ["cost"], [False], both, paired)])
+    assert verdict.difference.shift == pytest.approx(shift, nan_ok=True)

@@ -25,13 +25,13 @@ from ...trials.repeats import design_id
 from ..design import table_of
 from ..summary import Summary
 
-_LONGEST = 500
+_MAX_ARRAY_LENGTH = 500
 """An array with more entries and no limit is left off the page."""
-_MOST_ENTRIES = 100_000
+_MAX_ENTRIES = 100_000
 """So are such arrays beyond this many numbers in all."""
-_MOST_OUTPUTS, _MOST_VARIABLES = 8, 40
+_MAX_OUTPUTS, _MAX_VARIABLES = 8, 40
 """More would keep the user waiting at the end of a run."""
-_MOST_LISTED, _LEAST_LISTED = 6, 0.01
+_MAX_LISTED, _MIN_LISTED = 6, 0.01
 """An output lists that many variables, each with at least this share."""
 
 
@@ -39,9 +39,9 @@ def page_data(run: Summary) -> dict[str, Any]:
     """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
     record, designs = run.record, run.notable
     first, rest = table_of(run.record, list(designs.values())), record.evaluations
-    twins = (rest.variables[:, None] == first.variables).all(axis=2)
-    numbers = np.array([[*rest.numbers[each], np.nan][0] for each in twins.T])
-    table = replace(first, numbers=numbers).joined(rest.take(~twins.any(axis=1)))
+    is_same = (rest.variables[:, None] == first.variables).all(axis=2)
+    numbers = np.array([[*rest.numbers[each], np.nan][0] for each in is_same.T])
+    table = replace(first, numbers=numbers).joined(rest.take(~is_same.any(axis=1)))
     provenance = record.provenance
     sample = table.front if len(table.front) > 2 else np.arange(len(table))
     variables, outputs = list(_variables(table)), list(_outputs(table))
@@ -88,7 +88,7 @@ def _failed(record: Record, design: FailedDesign) -> dict[str, Any]:
 
 def _further_arrays(run: Summary, table: Batch) -> Iterator[dict[str, Any]]:
     """The arrays of numbers that have no limit. Only the front's designs keep those."""
-    designs, room = [*run.notable.values(), *run.front], _MOST_ENTRIES
+    designs, remaining = [*run.notable.values(), *run.front], _MAX_ENTRIES
     names = dict.fromkeys(
         name for each in designs for name in each.outputs if name not in table.outputs
     )
@@ -103,11 +103,12 @@ def _further_arrays(run: Summary, table: Batch) -> Iterator[dict[str, Any]]:
             row: value
             for row, design in zip(places, designs)
             if row is not None and isinstance(value := design.outputs.get(name), list)
-            if 0 < len(value) <= _LONGEST and all(type(entry) in (int, float) for entry in value)
+            if 0 < len(value) <= _MAX_ARRAY_LENGTH
+            and all(type(entry) in (int, float) for entry in value)
         }
         length = max(map(len, found.values()), default=0)
-        if 0 < length * len(found) <= room:
-            room -= length * len(found)
+        if 0 < length * len(found) <= remaining:
+            remaining -= length * len(found)
             values = [[*each, *[np.nan] * (length - len(each))] for each in found.values()]
             about = {"name": name, "unit": unit_of(run.problem, name), "rows": list(found)}
             yield about | packed(np.array(values, float))
@@ -140,10 +141,10 @@ def _is_number(label: object) -> bool:
 
 def _outputs(table: Batch) -> Iterator[dict[str, Any]]:
     definition = table.definition
-    ways = definition["objectives"]
-    for name in dict.fromkeys([*ways, *table.outputs]):
+    directions = definition["objectives"]
+    for name in dict.fromkeys([*directions, *table.outputs]):
         values: Floats = table.outputs[name]
-        column = {"name": name, "of": name, "role": "objective" if name in ways else "output"}
+        column = {"name": name, "of": name, "role": "objective" if name in directions else "output"}
         if values.dtype == object:
             options = list(dict.fromkeys(str(cell) for cell in values if cell == cell))
             places = {option: place for place, option in enumerate(options)}
@@ -154,13 +155,18 @@ def _outputs(table: Batch) -> Iterator[dict[str, Any]]:
                 yield column | {"name": f"{name}[{i}]", "role": "entry", "values": entries}
         else:
             log = name in definition.get("log_scale", ())
-            yield column | {"values": values, "log": log, "positive": log, "way": ways.get(name)}
+            yield column | {
+                "values": values,
+                "log": log,
+                "positive": log,
+                "way": directions.get(name),
+            }
 
 
-def what_matters(run: Summary) -> dict[str, Any]:
+def importance_data(run: Summary) -> dict[str, Any]:
     """For each output whose importance is known, its rows and a note; and remarks on the others."""
     names, evaluations = output_names(run.problem), run.record.evaluations
-    shown = names[:_MOST_OUTPUTS] if run.record.encoding.width <= _MOST_VARIABLES else []
+    shown = names[:_MAX_OUTPUTS] if run.record.encoding.width <= _MAX_VARIABLES else []
     cards, reasons = [], dict[str, list[str]]()
     for name in shown if len(evaluations) else ():
         if not (found := importance_of(evaluations, name)):
@@ -169,8 +175,8 @@ def what_matters(run: Summary) -> dict[str, Any]:
         extents = {each: _extent(run.problem, each, found.region[each]) for each in found.region}
         rows = [
             (variable, share, extents[variable])
-            for variable, share in list(found.items())[:_MOST_LISTED]
-            if share >= _LEAST_LISTED
+            for variable, share in list(found.items())[:_MAX_LISTED]
+            if share >= _MIN_LISTED
         ]
         note = f"The model explains {percent(found.explained)} of the variance in unseen designs."
         title = f"{name}, in its logarithm" if found.logarithmic else name

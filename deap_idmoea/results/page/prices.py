@@ -12,9 +12,9 @@ from ...text.shell import shell_line
 from ..design import table_of
 from ..summary import MeasuredYield, Summary
 
-_LEAST_ELASTICITY = 0.02
+_MIN_ELASTICITY = 0.02
 """A price is left out unless 1% of its limit changes the objective by more than this many %."""
-_MOST_PRICES = 4
+_MAX_PRICES = 4
 """No more than this many prices are given for one design, the largest first."""
 
 _PROBES = 100
@@ -51,7 +51,8 @@ def price_list(run: Summary, command: str | None) -> Prices:
             continue
         found = prices(run.record.evaluations, table_of(run.record, [design]), objective)
         if sentences := _largest(run.problem, found, objective, design.outputs[objective]):
-            known[f"At the {label}{_held(names, objective) * is_knee}"] = sentences
+            held = _held(names, objective) if is_knee else ""
+            known[f"At the {label}{held}"] = sentences
         if _unknown(found):
             unknown = label if is_knee else objective
     if not (unknown and command):
@@ -72,7 +73,8 @@ def measured_prices(found: MeasuredYield, option: str, end: str | None = None) -
     objective = end or names[0]
     estimates = prices_around(table, objective, others_free=end is not None)
     sentences = _largest(found.problem, estimates, objective, found.design.outputs[objective])
-    title, remark = f"At this design{_held(names, objective) * (end is None)}", ""
+    held = _held(names, objective) if end is None else ""
+    title, remark = f"At this design{held}", ""
     if unknown := _unknown(estimates):
         remark = f"The samples give no price for {listed(unknown)}."
         if not found.internals.probe_count:
@@ -93,14 +95,14 @@ def _unknown(found: list[Price]) -> list[str]:
 
 
 def _largest(definition: Definition, found: list[Price], objective: str, value: float) -> list[str]:
-    told = [p for p in found if abs(p.slope * p.size) > _LEAST_ELASTICITY * abs(value)]
-    told.sort(key=lambda price: -abs(price.slope * price.size))
-    return [_in_words(definition, price, objective, value) for price in told[:_MOST_PRICES]]
+    significant = [p for p in found if abs(p.slope * p.size) > _MIN_ELASTICITY * abs(value)]
+    significant.sort(key=lambda price: -abs(price.slope * price.size))
+    return [_in_words(definition, price, objective, value) for price in significant[:_MAX_PRICES]]
 
 
 def _in_words(definition: Definition, price: Price, objective: str, value: float) -> str:
     """A price as a sentence: "Raising the limit on t from 10 to 10.1 would lower cost by ..."."""
-    step = price.outwards * price.step
+    step = price.loosening_sign * price.step
     change, unit = price.slope * step, unit_of(definition, price.name)
     digits = 3 + math.ceil(math.log10(max(abs(price.value / step), 1)))  # enough to show the step
     before, after = (

@@ -5,7 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...analysis.bounds import bounds_reached, entries_in
-from ...analysis.convergence import STILL_IMPROVING, best_values, recent_growth, start_of_last_third
+from ...analysis.convergence import (
+    STILL_IMPROVING,
+    best_values,
+    recent_improvement,
+    start_of_last_third,
+)
 from ...errors import listed
 from ...formulation.constraints import AtMost, Constraint, Equal
 from ...formulation.definition import Definition, has_one_objective, logarithmic_in, unit_of
@@ -23,15 +28,16 @@ _REASONS = {
     "max_time": "the time limit was reached",
     "exhausted": "every possible design has been evaluated",
 }
-_SETTLED = dict.fromkeys(("normalized_distance", "stalled"), "the best value stopped improving")
-"""The reasons that differ with one objective."""
+_ONE_OBJECTIVE_REASONS = dict.fromkeys(
+    ("normalized_distance", "stalled"), "the best value stopped improving"
+)
 _UNFINISHED = {
     RUNNING: "Not finished: the run is still going, or was cut off.",
     WAITING: "Not finished: the run waits for further evaluations.",
 }
 _BEST_STILL_IMPROVING = 0.001
-"""The share by which the last third of the evaluations bettered a value that is still improving."""
-LEAST_STRETCH = 30
+"""A best value is still improving if the last third of the evaluations moved it by this share."""
+_MIN_WINDOW = 30
 """The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
 
 
@@ -43,10 +49,10 @@ def sought(run: Summary) -> str:
 def outline(run: Summary) -> list[str]:
     """Why the run stopped, and what it cost."""
     reused = f" ({run.reused:,} reused from the journal)" if run.reused else ""
-    generations = f"{counted(run.generations, 'generation')}, " * bool(run.generations)
+    generations = f"{counted(run.generations, 'generation')}, " if run.generations else ""
     if run.stop_reason == WAITING:  # a lab has neither
         reused = generations = ""
-    reasons = _REASONS | _SETTLED if has_one_objective(run.problem) else _REASONS
+    reasons = _REASONS | _ONE_OBJECTIVE_REASONS if has_one_objective(run.problem) else _REASONS
     lines = [
         _UNFINISHED.get(run.stop_reason)
         or f"Stopped: {reasons.get(run.stop_reason, run.stop_reason)}.",
@@ -63,31 +69,32 @@ def convergence(run: Summary) -> str | None:
     if has_one_objective(run.problem):
         return _best_value_convergence(run)
     definition, logarithmic = run.problem, logarithmic_in(run.problem)
-    growth = recent_growth(run.record.convergence, logarithmic)
-    if growth is None or run.stop_reason == "exhausted":
+    improvement = recent_improvement(run.record.convergence, logarithmic)
+    if improvement is None or run.stop_reason == "exhausted":
         return None
-    share = percent(growth.hypervolume)
-    added = f"the last {counted(growth.evaluations, 'evaluation')} added {share} of its hypervolume"
-    if growth.hypervolume < STILL_IMPROVING and not growth.ends:
-        if growth.evaluations < LEAST_STRETCH:
+    share = percent(improvement.hypervolume)
+    evaluations = counted(improvement.evaluations, "evaluation")
+    added = f"the last {evaluations} added {share} of its hypervolume"
+    if improvement.hypervolume < STILL_IMPROVING and not improvement.ends:
+        if improvement.evaluations < _MIN_WINDOW:
             return "The run is too short to tell whether the front was still improving."
         return (
             f"The front had nearly stopped improving: {added}. "
             "That does not rule out a better region: another seed is the best check."
         )
     moves = []
-    for place, costs in growth.ends.items():
-        name, way = list(definition["objectives"].items())[place]
-        values = np.multiply(costs, 1 if way == "min" else -1)
+    for place, costs in improvement.ends.items():
+        name, direction = list(definition["objectives"].items())[place]
+        values = np.multiply(costs, 1 if direction == "min" else -1)
         values = 10**values if logarithmic[place] else values
-        then, now = (quantity(value, unit_of(definition, name), 4) for value in values)
-        moves.append(f"the best {name} from {then} to {now}")
+        earlier, latest = (quantity(value, unit_of(definition, name), 4) for value in values)
+        moves.append(f"the best {name} from {earlier} to {latest}")
     took = f", and took {' and '.join(moves)}" if moves else ""
     return f"The front was still improving: {added}{took}."
 
 
 def binding(run: Summary) -> Iterator[str]:
-    """Sentences on which limits hold the front back, and which variables are on a bound."""
+    """Sentences on which limits are active on the front, and which variables are on a bound."""
     if has_one_objective(run.problem):
         yield from _binding_at_best(run)
         return
@@ -99,7 +106,7 @@ def binding(run: Summary) -> Iterator[str]:
         if isinstance(constraint, Equal):
             yield f"{name} holds back every design, as an equality does."
         elif (margins <= NEAR * limit.size).any():
-            yield _held_back(front, limit)
+            yield _active_limit(front, limit)
         else:
             least = quantity(margins.min(), unit_of(definition, constraint.output), 3)
             slack.append(f"{name} (by {least} or more)")
@@ -114,25 +121,24 @@ def binding(run: Summary) -> Iterator[str]:
             yield f"Variables on their {word} bound: {listed(names)}."
 
 
-def _held_back(front: Batch, limit: Limit) -> str:
+def _active_limit(front: Batch, limit: Limit) -> str:
     """How many designs are on a limit, how many are near it, and where on the front they are."""
     definition, constraint = front.definition, limit.constraint
     margins, name = -front.excess(constraint), stated(constraint, definition)
     on, near = (margins <= share * limit.size for share in (ON, NEAR))
-    meant, objective = on if on.any() else near, next(iter(definition["objectives"]))
-    designs = f"{meant.sum()} of the {counted(len(front), 'design')}"
-    if not meant.all():
-        values, unit = front.entries(objective)[meant, 0], unit_of(definition, objective)
+    selected, objective = on if on.any() else near, next(iter(definition["objectives"]))
+    designs = f"{selected.sum()} of the {counted(len(front), 'design')}"
+    if not selected.all():
+        values, unit = front.entries(objective)[selected, 0], unit_of(definition, objective)
         ends = dict.fromkeys(quantity(end, unit, 3) for end in (values.min(), values.max()))
         designs += f" ({objective} {' to '.join(ends)})"
     distance = quantity(NEAR * limit.size, unit_of(definition, constraint.output), 2)
     if not on.any():
         return f"{name} holds back no design, but the margin is under {distance} in {designs}."
-    more = near.sum() - on.sum()
-    return (
-        f"{name} holds back {designs}."
-        + f" The margin is under {distance} in {more} more." * bool(more)
-    )
+    sentence = f"{name} holds back {designs}."
+    if more := near.sum() - on.sum():
+        sentence += f" The margin is under {distance} in {more} more."
+    return sentence
 
 
 def _best_value_convergence(run: Summary) -> str | None:
@@ -142,15 +148,15 @@ def _best_value_convergence(run: Summary) -> str | None:
         return None
     (name,) = run.problem["objectives"]
     first = start_of_last_third(run.record.convergence)
-    then, now, stretch = values[first], values[-1], evaluations[-1] - evaluations[first]
-    last = f"the last {counted(stretch, 'evaluation')}"
-    if np.isnan(then):
+    earlier, latest, window = values[first], values[-1], evaluations[-1] - evaluations[first]
+    last = f"the last {counted(window, 'evaluation')}"
+    if np.isnan(earlier):
         return f"The first feasible design came in {last}, so more may well find a better one."
-    change = abs(now - then) / (abs(then) or 1.0)
+    change = abs(latest - earlier) / (abs(earlier) or 1.0)
     if change >= _BEST_STILL_IMPROVING:
-        before, after = (quantity(value, unit_of(run.problem, name)) for value in (then, now))
+        before, after = (quantity(value, unit_of(run.problem, name)) for value in (earlier, latest))
         return f"The best {name} was still improving: {last} took it from {before} to {after}."
-    if stretch < LEAST_STRETCH:
+    if window < _MIN_WINDOW:
         return f"The run is too short to tell whether the best {name} was still improving."
     gain = (
         f"bettered it by under {percent(_BEST_STILL_IMPROVING)}" if change else "found none better"
@@ -176,7 +182,8 @@ def _binding_at_best(run: Summary) -> Iterator[str]:
             groups[place].append(f"{name} (by {room})")
     for place, names in groups.items():
         if names:
-            yield f"It is {place} the limit{'s' * (len(names) > 1)} {listed(names)}."
+            noun = "limits" if len(names) > 1 else "limit"
+            yield f"It is {place} the {noun} {listed(names)}."
     (reached,) = bounds_reached(best)
     for side, word in ((-1, "lower"), (1, "upper")):
         if names := [

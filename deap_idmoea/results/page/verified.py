@@ -24,9 +24,9 @@ from ..summary import MeasuredYield, misses_target
 from .prices import Prices
 from .sentences import stated
 
-_LEAST_BLAME = 0.05
+_MIN_BLAME = 0.05
 """A tolerance with a smaller share of the blame is not named in the summary."""
-_MOST_MOVED = 12
+_MAX_MOVED = 12
 """The summary names this many of the variables that centring moved."""
 _BINS = 40
 _PADDING = 0.02
@@ -44,8 +44,8 @@ def share_in_words(share: float) -> str:
 def headline(found: MeasuredYield) -> str:
     """The share that meets all limits, and its interval."""
     if not found.samples:
-        fate = "meets all limits" if found.share else "is not feasible"
-        return f"The problem has no tolerances, so only the exact design was tried: it {fate}"
+        outcome = "meets all limits" if found.share else "is not feasible"
+        return f"The problem has no tolerances, so only the exact design was tried: it {outcome}"
     low, high = map(share_in_words, found.interval)
     return (
         f"{share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
@@ -54,7 +54,7 @@ def headline(found: MeasuredYield) -> str:
 
 
 def yield_sentences(found: MeasuredYield) -> Iterator[str]:
-    """The verdict, what is to blame, and what centring changed."""
+    """The yield, the tolerances that lower it, and what centring changed."""
     yield f"{headline(found)}."
     if found.failure_causes:
         causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
@@ -70,7 +70,7 @@ def yield_sentences(found: MeasuredYield) -> Iterator[str]:
     if found.design.violation and found.samples:
         fault = "breaks a limit" if found.design.outputs else "fails"
         yield f"The design {fault} even when it is made exactly."
-    blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _LEAST_BLAME]
+    blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _MIN_BLAME]
     if blamed:
         yield f"The tolerances most to blame: {listed(blamed)}."
     elif found.samples and found.share < 1 and not found.blame:
@@ -92,7 +92,7 @@ def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
 
     def changes(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
         texts = {
-            name: (_stated(before[name], name, problem), _stated(value, name, problem))
+            name: (_value_text(before[name], name, problem), _value_text(value, name, problem))
             for name, value in after.items()
         }
         return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
@@ -101,7 +101,7 @@ def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
     if not (moved := changes(old, new)):
         yield "Centring left the design as it was."
         return
-    yield f"Centring moved {listed(moved, _MOST_MOVED)}."
+    yield f"Centring moved {listed(moved, _MAX_MOVED)}."
     objectives = {n: x for n, x in found.design.outputs.items() if n in problem["objectives"]}
     if costs := changes(start.outputs, objectives):
         yield f"That takes {listed(costs)}."
@@ -110,37 +110,39 @@ def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
 def variables_in_words(found: MeasuredYield) -> list[str]:
     """The verified design, as ``width = 3 mm`` and so on."""
     columns = by_columns(found.design.variables, vectors_in(found.problem))
-    return [f"{name} = {_stated(value, name, found.problem)}" for name, value in columns.items()]
+    return [
+        f"{name} = {_value_text(value, name, found.problem)}" for name, value in columns.items()
+    ]
 
 
-def _stated(value: Any, name: str, problem: dict[str, Any]) -> str:
+def _value_text(value: Any, name: str, problem: dict[str, Any]) -> str:
     is_number = isinstance(value := label_of(value), int | float)
     return quantity(value, unit_of(problem, name)) if is_number else str(value)
 
 
 def yield_table(found: MeasuredYield) -> list[list[str]]:
-    """A header, and a row for each objective and limit. An array has its least safe entry."""
+    """A header, and a row for each objective and limit. An array has its critical entry."""
     problem = found.problem
     exact = by_columns(found.design.outputs, {each["output"] for each in problem["constraints"]})
 
     def cells(name: str) -> list[str]:
         spread = found.spreads.get(name)
         values = [exact.get(name), *((spread.low, spread.high) if spread else (None, None))]
-        texts = ["" if value is None else _stated(value, name, problem) for value in values]
+        texts = ["" if value is None else _value_text(value, name, problem) for value in values]
         return [*texts, quantity(spread.std, unit_of(problem, name), 2) if spread else ""]
 
     rows = [[name, *cells(name), ""] for name in problem["objectives"]]
     parts = found.internals.parts
     for constraint in constraints_of(problem):
         limit = stated(constraint, problem)
-        entry = parts.titles(constraint.output)[_least_safe(parts.entry_excesses(constraint))]
+        entry = parts.titles(constraint.output)[_critical_entry(parts.entry_excesses(constraint))]
         title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
         rows.append([title, *cells(entry), share_in_words(found.broken[limit])])
     rows.insert(0, ["", "design", "lowest", "highest", "deviation", "broken by"])
     return rows if found.samples else [row[:2] for row in rows]
 
 
-def _least_safe(excesses: Floats) -> int:
+def _critical_entry(excesses: Floats) -> int:
     """The entry that most parts break; or if none does, that comes nearest."""
     nearest = np.nan_to_num(excesses, nan=-np.inf).max(axis=0)
     return int(np.lexsort((nearest, (excesses > 0).sum(axis=0)))[-1])
@@ -163,7 +165,7 @@ def differences(run: Definition, verified: Definition) -> list[str]:
     return [f"The problem has changed since the run: {'; '.join(changed)}."]
 
 
-def fields_of(verified: VerifiedSection) -> dict[str, Any]:
+def section_fields(verified: VerifiedSection) -> dict[str, Any]:
     """What the page's template shows of it."""
     found = verified.found
     limits = constraints_of(found.problem) if found.samples else []

@@ -18,9 +18,9 @@ from ...trials.limits import NEAR
 from ...trials.thinning import Loss
 from ..summary import RUNNING, Summary
 from . import sentences
-from .data import page_data, what_matters
+from .data import importance_data, page_data
 from .prices import CAVEAT, Prices, price_list
-from .verified import VerifiedSection, fields_of
+from .verified import VerifiedSection, section_fields
 
 PAGE_NAME = "front.html"
 _VERIFY = "idmoea verify FILE --out DIR"
@@ -77,8 +77,8 @@ def write_page(
         "prices": prices,
         "caveat": CAVEAT,
         "loss": loss,
-        "importance": None if prices is None else what_matters(run),
-        "verified": verified and fields_of(verified),
+        "importance": None if prices is None else importance_data(run),
+        "verified": verified and section_fields(verified),
     }
     stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]
     written = f"{datetime.datetime.now().astimezone():%Y-%m-%d %H:%M:%S %Z}"

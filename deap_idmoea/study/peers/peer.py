@@ -29,7 +29,7 @@ from ...run.seeding import own_random_state
 from ...staleness.evidence import news_in
 from ...staleness.watch import Files
 
-_MOST_RULED_OUT = 100_000
+_MAX_RULED_OUT = 100_000
 """So many designs in a row may fail the check before a run is given up."""
 LIBRARIES = "pymoo", "optuna"
 
@@ -48,14 +48,14 @@ class Score(NamedTuple):
         return self.costs is not None and max(self.excesses, default=0) <= 0
 
 
-class _Trial(NamedTuple):
+class _Pending(NamedTuple):
     number: int
     design: dict[str, Any]
     cheap: dict[str, Any] | None
 
 
-class Meter:
-    """Evaluates designs until the budget is ``spent``."""
+class BudgetedProblem:
+    """The problem as a peer calls it, which evaluates designs until the budget is ``spent``."""
 
     def __init__(self, problem: Problem, options: Options, seed: int, budget: int) -> None:
         self.problem, self.seed, self._budget = problem, seed, budget
@@ -74,7 +74,7 @@ class Meter:
     def __call__(self, genes: Floats) -> list[Score | None]:
         """A score for each row of genes that the budget reaches; None for a design that failed."""
         scores: list[Score | None] = []
-        trials: dict[int, _Trial] = {}
+        batch: dict[int, _Pending] = {}
         with own_random_state():  # the peer may be drawing from the global generators
             for place, proposed in enumerate(self._encoding.designs(genes)):
                 if self.spent:
@@ -84,10 +84,10 @@ class Meter:
                 scores.append(self._score_if_ruled_out(design, cheap or {}))
                 if scores[place] is None:
                     self.evaluations += 1
-                    trials[place] = _Trial(self.evaluations, design, cheap)
-            outcomes = self._outcomes(list(trials.values()))
-            for (place, trial), outcome in zip(trials.items(), outcomes):
-                scores[place] = self._score(trial, outcome)
+                    batch[place] = _Pending(self.evaluations, design, cheap)
+            outcomes = self._outcomes(list(batch.values()))
+            for (place, pending), outcome in zip(batch.items(), outcomes):
+                scores[place] = self._score(pending, outcome)
         return scores
 
     def _repaired(self, design: dict[str, Any]) -> dict[str, Any]:
@@ -95,46 +95,46 @@ class Meter:
         return (repair and encoding.design_of(repaired(repair, design, encoding))) or design
 
     def _score_if_ruled_out(self, design: dict[str, Any], cheap: dict[str, Any]) -> Score | None:
-        if all(past <= 0 for _, past in self._required.excesses(cheap)):
+        if all(excess <= 0 for _, excess in self._required.excesses(cheap)):
             self._ruled_out = 0
             return None
         self._ruled_out += 1
-        if self._ruled_out > _MOST_RULED_OUT:
-            raise InputError(f"{_MOST_RULED_OUT:,} designs in a row failed the problem's check")
+        if self._ruled_out > _MAX_RULED_OUT:
+            raise InputError(f"{_MAX_RULED_OUT:,} designs in a row failed the problem's check")
         return Score(design, cheap, None, self._excesses(cheap))
 
-    def _outcomes(self, trials: list[_Trial]) -> Iterator[Outcome]:
+    def _outcomes(self, batch: list[_Pending]) -> Iterator[Outcome]:
         """From one call if the problem is vectorized and that works, and else from one each."""
-        together = self._call(trials) if self.problem.vectorized and trials else []
-        yield from together or (self._call([trial])[0] for trial in trials)
+        together = self._call(batch) if self.problem.vectorized and batch else []
+        yield from together or (self._call([pending])[0] for pending in batch)
 
-    def _call(self, trials: list[_Trial]) -> list[Outcome]:
-        numbers, designs, cheap = zip(*trials)
+    def _call(self, batch: list[_Pending]) -> list[Outcome]:
+        numbers, designs, cheap = zip(*batch)
         arguments = as_columns(self.problem, designs) if self.problem.vectorized else designs[0]
         outcomes, seen = self._evaluator(Job(self.seed, numbers, arguments, cheap))
         self.files.update(news_in(seen.files, self.files)[0])
         return outcomes
 
-    def _score(self, trial: _Trial, outcome: Outcome) -> Score | None:
+    def _score(self, pending: _Pending, outcome: Outcome) -> Score | None:
         if self.problem.derive:
-            outcome = with_derived(self.problem.derive, trial.design, outcome, self._required)
+            outcome = with_derived(self.problem.derive, pending.design, outcome, self._required)
         if outcome.failure and not (self._skipping or is_undefined(outcome.failure)):
-            raise error_for(trial.design, outcome.failure, "evaluate failed for")
+            raise error_for(pending.design, outcome.failure, "evaluate failed for")
         if failure_in(outcome, self._required):
             self.failures += 1
             return None
         outputs = outcome.all_outputs
         costs = self._costs(outputs) if self._required.has_objectives(outputs) else None
-        score = Score(trial.design, outputs, costs, self._excesses(outputs))
+        score = Score(pending.design, outputs, costs, self._excesses(outputs))
         if self.tracer and score.feasible:
-            self.tracer.add([trial.number], [[outputs[name] for name in self.problem.objectives]])
+            self.tracer.add([pending.number], [[outputs[name] for name in self.problem.objectives]])
         return score
 
     def _costs(self, outputs: dict[str, Any]) -> list[float]:
         return [
-            (1 if way == "min" else -1)
+            (1 if direction == "min" else -1)
             * (float(np.log10(outputs[name])) if name in self.problem.log_scale else outputs[name])
-            for name, way in self.problem.objectives.items()
+            for name, direction in self.problem.objectives.items()
         ]
 
     def _excesses(self, outputs: dict[str, Any]) -> list[float]:
@@ -166,7 +166,7 @@ class Peer(NamedTuple):
 
     library: str
     algorithm: Any
-    meter: Meter
+    budgeted: BudgetedProblem
 
     @classmethod
     def of(cls, given: Any, problem: Problem, options: Options, seed: int) -> "Peer":
@@ -182,8 +182,8 @@ class Peer(NamedTuple):
         adapter = _adapter(library)
         if isinstance(given, str):
             given = adapter.named(given.partition(":")[2], problem, seed, options.population)
-        meter = Meter(problem, options, seed, budget)
-        return cls(library, adapter.prepared(given, problem, seed, budget), meter)
+        budgeted = BudgetedProblem(problem, options, seed, budget)
+        return cls(library, adapter.prepared(given, problem, seed, budget), budgeted)
 
     @property
     def edition(self) -> str:
@@ -192,7 +192,7 @@ class Peer(NamedTuple):
 
     def steps(self) -> Iterator[list[Score]]:
         """Run the peer, and yield its best designs after each generation or trial."""
-        return _adapter(self.library).steps(self.algorithm, self.meter)
+        return _adapter(self.library).steps(self.algorithm, self.budgeted)
 
     def front_of(self, best: list[Score]) -> list[Score]:
         """The feasible, non-dominated designs in ``best``, thinned as our own fronts are."""

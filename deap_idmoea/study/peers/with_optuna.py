@@ -15,9 +15,9 @@ from ...errors import InputError, unknown
 from ...formulation.encoding import Encoding
 from ...formulation.problem import Problem
 from ...pareto.ranking import nondominated
-from .peer import Meter, Score
+from .peer import BudgetedProblem, Score
 
-_WORST = 1e30
+_PENALTY = 1e30
 """The value of each objective of a design that ``check`` ruled out. Its constraints rank it."""
 
 
@@ -65,24 +65,26 @@ def _suggested(trial: Any, encoding: Encoding) -> Iterator[float]:
             yield trial.suggest_float(title, low, up)
 
 
-def steps(sampler: Any, meter: Meter) -> Iterator[list[Score]]:
+def steps(sampler: Any, budgeted: BudgetedProblem) -> Iterator[list[Score]]:
     """Run until the budget is spent. After each trial, yield the feasible front of all trials."""
-    problem, best = meter.problem, list[Score]()
+    problem, best = budgeted.problem, list[Score]()
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
         study = optuna.create_study(
             directions=["minimize"] * len(problem.objectives), sampler=sampler
         )
-        while not meter.spent:
+        while not budgeted.spent:
             trial = study.ask()
-            (score,) = meter(np.array([list(_suggested(trial, problem.internals.encoding))], float))
+            (score,) = budgeted(
+                np.array([list(_suggested(trial, problem.internals.encoding))], float)
+            )
             if score is None:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
             else:
                 for place, excess in enumerate(score.excesses):
                     trial.set_constraint(f"c{place}", excess)
-                study.tell(trial, score.costs or [_WORST] * len(problem.objectives))
+                study.tell(trial, score.costs or [_PENALTY] * len(problem.objectives))
             if score and score.feasible:
                 best.append(score)
                 best = list(

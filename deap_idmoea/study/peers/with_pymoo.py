@@ -21,11 +21,11 @@ from ...algorithms import POPULATION
 from ...errors import InputError, unknown
 from ...formulation.encoding import Encoding
 from ...formulation.problem import Problem
-from .peer import Meter, Score
+from .peer import BudgetedProblem, Score
 
-_WORST = 1e30
+_PENALTY = 1e30
 """The value of each objective and constraint of a failed design, since pymoo has no failures."""
-_MIXING = "NSGA2", "NSGA3", "UNSGA3", "SMSEMOA", "SPEA2", "AGEMOEA", "AGEMOEA2", "RVEA"
+_MIXED_VARIABLE = "NSGA2", "NSGA3", "UNSGA3", "SMSEMOA", "SPEA2", "AGEMOEA", "AGEMOEA2", "RVEA"
 """The algorithms that take pymoo's mixed-variable operators. For the others, genes are rounded."""
 
 
@@ -41,12 +41,10 @@ def named(name: str, problem: Problem, seed: int, population: int | None) -> Any
         options["ref_dirs"] = get_reference_directions(kind_of_directions, objectives, **how)
     elif population:
         options["pop_size"] = population
-    if (encoding.integers or encoding.choices) and name in _MIXING:
+    if (encoding.integers or encoding.choices) and name in _MIXED_VARIABLE:
         duplicates = mixed.MixedVariableDuplicateElimination()
-        options["sampling"], options["eliminate_duplicates"] = (
-            mixed.MixedVariableSampling(),
-            duplicates,
-        )
+        options["sampling"] = mixed.MixedVariableSampling()
+        options["eliminate_duplicates"] = duplicates
         options["mating"] = mixed.MixedVariableMating(eliminate_duplicates=duplicates)
     try:
         return kind(**options)
@@ -114,10 +112,10 @@ def prepared(algorithm: Any, problem: Problem, seed: int, budget: int) -> Any:
     return algorithm
 
 
-def steps(algorithm: Any, meter: Meter) -> Iterator[list[Score]]:
+def steps(algorithm: Any, budgeted: BudgetedProblem) -> Iterator[list[Score]]:
     """Run until the budget is spent. After each generation, yield what pymoo would return."""
-    evaluator = algorithm.evaluator = _MeteredEvaluator(meter)
-    while not meter.spent:
+    evaluator = algorithm.evaluator = _BudgetedEvaluator(budgeted)
+    while not budgeted.spent:
         evaluator.scored.clear()
         try:
             asked = algorithm.ask()
@@ -130,19 +128,19 @@ def steps(algorithm: Any, meter: Meter) -> Iterator[list[Score]]:
             yield _scores([*(() if algorithm.opt is None else algorithm.opt), *evaluator.scored])
             return
         if not evaluator.scored:
-            _check_early_end(algorithm, meter)
+            _check_early_end(algorithm, budgeted)
             return
         yield _scores(algorithm.opt)
 
 
-def _check_early_end(algorithm: Any, meter: Meter) -> None:
+def _check_early_end(algorithm: Any, budgeted: BudgetedProblem) -> None:
     """Refuse a run that ends within its budget, unless it has run out of discrete designs."""
-    encoding = meter.problem.internals.encoding
+    encoding = budgeted.problem.internals.encoding
     is_discrete = len(encoding.integers) + len(encoding.choices) == encoding.width
     if not (is_discrete and algorithm.termination.force_termination):
         raise InputError(
             f"pymoo's {type(algorithm).__name__} proposed no more designs after "
-            f"{meter.evaluations:,} evaluations, so it can't be compared at the study's budget"
+            f"{budgeted.evaluations:,} evaluations, so it can't be compared at the study's budget"
         )
 
 
@@ -150,40 +148,40 @@ class _BudgetSpent(Exception):
     """The budget has ended in the middle of a generation."""
 
 
-class _MeteredEvaluator(Evaluator):  # type: ignore[misc]
-    """Takes the place of pymoo's evaluator, so that every evaluation goes through the meter."""
+class _BudgetedEvaluator(Evaluator):  # type: ignore[misc]
+    """Takes the place of pymoo's evaluator, so that every evaluation counts against the budget."""
 
-    def __init__(self, meter: Meter) -> None:
+    def __init__(self, budgeted: BudgetedProblem) -> None:
         super().__init__()
-        self._meter = meter
+        self._budgeted = budgeted
         self.scored: list[Any] = []
         """The individuals that were given a score in the present generation."""
 
     def _eval(self, problem: Any, members: Any, *_: Any, **__: Any) -> None:
-        titles = self._meter.problem.internals.encoding.titles
+        titles = self._budgeted.problem.internals.encoding.titles
         rows = [[m.X[t] for t in titles] if isinstance(m.X, dict) else m.X for m in members]
-        scores = self._meter(np.array(rows, float).reshape(len(rows), len(titles)))
+        scores = self._budgeted(np.array(rows, float).reshape(len(rows), len(titles)))
         for member, score in zip(members, scores):
-            costs = score.costs if score and score.costs else [_WORST] * problem.n_obj
-            excesses = score.excesses if score else [_WORST] * problem.n_ieq_constr
-            member.F, member.G = np.clip(costs, -_WORST, _WORST), np.array(excesses, float)
+            costs = score.costs if score and score.costs else [_PENALTY] * problem.n_obj
+            excesses = score.excesses if score else [_PENALTY] * problem.n_ieq_constr
+            member.F, member.G = np.clip(costs, -_PENALTY, _PENALTY), np.array(excesses, float)
             member.evaluated.update(("F", "G", "H"))
-            member.set("score", _Held(score))
+            member.set("score", _Opaque(score))
             self.scored.append(member)
         if len(scores) < len(members):
             raise _BudgetSpent
 
-    def __deepcopy__(self, memo: object) -> "_MeteredEvaluator":
+    def __deepcopy__(self, memo: object) -> "_BudgetedEvaluator":
         return self  # with save_history, pymoo copies the whole algorithm at each generation
 
 
-class _Held:
+class _Opaque:
     """A wrapper that keeps pymoo from copying a score, or from taking it for an array."""
 
     def __init__(self, score: Score | None) -> None:
         self.score = score
 
-    def __deepcopy__(self, memo: object) -> "_Held":
+    def __deepcopy__(self, memo: object) -> "_Opaque":
         return self
 
 
