@@ -8,8 +8,8 @@ from ..errors import InputError, finite_number
 from .variables import check_name
 
 
-class Inequality(NamedTuple):
-    """A constraint in the standard form g <= 0, where g is ``(output - limit) / divisor``."""
+class Side(NamedTuple):
+    """One side of a constraint, in the standard form ``g = (output - limit) / divisor <= 0``."""
 
     output: str
     limit: float
@@ -131,17 +131,17 @@ class Equal:
 Constraint = AtMost | AtLeast | Equal
 
 
-def sides_of(constraint: Constraint) -> list[Inequality]:
+def sides_of(constraint: Constraint) -> list[Side]:
     """A constraint as inequalities. An equality is two, which keeps each of them smooth."""
     scale = constraint.scale or 1.0
     if isinstance(constraint, Equal):
         slack = constraint.tolerance or 0.0
         return [
-            Inequality(constraint.output, constraint.value + slack, scale),
-            Inequality(constraint.output, constraint.value - slack, -scale),
+            Side(constraint.output, constraint.value + slack, scale),
+            Side(constraint.output, constraint.value - slack, -scale),
         ]
     sign = 1 if isinstance(constraint, AtMost) else -1
-    return [Inequality(constraint.output, constraint.limit, sign * scale)]
+    return [Side(constraint.output, constraint.limit, sign * scale)]
 
 
 def excess(constraint: Constraint, value: float | Sequence[float]) -> float:

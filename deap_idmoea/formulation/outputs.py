@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..storage.values import plain
-from .constraints import Inequality
+from .constraints import Side
 
 BAD_OUTPUT, MISSING = "bad output", "missing "
 """Causes of failure. The second goes before the output's name."""
@@ -39,7 +39,7 @@ class Requirements:
     """
 
     def __init__(
-        self, objectives: Iterable[str], sides: list[Inequality], log_scale: Sequence[str]
+        self, objectives: Iterable[str], sides: list[Side], log_scale: Sequence[str]
     ) -> None:
         self.objectives, self.sides = list(objectives), sides
         self.names = list(dict.fromkeys([*self.objectives, *(side.output for side in sides)]))
@@ -103,7 +103,7 @@ class Requirements:
         error.outputs = outputs or None
         raise error
 
-    def excesses(self, outputs: Mapping[str, Any]) -> Iterator[tuple[Inequality, float]]:
+    def excesses(self, outputs: Mapping[str, Any]) -> Iterator[tuple[Side, float]]:
         """How far past its limit each entry is, of the constrained outputs that are there."""
         for side in self.sides:
             for value in entries(outputs.get(side.output, ())):
