@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..errors import InputError, notify
 from .cells import TableRow, is_numeric
-from .tables import Table
+from .tables import TRIAL_STATES, Table
 
 NO_VALUE = "", "-", "na", "n/a", "#n/a", "none", "null"
 """The ways to leave a cell without a value, in lower case."""
@@ -76,20 +76,30 @@ def finished_trials(table: Table) -> Table:
     """A table without those of Optuna's trials that were pruned, are running or lack a variable."""
     if not table.is_optuna:
         return table
-    state, given = (table.header or []).index("state"), optuna_variables(table)
+    variables = optuna_variables(table)
     rows = [
         row
         for row in table.rows
-        if row.cells[state] == "COMPLETE"
-        or (row.cells[state] == "FAIL" and all(row.cells[i] for i in given))
+        if (state := _trial_state(table, row)) == "COMPLETE"
+        or (state == "FAIL" and all(row.cells[i] for i in variables))
     ]
     return replace(table, rows=rows)
+
+
+def _trial_state(table: Table, row: TableRow) -> str:
+    column = (table.header or []).index("state")
+    if (state := row.cells[column].upper()) not in TRIAL_STATES:
+        raise InputError(
+            f"{table.place(row, column)}: {row.cells[column]!r} is none of Optuna's states, "
+            f"{', '.join(TRIAL_STATES)}"
+        )
+    return state
 
 
 def cause_in(table: Table, row: TableRow, failure: int | None) -> str | None:
     """Why a row's evaluation failed, if it did. ``failure`` is the column of causes, if any."""
     if table.is_optuna:
-        return None if row.cells[(table.header or []).index("state")] == "COMPLETE" else "failed"
+        return None if _trial_state(table, row) == "COMPLETE" else "failed"
     cell = "" if failure is None else row.cells[failure]
     return None if _says_no(cell) or cell.casefold() == "ok" else cell
 

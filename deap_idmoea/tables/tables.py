@@ -32,7 +32,7 @@ from .titles import folded, meaning_of, same_unit, unit_in
 
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MAYBE_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_TRIAL_STATES = "COMPLETE", "FAIL", "PRUNED", "RUNNING", "WAITING"
+TRIAL_STATES = "COMPLETE", "FAIL", "PRUNED", "RUNNING", "WAITING"
 _OPTUNA_OWN_TITLES = "number", "value", "datetime_start", "datetime_complete", "duration", "state"
 
 
@@ -65,7 +65,7 @@ class Table:
         if not self.header or not {"number", "state"} <= set(self.header):
             return False
         state = self.header.index("state")
-        return not self.rows or any(row.cells[state] in _TRIAL_STATES for row in self.rows)
+        return not self.rows or any(row.cells[state].upper() in TRIAL_STATES for row in self.rows)
 
     def column(self, name: str) -> int | None:
         """The index of the column for a name, or None if there is none.

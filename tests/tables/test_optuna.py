@@ -87,3 +87,12 @@ def test_a_users_own_number_and_state_are_not_optunas():
     problem = Problem("p", [Real("x", 0, 1)], {"a": "min"})
     [best] = Optimizer(problem, known="t.csv", seed=1).result().front
     assert (best.variables["x"], best.outputs["a"]) == (0.25, 2)
+
+
+def test_a_retyped_state_does_not_lose_its_trial():
+    table = "number,value,params_n,state\n0,7,7,{}\n1,9,9,COMPLETE\n2,1,1,pruned\n"
+    Path("t.csv").write_text(table.format("Complete"))
+    assert front("t.csv", ["a"]) == [{"n": 7, "a": 7}]
+    Path("t.csv").write_text(table.format("done"))
+    with pytest.raises(InputError, match="row 2, column 'state': 'done' is none of Optuna's"):
+        front("t.csv", ["a"])
