@@ -35,8 +35,6 @@ _YIELD_TOLERANCE = 0.005
 """Of designs that miss the aim, those within this of the best yield count as equal."""
 _DIFFERENCE_STEP = 1e-5
 
-Model = Callable[[Floats], Floats]
-"""From points to each objective's relative loss, and then each limit's excess."""
 _MAX_ITERATIONS = 8
 """Each gets an equal part of the simulations, but the first gets two parts."""
 _CENTRE_FRACTION = 0.4
@@ -59,6 +57,9 @@ _MAX_REDRAWS = 8
 """An iteration's samples are drawn up to this many times, until enough of them pass the check."""
 _RISK_FRACTION = 0.7
 """The aim allows this fraction of ``1 - target`` to fail, which leaves room for model error."""
+
+Model = Callable[[Floats], Floats]
+"""From points to each objective's relative loss, and then each limit's excess."""
 
 
 class _Solution(NamedTuple):
@@ -111,9 +112,7 @@ class _ChanceConstrainedProblem:
         found = self._solve_discrete(point, low, high, least)
         if found.violation > _VIOLATION_TOLERANCE or self.predicted_yield(found.point) >= aim:
             return found
-        found = self._solve_discrete(
-            found.point, low, high, most
-        )  # by Boole's inequality, this is enough
+        found = self._solve_discrete(found.point, low, high, most)  # enough, by Bonferroni's bound
         for _ in range(_BISECTIONS):
             middle = (least + most) / 2
             tried = self._solve_discrete(found.point, low, high, middle)
@@ -127,9 +126,8 @@ class _ChanceConstrainedProblem:
         self, point: Floats, low: Floats, high: Floats, quantile: float
     ) -> _Solution:
         """Solve the continuous relaxation, and then fix each discrete variable in turn."""
-        back_offs = (
-            np.quantile(self._scatter, quantile, axis=0) + _VIOLATION_TOLERANCE * self._deviations
-        )
+        back_offs = np.quantile(self._scatter, quantile, axis=0)
+        back_offs += _VIOLATION_TOLERANCE * self._deviations
         found, low, high = self._solve_relaxed(point, low, high, back_offs), low.copy(), high.copy()
         for column in (self._coordinates.is_stepped & (low < high)).nonzero()[0].tolist():
             steps = {each[column] for each in self._coordinates.steps_around(found.point)}
@@ -169,9 +167,8 @@ class _ChanceConstrainedProblem:
             return value, np.append(2 * _DISTANCE_PENALTY * moved, weights)
 
         def jacobian(z: Floats) -> Floats:
-            values = residuals(
-                z[: len(free)] + _DIFFERENCE_STEP * np.eye(len(free) + 1, len(free), -1)
-            )
+            steps = _DIFFERENCE_STEP * np.eye(len(free) + 1, len(free), -1)
+            values = residuals(z[: len(free)] + steps)
             return np.hstack([(values[0] - values[1:]).T / _DIFFERENCE_STEP, slack_columns])
 
         def solution_at(x: Floats) -> _Solution:
@@ -232,9 +229,8 @@ def centred(
     points, outputs = list[Floats](), list[Floats]()
     for iteration in range(_MAX_ITERATIONS):
         centre = coordinates.of(design)
-        low, high = _trust_region(
-            coordinates, centre, radius, with_steps=iteration < _MIN_ITERATIONS - 1
-        )
+        is_early = iteration < _MIN_ITERATIONS - 1
+        low, high = _trust_region(coordinates, centre, radius, with_steps=is_early)
         count = budget // (_MAX_ITERATIONS + 1) * (1 if iteration else 2)
         parts = _screened_samples(problem, design, (low, high), count, rng)
         points.append(coordinates.of(parts))
@@ -250,9 +246,8 @@ def centred(
             subproblem = _ChanceConstrainedProblem(
                 _after_repair(problem, model), scatter, coordinates, coordinates.of(start)
             )
-            has_converged = abs(
-                subproblem.predicted_yield(centre) - aim
-            ) < _CONVERGENCE_TOLERANCE * (1 - target)
+            yield_error = abs(subproblem.predicted_yield(centre) - aim)
+            has_converged = yield_error < _CONVERGENCE_TOLERANCE * (1 - target)
             found = subproblem.solve(centre, low, high, aim)
             drawn = low + (high - low) * sobol_draws(_CANDIDATES, len(low), rng)
             candidates = [design, *map(problem.legal, [found.point, *drawn])]
@@ -306,9 +301,8 @@ def _screened_samples(
     found = np.empty((0, len(design)))
     for _ in range(_MAX_REDRAWS):
         parts = _samples(problem, design, *box, count, rng)
-        is_broken = (problem.criteria(problem.check(parts))[:, problem.objectives :] > 0).any(
-            axis=1
-        )
+        excesses = problem.criteria(problem.check(parts))[:, problem.objectives :]
+        is_broken = (excesses > 0).any(axis=1)
         if len(found := np.concatenate([found, rng.permutation(parts[~is_broken])])) >= count:
             break
     return found[:count]

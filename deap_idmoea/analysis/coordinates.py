@@ -43,9 +43,8 @@ class Coordinates:
         self.is_stepped = np.array(
             [isinstance(e, Listed) or e.step is not None for e in self._entries], bool
         )
-        extremes = np.repeat(
-            [[_TAIL_PROBABILITY], [1 - _TAIL_PROBABILITY]], len(tolerances), axis=1
-        )
+        tails = [[_TAIL_PROBABILITY], [1 - _TAIL_PROBABILITY]]
+        extremes = np.repeat(tails, len(tolerances), axis=1)
         least = made_parts(self._embedded(self._low), tolerances, extremes)[:, self.columns]
         self._is_log = (least[0] > 0) & (self._high > _LOG_RATIO * self._low)
         self._origin = self._scaled(self._low)
@@ -129,9 +128,8 @@ def probes_around(
         here = coordinates.of(design).clip(0, 1)
         doubling = coordinates.of(2 * design) - coordinates.of(design)
     is_non_negative = coordinates.values(np.zeros(len(here))) >= 0
-    radii = radii * np.where(
-        is_non_negative, np.nan_to_num(_RANGE_IN_VALUES * doubling).clip(_MIN_RANGE, 1), 1
-    )
+    ranges = np.nan_to_num(_RANGE_IN_VALUES * doubling).clip(_MIN_RANGE, 1)
+    radii = radii * np.where(is_non_negative, ranges, 1)
     low, high = np.maximum(here - radii, 0), np.minimum(here + radii, 1)
     values = coordinates.values(low + (high - low) * draws[:, 1:])
     probes[:, np.array(coordinates.columns, np.intp)[moving]] = values[:, moving]

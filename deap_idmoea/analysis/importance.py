@@ -164,10 +164,9 @@ def _cross_validated(
     ensemble, predictions, models = Ensemble(_features(entries)), np.empty(len(values)), []
     for fold in range(_FOLDS):
         held_out = clusters % _FOLDS == fold
+        train = ~held_out
         try:
-            ensemble.fit(
-                points[~held_out], values[~held_out, None], np.ones((~held_out).sum()), [0]
-            )
+            ensemble.fit(points[train], values[train, None], np.ones(train.sum()), [0])
         except np.linalg.LinAlgError:
             return np.nan, np.empty((0, len(entries)))
         predictions[held_out] = _predicted(ensemble, points[held_out])

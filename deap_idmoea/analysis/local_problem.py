@@ -109,17 +109,13 @@ class Neighbours:
     def sample(self, rng: np.random.Generator) -> Indices:
         """A random subsample: the design, all of the nearest, and ever fewer of the others."""
         count, width = self.points.shape
-        size = min(
-            _BASE_SAMPLE_SIZE + _SAMPLES_PER_VARIABLE * width,
-            _MAX_SAMPLE_SIZE,
-            _MAX_SAMPLE_FRACTION * count,
-        )
+        wanted = _BASE_SAMPLE_SIZE + _SAMPLES_PER_VARIABLE * width
+        size = min(wanted, _MAX_SAMPLE_SIZE, _MAX_SAMPLE_FRACTION * count)
         distances = np.linalg.norm(self.points - self.points[0], axis=1)
         order = (distances * rng.lognormal(0, _JITTER, count)).argsort()
         places = np.arange(int(size))
-        return order[
-            places + (np.geomspace(1, 1 + (count - size) / 2, len(places)) - 1).astype(int)
-        ]
+        skipped = (np.geomspace(1, 1 + (count - size) / 2, len(places)) - 1).astype(int)
+        return order[places + skipped]
 
 
 class LocalProblem:
@@ -154,9 +150,8 @@ class LocalProblem:
         median, far = np.quantile(np.abs(values - values[0]), [0.5, 0.9], axis=0)
         spreads = np.maximum(median, _MIN_SPREAD * far) + 1e-12 * np.abs(values[0]) + 1e-100
         sample_weight = 1 / np.arange(5, 5 + len(rows))
-        self._model = BestRBFs(
-            self._points, values, neighbours.warp, sample_weight, _ERROR_RESOLUTION * spreads
-        )
+        resolution = _ERROR_RESOLUTION * spreads
+        self._model = BestRBFs(self._points, values, neighbours.warp, sample_weight, resolution)
         errors, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
         is_violated = ((values - levels) * signs > 0).any(axis=0)
         for column in np.flatnonzero(is_violated & (errors > _KINK_ERROR))[
@@ -175,9 +170,8 @@ class LocalProblem:
         self._factors, self._errors = signs[outputs] / self._spreads, errors[outputs]
         self._is_inaccurate = self._errors > _MAX_MODEL_ERROR
         steps = np.array([ON * limits[int(i)].size if i >= 0 else 0.0 for i in self._limit_indices])
-        self._tolerances = np.clip(
-            _FEASIBILITY_TOLERANCE * steps / self._spreads, 1e-5, _MAX_MODEL_ERROR
-        )
+        tolerances = _FEASIBILITY_TOLERANCE * steps / self._spreads
+        self._tolerances = np.clip(tolerances, 1e-5, _MAX_MODEL_ERROR)
 
     def _columns(self, free: Floats) -> Floats:
         points = np.tile(self._points[0], (len(free), 1))
@@ -239,10 +233,8 @@ class LocalProblem:
         may_be_active = nearest > -_ACTIVE_WITHIN_ERRORS * np.maximum(self._errors, self._errors[0])
         size = max(abs(self._levels[0]), self._spreads[0])
         predicted_reduction = abs(least) * self._spreads[0] / size
-        if (
-            not predicted_reduction < _MAX_PREDICTED_REDUCTION
-            or (self._is_inaccurate & is_active).any()
-        ):
+        is_plausible = predicted_reduction < _MAX_PREDICTED_REDUCTION
+        if not is_plausible or (self._is_inaccurate & is_active).any():
             return found
         spread = np.atleast_2d(np.cov(self._points[:, neighbours.free].T))
         precision = np.linalg.inv(spread + 1e-12 * np.eye(len(spread)))
@@ -260,9 +252,8 @@ class LocalProblem:
             else:
                 return np.nan, np.nan
             moves = np.vstack([point - best, widening.sum(axis=1)])
-            is_trusted = (
-                (moves @ precision * moves).sum(axis=1) < neighbours.max_mahalanobis**2
-            ).all()
+            squared_distances = (moves @ precision * moves).sum(axis=1)
+            is_trusted = (squared_distances < neighbours.max_mahalanobis**2).all()
             return (change / step, abs(step)) if is_trusted else (np.nan, np.nan)
 
         for place, limit in enumerate(self._limits):

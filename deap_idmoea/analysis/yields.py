@@ -95,9 +95,8 @@ def tolerance_contributions(deviations: Floats, excesses: Floats, failed: Mask) 
     for excess in (*excesses.T, failed.astype(float)):
         known = np.isfinite(excess)
         if broken := np.count_nonzero(excess[known] > 0):
-            contributions += (
-                broken / known.sum() * _variance_decomposition(deviations[known], excess[known])
-            )
+            shares = _variance_decomposition(deviations[known], excess[known])
+            contributions += broken / known.sum() * shares
     return contributions / contributions.sum() if contributions.any() else None
 
 
@@ -118,11 +117,9 @@ def _variance_decomposition(deviations: Floats, values: Floats) -> Floats:
     centred = (values - values.mean()) / np.ptp(values)
     weights = np.linalg.lstsq(terms.reshape(count, -1), centred, rcond=None)[0]
     residual = np.var(centred - terms.reshape(count, -1) @ weights)
-    degrees_of_freedom = width * degree, count - width * degree - 1
-    statistic = (
-        (np.var(centred) / (residual + 1e-30) - 1) * degrees_of_freedom[1] / degrees_of_freedom[0]
-    )
-    if fdtrc(*degrees_of_freedom, statistic) > _SIGNIFICANCE:  # the F-test
+    df_model, df_residual = width * degree, count - width * degree - 1
+    statistic = (np.var(centred) / (residual + 1e-30) - 1) * df_residual / df_model
+    if fdtrc(df_model, df_residual, statistic) > _SIGNIFICANCE:  # the F-test
         return np.zeros(width)
     variances = (terms * weights.reshape(width, degree)).sum(axis=2).var(axis=0)
     return variances / (variances.sum() + 1e-300)

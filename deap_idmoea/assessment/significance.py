@@ -66,7 +66,7 @@ def compare_paired(a: Floats, b: Floats, rounding: float = 1e-12) -> Difference:
     p, effect = 1.0, 0.0
     if len(unequal):
         ranks = stats.rankdata(np.abs(unequal))
-        p = signed_rank_p(ranks, unequal)
+        p = _signed_rank_p(ranks, unequal)
         effect = float(ranks @ np.sign(unequal) / ranks.sum())
     n = len(differences)
     walsh_averages = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
@@ -78,11 +78,10 @@ def compare_independent(a: Floats, b: Floats) -> Difference:
     from scipy import stats
 
     differences = np.subtract.outer(a, b).ravel()
-    p = rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
+    p = _rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
     variance = len(a) * len(b) * (len(a) + len(b) + 1) / 12
-    return Difference(
-        p, float(np.sign(differences).mean()), *_hodges_lehmann(differences, variance)
-    )
+    effect = float(np.sign(differences).mean())
+    return Difference(p, effect, *_hodges_lehmann(differences, variance))
 
 
 def _hodges_lehmann(estimates: Floats, variance: float) -> tuple[float, float, float]:
@@ -114,7 +113,7 @@ def holm(ps: Sequence[float]) -> list[float]:
     return adjusted
 
 
-def signed_rank_p(ranks: Floats, signs: Floats) -> float:
+def _signed_rank_p(ranks: Floats, signs: Floats) -> float:
     """Of Wilcoxon's signed-rank test, in which each rank is as likely to have either sign."""
     doubled = np.rint(2 * ranks).astype(int)  # a tie's rank may end in a half
     pmf = np.zeros(doubled.sum() + 1)
@@ -125,7 +124,7 @@ def signed_rank_p(ranks: Floats, signs: Floats) -> float:
     return _two_sided_p(pmf, doubled[signs > 0].sum(), doubled.sum() / 2)
 
 
-def rank_sum_p(ranks: Floats, size: int) -> float:
+def _rank_sum_p(ranks: Floats, size: int) -> float:
     """Of the Mann-Whitney test, for the first ``size`` ranks against the rest."""
     doubled = np.rint(2 * ranks).astype(int)
     observed, centre = doubled[:size].sum(), size * doubled.mean()

@@ -6,9 +6,8 @@ from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
 from ..results.design import Design
 from ..results.page import sentences as words
-from ..results.page.design_table import design_rows
 from ..results.page.prices import Prices
-from ..results.page.sentences import stated
+from ..results.page.sentences import design_rows, stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
 from ..text.notation import counted, quantity

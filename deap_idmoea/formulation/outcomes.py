@@ -53,7 +53,7 @@ class State(Enum):
     ERROR = "error"
     """``evaluate`` raised an exception or returned unusable outputs, or it was told as failed."""
     INCOMPLETE = "incomplete"
-    """It worked, but lacks an output that is needed now, or that has yet to be told."""
+    """It worked, but lacks an output that the problem needs or that has yet to be told."""
 
 
 class Evaluation(NamedTuple):

@@ -39,19 +39,16 @@ def tidy(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
-    """A figure as "png" or "pdf". The PDF has TrueType fonts, as publishers ask, and no date."""
-    buffer = io.BytesIO()
+def save_figure(figure: Figure, path: Path) -> bytes:
+    """Write a figure atomically, as PNG or PDF by the path's suffix; return what was written.
+
+    A PDF has TrueType fonts, as publishers ask, and no date.
+    """
+    buffer, kind = io.BytesIO(), path.suffix[1:]
     metadata = {"CreationDate": None} if kind == "pdf" else None
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
-    return buffer.getvalue()
-
-
-def save_figure(figure: Figure, path: Path) -> bytes:
-    """Write a figure atomically, in the format of the path's suffix; return what was written."""
-    data = rendered(figure, path.suffix[1:])
     with replacing(path) as stream:
-        stream.write(data)
+        stream.write(data := buffer.getvalue())
     return data

@@ -179,9 +179,9 @@ class Command:
             raise CommandError(f"timed out after {self.timeout:g} s", "time-out")
         if status not in self._ok_status:
             cause = f"exit status {status}" if status >= 0 else f"signal {-status}"
-            advice = (
-                " (if that is normal for it, list it in ok_status=)" if 0 <= status < 126 else ""
-            )
+            advice = ""
+            if 0 <= status < 126:
+                advice = " (if that is normal for it, list it in ok_status=)"
             for name in (file.target for file in self._named.values() if file.is_output):
                 advice += f" ({name} was taken for an output: give an input by its absolute path)"
             raise CommandError(f"ended with {cause}{advice}", cause)

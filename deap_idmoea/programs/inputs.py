@@ -206,7 +206,7 @@ def _mirrored(original: Path, place: Path, shadowing: Mapping[Path, Path]) -> Pa
                 mirror(entry)
             elif (source_of_link := shadowing.get(entry, entry)).exists():
                 is_near = entry in shadowing or source.is_relative_to(original.parent)
-                link_to(source_of_link, place / entry.relative_to(top), is_near=is_near)
+                _link_to(source_of_link, place / entry.relative_to(top), is_near=is_near)
 
     mirror(top)
     shutil.copy2(original, copy := place / original.relative_to(top))
@@ -248,7 +248,7 @@ def _move(paths: Collection[Path], folder: Path) -> None:
             path.rename(folder / path.name)
 
 
-def link_to(source: Path, link: Path, *, is_near: bool) -> None:
+def _link_to(source: Path, link: Path, *, is_near: bool) -> None:
     """Make ``link`` stand for a file or folder, as far as that can be done.
 
     Windows allows symbolic links to few users, so there it is a junction or a copy. A hard link

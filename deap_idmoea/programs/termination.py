@@ -34,6 +34,8 @@ kill -s KILL -- -$1
 """
 """A shell script that ends the process group ``$1`` once the writer of its input has died. It is
 given the reading ends of that program's two output pipes as its descriptors 1 and 2."""
+
+# For Windows' job objects.
 _EXTENDED_LIMITS = 9
 _LIMITS_SIZE = 144 if struct.calcsize("P") == 8 else 112
 """The bytes of a JOBOBJECT_EXTENDED_LIMIT_INFORMATION, whose flags are at offset 16."""
@@ -65,7 +67,7 @@ def members(leader: int, leader_of: Callable[[int], int]) -> list[psutil.Process
 
 
 def is_alive(process: psutil.Process) -> bool:
-    """Whether a process still runs. One that only waits for its parent to notice does not."""
+    """Whether a process still runs. A zombie does not."""
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
@@ -110,19 +112,17 @@ def watchdog(process: "subprocess.Popen[bytes]") -> Iterator[None]:
     reading, writing = os.pipe()
     given = reading, process.stdout.fileno(), process.stderr.fileno()
     actions = [(os.POSIX_SPAWN_DUP2, each, number) for number, each in enumerate(given)]
-    watchdog_pid = None
+    pid = None
     try:
         with contextlib.suppress(OSError):  # a system without a shell does without the watchdog
             shell = ["/bin/sh", "-c", _WATCHDOG_SCRIPT, "idmoea-guard", str(process.pid)]
-            watchdog_pid = os.posix_spawn(
-                shell[0], shell, os.environ, file_actions=actions, setpgroup=0
-            )
+            pid = os.posix_spawn(shell[0], shell, os.environ, file_actions=actions, setpgroup=0)
         yield
     finally:
-        if watchdog_pid is not None:
+        if pid is not None:
             with contextlib.suppress(OSError):
-                os.kill(watchdog_pid, signal.SIGKILL)
-                os.waitpid(watchdog_pid, 0)
+                os.kill(pid, signal.SIGKILL)
+                os.waitpid(pid, 0)
         os.close(reading)
         os.close(writing)
 

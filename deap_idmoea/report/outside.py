@@ -150,7 +150,7 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     run_columns = [
         column for name in _RUN_COLUMNS if (column := own_column(table, name)) is not None
     ]
-    algorithm_column = own_column(table, "algorithm")
+    name_column = own_column(table, "algorithm")
     by_block = not run_columns and (
         not table.delimiter or (table.delimiter == "\t" and not table.header)
     )
@@ -164,10 +164,10 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     lenient = is_log(table)
     usable = {row.line for row in feasible_rows(table, None if feasible in columns else feasible)}
     for row in table.rows:
-        for column in run_columns if algorithm_column is None else [algorithm_column, *run_columns]:
+        for column in run_columns if name_column is None else [name_column, *run_columns]:
             if not row.cells[column]:
                 raise InputError(f"{table.place(row, column)}: the cell is empty")
-        name = algorithm if algorithm_column is None else row.cells[algorithm_column]
+        name = algorithm if name_column is None else row.cells[name_column]
         if name not in spellings:
             spellings[name] = _spelt_as_before(name, spellings.values(), table)
         key = (

@@ -48,7 +48,7 @@ def rounded(cell: str | float) -> str:
     )
 
 
-def latex_of(tables: Sequence[TextTable]) -> str:
+def _latex_document(tables: Sequence[TextTable]) -> str:
     """Tables as LaTeX, each with a label of its own such as ``tab:welded-beam-summary``."""
     parts, labels = ["% These tables need \\usepackage{booktabs,adjustbox}.\n"], list[str]()
     for table in tables:
@@ -91,7 +91,7 @@ def _latex_cell(cell: str | float) -> str:
     return rf"${digits}\times10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
 
 
-def summary_table(comparison: Comparison) -> TextTable:
+def _summary_table(comparison: Comparison) -> TextTable:
     """The table of each measure's mean, median, deviation, best and worst, as in the paper."""
     note = "Lower is better throughout."
     if "best" in comparison.measures:
@@ -112,7 +112,7 @@ def summary_table(comparison: Comparison) -> TextTable:
     )
 
 
-def significance_table(comparison: Comparison, tests: Sequence[PairwiseTest]) -> TextTable:
+def _significance_table(comparison: Comparison, tests: Sequence[PairwiseTest]) -> TextTable:
     """The numbers behind one problem's verdicts."""
     name = (
         "Wilcoxon signed-rank tests on shared seeds" if comparison.paired else "Mann-Whitney tests"
@@ -131,7 +131,7 @@ def _significance_row(test: PairwiseTest) -> list[str | float]:
     return [MEASURES[test.measure], test.first, test.second, *numbers, test.verdict]
 
 
-def target_table(comparison: Comparison) -> TextTable:
+def _target_table(comparison: Comparison) -> TextTable:
     """The evaluations that runs needed for a common target; no rows if they have none."""
     target, needed = comparison.to_target if comparison.has_target else (math.nan, {})
     counting = (
@@ -168,9 +168,9 @@ def ranking_table(ranking: Ranking) -> TextTable:
 def tables_of(comparison: Comparison, tests: Sequence[PairwiseTest]) -> list[TextTable]:
     """One problem's three tables: the statistics, the evaluations to a target, and the tests."""
     return [
-        summary_table(comparison),
-        target_table(comparison),
-        significance_table(comparison, tests),
+        _summary_table(comparison),
+        _target_table(comparison),
+        _significance_table(comparison, tests),
     ]
 
 
@@ -179,7 +179,7 @@ def write_tables(
 ) -> None:
     """Write the CSV files and ``tables.tex``."""
     write_csv(folder / "ranking.csv", Standing._fields, ranking.standings)
-    if targets := [(c, row) for c in comparisons for row in target_table(c).rows]:
+    if targets := [(c, row) for c in comparisons for row in _target_table(c).rows]:
         write_csv(
             folder / "targets.csv",
             ["problem", "target", "algorithm", "runs", "reached", "median", "best", "worst"],
@@ -221,4 +221,4 @@ def write_tables(
         ),
     )
     tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, tests))]
-    write_text(folder / "tables.tex", latex_of([table for table in tables if table.rows]))
+    write_text(folder / "tables.tex", _latex_document([table for table in tables if table.rows]))

@@ -61,7 +61,7 @@ class Report:
         return not self.missing
 
 
-class Picture(NamedTuple):
+class _Picture(NamedTuple):
     """A PNG with its caption."""
 
     caption: str
@@ -83,7 +83,7 @@ def write_report(
     gaps = [f"Incomplete: {line.splitlines()[0]}" for line in missing]
     write_text(
         folder / "report.html",
-        page(comparisons, tests, ranking, pictures, gaps + warnings, settings),
+        _page(comparisons, tests, ranking, pictures, gaps + warnings, settings),
     )
     lines = [
         f"{problem}, {pair}. "
@@ -93,7 +93,7 @@ def write_report(
     return Report(folder / "report.html", lines, warnings, list(missing))
 
 
-def _pictures(comparison: Comparison, folder: Path) -> list[Picture]:
+def _pictures(comparison: Comparison, folder: Path) -> list[_Picture]:
     from ..plots.style import save_figure
     from .figures import figures_of
 
@@ -101,16 +101,16 @@ def _pictures(comparison: Comparison, folder: Path) -> list[Picture]:
     for stem, caption, figure in figures_of(comparison):
         save_figure(figure, folder / f"{stem}.pdf")
         png = save_figure(figure, folder / f"{stem}.png")
-        pictures.append(Picture(caption, png, wide=figure.get_figwidth() > 8))
+        pictures.append(_Picture(caption, png, wide=figure.get_figwidth() > 8))
         gc.collect()  # figures are cycles, and hold megabytes each
     return pictures
 
 
-def page(
+def _page(
     comparisons: Sequence[Comparison],
     tests: Sequence[PairwiseTest],
     ranking: Ranking,
-    pictures: Mapping[str, Sequence[Picture]],
+    pictures: Mapping[str, Sequence[_Picture]],
     warnings: Sequence[str],
     settings: str,
 ) -> str:
@@ -181,7 +181,7 @@ def _framed(rows: Sequence[str], kind: str) -> str:
     return f'<div class="table {kind}"><table>\n{body}</table></div>'
 
 
-def _figure(picture: Picture) -> str:
+def _figure(picture: _Picture) -> str:
     caption, source = escape(picture.caption), base64.b64encode(picture.png).decode()
     return (
         f'<figure class="{"wide" if picture.wide else "half"}">'

@@ -7,7 +7,7 @@ from ..text.notation import counted
 from .front_table import front_html
 from .html_table import html_table, html_text, in_notebook
 from .page import sentences
-from .page.design_table import design_rows
+from .page.sentences import design_rows
 from .summary import Summary
 
 _ROWS_SHOWN = 12

@@ -55,9 +55,8 @@ def is_lost_entry(title: object, problem: Problem) -> bool:
 def table_rows(path: Path, problem: Problem, door: Door) -> Iterator[Row]:
     """The rows of a file."""
     titles = problem.internals.encoding.titles
-    table = finished_trials(
-        read_table(path, titles, problem.units, mixed_decimal_marks=door is Door.SHEET)
-    )
+    table = read_table(path, titles, problem.units, mixed_decimal_marks=door is Door.SHEET)
+    table = finished_trials(table)
     if not table.rows:
         raise InputError(f"{path} has a header, but no designs")
     return _rows(_Cells(table), problem, door, Source(str(path), Kind.TABLE), None)

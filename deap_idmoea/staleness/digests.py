@@ -35,7 +35,7 @@ class ClosureDigests:
         self.digests: dict[str, str] = {}
         self.files: set[str] = set()
         self._seeded = id(random.random.__self__), id(shared_generator("numpy.random"))  # type: ignore[attr-defined]
-        self._followed: set[tuple[int, str]] = set()
+        self._seen: set[tuple[int, str]] = set()
         self._queue = list(roots.items())
         while self._queue:
             name, value = self._queue.pop(0)
@@ -52,12 +52,8 @@ class ClosureDigests:
 
     def _follow(self, namespace: dict[str, Any], names: list[str]) -> None:
         for name in names:
-            if (
-                name in namespace
-                and name[:2] != "__"
-                and (id(namespace), name) not in self._followed
-            ):
-                self._followed.add((id(namespace), name))
+            if name in namespace and name[:2] != "__" and (id(namespace), name) not in self._seen:
+                self._seen.add((id(namespace), name))
                 self._queue.append((name, namespace[name]))
 
     def _visit(self, value: Any) -> None:

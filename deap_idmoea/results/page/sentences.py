@@ -1,6 +1,8 @@
-"""What a run's result means, in sentences. The terminal and the page share them."""
+"""A run's result as text, for the terminal and the page: sentences, and a table of designs."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +15,19 @@ from ...analysis.convergence import (
 )
 from ...errors import listed
 from ...formulation.constraints import AtMost, Constraint, Equal
-from ...formulation.definition import Definition, has_one_objective, logarithmic_in, unit_of
-from ...text.notation import counted, percent, quantity
+from ...formulation.definition import (
+    Definition,
+    by_columns,
+    has_one_objective,
+    logarithmic_in,
+    unit_of,
+    vectors_in,
+)
+from ...formulation.variables import label_of
+from ...text.notation import counted, percent, quantity, typical
 from ...trials.batch import Batch
 from ...trials.limits import NEAR, ON, Limit, limits_of
-from ..design import table_of
+from ..design import Design, table_of
 from ..summary import RUNNING, WAITING, Summary
 
 _REASONS = {
@@ -39,6 +49,7 @@ _BEST_STILL_IMPROVING = 0.001
 """A best value is still improving if the last third of the evaluations moved it by this share."""
 _MIN_WINDOW = 30
 """The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
+_BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 
 
 def sought(run: Summary) -> str:
@@ -200,3 +211,50 @@ def stated(constraint: Constraint, definition: Definition) -> str:
         return f"{name} = {quantity(constraint.value, unit)} +/- {slack}"
     sign = "<=" if isinstance(constraint, AtMost) else ">="
     return f"{name} {sign} {quantity(constraint.limit, unit, 6)}"
+
+
+def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
+    """The rows of a table with a column for each design.
+
+    There is a row for each objective and variable, and two for each limit: its output and the
+    margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
+    """
+    definition, table = run.problem, table_of(run.record, designs)
+
+    def cell(value: Any, name: str, digits: int = 5, like: float = 0.0) -> str:
+        value, unit = label_of(value), unit_of(definition, name)
+        if isinstance(value, float) or (type(value) is int and unit):
+            return "" if math.isnan(value) else quantity(value, unit, digits, like)
+        return str(value)
+
+    rows = []
+    for name in definition["objectives"]:
+        values = table.entries(name)[:, 0].tolist()
+        rows.append([name, *(cell(value, name, like=typical(values)) for value in values)])
+    columns = [by_columns(design.variables, vectors_in(definition)) for design in designs]
+    by_unit: dict[str, list[object]] = {}
+    for name in columns[0]:
+        by_unit.setdefault(unit_of(definition, name), []).extend(label_of(c[name]) for c in columns)
+    likes = {unit: typical(values) for unit, values in by_unit.items()}
+    for name, reached in zip(columns[0], bounds_reached(table).T):
+        like = likes[unit_of(definition, name)]
+        cells = [
+            cell(c[name], name, like=like) + _BOUNDS[side] for c, side in zip(columns, reached)
+        ]
+        rows.append([name, *cells])
+
+    active: list[list[str]] = [[] for _ in designs]
+    for limit in limits_of(run.record.evaluations):
+        constraint, name = limit.constraint, limit.constraint.output
+        margins = 0.0 - table.excess(constraint)
+        rows.append(
+            [stated(constraint, definition), *(cell(x, name) for x in table.worst(constraint))]
+        )
+        rows.append(["  margin", *(cell(margin, name, 3) for margin in margins)])
+        for names, margin in zip(active, margins):
+            if margin <= NEAR * limit.size:
+                on = margin <= ON * limit.size or isinstance(constraint, Equal)
+                names.append(name if on else f"{name} (near)")
+    if run.front and definition["constraints"]:
+        rows.append(["active constraints", *("\n".join(names) or "none" for names in active)])
+    return rows

@@ -33,7 +33,7 @@ _PADDING = 0.02
 """The share of a histogram's span that is left free at each end."""
 
 
-def share_in_words(share: float) -> str:
+def _share_in_words(share: float) -> str:
     """Rounded so that only none reads as 0%, and only all as 100%."""
     if np.isnan(share):
         return "unknown"
@@ -46,9 +46,9 @@ def headline(found: MeasuredYield) -> str:
     if not found.samples:
         outcome = "meets all limits" if found.share else "is not feasible"
         return f"The problem has no tolerances, so only the exact design was tried: it {outcome}"
-    low, high = map(share_in_words, found.interval)
+    low, high = map(_share_in_words, found.interval)
     return (
-        f"{share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
+        f"{_share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
         f"(95% interval: {low} to {high})"
     )
 
@@ -78,7 +78,7 @@ def yield_sentences(found: MeasuredYield) -> Iterator[str]:
     if found.start is None or found.target is None:
         return
     yield from _changes(found, found.start)
-    target = share_in_words(found.target)
+    target = _share_in_words(found.target)
     if misses_target(found):
         can_tighten = found.blame and found.design.feasible
         advice = f" Tighten the tolerance of {next(iter(found.blame))}." if can_tighten else ""
@@ -107,7 +107,7 @@ def _changes(found: MeasuredYield, start: Design) -> Iterator[str]:
         yield f"That takes {listed(costs)}."
 
 
-def variables_in_words(found: MeasuredYield) -> list[str]:
+def _variables_in_words(found: MeasuredYield) -> list[str]:
     """The verified design, as ``width = 3 mm`` and so on."""
     columns = by_columns(found.design.variables, vectors_in(found.problem))
     return [
@@ -137,7 +137,7 @@ def yield_table(found: MeasuredYield) -> list[list[str]]:
         limit = stated(constraint, problem)
         entry = parts.titles(constraint.output)[_critical_entry(parts.entry_excesses(constraint))]
         title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
-        rows.append([title, *cells(entry), share_in_words(found.broken[limit])])
+        rows.append([title, *cells(entry), _share_in_words(found.broken[limit])])
     rows.insert(0, ["", "design", "lowest", "highest", "deviation", "broken by"])
     return rows if found.samples else [row[:2] for row in rows]
 
@@ -172,7 +172,7 @@ def section_fields(verified: VerifiedSection) -> dict[str, Any]:
     return {
         "label": verified.label,
         "notices": verified.notices,
-        "variables": variables_in_words(found),
+        "variables": _variables_in_words(found),
         "verdict": list(yield_sentences(found)),
         "table": yield_table(found),
         "histograms": list(filter(None, (_histogram(found, limit) for limit in limits))),
@@ -196,7 +196,7 @@ def _histogram(found: MeasuredYield, constraint: Constraint) -> dict[str, Any] |
     counts = [np.histogram(values[is_broken == side], edges)[0] for side in (False, True)]
     limit, unit = stated(constraint, found.problem), unit_of(found.problem, constraint.output)
     return {
-        "title": f"{limit}: broken by {share_in_words(found.broken[limit])}",
+        "title": f"{limit}: broken by {_share_in_words(found.broken[limit])}",
         "bars": [
             ((left - low) / span, (right - left) / span, count / np.max(counts), broken)
             for broken, each in enumerate(counts)

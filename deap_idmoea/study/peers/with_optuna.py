@@ -76,9 +76,8 @@ def steps(sampler: Any, budgeted: BudgetedProblem) -> Iterator[list[Score]]:
         )
         while not budgeted.spent:
             trial = study.ask()
-            (score,) = budgeted(
-                np.array([list(_suggested(trial, problem.internals.encoding))], float)
-            )
+            genes = list(_suggested(trial, problem.internals.encoding))
+            (score,) = budgeted(np.array([genes], float))
             if score is None:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
             else:
