@@ -47,7 +47,8 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
 
 def listed(names: Sequence[str], most: int = 6) -> str:
     """The first few names, for a message."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def user_traceback(error: BaseException) -> str:

@@ -6,9 +6,8 @@ from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
 from ..results.design import Design
 from ..results.page import sentences as words
-from ..results.page.design_table import design_rows
 from ..results.page.prices import Prices
-from ..results.page.stating import stated
+from ..results.page.sentences import design_rows, stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
 from ..text.notation import counted, quantity
@@ -27,7 +26,7 @@ def print_result(result: Result, prices: Prices, *, checked: bool) -> None:
         print_text(line)
     if run.front:
         if not (result.infeasible or checked) and run.algorithm != "nsga2":
-            effect = ", so IDMOEA ran much as NSGA-II does" * (run.algorithm == "idmoea")
+            effect = ", so IDMOEA ran much as NSGA-II does" if run.algorithm == "idmoea" else ""
             print_text(f"No design broke a limit{effect}.")
         _print_front(run)
     elif run.closest:

@@ -96,7 +96,7 @@ class Requirements:
             error = OutputError(
                 f"the objective {negative[0]!r} is {outputs[negative[0]]:g}, but log_scale needs "
                 "it above 0: add a floor to it, or take it out of log_scale",
-                f"{negative[0]} not above 0{_NEEDED}",
+                f"{negative[0]} not above 0{_LOG_SCALE_SUFFIX}",
             )
         else:
             return outputs
@@ -168,12 +168,12 @@ class Requirements:
         return column
 
 
-_NEEDED = " for log_scale"
+_LOG_SCALE_SUFFIX = " for log_scale"
 
 
 def is_bad_output(cause: str) -> bool:
     """Whether a cause of failure is an :class:`OutputError`'s."""
-    return cause == BAD_OUTPUT or cause.startswith(MISSING) or cause.endswith(_NEEDED)
+    return cause == BAD_OUTPUT or cause.startswith(MISSING) or cause.endswith(_LOG_SCALE_SUFFIX)
 
 
 def entries(value: Any) -> Sequence[float]:

@@ -1,5 +1,6 @@
-"""Reading any tool's files of fronts, to compare them."""
+"""Reading the files of fronts that ``idmoea assess`` is given, whichever tool wrote them."""
 
+import glob
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -10,13 +11,19 @@ import numpy as np
 from ..errors import InputError, notify, unknown
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from ..tables.logs import feasible_rows, is_export, is_log, is_optunas, own_column
-from ..tables.tables import Row, Table, read_table
+from ..storage.versions import read_json
+from ..tables.cells import TableRow
+from ..tables.logs import feasible_rows, is_export, is_log, optuna_objectives, own_column
+from ..tables.opening import is_study_run, study_of
+from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
+from ..text.file_names import file_name
+from ..trials.contents import last_run_in
+from ..trials.journal_file import is_journal
 from .analysis import Comparison, Run
-from .sources import files_in, saved_objectives
 
 _RUN_COLUMNS = ("run", "seed", "set")
+_COMPRESSED = ".gz", ".xz", ".bz2"
 
 
 def read_comparison(
@@ -30,11 +37,11 @@ def read_comparison(
     """
     runs: dict[str, list[Run]] = {}
     names: list[str] = []
-    flags: list[bool] = []
+    is_maximised: list[bool] = []
     logs: list[tuple[list[Run], int]] = []
     named = False
-    for algorithm, path in files_in(sources):
-        directions = saved_objectives(path)
+    for algorithm, path in _files_in(sources):
+        directions = _saved_objectives(path)
         table, columns = _table_of(path, list(objectives), list(directions))
         titles = [table.header[i] if table.header else f"f{i + 1}" for i in columns]
         if names and len(titles) != len(names):
@@ -50,15 +57,16 @@ def read_comparison(
             )
         elif not named:
             names, named = titles, table.header is not None
-        flags = [
-            (bool(flags) and flags[i])
+        is_maximised = [
+            (bool(is_maximised) and is_maximised[i])
             or directions.get(name.removesuffix(" (output)")) == "max"
             or name.endswith(", maximised")
             for i, name in enumerate(names)
         ]
-        for owner, front in _fronts(table, columns, algorithm):
-            each = runs.setdefault(_spelt_as_before(owner, runs, table), [])
-            logs += [(each, len(each))] * is_log(table)
+        for name, front in _fronts(table, columns, algorithm):
+            each = runs.setdefault(_spelt_as_before(name, runs, table), [])
+            if is_log(table):
+                logs.append((each, len(each)))
             each.append(Run(len(each) + 1, front))
 
     if len(names) < 2:
@@ -68,14 +76,13 @@ def read_comparison(
         keys = [*map(folded, names), *(str(i + 1) for i in range(len(names))), *bare]
         if folded(name) not in keys:
             raise unknown("objective to maximise", name, names)
-        flags[keys.index(folded(name)) % len(names)] = True
+        is_maximised[keys.index(folded(name)) % len(names)] = True
     for each, place in logs:  # their dominated rows would stretch the indicators' scale
         front = each[place].front
-        each[place] = Run(place + 1, front[nondominated(front * np.where(flags, -1, 1))])
-    labels = [
-        name.removesuffix(", maximised") + ", maximised" * flag for name, flag in zip(names, flags)
-    ]
-    return Comparison(problem, labels, flags, runs, paired=False)
+        each[place] = Run(place + 1, front[nondominated(front * np.where(is_maximised, -1, 1))])
+    names = [name.removesuffix(", maximised") for name in names]
+    labels = [f"{name}, maximised" if flag else name for name, flag in zip(names, is_maximised)]
+    return Comparison(problem, labels, is_maximised, runs, paired=False)
 
 
 def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, list[int]]:
@@ -91,7 +98,7 @@ def _table_of(path: Path, wanted: list[str], saved: list[str]) -> tuple[Table, l
 
 def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
     """An algorithm's name as first spelt, if it differs only in case, spacing or a full stop."""
-    if table.column("algorithm") is None:
+    if own_column(table, "algorithm") is None:
         return name
     alike = (each for each in known if folded(each).rstrip(".") == folded(name).rstrip("."))
     before = next(alike, name)
@@ -103,6 +110,8 @@ def _spelt_as_before(name: str, known: Iterable[str], table: Table) -> str:
 def _column(table: Table, name: str) -> int:
     column = table.column(f"{name} (output)")
     column = table.column(name) if column is None else column
+    if column is None and table.header and name in table.header:  # such as Optuna's duration
+        return table.header.index(name)
     width = len(table.header or table.rows[0].cells)
     if column is None and name.isdigit() and 1 <= int(name) <= width:
         return int(name) - 1
@@ -115,8 +124,8 @@ def _column(table: Table, name: str) -> int:
 def _objective_columns(table: Table) -> list[int]:
     if table.header is None:
         return list(range(len(table.rows[0].cells)))
-    if is_optunas(table):
-        return [i for i, title in enumerate(table.header) if title.startswith("values_")]
+    if table.is_optuna:
+        return optuna_objectives(table)
     own = [table.column(name) for name in (*_RUN_COLUMNS, "algorithm", "id", "index", "feasible")]
     columns = [i for i, title in enumerate(table.header) if i not in own and title]
     columns = [i for i in columns if not table.is_text(i)]
@@ -138,9 +147,13 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
 
     Runs are marked by a column or, in a file of bare numbers between spaces, by empty lines.
     """
-    marks = [column for name in _RUN_COLUMNS if (column := table.column(name)) is not None]
-    owner = table.column("algorithm")
-    by_block = not marks and (not table.delimiter or (table.delimiter == "\t" and not table.header))
+    run_columns = [
+        column for name in _RUN_COLUMNS if (column := own_column(table, name)) is not None
+    ]
+    name_column = own_column(table, "algorithm")
+    by_block = not run_columns and (
+        not table.delimiter or (table.delimiter == "\t" and not table.header)
+    )
     groups: dict[tuple[object, ...], list[list[float]]] = {}
     feasible, spellings = own_column(table, "feasible"), dict[str, str]()
     if is_export(table) and feasible is None:
@@ -151,13 +164,17 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     lenient = is_log(table)
     usable = {row.line for row in feasible_rows(table, None if feasible in columns else feasible)}
     for row in table.rows:
-        for column in marks if owner is None else [owner, *marks]:
+        for column in run_columns if name_column is None else [name_column, *run_columns]:
             if not row.cells[column]:
                 raise InputError(f"{table.place(row, column)}: the cell is empty")
-        name = algorithm if owner is None else row.cells[owner]
+        name = algorithm if name_column is None else row.cells[name_column]
         if name not in spellings:
             spellings[name] = _spelt_as_before(name, spellings.values(), table)
-        key = (spellings[name], row.block * by_block, *(row.cells[column] for column in marks))
+        key = (
+            spellings[name],
+            row.block * by_block,
+            *(row.cells[column] for column in run_columns),
+        )
         points = groups.setdefault(key, [])
         if row.line in usable and not (lenient and _lacks_a_number(row, columns)):
             points.append([_finite(table, row, column) for column in columns])
@@ -165,13 +182,76 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
     return fronts or [(algorithm, np.empty((0, len(columns))))]
 
 
-def _lacks_a_number(row: Row, columns: list[int]) -> bool:
+def _lacks_a_number(row: TableRow, columns: list[int]) -> bool:
     """Whether a row lacks an objective. In a log of evaluations, such a row is a failed design."""
     return any(row.cells[i].lstrip("-").casefold() in ("", "nan", "inf") for i in columns)
 
 
-def _finite(table: Table, row: Row, column: int) -> float:
+def _finite(table: Table, row: TableRow, column: int) -> float:
     number = table.number(row, column)
     if not math.isfinite(number):
         raise InputError(f"{table.place(row, column)}: {row.cells[column]} is not a finite number")
     return number
+
+
+def _files_in(sources: Sequence[str]) -> list[tuple[str, Path]]:
+    """Each file with its algorithm's name: as given, or as much of its path as sets it apart."""
+    files: list[tuple[str, Path]] = []
+    for source in sources:
+        name, _, pattern = ("", "", source) if Path(source).exists() else source.rpartition("=")
+        matches = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern)) or [pattern]
+        for match in map(Path, matches):
+            if runs := _study_runs(match):
+                files += [(name or _algorithm_of(run), run) for run in runs]
+            else:
+                files.append((name, match / "front.csv" if match.is_dir() else match))
+    problems = {path.resolve().parents[1] for _, path in files if is_study_run(path)}
+    if len({problem.name for problem in problems}) > 1:
+        raise InputError(f"these runs are of several problems: give one, such as {min(problems)}")
+    paths = [path.resolve() for _, path in files]
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{max(paths, key=paths.count)} is given twice")
+    for depth in range(max(len(path.parts) for path in paths) + 1):
+        tails = ["/".join(path.parts[-depth:]) if depth else _stem(path) for path in paths]
+        unnamed = [tail for tail, (name, _) in zip(tails, files) if not name]
+        if len(set(unnamed)) == len(unnamed):
+            break
+    return [
+        (name or tail.removesuffix("/front.csv"), path) for tail, (name, path) in zip(tails, files)
+    ]
+
+
+def _stem(path: Path) -> str:
+    return (path.with_suffix("") if path.suffix in _COMPRESSED else path).stem
+
+
+def _study_runs(path: Path) -> list[Path]:
+    """The files of a study's runs at or under ``path``, in order of algorithm and seed."""
+    if (path / "front.csv").exists():
+        return []
+    paths = (path / "runs" if (path / "study.json").exists() else path).rglob("*.json")
+    runs = [each for each in (paths if path.is_dir() else [path]) if each.stem.isdigit()]
+    return sorted(filter(is_study_run, runs), key=lambda run: (run.parent, int(run.stem)))
+
+
+def _algorithm_of(path: Path) -> str:
+    """The name of a stored run's algorithm. The study's plan renames those of earlier editions."""
+    run = read_json(path, "run")
+    folders = study_of(path).get("folders", {}).get(run["problem"], {})
+    names = [name for name, own in folders.items() if file_name(own) == path.resolve().parent.name]
+    return str(names[0] if names else run["algorithm"])
+
+
+def _saved_objectives(path: Path) -> dict[str, str]:
+    """The objectives' directions by name, for a file that this library wrote; otherwise empty.
+
+    Such a file holds variables too. The result, journal or study beside it tells them apart.
+    """
+    if is_study_run(path):
+        problem = study_of(path)["problems"][read_json(path, "run")["problem"]]
+        return dict(problem["definition"]["objectives"])
+    if path.name == "front.csv" and (result := path.with_name("result.json")).is_file():
+        return dict(read_json(result, "result")["problem"]["objectives"])
+    if path.name and path.suffix == ".csv" and is_journal(journal := path.with_suffix(".jsonl")):
+        return dict(last_run_in(journal)[0]["objectives"])
+    return {}

@@ -15,6 +15,7 @@ from ..analysis.importance import Importance, importance_of
 from ..analysis.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, notify, unknown
 from ..formulation.constraints import Constraint
+from ..formulation.criteria import Criteria
 from ..formulation.definition import (
     axis_labels,
     has_one_objective,
@@ -283,10 +284,7 @@ class Result:
                 if has_one_objective(self.problem)
                 else "nothing feasible was found, so the front is empty: see closest"
             )
-        signs = [1 if way == "min" else -1 for way in self.problem["objectives"].values()]
-        costs, logarithmic = np.clip(self.objectives, -HUGE, HUGE), logarithmic_in(self.problem)
-        costs[:, logarithmic] = np.log10(costs[:, logarithmic])
-        costs *= signs
+        costs = Criteria(self.problem).costs(np.clip(self.objectives, -HUGE, HUGE))
         spans = np.ptp(costs, axis=0)
         return (costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1.0)
 
@@ -299,8 +297,7 @@ class Result:
         Returns:
             The axes.
         """
-        from ..plots.best_value import draw_best_value
-        from ..plots.front import draw_front
+        from ..plots.front import draw_best_value, draw_front
 
         if ax is None:
             from matplotlib import pyplot

@@ -6,16 +6,16 @@ import numpy as np
 
 from ..analysis.bounds import entries_in
 from ..analysis.sensitivity import by_name, prices_around
-from ..analysis.yields import Samples, blame_of, interval_of
+from ..analysis.yields import Samples, clopper_pearson_interval, tolerance_contributions
 from ..formulation.definition import constraints_of, objective_named, output_names
 from ..pareto.arrays import Floats
 from ..trials.batch import Batch
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
-from .measured_yield import MeasuredYield, Spread
-from .page import yield_summary
 from .page.prices import measured_prices
-from .page.stating import stated
+from .page.sentences import stated
+from .page.verified import headline, yield_sentences, yield_table
+from .summary import MeasuredYield, Spread
 
 
 class Verification(MeasuredYield):
@@ -61,21 +61,21 @@ class Verification(MeasuredYield):
         return by_name(prices_around(self.internals.for_prices, objective, others_free=others_free))
 
     def __repr__(self) -> str:
-        return f"<Verification: {yield_summary.headline(self)}>"
+        return f"<Verification: {headline(self)}>"
 
     def __str__(self) -> str:
-        columns = zip(*yield_summary.table_of(self))
+        columns = zip(*yield_table(self))
         rows = zip(*([cell.ljust(max(map(len, each))) for cell in each] for each in columns))
-        lines = [*yield_summary.verdict(self), "", *("  ".join(row).rstrip() for row in rows)]
+        lines = [*yield_sentences(self), "", *("  ".join(row).rstrip() for row in rows)]
         for title, sentences in measured_prices(self, "probes=").paragraphs():
             lines += ["", title, *(f"  {sentence}" for sentence in sentences)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        header, *rows = yield_summary.table_of(self)
+        header, *rows = yield_table(self)
         prices = measured_prices(self, "probes=").paragraphs()
         return in_notebook(
-            html_text(" ".join(yield_summary.verdict(self))),
+            html_text(" ".join(yield_sentences(self))),
             html_table(header, rows),
             *(html_text(title, sentences) for title, sentences in prices),
         )
@@ -88,7 +88,7 @@ def verification_of(
     parts, failures = samples.parts, samples.failures[samples.rows]
     definition, constraints = parts.definition, constraints_of(parts.definition)
     excesses = list(map(parts.entry_excesses, constraints))
-    blame = blame_of(
+    blame = tolerance_contributions(
         (parts.variables - samples.table.variables[0])[:, toleranced],
         np.hstack([np.empty((len(parts), 0)), *excesses]),
         np.array([each is not None for each in failures]),
@@ -100,11 +100,13 @@ def verification_of(
     return Verification(
         design=design,
         share=passed / len(parts),
-        interval=interval_of(passed, len(parts)) if samples.part_count else (float(passed),) * 2,
+        interval=clopper_pearson_interval(passed, len(parts))
+        if samples.part_count
+        else (float(passed),) * 2,
         samples=samples.part_count,
         spreads=_spreads(parts),
         broken={
-            stated(constraint, definition): _share_past(excess)
+            stated(constraint, definition): _violation_rate(excess)
             for constraint, excess in zip(constraints, excesses)
         },
         failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
@@ -116,7 +118,7 @@ def verification_of(
     )
 
 
-def _share_past(excesses: Floats) -> float:
+def _violation_rate(excesses: Floats) -> float:
     """Among the parts that have the output. One that failed, or that check stopped, does not."""
     known = np.isfinite(excesses).any(axis=1).sum()
     return float((excesses > 0).any(axis=1).sum() / known) if known else np.nan

@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from ..formulation.definition import Definition, variables_of
+from ..formulation.criteria import Criteria
+from ..formulation.definition import Definition, definition_of, variables_of
+from ..formulation.designs import moved
 from ..formulation.encoding import Encoding
-from ..formulation.moving import moved
 from ..formulation.outcomes import Evaluation, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
@@ -19,7 +20,7 @@ from ..pareto.arrays import Floats
 from ..pareto.thinning import spread_order
 from ..search.landscape import REMEMBERED
 from ..tools.individuals import Individual, costs_of, matrix
-from .scoring import Answers, Scorer, weights_of
+from .scoring import Answers, Scorer
 
 ROUND = 10
 """After an edit, this many designs are tried before anything is concluded from them."""
@@ -36,8 +37,8 @@ class Ineligible:
     """
 
     def __init__(self, problem: Problem, scorer: Scorer, earlier: Sequence[Definition]) -> None:
-        self._problem, self._scorer = problem, scorer
-        self._encoding, self._required = problem.internals[:2]
+        self._scorer, self._criteria = scorer, Criteria(definition_of(problem))
+        self._encoding = problem.internals.encoding
         self._encodings = [Encoding(variables_of(each)) for each in earlier]
         ways = {name: way for each in earlier for name, way in each["objectives"].items()}
         self._former = {name: way for name, way in ways.items() if name not in problem.objectives}
@@ -87,14 +88,11 @@ class Ineligible:
         """The costs and the constraints, with a row for each evaluation and NaN where unknown."""
         answers = Answers([each.outputs for each in self._evaluations.values()])
         objectives, constraints = self._scorer.constraints(self._scorer.values(answers, len(self)))
-        logarithmic = [name in self._required.logarithmic for name in self._required.objectives]
-        with np.errstate(all="ignore"):
-            objectives = np.where(logarithmic, np.log10(objectives.T), objectives.T)
-        return -objectives * weights_of(self._problem), constraints.T
+        return self._criteria.costs(objectives.T), constraints.T
 
     def _best_rows(self, costs: Floats, constraints: Floats) -> list[int]:
         """The front of each group that has the same objectives, by the limits that are known."""
-        violations = np.nansum(np.maximum(constraints, 0), axis=1)
+        violations = Criteria.violations(constraints)
         violations[[key in self._only_hints for key in self._evaluations]] = np.inf
         if not (violations == 0).any():
             closest = violations.argsort(kind="stable")[:ROUND]

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitness import assign_all, outputs_of
+from ..formulation.criteria import Criteria
+from ..formulation.definition import definition_of
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem, cheap_outputs_of
@@ -141,8 +143,7 @@ class Scorer:
     def __init__(self, problem: Problem) -> None:
         self._required = required = problem.internals.required
         self._problem, self._encoding = problem, problem.internals.encoding
-        self._weights = np.array(weights_of(problem))[:, None]
-        self._logarithmic = [required.objectives.index(name) for name in required.logarithmic]
+        self._criteria = Criteria(definition_of(problem))
         self._lengths: dict[str, int] = {}
         self._all_single = dict.fromkeys(required.names, 1)
         self._entries: list[tuple[int, int]] = []
@@ -211,7 +212,7 @@ class Scorer:
             self._lay_out(lengths)
         values = np.concatenate(blocks)
         with np.errstate(all="ignore"):
-            return values[: len(self._weights)], (
+            return values[: len(self._required.objectives)], (
                 values[self._rows] - self._limits
             ) / self._divisors
 
@@ -221,16 +222,13 @@ class Scorer:
         """Set every fitness; return the failures by row, NaN and infinite outputs among them."""
         objectives, constraints = self.constraints(blocks or self.values(answers, len(cohort)))
         with np.errstate(all="ignore"):
-            wvalues = objectives.copy()
-            if self._logarithmic:
-                wvalues[self._logarithmic] = np.log10(objectives[self._logarithmic])
-            wvalues *= self._weights
-            violations = np.maximum(constraints, 0.0).sum(axis=0)
+            wvalues = -self._criteria.costs(objectives.T).T
+            violations = Criteria.violations(constraints.T)
             lacking = ~np.isfinite(wvalues).all(axis=0)
             doubtful = (
                 lacking | ~np.isfinite(constraints).all(axis=0) | np.isinf(violations)
             ).nonzero()[0]
-            failures = self._settle(doubtful.tolist(), answers, constraints, violations)
+            failures = self._settle(doubtful.tolist(), answers, violations)
         wvalues[:, doubtful] = -np.inf
         limits = zip(*constraints.tolist()) if len(constraints) else [()] * len(violations)
         fitnesses = [individual.fitness for individual in cohort]
@@ -266,14 +264,11 @@ class Scorer:
             found.append(Design(variables, outputs, individual.fitness.violation))
         return found
 
-    def _settle(
-        self, rows: list[int], answers: Answers, constraints: Floats, violations: Floats
-    ) -> dict[int, Failure]:
-        """Set the violations of designs that lack some number: they failed, or are ruled out."""
+    def _settle(self, rows: list[int], answers: Answers, violations: Floats) -> dict[int, Failure]:
+        """Of the designs that lack some number, find those that failed and are not ruled out."""
         failures = {}
         for row in rows:
-            outputs, known = answers.outputs(row), constraints[:, row]
-            violations[row] = np.maximum(known[np.isfinite(known)], 0.0).sum()
+            outputs = answers.outputs(row)
             if not (self._required.rules_out(outputs) and np.isfinite(violations[row])):
                 outcome = outcome_of(outputs, self._required, None, 0.0)
                 failure = answers.failures.get(row) or failure_in(outcome, self._required)

@@ -134,7 +134,7 @@ class _Reader:
             return columns_in(given, self._encoding, place)
         except InputError as error:
             hint = f". If that is an output, end its name with {OUTPUT_MARK!r}"
-            raise InputError(f"{error}{hint * (self._mode is ReadMode.TELL)}") from None
+            raise InputError(f"{error}{hint if self._mode is ReadMode.TELL else ''}") from None
 
     def _failure_in(self, outputs: dict[str, Any], place: str) -> Failure | None:
         """Take a cause of failure out of a dict. Beside told outputs, it is one more of them."""
@@ -156,7 +156,7 @@ def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) ->
     for row in rows:
         lacking = [title for title in encoding.titles if title not in row.variables]
         if (unstated := [title for title in lacking if title not in was]) and row.variables:
-            advice = f". {advice_on_was(unstated, encoding)}" * (mode is not ReadMode.DESIGNS)
+            advice = "" if mode is ReadMode.DESIGNS else f". {advice_on_was(unstated, encoding)}"
             raise InputError(f"{row.place}, column {unstated[0]!r}: the value is missing{advice}")
         if assumed := {title: was[title] for title in lacking if title in was}:
             row.source.notices.setdefault(

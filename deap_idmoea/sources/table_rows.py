@@ -9,20 +9,33 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listed
+from ..formulation.definition import Definition, variables_of
 from ..formulation.designs import advice_on_was, columns_in
+from ..formulation.encoding import Encoding
 from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Failure
 from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
-from ..results.result import FRAME_VARIABLES, FRONT_NAME
-from ..tables import tables
-from ..tables.logs import NO_VALUE, cause_in, finished, is_export, is_optunas, own_column
+from ..results.result import FRAME_VARIABLES, FRONT_NAME, RESULT_NAME
+from ..storage.atomic import without_formula_escape
+from ..storage.versions import read_json
+from ..tables.cells import TableRow
+from ..tables.logs import (
+    NO_VALUE,
+    OPTUNA_OUTPUT,
+    OPTUNA_VARIABLE,
+    cause_in,
+    finished_trials,
+    is_export,
+    optuna_objectives,
+    optuna_variables,
+    own_column,
+    unnamed_objectives,
+)
 from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
+from ..trials.journal_file import is_journal, records_in
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
-from .runs_beside import variables_noted_beside
-
-_OPTUNAS_VARIABLE, _OPTUNAS_OUTPUT = "params_", "user_attrs_"
 
 
 def is_frame(given: object) -> bool:
@@ -42,7 +55,8 @@ def is_lost_entry(title: object, problem: Problem) -> bool:
 def table_rows(path: Path, problem: Problem, mode: ReadMode) -> Iterator[Row]:
     """The rows of a file."""
     titles = problem.internals.encoding.titles
-    table = finished(read_table(path, titles, problem.units, typed_into=mode is ReadMode.SHEET))
+    table = read_table(path, titles, problem.units, mixed_decimal_marks=mode is ReadMode.SHEET)
+    table = finished_trials(table)
     if not table.rows:
         raise InputError(f"{path} has a header, but no designs")
     return _rows(_Cells(table), problem, mode, Source(str(path), Kind.TABLE), None)
@@ -54,9 +68,9 @@ def frame_rows(frame: Any, problem: Problem, mode: ReadMode, place: str) -> Iter
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     values = frame.astype(object).where(frame.notna(), float("nan")).to_numpy().tolist()
-    rows = [tables.Row(line, 0, list(map(_text, row))) for line, row in enumerate(values, 1)]
+    rows = [TableRow(line, 0, list(map(_text, row))) for line, row in enumerate(values, 1)]
     table = Table(Path(place), ",", list(map(str, frame.columns)), rows, problem.units)
-    cells = _Cells(finished(table), values)
+    cells = _Cells(finished_trials(table), values)
     return _rows(cells, problem, mode, Source(place, Kind.FRAME), variables) if rows else iter(())
 
 
@@ -70,10 +84,10 @@ class _Cells:
     def __init__(self, table: Table, values: Sequence[Sequence[Any]] | None = None) -> None:
         self.table, self._values = table, values
 
-    def _given(self, row: tables.Row, column: int) -> Any:
+    def _given(self, row: TableRow, column: int) -> Any:
         return row.cells[column] if self._values is None else self._values[row.line - 1][column]
 
-    def variable(self, variable: Variable, row: tables.Row, column: int) -> Any:
+    def variable(self, variable: Variable, row: TableRow, column: int) -> Any:
         """A cell's number, or the option that it spells."""
         given, text = self._given(row, column), row.cells[column]
         if text and not isinstance(given, str):
@@ -83,7 +97,7 @@ class _Cells:
         spellings = [
             ("" if each is None else str(each)) for each in map(label_of, variable.options)
         ]
-        for same in (str.strip, folded):
+        for same in (str.strip, without_formula_escape, folded):
             matches = [
                 o for o, name in zip(variable.options, spellings) if same(name) == same(text)
             ]
@@ -94,7 +108,7 @@ class _Cells:
         except InputError:
             return text
 
-    def output(self, row: tables.Row, column: int) -> Any:
+    def output(self, row: TableRow, column: int) -> Any:
         """A cell's number or array; None if it is empty."""
         if not isinstance(given := self._given(row, column), str):
             return given
@@ -103,11 +117,11 @@ class _Cells:
                 return json.loads(given.replace("nan", "NaN").replace("inf", "Infinity"))
         return None if given.casefold() in NO_VALUE else self.table.number(row, column)
 
-    def are_empty(self, row: tables.Row, columns: Iterable[int]) -> bool:
+    def are_empty(self, row: TableRow, columns: Iterable[int]) -> bool:
         """Whether a row has no value in any of these columns."""
         return all(row.cells[column].casefold() in NO_VALUE for column in columns)
 
-    def number(self, row: tables.Row, column: int | None) -> int | None:
+    def number(self, row: TableRow, column: int | None) -> int | None:
         """The whole number in a column of ids, if there is one and the cell is not empty."""
         if column is None or self.are_empty(row, [column]):
             return None
@@ -115,7 +129,7 @@ class _Cells:
             raise InputError(f"{self.table.place(row, column)}: an id is a whole number, or empty")
         return int(number)
 
-    def anything(self, row: tables.Row, column: int) -> Any:
+    def anything(self, row: TableRow, column: int) -> Any:
         """A cell's number or array if it has one, and otherwise its text. A frame's text stays."""
         if self._values is not None:
             return self._given(row, column)
@@ -135,14 +149,16 @@ def _rows(
     """``were_variables`` are the titles that the source calls variables; None to look for them."""
     table, encoding = cells.table, problem.internals.encoding
     variables = _variable_columns(table, problem, mode, whole_vectors=source.kind is Kind.FRAME)
-    outputs = _output_columns(table, problem, mode)
+    outputs = _output_columns(table, problem, mode, source)
     source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
-    marks = ["failure", "evaluation", "seconds", *["feasible"] * is_export(table)]
+    bookkeeping = ["failure", "evaluation", "seconds"]
+    if is_export(table):
+        bookkeeping.append("feasible")
     if mode is ReadMode.SHEET:
-        marks.append("id")
+        bookkeeping.append("id")
         outputs = _own_outputs(source, problem, variables, outputs)
-    own = {title: own_column(table, title) for title in marks}
+    own = {title: own_column(table, title) for title in bookkeeping}
     failure, number = (
         None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
     )
@@ -151,21 +167,21 @@ def _rows(
     taken |= set(own.values()) - {None}  # type: ignore[arg-type]
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     if further and were_variables is None:
-        were_variables = variables_noted_beside(table)
+        were_variables = _variables_of_runs_beside(table)
     last = max(variables.values(), default=0) if is_export(table) else 0  # it has variables first
     dropped = {
-        title.removeprefix(_OPTUNAS_VARIABLE): further.pop(title)
+        title.removeprefix(OPTUNA_VARIABLE): further.pop(title)
         for title, column in list(further.items())
         if title in (were_variables or ())
         or is_lost_entry(title, problem)
         or column < last
-        or (is_optunas(table) and title.startswith(_OPTUNAS_VARIABLE))
+        or column in optuna_variables(table)
     }
-    if is_optunas(table):  # the rest is its bookkeeping
+    if table.is_optuna:  # the rest is its bookkeeping
         further = {
-            title.removeprefix(_OPTUNAS_OUTPUT): column
+            title.removeprefix(OPTUNA_OUTPUT): column
             for title, column in further.items()
-            if title.startswith(_OPTUNAS_OUTPUT)
+            if title.startswith(OPTUNA_OUTPUT)
         }
     further = {title.removesuffix(OUTPUT_MARK): column for title, column in further.items()}
     source.unknown |= dict.fromkeys(title for title in further if title not in variables)
@@ -227,7 +243,7 @@ def _variable_columns(
             found = f"its columns are {', '.join(header)}" if header else "it has no header"
             if header and mode is not ReadMode.DESIGNS:
                 found += f". {advice_on_was([title], encoding)}"
-            raise InputError(f"{table.path} has no column {title!r}: {found}")
+            raise InputError(f"{table.no_column(title)}: {found}")
     if mode is ReadMode.TELL and not whole and len(columns) < encoding.width:
         # Among outputs, "d" is no sign of the variable "D".
         return {
@@ -236,15 +252,16 @@ def _variable_columns(
     return columns
 
 
-def _output_columns(table: Table, problem: Problem, mode: ReadMode) -> dict[str, int]:
+def _output_columns(
+    table: Table, problem: Problem, mode: ReadMode, source: Source
+) -> dict[str, int]:
     """The columns of the outputs that are needed or derived from. An array may be by entries."""
     columns: dict[str, int] = {}
     needed = problem.internals.required.names
     measured = outputs_to_measure(problem) if problem.check or problem.derive else needed
+    by_order = unnamed_objectives(table, list(problem.objectives))
     for name in dict.fromkeys([*needed, *measured]):
         titles = [name + OUTPUT_MARK, name]
-        if is_optunas(table) and name in problem.objectives:  # which go by their order there
-            titles.append(f"values_{list(problem.objectives).index(name)}")
         try:
             column = next((i for i in map(table.column, titles) if i is not None), None)
             entries = (f"{name}[{entry}]" for entry in itertools.count())
@@ -256,11 +273,37 @@ def _output_columns(table: Table, problem: Problem, mode: ReadMode) -> dict[str,
             if mode.reads_outputs:
                 raise
             continue
+        if name in by_order and (column is None or column in optuna_variables(table)):
+            column = by_order[name]
+            if mode.reads_outputs and len(optuna_objectives(table)) != len(problem.objectives):
+                source.notices[f"order of {name}"] = (
+                    f"{table.path} has another number of objectives than the problem. Its column "
+                    f"{(table.header or [])[column]!r} was read as {name}."
+                )
         columns |= {title: i for title, i in {name: column, **found}.items() if i is not None}
         is_absent = column is None and not found and name in measured
         if is_absent and mode is ReadMode.KNOWN and not problem.derive:  # which may yet give it
             raise InputError(
-                f"{table.path} has no column {name!r}: known needs each objective and each "
+                f"{table.no_column(name)}: known needs each objective and each "
                 "constrained output. Designs without outputs go in initial"
             )
     return columns
+
+
+def _variables_of_runs_beside(table: Table) -> list[str]:
+    """The variables of the runs in the table's folder, of those that it could have come from."""
+    header, found = set(table.header or ()), []
+    for definition in _definitions_in(table.path.parent):
+        titles = Encoding(variables_of(definition)).titles
+        found += titles if header.issuperset(titles) else []
+    return found
+
+
+def _definitions_in(folder: Path) -> Iterator[Definition]:
+    """A damaged file beside a table is no reason to refuse the table."""
+    with contextlib.suppress(InputError, KeyError):
+        yield read_json(folder / RESULT_NAME, "result")["problem"]
+    for path in filter(is_journal, folder.glob("*.jsonl")):
+        with contextlib.suppress(InputError):
+            records = records_in(path, evaluations=False)
+            yield from (record["problem"] for record in records if "problem" in record)

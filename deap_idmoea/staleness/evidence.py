@@ -12,8 +12,7 @@ from ..formulation.problem import Problem
 from ..formulation.program import inputs_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
-from .closures import Carried
-from .outline import outline_digest
+from .digests import ClosureDigests, outline_digest
 from .watch import CODE, INPUT, WRITTEN, Files
 
 _STATES_KEPT = 4
@@ -60,7 +59,7 @@ class Differences(NamedTuple):
     others: list[str]
 
 
-def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
+def carried_by(problem: Problem, *, with_derive: bool = False) -> ClosureDigests:
     """What a problem's function carries, and any options that are more than plain values."""
     options: dict[str, object] = {
         f"the options of {variable.name}": variable.options
@@ -70,7 +69,7 @@ def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
     }
     options |= {"check": problem.check} if problem.check else {}
     options |= {"derive": problem.derive} if problem.derive and with_derive else {}
-    return Carried(evaluate=problem.internals.function, **options)
+    return ClosureDigests(evaluate=problem.internals.function, **options)
 
 
 class Project:

@@ -17,19 +17,25 @@ from ..storage.faults import cannot_read
 from ..storage.values import dumps
 from ..storage.versions import read_json, stamp
 from .cells import cleaned
-from .encodings import wide_encoding
-from .headers import row_with
+from .layout import row_with
 from .titles import column_titles
-from .workbooks import sheet_in, unpacked_size
+from .workbooks import sheet_in, uncompressed_size
 
 SIZE_LIMIT = 64 * 2**20
 """The most bytes in a table after unpacking: enough for a million points of two objectives."""
 
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
     b"BZh": bz2.open,
 }
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16's, which it starts with
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+BYTE_ORDER_MARK = "\ufeff"
 
 
 def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
@@ -37,9 +43,9 @@ def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
 
     ``names`` are the titles by which a workbook's sheet is chosen.
     """
-    data = _unpacked(path)
+    data = _decompressed(path)
     if data.startswith(b"PK\x03\x04"):
-        _check_size(path, unpacked_size(data))
+        _check_size(path, uncompressed_size(data))
         rows = sheet_in(path, data, names)
         # A spreadsheet puts whole lines in its first column if it misses their separator.
         if row_with(names, rows) is None and not any(any(row[1:]) for row in rows):
@@ -55,17 +61,17 @@ def contents_of(path: Path, names: Sequence[str]) -> str | list[list[str]]:
     return cleaned(_decoded(path, data))
 
 
-def _unpacked(path: Path) -> bytes:
+def _decompressed(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             _check_size(path, os.fstat(stream.fileno()).st_size)
             data = stream.read(SIZE_LIMIT + 1)
     except OSError as error:
         raise cannot_read(path, error) from None
-    for mark, unpack in _PACKINGS.items():
-        if data.startswith(mark):
+    for signature, decompress in _DECOMPRESSORS.items():
+        if data.startswith(signature):
             try:
-                with unpack(io.BytesIO(data)) as stream:
+                with decompress(io.BytesIO(data)) as stream:
                     data = stream.read(SIZE_LIMIT + 1)
             except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
                 raise InputError(f"{path} is packed, but damaged or cut short: {error}") from None
@@ -129,3 +135,19 @@ def _study_run(path: Path) -> Iterable[Sequence[Any]]:
     for design, objectives in zip(run["variables"], run["front"]):
         values = [design[n] if entry is None else design[n][entry] for n, entry in variables]
         yield [*values, *objectives]
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that some text is in, if any. Decoding keeps a byte order mark.
+
+    >>> [wide_encoding("R1 a b".encode(name)) for name in ("utf-8", "utf-16-be")]
+    [None, 'utf-16-be']
+    """
+    for signature, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(signature):
+            return encoding
+    start = data[:200]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if 4 * abs(even - odd) <= len(start):  # a run of zeros, as in a blank Fortran title, has both
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"

@@ -14,19 +14,26 @@ from .cells import (
     Formula,
     Numeric,
     Percentage,
+    TableRow,
     rows_and_comments,
     split_text,
 )
-from .cells import Row as Row
-from .headers import Layout, check_alignment, delimiter_for, find_layout
+from .layout import (
+    Layout,
+    check_alignment,
+    columns_named,
+    delimiter_for,
+    find_layout,
+    without_totals,
+)
 from .numbers import is_assumed_prefix, may_be_unit, number_in
 from .opening import contents_of
-from .titles import folded, meaning_of
-from .units import same_unit, unit_in
+from .titles import folded, meaning_of, same_unit, unit_in
 
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MAYBE_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_TOTALS = "total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median"
+TRIAL_STATES = "COMPLETE", "FAIL", "PRUNED", "RUNNING", "WAITING"
+_OPTUNA_OWN_TITLES = "number", "value", "datetime_start", "datetime_complete", "duration", "state"
 
 
 @dataclass(frozen=True)
@@ -40,23 +47,31 @@ class Table:
         rows: The rows of data, all of one length.
         units: The problem's units, by the name of a variable or an output.
         row_of_units: Each column's unit from a row under the header; empty without such a row.
-        typed_into: Whether people have added to a table that we wrote. Then our decimal points may
-            stand beside their decimal commas.
+        mixed_decimal_marks: Whether our decimal points may stand beside decimal commas, as in a
+            table that we wrote and people have added to.
     """
 
     path: Path
     delimiter: str
     header: list[str] | None
-    rows: list[Row]
+    rows: list[TableRow]
     units: Mapping[str, str]
     row_of_units: Sequence[str] = ()
-    typed_into: bool = False
+    mixed_decimal_marks: bool = False
+
+    @cached_property
+    def is_optuna(self) -> bool:
+        """Whether it is the ``trials_dataframe`` of an Optuna study."""
+        if not self.header or not {"number", "state"} <= set(self.header):
+            return False
+        state = self.header.index("state")
+        return not self.rows or any(row.cells[state].upper() in TRIAL_STATES for row in self.rows)
 
     def column(self, name: str) -> int | None:
         """The index of the column for a name, or None if there is none.
 
         An exact title is preferred. ``Width``, ``width (mm)`` and ``params_width`` also match
-        ``width``.
+        ``width``. The columns that Optuna adds to every study, such as ``duration``, match no name.
 
         Raises:
             InputError: If two columns match, if the column's unit is not the problem's, or if
@@ -80,6 +95,9 @@ class Table:
     def _find(self, name: str) -> int | None:
         header = self.header or []
         meant = [meaning_of(title)[0] for title in header]
+        if self.is_optuna:
+            header = ["" if title in _OPTUNA_OWN_TITLES else title for title in header]
+            meant = [meaning_of(re.sub("^value_", "values_", title))[0] for title in header]
         matches = (
             [i for i, title in enumerate(header) if title == name]
             or [i for i, title in enumerate(header) if folded(title) == folded(name)]
@@ -89,6 +107,12 @@ class Table:
         if len(matches) > 1:
             raise InputError(f"{self.path} has {len(matches)} columns named {name!r}: keep one")
         return matches[0] if matches else None
+
+    def no_column(self, name: str) -> str:
+        """The start of a message that :meth:`column` found nothing for a name."""
+        if self.is_optuna and name in _OPTUNA_OWN_TITLES:
+            return f"{self.path} has no column {name!r}, apart from Optuna's own"
+        return f"{self.path} has no column {name!r}"
 
     def _expected_unit(self, name: str) -> str:
         name = name.removesuffix(" (output)")
@@ -100,12 +124,12 @@ class Table:
         has_numbers = column in self._first_formulas or re.search(r"(?i)\d|nan|inf", cells)
         return bool(cells) and not has_numbers
 
-    def place(self, row: Row, column: int) -> str:
+    def place(self, row: TableRow, column: int) -> str:
         """A cell's position for a message, such as ``lab.csv, row 4, column 'mass'``."""
         title = repr(self.header[column]) if self.header else column + 1
         return f"{self.path}, row {row.line}, column {title}"
 
-    def number(self, row: Row, column: int) -> float:
+    def number(self, row: TableRow, column: int) -> float:
         """A cell as a number, or an error that says which cell is not one, and why."""
         text = cell = row.cells[column]
         if isinstance(cell, Formula):
@@ -115,7 +139,9 @@ class Table:
         if isinstance(cell, Numeric):
             return float(cell)
         if self._decimal_commas:
-            plain = self.typed_into and "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
+            plain = (
+                self.mixed_decimal_marks and "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
+            )
             if "." in cell and NUMBER.fullmatch(_without_prefix(cell)) and not plain:
                 raise InputError(
                     f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
@@ -142,7 +168,7 @@ class Table:
         units = [unit, *self.row_of_units[column : column + 1]]
         return units + [each for known, each in self.units.items() if folded(known) in spellings]
 
-    def _check_percentage(self, row: Row, column: int) -> None:
+    def _check_percentage(self, row: TableRow, column: int) -> None:
         """A workbook holds 0.035 for a cell that shows 3.5%."""
         number = float(row.cells[column])
         if any("%" in unit for unit in self._units_of(column)):
@@ -152,12 +178,12 @@ class Table:
             )
         self._notice(row, column, f"{100 * number:g}% was read as {number:g}")
 
-    def _notice(self, row: Row, column: int, assumed: str) -> None:
+    def _notice(self, row: TableRow, column: int, assumed: str) -> None:
         if column not in self._noticed:
             self._noticed.add(column)
             notify(f"{self.place(row, column)}: {assumed}.")
 
-    def _with_prefix(self, row: Row, column: int, digits: str, prefix: str) -> float:
+    def _with_prefix(self, row: TableRow, column: int, digits: str, prefix: str) -> float:
         """A number such as ``3.3p``, unless the letter could be the column's unit: ``2m``."""
         number, units = number_in(digits + prefix), self._units_of(column)
         if number is None or may_be_unit(prefix, units):
@@ -170,7 +196,7 @@ class Table:
             self._notice(row, column, f"{row.cells[column]!r} was read as {number:g}")
         return number
 
-    def _formula_error(self, row: Row, column: int) -> InputError:
+    def _formula_error(self, row: TableRow, column: int) -> InputError:
         return InputError(
             f"{self.place(row, column)}: the formula {row.cells[column]} has no stored value; "
             "recalculate and save the workbook in a spreadsheet program, or put values in place "
@@ -183,7 +209,7 @@ class Table:
         return set()
 
     @cached_property
-    def _first_formulas(self) -> dict[int, Row]:
+    def _first_formulas(self) -> dict[int, TableRow]:
         """For each column that has formulas without values, the row of the first."""
         return {
             column: row
@@ -214,7 +240,7 @@ def read_table(
     names: Sequence[str] = (),
     units: Mapping[str, str] | None = None,
     *,
-    typed_into: bool = False,
+    mixed_decimal_marks: bool = False,
 ) -> Table:
     """Read a workbook, or text with commas, semicolons, tabs, bars or spaces between its cells.
 
@@ -231,7 +257,7 @@ def read_table(
         text = contents[declared.end() - 1 :] if declared else contents
         lines = list(split_text(path, text, delimiter))
         rows, comments = rows_and_comments(lines, delimiter)
-        if typed_into and delimiter == ",":
+        if mixed_decimal_marks and delimiter == ",":
             _check_commas(path, lines)
     else:
         delimiter = ","
@@ -241,9 +267,12 @@ def read_table(
     layout = find_layout(path, rows, comments, delimiter, names, set(units.values()))
     if not delimiter:
         check_alignment(path, layout, units)
-    table = replace(_rectangular(path, delimiter, layout, units), typed_into=typed_into)
-    _drop_totals(table, names)
-    return table
+    table = replace(
+        _rectangular(path, delimiter, layout, units), mixed_decimal_marks=mixed_decimal_marks
+    )
+    wanted = {column for name in names if (column := table._find(name)) is not None}
+    ids = columns_named(table.header or (), ["id"]).get("id")
+    return replace(table, rows=without_totals(path, table.rows, wanted, ids))
 
 
 def _check_commas(path: Path, lines: Sequence[tuple[int, list[str]]]) -> None:
@@ -280,21 +309,3 @@ def _rectangular(path: Path, delimiter: str, layout: Layout, units: Mapping[str,
         body = [row._replace(cells=[row.cells[i] for i in used]) for row in body]
     stated = [unit_in(stated[i]) for i in used if i < len(stated)]
     return Table(path, delimiter, header, body, units, stated)
-
-
-def _drop_totals(table: Table, names: Sequence[str]) -> None:
-    """Remove the last rows if a word such as "Total" or "Mean" labels them.
-
-    The word does not count in a column of ``names``, where it may be a variable's option, nor
-    if an earlier row has it too.
-    """
-    wanted, rows = set(map(table._find, names)), table.rows
-    while len(rows) > 1 and (
-        labels := [
-            cell
-            for i, cell in enumerate(rows[-1].cells)
-            if i not in wanted and folded(cell).rstrip(":") in _TOTALS
-            if not any(row.cells[i] == cell for row in rows[:-1])
-        ]
-    ):
-        notify(f"{table.path}, row {rows.pop().line} reads {labels[0]!r}, and was left out.")

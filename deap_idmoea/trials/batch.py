@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import unknown
 from ..formulation.constraints import Constraint, sides_of
-from ..formulation.definition import Definition, constraints_of, logarithmic_in
+from ..formulation.criteria import Criteria
+from ..formulation.definition import Definition, constraints_of
 from ..pareto.arrays import HUGE, Floats, Indices, Mask
 from ..pareto.ranking import nondominated
 from .columns import Columns, joined_columns, packed, unpacked
@@ -67,13 +68,10 @@ class Batch:
     @cached_property
     def costs(self) -> Floats:
         """The objectives to be minimised, in logarithms under ``log_scale``; NaN if lacking."""
-        objectives = self.definition["objectives"]
-        costs = np.hstack(list(map(self.entries, objectives)))
-        logarithmic = logarithmic_in(self.definition)
-        with np.errstate(all="ignore"):
-            costs[:, logarithmic] = np.log10(costs[:, logarithmic])
+        objectives = np.hstack(list(map(self.entries, self.definition["objectives"])))
+        costs = Criteria(self.definition).costs(objectives)
         costs[~np.isfinite(costs).all(axis=1)] = np.nan
-        return np.clip(costs, -HUGE, HUGE) * [1 if w == "min" else -1 for w in objectives.values()]
+        return np.clip(costs, -HUGE, HUGE)
 
     def excess(self, constraint: Constraint) -> Floats:
         """How far each worst entry is past a constraint, in the output's unit: at most 0 if met."""
@@ -97,8 +95,7 @@ class Batch:
         sums = np.zeros(len(self))
         for side in itertools.chain(*map(sides_of, constraints_of(self.definition))):
             with np.errstate(all="ignore"):
-                excesses = (self.entries(side.output) - side.limit) / side.divisor
-                sums += np.where(np.isfinite(excesses) & (excesses > 0), excesses, 0).sum(axis=1)
+                sums += Criteria.violations((self.entries(side.output) - side.limit) / side.divisor)
         return sums
 
     @cached_property
