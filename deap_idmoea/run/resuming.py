@@ -86,6 +86,7 @@ def begin_segment(
         )
     done = run.counts.total() - sum(run.state_of(n) is TrialState.DONE for n, _ in retried)
     unlisted = run.unlisted if done else 0
+    last = max([earlier.first - 1, *(trial.number for trial in run if not trial.is_repeat)])
     trials.note(
         "leg",
         [*retried, *still_asked],
@@ -97,6 +98,7 @@ def begin_segment(
         first=run.next_number,
         settings=setup.settings,
         unlisted=unlisted,
+        seed_lag=run.next_number - 1 - max(last - earlier.seed_lag, run.evaluations),
         known=len(trials.known),
         initial=initial,
         initial_from=earlier.initial_from
@@ -146,9 +148,8 @@ def matches_journal(trials: Trials, proposed: Numbered, *, more_follow: bool) ->
     keys = set[Key]()
     for number, key in proposed:
         if trial := trials.run.trials.get(number):
-            was_repeat = trial.state is TrialState.DONE and trial.line is None
             if trial.key != key or (
-                was_repeat and not (trials.reuse or trials.answer(number, key))
+                trial.is_repeat and not (trials.reuse or trials.answer(number, key))
             ):
                 return False
         elif more_follow and not ((trials.reuse and key in keys) or trials.answer(number, key)):

@@ -182,8 +182,11 @@ class Session:
             self.guard.saw(seen.files)
 
     def _seed_step(self, *, advancing: bool = True) -> None:
-        seed_globals(self.seed, 0, (self.trials.run.segment.first - 1) << 32 | self._step)
+        self._seed(self.trials.run.segment.first - 1, self._step)
         self._step += advancing
+
+    def _seed(self, number: int, step: int) -> None:
+        seed_globals(self.seed, 0, (number - self.trials.run.segment.seed_lag) << 32 | step)
 
     # From the search to the evaluator
 
@@ -247,7 +250,7 @@ class Session:
         return self.schedule.unsent.popleft() if self.schedule.unsent else None
 
     def _sample_more(self, count: int) -> None:
-        seed_globals(self.seed, 0, self._number << 32 | 2**31)
+        self._seed(self._number, 2**31)
         count = self.setup.budget.room(count, self.committed)
         self._propose(Cohort(self._first.individuals(count)))
 

@@ -59,7 +59,7 @@ class Differences(NamedTuple):
     others: list[str]
 
 
-def carried_by(problem: Problem, *, with_derive: bool = False) -> ClosureDigests:
+def closure_digests(problem: Problem, *, with_derive: bool = False) -> ClosureDigests:
     """What a problem's function carries, and any options that are more than plain values."""
     options: dict[str, object] = {
         f"the options of {variable.name}": variable.options
@@ -80,7 +80,10 @@ class Project:
 
     def __init__(self, problem: Problem, *, with_derive: bool = False) -> None:
         self._problem = problem
-        carried, origin = carried_by(problem, with_derive=with_derive), problem.internals.origin
+        carried, origin = (
+            closure_digests(problem, with_derive=with_derive),
+            problem.internals.origin,
+        )
         self._carried = carried.digests
         sources = {os.path.abspath(name) for name in carried.files if os.path.isfile(name)}
         self._folder = origin.path.parent if origin else Path(_common_folder(sources))
@@ -149,7 +152,7 @@ class Project:
     def after_calls(self, evidence: Evidence) -> Evidence:
         """The evidence with the states in which calls have left counters and caches."""
         states = dict(evidence.carried or {})
-        for name, now in carried_by(self._problem).digests.items():
+        for name, now in closure_digests(self._problem).digests.items():
             if name in states and now not in states[name]:
                 first, *later = [*states[name], now]
                 states[name] = [first, *later[1 - _STATES_KEPT :]]

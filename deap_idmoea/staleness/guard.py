@@ -21,7 +21,7 @@ from ..trials.trial import Feasibility, Trial, TrialState
 from ..trials.trials import Trials
 from .evidence import Differences, Evidence, Project, evidence_in, news_in
 from .samples import samples_of
-from .spot_check import Evaluate, StaleError, verify
+from .spot_check import Evaluate, StaleError, spot_check
 from .watch import Files
 
 STALE_CHOICES = ("refuse", "keep", "fresh")
@@ -184,7 +184,9 @@ class Guard:
             changed = changed._replace(inputs=inputs, others=changed.others + templates)
         samples = samples_of(self._trials, self._evidence, new_was, bool(changed.carried))
         try:
-            account, mended = verify(changed, samples, evaluate, self._problem.internals.required)
+            account, mended = spot_check(
+                changed, samples, evaluate, self._problem.internals.required
+            )
         except StaleError as error:
             if changed.inputs or not new_was:
                 raise

@@ -41,16 +41,16 @@ Evaluate = Callable[[dict[str, Any], int, int], Outcome]
 """From a design, a seed and a number."""
 
 
-class Verdict(NamedTuple):
+class Findings(NamedTuple):
     """Why the answers stand, and whether a design that had failed now works."""
 
     account: str
     mended: bool = False
 
 
-def verify(
+def spot_check(
     changed: Differences, samples: Sequence[Sample], evaluate: Evaluate, required: Requirements
-) -> Verdict:
+) -> Findings:
     """Hold stored answers against a problem that differs, or raise :class:`StaleError`."""
     if changed.inputs:
         raise StaleError(f"evaluate reads {listed(changed.inputs)}, which has changed")
@@ -66,17 +66,17 @@ def verify(
             if position:  # the first showed no noise
                 raise check.disagreement(sample, now, differing)
             if check.is_noise(sample, now, differing, bool(changed.carried)):
-                return Verdict(
+                return Findings(
                     f"{what}. The function is noisy, so only a large change would show: a stored "
                     f"design was evaluated {CHECKS} times, and agrees within that noise"
                 )
     made = CHECKS - check.left
     if not made:
-        return Verdict(f"{what}, and no stored design could be checked")
+        return Findings(f"{what}, and no stored design could be checked")
     account = f"{what}, but {made} stored evaluation{'s were' if made > 1 else ' was'} made again"
     if mended:
-        return Verdict(f"{account}: only a failure differs, so failures are tried again", True)
-    return Verdict(f"{account} and agree{'s' * (made == 1)}")
+        return Findings(f"{account}: only a failure differs, so failures are tried again", True)
+    return Findings(f"{account} and {'agrees' if made == 1 else 'agree'}")
 
 
 class _Check:

@@ -16,7 +16,7 @@ from ..run.slots import PROBLEM_SLOTS
 from ..staleness.digests import ClosureDigests
 from ..staleness.evidence import Evidence, Project
 from ..staleness.samples import most_telling
-from ..staleness.spot_check import Sample, StaleError, verify
+from ..staleness.spot_check import Sample, StaleError, spot_check
 from ..storage.folders import same_folder_after
 from ..storage.values import text_of
 from .editions import FIRST, edition_of
@@ -69,10 +69,10 @@ def problem_entry(store: Store, problem: Problem, project: Project) -> dict[str,
         if any(differences := project.differences(old, evidence)):
             samples = most_telling(list(_samples(store, made, problem)), problem)
             with own_random_state(), same_folder_after():
-                verdict = verify(
+                findings = spot_check(
                     differences, samples, evaluate_here(problem), problem.internals.required
                 )
-            notify(f"Since the study of {problem.name} began, {verdict.account}.")
+            notify(f"Since the study of {problem.name} began, {findings.account}.")
     stored = dataclasses.asdict(evidence)
     del stored["outlines"]  # only a journal has a use for them
     return {"definition": definition, "evidence": stored}

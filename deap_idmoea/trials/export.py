@@ -74,7 +74,7 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
     titles = column_titles(variables | was, _output_titles(lengths))
     added = [
         f"{name} (journal)" if name in titles else name
-        for name in ("evaluation", "failure", "seconds", *["feasible"] * bool(constraints))
+        for name in ("evaluation", "failure", "seconds", *(["feasible"] if constraints else []))
     ]
     write_csv(target, [added[0], *titles, *added[1:]], rows)
     return count

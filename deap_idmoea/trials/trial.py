@@ -58,6 +58,11 @@ class Trial:
         return self.counted_as is Feasibility.FEASIBLE or self.counted_as is Feasibility.INFEASIBLE
 
     @property
+    def is_repeat(self) -> bool:
+        """Whether it is done without a measurement of its own."""
+        return self.state is TrialState.DONE and self.line is None
+
+    @property
     def failed(self) -> bool:
         """Whether it is counted as a failure."""
         return isinstance(self.counted_as, str)
@@ -79,6 +84,9 @@ class Segment(NamedTuple):
     """The numbers and keys of earlier trials that are still to be evaluated."""
     unlisted: int = 0
     """How many of its ``evaluations`` have no trial. See :attr:`Run.unlisted`."""
+    seed_lag: int = 0
+    """How far the numbers that seed its steps are behind those of its trials. The repeats that
+    earlier segments ended with have numbers, but take no seeds."""
     known: int = 0
     """How many designs it was given as ``known``."""
     initial: str | None = None
