@@ -78,7 +78,8 @@ def begin_segment(
     run, earlier = trials.run, trials.run.segment
     retried = _legal(trials, [(trial.number, trial.key) for trial in trials.to_retry()])
     asked = run.designs_that_are(TrialState.OPEN).items()
-    still_asked = _legal(trials, unanswered := [d for d in asked if not trials.has_success(*d)])
+    unanswered = [d for d in asked if run.is_told_in_part(d[0]) or not trials.has_success(*d)]
+    still_asked = _legal(trials, unanswered)
     if dropped := sorted(dict(unanswered).keys() - dict(still_asked).keys()):
         notify(
             f"Out of bounds, and no longer open: id {listed(list(map(str, dropped)), 12)}. "

@@ -38,12 +38,14 @@ class Schedule:
         *,
         merging: bool,
     ) -> None:
-        """Take one that needs an evaluation. With ``merging``, equal designs go out once."""
+        """Take one that needs an evaluation. With ``merging``, equal designs go out once.
+
+        One that was ``sent`` already is a measurement in its own right.
+        """
         self.individuals[number] = individual
-        if merging:
-            self._same.setdefault(key, []).append(number)
-            if len(self._same[key]) > 1:
-                return
+        if merging and self._same.setdefault(key, [number])[0] != number and not sent:
+            self._same[key].append(number)
+            return
         self.waiting[number], self.designs[number] = key, design
         if not sent:
             self.unsent.append(number)

@@ -218,7 +218,8 @@ class Session:
         rows = itertools.compress(zip(proposed, self.encoding.designs(genes)), wanted)
         for (number, key), (individual, design) in zip(numbered, rows):
             state = run.state_of(number)
-            if (evaluation := trials.answer(number, key)) is None:
+            evaluation = None if run.is_told_in_part(number) else trials.answer(number, key)
+            if evaluation is None:
                 sent = state is TrialState.OPEN
                 self.schedule.add(number, individual, key, design, sent, merging=trials.caching)
                 continue

@@ -144,8 +144,7 @@ class Locator:
 
     def _close_first_parts(self, rows: Sequence[Located], free: Mapping[int, Key]) -> None:
         """Give a row with an asked design's own values to the part of it that was told rounded."""
-        trials = self.trials.run.trials
-        parts = {n: key for n, key in free.items() if n in trials and trials[n].line is not None}
+        parts = {n: key for n, key in free.items() if self.trials.run.is_told_in_part(n)}
         if parts and rows:
             matcher = Matcher(self.encoding, [each.key for each in rows])
             claimed = matcher.claim({n: self._values(key) for n, key in parts.items()}, COARSE)

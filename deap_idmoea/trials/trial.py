@@ -156,6 +156,10 @@ class Run:
         """By number, the designs of the unfinished trials in this state."""
         return {n: trial.key for n, trial in self.unfinished.items() if trial.state is state}
 
+    def is_told_in_part(self, number: int) -> bool:
+        """Whether the trial with this number is unfinished, but has some of its outputs."""
+        return number in self.unfinished and self.unfinished[number].line is not None
+
     def state_of(self, number: int) -> TrialState | None:
         """The state of the trial with this number; None if there is none."""
         return trial.state if (trial := self.trials.get(number)) else None
