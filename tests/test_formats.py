@@ -132,3 +132,25 @@ def test_a_journal_of_version_3_keeps_its_corrections():
         run.tell([{"b": 4}], [{"x": 5, "k": [0.5, 2]}], partial=True)
         assert run.result().front[2].outputs == {"a": 5, "b": 4, "sum": 9}
         assert 6 not in [design["x"] for design in run.ask() if design["k"][0] == 0.5]
+
+
+@pytest.mark.parametrize(("version", "counted"), [("v1", 26), ("v2", 60), ("v3", 60)])
+class TestTheBudgetOfAJournalWithRepeats:
+    """Version 1 noted no repeats, so without a replay it counts only up to its last new design."""
+
+    @pytest.fixture(autouse=True)
+    def make(self, version):
+        shutil.copytree(DATA / "formats" / version / "repeats", ".", dirs_exist_ok=True)
+        self.run = runpy.run_path("make.py")["run"]
+
+    def test_an_edit_keeps_it(self, counted):
+        assert self.run(1, limit=16).evaluations == counted
+        assert self.run(80, limit=16).evaluations == self.run(1, limit=16).evaluations == 80
+
+    def test_a_replay_lists_the_repeats_and_counts_none_twice(self, counted):
+        assert self.run(20).evaluations == counted
+        whole, replayed = self.run(60, journal=None), self.run(60)
+        assert (replayed.evaluations, replayed.infeasible) == (60, whole.infeasible)
+        stored = load_result(".")
+        assert (stored.evaluations, stored.infeasible) == (60, whole.infeasible)
+        assert self.run(1, limit=1).infeasible == 60

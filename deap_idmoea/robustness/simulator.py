@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from ..errors import notify
@@ -10,7 +11,7 @@ from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Real, entries_of
 from ..run.evaluating.evaluator import Observations, without_folders
-from ..run.evaluating.workforce import Workforce
+from ..run.evaluating.workforce import Designs, Workforce
 from ..run.options import Options
 from ..run.progress import Progress
 from ..staleness.guard import Guard
@@ -107,12 +108,15 @@ class Simulator:
         encoding, done = self._problem.internals.encoding, self.count - len(waiting)
         unsent = ({number: encoding.design_of(key) or {}} for number, key in waiting.items())
         interrupts.check()
-        opening = "evaluate failed for the part"
-        for number, outcome in self._workforce.evaluate(
-            lambda: next(unsent, {}), self.seed, opening
-        ):
-            key, outcome = waiting[number], without_folders(outcome, ["front"])  # no part is on one
-            self._evaluations[key], done = self._trials.record(number, key, outcome), done + 1
+        take = partial(next, unsent, Designs())
+        for outcomes in self._workforce.evaluate(take, self.seed, "evaluate failed for the part"):
+            for number, outcome in outcomes.items():
+                key, kept = (
+                    waiting[number],
+                    without_folders(outcome, ["front"]),
+                )  # no part is on one
+                self._evaluations[key] = self._trials.record(number, key, kept)
+            done += len(outcomes)
             if self._progress.due:
                 self._progress.update(done / self._most, f"{done:,} of {self._most:,} parts")
         interrupts.check()

@@ -484,7 +484,9 @@ class Session:
             return None
         result = result_in(self.trials, self.options.front_size)
         record_of(result).mark_initial(self._first.given_as_repaired)
-        return dataclasses.replace(result, population=self.scorer.designs(self.state.population))
+        population = self.scorer.designs(self.state.population)
+        generations = result.generations or self.state.generation
+        return dataclasses.replace(result, population=population, generations=generations)
 
     def _live_result(self) -> Result:
         search, record, designs = self.search, self._record.snapshot(), self.scorer.designs

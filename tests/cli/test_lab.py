@@ -347,3 +347,71 @@ def test_open_designs_that_fall_out_of_bounds_are_named(lab):
     lab.edit(('Real("t", 20, 100)', 'Real("t", 20, 60)'))
     lab.ask(1)
     assert f"no longer open: id {', '.join(outside)}." in lab.error
+
+
+def test_ids_are_not_handed_out_again_after_a_new_variable(lab):
+    rows = filled(lab.ask(3))
+    lab.edit(('Real("c", 0, 2)', 'Real("c", 0, 2), Real("filler", 0, 9)'))
+    Path("asked.csv").unlink()
+    assert [row["id"] for row in lab.ask(3)] == ["4", "5", "6"]
+    lab.refuses(rows, "was=")
+    lab.edit(('Real("c", 0, 2)', 'Real("c", 0, 2), Real("filler", 0, 9, was=0)'))
+    assert "Still open: id 4, 5, 6" in lab.tell(rows)
+    assert [(row["evaluation"], float(row["filler"])) for row in stored()] == [
+        (row["id"], 0) for row in rows
+    ]
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_two_specimens_with_one_id_are_each_completed(lab, together):
+    (row,) = filled(lab.ask(1))
+    twins = [row | {"cost": cost, "purity": ""} for cost in (1, 2)]
+    lab.tell(twins)
+    if not together:
+        assert "Still open: id" in lab.tell([twins[0] | {"purity": 50}, twins[1]])
+    assert "No design is open" in lab.tell([twins[1] | {"purity": 52}, twins[0] | {"purity": 50}])
+    assert sorted((row["cost"], row["purity"]) for row in stored()) == [
+        ("1.0", "50.0"),
+        ("2.0", "52.0"),
+    ]
+
+
+class TestAChangedCell:
+    def test_a_small_correction_is_stored_or_said_to_be_taken_for_rounding(self, lab):
+        (row,) = filled(lab.ask(1))
+        lab.tell([row | {"cost": 10_000_040}])
+        assert "told before" in lab.tell([row | {"cost": 10_000_000}]) and "rounding" in lab.error
+        assert float(stored()[0]["cost"]) == 10_000_040
+        lab.tell([row | {"cost": 10_000_000}], "--replace")
+        assert float(stored()[0]["cost"]) == 10_000_000
+
+    def test_a_note_is_updated_and_an_old_table_does_not_undo_that(self, lab):
+        (row,) = filled(lab.ask(1))
+        lab.tell([row | {"viscosity": "pending"}])
+        lab.tell([row | {"viscosity": 3.1}])
+        assert "viscosity is 3.1 here and 'pending' there" in lab.error
+        lab.tell([row | {"viscosity": "pending"}])
+        assert [each["viscosity"] for each in stored()] == ["3.1"] and "Left out" in lab.error
+
+    def test_a_number_that_becomes_a_text_is_a_correction(self, lab):
+        (row,) = filled(lab.ask(1))
+        lab.tell([row | {"viscosity": 3.1}])
+        lab.refuses([row | {"viscosity": "lost"}], "--replace")
+
+    def test_a_text_that_derive_reads_is_a_result(self, lab):
+        formula = 'derive=lambda v, o: {"purity": o["raw"] * (o["grade"] == "pass")}, units='
+        lab.edit(("units=", formula))
+        row = lab.ask(1)[0] | {"raw": 80, "cost": 1, "waste": 1}
+        lab.tell([row | {"grade": "pass"}])
+        lab.refuses([row | {"grade": "fail"}], "--replace")
+        lab.tell([row | {"grade": "fail"}], "--replace")
+        assert load_result("out").front[0].outputs["purity"] == 0
+
+
+def test_a_text_that_breaks_derive_is_refused_with_its_row_and_column(lab):
+    lab.edit(("units=", 'derive=lambda v, o: {"purity": o["raw"] / 2}, units='))
+    rows = [row | {"by": "Ann", "raw": 80, "cost": 1, "waste": 1} for row in lab.ask(2)]
+    rows[1]["raw"] = "61 MPa"
+    lab.refuses(rows, "row 3, column 'raw'")
+    status, _, error = lab.idmoea("ask", "lab.py", "--out", "other", "--known", save(rows))
+    assert status == 2 and "row 3, column 'raw'" in error

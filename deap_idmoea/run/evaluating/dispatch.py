@@ -80,10 +80,10 @@ class Dispatcher:
         session, schedule = self._session, self._session.schedule
         schedule.unsent = deque(schedule.waiting)  # also any that an Optimizer handed out
         self._share = len(schedule.unsent)
-        outcomes = self._workforce.evaluate(self._take, session.seed, "evaluate failed for")
-        for number, outcome in outcomes:
-            session.answer(number, outcome)
-            self._time(outcome.seconds)
+        for outcomes in self._workforce.evaluate(self._take, session.seed, "evaluate failed for"):
+            for number, outcome in outcomes.items():
+                session.answer(number, outcome)
+                self._time(outcome.seconds)
             on_progress()
 
     def _take(self) -> Designs:

@@ -50,8 +50,8 @@ class Workforce:
 
     def evaluate(
         self, take: Callable[[], Designs], seed: int, opening: str
-    ) -> Iterator[tuple[int, Outcome]]:
-        """Evaluate designs until ``take`` has no more, and yield each outcome as it comes in.
+    ) -> Iterator[dict[int, Outcome]]:
+        """Evaluate designs until ``take`` has no more, and yield each call's outcomes by number.
 
         ``take`` gives the designs for one call. After a failure that ends the work, those under way
         are finished, and its error is raised, which begins with ``opening``.
@@ -75,13 +75,15 @@ class Workforce:
                 if not reply.outcomes:
                     singly.extend(job.numbers)
                 self._on_seen(reply.seen)
+                outcomes = {}
                 for number, returned in zip(job.numbers, reply.outcomes):
                     outcome = self._completed(design := under_way.pop(number), returned)
                     if interrupts.is_pending() and self._failure_in(outcome):
                         continue  # the same signal may have ended its simulator
-                    yield number, outcome
+                    outcomes[number] = outcome
                     if outcome.failure and self.is_fatal(outcome.failure, number):
                         fatal[number] = error_for(design, outcome.failure, opening)
+                yield outcomes
             if fatal:
                 raise fatal[min(fatal)] from self.evaluator.errors.get(min(fatal))
             if interrupts.is_pending() or not singly:
