@@ -56,14 +56,15 @@ class Result:
     Attributes:
         front: The feasible non-dominated designs, without duplicates, sorted by the first
             objective and thinned to the run's ``front_size``. With one objective, it holds the best
-            design alone.
+            design alone. It is the front of all evaluations, except that a run of "idmoea" or
+            "nsga2" that reached its stop rule unchanged has its final population's.
         nondominated: The same before it was thinned.
         objectives: The front's objectives as an array, with a row per design.
         closest: The design that breaks the limits least if none is feasible, and otherwise None.
         population: The last population, with its infeasible members.
         evaluations: How many evaluations counted against the budget. ``known`` ones do not.
         reused: How many of those needed no call, since the journal or ``known`` had the answer.
-        infeasible: How many of them broke a limit.
+        infeasible: How many of them break one of today's limits.
         failures: How many of them failed.
         failure_causes: The number of failures by cause, the commonest first.
         generations: How many generations were run, the first population being the first.

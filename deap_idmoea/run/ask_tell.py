@@ -113,6 +113,7 @@ class Optimizer:
         self._closed = False
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
+        weakref.finalize(self, self._session.close)  # one that is dropped must not hold its journal
         self._blind_to_booleans = blind_to_booleans(self._session.problem)
         close_earlier_optimizer(journal)
         with self._running(), same_folder_after():

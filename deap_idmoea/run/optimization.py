@@ -81,7 +81,7 @@ def optimize(
             By default, the algorithm's adaptive rule and 1000 generations.
         operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
         batch: The children in each step of "boundary" and "surrogate".
-        front_size: The most designs on the front: by default 100 for "boundary" and "surrogate".
+        front_size: The most designs on the front: by default 100, or the population's size.
         initial: Designs to evaluate first, in any of the forms that ``known`` takes. Of an earlier
             run, its front is taken.
         known: Evaluations made elsewhere, which are trusted and cost no budget: dicts, a pandas

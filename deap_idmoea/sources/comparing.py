@@ -1,7 +1,7 @@
 """Whether two sets of outputs can be the same measurement."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -34,24 +34,27 @@ class Difference(NamedTuple):
 
 
 def difference(
-    old: Mapping[str, Any], new: Mapping[str, Any], needed: Collection[str]
+    old: Mapping[str, Any], new: Mapping[str, Any], needed: Callable[[], Collection[str]] = tuple
 ) -> Difference:
-    """How the outputs that both have differ. The problem's results depend on the ``needed``."""
+    """How the outputs that both have differ. ``needed`` gives those that results depend on."""
     found = Difference(Change.NONE)
     for name in (name for name in new if old.get(name) is not None):
-        if (change := _change(old[name], new[name], name in needed)) > found.change:
+        change = _change(old[name], new[name])
+        if change is Change.NOTE and name in needed():
+            change = Change.RESULT
+        if change > found.change:
             found = Difference(
                 change, f"{name} is {new[name]!r:.60} here and {old[name]!r:.60} there"
             )
     return found
 
 
-def _change(old: Any, new: Any, is_needed: bool) -> Change:
+def _change(old: Any, new: Any) -> Change:
     if old == (new := plain(new)) or str(old) == str(new):
         return Change.NONE
     then, now = entries(old), entries(new)
     if not all(isinstance(each, int | float) for each in then):
-        return Change.RESULT if is_needed else Change.NOTE
+        return Change.NOTE
     if len(then) != len(now) or not all(isinstance(each, int | float) for each in now):
         return Change.RESULT
     return max(map(_change_of_number, then, now), default=Change.NONE)

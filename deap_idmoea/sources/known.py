@@ -71,7 +71,7 @@ def about_known(trials: Trials) -> list[str]:
             continue
         measured = [needed(key, trials.outcome_of(trial)) for trial in own]
         for row in rows:
-            found = [difference(each, needed(key, row.outcome), ()) for each in measured]
+            found = [difference(each, needed(key, row.outcome)) for each in measured]
             if all(each.change is Change.RESULT for each in found):
                 contradictions.append(
                     f"{row.place} and evaluation {own[0].number}: {found[0].words}"

@@ -4,11 +4,11 @@ Each row of ``tell`` is news. A sheet may be told any number of times, and grow 
 rows first look for themselves among the stored measurements.
 """
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 
 from ..errors import InputError, listed
 from ..formulation.designs import checked_key
@@ -46,8 +46,8 @@ class Reconciler:
         self._locator, self._trials, self._encoding = locator, locator.trials, locator.encoding
         self._replace, self._partial = replace, partial
         self._rows, self._news = RowOutcomes(self._trials.problem, partial=partial), News()
-        self._outcome_of = cache(self._trials.outcome_of)
-        self._needed = cache(lambda: outputs_to_measure(self._trials.problem))
+        self._outcome_of = functools.cache(self._trials.outcome_of)
+        self._needed = functools.cache(functools.partial(outputs_to_measure, self._trials.problem))
         self._is_sheet = False
         self._claimed: set[Trial] = set()
         self._closed: set[int] = set()
@@ -137,7 +137,7 @@ class Reconciler:
             words = "it has failed here, but not there" if each.row.failure else "it had failed"
             return Difference(Change.RESULT, words)
         given = {} if each.row.failure else self._rows.given(each.row)
-        return difference(outputs or {}, given, self._needed())
+        return difference(outputs or {}, given, self._needed)
 
     def _finds_itself(self, each: Located, most: Change, *, own_only: bool) -> bool:
         """Whether a row was told before, but for changes up to ``most``. Those are taken."""
@@ -300,9 +300,7 @@ class Reconciler:
     # What the user is told
 
     def _check_agrees(self, each: Located, earlier: Outcome, when: str) -> None:
-        change, words = difference(
-            earlier.outputs or {}, self._rows.given(each.row), self._needed()
-        )
+        change, words = difference(earlier.outputs or {}, self._rows.given(each.row), self._needed)
         if change not in (Change.NONE, Change.NOTE):
             raise InputError(
                 f"{each.row.place} contradicts what was told of its design {when}: {words}. "

@@ -52,11 +52,10 @@ def test_it_does_not_let_a_later_edit_pass(idmoea):
 
 
 def test_verify_evaluates_as_the_run_did(idmoea):
-    problem_file("if x > 0.9: raise ArithmeticError", limit=1.0)
-    start = "run", "plate.py", "--population", 8, "--seed", 1, "--out", "my run", "--quiet"
-    _, output, _ = idmoea(*start, "--evaluations", 40, "--on-error", "skip")
+    start = "run", "two_bar_truss", "--algorithm", "boundary", "--seed", 1, "--out", "my run"
+    _, output, _ = idmoea(*start, "--evaluations", 40, "--on-error", "skip", "--stale", "keep")
     words = printed(output, "verify")
-    assert "skip" in words and idmoea(*words, "--samples", 8)[0] == 0
+    assert "skip" in words and "keep" not in words and idmoea(*words)[0] == 0
 
 
 def test_the_tell_after_ask_keeps_the_known_rows_and_the_algorithm(idmoea):

@@ -190,9 +190,8 @@ class TestAnArrayThatChangesItsLength:
     def test_tell_takes_it_only_with_keep(self):
         run(bar([10, 20]), 24)
         problem, row = bar([]).replace(evaluate=None), {"a": 8, "mass": 8, "stress": [1, 2, 3]}
-        with Optimizer(problem, "nsga2", population=12, journal=JOURNAL) as lab:
-            with pytest.raises(InputError, match=r"had length 2 and now has 3.*--stale keep"):
-                lab.tell([row])
+        with pytest.raises(InputError, match=r"had length 2 and now has 3.*--stale keep"):
+            Optimizer(problem, "nsga2", population=12, journal=JOURNAL).tell([row])
         with Optimizer(problem, "nsga2", population=12, journal=JOURNAL, stale="keep") as lab:
             lab.tell([row])
             assert (lab.result().evaluations, lab.result().best().variables) == (25, {"a": 8})
