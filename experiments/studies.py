@@ -14,7 +14,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 
 from deap_idmoea import Problem, RunState, make_toolbox, run_study
 from deap_idmoea.assessment.traces import ROUNDING, evaluations_until
-from deap_idmoea.models import main_effects
+from deap_idmoea.models import gaussian_process
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.pareto.ranking import nondominated
 from deap_idmoea.study.store import Cell, Store
@@ -123,7 +123,7 @@ def preset(name: str, without: Sequence[str] = ()) -> Callable[[Problem], Any]:
     def make(problem: Problem) -> Any:
         toolbox = make_toolbox(problem, name)
         if "main_effects" in without:
-            main_effects._MOST_FREQUENCIES = 0
+            gaussian_process._MOST_FREQUENCIES = 0
         if moves := [each for each in without if each != "main_effects"]:
             toolbox.vary.keywords["without"] = moves
         return toolbox

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..pareto.arrays import Floats, Indices
 from .choice import BestRBFs
-from .gaussian_process import GaussianProcess, Kernel
-from .main_effects import terms_of
+from .gaussian_process import GaussianProcess, Kernel, terms_of
 from .scales import warped
 
 _LEAST_POINTS = 4

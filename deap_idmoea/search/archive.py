@@ -10,11 +10,10 @@ from ..pareto.arrays import HUGE, Floats, Indices
 from ..pareto.hypervolume import HypervolumeGain
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
-from .designs import Designs
 from .hints import no_hints
-from .model_memory import ModelMemory
-from .shares import MoveStatistics
-from .space import Space, keys_of
+from .model_state import ModelMemory
+from .operator_selection import MoveStatistics
+from .space import Designs, Space, keys_of
 from .trust_region import TrustRegion
 
 _FRONT_KEPT = 500, 250

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..models.gaussian_process import GaussianProcess
 from ..pareto.arrays import Floats, Indices, Mask, squared_distances
-from .designs import Designs
 from .hints import Hints
-from .model_memory import REACHES
-from .step import Step
+from .iteration import Step
+from .model_state import REACHES
+from .space import Designs
 
 REMEMBERED = 2000
 """Only the front and this many of the latest evaluations are looked at, which bounds the time."""

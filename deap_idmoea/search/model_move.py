@@ -4,12 +4,10 @@ import numpy as np
 
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
-from .designs import Designs
-from .evolution import evolved
-from .expected_front import Front, expected_front, foreseen_gain
+from .acquisition import Effort, Front, evolved, expected_front, foreseen_gain, polished
+from .iteration import Step
 from .landscape import REMEMBERED, Landscape, judge_models, landscape_for
-from .polishing import Effort, polished
-from .step import Step
+from .space import Designs
 
 _LEAST_WORKED = 4
 """With fewer evaluations that did not fail there is nothing to fit."""

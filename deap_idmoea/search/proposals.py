@@ -1,22 +1,23 @@
 """A step's new designs, shared among the moves by their recent success."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..pareto.arrays import Floats
-from .additive_move import additive
 from .archive import Archive
-from .descent import descent
+from .descent_move import descent
+from .interpolation_moves import between, beyond, secant, slide
+from .iteration import Move, Step
 from .model_move import model
-from .random_moves import anywhere, graft, jump, largest
+from .operator_selection import MoveStatistics
+from .passing import drawn_back
+from .random_moves import anywhere, graft, jump
 from .scout_move import scout
-from .secants import between, beyond, secant, slide
-from .shares import MoveStatistics
-from .step import Move, Step
+from .sizing_moves import additive, largest
+from .space import keys_of
 from .trust_region_move import trust_region
-from .unseen import unseen
 
 # Each move, and the weight of its rewards. Filling a gap always gains something but leads nowhere
 # new, so it weighs less. A jump seldom gains, but then opens a region for all the others.
@@ -55,6 +56,14 @@ _LEAST_BATCH, _MOST_BATCH, _EVALUATIONS_PER_CHILD = 10, 60, 15
 
 _SPARE_SAMPLES, _MOST_SAMPLES = 10, 40
 """A fresh start samples this many more designs than genes, up to that many, and has such a pool."""
+
+_WALKS, _WALK_DECADES = 30, (-2.5, -0.5)
+"""A proposal that is known takes up to this many steps in one gene, of these sizes."""
+_CROWDED = 4
+"""A discrete space that is not this many times what has been tried is listed, not sampled."""
+_DRAWS, _MOST_LISTED = 30, 20_000
+"""Repair and check leave an unknown number of designs. After this many random draws with nothing
+new, and a listing of a space up to that size, none is taken to be left."""
 
 
 class Mix(NamedTuple):
@@ -169,3 +178,49 @@ def _moved(step: Step, mix: Mix, batch: int) -> tuple[Floats, list[str]]:
             if len(parts[-1]) < counts[i] or names[i] in ("secant", "model", "additive"):
                 shares[i] = 0.0  # asked again, it would give nothing new
     return np.concatenate(parts), makers
+
+
+def unseen(step: Step, points: Floats, makers: list[str], batch: int) -> dict[bytes, Floats]:
+    """Up to ``batch`` new points by key. A proposal that is known walks on until it is not."""
+    archive, space, rng = step.archive, step.archive.space, step.rng
+    found: dict[bytes, Floats] = {}
+
+    def take(points: Floats, makers: Sequence[str]) -> list[int]:
+        margins = np.zeros(len(points))
+        if step.screen:
+            evaluated = np.concatenate((step.pool, step.designs.points[step.around]))
+            points, margins = drawn_back(points, evaluated, step.screen)
+        known = []
+        for i, key in enumerate(keys_of(points)):
+            if key in archive.seen or key in found or margins[i] > 0:
+                known.append(i)
+            elif len(found) < batch:
+                found[key], archive.statistics.makers[key] = points[i], makers[i]
+        return known
+
+    for _ in range(_WALKS):
+        points = space.snap(np.nan_to_num(points, nan=0.5))
+        if not (known := take(points, makers)):
+            break
+        points, makers = points[known], [makers[i] for i in known]
+        genes = rng.integers(space.width, size=len(points))
+        sizes = np.where(
+            space.discrete[genes],
+            1 / space.span[genes],
+            10 ** rng.uniform(*_WALK_DECADES, len(genes)),
+        )
+        points[np.arange(len(points)), genes] += np.where(
+            rng.random(len(genes)) < 0.5, sizes, -sizes
+        )
+    for attempt in range(1, _DRAWS + 1):
+        if len(found) == batch:
+            break
+        last = attempt == _DRAWS and space.size <= _MOST_LISTED
+        if listed := last or space.size <= _CROWDED * (len(archive.seen) + batch):
+            points = rng.permutation(np.array(list(space.everything())))
+        else:
+            points = space.spread(rng.random((_CROWDED * batch, space.width)))
+        take(points, ["random"] * len(points))
+        if listed:
+            break
+    return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..pareto.arrays import Floats
-from .step import Step
+from .iteration import Step
 
 _JUMP_OVERSHOOT = 0.15
 """A jump is drawn this far past each bound, so that about a quarter land on a bound."""
@@ -14,19 +14,6 @@ _GRAFTED_SHARES = 0.1, 0.9
 def anywhere(step: Step, n: int) -> Floats:
     """Every gene at random."""
     return step.archive.space.latin_hypercube(n, step.rng)
-
-
-def largest(step: Step, n: int) -> Floats:
-    """While nothing is feasible, and just once, every ordered gene at its greatest.
-
-    Among many sizes, one that is too small spoils a design, and every random design has some.
-    """
-    archive = step.archive
-    if step.hypervolume is not None or archive.is_fresh_start:
-        return step.nothing
-    point = np.where(archive.space.unordered, step.designs.points[0], archive.space.greatest)[None]
-    point, margins = step.screen(point) if step.screen else (point, np.zeros(1))
-    return step.nothing if margins[0] > 0 or not step.is_new(point)[0] else point
 
 
 def jump(step: Step, n: int) -> Floats:

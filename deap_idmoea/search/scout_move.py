@@ -11,11 +11,10 @@ import numpy as np
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from .designs import Designs
-from .evolution import children, evolved
-from .expected_front import Front, expected_front, foreseen_gain
+from .acquisition import Front, children, evolved, expected_front, foreseen_gain
+from .iteration import Step
 from .landscape import Landscape, judge_models, landscape_for
-from .step import Step
+from .space import Designs
 
 _STEPS_PER_MISS = 1.6
 """The share of steps that scout, over the share of the model move's children that gain nothing."""

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.scales import warped
-from .designs import Designs
-from .space import Space, keys_of
+from .space import Designs, Space, keys_of
 
 _GROWTH = 2.0
 """After a success, the radius is at least this many times the length of that step."""

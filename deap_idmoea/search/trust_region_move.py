@@ -11,12 +11,10 @@ from ..models.scales import unwarped, warped
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats, squared_distances
 from ..pareto.hypervolume import HypervolumeGain
-from .designs import Designs
-from .evolution import evolved
+from .acquisition import Effort, evolved, polished
+from .iteration import Step
 from .landscape import MOST_FITTED, REMEMBERED, Landscape, Locality, judge_models, landscape_for
-from .polishing import Effort, polished
-from .space import keys_of
-from .step import Step
+from .space import Designs, keys_of
 from .trust_region import AFTER_PROBE, CLOSER, Trial, TrustRegion
 
 _CEDED = 0.1

@@ -1,8 +1,8 @@
 """Operators over DEAP individuals, to register in a toolbox or call from a loop of your own."""
 
+from .crossover import cxMixed, cxSimulatedBinaryNumPy
 from .extremes import trackExtremes, trackNothing
-from .kernels import cxSimulatedBinaryNumPy, mutPolynomialNumPy
-from .mixed import cxMixed, mutMixed
+from .mutation import mutMixed, mutPolynomialNumPy
 from .pairing import selRestrictedPairs, selTournamentPairs
 from .search import initLatinHypercube, selGrowing, trackArchive, varBoundary, varSurrogate
 from .survival import selFeasibleFirst, selNSGA2NumPy

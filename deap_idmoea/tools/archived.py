@@ -7,9 +7,8 @@ import numpy as np
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..search.archive import Archive
-from ..search.designs import Designs
 from ..search.hints import hints_in
-from ..search.space import Space, keys_of
+from ..search.space import Designs, Space, keys_of
 from .cohort import Cohort
 from .individuals import Individual, costs_of, generator, matrix
 

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from deap import tools
 
+from .crossover import cxMixed
 from .individuals import Individual
-from .mixed import cxMixed, mutMixed
+from .mutation import mutMixed
 
 Operator = Callable[..., Sequence[Individual]]
 

@@ -10,6 +10,7 @@ from deap import tools
 from ..errors import InputError, listed, unknown, whole_number
 from ..pareto.arrays import Floats
 from ..search.archive import Archive
+from ..search.iteration import Step
 from ..search.proposals import (
     BOUNDARY_MOVES,
     SURROGATE_MOVES,
@@ -21,7 +22,6 @@ from ..search.proposals import (
     surrogate_mix,
 )
 from ..search.space import Space, keys_of
-from ..search.step import Step
 from .archived import ArchivedIndividuals
 from .cohort import Cohort
 from .individuals import Individual, generator, matrix, offspring

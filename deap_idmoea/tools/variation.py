@@ -4,9 +4,10 @@ import random
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .crossover import cross_rows, cxSimulatedBinaryNumPy
 from .guards import guarded
 from .individuals import Individual, generator, matrix, offspring
-from .kernels import cross_rows, cxSimulatedBinaryNumPy, mutate_rows, mutPolynomialNumPy
+from .mutation import mutate_rows, mutPolynomialNumPy
 
 
 class Offspring(list[Individual]):

@@ -5,11 +5,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 from scipy.stats import multivariate_normal
 
-from deap_idmoea.models.choice import BestRBFs
+from deap_idmoea.models.choice import QUADRATIC, BestRBFs, CubicRBF
 from deap_idmoea.models.ensemble import Ensemble, Features
-from deap_idmoea.models.gaussian_process import GaussianProcess, Kernel, Parameters
-from deap_idmoea.models.main_effects import terms_of
-from deap_idmoea.models.rbf import QUADRATIC, CubicRBF
+from deap_idmoea.models.gaussian_process import GaussianProcess, Kernel, Parameters, terms_of
 from deap_idmoea.models.threads import one_thread
 
 

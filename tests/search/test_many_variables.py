@@ -22,7 +22,7 @@ from deap_idmoea import (
 from deap_idmoea.models.additive import AdditiveModel, Lines
 from deap_idmoea.models.scales import NO_WARP
 from deap_idmoea.search.archive import Archive
-from deap_idmoea.search.dual import best_options
+from deap_idmoea.search.sizing_moves import best_options
 from deap_idmoea.search.space import Space
 
 

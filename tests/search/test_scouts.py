@@ -6,10 +6,9 @@ import pytest
 from deap_idmoea import MaxEvaluations, from_pymoo, get_problem, make_toolbox, optimize
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
 from deap_idmoea.search.archive import Archive
-from deap_idmoea.search.designs import Designs
+from deap_idmoea.search.iteration import Step
 from deap_idmoea.search.landscape import Landscape
-from deap_idmoea.search.space import Space
-from deap_idmoea.search.step import Step
+from deap_idmoea.search.space import Designs, Space
 from deap_idmoea.tools import varSurrogate
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from deap_idmoea.search.archive import Archive
-from deap_idmoea.search.designs import Designs
+from deap_idmoea.search.iteration import Step
+from deap_idmoea.search.operator_selection import MoveStatistics
 from deap_idmoea.search.proposals import (
     BOUNDARY_MOVES,
     SURROGATE_MOVES,
@@ -13,9 +14,7 @@ from deap_idmoea.search.proposals import (
     surrogate_mix,
 )
 from deap_idmoea.search.random_moves import anywhere
-from deap_idmoea.search.shares import MoveStatistics
-from deap_idmoea.search.space import Space
-from deap_idmoea.search.step import Step
+from deap_idmoea.search.space import Designs, Space
 
 SIZING = {"additive", "largest"}
 

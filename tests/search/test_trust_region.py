@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from deap_idmoea.search.designs import Designs
-from deap_idmoea.search.space import Space, keys_of
+from deap_idmoea.search.space import Designs, Space, keys_of
 from deap_idmoea.search.trust_region import Trial, TrustRegion
 
 

@@ -17,9 +17,9 @@ from deap_idmoea import (
 )
 from deap_idmoea import tools as ours
 from deap_idmoea.pareto.hypervolume import HypervolumeGain
-from deap_idmoea.search.designs import Designs
-from deap_idmoea.search.secants import secant_steps
-from deap_idmoea.search.shares import MoveStatistics
+from deap_idmoea.search.interpolation_moves import secant_steps
+from deap_idmoea.search.operator_selection import MoveStatistics
+from deap_idmoea.search.space import Designs
 
 
 def test_a_secant_step_lands_just_inside_a_linear_boundary():

@@ -11,7 +11,7 @@ import numpy as np
 from ..models.scales import unwarped, warped
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats, Indices, squared_distances
-from .step import Step
+from .iteration import Step
 
 _FITS = 3
 """Slopes are estimated at up to this many designs of the front in a step."""

@@ -7,9 +7,8 @@ from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
 from ..models.scales import NO_WARP, unwarped, warps_of, warps_of_decades
 from ..pareto.arrays import Floats
-from .designs import Designs
-from .shares import MoveStatistics
-from .space import Space, keys_of
+from .operator_selection import MoveStatistics
+from .space import Designs, Space, keys_of
 
 REACHES = {"near": 1.2, "beyond": 3.5, "far": 10.0, "anywhere": np.inf}
 """How far from the data a step may go, in their spacing. Models that err are exploited far out."""

@@ -10,9 +10,8 @@ from ..models.additive import Lines
 from ..models.scales import unwarped, warped
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats, Indices, squared_distances
-from .designs import Designs
-from .dual import best_options
-from .step import Step
+from .iteration import Step
+from .space import Designs
 
 _LEAST_WORKED = 4
 """With fewer evaluations that did not fail there is nothing to fit."""
@@ -46,6 +45,11 @@ _OUTWARDS = 0.6
 """This share of the steps from an end of the front tries to extend it."""
 _OUTWARDS_WEIGHT = 0.2
 """In such a step, the other objectives keep this share of their weights."""
+
+_FACTORS = np.geomspace(3, 1.1, 40)
+"""In each round, the price of a broken constraint rises by the next of these."""
+_FIRST_PRICE = 1e-3
+"""This is added as well, since every price starts from 0."""
 
 
 def additive(step: Step, n: int) -> Floats:
@@ -120,3 +124,41 @@ def _weights(step: Step, objectives: Floats) -> Floats:
     if (is_best := here <= 0).any() and step.rng.random() < _OUTWARDS:
         weights[~is_best] *= _OUTWARDS_WEIGHT
     return weights / step.hypervolume.spread
+
+
+def best_options(costs: Floats, rises: Floats, constraints: Floats, most: int) -> Indices:
+    """An option for each variable: the least violating that was found, and then the cheapest.
+
+    Args:
+        costs: By option and variable. Option 0 keeps a variable as it is, and costs 0. Changing
+            all that may change should move the cost by about 1.
+        rises: By option, variable and constraint: what the option adds to the constraint.
+        constraints: Their present values. They are met at 0 or below.
+        most: How many variables may change. At least one does, if any change ever pays.
+    """
+    variables = np.arange(costs.shape[1])
+    prices, best = np.zeros(len(constraints)), np.zeros(len(variables), np.intp)
+    least = np.inf, np.inf
+    for factor in _FACTORS:
+        priced = costs + rises @ prices
+        options = priced.argmin(axis=0)
+        options[priced.min(axis=0).argsort()[most:]] = 0
+        excess = np.maximum(constraints + rises[options, variables].sum(axis=0), 0)
+        if (merit := (excess.sum(), costs[options, variables].sum())) < least and options.any():
+            least, best = merit, options
+        raised = factor * prices + _FIRST_PRICE * excess / excess.max(initial=1e-100)
+        prices = np.where(excess > 0, raised, prices / np.sqrt(factor))
+    return best
+
+
+def largest(step: Step, n: int) -> Floats:
+    """While nothing is feasible, and just once, every ordered gene at its greatest.
+
+    Among many sizes, one that is too small spoils a design, and every random design has some.
+    """
+    archive = step.archive
+    if step.hypervolume is not None or archive.is_fresh_start:
+        return step.nothing
+    point = np.where(archive.space.unordered, step.designs.points[0], archive.space.greatest)[None]
+    point, margins = step.screen(point) if step.screen else (point, np.zeros(1))
+    return step.nothing if margins[0] > 0 or not step.is_new(point)[0] else point

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..pareto.arrays import Floats, nearest, squared_distances
 from ..pareto.hypervolume import HypervolumeGain
-from .designs import Designs
-from .step import Step
+from .iteration import Step
+from .space import Designs
 
 _SECANT_NEIGHBOURS = 8
 """Lines are tried to this many designs across the boundary; longer ones are seldom linear."""
