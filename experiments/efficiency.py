@@ -16,7 +16,7 @@ from yardstick import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 from deap_idmoea import Problem, make_toolbox, tools
 from deap_idmoea.assessment.traces import found_by
 from deap_idmoea.plots.style import line_style, new_figure, save_figure, tidy
-from deap_idmoea.search.proposals import BOUNDARY_MOVES
+from deap_idmoea.tools.search import BOUNDARY_NAMES
 
 TUNING_SEEDS = range(101, 108)
 """The ablation informs the choice of moves, so it keeps off the seeds of the final figures."""
@@ -103,7 +103,7 @@ def peers(folder: Path) -> str:
 def ablation(folder: Path) -> str:
     yardstick = Yardstick.of(YARDSTICK + [problem.name for problem in DEVELOPMENT], folder)
     variants = {"boundary": preset("boundary")}
-    variants |= {f"without {move}": preset("boundary", [move]) for move in BOUNDARY_MOVES}
+    variants |= {f"without {move}": preset("boundary", [move]) for move in BOUNDARY_NAMES}
     variants["without growth"] = without_growth
     return ablation_table(yardstick, yardstick.race("ablation", variants, TUNING_SEEDS))
 

@@ -123,7 +123,7 @@ def preset(name: str, without: Sequence[str] = ()) -> Callable[[Problem], Any]:
     def make(problem: Problem) -> Any:
         toolbox = make_toolbox(problem, name)
         if "main_effects" in without:
-            gaussian_process._MOST_FREQUENCIES = 0
+            gaussian_process._MAX_FREQUENCIES = 0
         if moves := [each for each in without if each != "main_effects"]:
             toolbox.vary.keywords["without"] = moves
         return toolbox

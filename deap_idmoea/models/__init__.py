@@ -1,1 +1,1 @@
-"""Models that predict outputs, with their errors, and the choice among them."""
+"""Regression models with error estimates, and model selection."""

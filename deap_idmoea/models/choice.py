@@ -1,4 +1,4 @@
-"""For each output, the scale and the radial basis functions that predict it best."""
+"""Cubic radial basis function (RBF) models, selected by leave-one-out cross-validation."""
 
 import numpy as np
 
@@ -6,43 +6,42 @@ from ..pareto.arrays import Floats, squared_distances
 from .scales import Scales, warped
 
 LINEAR, SQUARES, QUADRATIC = range(3)
-"""The polynomial beside the kernel."""
+"""The polynomial tail. ``SQUARES`` is a quadratic without interactions."""
 
-_SMOOTHING = 1e-9
-"""Keeps the system regular with near-twins, and with more terms than points."""
-_POINTS_PER_TERM = 1.5
-"""With this many points a term, a polynomial is safe to use."""
-_LEAST_SPREAD = 0.05
-"""A gene that has hardly varied is scaled as if by this share of the widest spread."""
+_NUGGET = 1e-9
+"""Keeps the system non-singular with near-duplicates, and with more terms than points."""
+_SAMPLES_PER_TERM = 1.5
+"""With this many points a term, a tail is safe to use."""
+_MIN_STD = 0.05
+"""A gene that has hardly varied is standardised by this share of the largest deviation."""
+_ERROR_FLOOR = 1e-7
+"""Errors below this share of an output's magnitude all count as 0."""
 
-_EXACT = 1e-7
-"""Misses below this share of an output's size are all as good as none."""
 
-
-def trends_for(count: int, width: int) -> list[int]:
-    """The richest polynomial that is safe for some points, and the next if it is worth a try."""
+def _tails_for(count: int, width: int) -> list[int]:
+    """The richest tail that is safe for ``count`` points, and the next if they determine it."""
     terms = 1 + width, 1 + 2 * width, (width + 1) * (width + 2) // 2
-    safe = sum(count >= _POINTS_PER_TERM * each for each in terms[1:])
+    safe = sum(count >= _SAMPLES_PER_TERM * each for each in terms[1:])
     richer = safe < QUADRATIC and count > terms[safe + 1]
     return [safe, safe + 1] if richer else [safe]
 
 
 class CubicRBF:
-    """Interpolation through some points, by a cubic kernel and a polynomial."""
+    """An interpolant with a cubic kernel and a polynomial tail."""
 
-    def __init__(self, points: Floats, trend: int) -> None:
-        spread = points.std(axis=0)
+    def __init__(self, points: Floats, tail: int) -> None:
+        std = points.std(axis=0)
         self._centre = points.mean(axis=0)
-        self._spread = np.maximum(spread, _LEAST_SPREAD * spread.max() + 1e-12)
-        self._points = (points - self._centre) / self._spread
+        self._std = np.maximum(std, _MIN_STD * std.max() + 1e-12)
+        self._points = (points - self._centre) / self._std
         count, width = points.shape
-        squared = np.arange(width if trend == SQUARES else 0)
-        self._products = np.triu_indices(width) if trend == QUADRATIC else (squared, squared)
+        squared = np.arange(width if tail == SQUARES else 0)
+        self._products = np.triu_indices(width) if tail == QUADRATIC else (squared, squared)
 
-        rows = self._terms(self._points)
+        rows = self._design_matrix(self._points)
         system = np.zeros((rows.shape[1],) * 2)
         system[:count], system[count:, :count] = rows, rows[:, count:].T
-        system += np.diag(np.where(np.arange(len(system)) < count, _SMOOTHING, -_SMOOTHING))
+        system += np.diag(np.where(np.arange(len(system)) < count, _NUGGET, -_NUGGET))
         self._inverse = np.linalg.inv(system)[:, :count]
 
     def fit(self, values: Floats) -> tuple[Floats, Floats]:
@@ -52,9 +51,9 @@ class CubicRBF:
 
     def predict(self, points: Floats, weights: Floats) -> Floats:
         """A column of predictions for each column of weights."""
-        return self._terms((points - self._centre) / self._spread) @ weights
+        return self._design_matrix((points - self._centre) / self._std) @ weights
 
-    def _terms(self, points: Floats) -> Floats:
+    def _design_matrix(self, points: Floats) -> Floats:
         cubes = squared_distances(points, self._points)
         cubes *= np.sqrt(cubes)
         first, second = self._products
@@ -62,18 +61,21 @@ class CubicRBF:
         return np.hstack([cubes, np.ones((len(points), 1)), points, products])
 
 
-def _typical_miss(guesses: Floats, values: Floats, focus: Floats, exact: Floats) -> Floats:
-    """The geometric mean of the misses down the rows, which outliers can't decide."""
-    return np.exp(np.average(np.log(np.abs(guesses - values) + exact), axis=0, weights=focus))
+def _geometric_mean_error(
+    predictions: Floats, values: Floats, sample_weight: Floats, floor: Floats
+) -> Floats:
+    """The weighted geometric mean of each column's absolute errors. It is robust to outliers."""
+    logs = np.log(np.abs(predictions - values) + floor)
+    return np.exp(np.average(logs, axis=0, weights=sample_weight))
 
 
 class BestRBFs:
-    """Predicts each column of ``values`` on its scale; ``errors`` are its typical misses.
+    """Predicts each column of ``values`` on its scale; ``errors`` are its leave-one-out errors.
 
     Design formulas are often power laws, which are linear in logarithms. So each column takes the
-    scale, the polynomial, and the points either plain or warped, that miss least when a point is
-    left out where ``focus`` is high. A column's misses above ``telling`` never pass for none,
-    however far its values are from 0.
+    output transformation, the tail, and the inputs either plain or warped, that have the least
+    leave-one-out error, weighted by ``sample_weight``. An error above ``max_floor`` never counts as
+    0, however large the column's values are.
     """
 
     def __init__(
@@ -81,47 +83,47 @@ class BestRBFs:
         points: Floats,
         values: Floats,
         warp: Floats,
-        focus: Floats,
-        telling: Floats | float = np.inf,
+        sample_weight: Floats,
+        max_floor: Floats | float = np.inf,
     ) -> None:
         self._warp = warp
-        exact = np.minimum(_EXACT * np.median(np.abs(values), axis=0), telling) + 1e-100
+        floor = np.minimum(_ERROR_FLOOR * np.median(np.abs(values), axis=0), max_floor) + 1e-100
         bases = [
-            (CubicRBF(warped(points, warp) if warps else points, trend), warps)
-            for warps in ([False, True] if warp.max() > 1 else [False])
-            for trend in trends_for(*points.shape)
+            (CubicRBF(warped(points, warp) if is_warped else points, tail), is_warped)
+            for is_warped in ([False, True] if warp.max() > 1 else [False])
+            for tail in _tails_for(*points.shape)
         ]
         scales = Scales.candidates(values)
         scaled = scales.apply(values[:, None])
         means = scaled.mean(axis=0)
-        fits, misses, scaled_misses = [], [], []
+        fits, errors, scaled_errors = [], [], []
         for basis, _ in bases:
-            weights, errors = basis.fit((scaled - means).reshape(len(values), -1))
+            weights, residuals = basis.fit((scaled - means).reshape(len(values), -1))
             fits.append(weights.reshape(len(weights), *means.shape))
-            guesses = scales.undo(scaled - errors.reshape(scaled.shape))
-            scaled_misses.append(np.average(np.log(np.abs(errors) + 1e-100), 0, focus))
-            misses.append(_typical_miss(guesses, values[:, None], focus, exact))
+            predictions = scales.undo(scaled - residuals.reshape(scaled.shape))
+            scaled_errors.append(np.average(np.log(np.abs(residuals) + 1e-100), 0, sample_weight))
+            errors.append(_geometric_mean_error(predictions, values[:, None], sample_weight, floor))
 
-        all_misses = np.nan_to_num(np.concatenate(misses), nan=np.inf)
-        which, scale = np.divmod(all_misses.argmin(axis=0), len(means))
+        all_errors = np.nan_to_num(np.concatenate(errors), nan=np.inf)
+        which, scale = np.divmod(all_errors.argmin(axis=0), len(means))
         chosen = scale, np.arange(values.shape[1])
-        self.errors = all_misses.min(axis=0)
+        self.errors = all_errors.min(axis=0)
         self.scaled_errors = np.exp(
-            np.reshape(scaled_misses, all_misses.shape)[all_misses.argmin(axis=0), chosen[1]]
+            np.reshape(scaled_errors, all_errors.shape)[all_errors.argmin(axis=0), chosen[1]]
         )
         self.scales = Scales(scales.shifts[chosen], scales.widths[chosen])
-        self.warps = np.array([warps for _, warps in bases])[which]
+        self.is_warped = np.array([is_warped for _, is_warped in bases])[which]
         self._means = means[chosen]
         self._parts = [
-            (basis, warps, which == i, fits[i][:, *chosen][:, which == i])
-            for i, (basis, warps) in enumerate(bases)
+            (basis, is_warped, which == i, fits[i][:, *chosen][:, which == i])
+            for i, (basis, is_warped) in enumerate(bases)
             if (which == i).any()
         ]
 
     def __call__(self, points: Floats) -> Floats:
         scaled = np.empty((len(points), len(self._means)))
-        for basis, warps, columns, weights in self._parts:
+        for basis, is_warped, columns, weights in self._parts:
             scaled[:, columns] = basis.predict(
-                warped(points, self._warp) if warps else points, weights
+                warped(points, self._warp) if is_warped else points, weights
             )
         return scaled + self._means

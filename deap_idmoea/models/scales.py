@@ -1,4 +1,4 @@
-"""Scales on which outputs and variables may be easier to predict than as they are."""
+"""Output transformations and input warping, which may make an output easier to predict."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from ..pareto.arrays import Floats, Mask
 
 NO_WARP = 1e-6
 """A warp that is as good as none."""
-_GREATEST_WARP = 1e9
-_MOST_SCALED = 200
+_MAX_WARP = 1e9
+_MAX_SCALED = 200
 """Keeps ``sinh`` finite."""
 
 
@@ -42,18 +42,18 @@ class Scales(NamedTuple):
 
     def undo(self, scaled: Floats) -> Floats:
         """The inverse of :meth:`apply`."""
-        return self.shifts + self.widths * np.sinh(np.clip(scaled, -_MOST_SCALED, _MOST_SCALED))
+        return self.shifts + self.widths * np.sinh(np.clip(scaled, -_MAX_SCALED, _MAX_SCALED))
 
 
 def warps_of(low: Floats, span: Floats, where: Mask) -> Floats:
     """Each range over its lower bound, ``where`` asked and that is positive."""
     ratios = np.divide(span, low, out=np.zeros(len(low)), where=where & (low > 0))
-    return np.clip(ratios, NO_WARP, _GREATEST_WARP)
+    return np.clip(ratios, NO_WARP, _MAX_WARP)
 
 
 def warps_of_decades(decades: Floats) -> Floats:
     """The same for ranges that span so many powers of ten."""
-    return np.clip(10 ** np.minimum(decades, np.log10(_GREATEST_WARP)) - 1, NO_WARP, None)
+    return np.clip(10 ** np.minimum(decades, np.log10(_MAX_WARP)) - 1, NO_WARP, None)
 
 
 def warped(points: Floats, warp: Floats) -> Floats:
@@ -62,7 +62,7 @@ def warped(points: Floats, warp: Floats) -> Floats:
 
 
 def powered(points: Floats, warp: Floats, power: float) -> Floats:
-    """Points of the unit cube in a power of a range from 1 to ``1 + warp``; 0 is the logarithm."""
+    """The Box-Cox transformation of a range from 1 to ``1 + warp``, within the unit cube."""
     if not power:
         return warped(points, warp)
     return np.expm1(power * np.log1p(points * warp)) / np.expm1(power * np.log1p(warp))

@@ -1,1 +1,1 @@
-"""Dominance, crowding, hypervolume gain and thinning: arrays in, arrays out."""
+"""Dominance, crowding, hypervolume improvement and subset selection: arrays in, arrays out."""

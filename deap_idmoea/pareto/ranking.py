@@ -1,4 +1,4 @@
-"""Ranks and crowding distances of arrays of minimised objectives."""
+"""Non-dominated sorting and crowding distance, on arrays of minimised objectives."""
 
 import moocore
 import numpy as np
@@ -6,14 +6,14 @@ import numpy as np
 from .arrays import HUGE, Floats, Indices, Mask
 
 
-def nondominated(objectives: Floats, *, copies: bool = False) -> Mask:
-    """Which rows no other row dominates. Of equal rows only one counts, unless ``copies``."""
+def nondominated(objectives: Floats, *, duplicates: bool = False) -> Mask:
+    """Which rows no other row dominates. Of equal rows only one counts, unless ``duplicates``."""
     if len(objectives) == 0:
         return np.zeros(0, bool)
     if objectives.shape[1] == 1:
         best = objectives[:, 0] == objectives.min()
-        return best if copies else np.arange(len(best)) == best.argmax()
-    return moocore.is_nondominated(objectives, keep_weakly=copies)
+        return best if duplicates else np.arange(len(best)) == best.argmax()
+    return moocore.is_nondominated(objectives, keep_weakly=duplicates)
 
 
 def _ranks(objectives: Floats) -> Indices:
@@ -64,8 +64,8 @@ def crowding(values: Floats, ranks: Indices) -> Floats:
 def cut_front(objectives: Floats, k: int) -> tuple[Indices, Indices, Floats]:
     """The rows of the fewest fronts that hold ``k``, with their ranks and crowding distances.
 
-    From the last of those fronts, repeats of an objective vector are dropped for as long as ``k``
-    rows remain: copies of an end point can each get an infinite distance and push out the
+    From the last of those fronts, duplicate objective vectors are dropped for as long as ``k``
+    rows remain: those of an extreme point can each get an infinite distance and push out the
     interior. The earliest rows go, so that different designs with equal objectives turn over.
     """
     if objectives.shape[1] == 2 and (whole := _large_first_front(objectives, k)):
@@ -75,9 +75,9 @@ def cut_front(objectives: Floats, k: int) -> tuple[Indices, Indices, Floats]:
     cut = filled.searchsorted(k)
     order = np.lexsort(objectives.T)
     ordered = objectives[order]
-    copies = order[:-1][(ordered[:-1] == ordered[1:]).all(axis=1)]
+    duplicates = order[:-1][(ordered[:-1] == ordered[1:]).all(axis=1)]
     wanted = ranks <= cut
-    wanted[np.sort(copies[ranks[copies] == cut])[: filled[cut] - k]] = False
+    wanted[np.sort(duplicates[ranks[duplicates] == cut])[: filled[cut] - k]] = False
     rows = wanted.nonzero()[0]
     return rows, ranks[rows], crowding(objectives[rows], ranks[rows])
 

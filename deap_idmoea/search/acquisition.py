@@ -1,4 +1,7 @@
-"""The front that a step's candidates are measured against."""
+"""The acquisition function, predicted hypervolume improvement (HVI), and its maximisation.
+
+An evolutionary algorithm searches the surrogate, and SLSQP refines the best points that it finds.
+"""
 
 import contextlib
 import itertools
@@ -8,205 +11,218 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pareto.arrays import Floats, squared_distances
-from ..pareto.hypervolume import REFERENCE, HypervolumeGain
+from ..pareto.hypervolume import REFERENCE, HypervolumeImprovement
 from ..pareto.ranking import crowding, nondominated
 from .interpolation_moves import secant_steps
-from .iteration import Step
-from .landscape import Landscape
+from .iteration import Iteration
 from .space import Designs
+from .surrogate import Surrogate
 
 _REFERENCE_SPACINGS = 1.5
 """How far the reference point lies past the nadir of a small front, in the front's spacing."""
 
-_CHILDREN, _ELITE = 150, 40
+_OFFSPRING, _ELITE = 150, 40
 _SECANT_STARTS = 60
-"""Infeasible candidates that each round draws back to the predicted boundary."""
-_LINES, _LINES_AND_DIFFERENCES = 0.25, 0.55
-"""Cumulative shares of the children; the rest take Gaussian steps."""
-_DIFFERENCE_SHARES, _CROSSOVER_RATES = (0.3, 1.2), (0.4, 1.0)
+"""Infeasible candidates that each generation repairs onto the predicted boundary."""
+_LINE_SHARE, _LINE_AND_DE_SHARE = 0.25, 0.55
+"""Cumulative shares of the offspring; the rest come from Gaussian mutation."""
+_SCALE_FACTORS, _CROSSOVER_RATES = (0.3, 1.2), (0.4, 1.0)
 """Differential evolution's F and CR, drawn for each child since no one value suits all."""
-_JITTER_DECADES = -2.5, -0.2
-"""Gaussian steps run from polishing to crossing most of the box."""
+_MUTATION_LOG10_SIGMAS = -2.5, -0.2
+"""Gaussian steps run from local refinement to crossing most of the box."""
 
-_DIFFERENCE = 1e-5
-"""The step for slopes. A smaller one would meet the rounding errors of the models."""
-_INSIDE = 1e-4
-"""The optimum is sought this share of each constraint's spread inside it."""
-_OTHERS = 0.01
-"""The weight of the objectives' sum beside the worst of them, so that none is needlessly bad."""
+_FINITE_DIFFERENCE = 1e-5
+"""A smaller step would meet the rounding errors of the models."""
+_CONSTRAINT_MARGIN = 1e-4
+"""SLSQP seeks the optimum this share of each constraint's standard deviation inside it."""
+_AUGMENTATION = 0.01
+"""The weight of the objectives' sum beside the worst of them, which rules out weak optima."""
 
 
 class Front(NamedTuple):
-    """Objectives, and a scale for any in which they have no extent."""
+    """Objectives, and a range for any in which they are all equal."""
 
     objectives: Floats
-    spread: Floats
+    default_ranges: Floats
 
 
-def expected_front(step: Step, landscape: Landscape) -> Front:
-    """The front with what the designs under way should add; with none yet, the worst point."""
-    known = landscape.known.objectives
-    front, spread = known.max(axis=0)[None], np.ptp(known, axis=0)
-    if step.hypervolume and landscape.has_objectives:
-        front, spread = step.designs.objectives[step.front], step.hypervolume.spread
-    if len(step.archive.pending):
-        expected = landscape(step.archive.pending)
-        front = np.concatenate(
-            (front, expected.objectives[(expected.constraints <= 0).all(axis=1)])
-        )
-    return Front(front, spread)
+def believed_front(iteration: Iteration, surrogate: Surrogate) -> Front:
+    """The front with the predictions for pending designs, as in the kriging believer heuristic.
+
+    Until something is feasible, the worst training point stands in for it.
+    """
+    objectives, pending = surrogate.training.objectives, iteration.archive.pending
+    front, ranges = objectives.max(axis=0)[None], np.ptp(objectives, axis=0)
+    if iteration.hvi and surrogate.has_objectives:
+        front, ranges = iteration.designs.objectives[iteration.front_rows], iteration.hvi.ranges
+    if len(pending):
+        believed = surrogate(pending)
+        feasible = (believed.constraints <= 0).all(axis=1)
+        front = np.concatenate((front, believed.objectives[feasible]))
+    return Front(front, ranges)
 
 
-def foreseen_gain(found: Designs, front: Front, rng: np.random.Generator) -> HypervolumeGain:
-    """Gains in the scale of the front that the models foresee, which may be far wider than today's.
+def acquisition_function(
+    candidates: Designs, front: Front, rng: np.random.Generator
+) -> HypervolumeImprovement:
+    """HVI over ``front``, normalised by the predicted front, which may be far wider.
 
     While the front has few points, the reference point is about their spacing further out
-    (Ishibuchi et al., 2018), so that its ends count as much as any other point.
+    (Ishibuchi et al., 2018), so that its extremes count as much as any other point.
     """
-    foreseen = np.concatenate((front.objectives, found.objectives[found.violations == 0]))
+    both = np.concatenate((front.objectives, candidates.objectives[candidates.violations == 0]))
     count, width = front.objectives.shape
     reference = max(REFERENCE, 1 + _REFERENCE_SPACINGS * count ** (-1 / max(1, width - 1)))
-    frame = foreseen[nondominated(foreseen)]
-    return HypervolumeGain(front.objectives, front.spread, rng, frame=frame, reference=reference)
+    return HypervolumeImprovement(
+        *front, rng, normalise_by=both[nondominated(both)], reference=reference
+    )
 
 
-def evolved(
+def evolve(
     starts: Designs,
-    landscape: Landscape,
-    hypervolume: HypervolumeGain,
+    surrogate: Surrogate,
+    hvi: HypervolumeImprovement,
     rng: np.random.Generator,
-    rounds: int,
+    generations: int,
 ) -> Designs:
-    """Every child of some rounds from the best of ``starts``, with its predictions."""
-    elite, found = _elite(starts, hypervolume, rng), []
-    for _ in range(rounds):
-        new = landscape(children(elite, landscape, hypervolume, rng))
-        outside = new.take((new.violations > 0) & np.isfinite(new.violations))
-        outside = outside.take(hypervolume.gain(outside.objectives).nonzero()[0][:_SECANT_STARTS])
-        inside = landscape.known.joined(new)
-        inside = inside.take(inside.violations == 0)
-        if len(outside.points) and len(inside.points):
-            new = new.joined(landscape(secant_steps(outside, inside, hypervolume)))
+    """All offspring of some generations from the best of ``starts``, with their predictions."""
+    elite, found = _select_elite(starts, hvi, rng), []
+    for _ in range(generations):
+        new = surrogate(breed(elite, surrogate, hvi, rng))
+        infeasible = new.take((new.violations > 0) & np.isfinite(new.violations))
+        infeasible = infeasible.take(hvi(infeasible.objectives).nonzero()[0][:_SECANT_STARTS])
+        feasible = surrogate.training.joined(new)
+        feasible = feasible.take(feasible.violations == 0)
+        if len(infeasible.points) and len(feasible.points):
+            new = new.joined(surrogate(secant_steps(infeasible, feasible, hvi)))
         found.append(new)
-        elite = _elite(elite.joined(new), hypervolume, rng)
+        elite = _select_elite(elite.joined(new), hvi, rng)
     return Designs.joined(*found)
 
 
-def _elite(designs: Designs, hypervolume: HypervolumeGain, rng: np.random.Generator) -> Designs:
-    """The non-dominated that gain most or spread best, and then the least violating."""
+def _select_elite(
+    designs: Designs, hvi: HypervolumeImprovement, rng: np.random.Generator
+) -> Designs:
+    """The non-dominated with the most HVI or crowding distance, and then the least violating."""
     best, half = (designs.violations == 0).nonzero()[0], _ELITE // 2
     best = best[nondominated(designs.objectives[best])]
     if len(best) > _ELITE:
         objectives = designs.objectives[best]
-        gaining = (-hypervolume.gain(objectives)).argsort()[:half]
-        spread = (-crowding(objectives, np.zeros(len(objectives), np.intp))).argsort()[:half]
-        best = best[np.union1d(gaining, spread)]
+        by_hvi = (-hvi(objectives)).argsort()[:half]
+        by_crowding = (-crowding(objectives, np.zeros(len(objectives), np.intp))).argsort()[:half]
+        best = best[np.union1d(by_hvi, by_crowding)]
     order = np.lexsort((rng.random(len(designs.points)), designs.violations))
     others = order[~np.isin(order, best)][: max(0, half - len(best))]
     return designs.take(np.concatenate((best, others)))
 
 
-def children(
-    elite: Designs, landscape: Landscape, hypervolume: HypervolumeGain, rng: np.random.Generator
+def breed(
+    elite: Designs, surrogate: Surrogate, hvi: HypervolumeImprovement, rng: np.random.Generator
 ) -> Floats:
-    """Along lines, by differences of neighbours, and by Gaussian steps of every size."""
-    space, points = landscape.space, elite.points
-    shape, column = (_CHILDREN, space.width), (_CHILDREN, 1)
-    odds, feasible = np.zeros(len(points)), elite.violations == 0
-    odds[feasible] = np.sqrt(hypervolume.gain(elite.objectives[feasible]))
-    odds += 0.5 * odds.mean() + 1e-30
-    parents = rng.choice(len(points), _CHILDREN, p=odds / odds.sum())
-    ranks = (len(points) ** rng.random((3, _CHILDREN))).astype(int)
+    """By line recombination, differential evolution among neighbours, and Gaussian mutation."""
+    space, points = surrogate.space, elite.points
+    shape, column = (_OFFSPRING, space.width), (_OFFSPRING, 1)
+    fitness, feasible = np.zeros(len(points)), elite.violations == 0
+    fitness[feasible] = np.sqrt(hvi(elite.objectives[feasible]))
+    fitness += 0.5 * fitness.mean() + 1e-30
+    parents = rng.choice(len(points), _OFFSPRING, p=fitness / fitness.sum())
+    ranks = (len(points) ** rng.random((3, _OFFSPRING))).astype(int)
     order = squared_distances(points, points).argsort(axis=1)
     a, b, c = points[order[parents, np.minimum(ranks, len(points) - 1)]]
 
     line = (a - points[parents]) * rng.uniform(-1, 1, column)
     crossed = rng.random(shape) < rng.choice(_CROSSOVER_RATES, column)
-    difference = (b - c) * rng.uniform(*_DIFFERENCE_SHARES, column) * crossed
-    moved = rng.random(shape) < rng.choice([1 / space.width, 2 / space.width, 1.0], column)
-    moved[np.arange(_CHILDREN), rng.integers(space.width, size=_CHILDREN)] = True
-    jitter = rng.standard_normal(shape) * 10 ** rng.uniform(*_JITTER_DECADES, column)
-    jitter *= landscape.high - landscape.low
-    jitter += np.sign(jitter) / space.span * (space.discrete & (rng.random(shape) < 0.5))
-    jitter = np.where(space.unordered, rng.uniform(-0.1, 1.1, shape) - points[parents], jitter)
+    difference = (b - c) * rng.uniform(*_SCALE_FACTORS, column) * crossed
+    mutated = rng.random(shape) < rng.choice([1 / space.width, 2 / space.width, 1.0], column)
+    mutated[np.arange(_OFFSPRING), rng.integers(space.width, size=_OFFSPRING)] = True
+    noise = rng.standard_normal(shape) * 10 ** rng.uniform(*_MUTATION_LOG10_SIGMAS, column)
+    noise *= surrogate.high - surrogate.low
+    noise += np.sign(noise) / space.span * (space.discrete & (rng.random(shape) < 0.5))
+    noise = np.where(space.categorical, rng.uniform(-0.1, 1.1, shape) - points[parents], noise)
     kind = rng.random(column)
     steps = np.select(
-        [kind < _LINES, kind < _LINES_AND_DIFFERENCES], [line, difference], jitter * moved
+        [kind < _LINE_SHARE, kind < _LINE_AND_DE_SHARE], [line, difference], noise * mutated
     )
     return points[parents] + steps
 
 
-class Effort(NamedTuple):
-    """SLSQP's limits. It has one on ``tries`` too: on a rugged model, line searches take long."""
+class SolverLimits(NamedTuple):
+    """For SLSQP. ``evaluations`` are limited too: on a rugged model, line searches take long."""
 
     iterations: int = 10
-    tries: int = 16
+    evaluations: int = 16
     tolerance: float = 1e-5
 
 
-class _OutOfTries(Exception):
+class _OutOfEvaluations(Exception):
     pass
 
 
-def polished(
-    start: Floats, goal: Floats, landscape: Landscape, scale: HypervolumeGain, effort: Effort
+def refine(
+    start: Floats,
+    aspiration: Floats,
+    surrogate: Surrogate,
+    hvi: HypervolumeImprovement,
+    limits: SolverLimits,
 ) -> Floats:
-    """From ``start``, the point whose worst scaled objective is furthest below ``goal``'s.
+    """Minimise Wierzbicki's augmented achievement scalarising function by SLSQP, from ``start``.
 
-    This is Wierzbicki's achievement problem, solved by SLSQP. Whole genes stay as they are.
+    The ``aspiration`` levels are normalised as by ``hvi``. Discrete genes stay as they are.
     """
     from scipy.optimize import minimize  # SciPy is slow to import
 
-    free = (~landscape.space.discrete & (landscape.high > landscape.low)).nonzero()[0]
+    free = (~surrogate.space.discrete & (surrogate.high > surrogate.low)).nonzero()[0]
     if not len(free):
         return start
-    centre, count = landscape.nearest_known(start), len(goal)
-    radius = min(0.99 * landscape.radius, np.sqrt(len(start)))
-    spreads = np.nan_to_num(landscape.known.constraints, posinf=0).std(axis=0) + 1e-12
+    centre, count = surrogate.nearest_training_point(start), len(aspiration)
+    radius = min(0.99 * surrogate.radius, np.sqrt(len(start)))
+    stds = np.nan_to_num(surrogate.training.constraints, posinf=0).std(axis=0) + 1e-12
 
     def points_at(rows: Floats) -> Floats:
         points = np.tile(start, (len(rows), 1))
         points[:, free] = rows
         return points
 
-    def excesses(rows: Floats) -> Floats:
-        """Objectives less their goals, and then all that must be at most 0."""
-        designs = landscape(points := points_at(rows))
+    def residuals(rows: Floats) -> Floats:
+        """Objectives less their aspiration levels, and then all that must be at most 0."""
+        designs = surrogate(points := points_at(rows))
+        constraints = designs.constraints / stds + _CONSTRAINT_MARGIN
         distances = ((points - centre) ** 2).sum(axis=1) / radius**2 - 1
-        parts = scale.scaled(designs.objectives), designs.constraints / spreads + _INSIDE, distances
-        values = np.column_stack(parts)
-        values[:, :count] += _OTHERS * values[:, :count].sum(axis=1, keepdims=True)
-        values[:, :count] -= goal + _OTHERS * np.minimum(goal, 1).sum()
+        values = np.column_stack((hvi.normalised(designs.objectives), constraints, distances))
+        values[:, :count] += _AUGMENTATION * values[:, :count].sum(axis=1, keepdims=True)
+        values[:, :count] -= aspiration + _AUGMENTATION * np.minimum(aspiration, 1).sum()
         return values
 
     def slack(x: Floats) -> Floats:
-        if next(tries) == effort.tries:
-            raise _OutOfTries
-        values = -excesses(x[None, :-1])[0]
+        """In the epigraph form, where the last of ``x`` bounds the objectives' residuals."""
+        if next(evaluations) == limits.evaluations:
+            raise _OutOfEvaluations
+        values = -residuals(x[None, :-1])[0]
         values[:count] += x[-1]
         return values
 
-    def slopes(x: Floats) -> Floats:
-        iterates.append(x.copy())  # slopes are asked for at accepted points only
-        steps = np.where(x[:-1] + _DIFFERENCE > landscape.high[free], -_DIFFERENCE, _DIFFERENCE)
-        values = excesses(np.vstack([x[:-1], x[:-1] + np.diag(steps)]))
+    def jacobian(x: Floats) -> Floats:
+        iterates.append(x.copy())  # it is asked for at accepted points only
+        is_backward = x[:-1] + _FINITE_DIFFERENCE > surrogate.high[free]
+        steps = np.where(is_backward, -_FINITE_DIFFERENCE, _FINITE_DIFFERENCE)
+        values = residuals(np.vstack([x[:-1], x[:-1] + np.diag(steps)]))
         return np.column_stack(
             [(values[0] - values[1:]).T / steps, np.arange(values.shape[1]) < count]
         )
 
-    first = np.clip(start, landscape.low, landscape.high)[free]
-    last = np.eye(len(free) + 1)[-1]
-    iterates, tries = [np.append(first, 0.0)], itertools.count()
-    # SLSQP remarks on steps past the bounds.
-    with contextlib.suppress(_OutOfTries), warnings.catch_warnings(action="ignore"):
+    first = np.clip(start, surrogate.low, surrogate.high)[free]
+    gradient = np.eye(len(free) + 1)[-1]
+    iterates, evaluations = [np.append(first, 0.0)], itertools.count()
+    # SLSQP warns of steps past the bounds.
+    with contextlib.suppress(_OutOfEvaluations), warnings.catch_warnings(action="ignore"):
         solution = minimize(
             lambda x: x[-1],
-            np.append(first, excesses(first[None])[0, :count].max()),
-            jac=lambda x: last,
+            np.append(first, residuals(first[None])[0, :count].max()),
+            jac=lambda x: gradient,
             method="SLSQP",
-            bounds=[*zip(landscape.low[free], landscape.high[free]), (None, None)],
-            constraints={"type": "ineq", "fun": slack, "jac": slopes},
-            options={"maxiter": effort.iterations, "ftol": effort.tolerance},
+            bounds=[*zip(surrogate.low[free], surrogate.high[free]), (None, None)],
+            constraints={"type": "ineq", "fun": slack, "jac": jacobian},
+            options={"maxiter": limits.iterations, "ftol": limits.tolerance},
         )
         iterates.append(solution.x)
     return points_at(iterates[-1][None, :-1])[0] if np.isfinite(iterates[-1]).all() else start

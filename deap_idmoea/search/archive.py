@@ -1,4 +1,4 @@
-"""Every evaluation of a run, as the memory of the search."""
+"""The archive: every evaluation of a run, and the state that the search adapts."""
 
 from array import array
 from collections.abc import Callable
@@ -7,38 +7,38 @@ from functools import cached_property
 import numpy as np
 
 from ..pareto.arrays import HUGE, Floats, Indices
-from ..pareto.hypervolume import HypervolumeGain
+from ..pareto.hypervolume import HypervolumeImprovement
 from ..pareto.ranking import nondominated
 from ..pareto.thinning import best_subset
 from .hints import no_hints
-from .model_state import ModelMemory
-from .operator_selection import MoveStatistics
+from .model_state import ModelState
+from .operator_selection import OperatorStatistics
 from .space import Designs, Space, keys_of
 from .trust_region import TrustRegion
 
 _FRONT_KEPT = 500, 250
 """The front that the moves see is thinned to this many whenever it has twice as many, which bounds
-a step's time: the first for two objectives, the second for more."""
-_SPREAD_OVER = 30
-"""While the front has no extent in an objective, that of this many evaluations stands in."""
+an iteration's time: the first for two objectives, the second for more."""
+_RANGE_WINDOW = 30
+"""While the front has no range in an objective, that of this many evaluations stands in."""
 _INFEASIBLE_KEPT = 20
 """The infeasible front is thinned to this many whenever it has twice as many."""
-_CLOSER, _GAIN_OF_CLOSER = 0.99, 1e-3
-"""Until something is feasible, cutting the least violation to this share counts as this gain."""
+_VIOLATION_RATIO, _VIOLATION_REWARD = 0.99, 1e-3
+"""Until something is feasible, cutting the least violation to this share earns that reward."""
 
 
 class Archive:
-    """All evaluated designs, the two fronts among them, and how each move has done."""
+    """All evaluated designs, the two fronts among them, and the moves' statistics."""
 
     def __init__(self, space: Space, seen: set[bytes] | None = None) -> None:
         self.space = space
         self.size = 0
         self.seen = set() if seen is None else seen
-        self.statistics = MoveStatistics()
-        self.gains = array("d")
-        """What each evaluation added when it came."""
-        self.hypervolume: HypervolumeGain | None = None
-        """None until something is feasible."""
+        self.statistics = OperatorStatistics()
+        self.improvements = array("d")
+        """Each evaluation's hypervolume improvement (HVI) when it came."""
+        self.hvi: HypervolumeImprovement | None = None
+        """Over the front; None until something is feasible."""
         self.newest = 0
         """The first row of the last generation."""
         self.front_rows: Indices = np.zeros(0, np.intp)
@@ -49,15 +49,15 @@ class Archive:
         """The points that are being evaluated."""
         self.hints = no_hints(space)
         self.is_fresh_start = False
-        self.region: TrustRegion | None = None
+        self.trust_region: TrustRegion | None = None
         """Only ``surrogate`` with one objective has one."""
         self._least_violation = np.inf
         self._store: Designs | None = None
 
     @cached_property
-    def model_memory(self) -> ModelMemory:
+    def model_state(self) -> ModelState:
         """Only ``surrogate`` has one."""
-        return ModelMemory(self.space, self.hints.features)
+        return ModelState(self.space, self.hints.features)
 
     @property
     def designs(self) -> Designs:
@@ -65,14 +65,19 @@ class Archive:
         assert self._store is not None
         return self._store.take(slice(self.size))
 
+    @property
+    def n_objectives(self) -> int:
+        """Known from the first evaluation on."""
+        return self.designs.objectives.shape[1]
+
     def add(self, new: Designs, generator: Callable[[], np.random.Generator]) -> list[int]:
         """Take in a generation. Returns the feasible rows, old or new, that it leaves dominated."""
-        new = self._fitted(new)
+        new = self._conformed(new)
         keys = keys_of(new.points)
         self.seen.update(keys)
-        gains = self._gains(new)
-        self.gains.extend(gains.tolist())
-        self.statistics.credit(keys, gains, self.size)
+        improvements = self._improvements(new)
+        self.improvements.extend(improvements.tolist())
+        self.statistics.assign_credit(keys, improvements, self.size)
         self._append(new)
         self._least_violation = min(self._least_violation, new.violations.min())
 
@@ -86,9 +91,9 @@ class Archive:
             if len(rows) > 2 * kept:
                 rows = rows[best_subset(objectives[rows], kept)]
             self.front_rows = rows[objectives[rows, 0].argsort(kind="stable")]
-            latest = objectives[min(self.newest, max(0, self.size - _SPREAD_OVER)) :]
-            spread = np.ptp(latest[np.isfinite(latest[:, 0])], axis=0)
-            self.hypervolume = HypervolumeGain(objectives[self.front_rows], spread, generator())
+            latest = objectives[min(self.newest, max(0, self.size - _RANGE_WINDOW)) :]
+            ranges = np.ptp(latest[np.isfinite(latest[:, 0])], axis=0)
+            self.hvi = HypervolumeImprovement(objectives[self.front_rows], ranges, generator())
         if len(infeasible := self.newest + (usable & (new.violations > 0)).nonzero()[0]):
             rows = np.concatenate((self.infeasible_front_rows, infeasible))
             rows = rows[nondominated(objectives[rows])]
@@ -97,12 +102,12 @@ class Archive:
             self.infeasible_front_rows = rows
         return dominated
 
-    def afresh(self) -> "Archive":
+    def restarted(self) -> "Archive":
         """An archive that knows what has been tried, and only the outputs of the first design."""
         fresh = Archive(self.space, self.seen)
         fresh.is_fresh_start = True
-        fresh._append(self.designs.take([0]))  # a step needs one, and this is no optimum
-        fresh.gains.append(0.0)
+        fresh._append(self.designs.take([0]))  # an iteration needs one, and this is no optimum
+        fresh.improvements.append(0.0)
         return fresh
 
     def exclude(self, points: Floats) -> None:
@@ -110,24 +115,24 @@ class Archive:
         self.seen.update(keys_of(points))
 
     def expect(self, points: Floats) -> None:
-        """Note the designs that are under way, which must not be proposed again."""
+        """Note the pending designs, which must not be proposed again."""
         self.pending = points
         keys = keys_of(points)
         self.seen.update(keys)
-        self.statistics.await_only(keys)
-        if self.region:
-            self.region.learn(self.designs)
-            self.region.trials = {k: each for k, each in self.region.trials.items() if k in keys}
+        self.statistics.keep_pending(keys)
+        if region := self.trust_region:
+            region.update(self.designs)
+            region.pending = {key: step for key, step in region.pending.items() if key in keys}
 
-    def _fitted(self, new: Designs) -> Designs:
-        """New designs with tame numbers, and as many constraints as the others.
+    def _conformed(self, new: Designs) -> Designs:
+        """New designs with clipped values, and as many constraints as the others.
 
         A design that was ruled out or penalised may know only the first of them.
         """
         width = new.constraints.shape[1]
         if self._store is not None:
             if self._store.constraints.shape[1] < width:
-                self._store = self.designs.widened(width)
+                self._store = self.designs.padded(width)
             width = self._store.constraints.shape[1]
         objectives = np.where(
             np.isinf(new.objectives), np.inf, np.clip(new.objectives, -HUGE, HUGE)
@@ -135,15 +140,16 @@ class Archive:
         constraints = np.where(
             np.isinf(new.constraints), np.nan, np.clip(new.constraints, -HUGE, HUGE)
         )
-        return new._replace(objectives=objectives, constraints=constraints).widened(width)
+        return new._replace(objectives=objectives, constraints=constraints).padded(width)
 
-    def _gains(self, new: Designs) -> Floats:
-        """What each design adds to the front; before there is one, whether it came closer."""
-        if self.hypervolume is None:
-            return np.where(new.violations < _CLOSER * self._least_violation, _GAIN_OF_CLOSER, 0.0)
-        gains, feasible = np.zeros(len(new.points)), new.violations == 0
-        gains[feasible] = self.hypervolume.exact_gain(new.objectives[feasible])
-        return gains
+    def _improvements(self, new: Designs) -> Floats:
+        """Each design's HVI; before there is a front, a reward for less violation."""
+        if self.hvi is None:
+            is_closer = new.violations < _VIOLATION_RATIO * self._least_violation
+            return np.where(is_closer, _VIOLATION_REWARD, 0.0)
+        improvements, feasible = np.zeros(len(new.points)), new.violations == 0
+        improvements[feasible] = self.hvi.exact(new.objectives[feasible])
+        return improvements
 
     def _append(self, new: Designs) -> None:
         end = self.size + len(new.points)

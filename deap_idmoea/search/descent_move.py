@@ -1,4 +1,4 @@
-"""A move down slopes estimated from recent evaluations. In many genes, random steps seldom gain.
+"""Multi-objective descent on simplex gradients. In many genes, random steps seldom succeed.
 
 Lengths are measured in the logarithm of positive ranges, since a thin bar is as sensitive to a
 tenth of its size as a thick one.
@@ -11,108 +11,116 @@ import numpy as np
 from ..models.scales import unwarped, warped
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats, Indices, squared_distances
-from .iteration import Step
+from .iteration import Iteration, Move
 
-_FITS = 3
-"""Slopes are estimated at up to this many designs of the front in a step."""
+_MAX_BASES = 3
+"""Gradients are estimated at up to this many base points in an iteration."""
 _RIDGE = 0.05
-"""Shrinks the slope in directions that few lines have tried, as a share of the mean weight."""
-_LENGTH_DEVIATION = 0.6
-"""Of the logarithm of a step's length, around the stride that the move's success has earned."""
-_SEEKING_STRIDE = 0.1
-"""Until something is feasible. One that shrank with its failures would stay in a dead end."""
-_AMBITION = 0.3
-"""Each objective is asked to fall by up to this share of what its own slope would give."""
-_OUTWARDS = 0.6
-"""This share of the steps from an end of the front heeds only that end's objective."""
+"""Shrinks a gradient in directions with few data, as a share of the mean weight."""
+_LENGTH_SIGMA = 0.6
+"""A step's length is log-normal around the adapted step size."""
+_INFEASIBLE_STEP_SIZE = 0.1
+"""Until something is feasible. One that adapted would stay in a local minimum of the violation."""
+_MAX_DECREASE = 0.3
+"""Each objective is asked to decrease by up to this share of its steepest descent."""
+_EXTENDING_SHARE = 0.6
+"""This share of the steps from an extreme point of the front heeds only that point's objective."""
 _NOISE = 0.3
 """This share of a step is random, so that later estimates see every direction."""
-_MARGIN = 0.05
-"""A step stays this share of its length inside each estimated boundary."""
-_NEVER_THREADED = 20
+_CONSTRAINT_MARGIN = 0.05
+"""A step stays this share of its length inside each linearised constraint."""
+_MAX_UNTHREADED_GENES = 20
 """Up to this many genes, it is not worth the time to find and limit the threads."""
-_PENALTY, _ROUNDS = 100.0, 4
-"""Of the projection: the weight of a broken limit against distance, and the Newton steps."""
+_PENALTY, _NEWTON_STEPS = 100.0, 4
+"""Of the projection, which is by a quadratic penalty method."""
 
 
-def descent(step: Step, n: int) -> Floats:
-    """The shortest step that should meet the limits and, from the front, better each objective."""
-    if len(step.recent) < 3:
-        return step.nothing
-    with one_thread() if step.archive.space.width > _NEVER_THREADED else nullcontext():
-        return _descended(step, n)
+def _descent(iteration: Iteration, n: int) -> Floats:
+    """The shortest steps that meet the linearised constraints and decrease each objective."""
+    if len(iteration.recent_rows) < 3:
+        return iteration.no_points
+    with one_thread() if iteration.space.width > _MAX_UNTHREADED_GENES else nullcontext():
+        return _descend(iteration, n)
 
 
-def _descended(step: Step, n: int) -> Floats:
-    rng, space = step.rng, step.archive.space
-    anchors = _anchors(step, min(n, _FITS))
-    fit = np.arange(n) % len(anchors)
-    starts = step.designs.take(anchors[fit])
-    origins, movable = warped(starts.points, space.warp), ~space.unordered
-    slopes = _slopes(step, origins[: len(anchors)])[fit] * movable[:, None]
-    sizes = np.linalg.norm(slopes, axis=1) + 1e-100
+def _descend(iteration: Iteration, n: int) -> Floats:
+    rng, space, statistics = iteration.rng, iteration.space, iteration.archive.statistics
+    bases = _base_rows(iteration, min(n, _MAX_BASES))
+    which = np.arange(n) % len(bases)
+    starts = iteration.designs.take(bases[which])
+    origins, movable = warped(starts.points, space.warp), ~space.categorical
+    gradients = _simplex_gradients(iteration, origins[: len(bases)])[which] * movable[:, None]
+    norms = np.linalg.norm(gradients, axis=1) + 1e-100
 
-    stride = step.archive.statistics.strides["descent"] if step.hypervolume else _SEEKING_STRIDE
-    lengths = stride * np.sqrt(space.width) * rng.lognormal(0, _LENGTH_DEVIATION, (n, 1))
-    falls = _falls(step, starts.objectives) * lengths
-    slack = -starts.constraints / sizes[:, falls.shape[1] :] - _MARGIN * lengths
+    step_size = statistics.step_sizes[DESCENT.name] if iteration.hvi else _INFEASIBLE_STEP_SIZE
+    lengths = step_size * np.sqrt(space.width) * rng.lognormal(0, _LENGTH_SIGMA, (n, 1))
+    decreases = _required_decreases(iteration, starts.objectives) * lengths
+    slack = -starts.constraints / norms[:, decreases.shape[1] :] - _CONSTRAINT_MARGIN * lengths
     noise = _NOISE * lengths * rng.standard_normal(origins.shape) / np.sqrt(space.width)
-    steps = _projected(
-        noise * movable, slopes / sizes[:, None], np.hstack([-falls, slack]), -origins, 1 - origins
-    )
+    normals, offsets = gradients / norms[:, None], np.hstack([-decreases, slack])
+    steps = _projected(noise * movable, normals, offsets, -origins, 1 - origins)
     steps *= np.minimum(1.0, lengths / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-100))
     return unwarped(origins + steps, space.warp)
 
 
-def _anchors(step: Step, n: int) -> Indices:
+def _base_rows(iteration: Iteration, n: int) -> Indices:
     """Rows on the front. Until there is one, recent rows, and mostly the least violating."""
-    if step.hypervolume is not None:
-        return step.anchors(n)
-    order = step.recent[step.designs.violations[step.recent].argsort()]
-    return order[(len(order) ** step.rng.random(n)).astype(int) - 1]
+    if iteration.hvi is not None:
+        return iteration.sample_front(n)
+    recent = iteration.recent_rows
+    order = recent[iteration.designs.violations[recent].argsort()]
+    return order[(len(order) ** iteration.rng.random(n)).astype(int) - 1]
 
 
-def _falls(step: Step, objectives: Floats) -> Floats:
-    """What is asked of each objective, as a share of its steepest descent. -1 leaves it free."""
-    if step.hypervolume is None:
+def _required_decreases(iteration: Iteration, objectives: Floats) -> Floats:
+    """For each objective, as a share of its steepest descent. -1 leaves it free."""
+    if iteration.hvi is None:
         return np.full(objectives.shape, -1.0)
-    ends = objectives == step.designs.objectives[step.front].min(axis=0)
-    outwards = ends.any(axis=1, keepdims=True) & (step.rng.random((len(ends), 1)) < _OUTWARDS)
+    rng, ideal = iteration.rng, iteration.designs.objectives[iteration.front_rows].min(axis=0)
+    is_best = objectives == ideal
+    is_extreme = is_best.any(axis=1, keepdims=True)
     return np.where(
-        outwards, np.where(ends, 2 * _AMBITION, -1.0), _AMBITION * step.rng.random(ends.shape)
+        is_extreme & (rng.random(is_extreme.shape) < _EXTENDING_SHARE),
+        np.where(is_best, 2 * _MAX_DECREASE, -1.0),
+        _MAX_DECREASE * rng.random(is_best.shape),
     )
 
 
-def _slopes(step: Step, centres: Floats) -> Floats:
+def _simplex_gradients(iteration: Iteration, centres: Floats) -> Floats:
     """At each centre, a row for each gene and a column for each objective and constraint.
 
-    Each recent design is joined to its nearest. A line's rise errs by about its length times its
-    distance from the centre, which gives its weight in a least-squares fit.
+    Each recent design is paired with its nearest neighbour. A pair's difference errs by about its
+    length times its distance from the centre, which gives its weight in a ridge regression.
     """
-    around, count = step.designs.take(step.around), len(step.recent)  # the recent ones are first
-    points, values = warped(around.points, step.archive.space.warp), around.values
-    gaps = squared_distances(points[:count], points)
-    np.fill_diagonal(gaps, np.inf)
-    others = gaps.argmin(axis=1)
-    lines, rises = points[:count] - points[others], values[:count] - values[others]
-    lengths = np.linalg.norm(lines, axis=1) + 1e-12
+    designs, count = iteration.designs.take(iteration.neighbour_rows), len(iteration.recent_rows)
+    points, values = warped(designs.points, iteration.space.warp), designs.values
+    distances = squared_distances(points[:count], points)  # the recent ones are first
+    np.fill_diagonal(distances, np.inf)
+    others = distances.argmin(axis=1)
+    steps, deltas = points[:count] - points[others], values[:count] - values[others]
+    lengths = np.linalg.norm(steps, axis=1) + 1e-12
     weights = (lengths * (lengths + np.sqrt(squared_distances(centres, points[:count])))) ** -2
-    weighted = lines.T * (weights / weights.max(axis=1, keepdims=True))[:, None]
-    system = weighted @ lines
-    ridge = _RIDGE * system.trace(axis1=1, axis2=2) / lines.shape[1] + 1e-100
-    system += ridge[:, None, None] * np.eye(lines.shape[1])
-    return np.linalg.solve(system, weighted @ rises)
+    weighted = steps.T * (weights / weights.max(axis=1, keepdims=True))[:, None]
+    system = weighted @ steps
+    ridge = _RIDGE * system.trace(axis1=1, axis2=2) / steps.shape[1] + 1e-100
+    system += ridge[:, None, None] * np.eye(steps.shape[1])
+    return np.linalg.solve(system, weighted @ deltas)
 
 
-def _projected(points: Floats, normals: Floats, room: Floats, low: Floats, high: Floats) -> Floats:
-    """Near each point, one within its bounds for which ``point @ normals <= room`` nearly holds."""
-    found, diagonal, room = points, np.arange(points.shape[1]), np.clip(room, -1e6, 1e6)
-    for _ in range(_ROUNDS):
-        pulling = _PENALTY * normals * (found[:, None] @ normals > room[:, None])
-        inside = np.minimum(np.maximum(found, low), high)
-        held = _PENALTY * (inside != found)
-        system = pulling @ normals.transpose(0, 2, 1)
-        system[:, diagonal, diagonal] += 1 + held
-        pull = (points + held * inside)[..., None] + pulling @ room[..., None]
-        found = np.linalg.solve(system, pull)[..., 0]
+def _projected(
+    points: Floats, normals: Floats, offsets: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Near each point, one within its bounds that nearly meets ``point @ normals <= offsets``."""
+    found, diagonal, offsets = points, np.arange(points.shape[1]), np.clip(offsets, -1e6, 1e6)
+    for _ in range(_NEWTON_STEPS):
+        active_normals = _PENALTY * normals * (found[:, None] @ normals > offsets[:, None])
+        clipped = np.minimum(np.maximum(found, low), high)
+        active_bounds = _PENALTY * (clipped != found)
+        hessian = active_normals @ normals.transpose(0, 2, 1)
+        hessian[:, diagonal, diagonal] += 1 + active_bounds
+        rhs = (points + active_bounds * clipped)[..., None] + active_normals @ offsets[..., None]
+        found = np.linalg.solve(hessian, rhs)[..., 0]
     return np.minimum(np.maximum(found, low), high)
+
+
+DESCENT = Move("descent", _descent, weight=3.0)

@@ -1,7 +1,7 @@
-"""Hints: evaluations that teach the models, but can't be on the front.
+"""Hints: auxiliary training data for the surrogate, which can't be on the front.
 
-They lie outside today's bounds, or lack an output. A variable that is now fixed gets a column of
-its own in the models, so that designs with other values of it can be learnt from.
+They lie outside this run's bounds, or lack an output. A variable that this run fixes gets a column
+of its own in the models, so that designs with other values of it can be learnt from.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Hints(NamedTuple):
     """A row for each hint."""
 
     features: Floats
-    """Where it is, as models see it: the free genes, and then the fixed ones that varied."""
+    """The models' inputs: the free genes, and then the fixed ones that varied."""
     points: Floats
     """The nearest legal point."""
     values: Floats
@@ -29,7 +29,7 @@ class Hints(NamedTuple):
         """Some of the hints."""
         return Hints(*[column[rows] for column in self])
 
-    def unlike(self, points: Floats) -> Indices:
+    def unevaluated_rows(self, points: Floats) -> Indices:
         """The rows of the hints whose designs are not among these evaluated ``points``."""
         evaluated, width = set(keys_of(points)), points.shape[1]
         seen = np.array([key in evaluated for key in keys_of(self.points)], bool)
@@ -43,10 +43,10 @@ def no_hints(space: Space) -> Hints:
     return Hints(np.empty((0, space.width)), np.empty((0, space.width)), np.empty((0, 0)))
 
 
-def hints_in(space: Space, places: Floats, genes: Floats, values: Floats) -> Hints:
-    """Hints from ``places``, as :meth:`Space.features_anywhere` takes them, and legal ``genes``."""
-    usable = np.isfinite(places).all(axis=1) & np.isfinite(values).any(axis=1)
-    features = space.features_anywhere(places[usable])
+def hints_in(space: Space, inputs: Floats, genes: Floats, values: Floats) -> Hints:
+    """Hints from ``inputs``, as :meth:`Space.raw_features` takes them, and legal ``genes``."""
+    usable = np.isfinite(inputs).all(axis=1) & np.isfinite(values).any(axis=1)
+    features = space.raw_features(inputs[usable])
     near = (np.abs(features - 0.5) < _FARTHEST).all(axis=1)
     values = np.where(np.isfinite(values), values, np.nan)
     return Hints(features[near], space.unit(genes[usable][near]), values[usable][near])

@@ -1,58 +1,60 @@
-"""Moves that interpolate evaluated designs, to find the boundary or to follow it.
+"""Moves that interpolate evaluated designs, to find the constraint boundary or to follow it.
 
-Nothing is fitted. Along a line through known designs, objectives and constraints are taken to be
-linear, and of several such lines the one that promises most hypervolume is tried.
+Nothing is fitted. Along a line through evaluated designs, objectives and constraints are taken to
+be linear, and of several such lines the one with the most predicted hypervolume improvement (HVI)
+is tried.
 """
 
 import numpy as np
 
 from ..pareto.arrays import Floats, nearest, squared_distances
-from ..pareto.hypervolume import HypervolumeGain
-from .iteration import Step
+from ..pareto.hypervolume import HypervolumeImprovement
+from .iteration import Iteration, Move
 from .space import Designs
 
 _SECANT_NEIGHBOURS = 8
 """Lines are tried to this many designs across the boundary; longer ones are seldom linear."""
-_SECANT_SHORTFALL = 0.1
+_SECANT_BACKOFF = 0.1
 """A secant stops short by this times ``t (1 - t)``, the shape of a curved boundary's error."""
-_LEAST_REACH = 0.05
+_MIN_SECANT_FRACTION = 0.05
 """A secant that ends within this share of its feasible end would only repeat that design."""
 
-_SLIDE_TRIES = 48
-"""Directions estimated for each slide, of which the best is evaluated."""
-_SLIDE_NEIGHBOURS, _SLIDE_WIDTH = 6, 20
+_SLIDE_DIRECTIONS = 48
+"""Directions predicted for each slide, of which the best is evaluated."""
+_SLIDE_NEIGHBOURS, _SLIDE_MAX_GENES = 6, 20
 """A slide has this many neighbours and two more for each gene, up to that many genes."""
-_SLIDE_LINES, _SLIDE_SCALE = 4, 0.7
-"""A direction mixes about this many of their lines, with normal weights of this deviation."""
-_SLIDE_SHARE = 0.95
-"""A slide goes this share of the estimated way to the boundary, so that most stay feasible."""
-_MOST_CLIPPED = 0.3
-"""Where the bounds would cut more than this share of a slide, its estimate is void."""
+_SLIDE_TERMS, _SLIDE_SIGMA = 4, 0.7
+"""A direction combines about this many difference vectors, with normal weights of that sigma."""
+_FRACTION_TO_BOUNDARY = 0.95
+"""A slide goes this share of the predicted way to the boundary, so that most stay feasible."""
+_MAX_CLIPPED = 0.3
+"""Where the bounds would cut more than this share of a slide, its prediction is void."""
 
-_CHORD_TRIES = 12
-"""Chords estimated for each child, of which the best is evaluated."""
-_BETWEEN_SHARES = 0.2, 0.8
-"""Nearer to either end of a chord there is little to gain."""
-_BEYOND_OCTAVES = -2, 1
+_CHORDS = 12
+"""Chords predicted for each child, of which the best is evaluated."""
+_BETWEEN_FRACTIONS = 0.2, 0.8
+"""Nearer to either end of a chord there is little to improve."""
+_BEYOND_LOG2_LENGTHS = -2, 1
 """A chord is extended by a quarter of its length to twice its length."""
 _UNIFORM_CHORDS = 0.3
-"""This share of chords starts anywhere on the front, and the rest at its ends and gaps."""
+"""This share of chords starts anywhere on the front, and the rest at its extremes and gaps."""
 _CHORD_SPAN = 5
 """With two objectives, a chord spans up to one in this many of the front's designs."""
 _CHORD_SAMPLE = 16
 """With more, the front has no order, and a chord ends at the nearest of a sample this large."""
-_TRIED_WITHIN = 1 / 4
-"""A gap that is real stays a gap: within this share of a chord from a failed try, none gains."""
+_TABU_RADIUS = 1 / 4
+"""Fronts have true gaps, so points this share of a chord from an unsuccessful child are tabu."""
 
 
-def secant_steps(starts: Designs, others: Designs, hypervolume: HypervolumeGain) -> Floats:
-    """Points just inside the boundary that promise a gain, the best first: at most one a start.
+def secant_steps(starts: Designs, others: Designs, hvi: HypervolumeImprovement) -> Floats:
+    """One step of regula falsi on the constraints, to points just inside the boundary.
 
-    Each start is tried against its nearest ``others`` on the far side of the boundary.
+    Each start is tried against its nearest ``others`` on the far side of the boundary, and gives
+    at most one point. Only points with a predicted HVI are returned, the best first.
     """
     distances = squared_distances(starts.points, others.points)
-    inside = (starts.violations == 0)[:, None]
-    distances[inside == (others.violations == 0)] = np.inf
+    is_feasible = (starts.violations == 0)[:, None]
+    distances[is_feasible == (others.violations == 0)] = np.inf
     k = min(_SECANT_NEIGHBOURS, distances.shape[1])
     near = distances.argpartition(k - 1, axis=1)[:, :k]
     rows = np.arange(len(near))
@@ -60,78 +62,80 @@ def secant_steps(starts: Designs, others: Designs, hypervolume: HypervolumeGain)
 
     here, there = starts.constraints[:, None], others.constraints[near]
     with np.errstate(all="ignore"):
-        roots = np.where(inside[:, :, None], here, -there) / (here - there)
-    # The share of the line, from its feasible end, at which the first constraint is crossed.
-    reach = np.where((here > 0) != (there > 0), roots, 1.0).min(axis=2, initial=1.0)
-    reach -= _SECANT_SHORTFALL * reach * (1 - reach)
-    share = np.where(inside, reach, 1 - reach)[:, :, None]
-    objectives = starts.objectives[:, None] + share * (
+        roots = np.where(is_feasible[:, :, None], here, -there) / (here - there)
+    # The fraction of the line, from its feasible end, at which the first constraint is crossed.
+    t = np.where((here > 0) != (there > 0), roots, 1.0).min(axis=2, initial=1.0)
+    t -= _SECANT_BACKOFF * t * (1 - t)
+    lengths = np.where(is_feasible, t, 1 - t)[:, :, None]
+    objectives = starts.objectives[:, None] + lengths * (
         others.objectives[near] - starts.objectives[:, None]
     )
-    gains = hypervolume.gain(objectives.reshape(-1, objectives.shape[2])).reshape(near.shape)
-    gains[np.isinf(distances) | (reach < _LEAST_REACH)] = 0.0
-    best = (gains / np.sqrt(distances + 1e-30)).argmax(axis=1)  # short lines are the truer
-    points = starts.points + share[rows, best] * (others.points[near[rows, best]] - starts.points)
-    gains = gains[rows, best]
-    return points[(-gains).argsort()[: np.count_nonzero(gains)]]
+    improvements = hvi(objectives.reshape(-1, objectives.shape[2])).reshape(near.shape)
+    improvements[np.isinf(distances) | (t < _MIN_SECANT_FRACTION)] = 0.0
+    best = (improvements / np.sqrt(distances + 1e-30)).argmax(axis=1)  # short lines err less
+    points = starts.points + lengths[rows, best] * (others.points[near[rows, best]] - starts.points)
+    improvements = improvements[rows, best]
+    return points[(-improvements).argsort()[: np.count_nonzero(improvements)]]
 
 
-def secant(step: Step, n: int) -> Floats:
-    """From a design of the last step towards an older one on the boundary's other side."""
-    designs, newest = step.designs, step.recent[step.recent >= step.archive.newest]
-    if step.hypervolume is None or not designs.constraints.shape[1] or not len(newest):
-        return step.nothing
-    return secant_steps(designs.take(newest), designs.take(step.around), step.hypervolume)[:n]
+def _secant(iteration: Iteration, n: int) -> Floats:
+    """From a design of the last generation towards an older one on the boundary's other side."""
+    designs, hvi, recent = iteration.designs, iteration.hvi, iteration.recent_rows
+    newest = recent[recent >= iteration.archive.newest]
+    if hvi is None or not designs.constraints.shape[1] or not len(newest):
+        return iteration.no_points
+    return secant_steps(designs.take(newest), designs.take(iteration.neighbour_rows), hvi)[:n]
 
 
-def slide(step: Step, n: int) -> Floats:
-    """From the front along a mix of the lines to nearby designs, as far as the boundary allows."""
-    if step.hypervolume is None or not len(step.around):
-        return step.nothing
-    designs, rng, tries = step.designs, step.rng, _SLIDE_TRIES
-    anchors = step.anchors(n)
-    start = designs.take(anchors[:, None])
-    count = _SLIDE_NEIGHBOURS + 2 * min(designs.points.shape[1], _SLIDE_WIDTH)
-    near = designs.take(
-        step.around[nearest(start.points[:, 0], designs.points[step.around], count)]
-    )
-    shape = n, tries, near.points.shape[1]
-    mix = _SLIDE_SCALE * rng.standard_normal(shape) * (rng.random(shape) * shape[2] < _SLIDE_LINES)
-    steps, objectives, constraints = (mix @ (near[i] - start[i]) for i in range(3))
+def _slide(iteration: Iteration, n: int) -> Floats:
+    """From the front along a random combination of the difference vectors to near designs.
+
+    A ratio test on the linearised constraints gives the step length.
+    """
+    designs, hvi, rows = iteration.designs, iteration.hvi, iteration.neighbour_rows
+    if hvi is None or not len(rows):
+        return iteration.no_points
+    rng, start = iteration.rng, designs.take(iteration.sample_front(n)[:, None])
+    count = _SLIDE_NEIGHBOURS + 2 * min(designs.points.shape[1], _SLIDE_MAX_GENES)
+    near = designs.take(rows[nearest(start.points[:, 0], designs.points[rows], count)])
+    shape = n, _SLIDE_DIRECTIONS, near.points.shape[1]
+    weights = _SLIDE_SIGMA * rng.standard_normal(shape)
+    weights *= rng.random(shape) * shape[2] < _SLIDE_TERMS
+    steps, objectives, constraints = (weights @ (near[i] - start[i]) for i in range(3))
 
     with np.errstate(all="ignore"):
-        room = np.where(constraints > 0, -_SLIDE_SHARE * start.constraints / constraints, 1.0)
-    lengths = room.min(axis=2, initial=1.0, keepdims=True)
+        ratios = -_FRACTION_TO_BOUNDARY * start.constraints / constraints
+    lengths = np.where(constraints > 0, ratios, 1.0).min(axis=2, initial=1.0, keepdims=True)
     ends = start.points + steps
     clipped = np.abs(ends - np.minimum(np.maximum(ends, 0.0), 1.0)).sum(axis=2)
-    lengths[clipped > _MOST_CLIPPED * np.abs(steps).sum(axis=2)] = 0.0
-    gains = step.hypervolume.gain(
-        (start.objectives + lengths * objectives).reshape(n * tries, -1)
-    ).reshape(n, tries)
-    best = np.arange(n), gains.argmax(axis=1)
-    return (start.points[:, 0] + lengths[best] * steps[best])[gains[best] > 0]
+    lengths[clipped > _MAX_CLIPPED * np.abs(steps).sum(axis=2)] = 0.0
+    predicted = start.objectives + lengths * objectives
+    improvements = hvi(predicted.reshape(n * _SLIDE_DIRECTIONS, -1)).reshape(n, _SLIDE_DIRECTIONS)
+    best = np.arange(n), improvements.argmax(axis=1)
+    return (start.points[:, 0] + lengths[best] * steps[best])[improvements[best] > 0]
 
 
-def between(step: Step, n: int) -> Floats:
-    """On the line between two designs of the front, which fills its gaps."""
-    return _chords(step, "between", step.rng.uniform(*_BETWEEN_SHARES, (n, _CHORD_TRIES)))
+def _between(iteration: Iteration, n: int) -> Floats:
+    """Line recombination between two designs of the front, which fills its gaps."""
+    return _on_chords(iteration, BETWEEN, iteration.rng.uniform(*_BETWEEN_FRACTIONS, (n, _CHORDS)))
 
 
-def beyond(step: Step, n: int) -> Floats:
-    """On the same line past one of the two, which widens the front and spreads its best parts."""
-    return _chords(step, "beyond", -(2 ** step.rng.uniform(*_BEYOND_OCTAVES, (n, _CHORD_TRIES))))
+def _beyond(iteration: Iteration, n: int) -> Floats:
+    """Extrapolation past one of the two, which extends the front and spreads its best parts."""
+    lengths = 2 ** iteration.rng.uniform(*_BEYOND_LOG2_LENGTHS, (n, _CHORDS))
+    return _on_chords(iteration, BEYOND, -lengths)
 
 
-def _chords(step: Step, name: str, shares: Floats) -> Floats:
-    """The best of the chords for each row of ``shares``."""
-    front, rng, count = step.front, step.rng, shares.size
-    if step.hypervolume is None or len(front) < 2:
-        return step.nothing
-    points, objectives = step.designs.points, step.designs.objectives
+def _on_chords(iteration: Iteration, move: Move, fractions: Floats) -> Floats:
+    """For each row of ``fractions``, the best of the points that far along random chords."""
+    front, rng, count = iteration.front_rows, iteration.rng, fractions.size
+    if iteration.hvi is None or len(front) < 2:
+        return iteration.no_points
+    points, objectives = iteration.designs.points, iteration.designs.objectives
     first = np.where(
         rng.random(count) < _UNIFORM_CHORDS,
         rng.integers(len(front), size=count),
-        step.places(count),
+        iteration.sample_positions(count),
     )
     apart = ((1 + len(front) / _CHORD_SPAN) ** rng.random(count)).astype(int)
     if objectives.shape[1] == 2:
@@ -141,11 +145,18 @@ def _chords(step: Step, name: str, shares: Floats) -> Floats:
         a, sample = front[first], front[rng.integers(len(front), size=(count, _CHORD_SAMPLE))]
         distances = ((points[sample] - points[a, None]) ** 2).sum(axis=2)
         b = sample[np.arange(count), np.where(distances > 0, distances, np.inf).argmin(axis=1)]
-    share, lines = shares.reshape(-1, 1), points[b] - points[a]
-    proposed = points[a] + share * lines
-    gains = step.hypervolume.gain(objectives[a] + share * (objectives[b] - objectives[a]))
-    if fruitless := list(step.archive.statistics.fruitless[name]):
-        tried = squared_distances(proposed, points[fruitless]).min(axis=1)
-        gains[tried < (lines * lines).sum(axis=1) * _TRIED_WITHIN**2] = 0.0
-    best = gains.reshape(shares.shape).argmax(axis=1)
-    return proposed.reshape(*shares.shape, -1)[np.arange(len(best)), best]
+    t, chords = fractions.reshape(-1, 1), points[b] - points[a]
+    candidates = points[a] + t * chords
+    improvements = iteration.hvi(objectives[a] + t * (objectives[b] - objectives[a]))
+    if tabu := list(iteration.archive.statistics.unsuccessful[move.name]):
+        to_tabu = squared_distances(candidates, points[tabu]).min(axis=1)
+        improvements[to_tabu < (chords * chords).sum(axis=1) * _TABU_RADIUS**2] = 0.0
+    best = improvements.reshape(fractions.shape).argmax(axis=1)
+    return candidates.reshape(*fractions.shape, -1)[np.arange(len(best)), best]
+
+
+SECANT = Move("secant", _secant, weight=0.5, runs_once=True, is_restricted_mating=True)
+SLIDE = Move("slide", _slide, weight=2.0)
+# Filling a gap always improves something but leads nowhere new, so it weighs less.
+BETWEEN = Move("between", _between, weight=0.4)
+BEYOND = Move("beyond", _beyond, weight=0.5)

@@ -1,4 +1,4 @@
-"""What the moves with models carry from step to step: the models, and how bold a step may be."""
+"""Model management: the models, step radii and constraint margins that last across iterations."""
 
 import numpy as np
 
@@ -7,93 +7,90 @@ from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
 from ..models.scales import NO_WARP, unwarped, warps_of, warps_of_decades
 from ..pareto.arrays import Floats
-from .operator_selection import MoveStatistics
+from .operator_selection import OperatorStatistics
 from .space import Designs, Space, keys_of
 
-REACHES = {"near": 1.2, "beyond": 3.5, "far": 10.0, "anywhere": np.inf}
-"""How far from the data a step may go, in their spacing. Models that err are exploited far out."""
-_REACH_FLOOR = 0.4
-"""The share of steps that ignores which reach has paid."""
-_LARGEST_GAIN = 0.05
-"""Far more than counts for a move: else a short reach would win by many small, safe gains."""
+STEP_RADII = {"short": 1.2, "medium": 3.5, "long": 10.0, "global": np.inf}
+"""How far a child may be from the training points, in their median nearest-neighbour distance.
+Further out, the search would exploit the models' errors."""
+_UNIFORM_SHARE = 0.4
+"""Radii are chosen by probability matching, and in this share of iterations uniformly."""
+_MAX_REWARDED = 0.05
+"""Far more than for a move: else a short radius would win by many small, safe improvements."""
 _WARP_FROM_ZERO = 100.0
 """A range from 0 has no logarithm, and is warped as if it spanned this ratio."""
-_BOLDER, _WARIER, _CAUTIONS = 0.9, 1.15, (0.05, 4.0)
-"""The factors on caution for a feasible and an infeasible child. They balance at 57% feasible."""
-_CAUTION_DEVIATION = 0.5
-"""Each step's caution varies by this in the logarithm, since no one value suits all of a front."""
-_OPTIMISM, _OPTIMISTIC_STEPS = 1.0, 0.2
-"""Deviations taken off the objectives in a step that may go anywhere, and that share of others."""
+_MARGIN_DECREASE, _MARGIN_INCREASE, _MARGIN_BOUNDS = 0.9, 1.15, (0.05, 4.0)
+"""The factors on a margin for a feasible and an infeasible child. They balance at 57% feasible."""
+_MARGIN_SIGMA = 0.5
+"""Each iteration's margin is log-normal, since no one value suits all of a front."""
+_LCB_KAPPA, _LCB_SHARE = 1.0, 0.2
+"""Objectives are lower confidence bounds in a global search, and in that share of the others."""
 
 
-class ModelMemory:
-    """``cautions`` are each reach's margin to a predicted boundary, in standard deviations.
+class ModelState:
+    """``constraint_margins`` has, by radius, the standard deviations kept to a predicted boundary.
 
-    ``hinted`` are the features of the run's hints, which the models must have room for.
+    ``hint_features`` are those of the run's hints, which may have more columns than the space.
     """
 
-    def __init__(self, space: Space, hinted: Floats) -> None:
+    def __init__(self, space: Space, hint_features: Floats) -> None:
         self._space = space
-        warp = warps_of(space.least, space.extent, ~(space.unordered | space.logarithmic))
-        warp[(space.least == 0) & ~(space.discrete | space.logarithmic)] = _WARP_FROM_ZERO
-        levels = np.where(space.unordered, space.span + 1, 0).astype(np.intp)
-        self._further = further = hinted.shape[1] - space.width
-        warp, levels = (
-            np.pad(warp, (0, further), constant_values=NO_WARP),
-            np.pad(levels, (0, further)),
-        )
-        warp[hinted.min(axis=0, initial=0.0) * warp <= -1] = (
-            NO_WARP  # no logarithm is defined there
-        )
-        self.features = Features(levels, warp)
+        warp = warps_of(space.value_low, space.value_span, ~(space.categorical | space.logarithmic))
+        warp[(space.value_low == 0) & ~(space.discrete | space.logarithmic)] = _WARP_FROM_ZERO
+        levels = np.where(space.categorical, space.span + 1, 0).astype(np.intp)
+        self._extra_columns = extra = hint_features.shape[1] - space.width
+        warp = np.pad(warp, (0, extra), constant_values=NO_WARP)
+        has_no_logarithm = hint_features.min(axis=0, initial=0.0) * warp <= -1
+        warp[has_no_logarithm] = NO_WARP
+        self.features = Features(np.pad(levels, (0, extra)), warp)
         self.ensemble = Ensemble(self.features)
-        self._logarithmic = np.pad(space.logarithmic, (0, further))
-        self._size_warp = warp.copy()
-        self._size_warp[self._logarithmic] = warps_of_decades(space.span[space.logarithmic])
-        self.additive = AdditiveModel(self._size_warp)
-        self.additive_judged = 0
-        """How many of the archive's designs the additive model has been judged by."""
+        self._logarithmic = np.pad(space.logarithmic, (0, extra))
+        self._additive_warp = warp.copy()
+        self._additive_warp[self._logarithmic] = warps_of_decades(space.span[space.logarithmic])
+        self.additive = AdditiveModel(self._additive_warp)
+        self.additive_validated = 0
+        """How many of the archive's designs the additive model has been validated on."""
         self.failure_kernel = Kernel(self.features.groups)
-        self.cautions = dict.fromkeys(REACHES, 0.7)
-        self._reaches = MoveStatistics(_LARGEST_GAIN)
+        self.constraint_margins = dict.fromkeys(STEP_RADII, 0.7)
+        self._radii = OperatorStatistics(_MAX_REWARDED)
         self._size = 0
 
     def features_of(self, points: Floats) -> Floats:
-        """Legal points as the models see them."""
-        features = self._space.features(points)
-        return np.pad(features, ((0, 0), (0, self._further))) if self._further else features
+        """Legal points as the models' inputs."""
+        features, extra = self._space.features(points), self._extra_columns
+        return np.pad(features, ((0, 0), (0, extra))) if extra else features
 
     def additive_features(self, points: Floats) -> Floats:
-        """Legal points as the additive model sees them, which takes powers of plain numbers."""
+        """Legal points as the additive model's inputs, which are values and not logarithms."""
         features = self.features_of(points)
-        return np.where(self._logarithmic, unwarped(features, self._size_warp), features)
+        return np.where(self._logarithmic, unwarped(features, self._additive_warp), features)
 
-    def learn(self, latest: Designs, gains: Floats, size: int, *, has_front: bool) -> None:
+    def update(self, latest: Designs, improvements: Floats, size: int, *, has_front: bool) -> None:
         """Take in those of the latest evaluations that are new, in an archive of this size."""
-        first = max(0, len(gains) - (size - self._size))
+        first = max(0, len(improvements) - (size - self._size))
         new, keys = latest.take(slice(first, None)), keys_of(latest.points[first:])
         self.ensemble.learn(self.features_of(new.points), new.values)
+        margins, radii = self.constraint_margins, self._radii
         for key, violation in zip(keys, new.violations.tolist()):
-            if (reach := self._reaches.makers.get(key)) and has_front and violation < np.inf:
-                factor = _WARIER if violation else _BOLDER
-                self.cautions[reach] = float(np.clip(self.cautions[reach] * factor, *_CAUTIONS))
-        self._reaches.credit(keys, gains[first:], self._size)
-        self._reaches.await_only(list(self._reaches.makers.keys() - keys))
+            if (radius := radii.proposed_by.get(key)) and has_front and violation < np.inf:
+                factor = _MARGIN_INCREASE if violation else _MARGIN_DECREASE
+                margins[radius] = float(np.clip(margins[radius] * factor, *_MARGIN_BOUNDS))
+        radii.assign_credit(keys, improvements[first:], self._size)
+        radii.keep_pending(list(radii.proposed_by.keys() - keys))
         self._size = size
 
-    def draw_reach(self, rng: np.random.Generator) -> str:
-        """One of ``REACHES``, mostly by its recent gains."""
-        shares = self._reaches.shares(dict.fromkeys(REACHES, 1.0), _REACH_FLOOR)
-        return list(REACHES)[rng.choice(len(REACHES), p=shares)]
+    def draw_radius(self, rng: np.random.Generator) -> str:
+        """One of ``STEP_RADII``, mostly by its recent rewards."""
+        probabilities = self._radii.probabilities(dict.fromkeys(STEP_RADII, 1.0), _UNIFORM_SHARE)
+        return list(STEP_RADII)[rng.choice(len(STEP_RADII), p=probabilities)]
 
-    def draw_shifts(self, reach: str, known: Designs, rng: np.random.Generator) -> Floats:
+    def draw_kappas(self, radius: str, designs: Designs, rng: np.random.Generator) -> Floats:
         """The standard deviations to add to each predicted objective and constraint."""
-        margin = self.cautions[reach] * rng.lognormal(0, _CAUTION_DEVIATION)
-        optimism = _OPTIMISM * (reach == "anywhere" or rng.random() < _OPTIMISTIC_STEPS)
-        return np.repeat(
-            [-optimism, margin], [known.objectives.shape[1], known.constraints.shape[1]]
-        )
+        margin = self.constraint_margins[radius] * rng.lognormal(0, _MARGIN_SIGMA)
+        kappa = _LCB_KAPPA if radius == "global" or rng.random() < _LCB_SHARE else 0.0
+        counts = designs.objectives.shape[1], designs.constraints.shape[1]
+        return np.repeat([-kappa, margin], counts)
 
-    def proposed(self, points: Floats, reach: str) -> None:
-        """Note the children of a step."""
-        self._reaches.makers |= dict.fromkeys(keys_of(points), reach)
+    def note_proposed(self, points: Floats, radius: str) -> None:
+        """Note which radius to credit for these children."""
+        self._radii.proposed_by |= dict.fromkeys(keys_of(points), radius)

@@ -1,4 +1,4 @@
-"""How well each move has paid lately, and the share of evaluations that this earns it."""
+"""Adaptive operator selection by probability matching; the reward is hypervolume improvement."""
 
 import math
 from collections import defaultdict, deque
@@ -8,80 +8,90 @@ import numpy as np
 
 from ..pareto.arrays import Floats
 
-_LARGEST_GAIN = 0.003
-"""One lucky child must not decide the shares."""
-_LARGEST_FOR_MEAN = 0.05
-"""A mean gain counts each child up to this, so that it tells large gains from small ones."""
-_GAIN_POWER = 0.8
-"""Below 1, so that many small gains outweigh a single one of their total size."""
-_MEMORY, _MEMORY_GROWTH = 60, 0.15
-"""Rewards fade over this many evaluations plus this share of the run, as gains grow rare."""
-_HIT_WEIGHT = 0.04
-"""The weight of the latest child in a hit rate, which so reflects the last few dozen."""
-_FRUITLESS_KEPT = 100
-_FIRST_STRIDE, _STRIDES = 0.05, (1e-4, 0.3)
-_LONGER, _SHORTER = 1.06, 0.96
-"""The factors on a stride for a child that gains and one that does not. They balance at 41%."""
+_MAX_REWARDED = 0.003
+"""An improvement is clipped to this, so that one lucky child does not decide the probabilities."""
+_MAX_AVERAGED = 0.05
+"""The mean improvement clips at this instead, so that it tells large ones from small ones."""
+_REWARD_EXPONENT = 0.8
+"""Below 1, so that many small improvements outweigh a single one of their total size."""
+_HORIZON, _HORIZON_GROWTH = 60, 0.15
+"""Rewards decay over this many evaluations plus this share of the run, as they grow rare."""
+_SUCCESS_SMOOTHING = 0.04
+"""A success rate is an exponential moving average, in which the latest child has this weight."""
+_UNSUCCESSFUL_KEPT = 100
+_INITIAL_STEP_SIZE, _STEP_SIZE_BOUNDS = 0.05, (1e-4, 0.3)
+_STEP_INCREASE, _STEP_DECREASE = 1.06, 0.96
+"""Step sizes follow a success rule, like Rechenberg's one-fifth rule. These balance at 41%."""
 
 
-class MoveStatistics:
-    """Fading sums of each move's children and of their gains in hypervolume."""
+class OperatorStatistics:
+    """Credit assignment: for each operator, discounted sums of its children and their rewards.
 
-    def __init__(self, largest_gain: float = _LARGEST_GAIN) -> None:
-        self._largest_gain = largest_gain
-        self.makers: dict[bytes, str] = {}
-        """The move behind each design that is out for evaluation."""
-        self.fruitless: defaultdict[str, deque[int]] = defaultdict(
-            lambda: deque(maxlen=_FRUITLESS_KEPT)
+    A child is a success if it improves the hypervolume.
+    """
+
+    def __init__(self, max_rewarded: float = _MAX_REWARDED) -> None:
+        self._max_rewarded = max_rewarded
+        self.proposed_by: dict[bytes, str] = {}
+        """The operator behind each pending design."""
+        self.unsuccessful: defaultdict[str, deque[int]] = defaultdict(
+            lambda: deque(maxlen=_UNSUCCESSFUL_KEPT)
         )
-        """The archive's rows of each move's latest children that gained nothing."""
-        self.strides: defaultdict[str, float] = defaultdict(lambda: _FIRST_STRIDE)
-        """For moves that have a step size: its root mean square over the genes."""
+        """The archive's rows of each operator's latest unsuccessful children."""
+        self.step_sizes: defaultdict[str, float] = defaultdict(lambda: _INITIAL_STEP_SIZE)
+        """For operators that have one: the root mean square of a step over the genes."""
         self._rewards: dict[str, float] = {}
-        self._trials: dict[str, float] = {}
-        self._hit_rates: dict[str, float] = {}
-        self._gains: dict[str, float] = {}
+        self._counts: dict[str, float] = {}
+        self._success_rates: dict[str, float] = {}
+        self._improvements: dict[str, float] = {}
 
-    def credit(self, keys: Sequence[bytes], gains: Floats, first: int) -> None:
-        """Book a generation, whose rows in the archive start at ``first``."""
-        fading = math.exp(-len(keys) / (_MEMORY + _MEMORY_GROWTH * first))
-        self._rewards = {name: fading * total for name, total in self._rewards.items()}
-        self._trials = {name: fading * total for name, total in self._trials.items()}
-        self._gains = {name: fading * total for name, total in self._gains.items()}
-        for row, (key, gain) in enumerate(zip(keys, gains.tolist()), first):
-            if (name := self.makers.get(key)) is not None:
-                reward = min(gain, self._largest_gain) ** _GAIN_POWER
-                self._rewards[name] = self._rewards.get(name, 0.0) + reward
-                self._trials[name] = self._trials.get(name, 0.0) + 1
-                self._gains[name] = self._gains.get(name, 0.0) + min(gain, _LARGEST_FOR_MEAN)
-                faded = (1 - _HIT_WEIGHT) * self.hit_rate(name)
-                self._hit_rates[name] = faded + _HIT_WEIGHT * (gain > 0)
-                if name in self.strides:
-                    stride = self.strides[name] * (_LONGER if gain else _SHORTER)
-                    self.strides[name] = min(max(stride, _STRIDES[0]), _STRIDES[1])
-                if not gain:
-                    self.fruitless[name].append(row)
+    def assign_credit(self, keys: Sequence[bytes], improvements: Floats, first_row: int) -> None:
+        """Take in a generation, whose rows in the archive start at ``first_row``."""
+        discount = math.exp(-len(keys) / (_HORIZON + _HORIZON_GROWTH * first_row))
+        for totals in (self._rewards, self._counts, self._improvements):
+            for operator in totals:
+                totals[operator] *= discount
+        for row, (key, improvement) in enumerate(zip(keys, improvements.tolist()), first_row):
+            if (name := self.proposed_by.get(key)) is not None:
+                self._credit(name, improvement)
+                if not improvement:
+                    self.unsuccessful[name].append(row)
 
-    def await_only(self, keys: Sequence[bytes]) -> None:
-        """Forget the makers of all but these designs."""
-        self.makers = {key: self.makers[key] for key in keys if key in self.makers}
+    def _credit(self, name: str, improvement: float) -> None:
+        reward = min(improvement, self._max_rewarded) ** _REWARD_EXPONENT
+        clipped = min(improvement, _MAX_AVERAGED)
+        self._rewards[name] = self._rewards.get(name, 0.0) + reward
+        self._counts[name] = self._counts.get(name, 0.0) + 1
+        self._improvements[name] = self._improvements.get(name, 0.0) + clipped
+        decayed = (1 - _SUCCESS_SMOOTHING) * self.success_rate(name)
+        self._success_rates[name] = decayed + _SUCCESS_SMOOTHING * (improvement > 0)
+        if name in self.step_sizes:
+            size = self.step_sizes[name] * (_STEP_INCREASE if improvement else _STEP_DECREASE)
+            self.step_sizes[name] = min(max(size, _STEP_SIZE_BOUNDS[0]), _STEP_SIZE_BOUNDS[1])
 
-    def hit_rate(self, name: str) -> float:
-        """The share of a move's last few dozen children that gained anything; 1 at the start."""
-        return self._hit_rates.get(name, 1.0)
+    def keep_pending(self, keys: Sequence[bytes]) -> None:
+        """Forget which operator proposed any design but these."""
+        self.proposed_by = {key: self.proposed_by[key] for key in keys if key in self.proposed_by}
 
-    def mean_gain(self, name: str) -> float:
-        """Of a move's recent children. One child with the mean of all moves is counted in."""
-        mean = (sum(self._gains.values()) + 1e-30) / (sum(self._trials.values()) + 1e-9)
-        return (self._gains.get(name, 0.0) + mean) / (self._trials.get(name, 0.0) + 1)
+    def success_rate(self, name: str) -> float:
+        """Of an operator's last few dozen children; 1 at the start."""
+        return self._success_rates.get(name, 1.0)
 
-    def shares(self, weights: Mapping[str, float], floor: float) -> Floats:
-        """Shares by weighted reward per child, apart from ``floor``, which is split evenly."""
-        mean = (sum(self._rewards.values()) + 1e-30) / (sum(self._trials.values()) + 1e-9)
-        rates = np.array(
+    def mean_improvement(self, name: str) -> float:
+        """Of an operator's recent children. The prior is one child with the mean of all."""
+        prior = self._mean_of(self._improvements)
+        return (self._improvements.get(name, 0.0) + prior) / (self._counts.get(name, 0.0) + 1)
+
+    def probabilities(self, weights: Mapping[str, float], uniform_share: float) -> Floats:
+        """In proportion to the weighted mean rewards, but for a share that is split evenly."""
+        prior = self._mean_of(self._rewards)
+        qualities = np.array(
             [
-                weight * (self._rewards.get(name, 0.0) + mean) / (self._trials.get(name, 0.0) + 1)
+                weight * (self._rewards.get(name, 0.0) + prior) / (self._counts.get(name, 0.0) + 1)
                 for name, weight in weights.items()
             ]
         )
-        return (1 - floor) * rates / rates.sum() + floor / len(rates)
+        return (1 - uniform_share) * qualities / qualities.sum() + uniform_share / len(qualities)
+
+    def _mean_of(self, totals: Mapping[str, float]) -> float:
+        return (sum(totals.values()) + 1e-30) / (sum(self._counts.values()) + 1e-9)

@@ -1,37 +1,41 @@
-"""Blind moves, mostly random, which keep a search going where interpolation misleads."""
+"""Moves that ignore the outputs, which keep a search going where interpolation misleads."""
 
 import numpy as np
 
 from ..pareto.arrays import Floats
-from .iteration import Step
+from .iteration import Iteration, Move
 
 _JUMP_OVERSHOOT = 0.15
 """A jump is drawn this far past each bound, so that about a quarter land on a bound."""
-_GRAFTED_SHARES = 0.1, 0.9
+_CROSSOVER_RATES = 0.1, 0.9
 """The share of genes that a graft takes from its donor is drawn from this range."""
 
 
-def anywhere(step: Step, n: int) -> Floats:
-    """Every gene at random."""
-    return step.archive.space.latin_hypercube(n, step.rng)
+def _latin_hypercube(iteration: Iteration, n: int) -> Floats:
+    return iteration.space.latin_hypercube(n, iteration.rng)
 
 
-def jump(step: Step, n: int) -> Floats:
-    """One gene starts again anywhere in its range, or on a bound."""
-    points = step.parents(n)
-    at = np.arange(n), step.rng.integers(points.shape[1], size=n)
-    draws = step.rng.uniform(-_JUMP_OVERSHOOT, 1 + _JUMP_OVERSHOOT, points.shape)
-    points[at] = step.archive.space.spread(draws)[at]
+def _jump(iteration: Iteration, n: int) -> Floats:
+    """Random resetting of one gene: anywhere in its range, or on a bound."""
+    points = iteration.sample_parents(n)
+    at = np.arange(n), iteration.rng.integers(points.shape[1], size=n)
+    draws = iteration.rng.uniform(-_JUMP_OVERSHOOT, 1 + _JUMP_OVERSHOOT, points.shape)
+    points[at] = iteration.space.from_uniform(draws)[at]
     return points
 
 
-def graft(step: Step, n: int) -> Floats:
-    """Some genes come from elsewhere on the front, or from the infeasible front."""
-    rng, points = step.rng, step.parents(n)
-    donors = step.parents(n)
-    if len(step.infeasible_front):
-        infeasible = step.infeasible_front[rng.integers(len(step.infeasible_front), size=n)]
-        donors = np.where(rng.random((n, 1)) < 0.5, infeasible, donors)
-    return np.where(
-        rng.random(points.shape) < rng.uniform(*_GRAFTED_SHARES, (n, 1)), donors, points
-    )
+def _graft(iteration: Iteration, n: int) -> Floats:
+    """Uniform crossover with a donor from the front, or from the infeasible front."""
+    rng, infeasible = iteration.rng, iteration.infeasible_front
+    points, donors = iteration.sample_parents(n), iteration.sample_parents(n)
+    if len(infeasible):
+        others = infeasible[rng.integers(len(infeasible), size=n)]
+        donors = np.where(rng.random((n, 1)) < 0.5, others, donors)
+    crossed = rng.random(points.shape) < rng.uniform(*_CROSSOVER_RATES, (n, 1))
+    return np.where(crossed, donors, points)
+
+
+RANDOM = Move("random", _latin_hypercube)
+# A jump seldom succeeds, but then opens a region for all the other moves.
+JUMP = Move("jump", _jump, weight=5.0)
+GRAFT = Move("graft", _graft)

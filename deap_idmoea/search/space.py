@@ -1,4 +1,4 @@
-"""The box that genes live in, seen as a unit cube of the genes that are free to move."""
+"""The search space as a unit cube of the genes that are not fixed, and designs in it."""
 
 import itertools
 import math
@@ -30,15 +30,16 @@ class Space:
         self._free = np.flatnonzero(self._up > self._low)
         self.low = self._low[self._free]
         self.span = self._up[self._free] - self.low
-        self.unordered = np.isin(self._free, choices)
-        self.discrete = np.isin(self._free, integers) | self.unordered
+        self.categorical = np.isin(self._free, choices)
+        self.discrete = np.isin(self._free, integers) | self.categorical
         self.logarithmic = np.isin(self._free, logarithms)
         self.width = len(self._free)
+        self.n_ordered = int((~self.categorical).sum())
         self.size = math.prod((self.span + 1).tolist()) if self.discrete.all() else math.inf
         self._catalogues: dict[int, Floats] = {}
         self.warp = warps_of(self.low, self.span, ~(self.discrete | self.logarithmic))
         """Of the free genes that are real, and are no logarithms already."""
-        self.least, self.extent = self.low.copy(), self.span.copy()
+        self.value_low, self.value_span = self.low.copy(), self.span.copy()
         """Of the numbers that the free genes stand for."""
         self._fixed = {
             position: (catalogues or {}).get(position, [low])[0]
@@ -46,22 +47,22 @@ class Space:
             if position not in self._free
         }
         """The number that each fixed gene stands for."""
-        self.greatest = np.ones(self.width)
+        self.largest = np.ones(self.width)
         """The point whose genes stand for the greatest numbers. A catalogue may be descending."""
         for column, position in enumerate(self._free.tolist()):
             if catalogues and position in catalogues:
                 numbers = np.array(catalogues[position], float)
-                self.least[column], self.extent[column] = numbers.min(), np.ptp(numbers)
+                self.value_low[column], self.value_span[column] = numbers.min(), np.ptp(numbers)
                 self._catalogues[column] = (numbers - numbers.min()) / np.ptp(numbers)
-                self.greatest[column] = numbers.argmax() / self.span[column]
+                self.largest[column] = numbers.argmax() / self.span[column]
 
     @property
     def are_sizes(self) -> Mask:
         """Which genes stand for positive numbers, as thicknesses and diameters do."""
-        return self.logarithmic | (~self.unordered & (self.least > 0))
+        return self.logarithmic | (~self.categorical & (self.value_low > 0))
 
     def features(self, points: Floats) -> Floats:
-        """Legal points as models should see them: a catalogue by its numbers, not its places."""
+        """Legal points as models' inputs: a catalogue by its numbers, not its indices."""
         features = points.copy() if self._catalogues else points
         for column, numbers in self._catalogues.items():
             features[:, column] = numbers[
@@ -69,15 +70,16 @@ class Space:
             ]
         return features
 
-    def features_anywhere(self, places: Floats) -> Floats:
+    def raw_features(self, values: Floats) -> Floats:
         """:meth:`features` of genes that need not be legal, and have a catalogue's numbers.
 
         Each fixed gene that has other values here adds a column, in which legal points have 0.
         """
-        offsets = places[:, list(self._fixed)] - list(self._fixed.values())
+        offsets = values[:, list(self._fixed)] - list(self._fixed.values())
         offsets = offsets[:, offsets.any(axis=0)]
         spans = np.ptp(np.vstack([offsets, np.zeros(offsets.shape[1])]), axis=0)
-        return np.hstack([(places[:, self._free] - self.least) / self.extent, offsets / spans])
+        free = (values[:, self._free] - self.value_low) / self.value_span
+        return np.hstack([free, offsets / spans])
 
     def unit(self, genes: Floats) -> Floats:
         """Rows of genes as legal points of the cube."""
@@ -97,18 +99,18 @@ class Space:
         genes[:, self._free] = np.where(self.discrete, np.rint(free), free)
         return np.minimum(genes, self._up)
 
-    def spread(self, draws: Floats) -> Floats:
+    def from_uniform(self, draws: Floats) -> Floats:
         """Uniform draws as points that give each discrete value an equal share."""
         levels = np.minimum(np.floor(draws * (self.span + 1)), self.span) / self.span
         return np.where(self.discrete, levels, draws)
 
     def latin_hypercube(self, n: int, rng: np.random.Generator) -> Floats:
-        """Points in each of ``n`` equal slices of every gene's range, without the repeats."""
-        slices = rng.random((n, self.width)).argsort(axis=0)
-        points = self.spread((slices + rng.random(slices.shape)) / n)
+        """A Latin hypercube sample of ``n`` points, less any duplicates."""
+        strata = rng.random((n, self.width)).argsort(axis=0)
+        points = self.from_uniform((strata + rng.random(strata.shape)) / n)
         return points[list({key: row for row, key in enumerate(keys_of(points))}.values())]
 
-    def everything(self) -> Iterator[tuple[float, ...]]:
+    def all_points(self) -> Iterator[tuple[float, ...]]:
         """Each point of a discrete space."""
         return itertools.product(*((np.arange(span + 1) / span).tolist() for span in self.span))
 
@@ -139,7 +141,7 @@ class Designs(NamedTuple):
         """These designs and then the others."""
         return Designs(*map(np.concatenate, zip(self, *others)))
 
-    def widened(self, width: int) -> "Designs":
+    def padded(self, width: int) -> "Designs":
         """The designs with this many constraints. Unknown ones are NaN, or just met if feasible."""
         missing = np.full((len(self.points), width - self.constraints.shape[1]), np.nan)
         constraints = np.hstack([self.constraints, missing])

@@ -1,8 +1,9 @@
-"""The move for one objective: to the optimum of local models, within a region around the best.
+"""The move for one objective: a derivative-free trust-region method on a local surrogate.
 
-Models of all the evaluations find a front, but close in on a single optimum by ever smaller steps,
-whose data then tell nothing of the way along a curved boundary. So when these models promise
-little, this move probes a part of the region that has no data, as Powell's methods do.
+A surrogate of all the evaluations finds a front, but closes in on a single optimum by ever smaller
+steps, whose data then tell nothing of the way along a curved boundary. So when the predicted
+reduction is small, this move takes a geometry step to a part of the region that has no data, as
+Powell's methods do.
 """
 
 import numpy as np
@@ -10,125 +11,143 @@ import numpy as np
 from ..models.scales import unwarped, warped
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats, squared_distances
-from ..pareto.hypervolume import HypervolumeGain
-from .acquisition import Effort, evolved, polished
-from .iteration import Step
-from .landscape import MOST_FITTED, REMEMBERED, Landscape, Locality, judge_models, landscape_for
+from ..pareto.hypervolume import HypervolumeImprovement
+from .acquisition import SolverLimits, evolve, refine
+from .archive import Archive
+from .iteration import Iteration, Move
 from .space import Designs, keys_of
-from .trust_region import AFTER_PROBE, CLOSER, Trial, TrustRegion
+from .surrogate import (
+    MAX_SURROGATE_GENES,
+    MAX_TRAINING,
+    TRAINING_WINDOW,
+    LocalRegion,
+    Surrogate,
+    fit_surrogate,
+    update_model_state,
+)
+from .trust_region import GEOMETRY_CONTRACTION, VIOLATION_RATIO, TrialStep, TrustRegion
 
-_CEDED = 0.1
-"""Each failure in a row leaves this much more of a step to the other moves."""
-_MOST_CEDED = 0.5
-"""The greatest share of a step that is so left to them."""
-_RADIUS_DEVIATION = 0.3
-"""Each step's radius varies by this in the logarithm."""
-_FITTED_PER_TERM = 1.5
-"""A fit takes this many of the nearest designs for each term of a quadratic."""
-_SPARE_FITTED = 6
-"""A fit takes this many designs besides."""
-_TWINS = 1e-3
+_CEDED_SHARE, _MAX_CEDED_SHARE = 0.1, 0.5
+"""Each unsuccessful step in a row leaves this much more of a batch to other moves, up to that."""
+_RADIUS_SIGMA = 0.3
+"""Each iteration's radius is log-normal around the region's."""
+_TRAINING_PER_TERM, _EXTRA_TRAINING = 1.5, 6
+"""A fit takes this many of the nearest designs for each term of a quadratic, and that many more."""
+_MIN_SEPARATION = 1e-3
 """Of designs within this share of the radius of each other, only one is fitted."""
-_MARGIN, _WARY_MARGIN = 0.3, 1.0
-"""Standard deviations kept to each predicted boundary: as a rule, and after crossing one."""
-_SAMPLES, _ROUNDS = 100, 3
-"""The random points that the search of the models starts from, and its rounds of evolution."""
-_EFFORT = Effort(iterations=25, tries=35, tolerance=1e-7)
-_LONG_ENOUGH = 0.1
-"""A step that promises any gain is worth taking if it is this share of the radius."""
-_GAINS_ENOUGH = 0.01
-"""A shorter one must promise this share of the objective's standard deviation in the region."""
-_PROBE_DISTANCE = 0.3
-"""A probe is this share of the radius from all other designs."""
+_MARGIN, _MARGIN_AFTER_INFEASIBLE = 0.3, 1.0
+"""Standard deviations kept to each predicted boundary."""
+_RANDOM_STARTS, _GENERATIONS = 100, 3
+"""Of evolution on the surrogate."""
+_SOLVER_LIMITS = SolverLimits(iterations=25, evaluations=35, tolerance=1e-7)
+_SHORT_STEP = 0.1
+"""A step longer than this share of the radius is taken for any predicted reduction."""
+_MIN_REDUCTION = 0.01
+"""A shorter one must predict this share of the objective's standard deviation in the region."""
+_GEOMETRY_DISTANCE = 0.3
+"""A geometry step ends this share of the radius from all other designs."""
 
 
-def trust_region(step: Step, n: int) -> Floats:
-    """Up to ``n`` points: the models' optimum, and probes. Fewer while it keeps failing."""
-    archive = step.archive
-    region = archive.region or TrustRegion(archive.space, first=int(archive.is_fresh_start))
-    archive.region = region
-    region.learn(step.designs)
-    n = int(step.rng.binomial(n, 1 - min(_MOST_CEDED, _CEDED * region.failures)))
+def _trust_region(iteration: Iteration, n: int) -> Floats:
+    """Up to ``n`` points: the trust-region step, and geometry steps. Fewer while unsuccessful."""
+    archive, rng = iteration.archive, iteration.rng
+    if archive.trust_region is None:
+        archive.trust_region = TrustRegion(archive.space, first_row=int(archive.is_fresh_start))
+    region = archive.trust_region
+    region.update(iteration.designs)
+    n = int(rng.binomial(n, 1 - min(_MAX_CEDED_SHARE, _CEDED_SHARE * region.unsuccessful)))
     if not n or region.centre < 0:
-        return step.nothing
-    radius = region.radius * step.rng.lognormal(0, _RADIUS_DEVIATION)
+        return iteration.no_points
+    radius = region.radius * rng.lognormal(0, _RADIUS_SIGMA)
     with one_thread(), np.errstate(all="ignore"):
-        judge_models(step)
-        landscape = landscape_for(step, _locality(step, region, radius))
-        if landscape is None or not landscape.has_objectives:
-            return step.nothing
-        found, spread = _candidates(step, landscape, region.centre)
+        update_model_state(iteration)
+        surrogate = fit_surrogate(iteration, _local_region(iteration, region, radius))
+        if surrogate is None or not surrogate.has_objectives:
+            return iteration.no_points
+        found, std = _solve_subproblem(iteration, surrogate, region.centre)
         if not len(found.points):
-            region.shrink(AFTER_PROBE)  # there is nothing left to probe
-            return step.nothing
-        return _picked(step, region, found, radius, spread, n)
+            region.contract(GEOMETRY_CONTRACTION)  # the region has no new point left
+            return iteration.no_points
+        return _select_steps(iteration, region, found, radius, std, n)
 
 
-def _locality(step: Step, region: TrustRegion, radius: float) -> Locality:
-    """The designs to fit, and the box to search. A whole gene can always take one step."""
-    designs, space = step.designs, step.archive.space
-    rows = np.union1d(np.arange(step.archive.size)[-REMEMBERED:], [region.centre])
+def _local_region(iteration: Iteration, region: TrustRegion, radius: float) -> LocalRegion:
+    """The designs to fit, and the box to search. A discrete gene can always move by one level."""
+    archive, designs, space = iteration.archive, iteration.designs, iteration.space
+    rows = np.union1d(np.arange(archive.size)[-TRAINING_WINDOW:], [region.centre])
     point = designs.points[region.centre]
-    centre, places = warped(point, space.warp), warped(designs.points[rows], space.warp)
-    order = ((places - centre) ** 2).sum(axis=1).argsort(kind="stable")
-    rows, places = rows[order], places[order]
-    worked = np.isfinite(designs.violations[rows])
+    centre, points = warped(point, space.warp), warped(designs.points[rows], space.warp)
+    order = ((points - centre) ** 2).sum(axis=1).argsort(kind="stable")
+    rows, points = rows[order], points[order]
+    usable = np.isfinite(designs.violations[rows])
     terms = (space.width + 1) * (space.width + 2) / 2
-    size = int(min(MOST_FITTED, _SPARE_FITTED + _FITTED_PER_TERM * terms))
-    near, places = rows[worked][: 3 * size], places[worked][: 3 * size]
-    is_twin = np.tril(squared_distances(places, places) <= (_TWINS * radius) ** 2, -1).any(axis=1)
-    fitted = near[~is_twin | (near >= step.archive.newest)][:size]
+    size = int(min(MAX_TRAINING, _EXTRA_TRAINING + _TRAINING_PER_TERM * terms))
+    near, points = rows[usable][: 3 * size], points[usable][: 3 * size]
+    are_close = squared_distances(points, points) <= (_MIN_SEPARATION * radius) ** 2
+    is_duplicate = np.tril(are_close, -1).any(axis=1)
+    training = near[~is_duplicate | (near >= archive.newest)][:size]
 
     low, high = (unwarped(np.clip(centre + r, 0, 1), space.warp) for r in (-radius, radius))
-    one_step = np.where(space.unordered, 1.0, space.discrete / space.span)
-    low, high = np.minimum(low, point - one_step), np.maximum(high, point + one_step)
-    margin = _WARY_MARGIN if region.overshot else _MARGIN
-    return Locality(fitted, rows[~worked][: size // 2], low.clip(0, 1), high.clip(0, 1), margin)
+    one_level = np.where(space.categorical, 1.0, space.discrete / space.span)
+    low, high = np.minimum(low, point - one_level), np.maximum(high, point + one_level)
+    margin = _MARGIN_AFTER_INFEASIBLE if region.last_was_infeasible else _MARGIN
+    failed = rows[~usable][: size // 2]
+    return LocalRegion(training, failed, low.clip(0, 1), high.clip(0, 1), margin)
 
 
-def _candidates(step: Step, landscape: Landscape, centre: int) -> tuple[Designs, float]:
+def _solve_subproblem(
+    iteration: Iteration, surrogate: Surrogate, centre: int
+) -> tuple[Designs, float]:
     """New points in the region, the best first, and the objective's standard deviation there."""
-    rng, warp, best = step.rng, landscape.space.warp, step.designs.take([centre])
-    low, high = warped(landscape.low, warp), warped(landscape.high, warp)
-    sample = landscape(unwarped(rng.uniform(low, high, (_SAMPLES, len(low))), warp))
-    spread = sample.objectives.std(axis=0)
-    to_beat = sample.objectives.max(axis=0)[None] if best.violations[0] else best.objectives
-    gain = HypervolumeGain(to_beat, spread, rng)
+    rng, warp, best = iteration.rng, iteration.space.warp, iteration.designs.take([centre])
+    low, high = warped(surrogate.low, warp), warped(surrogate.high, warp)
+    sample = surrogate(unwarped(rng.uniform(low, high, (_RANDOM_STARTS, len(low))), warp))
+    std = sample.objectives.std(axis=0)
+    incumbent = sample.objectives.max(axis=0)[None] if best.violations[0] else best.objectives
+    hvi = HypervolumeImprovement(incumbent, std, rng)
 
-    found = sample.joined(landscape(np.concatenate((best.points, landscape.hinted))))
-    found = found.joined(evolved(found, landscape, gain, rng, _ROUNDS))
-    point = polished(_best_first(found).points[0], np.zeros(1), landscape, gain, _EFFORT)
-    found = found.joined(landscape(point[None]))
-    is_new = step.is_new(found.points)
-    return _best_first(found.take(is_new & np.isfinite(found.violations))), float(spread[0])
+    found = sample.joined(surrogate(np.concatenate((best.points, surrogate.hint_points))))
+    found = found.joined(evolve(found, surrogate, hvi, rng, _GENERATIONS))
+    point = refine(_best_first(found).points[0], np.zeros(1), surrogate, hvi, _SOLVER_LIMITS)
+    found = found.joined(surrogate(point[None]))
+    is_new = iteration.is_new(found.points)
+    return _best_first(found.take(is_new & np.isfinite(found.violations))), float(std[0])
 
 
 def _best_first(designs: Designs) -> Designs:
     return designs.take(np.lexsort((designs.objectives[:, 0], designs.violations)))
 
 
-def _picked(
-    step: Step, region: TrustRegion, found: Designs, radius: float, spread: float, n: int
+def _select_steps(
+    iteration: Iteration, region: TrustRegion, found: Designs, radius: float, std: float, n: int
 ) -> Floats:
-    """The best point if it is worth a step, and then the best that are far from all others."""
-    archive = step.archive
-    best, warp = step.designs.take(region.centre), archive.space.warp
-    places, promises = warped(found.points, warp), best.objectives[0] - found.objectives[:, 0]
+    """The best point if it predicts a sufficient decrease, then the best that are far from all."""
+    designs, pending, warp = iteration.designs, iteration.archive.pending, iteration.space.warp
+    best = designs.take(region.centre)
+    points, reductions = warped(found.points, warp), best.objectives[0] - found.objectives[:, 0]
     if best.violations:
-        is_worth = found.violations[0] < CLOSER * best.violations
+        is_sufficient = found.violations[0] < VIOLATION_RATIO * best.violations
     else:
-        is_long = np.abs(places[0] - warped(best.points, warp)).max() > _LONG_ENOUGH * radius
-        least_promise = 0.0 if is_long else _GAINS_ENOUGH * spread
-        is_worth = not found.violations[0] and promises[0] > least_promise
-    is_worth &= all(trial.is_probe for trial in region.trials.values())
+        is_long = np.abs(points[0] - warped(best.points, warp)).max() > _SHORT_STEP * radius
+        min_reduction = 0.0 if is_long else _MIN_REDUCTION * std
+        is_sufficient = not found.violations[0] and reductions[0] > min_reduction
+    takes_best = is_sufficient and all(step.is_geometry_step for step in region.pending.values())
 
-    others = warped(np.concatenate((step.designs.points[-REMEMBERED:], archive.pending)), warp)
-    gaps, picks = np.sqrt(squared_distances(places, others).min(axis=1)), list[int]()
-    while len(picks) < n and (gaps > 0).any():
-        is_probe = bool(picks) or not is_worth
-        pick = int((gaps >= min(_PROBE_DISTANCE * radius, gaps.max())).argmax()) if is_probe else 0
-        trial = Trial(max(promises[pick], 0.0), is_probe, 1 / (n + len(archive.pending)))
-        region.trials[keys_of(found.points[[pick]])[0]] = trial
-        gaps = np.minimum(gaps, np.linalg.norm(places - places[pick], axis=1))
-        picks.append(pick)
-    return found.points[picks]
+    others = warped(np.concatenate((designs.points[-TRAINING_WINDOW:], pending)), warp)
+    distances, rows = np.sqrt(squared_distances(points, others).min(axis=1)), list[int]()
+    while len(rows) < n and (distances > 0).any():
+        is_geometry_step = bool(rows) or not takes_best
+        is_far = distances >= min(_GEOMETRY_DISTANCE * radius, distances.max())
+        row = int(is_far.argmax()) if is_geometry_step else 0
+        step = TrialStep(max(reductions[row], 0.0), is_geometry_step, 1 / (n + len(pending)))
+        region.pending[keys_of(found.points[[row]])[0]] = step
+        distances = np.minimum(distances, np.linalg.norm(points - points[row], axis=1))
+        rows.append(row)
+    return found.points[rows]
+
+
+def _applies(archive: Archive) -> bool:
+    return archive.n_objectives == 1 and archive.space.n_ordered <= MAX_SURROGATE_GENES
+
+
+TRUST_REGION = Move("trust_region", _trust_region, applies=_applies, leads=True)

@@ -22,8 +22,7 @@ class ArchivedIndividuals(list[Individual]):
         self._front: dict[int, Individual] = {}
         self._earlier: list[Individual] = []
         """The feasible individuals that count for the front, but are not in the present archive."""
-        self._left_behind: set[bytes] = set()
-        """The keys of the designs that were under way at the last fresh start."""
+        self._pending_at_restart: set[bytes] = set()
 
     @property
     def front(self) -> list[Individual]:
@@ -36,8 +35,8 @@ class ArchivedIndividuals(list[Individual]):
     def restart(self) -> None:
         """Have the search forget all but which designs were tried. The front is kept."""
         self._earlier, self._front = self.front, {}
-        self._left_behind = set(keys_of(self.archive.pending))
-        self.archive = self.archive.afresh()
+        self._pending_at_restart = set(keys_of(self.archive.pending))
+        self.archive = self.archive.restarted()
 
     def restart_from(self, cohort: Cohort) -> None:
         """The same, but the search goes on from these evaluated individuals."""
@@ -58,17 +57,16 @@ class ArchivedIndividuals(list[Individual]):
     def add(self, cohort: Cohort) -> None:
         """Take in a generation, and note who is still being evaluated."""
         space, pending = self.archive.space, cohort.pending
-        if cohort and self._left_behind:
-            late = np.array(
-                [key in self._left_behind for key in keys_of(space.unit(matrix(cohort)))]
-            )
+        if cohort and self._pending_at_restart:
+            keys = keys_of(space.unit(matrix(cohort)))
+            late = np.array([key in self._pending_at_restart for key in keys])
             self._earlier += compress(cohort, late & (cohort.violations == 0))
             cohort = Cohort(compress(cohort, ~late))
         if cohort:
             self._add(cohort)
         self.archive.expect(space.unit(matrix(pending)) if pending else np.empty((0, space.width)))
-        if self.archive.region and self.archive.region.has_collapsed:  # seek another optimum
-            self.restart()
+        if self.archive.trust_region and self.archive.trust_region.has_converged:
+            self.restart()  # to seek another optimum
 
     def _add(self, cohort: Cohort) -> None:
         archive, given = self.archive, [ind.fitness.constraints for ind in cohort]

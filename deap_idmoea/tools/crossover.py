@@ -93,16 +93,16 @@ def cross_rows(
 ) -> tuple[Floats, Floats]:
     """Cross each row of ``first`` with the same row of ``second``."""
     crossing, draw, side = rng.random((3, *first.shape))
-    least, most = np.minimum(first, second), np.maximum(first, second)
-    gap = most - least
+    smaller, larger = np.minimum(first, second), np.maximum(first, second)
+    gap = larger - smaller
     crossing = (crossing <= 0.5) & (gap > 0)
     gap[gap == 0] = 1.0
-    room = np.maximum(np.array([least - low, up - most]), 0.0)
+    room = np.maximum(np.array([smaller - low, up - larger]), 0.0)
     with np.errstate(over="ignore"):
         scaled = draw * (2.0 - (1.0 + 2.0 * room / gap) ** -(eta + 1.0))
     spread = gap * np.where(scaled <= 1.0, scaled, 1.0 / (2.0 - scaled)) ** (1.0 / (eta + 1.0))
-    lower = np.maximum(0.5 * (least + most - spread[0]), low)
-    upper = np.minimum(0.5 * (least + most + spread[1]), up)
+    lower = np.maximum(0.5 * (smaller + larger - spread[0]), low)
+    upper = np.minimum(0.5 * (smaller + larger + spread[1]), up)
     swap = side <= 0.5
     one = np.where(crossing, np.where(swap, upper, lower), first)
     two = np.where(crossing, np.where(swap, lower, upper), second)

@@ -31,9 +31,9 @@ def trackExtremes(
             continue
         best = best or [individual] * len(fitness.wvalues)
         for j, value in enumerate(fitness.wvalues):
-            holder = best[j].fitness
-            if value >= holder.wvalues[j] and (
-                value > holder.wvalues[j] or fitness.violation < holder.violation
+            incumbent = best[j].fitness
+            if value >= incumbent.wvalues[j] and (
+                value > incumbent.wvalues[j] or fitness.violation < incumbent.violation
             ):
                 best[j] = individual
     return best

@@ -120,16 +120,16 @@ def mutate_rows(
     if len(integers):
         moved = np.rint(old) + step * np.maximum(np.rint(size), 1.0)
         moved = np.where((moved < low) | (moved > up), np.rint(old) - step, moved)
-        new = np.where(_among(integers, zeros)[columns], np.where(span < 1, old, moved), new)
+        new = np.where(_mask_of(integers, zeros)[columns], np.where(span < 1, old, moved), new)
     if len(choices):
         other = low + (np.rint(old) - low + 1.0 + np.floor(draw * span)) % np.rint(span + 1.0)
-        new = np.where(_among(choices, zeros)[columns], other, new)
+        new = np.where(_mask_of(choices, zeros)[columns], other, new)
     mutated = genes.copy()
     mutated[rows, columns] = np.minimum(np.maximum(new, low), up)
     return mutated
 
 
-def _among(positions: Sequence[int], zeros: Floats) -> Any:
+def _mask_of(positions: Sequence[int], zeros: Floats) -> Any:
     mask = zeros.astype(bool)
     mask[list(positions)] = True
     return mask

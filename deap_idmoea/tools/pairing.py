@@ -26,7 +26,8 @@ def selTournamentPairs(
         As many parents as ``population`` has members. Places 0 and 1 mate, then 2 and 3, and so on.
     """
     cohort = Cohort.of(population)
-    return cohort.at(_winners(cohort, np.arange(len(cohort)), len(cohort), 0, generator()))
+    entrants = np.arange(len(cohort))
+    return cohort.at(_binary_tournaments(cohort, entrants, len(cohort), 0, generator()))
 
 
 def selRestrictedPairs(
@@ -50,38 +51,37 @@ def selRestrictedPairs(
     front = cohort.front_rows()
     if not len(front):
         return selTournamentPairs(cohort)
-    champions = front[cohort.costs.take(front, axis=0).argmin(axis=0)].tolist()
-    distinct = list(dict.fromkeys(champions))
+    best_rows = front[cohort.costs.take(front, axis=0).argmin(axis=0)].tolist()
+    distinct = list(dict.fromkeys(best_rows))
     places = 2 * distinct
 
     pairs: dict[tuple[int, int], tuple[Individual, Individual]] = {}
-    for j, (i, extreme) in enumerate(zip(champions, extremes)):
+    for j, (i, extreme) in enumerate(zip(best_rows, extremes)):
         ahead = extreme.fitness.wvalues[j] >= cohort[i].fitness.wvalues[j]
         if ahead and i in places and (i, id(extreme)) not in pairs:
             places.remove(i)
             pairs[i, id(extreme)] = cohort[i], extreme
 
-    apart = np.zeros(len(cohort), bool)
-    apart.put(distinct + cohort.rows_of(extremes), True)
-    entrants = (~apart).nonzero()[0]
+    excluded = np.zeros(len(cohort), bool)
+    excluded.put(distinct + cohort.rows_of(extremes), True)
+    entrants = front if excluded.all() else (~excluded).nonzero()[0]
     count = max(0, len(cohort) - 2 * len(pairs) - len(places))
     rng = generator()
-    winners = _winners(cohort, entrants if len(entrants) else front, count, len(distinct), rng)
-    others = cohort.at(winners)
+    others = cohort.at(_binary_tournaments(cohort, entrants, count, len(distinct), rng))
     for i, draw in zip(places, rng.random(len(places)).tolist()):
         others.insert(int(draw * (len(others) + 1)), cohort[i])
     return [*chain.from_iterable(pairs.values()), *others][: len(cohort)]
 
 
-def _winners(
-    cohort: Cohort, entrants: Indices, count: int, beaten: int, rng: np.random.Generator
+def _binary_tournaments(
+    cohort: Cohort, entrants: Indices, count: int, eliminated: int, rng: np.random.Generator
 ) -> Indices:
-    """``count`` winners. In each pass, ``beaten`` entrants have already lost to a champion."""
-    beaten = min(beaten, len(entrants) - 1)
-    passes = 1 + max(0, 2 * count - 1) // (len(entrants) - beaten)
+    """``count`` winners. In each pass, ``eliminated`` entrants have lost to the front's best."""
+    eliminated = min(eliminated, len(entrants) - 1)
+    passes = 1 + max(0, 2 * count - 1) // (len(entrants) - eliminated)
     shuffles = rng.random((passes, len(entrants))).argsort()
-    queue = entrants[shuffles[:, beaten:].ravel()[: 2 * count]]
-    # Distances within a front are below 2, apart from the ends' infinity.
+    queue = entrants[shuffles[:, eliminated:].ravel()[: 2 * count]]
+    # Distances within a front are below 2, apart from the extremes' infinity.
     merit = (np.minimum(cohort.distances, 2.0) - 3 * cohort.ranks)[queue]
     winners = np.where(merit[0::2] >= merit[1::2], queue[0::2], queue[1::2])
     rng.shuffle(winners)

@@ -22,7 +22,7 @@ def repair(individual: Individual, toolbox: Any) -> None:
             set_genes(individual, genes)
 
 
-def margin_of(constraints: Sequence[float]) -> float:
+def worst_constraint(constraints: Sequence[float]) -> float:
     """The worst of a check's constraint values: at most 0 if it passes, and inf for a NaN."""
     return max((math.inf if math.isnan(value) else value for value in constraints), default=-1.0)
 
@@ -32,5 +32,6 @@ def prepare(individuals: Iterable[Individual], toolbox: Any) -> None:
     for individual in individuals:
         if not individual.fitness.wvalues:
             repair(individual, toolbox)
-            if hasattr(toolbox, "check") and margin_of(values := toolbox.check(individual)) > 0:
-                individual.fitness.values = None, values
+            constraints = toolbox.check(individual) if hasattr(toolbox, "check") else ()
+            if worst_constraint(constraints) > 0:
+                individual.fitness.values = None, constraints

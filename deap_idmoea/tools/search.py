@@ -10,31 +10,33 @@ from deap import tools
 from ..errors import InputError, listed, unknown, whole_number
 from ..pareto.arrays import Floats
 from ..search.archive import Archive
-from ..search.iteration import Step
+from ..search.iteration import Iteration, Move
 from ..search.proposals import (
     BOUNDARY_MOVES,
-    SURROGATE_MOVES,
-    Mix,
+    MODEL_MOVES,
+    after_restart,
     boundary_batch,
-    boundary_mix,
-    fresh_start,
+    portfolio_of,
     propose,
-    surrogate_mix,
 )
 from ..search.space import Space, keys_of
 from .archived import ArchivedIndividuals
 from .cohort import Cohort
 from .individuals import Individual, generator, matrix, offspring
-from .preparation import margin_of, prepares, repair
+from .preparation import prepares, repair, worst_constraint
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
 
-_MOST_SURVIVORS = 100
+_MAX_SURVIVORS = 100
 """``selGrowing`` lets a population grow to this size."""
 _EVALUATIONS_PER_SURVIVOR = 50
 """``selGrowing`` adds a member after each so many evaluations."""
-_RETIRED_MOVES = "scatter", "differential"
-"""No moves any more, but programs may still ask to be without them."""
+_PAIRS = "pairs"
+"""The name of the move that breeds by the toolbox's ``mate`` and ``mutate``."""
+BOUNDARY_NAMES = *(move.name for move in BOUNDARY_MOVES), _PAIRS
+SURROGATE_NAMES = *BOUNDARY_NAMES, *(move.name for move in MODEL_MOVES)
+_IGNORED_NAMES = "scatter", "differential"
+"""These name no move, but released programs may give them in ``without``."""
 
 
 def initLatinHypercube(
@@ -144,10 +146,10 @@ def varBoundary(
         InputError: If ``archive`` is not from ``trackArchive``, ``batch`` is below 1, or a move is
             unknown.
     """
-    _check_names(without, BOUNDARY_MOVES)
+    _check_names(without, BOUNDARY_NAMES)
     kept = _archive_of(archive)
     size = boundary_batch(kept) if batch is None else batch
-    return _vary(pool, toolbox, cxpb, kept, size, boundary_mix(), without)
+    return _vary(pool, toolbox, cxpb, kept, size, BOUNDARY_MOVES, without)
 
 
 def varSurrogate(
@@ -182,9 +184,9 @@ def varSurrogate(
         InputError: If ``archive`` is not from ``trackArchive``, ``batch`` is below 1, or a move is
             unknown.
     """
-    _check_names(without, SURROGATE_MOVES)
-    kept = _archive_of(archive)
-    return _vary(pool, toolbox, cxpb, kept, batch, surrogate_mix(kept, without), without)
+    _check_names(without, SURROGATE_NAMES)
+    moves = *BOUNDARY_MOVES, *MODEL_MOVES
+    return _vary(pool, toolbox, cxpb, _archive_of(archive), batch, moves, without)
 
 
 def selGrowing(
@@ -210,7 +212,7 @@ def selGrowing(
     Raises:
         InputError: If ``archive`` is not from ``trackArchive``.
     """
-    grown = min(_MOST_SURVIVORS, k + _archive_of(archive).size // _EVALUATIONS_PER_SURVIVOR)
+    grown = min(_MAX_SURVIVORS, k + _archive_of(archive).size // _EVALUATIONS_PER_SURVIVOR)
     return selFeasibleFirst(individuals, max(k, grown), (), select)
 
 
@@ -219,17 +221,17 @@ def check_moves(toolbox: Any) -> None:
     vary: Any = getattr(toolbox, "vary", None)
     if getattr(vary, "func", None) is varPairs and "without" in vary.keywords:
         raise InputError("without is for boundary and surrogate: varPairs has no moves")
-    for operator, moves in ((varBoundary, BOUNDARY_MOVES), (varSurrogate, SURROGATE_MOVES)):
+    for operator, names in ((varBoundary, BOUNDARY_NAMES), (varSurrogate, SURROGATE_NAMES)):
         if getattr(vary, "func", None) is operator:
-            _check_names(vary.keywords.get("without", ()), moves)
+            _check_names(vary.keywords.get("without", ()), names)
 
 
-def _check_names(without: Collection[str], moves: Sequence[str]) -> None:
+def _check_names(without: Collection[str], names: Sequence[str]) -> None:
     if isinstance(without, str) or not isinstance(without, Collection):
         raise InputError(f'without must be a list of moves, such as ["jump"], not {without!r}')
     for name in without:
-        if name not in (*moves, *_RETIRED_MOVES):
-            raise unknown("move", name, moves)
+        if name not in (*names, *_IGNORED_NAMES):
+            raise unknown("move", name, names)
 
 
 def _archive_of(tracked: Sequence[Individual]) -> Archive:
@@ -247,7 +249,7 @@ def _vary(
     cxpb: float,
     archive: Archive,
     batch: int,
-    mix: Mix,
+    moves: Sequence[Move],
     without: Collection[str],
 ) -> list[Individual]:
     space = archive.space
@@ -255,23 +257,23 @@ def _vary(
     if batch <= 0:
         return []
 
-    def pairs(step: Step, n: int) -> Floats:
-        first = 2 * int(step.rng.integers(len(pool)))
+    def pairs(iteration: Iteration, n: int) -> Floats:
+        first = 2 * int(iteration.rng.integers(len(pool)))
         parents = [pool[(first + i) % len(pool)] for i in range(n + n % 2)]
         return space.unit(matrix(varPairs(parents, toolbox, cxpb)))[:n]
 
-    mix = (mix.including("pairs", pairs) if hasattr(toolbox, "mate") else mix).without(without)
-    members = space.unit(matrix(pool))
-    if archive.is_fresh_start:  # the population would draw it back to where the last one ended
-        mix, members = fresh_start(archive, mix)
+    if hasattr(toolbox, "mate"):
+        moves = *moves, Move(_PAIRS, pairs, needs_population=True)
+    portfolio, members = portfolio_of(moves, archive, without), space.unit(matrix(pool))
+    if archive.is_fresh_start:  # the population would draw it back to the last optimum
+        portfolio, members = after_restart(archive, portfolio)
     if not (archive.newest or archive.is_fresh_start) and not hasattr(toolbox, "repair"):
         _warn_if_decorated(toolbox)
-    screen = _Screen(space, pool[0], toolbox) if prepares(toolbox) else None
-    step = Step(archive, members, generator(), screen)
-    points, secants = propose(step, mix, batch)
-    genes = screen.genes_of(points) if screen else space.genes(points)
+    check = _ToolboxCheck(space, pool[0], toolbox) if prepares(toolbox) else None
+    points, restricted = propose(Iteration(archive, members, generator(), check), portfolio, batch)
+    genes = check.genes_of(points) if check else space.genes(points)
     parents = [pool[i % len(pool)] for i in range(len(points))]
-    return Offspring(offspring(parents, genes, toolbox.clone), secants, prepared=True)
+    return Offspring(offspring(parents, genes, toolbox.clone), restricted, prepared=True)
 
 
 def _warn_of_stray_positions(genes: int, **positions: Iterable[int]) -> None:
@@ -298,30 +300,30 @@ def _warn_if_decorated(toolbox: Any) -> None:
             return
 
 
-class _Screen:
+class _ToolboxCheck:
     """A toolbox's ``repair`` and ``check`` for points. It keeps the repaired genes as they were."""
 
-    def __init__(self, space: Space, like: Individual, toolbox: Any) -> None:
-        self._space, self._like, self._toolbox = space, like, toolbox
+    def __init__(self, space: Space, template: Individual, toolbox: Any) -> None:
+        self._space, self._template, self._toolbox = space, template, toolbox
         self._genes: dict[bytes, Floats] = {}
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
-        space, toolbox, margins = self._space, self._toolbox, np.full(len(points), -1.0)
+        space, toolbox, constraints = self._space, self._toolbox, np.full(len(points), -1.0)
         if not len(points):
-            return points, margins
+            return points, constraints
         children = offspring(
-            [self._like] * len(points), space.genes(space.snap(points)), toolbox.clone
+            [self._template] * len(points), space.genes(space.snap(points)), toolbox.clone
         )
         for row, child in enumerate(children):
             repair(child, toolbox)
             if hasattr(toolbox, "check"):
-                margins[row] = margin_of(toolbox.check(child))
+                constraints[row] = worst_constraint(toolbox.check(child))
         genes = matrix(children)
         points = space.unit(genes)
-        for key, row_of_genes, margin in zip(keys_of(points), genes, margins):
-            if margin <= 0:
+        for key, row_of_genes, constraint in zip(keys_of(points), genes, constraints):
+            if constraint <= 0:
                 self._genes[key] = row_of_genes
-        return points, margins
+        return points, constraints
 
     def genes_of(self, points: Floats) -> Floats:
         """The genes of points that have passed."""

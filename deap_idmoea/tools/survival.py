@@ -1,4 +1,4 @@
-"""Who goes on to the next generation."""
+"""Environmental selection: the survivors of a generation."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -41,14 +41,14 @@ def selFeasibleFirst(
         InputError: If ``select`` returns another number of individuals than it was asked for.
     """
     cohort = Cohort.of(individuals)
-    held = list({id(extreme): extreme for extreme in extremes}.values())
-    room = k - len(held)
+    elite = list({id(extreme): extreme for extreme in extremes}.values())
+    room = k - len(elite)
     feasible = (cohort.violations == 0).nonzero()[0]
     if len(feasible) <= room:
-        apart = set(map(id, held))
-        others = [ind for ind in cohort if ind.fitness.violation and id(ind) not in apart]
+        elite_ids = set(map(id, elite))
+        others = [ind for ind in cohort if ind.fitness.violation and id(ind) not in elite_ids]
         others.sort(key=attrgetter("fitness"), reverse=True)
-        return [*cohort.at(feasible), *others[: room - len(feasible)], *held]
+        return [*cohort.at(feasible), *others[: room - len(feasible)], *elite]
 
     rows, ranks, distances = cut_front(cohort.costs.take(feasible, axis=0), room)
     rows = feasible[rows]
@@ -65,31 +65,31 @@ def selFeasibleFirst(
         chosen = select(cohort.at(np.append(rows, feasible[beyond])), room)
         if len(chosen) != room:
             raise InputError(f"select returned {len(chosen)} individuals when asked for {room}")
-        return [*chosen, *held]
+        return [*chosen, *elite]
 
     rows = rows[best]
-    if individuals is not cohort or len(held_rows := cohort.rows_of(held)) < len(held):
-        return cohort.at(rows) + held
+    if individuals is not cohort or len(elite_rows := cohort.rows_of(elite)) < len(elite):
+        return cohort.at(rows) + elite
     # As in NSGA-II, the tournaments go by the ranks and distances that decided survival.
-    rows = np.concatenate((rows, np.array(held_rows, np.intp)))
+    rows = np.concatenate((rows, np.array(elite_rows, np.intp)))
     survivors = Cohort(cohort.at(rows))
     survivors.costs, survivors.violations = cohort.costs.take(rows, axis=0), cohort.violations[rows]
-    survivors.ranks = np.concatenate((ranks[best], np.arange(k, k + len(held))))
-    survivors.distances = np.concatenate((distances[best], np.zeros(len(held))))
+    survivors.ranks = np.concatenate((ranks[best], np.arange(k, k + len(elite))))
+    survivors.distances = np.concatenate((distances[best], np.zeros(len(elite))))
     return survivors
 
 
-class _StandIn(list[float]):
+class _Proxy(list[float]):
     fitness: FeasibilityFitness
     individual: Individual
 
 
 def _in_logarithms(select: Select, individuals: list[Individual], k: int) -> list[Individual]:
     """DEAP's crowding distance reads ``values``, and must see the scale that designs spread in."""
-    stand_ins = list(map(_StandIn, individuals))
-    for stand_in, individual in zip(stand_ins, individuals):
-        stand_in.fitness, stand_in.individual = individual.fitness.in_logarithms(), individual
-    return [chosen.individual for chosen in select(stand_ins, k)]
+    proxies = list(map(_Proxy, individuals))
+    for proxy, individual in zip(proxies, individuals):
+        proxy.fitness, proxy.individual = individual.fitness.in_logarithms(), individual
+    return [chosen.individual for chosen in select(proxies, k)]
 
 
 def _by_deap(select: Select, members: list[Individual], ranks: Indices, k: int) -> Indices:

@@ -1,4 +1,4 @@
-"""From a mating pool to its children."""
+"""Variation: from a mating pool to its offspring."""
 
 import random
 from collections.abc import Iterable, Sequence
@@ -41,9 +41,9 @@ def varPairs(
         One unevaluated child for each place in the pool.
     """
     if _is(toolbox.mate, cxSimulatedBinaryNumPy) and _is(toolbox.mutate, mutPolynomialNumPy):
-        children = _all_at_once(pool, toolbox, cxpb)
+        children = _vary_arrays(pool, toolbox, cxpb)
     else:
-        children = _one_by_one(pool, toolbox, cxpb)
+        children = _vary_individuals(pool, toolbox, cxpb)
     restricted = 0
     for first, second in zip(pool[::2], pool[1::2]):
         if first.fitness.violation or not any(second is extreme for extreme in extremes):
@@ -56,7 +56,7 @@ def _is(registered: Any, function: object) -> bool:
     return getattr(registered, "func", None) is function and not registered.args
 
 
-def _one_by_one(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[Individual]:
+def _vary_individuals(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[Individual]:
     mate, mutate = guarded(toolbox, len(pool[0]))
     children = list(map(toolbox.clone, pool))
     for i in range(1, len(children), 2):
@@ -68,7 +68,7 @@ def _one_by_one(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[I
     return children
 
 
-def _all_at_once(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[Individual]:
+def _vary_arrays(pool: Sequence[Individual], toolbox: Any, cxpb: float) -> list[Individual]:
     rng = generator()
     genes = matrix(pool)
     left = 2 * (rng.random(len(pool) // 2) < cxpb).nonzero()[0]

@@ -7,7 +7,12 @@ from scipy.stats import multivariate_normal
 
 from deap_idmoea.models.choice import QUADRATIC, BestRBFs, CubicRBF
 from deap_idmoea.models.ensemble import Ensemble, Features
-from deap_idmoea.models.gaussian_process import GaussianProcess, Kernel, Parameters, terms_of
+from deap_idmoea.models.gaussian_process import (
+    GaussianProcess,
+    Hyperparameters,
+    Kernel,
+    design_matrix,
+)
 from deap_idmoea.models.threads import one_thread
 
 
@@ -41,10 +46,10 @@ def test_a_power_law_is_learnt_from_a_few_points():
     assert model.scales.undo(model(others)) == pytest.approx(stress_ratio(others), abs=1e-5)
 
 
-def textbook_covariance(a, b, data, groups, logs, frequencies):
+def textbook_covariance(a, b, data, groups, log_values, frequencies):
     """Matérn by its Bessel function, and the main effects one term at a time."""
-    lengths, curves, smoothness, matern, trend, _ = Parameters.of(np.exp(logs))
-    r = np.sqrt(5) * cdist(a / lengths[groups], b / lengths[groups]) + 1e-12
+    length_scales, effects, smoothness, matern, trend, _ = Hyperparameters.of(np.exp(log_values))
+    r = np.sqrt(5) * cdist(a / length_scales[groups], b / length_scales[groups]) + 1e-12
     centre = data.mean(axis=0)
     total = matern * 2**-1.5 / gamma(2.5) * r**2.5 * kv(2.5, r) + 1
     total += trend * (a - centre) @ (b - centre).T
@@ -52,7 +57,7 @@ def textbook_covariance(a, b, data, groups, logs, frequencies):
     for feature, variable in enumerate(groups):
         for k in range(1, frequencies + 1) if list(groups).count(variable) == 1 else ():
             u, v, known = (np.cos(np.pi * k * x[:, feature].clip(0, 1)) for x in (a, b, data))
-            variance = 2 * curves[variable] * k**-smoothness / whole
+            variance = 2 * effects[variable] * k**-smoothness / whole
             total += variance * np.outer(u - known.mean(), v - known.mean())
     return total
 
@@ -62,36 +67,36 @@ def textbook_covariance(a, b, data, groups, logs, frequencies):
     [([0, 1, 2], 16), ([0, *[1] * 100, 2], 16), ([0, 0, 1, 1], 0), (range(50), 8), (range(401), 0)],
     ids=["plain", "a long choice", "only choices", "fewer cosines", "no cosines"],
 )
-def test_the_process_predicts_and_climbs_as_the_textbook_says(groups, frequencies):
+def test_the_gp_has_the_textbooks_posterior_and_gradient(groups, frequencies):
     rng, groups = np.random.default_rng(1), np.array(groups)
     points, others = np.split(rng.uniform(-0.2, 1.2, (24, len(groups))), [20])
     values = np.sin(5 * points[:, 0]) + points[:, 1]
     values = (values - values.mean()) / values.std()
     kernel = Kernel(groups)
-    kernel.logs += rng.normal(0, 0.5, len(kernel.logs))
-    kernel.logs[-1] = np.log(0.01)
+    kernel.log_values += rng.normal(0, 0.5, len(kernel.log_values))
+    kernel.log_values[-1] = np.log(0.01)
 
-    def between(a, b, logs=kernel.logs):
-        return textbook_covariance(a, b, points, groups, logs, frequencies)
+    def between(a, b, log_values=kernel.log_values):
+        return textbook_covariance(a, b, points, groups, log_values, frequencies)
 
-    def covariance(logs=kernel.logs):
-        return between(points, points, logs) + np.exp(logs[-1]) * np.eye(20)
+    def covariance(log_values=kernel.log_values):
+        return between(points, points, log_values) + np.exp(log_values[-1]) * np.eye(20)
 
-    def likelihood(logs):
-        return multivariate_normal(cov=covariance(logs)).logpdf(values)
+    def likelihood(log_values):
+        return multivariate_normal(cov=covariance(log_values)).logpdf(values)
 
-    process = GaussianProcess(terms_of(points, groups), values, kernel, 0)
-    means, deviations = process(terms_of(others, groups))
+    gp = GaussianProcess(design_matrix(points, groups), values, kernel, 0)
+    means, deviations = gp(design_matrix(others, groups))
     across = between(others, points)
     assert means == pytest.approx(across @ np.linalg.solve(covariance(), values), abs=1e-5)
     posterior = between(others, others) - across @ np.linalg.solve(covariance(), across.T)
     assert deviations**2 == pytest.approx(posterior.diagonal(), abs=1e-6)
-    some = [*np.linspace(0, len(kernel.logs) - 5, 8).astype(int), -4, -3, -2, -1]
+    some = [*np.linspace(0, len(kernel.log_values) - 5, 8).astype(int), -4, -3, -2, -1]
     slopes = [
-        (likelihood(kernel.logs + step) - likelihood(kernel.logs - step)) / 2e-4
-        for step in 1e-4 * np.eye(len(kernel.logs))[some]
+        (likelihood(kernel.log_values + step) - likelihood(kernel.log_values - step)) / 2e-4
+        for step in 1e-4 * np.eye(len(kernel.log_values))[some]
     ]
-    assert process.gradient()[some] == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+    assert gp.gradient()[some] == pytest.approx(slopes, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("levels", [2, 8])
@@ -99,11 +104,11 @@ def test_a_kernel_that_fits_a_step_exactly_goes_on_fitting(levels):
     """As where designs fail for some values of one whole number."""
     points, groups = np.random.default_rng(1).random((200, 6)), np.arange(6)
     points[:, 0] = np.floor(points[:, 0] * levels) / (levels - 1)
-    terms, fails, kernel = terms_of(points, groups), 1.0 * (points[:, 0] > 0.8), Kernel(groups)
+    terms, fails, kernel = design_matrix(points, groups), 1.0 * (points[:, 0] > 0.8), Kernel(groups)
     with one_thread():
         for count in range(60, 150, 4):
-            process = GaussianProcess(terms[:count], fails[:count], kernel, 6)
-    assert process(terms[150:])[0] == pytest.approx(fails[150:], abs=0.01)
+            gp = GaussianProcess(terms[:count], fails[:count], kernel, 6)
+    assert gp(terms[150:])[0] == pytest.approx(fails[150:], abs=0.01)
 
 
 def trained(function, levels, noise=0.0):
@@ -139,7 +144,7 @@ def trained(function, levels, noise=0.0):
     ],
     ids=["idle variables", "an unordered choice", "noise", "a well in each variable"],
 )
-def test_the_processes_help_where_radial_basis_functions_are_weak(function, levels, noise):
+def test_gps_help_where_radial_basis_functions_are_weak(function, levels, noise):
     blended, alone = trained(function, levels, noise)
     assert blended < 0.6 * alone
 

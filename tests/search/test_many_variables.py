@@ -19,10 +19,10 @@ from deap_idmoea import (
     make_toolbox,
     optimize,
 )
-from deap_idmoea.models.additive import AdditiveModel, Lines
+from deap_idmoea.models.additive import AdditiveModel, Differences
 from deap_idmoea.models.scales import NO_WARP
 from deap_idmoea.search.archive import Archive
-from deap_idmoea.search.sizing_moves import best_options
+from deap_idmoea.search.sizing_moves import solve_by_dual_ascent
 from deap_idmoea.search.space import Space
 
 
@@ -43,22 +43,22 @@ def test_a_few_large_slopes_and_their_powers_are_found_from_fewer_designs_than_v
 
     model, both = AdditiveModel(np.full(width, 3.0)), np.arange(2)
     starts, ends = rng.random((2, 80, width))
-    lines = Lines(starts, ends, outputs(ends) - outputs(starts))
+    pairs = Differences(starts, ends, outputs(ends) - outputs(starts))
     for count in range(5, 81, 5):
-        model.judge(lines.take(slice(count - 5, count)))
-        model.fit(lines.take(slice(count)), np.ones(count), both)
+        model.validate(pairs.take(slice(count - 5, count)))
+        model.fit(pairs.take(slice(count)), np.ones(count), both)
     start, others = rng.random((1, width)), rng.random((50, width))
     truth = outputs(others) - outputs(start)
-    misses = model.terms(start, others, both).sum(axis=1) - truth
-    assert np.abs(misses[:, 0]).mean() < 0.001 * truth[:, 0].std()
+    errors = model.terms(start, others, both).sum(axis=1) - truth
+    assert np.abs(errors[:, 0]).mean() < 0.001 * truth[:, 0].std()
 
     def steps(start, end):
         return 1 / (1 + 3 * end) - 1 / (1 + 3 * start)
 
     told_the_power = (
-        steps(start, others) @ np.linalg.lstsq(steps(starts, ends), lines.rises, rcond=None)[0]
+        steps(start, others) @ np.linalg.lstsq(steps(starts, ends), pairs.deltas, rcond=None)[0]
     )
-    assert np.abs(misses[:, 1]).mean() < 0.5 * np.abs(told_the_power - truth)[:, 1].mean()
+    assert np.abs(errors[:, 1]).mean() < 0.5 * np.abs(told_the_power - truth)[:, 1].mean()
 
 
 def test_the_dual_method_nearly_matches_brute_force():
@@ -66,16 +66,16 @@ def test_the_dual_method_nearly_matches_brute_force():
     for seed in range(20):
         rng, sizes = np.random.default_rng(seed), np.array([1, 0.7, 1.4])[:, None]
         costs = (sizes - 1) * rng.uniform(0.1, 0.3, 8)
-        rises = (1 / sizes - 1)[:, :, None] * rng.random((8, 2))
+        deltas = (1 / sizes - 1)[:, :, None] * rng.random((8, 2))
         now, variables = rng.uniform(-1, -0.3, 2), np.arange(8)
         every = np.array(list(itertools.product(range(3), repeat=8)))
-        feasible = (now + rises[every, variables].sum(axis=1) <= 0).all(axis=1)
-        found = best_options(costs, rises, now, most=8)
-        assert (now + rises[found, variables].sum(axis=0) <= 0).all()
+        feasible = (now + deltas[every, variables].sum(axis=1) <= 0).all(axis=1)
+        found = solve_by_dual_ascent(costs, deltas, now, max_changes=8)
+        assert (now + deltas[found, variables].sum(axis=0) <= 0).all()
         best = costs[every[feasible], variables].sum(axis=1).min()
         shares.append(costs[found, variables].sum() / best)
-        assert np.count_nonzero(best_options(costs, rises, now, most=2)) in (1, 2)
-    assert np.mean(shares) > 0.85  # with so few variables, no prices may lead to the very best
+        assert np.count_nonzero(solve_by_dual_ascent(costs, deltas, now, max_changes=2)) in (1, 2)
+    assert np.mean(shares) > 0.85  # with so few variables, no multipliers may lead to the very best
 
 
 LOADS = np.geomspace(0.1, 10, 150)
@@ -201,6 +201,6 @@ def test_logarithmic_variables_are_sizes_in_any_unit(unit):
 @pytest.mark.parametrize("low", [-4, 0, 0.01, 2])
 def test_a_logarithm_is_not_warped_again_and_the_additive_model_sees_its_value(low):
     space = Space([low], [low + 2], logarithms=[0])
-    memory = Archive(space).model_memory
-    assert space.warp == memory.features.warp == NO_WARP
-    assert memory.additive_features(np.array([[0.5]])) == pytest.approx((10 - 1) / (100 - 1))
+    state = Archive(space).model_state
+    assert space.warp == state.features.warp == NO_WARP
+    assert state.additive_features(np.array([[0.5]])) == pytest.approx((10 - 1) / (100 - 1))

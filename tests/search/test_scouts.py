@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from deap_idmoea import MaxEvaluations, from_pymoo, get_problem, make_toolbox, optimize
-from deap_idmoea.pareto.hypervolume import HypervolumeGain
+from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
 from deap_idmoea.search.archive import Archive
 from deap_idmoea.search.iteration import Step
 from deap_idmoea.search.landscape import Landscape
@@ -18,7 +18,7 @@ def test_a_likely_gain_is_picked_before_a_larger_unlikely_one(others):
         return np.array([[*row, *[row[1]] * others] for row in rows], float)
 
     front = padded([[0, 1], [1, 0]])
-    gain = HypervolumeGain(front, np.ones(2 + others), np.random.default_rng(1))
+    gain = HypervolumeImprovement(front, np.ones(2 + others), np.random.default_rng(1))
     candidates = padded([[0.1, 0.1], [0.5, 0.5], [0.6, 0.6]])
     assert gain.best_additions(candidates, 3) == [0]
     assert gain.best_additions(candidates, 3, np.array([0.1, 0.9, 0.9])) == [1, 0]
@@ -71,8 +71,8 @@ def test_scouts_are_picked_by_their_chances(monkeypatch):
         weighted.extend(chances)
         return best_additions(self, objectives, n, *chances)
 
-    weighted, best_additions = [], HypervolumeGain.best_additions
-    monkeypatch.setattr(HypervolumeGain, "best_additions", spy)
+    weighted, best_additions = [], HypervolumeImprovement.best_additions
+    monkeypatch.setattr(HypervolumeImprovement, "best_additions", spy)
     optimize("pymoo:tnk", "surrogate", seed=1, stop=MaxEvaluations(100))
     chances = np.concatenate(weighted)
     assert 0 <= chances.min() < 0.3 and 0.7 < chances.max() <= 1

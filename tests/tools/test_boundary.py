@@ -3,6 +3,7 @@ import random
 import moocore
 import numpy as np
 import pytest
+from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
 from support import BOTH, LOW, UP, assert_near_constr_front, constr_setup, kind
 
 from deap_idmoea import (
@@ -16,9 +17,7 @@ from deap_idmoea import (
     optimize,
 )
 from deap_idmoea import tools as ours
-from deap_idmoea.pareto.hypervolume import HypervolumeGain
 from deap_idmoea.search.interpolation_moves import secant_steps
-from deap_idmoea.search.operator_selection import MoveStatistics
 from deap_idmoea.search.space import Designs
 
 
@@ -29,19 +28,9 @@ def test_a_secant_step_lands_just_inside_a_linear_boundary():
         return Designs(points, points, constraints, np.maximum(constraints[:, 0], 0))
 
     inside = designs((0.2, 0.9), (0.9, 0.2), (0.8, 0.8))
-    hypervolume = HypervolumeGain(inside.objectives[:2], np.ones(2), np.random.default_rng(1))
-    (point,) = secant_steps(designs((0.3, 0.3)), inside, hypervolume)
+    hvi = HypervolumeImprovement(inside.objectives[:2], np.ones(2), np.random.default_rng(1))
+    (point,) = secant_steps(designs((0.3, 0.3)), inside, hvi)
     assert 1 < point.sum() < 1.03
-
-
-def test_shares_follow_success_and_keep_a_floor():
-    statistics = MoveStatistics()
-    for step in range(30):
-        statistics.makers = {b"a": "good", b"b": "bad"}
-        statistics.credit([b"a", b"b"], np.array([1e-3, 0.0]), 2 * step)
-    good, bad = statistics.shares({"good": 1.0, "bad": 1.0}, floor=0.2)
-    assert good + bad == pytest.approx(1) and 0.1 <= bad < 0.15
-    assert statistics.hit_rate("bad") < 0.4 < statistics.hit_rate("good")
 
 
 @pytest.mark.parametrize("container", [kind(list), kind(np.ndarray)])
@@ -102,7 +91,7 @@ def test_an_unknown_move_is_refused_in_a_loop_of_ones_own(vary):
         vary(*constr_setup(), 0.9, [], without=["secent"])
 
 
-def test_retired_moves_and_those_of_other_problems_may_be_left_out():
+def test_ignored_names_and_the_moves_of_other_problems_may_be_left_out():
     toolbox = make_toolbox("welded_beam", "surrogate")
     toolbox.vary.keywords["without"] = ["scatter", "differential", "trust_region", "additive"]
     stop = MaxEvaluations(20)
