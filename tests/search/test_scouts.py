@@ -1,78 +1,109 @@
-"""Scouts find the parts of a front that lie past infeasible ground."""
+"""Scouts find the parts of a front that lie past infeasible ground. Each check has a control."""
 
 import numpy as np
 import pytest
+from scipy.stats import mannwhitneyu
 
-from deap_idmoea import MaxEvaluations, from_pymoo, get_problem, make_toolbox, optimize
-from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
+from deap_idmoea import MaxEvaluations, from_pymoo, make_toolbox, optimize
+from deap_idmoea.models.threads import one_thread
 from deap_idmoea.search.archive import Archive
-from deap_idmoea.search.iteration import Step
-from deap_idmoea.search.landscape import Landscape
-from deap_idmoea.search.space import Designs, Space
-from deap_idmoea.tools import varSurrogate
+from deap_idmoea.search.infill_moves import SCOUT
+from deap_idmoea.search.iteration import Iteration
+from deap_idmoea.search.proposals import BOUNDARY_MOVES, MODEL_MOVES, portfolio_of, propose
+from deap_idmoea.search.space import Designs, Space, keys_of
+from deap_idmoea.search.surrogate import Surrogate
+
+SEEDS = range(1, 13)
 
 
-@pytest.mark.parametrize("others", [0, 1])
-def test_a_likely_gain_is_picked_before_a_larger_unlikely_one(others):
-    def padded(rows):
-        return np.array([[*row, *[row[1]] * others] for row in rows], float)
+def wavy(points):
+    """Feasible above a wavy line, which cuts off the best designs."""
+    x, y = points.T
+    return 0.8 - x - y + 0.15 * np.sin(9 * (x - y))
 
-    front = padded([[0, 1], [1, 0]])
-    gain = HypervolumeImprovement(front, np.ones(2 + others), np.random.default_rng(1))
-    candidates = padded([[0.1, 0.1], [0.5, 0.5], [0.6, 0.6]])
-    assert gain.best_additions(candidates, 3) == [0]
-    assert gain.best_additions(candidates, 3, np.array([0.1, 0.9, 0.9])) == [1, 0]
+
+def iteration_after_sample(seed, constraint=wavy, model_succeeds=False):
+    """The objectives are the two variables. "model" is credited with 100 children."""
+    rng, archive = np.random.default_rng(seed), Archive(Space([0, 0], [1, 1]))
+    points = archive.space.latin_hypercube(20, rng)
+    values = constraint(points)
+    archive.add(Designs(points, points, values[:, None], values.clip(0)), lambda: rng)
+    archive.statistics.proposed_by = {b"": "model"}
+    archive.statistics.assign_credit([b""] * 100, np.full(100, 1e-3 * model_succeeds), 0)
+    return Iteration(archive, points, rng)
+
+
+def scouts(iteration, calls=4):
+    return np.concatenate([SCOUT.propose(iteration, 5) for _ in range(calls)])
+
+
+def test_the_probability_of_feasibility_beats_a_plain_verdict_and_the_base_rate():
+    """By the Brier score, against the true constraint."""
+    probabilities, truth = [], []
+    for seed in SEEDS:
+        iteration = iteration_after_sample(seed)
+        points = iteration.rng.random((500, 2))
+        with one_thread():
+            probabilities.extend(Surrogate(iteration, "global").probability_of_feasibility(points))
+        truth.extend(wavy(points) <= 0)
+
+    def brier_score(forecasts):
+        return np.mean((np.array(truth, float) - forecasts) ** 2)
+
+    assert brier_score(probabilities) < brier_score(np.round(probabilities))
+    assert brier_score(probabilities) < brier_score(np.mean(truth)) / 2
+
+
+def test_more_scouts_are_feasible_for_being_weighted_by_that_probability(monkeypatch):
+    def feasible_share():
+        return np.mean(
+            wavy(np.concatenate([scouts(iteration_after_sample(s)) for s in SEEDS])) <= 0
+        )
+
+    weighted = feasible_share()
+    monkeypatch.setattr(Surrogate, "probability_of_feasibility", lambda _, x: np.ones(len(x)))
+    assert weighted > feasible_share()
+
+
+def test_scouts_go_out_only_while_an_infeasible_design_would_improve_the_front():
+    def dominated_corner(points):
+        return points.min(axis=1) - 0.6
+
+    assert len(scouts(iteration_after_sample(1, wavy), calls=15))
+    assert not len(scouts(iteration_after_sample(1, dominated_corner), calls=15))
+
+
+def test_scouts_go_out_more_often_when_the_model_move_fails():
+    failing, succeeding = (
+        len(scouts(iteration_after_sample(1, model_succeeds=each), calls=20))
+        for each in (False, True)
+    )
+    assert failing > succeeding
+
+
+@pytest.mark.parametrize("left_out", ["model", "scout"])
+def test_either_infill_move_goes_on_when_the_other_is_left_out(left_out):
+    iteration, names = iteration_after_sample(1), set()
+    archive, moves = iteration.archive, (*BOUNDARY_MOVES, *MODEL_MOVES)
+    for _ in range(30):
+        points, _ = propose(iteration, portfolio_of(moves, archive, [left_out]), 5)
+        names |= {archive.statistics.proposed_by[key] for key in keys_of(points)}
+    assert names & {"model", "scout"} == {"model", "scout"} - {left_out}
 
 
 @pytest.mark.slow
-def test_scouts_reach_the_far_island_of_mw11():
-    """Infeasible ground cuts off a piece of its front, which few runs reach without scouts."""
-    from pymoo.problems import get_problem as pymoo_problem
+def test_the_far_island_of_mw11_is_reached_sooner_with_scouts_than_without():
+    """Infeasible ground cuts off the piece of its front that has a second objective below 0.6."""
+    from pymoo.problems import get_problem
 
-    problem = from_pymoo(pymoo_problem("mw11", n_var=6))
+    problem = from_pymoo(get_problem("mw11", n_var=6))
 
     def arrived(state):
         return any(each.fitness.values[1] < 0.6 for each in state.front)
 
-    runs = [
-        optimize(problem, "surrogate", seed=seed, stop=[arrived, MaxEvaluations(250)])
-        for seed in range(1, 9)
-    ]
-    assert sum(run.evaluations < 250 for run in runs) >= 6
+    def evaluations(without):
+        toolbox, stop = make_toolbox(problem, "surrogate"), [arrived, MaxEvaluations(250)]
+        toolbox.vary.keywords["without"] = without
+        return [optimize(problem, toolbox, seed=seed, stop=stop).evaluations for seed in SEEDS]
 
-
-def test_the_model_may_be_left_out_while_scouts_are_under_way():
-    problem, makers = get_problem("pymoo:tnk"), set()
-    toolbox = make_toolbox(problem, "surrogate")
-
-    def vary(pool, toolbox, cxpb, archive):
-        without = ["model"] * (archive.archive.size > 60)
-        children = varSurrogate(pool, toolbox, cxpb, archive, without=without)
-        makers.update(archive.archive.statistics.makers.values() if without else ())
-        return children
-
-    toolbox.register("vary", vary)
-    optimize(problem, toolbox, seed=1, stop=MaxEvaluations(160))
-    assert "scout" in makers and "model" not in makers
-
-
-def test_the_chance_of_being_feasible_falls_across_the_boundary():
-    rng, archive = np.random.default_rng(1), Archive(Space([0, 0], [1, 1]))
-    points = rng.random((30, 2))
-    limits = 0.5 - points[:, :1] + 0.02 * rng.standard_normal((30, 1))
-    archive.add(Designs(points, points, limits, limits[:, 0].clip(0)), lambda: rng)
-    landscape = Landscape(Step(archive, points, rng), "far", leeway=1.5)
-    outside, on, inside = landscape.chances(np.array([[0.2, 0.5], [0.5, 0.5], [0.8, 0.5]]))
-    assert outside < 0.01 < on < 0.99 < inside
-
-
-def test_scouts_are_picked_by_their_chances(monkeypatch):
-    def spy(self, objectives, n, *chances):
-        weighted.extend(chances)
-        return best_additions(self, objectives, n, *chances)
-
-    weighted, best_additions = [], HypervolumeImprovement.best_additions
-    monkeypatch.setattr(HypervolumeImprovement, "best_additions", spy)
-    optimize("pymoo:tnk", "surrogate", seed=1, stop=MaxEvaluations(100))
-    chances = np.concatenate(weighted)
-    assert 0 <= chances.min() < 0.3 and 0.7 < chances.max() <= 1
+    assert mannwhitneyu(evaluations([]), evaluations(["scout"]), alternative="less").pvalue < 0.05

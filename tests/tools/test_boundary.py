@@ -3,7 +3,6 @@ import random
 import moocore
 import numpy as np
 import pytest
-from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
 from support import BOTH, LOW, UP, assert_near_constr_front, constr_setup, kind
 
 from deap_idmoea import (
@@ -17,6 +16,7 @@ from deap_idmoea import (
     optimize,
 )
 from deap_idmoea import tools as ours
+from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
 from deap_idmoea.search.interpolation_moves import secant_steps
 from deap_idmoea.search.space import Designs
 
