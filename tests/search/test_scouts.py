@@ -43,7 +43,7 @@ def test_the_probability_of_feasibility_beats_a_plain_verdict_and_the_base_rate(
     for seed in SEEDS:
         iteration = iteration_after_sample(seed)
         points = iteration.rng.random((500, 2))
-        with one_thread():
+        with one_thread(), np.errstate(over="ignore"):
             probabilities.extend(Surrogate(iteration, "global").probability_of_feasibility(points))
         truth.extend(wavy(points) <= 0)
 

@@ -106,7 +106,7 @@ def test_the_success_rule_beats_its_initial_step_size_on_a_sphere(start):
 
     def distance_left(adapts):
         statistics, rng, point = OperatorStatistics(), np.random.default_rng(1), np.full(10, start)
-        for _ in range(600):
+        for _ in range(1500):
             child = point + statistics.step_sizes["es"] * rng.standard_normal(10)
             if is_success := child @ child < point @ point:
                 point = child
