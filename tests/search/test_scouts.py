@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import mannwhitneyu
+from scipy.stats import binomtest
 
 from deap_idmoea import MaxEvaluations, from_pymoo, make_toolbox, optimize
 from deap_idmoea.models.threads import one_thread
@@ -93,7 +93,10 @@ def test_either_infill_move_goes_on_when_the_other_is_left_out(left_out):
 
 @pytest.mark.slow
 def test_the_far_island_of_mw11_is_reached_sooner_with_scouts_than_without():
-    """Infeasible ground cuts off the piece of its front that has a second objective below 0.6."""
+    """Infeasible ground cuts off the piece of its front that has a second objective below 0.6.
+
+    This is a sign test on pairs of runs. Without scouts, a run need only go on until it has lost.
+    """
     from pymoo.problems import get_problem
 
     problem = from_pymoo(get_problem("mw11", n_var=6))
@@ -101,9 +104,15 @@ def test_the_far_island_of_mw11_is_reached_sooner_with_scouts_than_without():
     def arrived(state):
         return any(each.fitness.values[1] < 0.6 for each in state.front)
 
-    def evaluations(without):
-        toolbox, stop = make_toolbox(problem, "surrogate"), [arrived, MaxEvaluations(250)]
+    def evaluations(seed, budget, without):
+        toolbox, stop = make_toolbox(problem, "surrogate"), [arrived, MaxEvaluations(budget)]
         toolbox.vary.keywords["without"] = without
-        return [optimize(problem, toolbox, seed=seed, stop=stop).evaluations for seed in SEEDS]
+        return optimize(problem, toolbox, seed=seed, stop=stop).evaluations
 
-    assert mannwhitneyu(evaluations([]), evaluations(["scout"]), alternative="less").pvalue < 0.05
+    wins = losses = 0
+    for seed in range(1, 15):
+        with_scouts = evaluations(seed, 250, without=[])
+        control = evaluations(seed, min(250, with_scouts + 1), without=["scout"])
+        wins += with_scouts < control
+        losses += with_scouts > control
+    assert binomtest(wins, wins + losses, alternative="greater").pvalue < 0.05
