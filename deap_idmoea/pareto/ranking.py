@@ -6,14 +6,14 @@ import numpy as np
 from .arrays import HUGE, Floats, Indices, Mask
 
 
-def nondominated(objectives: Floats, *, duplicates: bool = False) -> Mask:
-    """Which rows no other row dominates. Of equal rows only one counts, unless ``duplicates``."""
+def nondominated(objectives: Floats) -> Mask:
+    """Which rows no other row dominates. Of equal rows only one counts."""
     if len(objectives) == 0:
         return np.zeros(0, bool)
     if objectives.shape[1] == 1:
         best = objectives[:, 0] == objectives.min()
-        return best if duplicates else np.arange(len(best)) == best.argmax()
-    return moocore.is_nondominated(objectives, keep_weakly=duplicates)
+        return np.arange(len(best)) == best.argmax()
+    return moocore.is_nondominated(objectives, keep_weakly=False)
 
 
 def _ranks(objectives: Floats) -> Indices:
