@@ -334,7 +334,7 @@ def _record(
 
 def normalized_distance(state: RunState) -> bool:
     """``NormalizedDistance()``, for the default of :func:`eaIDMOEA`."""
-    return state.memory.nadir.settled()
+    return state.memory.nadir.has_converged()
 
 
 def eaIDMOEA(

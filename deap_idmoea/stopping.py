@@ -58,7 +58,7 @@ class NormalizedDistance:
             watch = state.memory.by_rule.setdefault(id(self), NadirWatch())
             members = [ind for ind in state.population if np.isfinite(ind.fitness.wvalues[0])]
             watch.observe(costs_of(members), costs_of(state.memory.front))
-        return watch.settled(self.window, self.tolerance)
+        return watch.has_converged(self.window, self.tolerance)
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Stalled:
         before, now = np.clip(before, -HUGE, HUGE), np.clip(now, -HUGE, HUGE)
         if now.shape[1] == 1:
             gain = before.min() - now.min()
-            return bool(gain <= self.tolerance * state.memory.nadir.yardstick(_size_of(state)))
+            return bool(gain <= self.tolerance * state.memory.nadir.scale_of_gains(_size_of(state)))
         both = np.vstack([before, now])
         ideal, span = both.min(axis=0), np.ptp(both, axis=0)
         span[span == 0] = 1.0

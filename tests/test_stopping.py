@@ -37,7 +37,7 @@ def test_nd_on_a_worked_example():
 def test_the_window_waits_for_something_feasible():
     watch = NadirWatch()
     assert all(math.isnan(observe(watch)) for _ in range(5))
-    settled = [observe(watch, (0, 1), (1, 0)) and watch.settled(3) for _ in range(3)]
+    settled = [observe(watch, (0, 1), (1, 0)) and watch.has_converged(3) for _ in range(3)]
     assert settled == [False, False, True]
 
 
@@ -45,7 +45,7 @@ def test_a_one_point_front_stops_only_once_it_stands_still():
     watch, settled = NadirWatch(), []
     for value in (9, 8, 7, 6, 6, 6):
         assert observe(watch, (value, value)) == 0
-        settled.append(watch.settled(3))
+        settled.append(watch.has_converged(3))
     assert settled == [False] * 5 + [True]
 
 

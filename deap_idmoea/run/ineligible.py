@@ -18,7 +18,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..pareto.thinning import spread_order
-from ..search.landscape import REMEMBERED
+from ..search.surrogate import TRAINING_WINDOW
 from ..tools.individuals import Individual, costs_of, matrix
 from .scoring import Answers, Scorer
 
@@ -54,9 +54,11 @@ class Ineligible:
         for each in evaluations:
             if each.state in (State.COMPLETE, State.INCOMPLETE):
                 self._evaluations[each.key] = each
-            if len(self._evaluations) > 10 * REMEMBERED:
+            if len(self._evaluations) > 10 * TRAINING_WINDOW:
                 keys = list(self._evaluations)
-                kept = [keys[row] for row in self._best_rows(*self._values())] + keys[-REMEMBERED:]
+                kept = [keys[row] for row in self._best_rows(*self._values())] + keys[
+                    -TRAINING_WINDOW:
+                ]
                 self._evaluations = {key: self._evaluations[key] for key in kept}
 
     def add_as_hints(self, evaluations: Sequence[Evaluation]) -> None:

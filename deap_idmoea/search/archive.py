@@ -48,7 +48,7 @@ class Archive:
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
         self.hints = no_hints(space)
-        self.is_fresh_start = False
+        self.is_restarted = False
         self.trust_region: TrustRegion | None = None
         """Only ``surrogate`` with one objective has one."""
         self._least_violation = np.inf
@@ -105,7 +105,7 @@ class Archive:
     def restarted(self) -> "Archive":
         """An archive that knows what has been tried, and only the outputs of the first design."""
         fresh = Archive(self.space, self.seen)
-        fresh.is_fresh_start = True
+        fresh.is_restarted = True
         fresh._append(self.designs.take([0]))  # an iteration needs one, and this is no optimum
         fresh.improvements.append(0.0)
         return fresh

@@ -169,7 +169,7 @@ def _largest(iteration: Iteration, n: int) -> Floats:
     Among many sizes, one that is too small spoils a design, and every random design has some.
     """
     space, check = iteration.space, iteration.check
-    if iteration.hvi is not None or iteration.archive.is_fresh_start:
+    if iteration.hvi is not None or iteration.archive.is_restarted:
         return iteration.no_points
     point = np.where(space.categorical, iteration.designs.points[0], space.largest)[None]
     point, cheap_constraints = check(point) if check else (point, np.zeros(1))

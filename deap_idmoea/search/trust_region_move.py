@@ -52,7 +52,7 @@ def _trust_region(iteration: Iteration, n: int) -> Floats:
     """Up to ``n`` points: the trust-region step, and geometry steps. Fewer while unsuccessful."""
     archive, rng = iteration.archive, iteration.rng
     if archive.trust_region is None:
-        archive.trust_region = TrustRegion(archive.space, first_row=int(archive.is_fresh_start))
+        archive.trust_region = TrustRegion(archive.space, first_row=int(archive.is_restarted))
     region = archive.trust_region
     region.update(iteration.designs)
     n = int(rng.binomial(n, 1 - min(_MAX_CEDED_SHARE, _CEDED_SHARE * region.unsuccessful)))

@@ -51,7 +51,7 @@ class ArchivedIndividuals(list[Individual]):
 
     def use_hints(self, places: Floats, genes: Floats, values: Floats) -> None:
         """Fit the models to these evaluations too, until a restart. See :func:`hints_in`."""
-        if not self.archive.is_fresh_start:
+        if not self.archive.is_restarted:
             self.archive.hints = hints_in(self.archive.space, places, genes, values)
 
     def add(self, cohort: Cohort) -> None:

@@ -23,7 +23,7 @@ class NadirWatch:
         self._best_costs = array("d")
         """With one objective, its least cost in each generation."""
 
-    def yardstick(self, value: float) -> float:
+    def scale_of_gains(self, value: float) -> float:
         """With one objective, the scale of relative improvements: the best ``value``'s magnitude.
 
         The range of the members' costs caps that, in case of a large offset. A tiny share of the
@@ -53,13 +53,13 @@ class NadirWatch:
         self._distances.append(math.hypot(*normalised) / math.sqrt(len(normalised)))
         return self._distances[-1]
 
-    def settled(self, window: int = WINDOW, tolerance: float = TOLERANCE) -> bool:
+    def has_converged(self, window: int = WINDOW, tolerance: float = TOLERANCE) -> bool:
         """Whether ND's spread over the last ``window`` generations is within ``tolerance``."""
         recent = self._distances[-window:]
         if len(recent) < window:
             return False
         if self._best_costs:
-            size = self.yardstick(self._best_costs[-1])
+            size = self.scale_of_gains(self._best_costs[-1])
             return self._best_costs[-window] - self._best_costs[-1] <= tolerance * size
         if max(recent) == 0:  # a one-point front has ND = 0 even while it improves
             return self._ideal_unchanged >= window - 1

@@ -265,9 +265,9 @@ def _vary(
     if hasattr(toolbox, "mate"):
         moves = *moves, Move(_PAIRS, pairs, needs_population=True)
     portfolio, members = portfolio_of(moves, archive, without), space.unit(matrix(pool))
-    if archive.is_fresh_start:  # the population would draw it back to the last optimum
+    if archive.is_restarted:  # the population would draw it back to the last optimum
         portfolio, members = after_restart(archive, portfolio)
-    if not (archive.newest or archive.is_fresh_start) and not hasattr(toolbox, "repair"):
+    if not (archive.newest or archive.is_restarted) and not hasattr(toolbox, "repair"):
         _warn_if_decorated(toolbox)
     check = _ToolboxCheck(space, pool[0], toolbox) if prepares(toolbox) else None
     points, restricted = propose(Iteration(archive, members, generator(), check), portfolio, batch)

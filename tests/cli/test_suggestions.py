@@ -52,8 +52,8 @@ def test_it_does_not_let_a_later_edit_pass(idmoea):
 
 
 def test_verify_evaluates_as_the_run_did(idmoea):
-    start = "run", "two_bar_truss", "--algorithm", "boundary", "--seed", 1, "--out", "my run"
-    _, output, _ = idmoea(*start, "--evaluations", 40, "--on-error", "skip", "--stale", "keep")
+    start = "run", "welded_beam", "--algorithm", "surrogate", "--seed", 1, "--out", "my run"
+    _, output, _ = idmoea(*start, "--evaluations", 20, "--on-error", "skip", "--stale", "keep")
     words = printed(output, "verify")
     assert "skip" in words and "keep" not in words and idmoea(*words)[0] == 0
 
