@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 from markdown_table import markdown_table
-from scale_of_gains import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 from studies import Target, geometric_mean, preset, signs_of
 from threadpoolctl import threadpool_limits
+from yardstick import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 
 from deap_idmoea import MaxEvaluations, Optimizer, Problem, get_problem, optimize
 from deap_idmoea.pareto.arrays import Floats
@@ -111,16 +111,16 @@ def crowds_table() -> str:
 
 
 def evaluations_table(folder: Path) -> str:
-    scale_of_gains, seeds, columns = Yardstick.of(YARDSTICK, folder), SEEDS[:5], []
+    yardstick, seeds, columns = Yardstick.of(YARDSTICK, folder), SEEDS[:5], []
     makers = {name: preset(name) for name in ("boundary", "surrogate")}
-    serial = scale_of_gains.race("presets", makers, seeds)
+    serial = yardstick.race("presets", makers, seeds)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         for algorithm, runs in serial.items():
             started = [
                 pool.map(partial(asynchronous_cost, name, target, algorithm, WORKERS), seeds)
-                for name, target in scale_of_gains.targets.items()
+                for name, target in yardstick.targets.items()
             ]
-            medians = np.median([list(map(list, started)), scale_of_gains.costs(runs)], axis=2)
+            medians = np.median([list(map(list, started)), yardstick.costs(runs)], axis=2)
             columns.append(medians[0] / medians[1])
     ratios = np.transpose(columns)
     rows = [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in zip(YARDSTICK, ratios)]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from markdown_table import markdown_table
 from mechanical import DEVELOPMENT
-from scale_of_gains import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 from studies import BASELINE, Runs, geometric_mean, preset, study
+from yardstick import BUDGET, MISS, SEEDS, YARDSTICK, Yardstick, load
 
 from deap_idmoea import Problem, make_toolbox, tools
 from deap_idmoea.assessment.traces import found_by
@@ -31,17 +31,14 @@ def without_growth(problem: Problem) -> Any:
     return toolbox
 
 
-def ratio_table(scale_of_gains: Yardstick, runs: Runs) -> str:
-    theirs, costs = (
-        scale_of_gains.costs(scale_of_gains.baseline),
-        list(map(scale_of_gains.costs, runs.values())),
-    )
+def ratio_table(yardstick: Yardstick, runs: Runs) -> str:
+    theirs, costs = yardstick.costs(yardstick.baseline), list(map(yardstick.costs, runs.values()))
     medians = np.median(theirs, axis=1)
     typical = medians / np.median(costs, axis=2)
     worst = medians / np.max(costs, axis=2)
     rows = [
         [problem, f"{cost:,.0f}", *(f"{a:.1f} ({b:.1f})" for a, b in zip(*pair))]
-        for problem, cost, *pair in zip(scale_of_gains.targets, medians, typical.T, worst.T)
+        for problem, cost, *pair in zip(yardstick.targets, medians, typical.T, worst.T)
     ]
     rows += [
         ["**Geometric mean**", "", *(f"**{geometric_mean(column):.1f}**" for column in typical)],
@@ -50,15 +47,12 @@ def ratio_table(scale_of_gains: Yardstick, runs: Runs) -> str:
     return markdown_table(["Problem", f"{BASELINE}'s cost", *runs], rows)
 
 
-def ablation_table(scale_of_gains: Yardstick, runs: Runs) -> str:
+def ablation_table(yardstick: Yardstick, runs: Runs) -> str:
     """Medians are too coarse for small effects, so this uses every run's cost."""
-    theirs, whole = (
-        scale_of_gains.costs(scale_of_gains.baseline),
-        scale_of_gains.costs(runs["boundary"]),
-    )
+    theirs, whole = yardstick.costs(yardstick.baseline), yardstick.costs(runs["boundary"])
     rows = []
     for name in list(runs)[1:]:
-        costs = scale_of_gains.costs(runs[name])
+        costs = yardstick.costs(runs[name])
         logs = np.log(costs / whole)
         error = np.sqrt(logs.var(axis=1, ddof=1).sum() / logs.shape[1]) / len(logs)
         worst = int(logs.mean(axis=1).argmax())
@@ -73,12 +67,12 @@ def ablation_table(scale_of_gains: Yardstick, runs: Runs) -> str:
     return markdown_table(["`boundary`", "Evaluations", "Hit hardest", "Worst ratio"], rows)
 
 
-def draw_convergence(scale_of_gains: Yardstick, runs: Runs, path: Path) -> None:
+def draw_convergence(yardstick: Yardstick, runs: Runs, path: Path) -> None:
     figure = new_figure(10, 7)
     panels = figure.subplots(3, 4, sharex=True, sharey=True).ravel()
     shown = {name: runs[name] for name in ("surrogate", "boundary")}
-    for ax, (problem, target) in zip(panels, scale_of_gains.targets.items()):
-        for i, (name, each) in enumerate((shown | {BASELINE: scale_of_gains.baseline}).items()):
+    for ax, (problem, target) in zip(panels, yardstick.targets.items()):
+        for i, (name, each) in enumerate((shown | {BASELINE: yardstick.baseline}).items()):
             volumes = [
                 [target.measure(found_by(run.trace, n)) for n in CHECKPOINTS]
                 for run in each[problem]
@@ -94,10 +88,10 @@ def draw_convergence(scale_of_gains: Yardstick, runs: Runs, path: Path) -> None:
 
 
 def presets(folder: Path) -> str:
-    scale_of_gains = Yardstick.of(YARDSTICK, folder)
-    runs = scale_of_gains.race("presets", {name: preset(name) for name in PRESETS}, SEEDS)
-    draw_convergence(scale_of_gains, runs, folder / "efficiency.png")
-    return ratio_table(scale_of_gains, runs)
+    yardstick = Yardstick.of(YARDSTICK, folder)
+    runs = yardstick.race("presets", {name: preset(name) for name in PRESETS}, SEEDS)
+    draw_convergence(yardstick, runs, folder / "efficiency.png")
+    return ratio_table(yardstick, runs)
 
 
 def peers(folder: Path) -> str:
@@ -107,11 +101,11 @@ def peers(folder: Path) -> str:
 
 
 def ablation(folder: Path) -> str:
-    scale_of_gains = Yardstick.of(YARDSTICK + [problem.name for problem in DEVELOPMENT], folder)
+    yardstick = Yardstick.of(YARDSTICK + [problem.name for problem in DEVELOPMENT], folder)
     variants = {"boundary": preset("boundary")}
     variants |= {f"without {move}": preset("boundary", [move]) for move in BOUNDARY_NAMES}
     variants["without growth"] = without_growth
-    return ablation_table(scale_of_gains, scale_of_gains.race("ablation", variants, TUNING_SEEDS))
+    return ablation_table(yardstick, yardstick.race("ablation", variants, TUNING_SEEDS))
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Further mechanical design problems, to check that gains carry beyond the scale_of_gains.
+"""Further mechanical design problems, to check that gains carry beyond the yardstick.
 
 The formulations follow the classic test problems of the same names. ``DEVELOPMENT`` was in view
 while the presets' defaults were chosen; ``HELD_ASIDE`` was not.

@@ -19,10 +19,10 @@ from typing import Any
 
 import numpy as np
 from markdown_table import markdown_table
-from scale_of_gains import load
 from scipy.optimize import minimize
 from suite_problems import SUITE, problem_named
 from threadpoolctl import threadpool_limits
+from yardstick import load
 
 from deap_idmoea import (
     AtMost,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import engineering
 import numpy as np
 from pymoo.problems import get_problem as pymoo_problem
-from scale_of_gains import load
+from yardstick import load
 
 from deap_idmoea import AtMost, Problem, Real, from_pymoo, get_problem
 
