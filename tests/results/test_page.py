@@ -40,17 +40,17 @@ class Page:
     def __init__(self, tab):
         self.tab = tab
 
-    def has_converged(self):
+    def settled(self):
         self.tab.wait_for_selector("body[aria-busy=false]")
         return self.tab
 
     def trace(self, name):
         script = "name => scatter.data.find(trace => trace.name === name)"
-        found = self.has_converged().evaluate(script, name)
+        found = self.settled().evaluate(script, name)
         return found and sorted(map(list, zip(found["x"], found["y"])))
 
     def downloaded(self, button):
-        with self.has_converged().expect_download() as download:
+        with self.settled().expect_download() as download:
             self.tab.get_by_role("button", name=button).click()
         return list(csv.DictReader(io.StringIO(Path(download.value.path()).read_text("utf-8"))))
 
@@ -61,7 +61,7 @@ class Page:
 
     def at(self, plot, x, y):
         """Where some data are on the screen."""
-        self.has_converged().locator(f"#{plot}").scroll_into_view_if_needed()
+        self.settled().locator(f"#{plot}").scroll_into_view_if_needed()
         script = """([id, x, y]) => {
             const plot = document.getElementById(id), box = plot.getBoundingClientRect();
             const {xaxis, yaxis} = plot._fullLayout;
@@ -148,7 +148,7 @@ def test_designs_are_clicked_compared_copied_and_downloaded(opened):
     assert list(csv.DictReader(io.StringIO(copied), delimiter="\t")) == rows
 
     page.tab.get_by_role("button", name="Add another").press("Enter")
-    page.has_converged().get_by_role("slider", name="Walk").press("Home")
+    page.settled().get_by_role("slider", name="Walk").press("Home")
     assert float(page.downloaded("Download these")[2]["mass"]) == result.objectives[0, 0]
 
 
@@ -208,7 +208,7 @@ def test_names_and_values_stay_text_and_a_hopeless_limit_can_be_moved(opened):
     expect(page.tab.locator("h1")).to_have_text(odd)
     expect(page.tab.locator("header")).to_contain_text("No feasible design")
     expect(page.tab.locator("#failures")).to_contain_text(odd)
-    expect(page.has_converged().locator("#scatter .xtitle")).to_have_text(f"{odd} ({odd})")
+    expect(page.settled().locator("#scatter .xtitle")).to_have_text(f"{odd} ({odd})")
     page.tab.get_by_role("slider", name=f"{odd}!").press("End")
     assert {row[f"{odd}?"] for row in page.downloaded("Download the front")} == {f"'={odd}", "<u>y"}
     assert page.tab.locator("img, b, i, u").count() == 0
@@ -221,7 +221,7 @@ def test_an_open_page_takes_up_a_newer_one_and_keeps_what_was_chosen(opened):
 
     run = Optimizer(bracket_problem(), seed=1, population=30)
     page = opened(step())
-    page.has_converged().get_by_role("button", name="best mass").click()
+    page.settled().get_by_role("button", name="best mass").click()
     page.tab.get_by_role("spinbutton", name="stress").fill("400")
     page.tab.locator("#y-log").check()
     chosen = page.downloaded("Download these")
@@ -278,11 +278,11 @@ def test_sixteen_axes_fit_the_slider_follows_and_lengths_share_a_prefix(opened):
         units={"rod": "m"},
     )
     page = opened(optimize(problem, seed=1, population=20, stop=MaxEvaluations(40)), width=1440)
-    assert page.has_converged().locator("#more-axes").is_hidden()
+    assert page.settled().locator("#more-axes").is_hidden()
     walk = page.tab.locator("#walk")
     for button, place in (("best first", "0"), ("best second", walk.get_attribute("max"))):
         page.tab.get_by_role("button", name=button, exact=True).click()
-        assert page.has_converged().locator("#walk").input_value() == place
+        assert page.settled().locator("#walk").input_value() == place
     cells = page.tab.locator("#comparison tbody").last.locator("td").all_inner_texts()
     assert len(cells) == 42 and len({cell.split()[1] for cell in cells}) == 1
 
@@ -313,7 +313,7 @@ def truss_result():
 
 def test_the_evaluations_are_sorted_paged_and_chosen(opened, truss_result):
     page = opened(truss_result)
-    table = page.has_converged().locator("#evaluations")
+    table = page.settled().locator("#evaluations")
 
     def column(title):
         place = table.locator("th").all_inner_texts().index(title)
@@ -333,7 +333,7 @@ def test_the_evaluations_are_sorted_paged_and_chosen(opened, truss_result):
 
     table.get_by_role("button", name="number").click()
     table.get_by_role("button", name="1", exact=True).click()
-    comparison = page.has_converged().locator("#comparison")
+    comparison = page.settled().locator("#comparison")
     expect(comparison).to_contain_text("B: number 1")
     expect(comparison.get_by_role("row", name="stress[0]")).to_contain_text("30 on the limit")
     mode = f"{truss_result.knee().outputs['modes'][2]:.5g}"
@@ -345,7 +345,7 @@ def test_the_evaluations_are_sorted_paged_and_chosen(opened, truss_result):
 @pytest.mark.parametrize("width", [360, 1440])
 def test_importance_and_a_verified_design(opened, truss_result, width):
     found = verify(TRUSS, START, samples=64, seed=1)
-    tab = opened(truss_result, width, found).has_converged()
+    tab = opened(truss_result, width, found).settled()
     card = tab.locator("#importance .cards > div").first
     share = truss_result.importance("mass")["area[1]"]
     expect(card.get_by_role("row").first).to_contain_text(f"area[1] {share:.0%}")
