@@ -16,8 +16,7 @@ from ..models.choice import BestRBFs
 from ..models.pieces import Pieces, best_pieces
 from ..models.scales import warps_of
 from ..pareto.arrays import HUGE, Floats, Indices, Mask
-from ..trials.batch import Batch
-from ..trials.limits import ON, Limit
+from ..trials.batch import ON, Batch, Limit
 from .bounds import bound_scale, entries_in, is_continuous, numeric_range, range_of
 
 _BASE_SAMPLE_SIZE, _SAMPLES_PER_VARIABLE, _MAX_SAMPLE_SIZE = 50, 12, 220

@@ -9,8 +9,7 @@ from ..errors import InputError
 from ..formulation.constraints import sides_of
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
-from ..trials.batch import Batch
-from ..trials.limits import NEAR, ON, Limit, limits_of
+from ..trials.batch import NEAR, ON, Batch, Limit, limits_of
 from .bounds import bound_scale, bounds_reached, entries_in, is_continuous, range_of
 from .local_problem import LocalProblem, Neighbours, numeric_variables
 

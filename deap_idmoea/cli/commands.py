@@ -27,11 +27,9 @@ from ..trials.journal_file import JOURNAL_NAME
 from ..trials.repeats import notice_of
 from ..workers import interrupts
 from ..workers.executors import dask_client
-from .live import LivePage
-from .saving import RunFolder, folder_for, journal_for
+from .saving import LivePage, RunFolder, folder_for, journal_for
 from .suggestions import command, same_command, to_continue
-from .summary import print_result
-from .tables import print_table, print_text
+from .summary import print_result, print_table, print_text
 
 
 def problems(options: Namespace) -> int:

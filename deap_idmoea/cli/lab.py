@@ -25,14 +25,12 @@ from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
 from ..tables.workbooks import write_workbook
 from ..text.notation import counted
-from ..trials import withdrawing
-from ..trials.contents import last_run_in
+from ..trials.contents import last_run_in, withdraw_lines
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
 from .saving import RunFolder, folder_for, journal_for
 from .suggestions import command
-from .summary import print_result
-from .tables import print_text
+from .summary import print_result, print_text
 
 _WRITERS = {".csv": write_csv, ".xlsx": write_workbook}
 
@@ -109,7 +107,7 @@ def withdraw(options: Namespace) -> int:
     """``idmoea withdraw``."""
     given = Path(options.folder)
     journal = journal_for(given)
-    for record in withdrawing.withdraw(journal, options.numbers, options.seed, options.algorithm):
+    for record in withdraw_lines(journal, options.numbers, options.seed, options.algorithm):
         print_text(f"Withdrew evaluation {record['n']}: {described(record['variables'])}")
     print_text("Its budget is free again, and its design is not evaluated again unless you ask.\n")
     if given.is_dir() or journal.name == JOURNAL_NAME:

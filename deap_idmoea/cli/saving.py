@@ -1,11 +1,13 @@
-"""A run's files go into a folder that may hold an earlier run's, which must not be lost."""
+"""Writing a run's files, while it goes and at its end, without losing an earlier run's."""
 
 import contextlib
+import dataclasses
 import itertools
 import os
 import shutil
+import time
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from ..errors import notify
 from ..formulation.definition import changes
 from ..formulation.problem import Problem
 from ..results.folder import journal_in, saved_in
-from ..results.page.prices import Prices
+from ..results.page.prices import Prices, price_list
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import (
     FRONT_NAME,
@@ -28,10 +30,17 @@ from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..storage.atomic import is_held_open, rename
 from ..text.file_names import file_name
 from ..trials.journal_file import JOURNAL_NAME
-from ..trials.thinning import Loss
 
 CENTRED_NAME = "centered.csv"
 _FILES = *RESULT_FILES, PAGE_NAME
+_SHARE = 0.015
+"""Of the run's time. It is below the 2% that is promised, as a cost is known only afterwards."""
+_FIRST_COST = 0.1
+"""Seconds that the first writing is expected to take."""
+_GROWTH = 1.2
+"""Each writing is expected to take this many times as long as the last."""
+_PRICING = 10.0
+"""The seconds that must be to spare before prices are estimated too, as with a slow simulator."""
 
 
 class RunFolder:
@@ -68,7 +77,9 @@ class RunFolder:
         old = self._old
         if old is None or (old.seed, old.algorithm) != (result.seed, result.algorithm):
             return False
-        kept = self._continuing and result.reused >= old.evaluations and _has_best_of(result, old)
+        kept = (
+            self._continuing and result.reused >= old.evaluations and _has_journal_of(result, old)
+        )
         if changes(old.problem, result.problem):
             return kept and old.stop_reason in (RUNNING, WAITING)
         if kept and old.stop_reason == WAITING:
@@ -116,26 +127,10 @@ class RunFolder:
         return [self._as_given(write_page(summary_of(result), self._saved_in / PAGE_NAME, prices))]
 
 
-def _has_best_of(result: Result, old: Result) -> bool:
-    """Whether a result has the evaluations behind an older one's front, and so continues it.
-
-    Counts can't show that: another journal may have as many evaluations of the same seed.
-    """
-    record = record_of(result)
-    table, encoding = record.evaluations, record.encoding
-    if record_of(old).encoding.titles != encoding.titles:
-        return False
-    designs = old.front or [*filter(None, [old.closest])]
-    genes, legal = encoding.genes_of([encoding.key_of(design.variables) for design in designs])
-    names = [name for name in old.problem["objectives"] if name in table.outputs]
-    averaged = {encoding.key_of(variables) for variables, _ in record.repeats}
-    for design, row in zip(itertools.compress(designs, legal), encoding.numbers(genes[legal])):
-        found = [table.outputs_at(i) for i in (table.variables == row).all(axis=1).nonzero()[0]]
-        same = any(all(each.get(n) == design.outputs.get(n) for n in names) for each in found)
-        thinned_out = not found and record.loss is not Loss.NOTHING
-        if not (same or thinned_out or encoding.key_of(design.variables) in averaged):
-            return False
-    return True
+def _has_journal_of(result: Result, old: Result) -> bool:
+    """Counts can't show that: another journal may have as many evaluations of the same seed."""
+    then, now = record_of(old).journal, record_of(result).journal
+    return then is None or now is None or (then.path == now.path and then.size <= now.size)
 
 
 def folder_for(options: Namespace, problem: Problem) -> Path:
@@ -165,3 +160,32 @@ def _edited(folder: Path) -> bool:
 
 def _unused(folder: Path, stem: str) -> Path:
     return next(path for n in itertools.count(1) if not (path := folder / f"{stem}{n}").exists())
+
+
+class LivePage:
+    """Call it at every step of a run, with a function that gives the result so far."""
+
+    def __init__(
+        self, folder: RunFolder, *, quiet: bool, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._folder, self._told, self._clock = folder, quiet, clock
+        self._began, self._spent, self._expected = clock(), 0.0, _FIRST_COST
+
+    def __call__(self, so_far: Callable[[], Result]) -> None:
+        now = self._clock()
+        spare = _SHARE * (now - self._began) - self._spent - self._expected
+        if spare < 0:
+            return
+        try:
+            result = dataclasses.replace(so_far(), stop_reason=RUNNING)
+            page = self._folder.update(
+                result, price_list(summary_of(result), None) if spare > _PRICING else None
+            )
+        except Exception as error:  # the run is worth more than its page
+            notify(f"The page is no longer kept up to date: {error}.")
+            self._spent = float("inf")
+            return
+        if not self._told:
+            notify(f"To watch the run, open {page}.")
+        cost = self._clock() - now
+        self._told, self._spent, self._expected = True, self._spent + cost, _GROWTH * cost

@@ -9,32 +9,18 @@ from ..text.shell import shell_line
 from ..workers.pools import under_scoop
 from .arguments import parser
 
-_WHICH_RUN = "out", "algorithm", "known"
-_HOW_TO_EVALUATE = "workers", "dask", "on_error", "retries"
-_HOW_TO_SEARCH = "initial", "population", "batch", "operators", "asynchronous", "front_size"
-
-CARRIED = {
-    "run": (*_WHICH_RUN, "journal", "no_journal", "no_reuse", *_HOW_TO_SEARCH, *_HOW_TO_EVALUATE),
-    "tell": _WHICH_RUN,
-    "verify": ("out", *_HOW_TO_EVALUATE),
-}
-"""By command, the options that it takes over from the command that prints it."""
-ONE_OFF = {
-    "run": ("stale", "quiet", "seed", "generations", "evaluations", "time", "no_adaptive_stop"),
-    "tell": ("stale", "replace", "restore"),
-    "verify": (
-        *("stale", "quiet", "seed", "design", "samples", "probes"),
-        *("center", "simulations", "target"),
-    ),
-}
-"""Its other options, which it has only if they are set anew. Above all that is ``--stale``: kept
-in a command, it would let a later edit of the simulator pass unseen."""
+_ONE_OFF = "stale", "quiet", "seed", "generations", "evaluations", "time", "no_adaptive_stop"
+"""The options that are for one call. Above all that is ``--stale``: kept in a command, it would let
+a later edit of the simulator pass unseen. Any other option carries over to a command that has it.
+"""
+_NO_OPTIONS = "command", "problem", "table"
 
 
 def command(name: str, options: Namespace, *arguments: str, **changes: Any) -> str:
     """A command with these ``arguments``, the ``options`` that carry over, and the ``changes``."""
     defaults = vars(parser().parse_args([name, *("-" for _ in arguments)]))
-    carried = {each: getattr(options, each) for each in CARRIED[name] if hasattr(options, each)}
+    shared = [each for each in vars(options) if each in defaults and each not in _NO_OPTIONS]
+    carried = {each: getattr(options, each) for each in shared if each not in _ONE_OFF}
     words = [name, *(f"./{each}" if each.startswith("-") else each for each in arguments)]
     for option, value in (carried | changes).items():
         flag = f"--{option.replace('_', '-')}"

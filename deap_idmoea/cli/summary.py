@@ -1,6 +1,14 @@
-"""What a run prints when it ends."""
+"""What the commands print: a run's summary, and tables that fit a terminal of any width."""
 
+import itertools
+import os
+import re
+import shutil
+import sys
+import textwrap
 from collections.abc import Sequence
+
+from rich.cells import cell_len, set_cell_size
 
 from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
@@ -11,7 +19,10 @@ from ..results.page.sentences import design_rows, stated
 from ..results.result import Result, summary_of
 from ..results.summary import Summary
 from ..text.notation import counted, quantity
-from .tables import print_table, print_text
+
+_GAP = "  "
+_FILE_WIDTH = 200
+"""Where the output is no terminal and ``COLUMNS`` is not set."""
 
 
 def print_result(result: Result, prices: Prices, *, checked: bool) -> None:
@@ -80,3 +91,44 @@ def _print_list(title: str, sentences: Sequence[str], end: str = "\n") -> None:
     for sentence in sentences:
         print_text(sentence, "  ")
     print(end=end)
+
+
+def width() -> int:
+    """The columns that the output has."""
+    if sys.stdout.isatty():
+        return shutil.get_terminal_size().columns
+    return int(columns) if (columns := os.environ.get("COLUMNS", "")).isdigit() else _FILE_WIDTH
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Columns that do not fit go in a further table, again beside the first."""
+    lines = [
+        line
+        for row in (header, *rows)
+        for line in itertools.zip_longest(*(cell.split("\n") for cell in row), fillvalue="")
+    ]
+    sizes = [max(map(cell_len, column)) for column in zip(*lines)]
+    blocks = [[0]]
+    for column in range(1, len(sizes)):
+        needed = sum(sizes[i] + len(_GAP) for i in blocks[-1]) + sizes[column]
+        if needed > width() and len(blocks[-1]) > 1:
+            blocks.append([0])
+        blocks[-1].append(column)
+    for block in blocks:
+        texts = [_GAP.join(set_cell_size(line[i], sizes[i]) for i in block) for line in lines]
+        texts.insert(1, "-" * min(width(), cell_len(texts[0])))
+        print(*(text.rstrip() for text in texts), sep="\n", end="\n\n")
+
+
+def print_text(text: str, indent: str = "") -> None:
+    """A paragraph, broken between words only, and never between a number and its unit."""
+    joined = re.sub(r"(?<=\d) (?=\S)", "\0", text)
+    lines = textwrap.wrap(
+        joined,
+        max(20, width()),
+        initial_indent=indent,
+        subsequent_indent=indent * 2,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    print("\n".join(lines).replace("\0", " "))

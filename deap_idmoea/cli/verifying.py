@@ -28,8 +28,7 @@ from ..storage.atomic import write_csv, write_or_beside
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers.executors import dask_client
 from .saving import CENTRED_NAME, folder_for
-from .summary import print_prices
-from .tables import print_table, print_text
+from .summary import print_prices, print_table, print_text
 
 _OPTIONS = (
     *("samples", "probes", "target", "simulations"),

@@ -47,8 +47,10 @@ class Requirements:
 
     def are_plain(self, outputs: Mapping[str, Any]) -> bool:
         """Whether all required outputs are finite floats, which is usual and needs no more work."""
-        values = list(map(outputs.get, self.names))
-        return set(map(type, values)) == {float} and math.isfinite(sum(values))  # type: ignore[arg-type]
+        for name in self.names:
+            if type(value := outputs.get(name)) is not float or not math.isfinite(value):
+                return False
+        return True
 
     def converted(self, returned: object, source: str = "evaluate") -> dict[str, Any]:
         """Outputs as plain values, the required ones as floats or lists of them, if present."""

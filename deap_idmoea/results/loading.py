@@ -15,8 +15,13 @@ from ..storage.versions import read_json
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design
-from .making import Facts, Kept, make_result
+from .making import Kept, make_result
 from .result import Result
+
+_FACTS = (
+    *("algorithm", "seed", "stop_reason", "generations"),
+    *("evaluations", "reused", "infeasible", "failure_causes"),
+)
 
 
 def saved_result(path: Path) -> Result:
@@ -44,7 +49,6 @@ def _result_in(stored: dict[str, Any], folder: Path) -> Result:
     for row in stored["logbook"]:
         logbook.header = list(row)
         logbook.record(**row)
-    facts = Facts(**{name: stored[name] for name in Facts._fields} | {"logbook": logbook})
     record = None
     if "record" in stored:
         record = Record.from_stored(definition, stored["record"])
@@ -52,4 +56,5 @@ def _result_in(stored: dict[str, Any], folder: Path) -> Result:
         record.provenance = replace(record.provenance, folders=folders)
         if "journal" in stored:
             record.journal = JournalStamp.from_stored(stored["journal"], folder)
-    return make_result(definition, record, facts, Kept(best, population, closest, front))
+    kept, facts = Kept(best, population, closest, front), {name: stored[name] for name in _FACTS}
+    return make_result(definition, record, kept, None, logbook=logbook, **facts)

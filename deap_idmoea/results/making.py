@@ -32,20 +32,6 @@ FRONT_SIZE = 100
 """The most designs on a front that is taken from all evaluations, unless the user says more."""
 
 
-class Facts(NamedTuple):
-    """The fields of a ``Result`` that do not follow from its record."""
-
-    algorithm: str
-    seed: int
-    stop_reason: str
-    generations: int
-    evaluations: int
-    reused: int
-    infeasible: int
-    failure_causes: dict[str, int]
-    logbook: Any
-
-
 class Kept(NamedTuple):
     """The designs that a search kept. They have all their outputs, which a record may not."""
 
@@ -90,7 +76,11 @@ def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: floa
 def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None) -> Result:
     """The result of the present run, whose counts are read from its trials."""
     run, record.journal = trials.run, trials.log.stamp()
-    facts = Facts(
+    result = make_result(
+        record.definition,
+        record,
+        kept,
+        front_size,
         algorithm=algorithm_name(run.algorithm),
         seed=run.seed,
         stop_reason=run.stop_reason or RUNNING,
@@ -101,7 +91,6 @@ def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None
         failure_causes=run.failure_causes,
         logbook=tools.Logbook(),
     )
-    result = make_result(record.definition, record, facts, kept, front_size)
     return _with_folders(result, existing_folders(trials.folders))
 
 
@@ -111,13 +100,9 @@ def algorithm_name(identity: str | None) -> str:
 
 
 def make_result(
-    definition: Definition,
-    record: Record | None,
-    facts: Facts,
-    kept: Kept,
-    front_size: int | None = None,
+    definition: Definition, record: Record | None, kept: Kept, front_size: int | None, **facts: Any
 ) -> Result:
-    """A result. Only a saved one of format version 1 has no record."""
+    """A result, with the ``facts`` as its other fields. Only format version 1 has no record."""
 
     def objectives(design: Design) -> list[float]:
         return [design.outputs[name] for name in definition["objectives"]]
@@ -128,7 +113,7 @@ def make_result(
         front = [front[row] for row in best_subset(costs, front_size)]
     return Result(
         problem=dict(definition),
-        **facts._asdict(),
+        **facts,
         closest=kept.closest,
         front=sorted(front, key=objectives),
         nondominated=sorted(kept.nondominated, key=objectives),

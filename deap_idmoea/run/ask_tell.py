@@ -14,8 +14,7 @@ from ..formulation.preparing import fresh
 from ..formulation.problem import Problem
 from ..results.design import Design
 from ..results.result import Result
-from ..sources.initial import Initial
-from ..sources.known import Known
+from ..sources.known import Initial, Known
 from ..sources.locating import Locator
 from ..sources.reconciling import News
 from ..sources.row_outcomes import Told

@@ -14,7 +14,7 @@ from ..formulation.variables import Key, described
 from ..pareto.arrays import Floats
 from ..search.passing import search_passing
 from ..search.space import Space
-from ..sources.initial import Initial, initial_designs
+from ..sources.known import Initial, initial_designs
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
 from ..tools.preparation import prepare, prepares
 from .options import Setup

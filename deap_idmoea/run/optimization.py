@@ -12,8 +12,7 @@ from ..errors import notify
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
 from ..results.result import Result
-from ..sources.initial import Initial
-from ..sources.known import Known
+from ..sources.known import Initial, Known
 from ..staleness.watch import Files
 from ..storage.folders import same_folder_after
 from ..trials.journal import Event, Journal

@@ -22,15 +22,13 @@ from ..algorithms import (
 )
 from ..errors import InputError, unknown, whole_number
 from ..formulation.problem import Problem
-from ..sources.initial import Initial
-from ..sources.known import Known
+from ..sources.known import Initial, Known
 from ..staleness.guard import STALE_CHOICES
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
 from ..tools.search import check_moves
 from ..workers.interface import Map
-from .presets import OPERATORS, make_toolbox, register_preparation
+from .presets import OPERATORS, evaluate_genes, make_toolbox, register_preparation
 from .scoring import Scored
-from .slots import evaluate_genes
 
 Algorithm: TypeAlias = str | base.Toolbox | Callable[[Problem], base.Toolbox]
 

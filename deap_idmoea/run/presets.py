@@ -15,14 +15,14 @@ from ..errors import InputError, unknown, whole_number
 from ..fitness import FeasibilityFitness, LogScaledFitness
 from ..formulation.encoding import Encoding
 from ..formulation.loading import get_problem, reload_problem
+from ..formulation.preparing import cheap_outputs, repaired
 from ..formulation.problem import Problem
 from ..stopping import StalledTwice
 from ..tools.guards import room_to_mutate
-from ..tools.individuals import Individual, generator
+from ..tools.individuals import Individual, generator, set_genes
 from ..tools.preparation import repair
 from ..workers.portable import Portable
-from .scoring import Scorer, weights_of
-from .slots import check_genes, evaluate_genes, repair_genes
+from .scoring import Answers, Scorer, weights_of
 
 OPERATORS = ("deap", "numpy")
 ETA_MATE = 15
@@ -35,6 +35,44 @@ _SPARE_FIRST = 3
 """``surrogate`` starts with this many more designs than genes: enough to fit and judge a plane."""
 _MOST_FIRST = 40
 """``surrogate`` starts with at most this many designs: it learns faster from its own steps."""
+
+
+def _design(problem: Problem, individual: Individual) -> dict[str, Any]:
+    return problem.internals.encoding.designs(np.array([individual], float))[0]
+
+
+def evaluate_genes(
+    portable: Portable[Problem], scorer: Scorer, individual: Individual
+) -> tuple[tuple[float, ...] | None, tuple[float, ...]]:
+    """``(objectives, constraints)`` of an individual; no objectives if it is ruled out."""
+    problem = portable.get()
+    outputs = problem.evaluate(**_design(problem, individual))
+    objectives, constraints = scorer.constraints(scorer.values(Answers([outputs]), 1))
+    ruled_out = problem.internals.required.rules_out(outputs)
+    return None if ruled_out else tuple(objectives[:, 0].tolist()), tuple(
+        constraints[:, 0].tolist()
+    )
+
+
+def repair_genes(portable: Portable[Problem], individual: Individual) -> Individual:
+    """Give an individual the genes of its repaired design, and of no other that means the same."""
+    problem = portable.get()
+    encoding, design = problem.internals.encoding, _design(problem, individual)
+    key = repaired(problem.repair, design, encoding) if problem.repair else encoding.key_of(design)
+    set_genes(individual, encoding.genes_of([key])[0][0].tolist())
+    return individual
+
+
+def check_genes(portable: Portable[Problem], individual: Individual) -> tuple[float, ...]:
+    """The values of the constraints that the problem's ``check`` decides."""
+    problem = portable.get()
+    assert problem.check is not None
+    required = problem.internals.required
+    outputs = cheap_outputs(problem.check, _design(problem, individual), required)
+    return tuple([excess for _, excess in required.excesses(outputs)])
+
+
+PROBLEM_SLOTS = evaluate_genes, repair_genes, check_genes
 
 
 def make_toolbox(

@@ -272,8 +272,8 @@ class Session:
             self._warm.inform_the_search([evaluation])
             return
         self.made += 1
-        self._unnoted_repeats += [(twin, key) for twin in self.schedule.finish(number, evaluation)]
-        self._note_repeats()
+        if twins := self.schedule.finish(number, evaluation):
+            self.trials.note("repeated", [(twin, key) for twin in twins])
         if outcome.failure is None:
             self.scorer.check_lengths([evaluation.outputs])
 

@@ -131,7 +131,7 @@ class WarmStart:
         """After the ``reopened`` designs: the user's, those that an edit calls for, and random."""
         front, size, cancelled = self._search.front, self._search.size, self.cancelled
         waiting = cancelled.union(reopened)
-        taken = self.designs | waiting
+        taken = self.designs | waiting if waiting else self.designs
         initial = [key for key in self._first.given if key not in taken]
         for key in cancelled.intersection(self._first.given):
             design = described(dict(zip(self._encoding.titles, key)))

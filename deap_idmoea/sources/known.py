@@ -1,17 +1,18 @@
-"""Evaluations that were made elsewhere: ``known=``."""
+"""What the user brings from elsewhere: evaluations (``known=``) and designs (``initial=``)."""
 
+import difflib
 import itertools
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from ..errors import InputError, listed, notify
-from ..formulation.designs import checked_key
+from ..formulation.designs import checked_key, moved
 from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Failure, Outcome, State
 from ..formulation.outputs import OutputError, is_bad_output
 from ..formulation.problem import Problem
-from ..formulation.variables import Key
+from ..formulation.variables import Key, Label, Listed, differences, label_of, numbers_of
 from ..results.design import Design
 from ..results.result import Result
 from ..text.notation import counted
@@ -26,6 +27,7 @@ from .rows import ReadMode, Row, Source, joined_outputs
 
 _OneSource: TypeAlias = Result | str | os.PathLike[str] | Mapping[str, Any] | Design
 Known: TypeAlias = _OneSource | Iterable[_OneSource]
+Initial = Result | str | os.PathLike[str] | Mapping[str, Any] | Iterable[Mapping[str, Any] | Design]
 
 
 def known_rows(known: Known, problem: Problem) -> dict[Key, list[KnownRow]]:
@@ -167,3 +169,38 @@ def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:
                 f"guide the search; {error}."
             ]
     return []
+
+
+def initial_designs(initial: Initial, problem: Problem) -> list[Key]:
+    """The designs in dicts or a table, or on the front of a run, moved onto the bounds."""
+    encoding = problem.internals.encoding
+    rows, notices = read_rows(initial, problem, ReadMode.INITIAL)
+    given = [checked_key(row.variables, encoding, row.place, bounded=False) for row in rows]
+    for row, key in zip(rows, given):
+        for entry, label in zip(encoding.entries, key):
+            if isinstance(entry, Listed) and not row.source.from_run:
+                _check_spelling(entry, label, row.place)
+    keys = moved(given, encoding)
+    if changed := [i for i, key in enumerate(keys) if key != given[i]]:
+        first = changed[0]
+        old, new = differences(encoding.titles, given[first], keys[first])
+        notices.append(
+            f"{counted(len(changed), 'initial design')} had to be moved onto the bounds, steps and "
+            f"options, starting with {rows[first].place}: {old} is now {new}."
+        )
+        keys = list(dict.fromkeys(keys))
+    for notice in notices:
+        notify(notice)
+    return keys
+
+
+def _check_spelling(variable: Listed, label: Label, place: str) -> None:
+    """Refuse a text that is more likely a slip of the pen than an option that was removed."""
+    options = [str(label_of(option)) for option in variable.options]
+    if not isinstance(label, str) or label in options:
+        return
+    lower = [option.casefold() for option in options]
+    if numbers_of(variable) or difflib.get_close_matches(label.casefold(), lower, cutoff=0.8):
+        raise InputError(
+            f"{place}, column {variable.name!r}: {label!r} is not among {', '.join(options)}"
+        )

@@ -182,9 +182,8 @@ class Reconciler:
     def _number_of(self, trial: Trial) -> int | None:
         """The present run's number for a measurement, which another run may have made."""
         run = self._trials.run
-        return (
-            trial.number if trial.run is run else next(iter(run.repeats.get(trial.key, ())), None)
-        )
+        own = [trial] if trial.run is run else run.repeats.get(trial.key)
+        return own[0].number if own else None
 
     # Taking a row
 

@@ -20,8 +20,7 @@ from ..trials.journal import Journal
 from ..trials.trial import Feasibility, Trial, TrialState
 from ..trials.trials import Trials
 from .evidence import Differences, Evidence, Project, evidence_in, news_in
-from .samples import samples_of
-from .spot_check import Evaluate, StaleError, spot_check
+from .spot_check import Evaluate, StaleError, samples_of, spot_check
 from .watch import Files
 
 STALE_CHOICES = ("refuse", "keep", "fresh")

@@ -11,12 +11,11 @@ from ..formulation.definition import changes, definition_of
 from ..formulation.problem import Problem
 from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Setup
+from ..run.presets import PROBLEM_SLOTS
 from ..run.seeding import own_random_state
-from ..run.slots import PROBLEM_SLOTS
 from ..staleness.digests import ClosureDigests
 from ..staleness.evidence import Evidence, Project
-from ..staleness.samples import most_telling
-from ..staleness.spot_check import Sample, StaleError, spot_check
+from ..staleness.spot_check import Sample, StaleError, most_telling, spot_check
 from ..storage.folders import same_folder_after
 from ..storage.values import text_of
 from .editions import FIRST, edition_of

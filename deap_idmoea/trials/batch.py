@@ -1,20 +1,23 @@
-"""A run's evaluations as columns of numbers."""
+"""A run's evaluations as columns of numbers, and the sizes of the limits on them."""
 
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..errors import unknown
-from ..formulation.constraints import Constraint, sides_of
+from ..formulation.constraints import Constraint, Equal, sides_of
 from ..formulation.criteria import Criteria
 from ..formulation.definition import Definition, constraints_of
 from ..pareto.arrays import HUGE, Floats, Indices, Mask
 from ..pareto.ranking import nondominated
 from .columns import Columns, joined_columns, packed, unpacked
+
+ON, NEAR = 0.01, 0.1
+"""A design is on a limit, or near it, within these shares of the limit's size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,3 +146,25 @@ class Batch:
         if any(len(column) != len(variables) for column in [*outputs.values(), found.numbers]):
             raise ValueError("its evaluations' columns differ in length")
         return found
+
+
+class Limit(NamedTuple):
+    """A constraint, its number, and the distance from it that counts as 1."""
+
+    constraint: Constraint
+    value: float
+    size: float
+
+
+def limits_of(evaluations: Batch) -> list[Limit]:
+    """A limit's size is its scale. A limit of 0 with no scale takes its output's typical size."""
+    limits = []
+    for constraint in constraints_of(evaluations.definition):
+        value = constraint.value if isinstance(constraint, Equal) else constraint.limit
+        size = constraint.scale or 1.0
+        if value == 0 and size == 1:
+            distances = np.abs(evaluations.excess(constraint))
+            distances = distances[np.isfinite(distances) & (distances > 0)]
+            size = float(np.median(distances)) if len(distances) else size
+        limits.append(Limit(constraint, value, size))
+    return limits

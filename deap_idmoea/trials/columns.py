@@ -1,13 +1,15 @@
-"""Outputs as columns: made from dicts, joined, and packed for files."""
+"""Outputs as columns: made from dicts, joined and packed for a file; and those too long for one."""
 
 import base64
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
+from .repeats import design_id, mean_outputs
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 """Outputs by name. Numbers are floats, with a column per entry of an array, and NaN where there is
@@ -16,6 +18,10 @@ none. Text and booleans are objects."""
 _TEXT_WIDTH = 6
 """A column of text takes as much room as this many of numbers."""
 _LONGEST_TEXT = 40
+_MOST_ITEMS = 1_000_000
+"""The oldest are forgotten beyond this many numbers and characters, which bounds the memory."""
+_ROW_ITEMS = 50
+"""A design's other outputs are counted as this many items."""
 
 
 def named_and_further(rows: Sequence[Mapping[str, Any]], named: Iterable[str]) -> Columns:
@@ -104,3 +110,46 @@ def unpacked(stored: Mapping[str, Any]) -> Floats:
     """The inverse of :func:`packed`."""
     data = base64.b64decode(stored["doubles"], validate=True)
     return np.frombuffer(data, "<f8").reshape(stored["shape"]).astype(float)
+
+
+class _Part(NamedTuple):
+    genes: Floats
+    outputs_at: Callable[[int], Mapping[str, Any]]
+    items: int
+
+
+class LongOutputs:
+    """Those of a run's latest evaluations, for designs that the search itself did not keep."""
+
+    def __init__(self, encoding: Encoding, named: list[str]) -> None:
+        self._encoding, self._named = encoding, named
+        self._parts: tuple[_Part, ...] = ()
+        self._rows: dict[bytes, list[tuple[_Part, int]]] | None = None
+
+    def added(
+        self, genes: Floats, outputs_at: Callable[[int], Mapping[str, Any]], row: int
+    ) -> Self:
+        """These and some more, if the design in ``row`` shows that they have such outputs."""
+        if not (long := self._long(outputs_at(row))):
+            return self
+        each = _ROW_ITEMS + sum(len(x) for x in long.values() if isinstance(x, Sized))
+        parts = [*self._parts, _Part(genes, outputs_at, each * len(genes))]
+        items = sum(part.items for part in parts)
+        while items > _MOST_ITEMS and len(parts) > 1:
+            items -= parts.pop(0).items
+        twin = type(self)(self._encoding, self._named)
+        twin._parts = tuple(parts)
+        return twin
+
+    def of(self, variables: Floats) -> dict[str, Any]:
+        """Those of one design, as the mean of its measurements; none if they are forgotten."""
+        if self._rows is None:
+            self._rows = {}
+            for part in self._parts:
+                for row, numbers in enumerate(self._encoding.numbers(part.genes)):
+                    self._rows.setdefault(design_id(numbers), []).append((part, row))
+        rows = self._rows.get(design_id(variables), ())
+        return mean_outputs([self._long(part.outputs_at(row)) for part, row in rows])
+
+    def _long(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        return {n: x for n, x in outputs.items() if n not in self._named and not fits_a_cell(x)}

@@ -1,16 +1,19 @@
-"""What can be read from a journal without its problem."""
+"""What can be read from a journal, or withdrawn from it, without its problem."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..formulation.definition import Definition
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.sources import digest
+from ..formulation.variables import described
 from ..storage.values import dumps, loads
-from .journal_file import JournalReader, records_in
+from .journal_file import JournalFile, JournalReader, records_in
+
+_Run = tuple[int, str | None]
 
 
 def line_id(record: Mapping[str, Any]) -> str:
@@ -100,3 +103,46 @@ def last_run_in(path: Path) -> LastRun:
     segment = segments.get(name, {"problem": definition, "settings": {}})
     reuse = segment["settings"].get("reuse", True)
     return LastRun(segment["problem"], *name, reuse, segment.get("known"))
+
+
+def withdraw_lines(
+    path: Path, numbers: Collection[int], seed: int | None, algorithm: str | None
+) -> list[dict[str, Any]]:
+    """Withdraw the evaluations with these numbers, and return their lines.
+
+    Each run numbers its own evaluations. ``seed`` and ``algorithm`` choose among a journal's runs.
+    """
+    JournalReader(path).close()  # opening it for writing would create a missing one
+    with closing(JournalFile(path)) as file:
+        found: dict[int, dict[_Run, list[dict[str, Any]]]] = {number: {} for number in numbers}
+        for run, record in _with_runs(file):
+            chosen = seed in (None, run[0]) and algorithm in (None, run[1])
+            if chosen and record["n"] in found:
+                found[record["n"]].setdefault(run, []).append(record)
+        if missing := [str(number) for number, runs in found.items() if not runs]:
+            raise InputError(
+                f"{path} has no evaluation {listed(missing)}, or it was withdrawn already. "
+                "idmoea export lists the numbers. Nothing was withdrawn"
+            )
+        for number, runs in found.items():
+            if len(runs) > 1:
+                each = "".join(
+                    f"\n  seed {run[0]}, {run[1]}: {described(lines[0]['variables'])}"
+                    for run, lines in runs.items()
+                )
+                raise InputError(
+                    f"{len(runs)} runs in {path} have an evaluation {number}, so nothing was "
+                    f"withdrawn. Choose one with --seed and --algorithm:{each}"
+                )
+        records = [line for runs in found.values() for lines in runs.values() for line in lines]
+        file.append({"event": "withdrawn", "withdraws": list(map(mention_of, records))})
+    return records
+
+
+def _with_runs(file: JournalReader) -> Iterator[tuple[_Run, dict[str, Any]]]:
+    run: _Run = 0, None
+    for record in standing(file):
+        if record.get("event") == "start":
+            run = record["seed"], record.get("algorithm", "").partition(" (")[0] or None
+        elif "variables" in record:
+            yield run, record

@@ -16,8 +16,7 @@ from ..formulation.variables import Key, described
 from ..pareto.arrays import Floats, Indices, Mask
 from ..storage.values import plain
 from .batch import Batch
-from .columns import Columns, joined_columns, named_and_further, width_of
-from .long_outputs import LongOutputs
+from .columns import Columns, LongOutputs, joined_columns, named_and_further, width_of
 from .provenance import MOST_FAILED, FailedDesign, JournalStamp, Provenance
 from .repeats import Measurements, design_id, differing_repeats, mean_outputs
 from .thinning import Loss, room_for, thinned

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..pareto.arrays import Floats, Indices, Mask
 from ..pareto.ranking import nondominated
-from .batch import Batch
+from .batch import NEAR, Batch, limits_of
 from .columns import width_of
-from .limits import NEAR, limits_of
 
 _MOST_NUMBERS = 700_000
 """As doubles in base64, beside the plotting library, this many keep a page below 15 MB."""

@@ -8,7 +8,7 @@ the problem changes, or when a replay would take another path. In a journal it i
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import Enum, IntEnum
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -29,13 +29,16 @@ class TrialState(Enum):
     WITHDRAWN = "withdrawn"
 
 
-class Feasibility(Enum):
+class Feasibility(IntEnum):
     """What a trial that did not fail is counted as, under today's limits."""
 
-    FEASIBLE = "feasible"
-    INFEASIBLE = "infeasible"
-    UNKNOWN = "unknown"
+    FEASIBLE = 1
+    INFEASIBLE = 2
+    UNKNOWN = 3
     """It lacks an output that is needed."""
+
+
+_WORKED = Feasibility.FEASIBLE, Feasibility.INFEASIBLE
 
 
 @dataclass(slots=True, eq=False)
@@ -55,7 +58,7 @@ class Trial:
     @property
     def worked(self) -> bool:
         """Whether it has outputs that today's problem can judge."""
-        return self.counted_as is Feasibility.FEASIBLE or self.counted_as is Feasibility.INFEASIBLE
+        return self.counted_as in _WORKED
 
     @property
     def is_repeat(self) -> bool:
@@ -109,7 +112,7 @@ class Run:
     """Finished trials whose number a later one has: made parts, and some of release 1.2's."""
     unfinished: dict[int, Trial] = field(default_factory=dict)
     """Those that are open, cancelled or to be retried."""
-    repeats: dict[Key, dict[int, Trial]] = field(default_factory=dict)
+    repeats: dict[Key, list[Trial]] = field(default_factory=dict)
     counts: Counter[Feasibility | str] = field(default_factory=Counter)
     """The trials that are done, by what they are counted as."""
     unlisted: int = 0

@@ -140,25 +140,40 @@ class Trials:
         self, event: Event, place: Any, design: Mapping[str, Any] | None = None
     ) -> Evaluation | None:
         """Take in the event at a place in the log. A measurement's evaluation is returned."""
-        run, facts, evaluation = self.run, event.facts, None
-        designs = [(number, key) for number, key in event.designs if key is not None]
+        run, evaluation, revised = self.run, None, list[Key]()
         for number, _ in event.designs:
-            run.highest = max(run.highest, number)
-        revised = [key for mention in event.withdraws for key in self._withdraw(mention)]
+            if number > run.highest:
+                run.highest = number
+        for mention in event.withdraws:
+            revised += self._withdraw(mention)
+        if event.outcome is None:
+            self._apply_note(event.kind, event.designs, event.facts)
+        elif (key := event.designs[0][1]) is not None:
+            evaluation = self._measure(event.designs[0][0], key, event.outcome, place, design)
+            if run.generations is None:
+                _infer_version_1(run, event.facts)
+        for key in revised:
+            self._recount_repeats(key)
+        return evaluation
+
+    def _apply_note(
+        self, kind: str, listed: Sequence[tuple[int, Key | None]], facts: Mapping[str, Any]
+    ) -> None:
+        run, designs = self.run, [(number, key) for number, key in listed if key is not None]
         if "children" in facts:
             run.children[facts["generation"]] = facts["children"], facts["restricted"]
-        match event.kind:
-            case "measured" if designs and event.outcome:
-                evaluation = self._measure(*designs[0], event.outcome, place, design)
-                if run.generations is None:
-                    _infer_version_1(run, facts)
+        match kind:
             case "repeated" | "shared":
                 for number, key in designs:
                     self._repeat(number, key)
             case "counted":
                 run.counts.update(facts["counts"])
-            case "asked" | "cancelled":
-                self._leave_unfinished(designs, OPEN if event.kind == "asked" else CANCELLED)
+            case "asked":
+                self._leave_unfinished(designs, OPEN)
+            case "cancelled":
+                self._leave_unfinished(designs, CANCELLED)
+                self.caching = self.reuse
+                _mark_revised(run)
             case "generation":
                 _note_generation(run, facts)
             case "start":
@@ -172,12 +187,6 @@ class Trials:
             case "rechecked" | "length":
                 for each in self.runs.values():
                     _mark_revised(each)
-        for key in revised:
-            self._recount_repeats(key)
-        if event.withdraws or event.kind == "cancelled":
-            _mark_revised(run)
-            self.caching = self.reuse
-        return evaluation
 
     def _measure(
         self, number: int, key: Key, outcome: Outcome, place: Any, design: Mapping[str, Any] | None
@@ -202,6 +211,7 @@ class Trials:
 
     def _repeat(self, number: int, key: Key) -> None:
         run = self.run
+        key = self._first[key].key if key in self._first else key  # one copy takes less memory
         if run.unlisted > run.segment.unlisted and number not in run.trials:
             run.unlisted -= 1
         if self._counts_only:
@@ -219,6 +229,8 @@ class Trials:
     def _withdraw(self, mention: Sequence[Any]) -> Iterator[Key]:
         """Go on as if a measurement had never been made, and yield its design."""
         number, _, line_id = mention
+        self.caching = self.reuse
+        _mark_revised(self.run)
         for run in self.runs.values():
             for trial in filter(None, [run.trials.get(number), *run.displaced]):
                 if trial.number != number or trial.line is None:
@@ -233,7 +245,7 @@ class Trials:
     def _recount_repeats(self, key: Key) -> None:
         """A design's repeats follow its measurements, and are withdrawn with the last of them."""
         for run in self.runs.values():
-            for trial in list(run.repeats.get(key, {}).values()):
+            for trial in list(run.repeats.get(key, ())):
                 if any(each.state is DONE for each in self.measurements_of(key)):
                     self._set(trial, DONE, None, self._counted_as(trial.number, key))
                 else:
@@ -309,7 +321,8 @@ class Trials:
             for other in others:
                 self._index(other)
         if trial.state is DONE:
-            run.repeats.get(key, {}).pop(number, None)
+            if trial.line is None:
+                run.repeats[key].remove(trial)
             run.counts[trial.counted_as] -= 1
             run.duplicates -= self._has_finished(run, key)
         run.unfinished.pop(number, None)
@@ -320,7 +333,7 @@ class Trials:
             run.counts[counted_as] += 1
             run.duplicates += self._has_finished(run, key)
             if line is None:
-                run.repeats.setdefault(key, {})[number] = trial
+                run.repeats.setdefault(key, []).append(trial)
         elif state is not WITHDRAWN:
             run.unfinished[number] = trial
         if line is not None:
@@ -346,7 +359,8 @@ class Trials:
 
     def answer(self, number: int, key: Key) -> Evaluation | None:
         """The evaluation for the trial of this number and design; None if it has to be made."""
-        outcomes = list(map(self.outcome_of, trials := self._answering(number, key)))
+        trials = self._answering(number, key)
+        outcomes = [self.log.outcome_at(trial.line) for trial in trials]
         if self.reuse and key in self.known.whole:
             outcomes += self.known.besides(key, outcomes)
         if not outcomes:
@@ -391,7 +405,7 @@ class Trials:
         if key not in self._first:
             return []
         if self.caching:
-            trials = self.measurements_of(key)
+            trials = [self._first[key], *self._later.get(key, ())]
         else:
             numbered = filter(None, (run.trials.get(number) for run in self.runs.values()))
             trials = [each for each in numbered if each.key == key and each.line is not None]

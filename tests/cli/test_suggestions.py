@@ -7,8 +7,6 @@ import pytest
 from support import WINDOWS, problem_file, read_csv
 
 from deap_idmoea import load_result
-from deap_idmoea.cli.arguments import parser
-from deap_idmoea.cli.suggestions import CARRIED, ONE_OFF
 
 
 def printed(output, name):
@@ -19,13 +17,6 @@ def printed(output, name):
 
 def edit(old, new):
     Path("plate.py").write_text(Path("plate.py").read_text().replace(old, new))
-
-
-@pytest.mark.parametrize(("name", "arguments"), [("run", 1), ("tell", 2), ("verify", 1)])
-def test_every_option_either_carries_over_or_does_not(name, arguments):
-    options = vars(parser().parse_args([name, *"-" * arguments]))
-    named = options.keys() - {"command", "version", "problem", "table"}
-    assert sorted([*CARRIED[name], *ONE_OFF[name]]) == sorted(named)
 
 
 @pytest.mark.parametrize("journal", [[], ["--no-journal"], ["--journal", "my journal.jsonl"]])

@@ -9,7 +9,7 @@ import pytest
 from support import IDMOEA, brute_front, calls, problem_file, read_csv, started, wait_until
 
 from deap_idmoea import MaxGenerations, get_problem, load_result, optimize
-from deap_idmoea.cli import live
+from deap_idmoea.cli import saving
 from deap_idmoea.results.folder import result_so_far
 
 RUN = "run", "plate.py", "--population", 8, "--out", "out"
@@ -52,8 +52,8 @@ def test_show_follows_the_last_definition_and_needs_no_problem_file(idmoea):
 class TestLiveFiles:
     @pytest.fixture(autouse=True)
     def at_every_step(self, monkeypatch):
-        monkeypatch.setattr(live, "_SHARE", 1e6)
-        monkeypatch.setattr(live, "_PRICING", float("inf"))
+        monkeypatch.setattr(saving, "_SHARE", 1e6)
+        monkeypatch.setattr(saving, "_PRICING", float("inf"))
         problem_file("if (HERE / 'stop').exists() and random.random() < 0.2: raise KeyError")
 
     def test_they_change_nothing_of_the_run(self, idmoea):
@@ -86,7 +86,7 @@ def test_the_live_files_take_under_two_percent_of_a_runs_time():
 
     clock, costs = [0.0], []
     result = dataclasses.replace(optimize("gear_train", seed=1, stop=MaxGenerations(1)), front=[])
-    page = live.LivePage(Folder(), quiet=True, clock=lambda: clock[-1])
+    page = saving.LivePage(Folder(), quiet=True, clock=lambda: clock[-1])
     while clock[-1] < 600:
         clock.append(clock[-1] + 0.1)
         page(lambda: result)

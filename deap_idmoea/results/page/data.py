@@ -16,9 +16,8 @@ from ...formulation.variables import Choice, Integer, Listed, label_of
 from ...pareto.arrays import Floats
 from ...tables.titles import column_titles
 from ...text.notation import PREFIXED, percent, quantity, suits_logarithm
-from ...trials.batch import Batch
+from ...trials.batch import NEAR, ON, Batch, limits_of
 from ...trials.columns import packed
-from ...trials.limits import NEAR, ON, limits_of
 from ...trials.provenance import FailedDesign
 from ...trials.record import Record
 from ...trials.repeats import design_id

@@ -25,8 +25,7 @@ from ...formulation.definition import (
 )
 from ...formulation.variables import label_of
 from ...text.notation import counted, percent, quantity, typical
-from ...trials.batch import Batch
-from ...trials.limits import NEAR, ON, Limit, limits_of
+from ...trials.batch import NEAR, ON, Batch, Limit, limits_of
 from ..design import Design, table_of
 from ..summary import RUNNING, WAITING, Summary
 

@@ -14,7 +14,7 @@ from ...formulation.definition import has_one_objective
 from ...storage.atomic import write_text
 from ...storage.values import dumps
 from ...text.notation import percent
-from ...trials.limits import NEAR
+from ...trials.batch import NEAR
 from ...trials.thinning import Loss
 from ..summary import RUNNING, Summary
 from . import sentences
