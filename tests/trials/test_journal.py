@@ -74,7 +74,7 @@ def test_damage_is_reported_and_nothing_is_deleted(line):
     problem_file()
     run(30)
     lines = JOURNAL.read_bytes().splitlines(keepends=True)
-    lines[line] = lines[line].replace(b"n", b"m", 1)
+    lines[line] = lines[line].replace(b"0.", b"1.", 1).replace(b"stop_reason", b"stop_season")
     JOURNAL.write_bytes(b"".join(lines))
     with pytest.raises(InputError, match=f"damaged at line {line % len(lines) + 1}"):
         run(30, stale="fresh")
