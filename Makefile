@@ -14,7 +14,7 @@ test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 -m slow
 
 test-model: $(VENV)/has-test
-	IDMOEA_MODEL_EXAMPLES=300 $(BIN)/python -m pytest -n 2 tests/test_model.py
+	IDMOEA_MODEL=long $(BIN)/python -m pytest -n 2 tests/model
 
 test-wine: $(VENV)/has-base
 	.ci/wine $(BIN)/python -n 2 -m "not slow" \
