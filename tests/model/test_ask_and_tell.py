@@ -70,7 +70,7 @@ class Lab(Machine):
             self.out = []
         self.truth.see(self.edition)
         self.run = Optimizer(
-            self.edition.problem(),
+            self.edition.problem(by_hand=True),
             self.truth.algorithm,
             seed=self.truth.seed,
             population=POPULATION,
@@ -186,7 +186,7 @@ class Lab(Machine):
                 continue  # a part would be added to its old evaluation
             outputs = self.measure(design)
             self.run.tell([part := {"cost": outputs["cost"]}], [design], partial=True)
-            self.halves.append((self.truth.add(design, part), outputs))
+            self.halves.append((self.truth.add(design, part, is_partial=True), outputs))
 
     @precondition(lambda self: self.halves)
     @rule()
@@ -194,7 +194,7 @@ class Lab(Machine):
         entry, outputs = self.halves.pop()
         rest = {name: value for name, value in outputs.items() if name != "cost"}
         self.run.tell([rest], [self.today(entry.design)], partial=True)
-        entry.outputs = outputs
+        entry.outputs, entry.is_partial = outputs, False
 
     # Mistakes
 
@@ -217,7 +217,7 @@ class Lab(Machine):
         designs = [self.today(first | {"t": t}) for t in (30.5, 44.5)]
         outputs = list(map(self.measure, designs))
         if mistake == "missing":
-            del outputs[position]["gain"]
+            del outputs[position]["stress"]
         elif mistake == "text":
             outputs[position]["cost"] = "cheap"
         elif mistake == "length":
@@ -322,7 +322,7 @@ class Lab(Machine):
         folder = self.new_path()
         options = {"reuse": False, "asynchronous": True, "journal": folder / "journal.jsonl"}
         then = Edition(limit=1.0, wall=500.0, has_heat=self.edition.has_heat)
-        with Optimizer(then.problem(), "nsga2", seed=2, population=4, **options) as run:
+        with Optimizer(then.problem(by_hand=True), "nsga2", seed=2, population=4, **options) as run:
             run.tell(outputs, designs)
         if form == "result":
             return run.result()

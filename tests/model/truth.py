@@ -19,6 +19,7 @@ class Entry:
     design: dict
     outputs: dict | None  # None for a failure
     is_repeat: bool = False  # counted, but neither simulated again nor stored
+    is_partial: bool = False  # stored, but not counted while it is open for the rest
 
 
 def keys_of(designs):
@@ -40,8 +41,8 @@ class Truth:
 
     # What happens to a run
 
-    def add(self, design, outputs):
-        self.entries.append(entry := Entry(design, outputs))
+    def add(self, design, outputs, *, is_partial=False):
+        self.entries.append(entry := Entry(design, outputs, is_partial=is_partial))
         self.population = None
         return entry
 
@@ -175,7 +176,7 @@ class Truth:
         """Exact, but that a hidden repeat may be of any design that has an answer."""
         found = Counter(infeasible=result.infeasible, failed=result.failures)
         found["other"] = result.evaluations - found.total()
-        true = Counter(map(self.counted_as, self.entries))
+        true = Counter(self.counted_as(each) for each in self.entries if not each.is_partial)
         repeatable = set(map(self.counted_as, self.entries + self.known))
         for name, count in found.items():
             may_be_more = self.may_hide_repeats and name in repeatable

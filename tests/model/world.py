@@ -26,7 +26,7 @@ class Edition:
     has_heat: bool = False
     on_a_grid: bool = False  # with 36 designs, which a search soon repeats
 
-    def problem(self):
+    def problem(self, *, by_hand=False):
         variables = [Real("t", 20, self.hottest, step=10 if self.on_a_grid else None)]
         if not self.on_a_grid:
             variables.append(Real("nm", 1550.0, 1550.1))  # a narrow range tests rounding
@@ -42,7 +42,7 @@ class Edition:
             variables,
             {"cost": "min", "net" if price else "gain": "max"},
             limits,
-            evaluate=simulate,
+            evaluate=None if by_hand else simulate,
             check=lambda t, **others: {"room": wall - t},
             derive=(lambda _, y: {"net": y["gain"] - price * y["cost"]}) if price else None,
             tolerances={"t": 0.1},
