@@ -91,6 +91,10 @@ class Machine(RuleBasedStateMachine):
     def change(self, changes):
         self.edition = dataclasses.replace(self.edition, **changes)
 
+    def today(self, design):
+        """A design with all of today's variables."""
+        return {"ph": USUAL["ph"]} | design if self.edition.has_ph else design
+
     def exported(self):
         idmoea("export", self.folder, "--out", table := self.project / "all.csv")
         return read_csv(table)
@@ -99,6 +103,11 @@ class Machine(RuleBasedStateMachine):
         """The evaluations that their variables alone identify."""
         keys = [key(each.design) for each in self.truth.stored()]
         return [each for each in self.truth.stored() if keys.count(key(each.design)) == 1]
+
+    def complete_entries(self):
+        """Those of them that today's problem can judge."""
+        verdicts = "feasible", "infeasible"
+        return [each for each in self.stored_once() if self.truth.verdict(each) in verdicts]
 
     def withdraw_entry(self, entry):
         (number,) = (row["evaluation"] for row in self.exported() if key(row) == key(entry.design))

@@ -16,7 +16,7 @@ from model.machine import (
     search,
 )
 from model.truth import POPULATION, Entry, Truth
-from model.world import USUAL, Edition, as_cells, key, outputs_of
+from model.world import Edition, as_cells, key, outputs_of
 
 from deap_idmoea import InputError, MaxEvaluations, Optimizer
 
@@ -83,10 +83,6 @@ class Lab(Machine):
         )
         if self.reuse:
             self.truth.asked()
-
-    def today(self, design):
-        """A design with all of today's variables."""
-        return {"ph": USUAL["ph"]} | design if self.edition.has_ph else design
 
     def measure(self, design):
         """No two measurements are the same."""
@@ -239,10 +235,6 @@ class Lab(Machine):
             self.run.cancel(unwanted)
             closed = before - set(map(key, self.all_open()))
             assert closed == set(map(key, unwanted)) or self.run.done, "others were cancelled"
-
-    def complete_entries(self):
-        verdicts = "feasible", "infeasible"
-        return [each for each in self.stored_once() if self.truth.verdict(each) in verdicts]
 
     @precondition(lambda self: self.complete_entries())
     @rule(place=PICKS)

@@ -23,7 +23,7 @@ from model.machine import (
     search,
 )
 from model.truth import POPULATION, Entry, Truth
-from model.world import CALLS, USUAL, Edition, as_cells, design_in, key, outcome_of
+from model.world import CALLS, Edition, as_cells, design_in, key, outcome_of
 from support import read_csv
 
 from deap_idmoea import Optimizer, load_result
@@ -73,11 +73,11 @@ class Folder(Machine):
         self.truth = self.latest = Truth(self.edition, algorithm)
         self.sheets = []
 
-    def command(self, name, *arguments, status=(0,)):
-        """Run a command that loads the problem's file."""
+    def command(self, name, *arguments, stale="keep", status=(0,)):
+        """Run a command on the problem's file. A spot check would object to corrected outputs."""
         file = self.project / "problem.py"
         file.write_text(f"from model.world import Edition\nproblem = {self.edition}.problem()\n")
-        return idmoea(name, file, *arguments, "--out", self.folder, status=status)
+        return idmoea(name, file, *arguments, "--out", self.folder, "--stale", stale, status=status)
 
     def take_up_the_journal(self):
         self.latest = self.truth
@@ -128,8 +128,7 @@ class Folder(Machine):
 
     def resume(self, budget):
         self.take_up_the_journal()
-        # Without --stale keep, a spot check would object to the corrected outputs.
-        return self.simulate(self.truth, budget, "--stale", "keep")
+        return self.simulate(self.truth, budget)
 
     def note_simulated(self, designs):
         self.truth.simulated(designs, once=True)
@@ -182,12 +181,12 @@ class Folder(Machine):
             assert self.edition.on_a_grid, "only a grid can run out of designs"
             return
         sheet = [Row(int(row["id"]), design_in(row)) for row in read_csv(table)]
-        self.sheets.append(sheet)
         for row in sheet:
+            assert row.number not in self.truth.ids, f"id {row.number} was given before"
             self.truth.check_id(row.number, row.design)
             assert self.edition.is_within_bounds(row.design)
             assert not self.truth.has_answer(row.design), f"{row.design} was asked for again"
-        assert len({row.number for row in self.rows}) == len(self.rows), "an id was given twice"
+        self.sheets.append(sheet)
 
     def tellable(self):
         """The sheets that have a value, or a ``was``, for each variable."""
@@ -205,6 +204,11 @@ class Folder(Machine):
         self.truth.asked()
         return said
 
+    def tell_and_check(self, sheet, *options):
+        said = self.tell(sheet, *options)
+        self.check_open_ids(said)
+        self.check_what_was_written(said)
+
     def fill_in(self, sheet, fates):
         for row, fate in zip([row for row in sheet if row.is_open], fates):
             row.is_open = fate == "left"
@@ -220,9 +224,7 @@ class Folder(Machine):
     def fill_in_and_tell(self, place, fates, lost):
         self.fill_in(sheet := pick(self.tellable(), place), fates)
         with self.losing(lost):
-            said = self.tell(sheet)
-            self.check_open_ids(said)
-            self.check_what_was_written(said)
+            self.tell_and_check(sheet)
 
     @precondition(lambda self: has_the_journals_run(self) and self.tellable())
     @rule(place=PICKS, fates=FATES, lines=st.integers(0, 3), is_torn=st.booleans())
@@ -232,9 +234,27 @@ class Folder(Machine):
         with self.losing(SAVED):
             self.tell(sheet)
         self.cut_the_journal(start + lines, is_torn)
-        said = self.tell(sheet)
-        self.check_open_ids(said)
-        self.check_what_was_written(said)
+        self.tell_and_check(sheet)
+
+    def workable(self):
+        """The open rows whose designs will not fail, with their sheets."""
+        rows = [(sheet, row) for sheet in self.tellable() for row in sheet]
+        return [(sheet, row) for sheet, row in rows if row.is_open and outcome_of(row.design)]
+
+    @precondition(lambda self: has_the_journals_run(self) and self.workable())
+    @rule(place=PICKS, at_first_in_part=st.booleans())
+    def make_two_specimens(self, place, at_first_in_part):
+        sheet, row = pick(self.workable(), place)
+        sheet.append(twin := Row(row.number, row.design))
+        if at_first_in_part:
+            row.cells = twin.cells = {"cost": outcome_of(row.design)["cost"]}
+            self.tell(sheet)
+        for specimen, scatter in (row, 0.0), (twin, 0.5):
+            outputs = outcome_of(row.design)
+            outputs["gain"] += scatter
+            specimen.cells, specimen.is_open = as_cells(outputs), False
+            specimen.entry = self.truth.add(row.design, outputs)
+        self.tell_and_check(sheet)
 
     def correctable(self):
         """The rows that still say what the run has stored, with their sheets."""
@@ -252,10 +272,9 @@ class Folder(Machine):
         sheet, row = pick(self.correctable(), place)
         outputs = row.entry.outputs | CORRECTIONS[how](row.entry.outputs)
         row.cells = as_cells(outputs)
+        self.truth.correct(row.entry, outputs)
         with self.losing(lost):
-            said = self.tell(sheet, "--replace")
-            self.truth.correct(row.entry, outputs)
-            self.check_what_was_written(said)
+            self.tell_and_check(sheet, "--replace")
 
     @precondition(lambda self: has_the_journals_run(self) and self.correctable())
     @precondition(lambda self: not self.is_edit_unseen)
@@ -268,20 +287,15 @@ class Folder(Machine):
 
     # Other changes
 
-    def complete_entries(self):
-        verdicts = "feasible", "infeasible"
-        return [each for each in self.stored_once() if self.truth.verdict(each) in verdicts]
-
     @precondition(lambda self: has_the_journals_run(self) and self.complete_entries())
     @precondition(lambda self: not self.is_edit_unseen)
     @rule(place=PICKS, how=CORRECTION)
     def correct_from_python(self, place, how):
         entry = pick(self.complete_entries(), place)
         outputs = entry.outputs | CORRECTIONS[how](entry.outputs)
-        design = {"ph": USUAL["ph"]} | entry.design if self.edition.has_ph else entry.design
         options = {"journal": self.journal, "asynchronous": True, "stale": "keep"}
         with Optimizer(self.edition.problem(), self.truth.algorithm, **options) as run:
-            run.tell([outputs], [design], replace=True)
+            run.tell([outputs], [self.today(entry.design)], replace=True)
         self.truth.asked()
         self.truth.correct(entry, outputs)
         self.truth.check(run.result())
@@ -319,7 +333,7 @@ class Folder(Machine):
         """An open design that today's problem no longer allows may be listed, or not."""
         listed = re.search(r"Still open: id ([\d, ]*)(and \d+ more)?", " ".join(said.split()))
         found = set(map(int, re.findall(r"\d+", listed[1]))) if listed else set()
-        assert not found & {row.number for row in self.rows if not row.is_open}, "closed, but open"
+        assert found <= {row.number for row in self.rows if row.is_open}, f"still open: {found}"
         if not (listed and listed[2]):  # a long list is cut short
             for row in self.rows:
                 is_allowed = self.edition.allows(row.design)
@@ -331,8 +345,9 @@ class Folder(Machine):
         fronts = [sorted(front, key=self.cost_of) for front in self.latest.allowed_fronts()]
         number = pick(range(min(map(len, fronts)) or 1), place)
         CALLS.clear()
-        options = "--samples", 2, "--seed", 1, "--stale", "fresh", "--on-error", "skip", "--quiet"
-        self.command("verify", "--design", number + 1, *options, status=(0,) if fronts[0] else (2,))
+        options = "--samples", 2, "--seed", 1, "--on-error", "skip", "--quiet"
+        status = (0,) if fronts[0] else (2,)
+        self.command("verify", "--design", number + 1, *options, stale="fresh", status=status)
         if fronts[0]:
             wanted = {front[number] for front in fronts}
             assert wanted & set(map(key, CALLS)), f"verify did not simulate {wanted}"

@@ -207,7 +207,6 @@ class Truth:
         found = sorted(_compared(row, row if not row["failure"] else {}) for row in rows)
         true = sorted(_compared(e.design, as_cells(e.outputs or {})) for e in self.stored())
         assert found == true, f"export: {set(found) - set(true)} for {set(true) - set(found)}"
-        assert len({row["evaluation"] for row in rows}) == len(rows), "two rows have one id"
         for row in rows:
             self.check_id(row["evaluation"], row)
 
