@@ -39,10 +39,10 @@ LOST = st.sampled_from([(), (), (), SAVED, SAVED[:1], SAVED[1:]])
 CORRECTIONS = {
     "tenfold": lambda outputs: {"gain": 10 * outputs["gain"]},
     "slight": lambda outputs: {"gain": outputs["gain"] * (1 + 2e-6)},
+    "rounded": lambda outputs: {"gain": float(f"{outputs['gain']:.6g}")},
     "text": lambda outputs: {"grade": outputs["grade"] + " again"},
     "overloaded": lambda outputs: {"stress": [outputs["stress"][0] + 100, 0.5]},
 }
-CORRECTION = st.sampled_from(list(CORRECTIONS))
 
 
 @dataclass
@@ -267,12 +267,13 @@ class Folder(Machine):
         ]
 
     @precondition(lambda self: has_the_journals_run(self) and self.correctable())
-    @rule(place=PICKS, how=CORRECTION, lost=LOST)
+    @rule(place=PICKS, how=st.sampled_from(list(CORRECTIONS)), lost=LOST)
     def correct_a_cell(self, place, how, lost):
         sheet, row = pick(self.correctable(), place)
         outputs = row.entry.outputs | CORRECTIONS[how](row.entry.outputs)
-        row.cells = as_cells(outputs)
-        self.truth.correct(row.entry, outputs)
+        if outputs != row.entry.outputs:
+            row.cells = as_cells(outputs)
+            self.truth.correct(row.entry, outputs)
         with self.losing(lost):
             self.tell_and_check(sheet, "--replace")
 
@@ -289,7 +290,7 @@ class Folder(Machine):
 
     @precondition(lambda self: has_the_journals_run(self) and self.complete_entries())
     @precondition(lambda self: not self.is_edit_unseen)
-    @rule(place=PICKS, how=CORRECTION)
+    @rule(place=PICKS, how=st.sampled_from(["tenfold", "slight", "text", "overloaded"]))
     def correct_from_python(self, place, how):
         entry = pick(self.complete_entries(), place)
         outputs = entry.outputs | CORRECTIONS[how](entry.outputs)

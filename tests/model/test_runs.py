@@ -54,7 +54,7 @@ class Runs(Machine):
         self.truth.stopped(budget, result)
         self.truth.check(result, self.front_size)
         if result.stop_reason != "exhausted":
-            assert result.evaluations == max(budget, self.spent), "the budget was not met exactly"
+            assert result.evaluations == max(budget, self.spent), f"budget: {result.evaluations}"
         self.spent = result.evaluations
 
     @rule(budget=BUDGETS)
@@ -67,10 +67,10 @@ class Runs(Machine):
     @rule(budget=BUDGETS, cancels=st.booleans())
     def ask_and_tell_to_the_end(self, budget, cancels):
         with Optimizer(**self.start(budget)) as run:
-            self.truth.asked()
             cancelled = run.ask(1) if cancels and not run.done else []
             if cancelled:
                 run.cancel(cancelled)
+                self.truth.asked()
             once = self.has_journal
             while not run.done:
                 designs = run.ask()
