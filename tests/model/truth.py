@@ -190,7 +190,8 @@ class Truth:
                 assert key(design.variables) in means, f"{design.variables} has no evaluation"
                 true = means[key(design.variables)].outputs
                 for name in "cost", "gain", "stress":
-                    assert design.outputs[name] == pytest.approx(true[name], rel=1e-12), name
+                    is_right = design.outputs[name] == pytest.approx(true[name], rel=1e-12)
+                    assert is_right, f"{name} of {design} should be {true[name]}"
 
     def check_front(self, result, front_size):
         found, allowed = keys_of(result.nondominated), self.allowed_fronts()
