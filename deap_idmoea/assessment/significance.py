@@ -1,20 +1,27 @@
-"""Summaries of runs, and rank tests between two algorithms."""
+"""Descriptive statistics of runs, and rank tests between algorithms.
+
+The p-values are two-sided, from the permutation distribution of the observed ranks. That is right
+with ties, where SciPy's defaults fall back on approximations that differ by version.
+"""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..pareto.arrays import Floats
-from .permutation import rank_sum_p, signed_rank_p
 
 ALPHA = 0.05
 _Z = 1.959964  # the normal quantile for a two-sided 95% interval
+_MAX_EXACT = 130
+"""The most runs, in two samples together, for the exact test. Beyond that it takes seconds."""
+_DRAWS = 100_000
+_BATCH_SIZE = 2000
 
 
-class Summary(NamedTuple):
+class Statistics(NamedTuple):
     """The columns of the paper's tables, for a measure of which less is better."""
 
     mean: float
@@ -24,11 +31,11 @@ class Summary(NamedTuple):
     worst: float
 
 
-def summarize(values: Floats) -> Summary:
+def summarize(values: Floats) -> Statistics:
     """The standard deviation is the sample's, and NaN for a single run."""
-    spread = values.std(ddof=1) if len(values) > 1 else math.nan
-    return Summary(
-        *map(float, (values.mean(), np.median(values), spread, values.min(), values.max()))
+    deviation = values.std(ddof=1) if len(values) > 1 else math.nan
+    return Statistics(
+        *map(float, (values.mean(), np.median(values), deviation, values.min(), values.max()))
     )
 
 
@@ -59,11 +66,11 @@ def compare_paired(a: Floats, b: Floats, rounding: float = 1e-12) -> Difference:
     p, effect = 1.0, 0.0
     if len(unequal):
         ranks = stats.rankdata(np.abs(unequal))
-        p = signed_rank_p(ranks, unequal)
+        p = _signed_rank_p(ranks, unequal)
         effect = float(ranks @ np.sign(unequal) / ranks.sum())
     n = len(differences)
-    means = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
-    return Difference(p, effect, *_shift(means, n * (n + 1) * (2 * n + 1) / 24))
+    walsh_averages = np.concatenate([(differences[i] + differences[i:]) / 2 for i in range(n)])
+    return Difference(p, effect, *_hodges_lehmann(walsh_averages, n * (n + 1) * (2 * n + 1) / 24))
 
 
 def compare_independent(a: Floats, b: Floats) -> Difference:
@@ -71,12 +78,13 @@ def compare_independent(a: Floats, b: Floats) -> Difference:
     from scipy import stats
 
     differences = np.subtract.outer(a, b).ravel()
-    p = rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
+    p = _rank_sum_p(stats.rankdata(np.concatenate((a, b))), len(a))
     variance = len(a) * len(b) * (len(a) + len(b) + 1) / 12
-    return Difference(p, float(np.sign(differences).mean()), *_shift(differences, variance))
+    effect = float(np.sign(differences).mean())
+    return Difference(p, effect, *_hodges_lehmann(differences, variance))
 
 
-def _shift(estimates: Floats, variance: float) -> tuple[float, float, float]:
+def _hodges_lehmann(estimates: Floats, variance: float) -> tuple[float, float, float]:
     """The median of the estimates, and the interval that inverts the test's statistic."""
     estimates = np.sort(estimates)
     outside = math.floor(len(estimates) / 2 - _Z * math.sqrt(variance) + 0.5)
@@ -103,3 +111,49 @@ def holm(ps: Sequence[float]) -> list[float]:
     for done, i in enumerate(sorted(range(len(ps)), key=ps.__getitem__)):
         adjusted[i] = floor = min(1.0, max(floor, (len(ps) - done) * ps[i]))
     return adjusted
+
+
+def _signed_rank_p(ranks: Floats, signs: Floats) -> float:
+    """Of Wilcoxon's signed-rank test, in which each rank is as likely to have either sign."""
+    doubled = np.rint(2 * ranks).astype(int)  # a tie's rank may end in a half
+    pmf = np.zeros(doubled.sum() + 1)
+    pmf[0] = 1.0
+    for rank in doubled.tolist():
+        pmf[rank:] += pmf[:-rank].copy()
+        pmf /= 2
+    return _two_sided_p(pmf, doubled[signs > 0].sum(), doubled.sum() / 2)
+
+
+def _rank_sum_p(ranks: Floats, size: int) -> float:
+    """Of the Mann-Whitney test, for the first ``size`` ranks against the rest."""
+    doubled = np.rint(2 * ranks).astype(int)
+    observed, centre = doubled[:size].sum(), size * doubled.mean()
+    if len(ranks) > _MAX_EXACT:
+        sums = [each[:, 0, :size].sum(axis=1) for each in _permutations(doubled[None])]
+        return _monte_carlo_p(np.abs(np.concatenate(sums) - centre), abs(observed - centre))
+    ways = np.zeros((size + 1, np.sort(doubled)[-size:].sum() + 1))
+    ways[0, 0] = 1.0
+    for rank in doubled.tolist():
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    return _two_sided_p(ways[size] / math.comb(len(ranks), size), observed, centre)
+
+
+def friedman_p(ranks: Floats) -> float:
+    """Of Friedman's test, by Monte Carlo, with a row of ranks for each problem."""
+    statistics = [(each.sum(axis=1) ** 2).sum(axis=1) for each in _permutations(ranks)]
+    return _monte_carlo_p(np.concatenate(statistics), (ranks.sum(axis=0) ** 2).sum())
+
+
+def _permutations(rows: Floats) -> Iterator[Floats]:
+    rng = np.random.default_rng(0)
+    for _ in range(_DRAWS // _BATCH_SIZE):
+        yield rng.permuted(np.tile(rows, (_BATCH_SIZE, 1, 1)), axis=2)
+
+
+def _monte_carlo_p(drawn: Floats, observed: float) -> float:
+    return float((1 + (drawn >= observed - 1e-9).sum()) / (1 + len(drawn)))
+
+
+def _two_sided_p(pmf: Floats, observed: float, centre: float) -> float:
+    far = np.abs(np.arange(len(pmf)) - centre) >= abs(observed - centre) - 1e-9
+    return min(1.0, float(pmf[far].sum()))

@@ -9,18 +9,18 @@ from .variables import check_name
 
 
 class Side(NamedTuple):
-    """One inequality, met where ``(output - limit) / divisor <= 0``."""
+    """One side of a constraint, in the standard form ``g = (output - limit) / divisor <= 0``."""
 
     output: str
     limit: float
     divisor: float
 
     def excess(self, value: float) -> float:
-        """How far ``value`` is past the limit, in its scale."""
+        """The value of g: how far ``value`` is past the limit, in its scale."""
         return (value - self.limit) / self.divisor
 
 
-def _settle(constraint: "Constraint", field: str) -> None:
+def _validate(constraint: "Constraint", field: str) -> None:
     """Check a constraint's numbers, and fill in its scale."""
     check_name("a constraint's output", constraint.output)
     where = f"of the constraint on {constraint.output!r}"
@@ -60,7 +60,7 @@ class AtMost(_Limit):
 
     def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
         super().__init__(output, limit, scale=scale)
-        _settle(self, "limit")
+        _validate(self, "limit")
 
     def __str__(self) -> str:
         return f"{self.output} <= {self.limit:g}"
@@ -84,7 +84,7 @@ class AtLeast(_Limit):
 
     def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
         super().__init__(output, limit, scale=scale)
-        _settle(self, "limit")
+        _validate(self, "limit")
 
     def __str__(self) -> str:
         return f"{self.output} >= {self.limit:g}"
@@ -117,7 +117,7 @@ class Equal:
     scale: float | None = None
 
     def __post_init__(self) -> None:
-        _settle(self, "value")
+        _validate(self, "value")
         name = f"the tolerance of the constraint on {self.output!r}"
         given = 1e-4 * (self.scale or 1.0) if self.tolerance is None else self.tolerance
         if finite_number(name, given) < 0:

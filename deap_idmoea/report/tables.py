@@ -1,22 +1,97 @@
 """A report's tables: as CSV at full precision, and as rounded text for LaTeX and HTML."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..assessment.significance import Difference, Summary
+from ..assessment.significance import Difference, Statistics
 from ..storage.atomic import write_csv, write_text
 from ..text.notation import counted
-from .analysis import MEASURES, Comparison, Verdict
+from .analysis import MEASURES, Comparison, PairwiseTest
 from .ranking import Ranking, Standing
-from .text_table import TextTable, latex_of
 
+_LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
+    ord("\\"): r"\textbackslash{}",
+    ord("~"): r"\textasciitilde{}",
+    ord("^"): r"\textasciicircum{}",
+    ord("<"): r"\textless{}",
+    ord(">"): r"\textgreater{}",
+    ord("|"): r"\textbar{}",
+    ord("["): "{[}",  # after a row's \\, a bracket or a star would be read as its option
+    ord("*"): "{*}",
+    ord("\n"): " ",
+}
 _SCORES = "r2", "hypervolume", "best", "gap"
 
 
-def summary_table(comparison: Comparison) -> TextTable:
+class TextTable(NamedTuple):
+    """A table with a caption. Its cells are text, or numbers that are rounded when shown."""
+
+    label: str
+    caption: str
+    header: list[str]
+    rows: list[list[str | float]]
+
+
+def rounded(cell: str | float) -> str:
+    """A cell as text: a number to three or four digits, or "n/a" if it is not finite."""
+    if isinstance(cell, str):
+        return cell
+    if not math.isfinite(cell):
+        return "n/a"
+    return (
+        f"{cell:.0f}" if abs(cell) >= 1000 else f"{cell:.4g}" if abs(cell) >= 1 else f"{cell:.3g}"
+    )
+
+
+def _latex_document(tables: Sequence[TextTable]) -> str:
+    """Tables as LaTeX, each with a label of its own such as ``tab:welded-beam-summary``."""
+    parts, labels = ["% These tables need \\usepackage{booktabs,adjustbox}.\n"], list[str]()
+    for table in tables:
+        labels.append(label := re.sub("[^A-Za-z0-9]+", "-", table.label).strip("-"))
+        if labels.count(label) > 1:
+            label += f"-{labels.count(label)}"
+        parts.append(_latex(table, label))
+    return "\n".join(parts)
+
+
+def _latex(table: TextTable, label: str) -> str:
+    def line(cells: Sequence[str | float]) -> str:
+        return " & ".join(map(_latex_cell, cells)) + r" \\"
+
+    alignment = "".join("l" if isinstance(cell, str) else "r" for cell in table.rows[0])
+    return "\n".join(
+        [
+            r"\begin{table}[!htbp]",
+            r"\centering",
+            rf"\caption{{{_latex_cell(table.caption)}}}",
+            rf"\label{{tab:{label}}}",
+            r"\begin{adjustbox}{max width=\linewidth}",
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\toprule",
+            line(table.header),
+            r"\midrule",
+            *map(line, table.rows),
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{adjustbox}",
+            "\\end{table}\n",
+        ]
+    )
+
+
+def _latex_cell(cell: str | float) -> str:
+    if isinstance(cell, str) or not math.isfinite(cell):
+        return rounded(cell).translate(_LATEX)
+    digits, _, exponent = rounded(cell).partition("e")
+    return rf"${digits}\times10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
+
+
+def _summary_table(comparison: Comparison) -> TextTable:
     """The table of each measure's mean, median, deviation, best and worst, as in the paper."""
     note = "Lower is better throughout."
     if "best" in comparison.measures:
@@ -37,7 +112,7 @@ def summary_table(comparison: Comparison) -> TextTable:
     )
 
 
-def verdict_table(comparison: Comparison, verdicts: Sequence[Verdict]) -> TextTable:
+def _significance_table(comparison: Comparison, tests: Sequence[PairwiseTest]) -> TextTable:
     """The numbers behind one problem's verdicts."""
     name = (
         "Wilcoxon signed-rank tests on shared seeds" if comparison.paired else "Mann-Whitney tests"
@@ -46,19 +121,17 @@ def verdict_table(comparison: Comparison, verdicts: Sequence[Verdict]) -> TextTa
         f"{comparison.problem}-tests",
         f"{comparison.problem}: {name}. The shift is A minus B, with its 95% interval.",
         ["Measure", "A", "B", "Shift", "From", "To", "Effect", "p (Holm)", "Verdict"],
-        [
-            [
-                *(MEASURES[v.measure], v.first, v.second),
-                *(v.test.shift, v.test.low, v.test.high, round(v.test.effect, 2), v.p_holm),
-                v.words,
-            ]
-            for v in verdicts
-            if v.problem == comparison.problem
-        ],
+        [_significance_row(test) for test in tests if test.problem == comparison.problem],
     )
 
 
-def target_table(comparison: Comparison) -> TextTable:
+def _significance_row(test: PairwiseTest) -> list[str | float]:
+    _, effect, shift, low, high = test.difference
+    numbers = shift, low, high, round(effect, 2), test.p_holm
+    return [MEASURES[test.measure], test.first, test.second, *numbers, test.verdict]
+
+
+def _target_table(comparison: Comparison) -> TextTable:
     """The evaluations that runs needed for a common target; no rows if they have none."""
     target, needed = comparison.to_target if comparison.has_target else (math.nan, {})
     counting = (
@@ -86,27 +159,27 @@ def ranking_table(ranking: Ranking) -> TextTable:
         "ranking",
         f"Mean rank by median {ranking.measure} on the {problems} that every algorithm ran "
         "on, and each algorithm's verdicts on that measure against the others. "
-        f"{ranking.words}",
+        f"{ranking.sentence}",
         ["Algorithm", "Mean rank", "Wins", "Ties", "Losses"],
         [list(standing) for standing in ranking.standings if len(ranking.standings) > 1],
     )
 
 
-def tables_of(comparison: Comparison, verdicts: Sequence[Verdict]) -> list[TextTable]:
+def tables_of(comparison: Comparison, tests: Sequence[PairwiseTest]) -> list[TextTable]:
     """One problem's three tables: the statistics, the evaluations to a target, and the tests."""
     return [
-        summary_table(comparison),
-        target_table(comparison),
-        verdict_table(comparison, verdicts),
+        _summary_table(comparison),
+        _target_table(comparison),
+        _significance_table(comparison, tests),
     ]
 
 
 def write_tables(
-    comparisons: Sequence[Comparison], verdicts: Sequence[Verdict], ranking: Ranking, folder: Path
+    comparisons: Sequence[Comparison], tests: Sequence[PairwiseTest], ranking: Ranking, folder: Path
 ) -> None:
     """Write the CSV files and ``tables.tex``."""
     write_csv(folder / "ranking.csv", Standing._fields, ranking.standings)
-    if targets := [(c, row) for c in comparisons for row in target_table(c).rows]:
+    if targets := [(c, row) for c in comparisons for row in _target_table(c).rows]:
         write_csv(
             folder / "targets.csv",
             ["problem", "target", "algorithm", "runs", "reached", "median", "best", "worst"],
@@ -130,7 +203,7 @@ def write_tables(
     )
     write_csv(
         folder / "summary.csv",
-        ["problem", "measure", "algorithm", *Summary._fields, "runs"],
+        ["problem", "measure", "algorithm", *Statistics._fields, "runs"],
         (
             [c.problem, measure, name, *summary, runs]
             for c in comparisons
@@ -143,9 +216,9 @@ def write_tables(
         folder / "comparisons.csv",
         ["problem", "measure", "a", "b", "runs", *Difference._fields, "p_holm", "verdict"],
         (
-            [v.problem, v.measure, v.first, v.second, v.runs, *v.test, v.p_holm, v.words]
-            for v in verdicts
+            [t.problem, t.measure, t.first, t.second, t.runs, *t.difference, t.p_holm, t.verdict]
+            for t in tests
         ),
     )
-    tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, verdicts))]
-    write_text(folder / "tables.tex", latex_of([table for table in tables if table.rows]))
+    tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, tests))]
+    write_text(folder / "tables.tex", _latex_document([table for table in tables if table.rows]))

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from deap import tools
 
-from ..formulation.definition import Definition, definition_of, logarithmic_in
+from ..formulation.criteria import Criteria
+from ..formulation.definition import Definition, definition_of
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
 from ..pareto.thinning import best_subset
@@ -88,9 +89,9 @@ def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: floa
 
 def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None) -> Result:
     """The result of the present run, whose counts are read from its trials."""
-    run = trials.run
+    run, record.journal = trials.run, trials.log.stamp()
     facts = Facts(
-        algorithm=(run.algorithm or UNRECORDED).partition(" (")[0],
+        algorithm=algorithm_name(run.algorithm),
         seed=run.seed,
         stop_reason=run.stop_reason or RUNNING,
         generations=run.generations or 0,
@@ -104,6 +105,11 @@ def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None
     return _with_folders(result, existing_folders(trials.folders))
 
 
+def algorithm_name(identity: str | None) -> str:
+    """What a result calls an algorithm, which a journal names with its operators."""
+    return (identity or UNRECORDED).partition(" (")[0]
+
+
 def make_result(
     definition: Definition,
     record: Record | None,
@@ -112,13 +118,14 @@ def make_result(
     front_size: int | None = None,
 ) -> Result:
     """A result. Only a saved one of format version 1 has no record."""
-    front = kept.nondominated if kept.front is None else kept.front
-    if front_size and len(front) > 1:
-        front = [front[row] for row in best_subset(_costs(definition, front), front_size)]
 
     def objectives(design: Design) -> list[float]:
         return [design.outputs[name] for name in definition["objectives"]]
 
+    front = kept.nondominated if kept.front is None else kept.front
+    if front_size and len(front) > 1:
+        costs = Criteria(definition).costs(list(map(objectives, front)))
+        front = [front[row] for row in best_subset(costs, front_size)]
     return Result(
         problem=dict(definition),
         **facts._asdict(),
@@ -169,11 +176,3 @@ def best_in(record: Record, kept: Kept) -> Kept:
     closest = closest if table else kept.closest
     population = [averaged.get(key_of(each.variables), each) for each in kept.population]
     return Kept(best, population, closest)
-
-
-def _costs(definition: Definition, designs: Sequence[Design]) -> Any:
-    objectives: Mapping[str, str] = definition["objectives"]
-    costs = np.array([[design.outputs[name] for name in objectives] for design in designs], float)
-    logarithmic = logarithmic_in(definition)
-    costs[:, logarithmic] = np.log10(costs[:, logarithmic])
-    return costs * [1 if way == "min" else -1 for way in objectives.values()]

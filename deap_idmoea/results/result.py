@@ -15,6 +15,7 @@ from ..analysis.importance import Importance, importance_of
 from ..analysis.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, notify, unknown
 from ..formulation.constraints import Constraint
+from ..formulation.criteria import Criteria
 from ..formulation.definition import (
     axis_labels,
     has_one_objective,
@@ -29,6 +30,7 @@ from ..storage.atomic import write_csv, write_or_beside
 from ..storage.values import plain
 from ..storage.versions import write_json
 from ..text.notation import quantity, suits_logarithm
+from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design, design_at, table_of
 from .front_table import front_table
@@ -282,10 +284,7 @@ class Result:
                 if has_one_objective(self.problem)
                 else "nothing feasible was found, so the front is empty: see closest"
             )
-        signs = [1 if way == "min" else -1 for way in self.problem["objectives"].values()]
-        costs, logarithmic = np.clip(self.objectives, -HUGE, HUGE), logarithmic_in(self.problem)
-        costs[:, logarithmic] = np.log10(costs[:, logarithmic])
-        costs *= signs
+        costs = Criteria(self.problem).costs(np.clip(self.objectives, -HUGE, HUGE))
         spans = np.ptp(costs, axis=0)
         return (costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1.0)
 
@@ -298,8 +297,7 @@ class Result:
         Returns:
             The axes.
         """
-        from ..plots.best_value import draw_best_value
-        from ..plots.front import draw_front
+        from ..plots.front import draw_best_value, draw_front
 
         if ax is None:
             from matplotlib import pyplot
@@ -388,7 +386,9 @@ def save_data(result: Result, folder: Path) -> Path:
     if len(result.nondominated) == len(result.front):
         del stored["nondominated"]
     stored |= {"logbook": plain(list(result.logbook)), "record": record_of(result).stored()}
-    write_json(folder / RESULT_NAME, "result", stored)
+    stored["journal"] = (record_of(result).journal or JournalStamp()).stored(folder)
     rows = [(design.variables, design.outputs) for design in result.front]
-    header, table = front_table(result.problem, rows)
-    return write_or_beside(folder / FRONT_NAME, lambda path: write_csv(path, header, table))
+    header, cells = front_table(result.problem, rows)
+    table = write_or_beside(folder / FRONT_NAME, lambda path: write_csv(path, header, cells))
+    write_json(folder / RESULT_NAME, "result", stored)  # last, since it says that all is up to date
+    return table

@@ -14,8 +14,8 @@ from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
 from ..results.design import Design
-from ..results.loading import load_result, result_so_far
-from ..results.result import RESULT_NAME, Result
+from ..results.folder import journal_in, load_result, result_so_far
+from ..results.result import Result
 from ..tables.opening import is_study_run
 from ..trials.journal_file import JOURNAL_NAME, is_journal
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
@@ -86,12 +86,12 @@ class _Reader:
             )
 
     def _read_path(self, path: Path) -> Iterator[Row]:
-        """A folder's journal has all its evaluations, and its saved result has its last front."""
+        """A folder's journal has all its run's evaluations, and its result has the front."""
         problem, mode = self._problem, self._mode
         if mode is ReadMode.SHEET:
             return table_rows(path, problem, mode)
-        saved = (path / RESULT_NAME).is_file()
-        if (path / JOURNAL_NAME).is_file() and not (mode is ReadMode.INITIAL and saved):
+        has_journal = (path / JOURNAL_NAME).is_file() and journal_in(path) == path / JOURNAL_NAME
+        if has_journal and mode is not ReadMode.INITIAL:
             path /= JOURNAL_NAME
         if is_journal(path) and mode is ReadMode.INITIAL:
             return result_rows(result_so_far(path), problem, mode, str(path))
@@ -134,7 +134,7 @@ class _Reader:
             return columns_in(given, self._encoding, place)
         except InputError as error:
             hint = f". If that is an output, end its name with {OUTPUT_MARK!r}"
-            raise InputError(f"{error}{hint * (self._mode is ReadMode.TELL)}") from None
+            raise InputError(f"{error}{hint if self._mode is ReadMode.TELL else ''}") from None
 
     def _failure_in(self, outputs: dict[str, Any], place: str) -> Failure | None:
         """Take a cause of failure out of a dict. Beside told outputs, it is one more of them."""
@@ -156,7 +156,7 @@ def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) ->
     for row in rows:
         lacking = [title for title in encoding.titles if title not in row.variables]
         if (unstated := [title for title in lacking if title not in was]) and row.variables:
-            advice = f". {advice_on_was(unstated, encoding)}" * (mode is not ReadMode.DESIGNS)
+            advice = "" if mode is ReadMode.DESIGNS else f". {advice_on_was(unstated, encoding)}"
             raise InputError(f"{row.place}, column {unstated[0]!r}: the value is missing{advice}")
         if assumed := {title: was[title] for title in lacking if title in was}:
             row.source.notices.setdefault(

@@ -12,8 +12,7 @@ from ..formulation.problem import Problem
 from ..formulation.program import inputs_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
-from .closures import Carried
-from .outline import outline_digest
+from .digests import ClosureDigests, outline_digest
 from .watch import CODE, INPUT, WRITTEN, Files
 
 _STATES_KEPT = 4
@@ -60,7 +59,7 @@ class Differences(NamedTuple):
     others: list[str]
 
 
-def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
+def closure_digests(problem: Problem, *, with_derive: bool = False) -> ClosureDigests:
     """What a problem's function carries, and any options that are more than plain values."""
     options: dict[str, object] = {
         f"the options of {variable.name}": variable.options
@@ -70,7 +69,7 @@ def carried_by(problem: Problem, *, with_derive: bool = False) -> Carried:
     }
     options |= {"check": problem.check} if problem.check else {}
     options |= {"derive": problem.derive} if problem.derive and with_derive else {}
-    return Carried(evaluate=problem.internals.function, **options)
+    return ClosureDigests(evaluate=problem.internals.function, **options)
 
 
 class Project:
@@ -81,7 +80,10 @@ class Project:
 
     def __init__(self, problem: Problem, *, with_derive: bool = False) -> None:
         self._problem = problem
-        carried, origin = carried_by(problem, with_derive=with_derive), problem.internals.origin
+        carried, origin = (
+            closure_digests(problem, with_derive=with_derive),
+            problem.internals.origin,
+        )
         self._carried = carried.digests
         sources = {os.path.abspath(name) for name in carried.files if os.path.isfile(name)}
         self._folder = origin.path.parent if origin else Path(_common_folder(sources))
@@ -150,7 +152,7 @@ class Project:
     def after_calls(self, evidence: Evidence) -> Evidence:
         """The evidence with the states in which calls have left counters and caches."""
         states = dict(evidence.carried or {})
-        for name, now in carried_by(self._problem).digests.items():
+        for name, now in closure_digests(self._problem).digests.items():
             if name in states and now not in states[name]:
                 first, *later = [*states[name], now]
                 states[name] = [first, *later[1 - _STATES_KEPT :]]

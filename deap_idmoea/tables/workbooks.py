@@ -11,13 +11,16 @@ from typing import Any
 from ..errors import InputError, notify
 from ..storage.atomic import replacing
 from .cells import Formula, Numeric, Percentage, cleaned
-from .headers import TOP_ROWS, row_with
+from .layout import TOP_ROWS, row_with
 
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ />]")
 _CALCULATE_ON_LOAD = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|FFF[EF]|005F)_")
+"""A workbook spells what XML can't hold as ``_x000B_``, and a literal ``_x`` as ``_x005F_x``."""
 
 
-def unpacked_size(data: bytes) -> int:
+def uncompressed_size(data: bytes) -> int:
     """The size in bytes of everything in a workbook; 0 if it is damaged."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -56,15 +59,27 @@ def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[ob
     book = openpyxl.Workbook()
     sheet = book.active
     for row in [header, *rows]:
-        sheet.append(row)
+        sheet.append(list(map(_storable, row)))
     for column in sheet.columns:
         sheet.column_dimensions[column[0].column_letter].width = max(14, len(column[0].value) + 2)
         column[0].font = openpyxl.styles.Font(bold=True)
-        for cell in (cell for cell in column if cell.data_type == "f"):
-            cell.data_type = "s"  # text that begins with "=" is no formula
+        for cell in column:
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # openpyxl takes "=1" for a formula, and "#N/A" for an error
     sheet.freeze_panes = "B2"
     with replacing(path) as stream:
         book.save(stream)
+
+
+def _storable(value: object) -> object:
+    """A value as a cell can hold it. Spreadsheets keep 15 digits, so a longer integer is text."""
+    if isinstance(value, str):
+        return _NOT_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", value)
+    return str(value) if isinstance(value, int) and abs(value) >= 10**15 else value
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
 
 
 def _mentions(rows: list[list[str]], names: Sequence[str]) -> bool:
@@ -90,10 +105,10 @@ def _sheets(data: bytes) -> dict[str, list[list[str]]]:
             if cell.data_type == "f"
         }
         # XlsxWriter stores 0 for every formula, and asks the program that opens it to calculate.
-        all_stand_ins = awaits_calculation and all(rows[i][j] == "0" for i, j in formulas)
+        are_placeholders = awaits_calculation and all(rows[i][j] == "0" for i, j in formulas)
         for (i, j), formula in formulas.items():
             # A formula whose value is the empty text has the type "str".
-            if all_stand_ins or (cells[i][j].value is None and cells[i][j].data_type != "str"):
+            if are_placeholders or (cells[i][j].value is None and cells[i][j].data_type != "str"):
                 text = formula if isinstance(formula, str) else getattr(formula, "text", None)
                 rows[i][j] = Formula(text or "=")
         if any(map(any, rows)):
@@ -105,7 +120,7 @@ def _text_of(cell: Any) -> str:
     if type(value := cell.value) in (int, float):
         scaling = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # without literal text
         return Percentage(value) if "%" in scaling else Numeric(value)
-    return cleaned(value) if isinstance(value, str) else "" if value is None else str(value)
+    return "" if value is None else cleaned(_unescaped(str(value)))
 
 
 def _cells(data: bytes, *, values: bool) -> dict[str, list[Any]]:

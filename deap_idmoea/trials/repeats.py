@@ -111,8 +111,10 @@ def notice_of(
     were, each = ("was", "It is") if len(repeats) == 1 else ("were", "Each is")
     lines = [
         f"{counted(len(repeats), 'design')} {were} measured more than once. {each} judged by the "
-        "mean of its measurements." + f" These are more than {_FAR_APART:.0%} apart:" * bool(widest)
+        "mean of its measurements."
     ]
+    if widest:
+        lines[0] += f" These are more than {_FAR_APART:.0%} apart:"
     lines += [
         f"  {described(design)}: {title} from {low:.6g} to {high:.6g}"
         for (_, title, low, high), design in widest[:_MOST_NAMED]

@@ -1,4 +1,4 @@
-"""A run's evaluations in the form that its page reads: see assets/designs.js."""
+"""The data for a run's page: its evaluations (see assets/designs.js), and variable importance."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +8,14 @@ import numpy as np
 
 from ...analysis.bounds import ON_BOUND, entries_in, range_of
 from ...analysis.convergence import best_values
+from ...analysis.importance import importance_of
+from ...errors import listed
 from ...formulation.constraints import Equal
-from ...formulation.definition import has_one_objective, unit_of
-from ...formulation.variables import Choice, Integer, Listed
+from ...formulation.definition import Definition, has_one_objective, output_names, unit_of
+from ...formulation.variables import Choice, Integer, Listed, label_of
 from ...pareto.arrays import Floats
 from ...tables.titles import column_titles
-from ...text.notation import PREFIXED, suits_logarithm
+from ...text.notation import PREFIXED, percent, quantity, suits_logarithm
 from ...trials.batch import Batch
 from ...trials.columns import packed
 from ...trials.limits import NEAR, ON, limits_of
@@ -23,19 +25,23 @@ from ...trials.repeats import design_id
 from ..design import table_of
 from ..summary import Summary
 
-_LONGEST = 500
+_MAX_ARRAY_LENGTH = 500
 """An array with more entries and no limit is left off the page."""
-_MOST_ENTRIES = 100_000
+_MAX_ENTRIES = 100_000
 """So are such arrays beyond this many numbers in all."""
+_MAX_OUTPUTS, _MAX_VARIABLES = 8, 40
+"""More would keep the user waiting at the end of a run."""
+_MAX_LISTED, _MIN_LISTED = 6, 0.01
+"""An output lists that many variables, each with at least this share."""
 
 
 def page_data(run: Summary) -> dict[str, Any]:
     """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
     record, designs = run.record, run.notable
     first, rest = table_of(run.record, list(designs.values())), record.evaluations
-    twins = (rest.variables[:, None] == first.variables).all(axis=2)
-    numbers = np.array([[*rest.numbers[each], np.nan][0] for each in twins.T])
-    table = replace(first, numbers=numbers).joined(rest.take(~twins.any(axis=1)))
+    is_same = (rest.variables[:, None] == first.variables).all(axis=2)
+    numbers = np.array([[*rest.numbers[each], np.nan][0] for each in is_same.T])
+    table = replace(first, numbers=numbers).joined(rest.take(~is_same.any(axis=1)))
     provenance = record.provenance
     sample = table.front if len(table.front) > 2 else np.arange(len(table))
     variables, outputs = list(_variables(table)), list(_outputs(table))
@@ -82,7 +88,7 @@ def _failed(record: Record, design: FailedDesign) -> dict[str, Any]:
 
 def _further_arrays(run: Summary, table: Batch) -> Iterator[dict[str, Any]]:
     """The arrays of numbers that have no limit. Only the front's designs keep those."""
-    designs, room = [*run.notable.values(), *run.front], _MOST_ENTRIES
+    designs, remaining = [*run.notable.values(), *run.front], _MAX_ENTRIES
     names = dict.fromkeys(
         name for each in designs for name in each.outputs if name not in table.outputs
     )
@@ -97,11 +103,12 @@ def _further_arrays(run: Summary, table: Batch) -> Iterator[dict[str, Any]]:
             row: value
             for row, design in zip(places, designs)
             if row is not None and isinstance(value := design.outputs.get(name), list)
-            if 0 < len(value) <= _LONGEST and all(type(entry) in (int, float) for entry in value)
+            if 0 < len(value) <= _MAX_ARRAY_LENGTH
+            and all(type(entry) in (int, float) for entry in value)
         }
         length = max(map(len, found.values()), default=0)
-        if 0 < length * len(found) <= room:
-            room -= length * len(found)
+        if 0 < length * len(found) <= remaining:
+            remaining -= length * len(found)
             values = [[*each, *[np.nan] * (length - len(each))] for each in found.values()]
             about = {"name": name, "unit": unit_of(run.problem, name), "rows": list(found)}
             yield about | packed(np.array(values, float))
@@ -134,10 +141,10 @@ def _is_number(label: object) -> bool:
 
 def _outputs(table: Batch) -> Iterator[dict[str, Any]]:
     definition = table.definition
-    ways = definition["objectives"]
-    for name in dict.fromkeys([*ways, *table.outputs]):
+    directions = definition["objectives"]
+    for name in dict.fromkeys([*directions, *table.outputs]):
         values: Floats = table.outputs[name]
-        column = {"name": name, "of": name, "role": "objective" if name in ways else "output"}
+        column = {"name": name, "of": name, "role": "objective" if name in directions else "output"}
         if values.dtype == object:
             options = list(dict.fromkeys(str(cell) for cell in values if cell == cell))
             places = {option: place for place, option in enumerate(options)}
@@ -148,4 +155,42 @@ def _outputs(table: Batch) -> Iterator[dict[str, Any]]:
                 yield column | {"name": f"{name}[{i}]", "role": "entry", "values": entries}
         else:
             log = name in definition.get("log_scale", ())
-            yield column | {"values": values, "log": log, "positive": log, "way": ways.get(name)}
+            yield column | {
+                "values": values,
+                "log": log,
+                "positive": log,
+                "way": directions.get(name),
+            }
+
+
+def importance_data(run: Summary) -> dict[str, Any]:
+    """For each output whose importance is known, its rows and a note; and remarks on the others."""
+    names, evaluations = output_names(run.problem), run.record.evaluations
+    shown = names[:_MAX_OUTPUTS] if run.record.encoding.width <= _MAX_VARIABLES else []
+    cards, reasons = [], dict[str, list[str]]()
+    for name in shown if len(evaluations) else ():
+        if not (found := importance_of(evaluations, name)):
+            reasons.setdefault(found.reason, []).append(name)
+            continue
+        extents = {each: _extent(run.problem, each, found.region[each]) for each in found.region}
+        rows = [
+            (variable, share, extents[variable])
+            for variable, share in list(found.items())[:_MAX_LISTED]
+            if share >= _MIN_LISTED
+        ]
+        note = f"The model explains {percent(found.explained)} of the variance in unseen designs."
+        title = f"{name}, in its logarithm" if found.logarithmic else name
+        region = "; ".join(f"{variable}: {extent}" for variable, extent in extents.items())
+        cards.append({"title": title, "rows": rows, "note": note, "region": region})
+    remarks = [f"Not known for {listed(each)}: {reason}." for reason, each in reasons.items()]
+    if left := names[len(shown) :]:
+        remarks.append(f"Left out to save time: {listed(left)}. result.importance gives them.")
+    return {"cards": cards, "remarks": remarks}
+
+
+def _extent(definition: Definition, variable: str, region: tuple[object, ...]) -> str:
+    labels: list[Any] = list(map(label_of, region))
+    if not all(isinstance(label, int | float) for label in labels):
+        return listed(list(map(str, labels)), 3)
+    ends = (quantity(end(labels), unit_of(definition, variable), 3) for end in (min, max))
+    return " to ".join(ends)

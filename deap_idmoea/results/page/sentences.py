@@ -1,21 +1,34 @@
-"""What a run's result means, in sentences. The terminal and the page share them."""
+"""A run's result as text, for the terminal and the page: sentences, and a table of designs."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...analysis.bounds import bounds_reached, entries_in
-from ...analysis.convergence import STILL_IMPROVING, recent_growth
+from ...analysis.convergence import (
+    STILL_IMPROVING,
+    best_values,
+    recent_improvement,
+    start_of_last_third,
+)
 from ...errors import listed
-from ...formulation.constraints import Equal
-from ...formulation.definition import has_one_objective, logarithmic_in, unit_of
-from ...text.notation import counted, percent, quantity
+from ...formulation.constraints import AtMost, Constraint, Equal
+from ...formulation.definition import (
+    Definition,
+    by_columns,
+    has_one_objective,
+    logarithmic_in,
+    unit_of,
+    vectors_in,
+)
+from ...formulation.variables import label_of
+from ...text.notation import counted, percent, quantity, typical
 from ...trials.batch import Batch
 from ...trials.limits import NEAR, ON, Limit, limits_of
-from ..design import table_of
+from ..design import Design, table_of
 from ..summary import RUNNING, WAITING, Summary
-from . import one_objective
-from .stating import LEAST_STRETCH, stated
 
 _REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
@@ -25,12 +38,18 @@ _REASONS = {
     "max_time": "the time limit was reached",
     "exhausted": "every possible design has been evaluated",
 }
-_SETTLED = dict.fromkeys(("normalized_distance", "stalled"), "the best value stopped improving")
-"""The reasons that differ with one objective."""
+_ONE_OBJECTIVE_REASONS = dict.fromkeys(
+    ("normalized_distance", "stalled"), "the best value stopped improving"
+)
 _UNFINISHED = {
     RUNNING: "Not finished: the run is still going, or was cut off.",
     WAITING: "Not finished: the run waits for further evaluations.",
 }
+_BEST_STILL_IMPROVING = 0.001
+"""A best value is still improving if the last third of the evaluations moved it by this share."""
+_MIN_WINDOW = 30
+"""The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
+_BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 
 
 def sought(run: Summary) -> str:
@@ -41,10 +60,10 @@ def sought(run: Summary) -> str:
 def outline(run: Summary) -> list[str]:
     """Why the run stopped, and what it cost."""
     reused = f" ({run.reused:,} reused from the journal)" if run.reused else ""
-    generations = f"{counted(run.generations, 'generation')}, " * bool(run.generations)
+    generations = f"{counted(run.generations, 'generation')}, " if run.generations else ""
     if run.stop_reason == WAITING:  # a lab has neither
         reused = generations = ""
-    reasons = _REASONS | _SETTLED if has_one_objective(run.problem) else _REASONS
+    reasons = _REASONS | _ONE_OBJECTIVE_REASONS if has_one_objective(run.problem) else _REASONS
     lines = [
         _UNFINISHED.get(run.stop_reason)
         or f"Stopped: {reasons.get(run.stop_reason, run.stop_reason)}.",
@@ -59,35 +78,36 @@ def outline(run: Summary) -> list[str]:
 def convergence(run: Summary) -> str | None:
     """A sentence on whether the front was still improving; None if that can't be told."""
     if has_one_objective(run.problem):
-        return one_objective.convergence(run)
+        return _best_value_convergence(run)
     definition, logarithmic = run.problem, logarithmic_in(run.problem)
-    growth = recent_growth(run.record.convergence, logarithmic)
-    if growth is None or run.stop_reason == "exhausted":
+    improvement = recent_improvement(run.record.convergence, logarithmic)
+    if improvement is None or run.stop_reason == "exhausted":
         return None
-    share = percent(growth.hypervolume)
-    added = f"the last {counted(growth.evaluations, 'evaluation')} added {share} of its hypervolume"
-    if growth.hypervolume < STILL_IMPROVING and not growth.ends:
-        if growth.evaluations < LEAST_STRETCH:
+    share = percent(improvement.hypervolume)
+    evaluations = counted(improvement.evaluations, "evaluation")
+    added = f"the last {evaluations} added {share} of its hypervolume"
+    if improvement.hypervolume < STILL_IMPROVING and not improvement.ends:
+        if improvement.evaluations < _MIN_WINDOW:
             return "The run is too short to tell whether the front was still improving."
         return (
             f"The front had nearly stopped improving: {added}. "
             "That does not rule out a better region: another seed is the best check."
         )
     moves = []
-    for place, costs in growth.ends.items():
-        name, way = list(definition["objectives"].items())[place]
-        values = np.multiply(costs, 1 if way == "min" else -1)
+    for place, costs in improvement.ends.items():
+        name, direction = list(definition["objectives"].items())[place]
+        values = np.multiply(costs, 1 if direction == "min" else -1)
         values = 10**values if logarithmic[place] else values
-        then, now = (quantity(value, unit_of(definition, name), 4) for value in values)
-        moves.append(f"the best {name} from {then} to {now}")
+        earlier, latest = (quantity(value, unit_of(definition, name), 4) for value in values)
+        moves.append(f"the best {name} from {earlier} to {latest}")
     took = f", and took {' and '.join(moves)}" if moves else ""
     return f"The front was still improving: {added}{took}."
 
 
 def binding(run: Summary) -> Iterator[str]:
-    """Sentences on which limits hold the front back, and which variables are on a bound."""
+    """Sentences on which limits are active on the front, and which variables are on a bound."""
     if has_one_objective(run.problem):
-        yield from one_objective.binding(run)
+        yield from _binding_at_best(run)
         return
     front, definition = table_of(run.record, run.front), run.problem
     slack = []
@@ -97,7 +117,7 @@ def binding(run: Summary) -> Iterator[str]:
         if isinstance(constraint, Equal):
             yield f"{name} holds back every design, as an equality does."
         elif (margins <= NEAR * limit.size).any():
-            yield _held_back(front, limit)
+            yield _active_limit(front, limit)
         else:
             least = quantity(margins.min(), unit_of(definition, constraint.output), 3)
             slack.append(f"{name} (by {least} or more)")
@@ -112,22 +132,129 @@ def binding(run: Summary) -> Iterator[str]:
             yield f"Variables on their {word} bound: {listed(names)}."
 
 
-def _held_back(front: Batch, limit: Limit) -> str:
+def _active_limit(front: Batch, limit: Limit) -> str:
     """How many designs are on a limit, how many are near it, and where on the front they are."""
     definition, constraint = front.definition, limit.constraint
     margins, name = -front.excess(constraint), stated(constraint, definition)
     on, near = (margins <= share * limit.size for share in (ON, NEAR))
-    meant, objective = on if on.any() else near, next(iter(definition["objectives"]))
-    designs = f"{meant.sum()} of the {counted(len(front), 'design')}"
-    if not meant.all():
-        values, unit = front.entries(objective)[meant, 0], unit_of(definition, objective)
+    selected, objective = on if on.any() else near, next(iter(definition["objectives"]))
+    designs = f"{selected.sum()} of the {counted(len(front), 'design')}"
+    if not selected.all():
+        values, unit = front.entries(objective)[selected, 0], unit_of(definition, objective)
         ends = dict.fromkeys(quantity(end, unit, 3) for end in (values.min(), values.max()))
         designs += f" ({objective} {' to '.join(ends)})"
     distance = quantity(NEAR * limit.size, unit_of(definition, constraint.output), 2)
     if not on.any():
         return f"{name} holds back no design, but the margin is under {distance} in {designs}."
-    more = near.sum() - on.sum()
-    return (
-        f"{name} holds back {designs}."
-        + f" The margin is under {distance} in {more} more." * bool(more)
+    sentence = f"{name} holds back {designs}."
+    if more := near.sum() - on.sum():
+        sentence += f" The margin is under {distance} in {more} more."
+    return sentence
+
+
+def _best_value_convergence(run: Summary) -> str | None:
+    """A sentence on whether the best value was still improving; None if that can't be told."""
+    evaluations, values = best_values(run.record.convergence, run.problem)
+    if len(evaluations) < 2 or np.isnan(values[-1]) or run.stop_reason == "exhausted":
+        return None
+    (name,) = run.problem["objectives"]
+    first = start_of_last_third(run.record.convergence)
+    earlier, latest, window = values[first], values[-1], evaluations[-1] - evaluations[first]
+    last = f"the last {counted(window, 'evaluation')}"
+    if np.isnan(earlier):
+        return f"The first feasible design came in {last}, so more may well find a better one."
+    change = abs(latest - earlier) / (abs(earlier) or 1.0)
+    if change >= _BEST_STILL_IMPROVING:
+        before, after = (quantity(value, unit_of(run.problem, name)) for value in (earlier, latest))
+        return f"The best {name} was still improving: {last} took it from {before} to {after}."
+    if window < _MIN_WINDOW:
+        return f"The run is too short to tell whether the best {name} was still improving."
+    gain = (
+        f"bettered it by under {percent(_BEST_STILL_IMPROVING)}" if change else "found none better"
     )
+    return (
+        f"The best {name} had settled: {last} {gain}. "
+        "That does not rule out a better region: another seed is the best check."
+    )
+
+
+def _binding_at_best(run: Summary) -> Iterator[str]:
+    """Sentences on the limits and bounds that the best design is on, near, or clear of."""
+    best, definition = table_of(run.record, run.front[:1]), run.problem
+    groups: dict[str, list[str]] = {"on": [], "near": [], "well clear of": []}
+    for limit in limits_of(run.record.evaluations):
+        constraint, (margin,) = limit.constraint, -best.excess(limit.constraint)
+        name = stated(constraint, definition)
+        if margin <= ON * limit.size:
+            groups["on"].append(name)
+        else:
+            room = quantity(margin, unit_of(definition, constraint.output), 3)
+            place = "near" if margin <= NEAR * limit.size else "well clear of"
+            groups[place].append(f"{name} (by {room})")
+    for place, names in groups.items():
+        if names:
+            noun = "limits" if len(names) > 1 else "limit"
+            yield f"It is {place} the {noun} {listed(names)}."
+    (reached,) = bounds_reached(best)
+    for side, word in ((-1, "lower"), (1, "upper")):
+        if names := [
+            entry.name for entry, at in zip(entries_in(definition), reached) if at == side
+        ]:
+            yield f"Variables on their {word} bound: {listed(names)}."
+
+
+def stated(constraint: Constraint, definition: Definition) -> str:
+    """A constraint in words, with its unit: ``stress <= 250 MPa``."""
+    name, unit = constraint.output, unit_of(definition, constraint.output)
+    if isinstance(constraint, Equal):
+        slack = quantity(constraint.tolerance or 0.0, unit)
+        return f"{name} = {quantity(constraint.value, unit)} +/- {slack}"
+    sign = "<=" if isinstance(constraint, AtMost) else ">="
+    return f"{name} {sign} {quantity(constraint.limit, unit, 6)}"
+
+
+def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
+    """The rows of a table with a column for each design.
+
+    There is a row for each objective and variable, and two for each limit: its output and the
+    margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
+    """
+    definition, table = run.problem, table_of(run.record, designs)
+
+    def cell(value: Any, name: str, digits: int = 5, like: float = 0.0) -> str:
+        value, unit = label_of(value), unit_of(definition, name)
+        if isinstance(value, float) or (type(value) is int and unit):
+            return "" if math.isnan(value) else quantity(value, unit, digits, like)
+        return str(value)
+
+    rows = []
+    for name in definition["objectives"]:
+        values = table.entries(name)[:, 0].tolist()
+        rows.append([name, *(cell(value, name, like=typical(values)) for value in values)])
+    columns = [by_columns(design.variables, vectors_in(definition)) for design in designs]
+    by_unit: dict[str, list[object]] = {}
+    for name in columns[0]:
+        by_unit.setdefault(unit_of(definition, name), []).extend(label_of(c[name]) for c in columns)
+    likes = {unit: typical(values) for unit, values in by_unit.items()}
+    for name, reached in zip(columns[0], bounds_reached(table).T):
+        like = likes[unit_of(definition, name)]
+        cells = [
+            cell(c[name], name, like=like) + _BOUNDS[side] for c, side in zip(columns, reached)
+        ]
+        rows.append([name, *cells])
+
+    active: list[list[str]] = [[] for _ in designs]
+    for limit in limits_of(run.record.evaluations):
+        constraint, name = limit.constraint, limit.constraint.output
+        margins = 0.0 - table.excess(constraint)
+        rows.append(
+            [stated(constraint, definition), *(cell(x, name) for x in table.worst(constraint))]
+        )
+        rows.append(["  margin", *(cell(margin, name, 3) for margin in margins)])
+        for names, margin in zip(active, margins):
+            if margin <= NEAR * limit.size:
+                on = margin <= ON * limit.size or isinstance(constraint, Equal)
+                names.append(name if on else f"{name} (near)")
+    if run.front and definition["constraints"]:
+        rows.append(["active constraints", *("\n".join(names) or "none" for names in active)])
+    return rows
