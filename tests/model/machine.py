@@ -109,6 +109,11 @@ class Machine(RuleBasedStateMachine):
         verdicts = "feasible", "infeasible"
         return [each for each in self.stored_once() if self.truth.verdict(each) in verdicts]
 
+    def withdrawable(self):
+        """Not the last one that worked: a journal of failures alone forgets them after an edit."""
+        worked = [each for each in self.truth.stored() if each.outputs]
+        return [each for each in self.stored_once() if worked != [each]]
+
     def withdraw_entry(self, entry):
         (number,) = (row["evaluation"] for row in self.exported() if key(row) == key(entry.design))
         _, said = idmoea("withdraw", self.folder, number)

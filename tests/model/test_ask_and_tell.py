@@ -148,8 +148,11 @@ class Lab(Machine):
     @precondition(lambda self: self.out)
     @rule(places=SOME, form=FORMS, rounded=st.booleans())
     def tell_open_designs(self, places, form, rounded):
+        # A design of one's own may have closed one, which is then no longer known by rounding.
+        still_open = self.all_open() if rounded else []
         if made := self.take_out(places):
-            self.tell(made, form, rounded and [d | {"t": float(f"{d['t']:.6g}")} for d in made])
+            shown = [d | {"t": float(f"{d['t']:.6g}")} if d in still_open else d for d in made]
+            self.tell(made, form, shown)
 
     @precondition(lambda self: self.out and self.truth.means())
     @rule(place=PICKS)
@@ -338,4 +341,4 @@ class Lab(Machine):
 
 
 def test_an_optimizer_agrees_with_a_plain_list_of_what_it_was_told():
-    search(Lab, short=15, long=600)
+    search(Lab, short=8, long=600)

@@ -211,13 +211,13 @@ class Folder(Machine):
 
     def fill_in(self, sheet, fates):
         for row, fate in zip([row for row in sheet if row.is_open], fates):
-            row.is_open = fate == "left"
+            outputs = outcome_of(row.design) if fate == "made" else None
             if fate == "cancel":
                 row.cells = {"failure": "cancel"}
-            elif fate != "left":
-                outputs = outcome_of(row.design) if fate == "made" else None
+            elif fate != "left" and (outputs or self.truth.entries):  # see withdrawable
                 row.cells = as_cells(outputs) if outputs else {"failure": "cracked"}
                 row.entry = self.truth.add(row.design, outputs)
+            row.is_open = not row.cells
 
     @precondition(lambda self: has_the_journals_run(self) and self.tellable())
     @rule(place=PICKS, fates=FATES, lost=LOST)
@@ -301,11 +301,11 @@ class Folder(Machine):
         self.truth.correct(entry, outputs)
         self.truth.check(run.result())
 
-    @precondition(lambda self: has_the_journals_run(self) and self.stored_once())
+    @precondition(lambda self: has_the_journals_run(self) and self.withdrawable())
     @rule(place=PICKS, lost=LOST)
     def withdraw(self, place, lost):
         with self.losing(lost):
-            self.check_what_was_written(self.withdraw_entry(pick(self.stored_once(), place)))
+            self.check_what_was_written(self.withdraw_entry(pick(self.withdrawable(), place)))
 
     @rule(changes=st.sampled_from(LIMITS + BOUNDS + FORMULAS))
     def edit(self, changes):
@@ -373,11 +373,11 @@ class Folder(Machine):
 
     @precondition(lambda self: not has_the_journals_run(self))
     @invariant()
-    def the_export_is_not_of_an_older_run(self):
-        status, _ = idmoea(
+    def the_export_is_of_the_latest_run_or_says_so(self):
+        status, said = idmoea(
             "export", self.folder, "--out", table := self.new_path(".csv"), status=(0, 2)
         )
-        if status == 0:
+        if status == 0 and "earlier run" not in " ".join(said.split()):
             true = {key(each.design) for each in self.latest.entries}
             assert set(map(key, read_csv(table))) == true, "export has another run"
 

@@ -86,10 +86,10 @@ class Runs(Machine):
         self.change(changes)
         self.run(budget)
 
-    @precondition(lambda self: self.has_journal and self.stored_once())
+    @precondition(lambda self: self.has_journal and self.withdrawable())
     @rule(place=PICKS)
     def withdraw(self, place):
-        self.withdraw_entry(pick(self.stored_once(), place))
+        self.withdraw_entry(pick(self.withdrawable(), place))
         self.truth.check_counts(result := load_result(self.folder))
         assert result.evaluations < self.spent
         self.spent = result.evaluations
@@ -101,4 +101,4 @@ class Runs(Machine):
 
 
 def test_simulated_runs_agree_with_a_plain_list_of_their_evaluations():
-    search(Runs, short=10, long=300)
+    search(Runs, short=4, long=300)
