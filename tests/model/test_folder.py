@@ -53,6 +53,7 @@ class Row:
     design: dict
     cells: dict = field(default_factory=dict)
     is_open: bool = True
+    was_ruled_out: bool = False  # by some edition of the problem, which may have closed it
     entry: Entry | None = None
 
 
@@ -82,6 +83,8 @@ class Folder(Machine):
     def take_up_the_journal(self):
         self.latest = self.truth
         self.truth.see(self.edition)
+        for row in self.rows:
+            row.was_ruled_out |= not self.edition.allows(row.design)
 
     @property
     def is_edit_unseen(self):
@@ -331,14 +334,12 @@ class Folder(Machine):
             assert in_table == [key(design.variables) for design in result.front], "front.csv"
 
     def check_open_ids(self, said):
-        """An open design that today's problem no longer allows may be listed, or not."""
         listed = re.search(r"Still open: id ([\d, ]*)(and \d+ more)?", " ".join(said.split()))
         found = set(map(int, re.findall(r"\d+", listed[1]))) if listed else set()
         assert found <= {row.number for row in self.rows if row.is_open}, f"still open: {found}"
         if not (listed and listed[2]):  # a long list is cut short
-            for row in self.rows:
-                is_allowed = self.edition.allows(row.design)
-                assert row.number in found or not (row.is_open and is_allowed), f"{row} is closed"
+            true = {row.number for row in self.rows if row.is_open and not row.was_ruled_out}
+            assert true <= found, f"no longer open: {true - found}"
 
     @precondition(lambda self: has_evaluations(self) and not self.is_edit_unseen)
     @rule(place=PICKS)
