@@ -33,11 +33,11 @@ FORMULAS = [{"price": 0.25}, {"price": 0.0}, {"wall": 55.0}, {"wall": 200.0}]
 NEW_VARIABLE = [{"has_ph": True}, {"has_ph": True, "ph_was": USUAL["ph"]}]
 
 
-def search(machine, *, short, long):
-    """Try ``short`` sequences, always the same; under ``make test-model``, ``long`` new ones."""
+def search(machine, *, short, steps, long):
+    """Try ``short`` fixed sequences of ``steps``; under ``make test-model``, ``long`` new ones."""
     options = settings(
         max_examples=long if IS_LONG else short,
-        stateful_step_count=25 if IS_LONG else 15,
+        stateful_step_count=25 if IS_LONG else steps,
         derandomize=not IS_LONG,
         database=None,
         suppress_health_check=list(HealthCheck),

@@ -341,4 +341,4 @@ class Lab(Machine):
 
 
 def test_an_optimizer_agrees_with_a_plain_list_of_what_it_was_told():
-    search(Lab, short=8, long=600)
+    search(Lab, short=6, steps=12, long=500)

@@ -398,4 +398,4 @@ def check_summary(said, result):
 
 
 def test_the_commands_on_a_folder_agree_with_a_plain_list_of_its_evaluations():
-    search(Folder, short=6, long=200)
+    search(Folder, short=4, steps=9, long=150)

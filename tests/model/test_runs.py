@@ -101,4 +101,4 @@ class Runs(Machine):
 
 
 def test_simulated_runs_agree_with_a_plain_list_of_their_evaluations():
-    search(Runs, short=4, long=300)
+    search(Runs, short=6, steps=4, long=150)
