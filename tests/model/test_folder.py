@@ -346,13 +346,27 @@ class Folder(Machine):
     def verify(self, place):
         fronts = [sorted(front, key=self.cost_of) for front in self.latest.allowed_fronts()]
         number = pick(range(min(map(len, fronts)) or 1), place)
+        wanted = {front[number] for front in fronts if front}
+        allowed = (0,) if wanted else (2,)
+        if wanted and self.is_outdated_row(number, wanted):
+            allowed = 0, 2  # it is unclear which design the user means
         CALLS.clear()
         options = "--samples", 2, "--seed", 1, "--on-error", "skip", "--quiet"
-        status = (0,) if fronts[0] else (2,)
-        self.command("verify", "--design", number + 1, *options, stale="fresh", status=status)
-        if fronts[0]:
-            wanted = {front[number] for front in fronts}
+        status, _ = self.command(
+            "verify", "--design", number + 1, *options, stale="fresh", status=allowed
+        )
+        if status == 0:
             assert wanted & set(map(key, CALLS)), f"verify did not simulate {wanted}"
+
+    def is_outdated_row(self, number, wanted):
+        """Whether a front.csv is there that lags behind the run at this row."""
+        table = self.folder / "front.csv"
+        if not table.exists():
+            return False
+        return not any(
+            key(row) in wanted and self.latest.edition.has_ph == ("ph" in row)
+            for row in read_csv(table)[number : number + 1]
+        )
 
     def cost_of(self, name):
         return self.latest.means()[name].outputs["cost"]
