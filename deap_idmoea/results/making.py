@@ -42,8 +42,10 @@ class Kept(NamedTuple):
     """The front, if it has been chosen already, as in a saved result."""
 
 
-def result_in(trials: Trials, front_size: int | None = None) -> Result:
-    """The result of the present run from its log and its ``known`` alone. It has no population."""
+def result_in(
+    trials: Trials, front_size: int | None = None, population: Sequence[Design] = ()
+) -> Result:
+    """The result of the present run from its log and its ``known``, with a replay's population."""
     run, encoding = trials.run, trials.problem.internals.encoding
     record, own = Record(definition_of(trials.problem), encoding), list(trials.evaluated())
     _add_all(record, trials.known_evaluations(), 0.0)
@@ -52,10 +54,11 @@ def result_in(trials: Trials, front_size: int | None = None) -> Result:
     table = record.evaluations
     numbers = run.final_front if is_final else table.numbers[table.front].astype(int).tolist()
     front = trials.evaluations(filter(None, map(run.trials.get, numbers or ())))
-    kept = Kept([Design(encoding.design_of(each.key) or {}, each.outputs, 0.0) for each in front])
+    best = [Design(encoding.design_of(each.key) or {}, each.outputs, 0.0) for each in front]
+    kept = Kept(best, population)
     if not is_final:
-        population = run.segment.settings.get("population", 0)
-        kept, front_size = best_in(record, kept), front_size or max(FRONT_SIZE, population)
+        size = run.segment.settings.get("population", 0)
+        kept, front_size = best_in(record, kept), front_size or max(FRONT_SIZE, size)
     return result_of(trials, record, kept, front_size)
 
 

@@ -482,11 +482,10 @@ class Session:
         has_stored_front = self.trials.run.final_front is not None and not self._has_final_front
         if not (self._is_behind or (has_stored_front and not self.trials.known)):
             return None
-        result = result_in(self.trials, self.options.front_size)
-        record_of(result).mark_initial(self._first.given_as_repaired)
         population = self.scorer.designs(self.state.population)
-        generations = result.generations or self.state.generation
-        return dataclasses.replace(result, population=population, generations=generations)
+        result = result_in(self.trials, self.options.front_size, population)
+        record_of(result).mark_initial(self._first.given_as_repaired)
+        return dataclasses.replace(result, generations=result.generations or self.state.generation)
 
     def _live_result(self) -> Result:
         search, record, designs = self.search, self._record.snapshot(), self.scorer.designs

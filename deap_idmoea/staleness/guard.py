@@ -165,7 +165,7 @@ class Guard:
             return old
         if problem.derive and not doubts and self._project.only_judging_was_edited(old, new):
             return new
-        mended = all(trial.failed for trial in self._measured())
+        mended = not journal.keys.passed_over and all(trial.failed for trial in self._measured())
         if evaluate is not None and not mended:
             mended = self._spot_check(changed, evaluate)
         if mended:

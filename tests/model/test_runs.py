@@ -53,7 +53,7 @@ class Runs(Machine):
     def finish(self, budget, result):
         self.truth.stopped(budget, result)
         self.truth.check(result, self.front_size)
-        if result.stop_reason != "exhausted":
+        if result.stop_reason != "exhausted" and self.spent is not None:
             assert result.evaluations == max(budget, self.spent), f"budget: {result.evaluations}"
         self.spent = result.evaluations
 
@@ -83,7 +83,10 @@ class Runs(Machine):
 
     @rule(changes=st.sampled_from(LIMITS + BOUNDS + FORMULAS + NEW_VARIABLE), budget=BUDGETS)
     def edit_and_run(self, changes, budget):
+        before = self.edition
         self.change(changes)
+        if (before.has_ph, before.ph_was) != (self.edition.has_ph, self.edition.ph_was):
+            self.spent = None  # it depends on which evaluations have today's variables
         self.run(budget)
 
     @precondition(lambda self: self.has_journal and self.withdrawable())

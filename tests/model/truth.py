@@ -1,5 +1,6 @@
 """The model: a plain list of evaluations, from which counts and fronts follow by brute force."""
 
+import dataclasses
 import statistics
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ class Entry:
     outputs: dict | None  # None for a failure
     is_repeat: bool = False  # counted, but neither simulated again nor stored
     is_partial: bool = False  # stored, but not counted while it is open for the rest
+    wall: float | None = None  # the limit in check when it was made
 
 
 def keys_of(designs):
@@ -42,7 +44,7 @@ class Truth:
     # What happens to a run
 
     def add(self, design, outputs, *, is_partial=False):
-        self.entries.append(entry := Entry(design, outputs, is_partial=is_partial))
+        self.entries.append(entry := Entry(design, outputs, False, is_partial, self.edition.wall))
         self.population = None
         return entry
 
@@ -54,10 +56,12 @@ class Truth:
             self.edition, self.is_plain = edition, False
             if self.entries:
                 self.amend()
+            if not self.counted():  # the run begins afresh
+                self.is_amended = bool(self.known)
 
     def correct(self, entry, outputs):
         for each in self.with_repeats(entry):
-            each.outputs = outputs
+            each.outputs, each.wall = outputs, self.edition.wall
         self.amend()
 
     def withdraw(self, entry):
@@ -106,7 +110,7 @@ class Truth:
         repeats.subtract(key(each.design) for each in self.entries)
         by_key = {key(each.design): each for each in self.entries}
         for first in map(by_key.get, repeats.elements()):
-            self.entries.append(Entry(first.design, first.outputs, is_repeat=True))
+            self.entries.append(dataclasses.replace(first, is_repeat=True))
         self.may_hide_repeats, self.population = False, keys_of(twin.population)
 
     # What follows from that
@@ -114,12 +118,19 @@ class Truth:
     def stored(self):
         return [each for each in self.entries if not each.is_repeat]
 
+    def counted(self):
+        """Evaluations that lack one of today's variables are left out of the run altogether."""
+        whole = (each for each in self.entries if not each.is_partial)
+        return [each for each in whole if self.edition.has_variables_of(each.design)]
+
     def verdict(self, entry):
         edition = self.edition
         if entry.outputs is None:
             return "failed"
         if not (edition.has_variables_of(entry.design) and edition.has_outputs_in(entry.outputs)):
             return "incomplete"
+        if entry.wall and not edition.is_within_bounds(entry.design):  # check is not called there
+            edition = dataclasses.replace(edition, wall=entry.wall)
         return "feasible" if edition.meets_limits(entry.design, entry.outputs) else "infeasible"
 
     def counted_as(self, entry):
@@ -176,7 +187,7 @@ class Truth:
         """Exact, but that a hidden repeat may be of any design that has an answer."""
         found = Counter(infeasible=result.infeasible, failed=result.failures)
         found["other"] = result.evaluations - found.total()
-        true = Counter(self.counted_as(each) for each in self.entries if not each.is_partial)
+        true = Counter(map(self.counted_as, self.counted()))
         repeatable = set(map(self.counted_as, self.entries + self.known))
         for name, count in found.items():
             may_be_more = self.may_hide_repeats and name in repeatable
