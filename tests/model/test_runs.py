@@ -92,9 +92,10 @@ class Runs(Machine):
     @precondition(lambda self: self.has_journal and self.withdrawable())
     @rule(place=PICKS)
     def withdraw(self, place):
-        self.withdraw_entry(pick(self.withdrawable(), place))
+        was_counted = (entry := pick(self.withdrawable(), place)) in self.truth.counted()
+        self.withdraw_entry(entry)
         self.truth.check_counts(result := load_result(self.folder))
-        assert result.evaluations < self.spent
+        assert (result.evaluations < self.spent) == was_counted
         self.spent = result.evaluations
 
     @precondition(lambda self: self.has_journal and self.truth.entries)
