@@ -16,7 +16,7 @@ from deap_idmoea.report.writing import Report
 TITLES = ["Args", "Attributes", "Returns", "Raises"]
 SCREEN = 60  # lines
 INTERNAL = {
-    "Command": {"copied_files", "input_templates", "patterns"},
+    "Command": {"input_files", "patterns"},
     "Problem": {"internals"},
     "Result": {"internals"},
     "Verification": {"internals"},

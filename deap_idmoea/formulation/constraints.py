@@ -20,7 +20,7 @@ class Side(NamedTuple):
         return (value - self.limit) / self.divisor
 
 
-def _validate(constraint: "Constraint", field: str) -> None:
+def _validate(constraint: "_Limit | Equal", field: str) -> None:
     """Check a constraint's numbers, and fill in its scale."""
     check_name("a constraint's output", constraint.output)
     where = f"of the constraint on {constraint.output!r}"
@@ -41,7 +41,11 @@ class _Limit:
     _: KW_ONLY
     scale: float | None = None
 
+    def __post_init__(self) -> None:
+        _validate(self, "limit")
 
+
+@dataclass(frozen=True)
 class AtMost(_Limit):
     """The constraint ``output <= limit``.
 
@@ -58,14 +62,11 @@ class AtMost(_Limit):
     stress <= 250
     """
 
-    def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
-        super().__init__(output, limit, scale=scale)
-        _validate(self, "limit")
-
     def __str__(self) -> str:
         return f"{self.output} <= {self.limit:g}"
 
 
+@dataclass(frozen=True)
 class AtLeast(_Limit):
     """The constraint ``output >= limit``.
 
@@ -81,10 +82,6 @@ class AtLeast(_Limit):
     >>> print(AtLeast("clearance", 1.5))
     clearance >= 1.5
     """
-
-    def __init__(self, output: str, limit: float, *, scale: float | None = None) -> None:
-        super().__init__(output, limit, scale=scale)
-        _validate(self, "limit")
 
     def __str__(self) -> str:
         return f"{self.output} >= {self.limit:g}"

@@ -1,12 +1,14 @@
-"""A problem apart from its function, as the plain data that files hold."""
+"""A problem apart from its function, as the plain data that files hold, and what that tells."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed
+from ..pareto.arrays import Floats
 from ..storage.values import dumps
 from ..tables.titles import same_unit
 from .constraints import Constraint
@@ -73,6 +75,37 @@ def has_one_objective(definition: Definition) -> bool:
 def logarithmic_in(definition: Definition) -> list[bool]:
     """For each objective, whether it is in ``log_scale``."""
     return [name in definition.get("log_scale", ()) for name in definition["objectives"]]
+
+
+class Criteria:
+    """A problem's objectives as costs, which are minimised, and its constraints as one violation.
+
+    Arrays have a row for each design, and NaN where an output is lacking.
+    """
+
+    def __init__(self, definition: Definition) -> None:
+        ways = definition["objectives"].values()
+        self._signs = np.array([1.0 if way == "min" else -1.0 for way in ways])
+        self._logarithmic = np.flatnonzero(logarithmic_in(definition))
+
+    def scaled(self, objectives: ArrayLike) -> Floats:
+        """The objectives, with those in ``log_scale`` as their logarithms."""
+        scaled = np.array(objectives, float).reshape(-1, len(self._signs))
+        if len(self._logarithmic):
+            with np.errstate(all="ignore"):
+                scaled[:, self._logarithmic] = np.log10(scaled[:, self._logarithmic])
+        return scaled
+
+    def costs(self, objectives: ArrayLike) -> Floats:
+        """The :meth:`scaled` objectives, negated where they are to be maximised."""
+        return self.scaled(objectives) * self._signs
+
+    @staticmethod
+    def violations(constraints: Floats) -> Floats:
+        """The sum of each design's finite constraint values that are above 0."""
+        with np.errstate(all="ignore"):
+            is_broken = np.isfinite(constraints) & (constraints > 0)
+            return np.where(is_broken, constraints, 0).sum(axis=1)
 
 
 def by_columns(values: Mapping[str, Any], vectors: Collection[str]) -> dict[str, Any]:

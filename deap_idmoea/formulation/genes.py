@@ -47,7 +47,7 @@ class Gene:
 
     def genes(self, labels: Sequence[Label]) -> Floats:
         """The genes of some labels; NaN for one that is not legal."""
-        return self._bounded(_floats(labels) * self._stretch)
+        return self._bounded(self.places(labels))
 
     def places(self, labels: Sequence[Label]) -> Floats:
         """Where some labels lie on the gene's scale, legal or not; NaN if they have no place."""

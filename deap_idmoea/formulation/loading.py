@@ -103,17 +103,15 @@ def check_unchanged(digests: Mapping[str, str | None]) -> None:
 
 def _from_file(path: Path, name: str) -> Problem:
     module, digests = load_module(path)
-    members = vars(module)
-    found = {key: value for key, value in members.items() if isinstance(value, Problem)}
-    if not found:
+    problems = {key: value for key, value in vars(module).items() if isinstance(value, Problem)}
+    if not problems:
         raise InputError(f"{path} defines no Problem: add one, as in problem = Problem(...)")
-    if name:
-        found = {key: value for key, value in found.items() if key == name} or {
-            key: value for key, value in found.items() if value.name == name
-        }
-        if not found:
-            known = [key for key, value in members.items() if isinstance(value, Problem)]
-            raise unknown(f"problem in {path}", name, known)
+    if name in problems:
+        found = {name: problems[name]}
+    else:
+        found = {key: value for key, value in problems.items() if not name or value.name == name}
+    if not found:
+        raise unknown(f"problem in {path}", name, problems)
     if len({id(problem) for problem in found.values()}) > 1:
         raise InputError(
             f"{path} defines several problems ({', '.join(found)}): "

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import EvaluationError, InputError
 from ..tables.titles import folded
-from .deriving import traced_dependencies
+from .hooks import traced_dependencies
 from .problem import Problem, cheap_outputs_of
 
 

@@ -14,6 +14,7 @@ from .constraints import Side
 
 BAD_OUTPUT, MISSING = "bad output", "missing "
 """Causes of failure. The second goes before the output's name."""
+_LOG_SCALE_SUFFIX = " for log_scale"
 
 
 class OutputError(InputError):
@@ -52,12 +53,7 @@ class Requirements:
 
     def converted(self, returned: object, source: str = "evaluate") -> dict[str, Any]:
         """Outputs as plain values, the required ones as floats or lists of them, if present."""
-        if not isinstance(returned, Mapping):
-            raise OutputError(
-                f"{source} must return a dict with {', '.join(self.names)}, "
-                f"but it returned {type(returned).__name__}",
-                BAD_OUTPUT if returned is not None else MISSING + self.names[0],
-            )
+        returned = self._as_mapping(returned, source)
         outputs = {str(name): _plain(value) for name, value in returned.items()}
         for name in self.names:
             if type(outputs.get(name, 0.0)) is not float:
@@ -65,6 +61,15 @@ class Requirements:
                 if value is not None:
                     outputs[name] = self._numbers(name, value)
         return outputs
+
+    def _as_mapping(self, returned: object, source: str) -> Mapping[Any, Any]:
+        if not isinstance(returned, Mapping):
+            raise OutputError(
+                f"{source} must return a dict with {', '.join(self.names)}, "
+                f"but it returned {type(returned).__name__}",
+                BAD_OUTPUT if returned is not None else MISSING + self.names[0],
+            )
+        return returned
 
     def _numbers(self, name: str, value: Any) -> float | list[float]:
         if isinstance(value, list | tuple) or hasattr(value, "__array__"):
@@ -84,7 +89,9 @@ class Requirements:
             outputs |= {name: value for name, value in cheap.items() if name not in outputs}
         missing = [name for name in self.names if name not in outputs]
         negative = [name for name in self.logarithmic if outputs.get(name, 1.0) <= 0]
-        if missing and not self.rules_out(outputs):
+        if not (missing or negative) or self.rules_out(outputs):
+            return outputs
+        if missing:
             error = OutputError(
                 f"no value for {missing[0]!r}{returned.remark}"
                 if isinstance(returned, Readings) and returned.remark
@@ -92,14 +99,12 @@ class Requirements:
                 f"{', '.join(outputs) or 'an empty dict'}",
                 MISSING + missing[0],
             )
-        elif negative and not self.rules_out(outputs):
+        else:
             error = OutputError(
                 f"the objective {negative[0]!r} is {outputs[negative[0]]:g}, but log_scale needs "
                 "it above 0: add a floor to it, or take it out of log_scale",
                 f"{negative[0]} not above 0{_LOG_SCALE_SUFFIX}",
             )
-        else:
-            return outputs
         error.outputs = outputs or None
         raise error
 
@@ -133,9 +138,7 @@ class Requirements:
 
     def checked_columns(self, returned: object, size: int) -> dict[str, Any]:
         """A vectorized call's outputs as arrays of ``size`` rows, the required ones of floats."""
-        if not isinstance(returned, Mapping):
-            self.converted(returned)
-        assert isinstance(returned, Mapping)
+        returned = self._as_mapping(returned, "evaluate")
         return {str(name): self._column(name, value, size) for name, value in returned.items()}
 
     def _column(self, name: str, value: Any, size: int) -> Any:
@@ -168,9 +171,6 @@ class Requirements:
         return column
 
 
-_LOG_SCALE_SUFFIX = " for log_scale"
-
-
 def is_bad_output(cause: str) -> bool:
     """Whether a cause of failure is an :class:`OutputError`'s."""
     return cause == BAD_OUTPUT or cause.startswith(MISSING) or cause.endswith(_LOG_SCALE_SUFFIX)
@@ -182,11 +182,8 @@ def entries(value: Any) -> Sequence[float]:
 
 
 def _is_flat(outputs: dict[str, Any]) -> bool:
-    return set(map(type, outputs)) == {str} and set(map(type, outputs.values())) <= {
-        float,
-        int,
-        str,
-    }
+    kinds = set(map(type, outputs.values()))
+    return set(map(type, outputs)) == {str} and kinds <= {float, int, str}
 
 
 def _plain(value: Any) -> Any:

@@ -12,14 +12,13 @@ import numpy as np
 from ..errors import InputError, unknown
 from ..text.notation import counted
 from .constraints import Constraint, sides_of
-from .deriving import Derive, check_derive, with_derived
 from .designs import columns_in
 from .encoding import Encoding
 from .genes import array_of
+from .hooks import Derive, cheap_outputs, check_derive, with_derived
 from .outcomes import outcome_of
 from .outputs import OutputError, Requirements, entries, rows_of
-from .preparing import cheap_outputs
-from .program import Call, templates_of
+from .program import Call, program_of
 from .sources import enter
 from .tolerances import Tolerance, tolerances_by_column
 from .variables import Variable, check_name, repeated
@@ -135,9 +134,7 @@ class Problem:
         required = Requirements(self.objectives, sides, self.log_scale)
         self.internals = Internals(Encoding(self.variables), required, evaluate)
         self._check_parts()
-        by_column = tolerances_by_column(
-            {} if tolerances is None else tolerances, self.internals.encoding
-        )
+        by_column = tolerances_by_column(tolerances, self.internals.encoding)
         self.internals = self.internals._replace(tolerances=by_column)
         self.tolerances = dict(tolerances or {})
 
@@ -160,7 +157,7 @@ class Problem:
                 _check_signature(role, given, names)
         if self.derive is not None:
             check_derive(self.derive)
-        for template in templates_of(function):
+        for template in program_of(function).templates:
             template.check_names(names)
         other = getattr(function, "__self__", None)
         if self.vectorized and isinstance(other, Problem) and not other.vectorized:
@@ -226,17 +223,7 @@ class Problem:
                 raise unknown("variable", name, names)
         if missing := [name for name in names if name not in variables]:
             raise InputError(f"no value was given for the variable {missing[0]!r}")
-        if (
-            self.vectorized
-            and all(
-                isinstance(given := variables[v.name], np.ndarray)
-                and given.ndim == 1 + bool(v.size)
-                for v in self.variables
-            )
-            and not any(
-                isinstance(o, np.ndarray) for v in self.variables for o in getattr(v, "options", ())
-            )
-        ):
+        if self.vectorized and all(_is_column(variables[v.name], v) for v in self.variables):
             with np.errstate(all="ignore"):
                 return required.checked_columns(function(**variables), len(variables[names[0]]))
         design = encoding.grouped(list(columns_in(variables, encoding, "evaluate").values()))
@@ -299,6 +286,13 @@ def as_columns(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> dict[s
     """Some designs as the arguments of a vectorized ``evaluate``."""
     columns = [(v, [design[v.name] for design in designs]) for v in problem.variables]
     return {v.name: np.stack(each) if v.size else array_of(v, each) for v, each in columns}
+
+
+def _is_column(given: object, variable: Variable) -> bool:
+    """Whether a variable's value has a row for each design. An option may be an array itself."""
+    if any(isinstance(option, np.ndarray) for option in getattr(variable, "options", ())):
+        return False
+    return isinstance(given, np.ndarray) and given.ndim == 1 + bool(variable.size)
 
 
 def function_of(problem: Problem) -> Callable[..., Mapping[str, Any]]:

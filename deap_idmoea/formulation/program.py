@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Protocol, Self, runtime_checkable
+from typing import Protocol, Self
 
 from ..storage.folders import remove_folder
 
@@ -11,45 +11,29 @@ from ..storage.folders import remove_folder
 class InputTemplate(Protocol):
     """A file from which the program's input is written for each design."""
 
-    @property
-    def path(self) -> Path:
-        """The path of the template's file."""
+    path: Path
 
     def check_names(self, variables: Sequence[str]) -> None:
         """Refuse a template that uses a name that is not among ``variables``."""
 
 
-@runtime_checkable
-class Program(Protocol):
-    """An ``evaluate`` that runs an outside program."""
+class Program:
+    """The base of an ``evaluate`` that runs an outside program."""
+
+    templates: Sequence[InputTemplate] = ()
+    """Of the files that the program reads."""
+    patterns: Sequence[str] = ()
+    """The outputs that are read from the program's text by a regular expression."""
 
     @property
-    def input_templates(self) -> Sequence[InputTemplate]:
-        """The templates of the files that the program reads."""
-
-    @property
-    def copied_files(self) -> Sequence[Path]:
-        """The files that the program is given as they are."""
-
-    @property
-    def patterns(self) -> Sequence[str]:
-        """The outputs that are read from the program's text by a regular expression."""
+    def input_files(self) -> list[Path]:
+        """The templates, and the files that the program is given as they are."""
+        return []
 
 
-def templates_of(evaluate: object) -> Sequence[InputTemplate]:
-    """The templates of an ``evaluate`` that is a program; none for a plain function."""
-    return evaluate.input_templates if isinstance(evaluate, Program) else ()
-
-
-def inputs_of(evaluate: object) -> list[Path]:
-    """The templates and other files of an ``evaluate`` that is a program."""
-    copied = evaluate.copied_files if isinstance(evaluate, Program) else ()
-    return [*(each.path for each in templates_of(evaluate)), *copied]
-
-
-def patterns_of(evaluate: object) -> Sequence[str]:
-    """The outputs that a program reads by a pattern; none for a plain function."""
-    return evaluate.patterns if isinstance(evaluate, Program) else ()
+def program_of(evaluate: object) -> Program:
+    """An ``evaluate`` as a program. A plain function is one with no files and no patterns."""
+    return evaluate if isinstance(evaluate, Program) else Program()
 
 
 class Call:
@@ -67,11 +51,11 @@ class Call:
         """The user's files that arguments named, and that turned out to be outputs."""
 
     def __enter__(self) -> Self:
-        self._token = _call.set(self)
+        self._token = current_call.set(self)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        _call.reset(self._token)
+        current_call.reset(self._token)
 
     def succeeded(self) -> None:
         """Remove the folders that were left only in case the design failed."""
@@ -80,9 +64,5 @@ class Call:
             remove_folder(Path(folder))
 
 
-_call: ContextVar[Call | None] = ContextVar("call", default=None)
-
-
-def current_call() -> Call | None:
-    """The call of ``evaluate`` that is under way in this thread, if any."""
-    return _call.get()
+current_call: ContextVar[Call | None] = ContextVar("call", default=None)
+"""The call of ``evaluate`` that is under way in this thread, if any."""

@@ -69,14 +69,13 @@ def from_pymoo(problem: Any) -> Problem:
     from pymoo.core.problem import LoopedElementwiseEvaluation
 
     singly = problem.elementwise and type(problem.elementwise_runner) is LoopedElementwiseEvaluation
+    wrapper = _EvaluateOne if singly else _Evaluate
     ours = Problem(
         name=name,
         variables=variables,
         objectives={f"f{i + 1}": "min" for i in range(problem.n_obj)},
         constraints=constraints,
-        evaluate=(_EvaluateOne if singly else _Evaluate)(
-            problem, [variable.name for variable in variables]
-        ),
+        evaluate=wrapper(problem, [variable.name for variable in variables]),
         vectorized=not singly,
     )
     ours.internals = ours.internals._replace(stated_here=False)

@@ -14,6 +14,7 @@ from .encoding import Encoding
 from .variables import Choice, Listed, entries_of, numbers_of
 
 _PERCENT = re.compile(r"\s*(?:±|\+/?-)?\s*(\d+\.?\d*|\.\d+)\s*%\s*")
+_QUARTILES = np.array([0.25, 0.5, 0.75])
 _OFF_CENTRE = 3.0
 """A distribution this many interquartile ranges from 0 looks like one of the value itself."""
 
@@ -37,13 +38,14 @@ class Tolerance(NamedTuple):
         """Why it may not be what the user meant, for a design with this value; or ""."""
         if self.distribution is None:
             return "is a share of 0, so it does not vary" if self.share and value == 0 else ""
-        low, middle, high = _quantiles(self.distribution, np.array([0.25, 0.5, 0.75]))
+        low, middle, high = _quantiles(self.distribution, _QUARTILES)
         is_off = abs(middle) > _OFF_CENTRE * (high - low)
         return f"is centred on {middle:.3g}, and is added to the design's value" if is_off else ""
 
 
 def tolerances_by_column(given: object, encoding: Encoding) -> dict[int, Tolerance]:
     """Those that are not 0. One for an entry such as ``area[3]`` overrules its vector's."""
+    given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise InputError(f'tolerances must be a dict such as {{"width": "2%"}}, not {given!r:.80}')
     columns = {title: [i] for i, title in enumerate(encoding.titles)}
@@ -72,7 +74,7 @@ def _tolerance(name: str, given: Any) -> Tolerance:
             return Tolerance(amount=amount)
     elif hasattr(given, "ppf") or hasattr(given, "icdf"):
         is_family = hasattr(given, "freeze")  # scipy.stats.norm itself would have a scale of 1
-        quartiles = np.nan if is_family else _quantiles(given, np.array([0.25, 0.5, 0.75]))
+        quartiles = np.nan if is_family else _quantiles(given, _QUARTILES)
         if np.shape(quartiles) == (3,) and np.isfinite(quartiles).all():
             return Tolerance(distribution=given)
     raise InputError(

@@ -79,9 +79,15 @@ class _Variable:
             if numbers:
                 self._set(**{name: tuple(map(kind, numbers)) if per_entry else kind(numbers[0])})
 
-    def _validate_was(self, was: Any, options: tuple[Any, ...]) -> None:
-        """Check that ``was`` is an option. A catalogue of numbers may have had another number."""
-        self._set(was=was)
+    def _init_listed(self, name: str, what: str, given: Any, size: int | None, was: Any) -> None:
+        """Check and set the options, as the field ``what``.
+
+        ``was`` must be one of them, though a catalogue of numbers may have had another number.
+        """
+        self._set(name=name, size=size)
+        self._validate()
+        options = self._listed(what, given)
+        self._set(**{what: options}, was=was)
         if was is ...:
             return
         labels = list(map(label_of, options))
@@ -222,10 +228,7 @@ class Choice(_Variable):
     def __init__(
         self, name: str, options: Iterable[Any], size: int | None = None, *, was: Any = ...
     ) -> None:
-        self._set(name=name, size=size)
-        self._validate()
-        self._set(options=self._listed("options", options))
-        self._validate_was(was, self.options)
+        self._init_listed(name, "options", options, size, was)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -257,10 +260,7 @@ class Ordered(_Variable):
     def __init__(
         self, name: str, values: Iterable[Any], size: int | None = None, *, was: Any = ...
     ) -> None:
-        self._set(name=name, size=size)
-        self._validate()
-        self._set(values=self._listed("values", values))
-        self._validate_was(was, self.values)
+        self._init_listed(name, "values", values, size, was)
 
     @property
     def options(self) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError, finite_number, unknown, user_traceback
 from ..formulation.outputs import Readings
-from ..formulation.program import Call, current_call
+from ..formulation.program import Call, Program, current_call
 from ..storage.folders import remove_folder
 from ..storage.values import plain
 from . import inputs
@@ -37,7 +37,7 @@ class CommandError(RuntimeError):
         self.cause = cause
 
 
-class Command:
+class Command(Program):
     """An ``evaluate`` that runs an outside program for each design.
 
     Each call runs in a new folder. The program gets the variables as JSON on its standard input,
@@ -97,7 +97,9 @@ class Command:
         beside = (shutil.which(os.path.abspath(folder / program)) for folder in folders)
         if (found := shutil.which(program) or next(filter(None, beside), None)) is None:
             raise InputError(f"the program {program!r} was not found, or is not executable")
-        self.templates = _templates(templates, folders, _checked_delimiters(delimiters))
+        self.templates: list[Template] = _templates(
+            templates, folders, _checked_delimiters(delimiters)
+        )
         self._files = inputs.listed_files(files, folders)
         self._read = Patterns(read) if isinstance(read, Mapping) else read
         self._read_from = inputs.within_folder("read_from", read_from) if read_from else None
@@ -115,14 +117,9 @@ class Command:
                 raise InputError(f"files lists {source}, in which the calls' folders are made")
 
     @property
-    def input_templates(self) -> Sequence["Template"]:
-        """The templates, for the protocol ``Program``. A user's callable may have ``templates``."""
-        return self.templates
-
-    @property
-    def copied_files(self) -> Sequence[Path]:
-        """Each file in ``files``, for the protocol ``Program``."""
-        return inputs.copied_files(self._files)
+    def input_files(self) -> list[Path]:
+        """The templates, and each file in ``files``."""
+        return [*(each.path for each in self.templates), *inputs.copied_files(self._files)]
 
     def __repr__(self) -> str:
         return f"Command({self.command!r}, timeout={self.timeout})"
@@ -131,7 +128,7 @@ class Command:
         if self.scratch:
             self.scratch.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch))
-        call = current_call() or Call({})
+        call = current_call.get() or Call({})
         try:
             result = self._run(folder, variables, call)
         except BaseException:
@@ -148,7 +145,7 @@ class Command:
             shown += quoted_tail(result.errors, "Its error output")
             message = f"{self._name} {error}; its folder is kept at {folder}{shown}"
             raise CommandError(message, error.cause) from None
-        may_fail = getattr(outputs, "remark", "") and current_call()  # for want of an output
+        may_fail = getattr(outputs, "remark", "") and current_call.get()  # for want of an output
         if self._keep == "failed" and not may_fail:
             remove_folder(folder)
         else:
@@ -169,8 +166,7 @@ class Command:
             (folder / self._read_from).parent.mkdir(parents=True, exist_ok=True)
         for template in self.templates:
             template.write(folder, variables)
-        on_output = call.output_arguments.add
-        with inputs.copied_arguments(folder, self._named, self._in_call_folder, on_output) as paths:
+        with inputs.copied_arguments(folder, self._named, self._in_call_folder, call) as paths:
             command = [paths.get(i, text) for i, text in enumerate(self.command)]
             return run_program(command, folder, given, self.timeout, call.run)
 

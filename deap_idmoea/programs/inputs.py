@@ -13,11 +13,12 @@ import re
 import shutil
 import stat
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..formulation.program import Call
 from ..storage.folders import remove_folder
 
 Copies = dict[str, Path]
@@ -70,7 +71,8 @@ def listed_files(files: object, folders: Sequence[Path]) -> Copies:
     copies: Copies = {}
     for place, name in pairs:
         if not (source := located(str(name), folders)).exists():
-            raise InputError(f"files lists {name}, which is not in {_places(folders)}")
+            places = " or ".join(dict.fromkeys(map(os.path.abspath, folders)))
+            raise InputError(f"files lists {name}, which is not in {places}")
         target = within_folder("a copy", source.name if place is None else place)
         if copies.setdefault(target, source) != source:
             raise InputError(
@@ -78,10 +80,6 @@ def listed_files(files: object, folders: Sequence[Path]) -> Copies:
                 f'{{"a/{target}": {str(name)!r}}}'
             )
     return copies
-
-
-def _places(folders: Sequence[Path]) -> str:
-    return " or ".join(dict.fromkeys(map(os.path.abspath, folders)))
 
 
 def copy_into(folder: Path, copies: Copies) -> None:
@@ -149,15 +147,12 @@ def _is_program(path: Path) -> bool:
 
 @contextlib.contextmanager
 def copied_arguments(
-    folder: Path,
-    named: Mapping[int, NamedFile],
-    in_call_folder: Collection[str],
-    on_output: Callable[[str], None],
+    folder: Path, named: Mapping[int, NamedFile], in_call_folder: Collection[str], call: Call
 ) -> Iterator[dict[int, str]]:
     """Give, by position, the paths to pass to a program in place of the user's files.
 
     The paths ``in_call_folder`` shadow the user's neighbours of the same name. Afterwards, what the
-    program wrote over or beside a copy is moved to the call's ``folder``, and ``on_output`` gets
+    program wrote over or beside a copy is moved to the call's ``folder``, and the ``call`` notes
     the original of each argument that it wrote to.
     """
     paths, copies = {}, []
@@ -176,7 +171,7 @@ def copied_arguments(
         for file, copy, copied, entries in copies:
             written = {each for each in copied if _is_written(each)}
             if copy in written:
-                on_output(str(file.original))
+                call.output_arguments.add(str(file.original))
             with contextlib.suppress(OSError):
                 new = {path for path, _ in _entries(copy.parent) - entries}
                 _move(written | new, (folder / file.target).parent)

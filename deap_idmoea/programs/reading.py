@@ -34,10 +34,8 @@ class Patterns:
     """Reads each output from the last match of its pattern, or from all if that is in a list."""
 
     def __init__(self, patterns: Mapping[str, Pattern | Sequence[Pattern]]) -> None:
-        self.patterns: dict[str, re.Pattern[str]] = {}
+        self.patterns = {name: _compiled(name, given) for name, given in patterns.items()}
         self.arrays = [name for name, given in patterns.items() if isinstance(given, list | tuple)]
-        for name, given in patterns.items():
-            self.patterns[name] = _compiled(name, given)
 
     def __call__(self, text: str, units: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
         """The outputs in a text, and a sentence for each that is not there."""

@@ -54,7 +54,8 @@ class DeckEnvironment(jinja2.Environment):
         """A template's tree, or a ``TemplateSyntaxError`` if it would write what was not meant."""
         self._check_comments(source)
         tree = _Parser(self, source, name, filename).parse()
-        _check_outputs(tree, source)
+        if self.variable_start_string == "{{":
+            _check_outputs(tree, source)
         _check_fields(tree)
         _fit_numbers_in_texts(tree)
         return tree.set_environment(self)  # type: ignore[return-value]
@@ -107,9 +108,7 @@ def _check_outputs(tree: nodes.Template, source: str) -> None:
             number = node.node if isinstance(node, nodes.Neg) else node
             is_number = isinstance(number, nodes.Const) and type(number.value) in (int, float)
             is_number = is_number and bool(re.search(r"\{\{-?[\d.]", source))  # with no space
-            if output.environment.variable_start_string == "{{" and (  # type: ignore[union-attr]
-                is_number or isinstance(node, nodes.Tuple)
-            ):
+            if is_number or isinstance(node, nodes.Tuple):
                 raise jinja2.TemplateSyntaxError(
                     "{{ and }} enclose a plain number or a list, and would be left out", node.lineno
                 )

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from deap import tools
 
-from ..formulation.criteria import Criteria
-from ..formulation.definition import Definition, definition_of
+from ..formulation.definition import Criteria, Definition, definition_of
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
 from ..pareto.thinning import best_subset

@@ -15,8 +15,8 @@ from ..analysis.importance import Importance, importance_of
 from ..analysis.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, notify, unknown
 from ..formulation.constraints import Constraint
-from ..formulation.criteria import Criteria
 from ..formulation.definition import (
+    Criteria,
     axis_labels,
     has_one_objective,
     logarithmic_in,

@@ -12,8 +12,8 @@ from ..analysis.yields import Samples
 from ..errors import InputError, notify, unknown
 from ..formulation.definition import definition_of
 from ..formulation.designs import checked_key, earlier_values
+from ..formulation.hooks import repaired
 from ..formulation.outcomes import Evaluation
-from ..formulation.preparing import repaired
 from ..formulation.problem import Problem, cheap_outputs_of, function_of
 from ..formulation.variables import Choice, Key
 from ..pareto.arrays import Floats

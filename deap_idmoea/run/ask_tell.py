@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from ..algorithms import Stop
 from ..errors import InputError, whole_number
+from ..formulation.hooks import fresh
 from ..formulation.loading import get_problem
-from ..formulation.preparing import fresh
 from ..formulation.problem import Problem
 from ..results.design import Design
 from ..results.result import Result

@@ -9,8 +9,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from ..formulation.criteria import Criteria
-from ..formulation.definition import Definition, definition_of, variables_of
+from ..formulation.definition import Criteria, Definition, definition_of, variables_of
 from ..formulation.designs import moved
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Evaluation, State

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitness import assign_all, outputs_of
-from ..formulation.criteria import Criteria
-from ..formulation.definition import definition_of
+from ..formulation.definition import Criteria, definition_of
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem, cheap_outputs_of

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.preparing import cheap_outputs, repaired
+from ..formulation.hooks import cheap_outputs, repaired
 from ..formulation.problem import Problem
 from ..tools.individuals import Individual, set_genes
 from ..workers.portable import Portable

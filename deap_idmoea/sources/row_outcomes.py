@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import EvaluationError, InputError, listed
-from ..formulation.deriving import is_undefined
+from ..formulation.hooks import is_undefined
 from ..formulation.outcomes import Outcome, outcome_of
 from ..formulation.outputs import MISSING
 from ..formulation.problem import Problem

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..formulation.problem import Problem
-from ..formulation.program import inputs_of
+from ..formulation.program import program_of
 from ..formulation.sources import digest, file_digest, loaded_digest, source_of
 from ..formulation.variables import Listed
 from .digests import ClosureDigests, outline_digest
@@ -96,7 +96,7 @@ class Project:
             for name, then in digests.items()
             if not with_derive
         }
-        inputs = [*problem.depends_on, *inputs_of(problem.internals.function)]
+        inputs = [*problem.depends_on, *program_of(problem.internals.function).input_files]
         self._files = self.named(
             {name: [CODE, then] for name, then in digests.items()}
             | {str(path): [INPUT, file_digest(path)] for path in inputs}

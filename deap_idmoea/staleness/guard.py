@@ -12,7 +12,7 @@ from ..formulation.designs import advice_on_was, earlier_values
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
 from ..formulation.outputs import MISSING
-from ..formulation.program import templates_of
+from ..formulation.program import program_of
 from ..formulation.variables import Label, described, label_of
 from ..storage.values import dumps
 from ..trials.contents import line_id
@@ -177,7 +177,8 @@ class Guard:
         """Raise unless stored answers still hold, and say whether a failed design now works."""
         if new_was := self._new_was():  # a new variable can't reach a program but by its templates
             paths: Files = {
-                str(each.path): [] for each in templates_of(self._problem.internals.function)
+                str(each.path): []
+                for each in program_of(self._problem.internals.function).templates
             }
             templates = [name for name in changed.inputs if name in self._project.named(paths)]
             inputs = [name for name in changed.inputs if name not in templates]

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, notify
-from ..formulation.criteria import Criteria
-from ..formulation.definition import axis_labels, logarithmic_in
+from ..formulation.definition import Criteria, axis_labels, logarithmic_in
 from ..pareto.arrays import Floats
 from ..report.analysis import Comparison, FrontHistory, Run
 from ..report.writing import Report, write_report

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..errors import unknown
 from ..formulation.constraints import Constraint, sides_of
-from ..formulation.criteria import Criteria
-from ..formulation.definition import Definition, constraints_of
+from ..formulation.definition import Criteria, Definition, constraints_of
 from ..pareto.arrays import HUGE, Floats, Indices, Mask
 from ..pareto.ranking import nondominated
 from .columns import Columns, joined_columns, packed, unpacked

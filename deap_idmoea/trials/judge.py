@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import EvaluationError, InputError
-from ..formulation.deriving import Derive, is_undefined, with_derived
+from ..formulation.hooks import Derive, is_undefined, with_derived
 from ..formulation.measured import outputs_of_check
 from ..formulation.outcomes import Evaluation, Failure, Outcome, State, failure_in, outcome_of
 from ..formulation.outputs import MISSING, entries

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulation.deriving import as_stored
+from ...formulation.hooks import as_stored, fresh
 from ...formulation.loading import reload_function
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
 from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
-from ...formulation.preparing import fresh
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
 from ...formulation.program import Call
 from ...formulation.sources import enter

@@ -8,7 +8,7 @@ from ...errors import EvaluationError, InputError, notify
 from ...formulation.outcomes import Failure
 from ...formulation.outputs import BAD_OUTPUT, MISSING, is_bad_output
 from ...formulation.problem import Problem
-from ...formulation.program import patterns_of
+from ...formulation.program import program_of
 from ...formulation.variables import described
 from ...tools.cohort import Cohort
 from ...tools.individuals import Individual, matrix
@@ -39,7 +39,7 @@ class FirstFailures:
     def __init__(self, problem: Problem, *, skipping: bool) -> None:
         self._required, self._skipping = problem.internals.required, skipping
         self._encoding = problem.internals.encoding
-        self._patterns = patterns_of(problem.internals.function)
+        self._patterns = program_of(problem.internals.function).patterns
         self._named: set[str] = set()
         """The outputs that any design has had."""
         self.over = False

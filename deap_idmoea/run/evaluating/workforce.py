@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from ...formulation.deriving import as_stored
+from ...formulation.hooks import as_stored
 from ...formulation.outcomes import WORKER_DIED, Failure, Outcome, failure_in
 from ...formulation.outputs import BAD_OUTPUT
 from ...formulation.problem import Problem

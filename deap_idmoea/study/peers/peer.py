@@ -13,12 +13,10 @@ import numpy as np
 from ...algorithms import Budget, rules_of
 from ...assessment.traces import Tracer
 from ...errors import InputError
-from ...formulation.criteria import Criteria
-from ...formulation.definition import definition_of
-from ...formulation.deriving import is_undefined, with_derived
+from ...formulation.definition import Criteria, definition_of
+from ...formulation.hooks import is_undefined, repaired, with_derived
 from ...formulation.outcomes import Outcome, failure_in
 from ...formulation.outputs import entries
-from ...formulation.preparing import repaired
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of
 from ...pareto.arrays import Floats
 from ...pareto.ranking import nondominated

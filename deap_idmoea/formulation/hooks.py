@@ -1,4 +1,7 @@
-"""A problem's ``derive``: further outputs that are formulas of the measured ones."""
+"""A problem's functions around ``evaluate``.
+
+``repair`` and ``check`` see each design before it, and ``derive`` adds formulas of its outputs.
+"""
 
 import contextlib
 import inspect
@@ -8,17 +11,59 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import EvaluationError, InputError, listed, user_traceback
+from ..errors import EvaluationError, InputError, listed, unknown, user_traceback
 from ..storage.values import dumps
+from .designs import checked_key
+from .encoding import Encoding
 from .outcomes import Failure, Outcome, outcome_of
 from .outputs import MISSING, OutputError, Requirements
-from .preparing import fresh
-from .variables import described
+from .variables import Key, described
 
 Derive: TypeAlias = Callable[[dict[str, Any], dict[str, Any]], Mapping[str, Any]]
 
 _IN_DERIVE = " in derive"
 """The end of the cause of a failure in which a formula was undefined, as in a division by 0."""
+
+
+def fresh(design: Mapping[str, Any]) -> dict[str, Any]:
+    """A design whose arrays the user's code may change."""
+    return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in design.items()}
+
+
+def repaired(repair: Callable[..., Any], design: Mapping[str, Any], encoding: Encoding) -> Key:
+    """The design to use instead of this one."""
+    changes = _called("repair", repair, design)
+    if not isinstance(changes, Mapping):
+        raise InputError(
+            f"repair must return a dict of the variables to use, not {changes!r:.80} "
+            f"(for {described(design)})"
+        )
+    for name in changes:
+        if name not in design:
+            raise unknown("variable from repair", name, design)
+    try:
+        return checked_key({**design, **changes}, encoding, "the repaired design")
+    except InputError as error:
+        raise InputError(f"{error} (repair was given {described(design)})") from None
+
+
+def cheap_outputs(
+    check: Callable[..., Any], design: Mapping[str, Any], required: Requirements
+) -> dict[str, Any]:
+    """What ``check`` says of a design."""
+    try:
+        return required.converted(_called("check", check, design), "check")
+    except OutputError as error:
+        raise InputError(f"{error} (check was given {described(design)})") from None
+
+
+def _called(role: str, function: Callable[..., Any], design: Mapping[str, Any]) -> Any:
+    try:
+        return function(**fresh(design))
+    except Exception as error:
+        raise EvaluationError(
+            f"{role} failed for {described(design)}:\n{user_traceback(error)}"
+        ) from error
 
 
 class _MissingOutput(KeyError):
@@ -95,12 +140,12 @@ def _derived(
     derive: Derive, design: Mapping[str, Any], outputs: Mapping[str, Any], required: Requirements
 ) -> dict[str, Any]:
     """A formula overrules a stored output of its name, which an older formula may have given."""
-    found = _called(derive, design, outputs, required)
+    found = _call_derive(derive, design, outputs, required)
     derived = {n: x for n, x in found.items() if n not in outputs or dumps(x) != dumps(outputs[n])}
     if overruled := [name for name in derived if name in outputs]:
         others = {name: value for name, value in outputs.items() if name not in overruled}
         with contextlib.suppress(_MissingOutput):
-            again = _called(derive, design, others, required)
+            again = _call_derive(derive, design, others, required)
             if all(dumps(again.get(name)) == dumps(derived[name]) for name in overruled):
                 return derived
         raise InputError(
@@ -110,7 +155,7 @@ def _derived(
     return derived
 
 
-def _called(
+def _call_derive(
     derive: Derive, design: Mapping[str, Any], outputs: Mapping[str, Any], required: Requirements
 ) -> dict[str, Any]:
     given = _Outputs({name: _as_array(value) for name, value in outputs.items()})
