@@ -16,11 +16,10 @@ from .pareto.ranking import nondominated
 from .tools.archived import ArchivedIndividuals
 from .tools.cohort import Cohort
 from .tools.extremes import trackExtremes
-from .tools.guards import bounds_of, clip
+from .tools.guards import bounds_of, clip, prepare, prepares
 from .tools.individuals import Individual, costs_of
 from .tools.nadir import NadirWatch
 from .tools.pairing import selRestrictedPairs
-from .tools.preparation import prepare, prepares
 from .tools.search import check_moves
 from .tools.survival import selFeasibleFirst
 from .tools.variation import Offspring, varPairs

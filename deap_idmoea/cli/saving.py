@@ -26,7 +26,7 @@ from ..results.result import (
 )
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..storage.atomic import is_held_open, rename
-from ..text.file_names import file_name
+from ..text.escaping import file_name
 from ..trials.journal_file import JOURNAL_NAME
 from ..trials.thinning import Loss
 

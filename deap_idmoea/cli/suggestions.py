@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..results.result import Result
-from ..text.shell import shell_line
+from ..text.escaping import shell_line
 from ..workers.pools import under_scoop
 from .arguments import parser
 

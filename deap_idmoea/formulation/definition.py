@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed
 from ..pareto.arrays import Floats
-from ..storage.values import dumps
+from ..storage.formats import dumps
 from ..tables.titles import same_unit
 from .constraints import Constraint
 from .problem import Problem

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import EvaluationError, InputError, listed, unknown, user_traceback
-from ..storage.values import dumps
+from ..storage.formats import dumps
 from .designs import checked_key
 from .encoding import Encoding
 from .outcomes import Failure, Outcome, outcome_of

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..errors import InputError
-from ..storage.values import plain
+from ..storage.formats import plain
 from .constraints import Side
 
 BAD_OUTPUT, MISSING = "bad output", "missing "

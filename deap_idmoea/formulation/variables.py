@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import InputError, finite_number, unknown, whole_number
-from ..storage.values import plain, text_of
+from ..storage.formats import plain, text_of
 
 Label = str | int | float | bool | None
 Key = tuple[Label, ...]

@@ -105,12 +105,11 @@ class BestRBFs:
             errors.append(_geometric_mean_error(predictions, values[:, None], sample_weight, floor))
 
         all_errors = np.nan_to_num(np.concatenate(errors), nan=np.inf)
-        which, scale = np.divmod(all_errors.argmin(axis=0), len(means))
-        chosen = scale, np.arange(values.shape[1])
+        best, columns = all_errors.argmin(axis=0), np.arange(values.shape[1])
+        which, scale = np.divmod(best, len(means))
+        chosen = scale, columns
         self.errors = all_errors.min(axis=0)
-        self.scaled_errors = np.exp(
-            np.reshape(scaled_errors, all_errors.shape)[all_errors.argmin(axis=0), chosen[1]]
-        )
+        self.scaled_errors = np.exp(np.reshape(scaled_errors, all_errors.shape)[best, columns])
         self.scales = Scales(scales.shifts[chosen], scales.widths[chosen])
         self.is_warped = np.array([is_warped for _, is_warped in bases])[which]
         self._means = means[chosen]
@@ -123,7 +122,6 @@ class BestRBFs:
     def __call__(self, points: Floats) -> Floats:
         scaled = np.empty((len(points), len(self._means)))
         for basis, is_warped, columns, weights in self._parts:
-            scaled[:, columns] = basis.predict(
-                warped(points, self._warp) if is_warped else points, weights
-            )
+            inputs = warped(points, self._warp) if is_warped else points
+            scaled[:, columns] = basis.predict(inputs, weights)
         return scaled + self._means

@@ -43,15 +43,6 @@ class Hyperparameters(NamedTuple):
         return cls(length_scales, effects, *vector[-4:])
 
 
-def _priors(count: int) -> tuple[Hyperparameters, Hyperparameters]:
-    """Log-normal priors for ``count`` variables: the medians, and the sigmas."""
-    each = np.ones(count)
-    return (
-        Hyperparameters(0.6 * count**0.5 * each, 0.1 / count * each, 2.0, 1.0, 0.3, 1e-4),
-        Hyperparameters(1.5 * each, 3.0 * each, 0.7, 2.0, 3.0, 5.0),
-    )
-
-
 class Kernel:
     """The logarithms of a GP's hyperparameters, which are kept from one fit to the next.
 
@@ -60,7 +51,11 @@ class Kernel:
 
     def __init__(self, groups: Indices) -> None:
         self.groups = groups
-        medians, stds = _priors(int(groups.max()) + 1)
+        count = int(groups.max()) + 1
+        each = np.ones(count)
+        # The priors are log-normal.
+        medians = Hyperparameters(0.6 * count**0.5 * each, 0.1 / count * each, 2.0, 1.0, 0.3, 1e-4)
+        stds = Hyperparameters(1.5 * each, 3.0 * each, 0.7, 2.0, 3.0, 5.0)
         self._median, self._stds = np.log(np.hstack(medians)), np.hstack(stds)
         self.log_values = self._median.copy()
         self._steps = np.full(len(self.log_values), _INITIAL_STEP)

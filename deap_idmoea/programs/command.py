@@ -13,7 +13,7 @@ from ..errors import InputError, finite_number, unknown, user_traceback
 from ..formulation.outputs import Readings
 from ..formulation.program import Call, Program, current_call
 from ..storage.folders import remove_folder
-from ..storage.values import plain
+from ..storage.formats import plain
 from . import inputs
 from .reading import Pattern, Patterns, decoded, last_object, notify_once, quoted_tail
 from .running import ERRORS_KEPT, OUTPUT_KEPT, ProgramResult, run_program

@@ -15,7 +15,7 @@ from ..plots.comparison import (
     difference_figure,
     spread_figure,
 )
-from ..text.file_names import file_name
+from ..text.escaping import file_name
 from .analysis import MEASURES, Comparison
 
 _GRID = 400

@@ -11,13 +11,13 @@ import numpy as np
 from ..errors import InputError, notify, unknown
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from ..storage.versions import read_json
+from ..storage.formats import read_json
 from ..tables.cells import TableRow
 from ..tables.logs import feasible_rows, is_export, is_log, optuna_objectives, own_column
 from ..tables.opening import is_study_run, study_of
 from ..tables.tables import Table, read_table
 from ..tables.titles import folded, meaning_of
-from ..text.file_names import file_name
+from ..text.escaping import file_name
 from ..trials.contents import last_run_in
 from ..trials.journal_file import is_journal
 from .analysis import Comparison, Run

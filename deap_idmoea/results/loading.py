@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..formulation.definition import variables_of
 from ..formulation.genes import array_of
 from ..storage.folders import Relocation
-from ..storage.versions import read_json
+from ..storage.formats import read_json
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design

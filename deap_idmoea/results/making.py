@@ -12,7 +12,7 @@ from deap import tools
 from ..formulation.definition import Criteria, Definition, definition_of
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
-from ..pareto.thinning import best_subset
+from ..pareto.hypervolume import best_subset
 from ..storage.folders import existing_folders
 from ..trials.columns import named_and_further
 from ..trials.record import Record

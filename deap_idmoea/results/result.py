@@ -27,8 +27,7 @@ from ..formulation.definition import (
 from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
 from ..storage.atomic import write_csv, write_or_beside
-from ..storage.values import plain
-from ..storage.versions import write_json
+from ..storage.formats import plain, write_json
 from ..text.notation import quantity, suits_logarithm
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record

@@ -15,8 +15,8 @@ from ..pareto.arrays import Floats
 from ..search.passing import search_passing
 from ..search.space import Space
 from ..sources.initial import Initial, initial_designs
+from ..tools.guards import prepare, prepares
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
-from ..tools.preparation import prepare, prepares
 from .options import Setup
 from .scoring import weights_of
 from .seeding import seed_globals

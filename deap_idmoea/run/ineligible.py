@@ -16,7 +16,7 @@ from ..formulation.outcomes import Evaluation, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
-from ..pareto.thinning import spread_order
+from ..pareto.hypervolume import spread_order
 from ..search.surrogate import TRAINING_WINDOW
 from ..tools.individuals import Individual, costs_of, matrix
 from .scoring import Answers, Scorer

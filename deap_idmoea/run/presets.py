@@ -17,9 +17,8 @@ from ..formulation.encoding import Encoding
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
 from ..stopping import StalledTwice
-from ..tools.guards import room_to_mutate
+from ..tools.guards import repair, room_to_mutate
 from ..tools.individuals import Individual, generator
-from ..tools.preparation import repair
 from ..workers.portable import Portable
 from .scoring import Scorer, weights_of
 from .slots import check_genes, evaluate_genes, repair_genes

@@ -9,7 +9,7 @@ from ..fitness import detach
 from ..formulation.designs import earlier_values
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key, described
-from ..pareto.thinning import spread_order
+from ..pareto.hypervolume import spread_order
 from ..text.notation import counted
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, costs_of, matrix

@@ -13,8 +13,8 @@ import numpy as np
 from ..pareto.arrays import Floats, squared_distances
 from ..pareto.hypervolume import REFERENCE, HypervolumeImprovement
 from ..pareto.ranking import crowding, nondominated
-from .interpolation_moves import secant_steps
 from .iteration import Iteration
+from .model_free_moves import secant_steps
 from .space import Designs
 from .surrogate import Surrogate
 

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..pareto.arrays import HUGE, Floats, Indices
-from ..pareto.hypervolume import HypervolumeImprovement
+from ..pareto.hypervolume import HypervolumeImprovement, best_subset
 from ..pareto.ranking import nondominated
-from ..pareto.thinning import best_subset
-from .hints import no_hints
+from .hints import Hints
 from .model_state import ModelState
 from .operator_selection import OperatorStatistics
 from .space import Designs, Space, keys_of
@@ -47,7 +46,7 @@ class Archive:
         """Infeasible designs that are non-dominated in the objectives alone."""
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
-        self.hints = no_hints(space)
+        self.hints = Hints(np.empty((0, space.width)), np.empty((0, space.width)), np.empty((0, 0)))
         self.is_restarted = False
         self.trust_region: TrustRegion | None = None
         """Only ``surrogate`` with one objective has one."""
@@ -134,12 +133,8 @@ class Archive:
             if self._store.constraints.shape[1] < width:
                 self._store = self.designs.padded(width)
             width = self._store.constraints.shape[1]
-        objectives = np.where(
-            np.isinf(new.objectives), np.inf, np.clip(new.objectives, -HUGE, HUGE)
-        )
-        constraints = np.where(
-            np.isinf(new.constraints), np.nan, np.clip(new.constraints, -HUGE, HUGE)
-        )
+        objectives = np.where(np.isinf(new.objectives), np.inf, new.objectives.clip(-HUGE, HUGE))
+        constraints = np.where(np.isinf(new.constraints), np.nan, new.constraints.clip(-HUGE, HUGE))
         return new._replace(objectives=objectives, constraints=constraints).padded(width)
 
     def _improvements(self, new: Designs) -> Floats:

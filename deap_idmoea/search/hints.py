@@ -38,11 +38,6 @@ class Hints(NamedTuple):
         return np.flatnonzero(~(seen & legal))
 
 
-def no_hints(space: Space) -> Hints:
-    """The hints of a run that has none."""
-    return Hints(np.empty((0, space.width)), np.empty((0, space.width)), np.empty((0, 0)))
-
-
 def hints_in(space: Space, inputs: Floats, genes: Floats, values: Floats) -> Hints:
     """Hints from ``inputs``, as :meth:`Space.raw_features` takes them, and legal ``genes``."""
     usable = np.isfinite(inputs).all(axis=1) & np.isfinite(values).any(axis=1)

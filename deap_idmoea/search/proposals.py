@@ -9,10 +9,9 @@ from ..pareto.arrays import Floats
 from .archive import Archive
 from .descent_move import DESCENT
 from .infill_moves import MODEL, SCOUT
-from .interpolation_moves import BETWEEN, BEYOND, SECANT, SLIDE
 from .iteration import Iteration, Move
+from .model_free_moves import BETWEEN, BEYOND, GRAFT, JUMP, RANDOM, SECANT, SLIDE
 from .passing import repair_by_bisection
-from .random_moves import GRAFT, JUMP, RANDOM
 from .sizing_moves import ADDITIVE, LARGEST
 from .space import keys_of
 from .trust_region_move import TRUST_REGION
@@ -171,9 +170,8 @@ def _without_duplicates(
         if len(found) == batch:
             break
         is_last = attempt == _SAMPLING_ATTEMPTS and space.size <= _MAX_ENUMERATED
-        if is_enumerated := is_last or space.size <= _ENUMERATION_RATIO * (
-            len(archive.seen) + batch
-        ):
+        is_small = space.size <= _ENUMERATION_RATIO * (len(archive.seen) + batch)
+        if is_enumerated := is_last or is_small:
             points = rng.permutation(np.array(list(space.all_points())))
         else:
             points = space.from_uniform(rng.random((_ENUMERATION_RATIO * batch, space.width)))

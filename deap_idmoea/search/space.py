@@ -65,9 +65,8 @@ class Space:
         """Legal points as models' inputs: a catalogue by its numbers, not its indices."""
         features = points.copy() if self._catalogues else points
         for column, numbers in self._catalogues.items():
-            features[:, column] = numbers[
-                np.rint(points[:, column] * self.span[column]).astype(int)
-            ]
+            indices = np.rint(points[:, column] * self.span[column]).astype(int)
+            features[:, column] = numbers[indices]
         return features
 
     def raw_features(self, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ..formulation.outputs import entries
-from ..storage.values import plain
+from ..storage.formats import plain
 
 _RESAVED = 1e-5
 """A spreadsheet may round a number by up to this share of itself, when it saves what it shows."""

@@ -18,7 +18,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Listed, Variable, label_of
 from ..results.result import FRAME_VARIABLES, FRONT_NAME, RESULT_NAME
 from ..storage.atomic import without_formula_escape
-from ..storage.versions import read_json
+from ..storage.formats import read_json
 from ..tables.cells import TableRow
 from ..tables.logs import (
     NO_VALUE,

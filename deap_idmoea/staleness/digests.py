@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import random
 import re
 import sys
 from collections.abc import Iterator
@@ -34,7 +33,7 @@ class ClosureDigests:
     def __init__(self, **roots: object) -> None:
         self.digests: dict[str, str] = {}
         self.files: set[str] = set()
-        self._seeded = id(random.random.__self__), id(shared_generator("numpy.random"))  # type: ignore[attr-defined]
+        self._seeded = id(shared_generator("random")), id(shared_generator("numpy.random"))
         self._seen: set[tuple[int, str]] = set()
         self._queue = list(roots.items())
         while self._queue:

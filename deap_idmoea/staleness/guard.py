@@ -14,7 +14,7 @@ from ..formulation.outcomes import Failure
 from ..formulation.outputs import MISSING
 from ..formulation.program import program_of
 from ..formulation.variables import Label, described, label_of
-from ..storage.values import dumps
+from ..storage.formats import dumps
 from ..trials.contents import line_id
 from ..trials.journal import Journal
 from ..trials.trial import Feasibility, Trial, TrialState

@@ -10,7 +10,7 @@ from ..errors import InputError, listed
 from ..formulation.outcomes import Outcome, failure_in
 from ..formulation.outputs import Requirements
 from ..formulation.variables import described
-from ..storage.values import dumps
+from ..storage.formats import dumps
 from .evidence import Differences
 
 CHECKS = 3

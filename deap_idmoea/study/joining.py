@@ -18,7 +18,7 @@ from ..staleness.evidence import Evidence, Project
 from ..staleness.samples import most_telling
 from ..staleness.spot_check import Sample, StaleError, spot_check
 from ..storage.folders import same_folder_after
-from ..storage.values import text_of
+from ..storage.formats import text_of
 from .editions import FIRST, edition_of
 from .peers.peer import Peer
 from .store import Cell, Store

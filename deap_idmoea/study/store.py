@@ -16,8 +16,8 @@ from ..report.analysis import Comparison, FrontHistory, Run
 from ..report.writing import Report, write_report
 from ..staleness.evidence import evidence_of_version_1, news_in
 from ..staleness.watch import Files
-from ..storage.versions import read_json, write_json
-from ..text.file_names import file_name
+from ..storage.formats import read_json, write_json
+from ..text.escaping import file_name
 from .editions import FIRST
 
 

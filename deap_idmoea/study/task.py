@@ -17,7 +17,7 @@ from ..errors import EvaluationError, InputError, unknown, user_traceback
 from ..fitness import outputs_of
 from ..formulation.loading import check_unchanged, load_module, split_file_spec
 from ..formulation.problem import Problem
-from ..pareto.thinning import best_subset
+from ..pareto.hypervolume import best_subset
 from ..results.making import FRONT_SIZE
 from ..run.optimization import run
 from ..run.options import Algorithm, Options
@@ -27,7 +27,7 @@ from ..run.seeding import own_random_state, seed_globals
 from ..staleness.evidence import news_in
 from ..staleness.watch import Files
 from ..storage.folders import same_folder_after
-from ..storage.values import plain
+from ..storage.formats import plain
 from ..tools.individuals import costs_of
 from ..workers.portable import Portable
 from .peers.peer import Peer, Score, is_peer

@@ -85,9 +85,8 @@ def delimiter_for(path: Path, text: str, names: Sequence[str]) -> str:
     likely = likely_delimiter(text)
     top = "\n".join(text.split("\n", TOP_ROWS)[:TOP_ROWS])
     for delimiter in (likely, *SEPARATORS) if names else ():
-        rows = [
-            row.cells for row in rows_and_comments(split_text(path, top, delimiter), delimiter)[0]
-        ]
+        found, _ = rows_and_comments(split_text(path, top, delimiter), delimiter)
+        rows = [row.cells for row in found]
         at = row_with(names, rows)
         if at is not None and (delimiter == likely or len(rows[at]) in map(len, rows[at + 1 :])):
             return delimiter

@@ -140,15 +140,13 @@ def _constraint_values(table: Table, row: TableRow, column: int) -> Iterator[flo
         if cell.casefold() not in NO_VALUE:
             yield table.number(row, column)
         return
+    place = table.place(row, column)
     if re.search(r"\d,\d", cell) and "." not in cell:
         raise InputError(
-            f"{table.place(row, column)}: the commas in {cell!r} are ambiguous; write numbers "
-            "with a decimal point"
+            f"{place}: the commas in {cell!r} are ambiguous; write numbers with a decimal point"
         )
     for entry in re.sub(r"dtype=\w+|[\w.]*\(|[)\[\]]", " ", cell).replace(",", " ").split():
         try:
             yield float(entry)
         except ValueError:
-            raise InputError(
-                f"{table.place(row, column)}: {cell!r} is not a list of numbers"
-            ) from None
+            raise InputError(f"{place}: {cell!r} is not a list of numbers") from None

@@ -14,8 +14,7 @@ from typing import Any
 
 from ..errors import InputError, notify
 from ..storage.faults import cannot_read
-from ..storage.values import dumps
-from ..storage.versions import read_json, stamp
+from ..storage.formats import dumps, read_json, stamp
 from .cells import cleaned
 from .layout import row_with
 from .titles import column_titles

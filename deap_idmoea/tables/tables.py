@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -58,6 +58,8 @@ class Table:
     units: Mapping[str, str]
     row_of_units: Sequence[str] = ()
     mixed_decimal_marks: bool = False
+    _noticed: set[int] = field(default_factory=set, init=False, compare=False)
+    """The columns about whose numbers a notice was given."""
 
     @cached_property
     def is_optuna(self) -> bool:
@@ -139,9 +141,8 @@ class Table:
         if isinstance(cell, Numeric):
             return float(cell)
         if self._decimal_commas:
-            plain = (
-                self.mixed_decimal_marks and "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
-            )
+            is_clear = "," not in cell and not _MAYBE_POINTED.fullmatch(cell)
+            plain = self.mixed_decimal_marks and is_clear
             if "." in cell and NUMBER.fullmatch(_without_prefix(cell)) and not plain:
                 raise InputError(
                     f"{self.place(row, column)}: {cell!r} has a point, but the file has decimal "
@@ -204,11 +205,6 @@ class Table:
         )
 
     @cached_property
-    def _noticed(self) -> set[int]:
-        """The columns about whose numbers a notice was given."""
-        return set()
-
-    @cached_property
     def _first_formulas(self) -> dict[int, TableRow]:
         """For each column that has formulas without values, the row of the first."""
         return {
@@ -267,12 +263,11 @@ def read_table(
     layout = find_layout(path, rows, comments, delimiter, names, set(units.values()))
     if not delimiter:
         check_alignment(path, layout, units)
-    table = replace(
-        _rectangular(path, delimiter, layout, units), mixed_decimal_marks=mixed_decimal_marks
-    )
+    table = _rectangular(path, delimiter, layout, units)
     wanted = {column for name in names if (column := table._find(name)) is not None}
     ids = columns_named(table.header or (), ["id"]).get("id")
-    return replace(table, rows=without_totals(path, table.rows, wanted, ids))
+    rows = without_totals(path, table.rows, wanted, ids)
+    return replace(table, rows=rows, mixed_decimal_marks=mixed_decimal_marks)
 
 
 def _check_commas(path: Path, lines: Sequence[tuple[int, list[str]]]) -> None:

@@ -78,10 +78,6 @@ def _storable(value: object) -> object:
     return str(value) if isinstance(value, int) and abs(value) >= 10**15 else value
 
 
-def _unescaped(text: str) -> str:
-    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
-
-
 def _mentions(rows: list[list[str]], names: Sequence[str]) -> bool:
     top = str(rows[:TOP_ROWS]).casefold()
     return all(name.casefold() in top for name in names)
@@ -120,7 +116,8 @@ def _text_of(cell: Any) -> str:
     if type(value := cell.value) in (int, float):
         scaling = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # without literal text
         return Percentage(value) if "%" in scaling else Numeric(value)
-    return "" if value is None else cleaned(_unescaped(str(value)))
+    text = "" if value is None else str(value)
+    return cleaned(_ESCAPE.sub(lambda match: chr(int(match[1], 16)), text))
 
 
 def _cells(data: bytes, *, values: bool) -> dict[str, list[Any]]:

@@ -1,6 +1,7 @@
 """Individuals together with their fitness as arrays."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,31 +18,27 @@ class Cohort(list[Individual]):
     loop, which may change a fitness at any time, never sees remembered values.
     """
 
-    __slots__ = ("_members", "costs", "distances", "pending", "ranks", "violations")
-
-    costs: Floats
-    violations: Floats
-    ranks: Indices
-    distances: Floats
-
     def __init__(self, individuals: Iterable[Individual]) -> None:
         super().__init__(individuals)
         self._members = self[:]
         self.pending: Sequence[Individual] = ()
         """With a generation's arrivals: the individuals that are still being evaluated."""
 
-    def __getattr__(self, name: str) -> Floats | Indices:
-        if name == "costs":
-            self.costs = costs_of(self)
-        elif name == "violations":
-            self.violations = np.array([ind.fitness.violation for ind in self], float)
-        elif name == "ranks":
-            self.ranks = constrained_ranks(self.costs, self.violations)
-        elif name == "distances":
-            self.distances = crowding(self.costs, self.ranks)
-        else:
-            raise AttributeError(name)
-        return getattr(self, name)
+    @cached_property
+    def costs(self) -> Floats:
+        return costs_of(self)
+
+    @cached_property
+    def violations(self) -> Floats:
+        return np.array([ind.fitness.violation for ind in self], float)
+
+    @cached_property
+    def ranks(self) -> Indices:
+        return constrained_ranks(self.costs, self.violations)
+
+    @cached_property
+    def distances(self) -> Floats:
+        return crowding(self.costs, self.ranks)
 
     @classmethod
     def of(cls, individuals: Iterable[Individual]) -> "Cohort":

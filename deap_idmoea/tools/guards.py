@@ -1,12 +1,13 @@
-"""A toolbox's ``mate`` and ``mutate``, made safe from the weak points of DEAP's bounded operators.
+"""What keeps new individuals legal: the bounds, and the optional slots ``repair`` and ``check``.
 
+A toolbox's ``mate`` and ``mutate`` are made safe from the weak points of DEAP's bounded operators.
 Those refuse bounds given as an ndarray, divide by zero where ``low == up``, give complex numbers
 for a parent outside the bounds, and never cross genes that are closer than 1e-14.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from deap import tools
 
 from .crossover import cxMixed
-from .individuals import Individual
+from .individuals import Individual, set_genes
 from .mutation import mutMixed
 
 Operator = Callable[..., Sequence[Individual]]
@@ -89,3 +90,33 @@ def clip(individual: Individual, low: Sequence[float], up: Sequence[float]) -> b
         if not lower <= gene <= upper:
             individual[i], changed = lower if gene < lower else upper, True
     return changed
+
+
+def prepares(toolbox: Any) -> bool:
+    """Whether a toolbox has the slot ``repair`` or ``check``."""
+    return hasattr(toolbox, "repair") or hasattr(toolbox, "check")
+
+
+def repair(individual: Individual, toolbox: Any) -> None:
+    """Apply ``toolbox.repair``, which works in place or returns genes, as DEAP's operators do."""
+    if hasattr(toolbox, "repair"):
+        genes = toolbox.repair(individual)
+        if isinstance(genes, tuple) and len(genes) == 1 and isinstance(genes[0], Iterable):
+            genes = genes[0]
+        if genes is not None and genes is not individual:
+            set_genes(individual, genes)
+
+
+def worst_constraint(constraints: Sequence[float]) -> float:
+    """The worst of a check's constraint values: at most 0 if it passes, and inf for a NaN."""
+    return max((math.inf if math.isnan(value) else value for value in constraints), default=-1.0)
+
+
+def prepare(individuals: Iterable[Individual], toolbox: Any) -> None:
+    """Repair the unevaluated, and give those that fail the check a fitness of no objectives."""
+    for individual in individuals:
+        if not individual.fitness.wvalues:
+            repair(individual, toolbox)
+            constraints = toolbox.check(individual) if hasattr(toolbox, "check") else ()
+            if worst_constraint(constraints) > 0:
+                individual.fitness.values = None, constraints

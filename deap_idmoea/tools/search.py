@@ -22,8 +22,8 @@ from ..search.proposals import (
 from ..search.space import Space, keys_of
 from .archived import ArchivedIndividuals
 from .cohort import Cohort
+from .guards import prepares, repair, worst_constraint
 from .individuals import Individual, generator, matrix, offspring
-from .preparation import prepares, repair, worst_constraint
 from .survival import Select, selFeasibleFirst
 from .variation import Offspring, varPairs
 

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..formulation.definition import Definition
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.sources import digest
-from ..storage.values import dumps, loads
+from ..storage.formats import dumps, loads
 from .journal_file import JournalReader, records_in
 
 

@@ -14,7 +14,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..storage.atomic import set_aside
 from ..storage.folders import Relocation
-from ..storage.versions import stamp
+from ..storage.formats import stamp
 from .contents import as_last_seen, definition_in, mention_of, outcome_in
 from .journal_file import JournalFile, JournalReader
 from .provenance import JournalStamp

@@ -16,9 +16,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..storage.faults import cannot_read, cannot_write
+from ..storage.formats import checked, dumps, loads, stamp
 from ..storage.locks import open_locked
-from ..storage.values import dumps, loads
-from ..storage.versions import checked, stamp
 
 JOURNAL_NAME = "journal.jsonl"
 """The name of the journal in a run's folder."""

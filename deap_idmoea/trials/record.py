@@ -14,7 +14,7 @@ from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
 from ..formulation.variables import Key, described
 from ..pareto.arrays import Floats, Indices, Mask
-from ..storage.values import plain
+from ..storage.formats import plain
 from .batch import Batch
 from .columns import Columns, joined_columns, named_and_further, width_of
 from .long_outputs import LongOutputs

@@ -86,15 +86,17 @@ class ExecutorPool:
             return failed
 
     def _result(self, future: "Future[Any]") -> Any:
-        if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
-            cause = "its jobs were cancelled" if future.cancelled() else future.exception()
+        if future.cancelled():
+            cause, advice = "its jobs were cancelled", ""
+        elif isinstance(future.exception(), BrokenExecutor):
+            cause = str(future.exception()).rstrip(".")
             advice = ". If one crashes its process, resume with workers= and no executor"
-            advice = "" if future.cancelled() else advice
-            raise EvaluationError(
-                f"the executor can't go on: {str(cause).rstrip('.')}. The designs that were under "
-                f"way have not failed, and are evaluated when the run is resumed{advice}"
-            )
-        return future.result()
+        else:
+            return future.result()
+        raise EvaluationError(
+            f"the executor can't go on: {cause}. The designs that were under way have not failed, "
+            f"and are evaluated when the run is resumed{advice}"
+        )
 
     def _report_result(self, job: Any, future: "Future[Any]") -> None:
         if future in self._running and not _has_failed(future):

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+import cloudpickle
+
 from ..errors import InputError
 
 T = TypeVar("T")
@@ -38,8 +40,6 @@ class Portable(Generic[T]):
             return self._value
         with _unpickling:
             if self._packed not in _unpickled:
-                import cloudpickle
-
                 try:
                     value, reload = cloudpickle.loads(self._packed)
                 except Exception as error:
@@ -71,8 +71,6 @@ def _pickled(value: object) -> bytes:
     After ``from random import gauss``, a function refers to the global generator. A copy of that
     would never be seeded on the worker.
     """
-    import cloudpickle
-
     shared = {id(shared_generator(name)): name for name in ("random", "numpy.random")}
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -98,8 +96,6 @@ def _by_value_unless_importable(function: object) -> None:
 
     That is the case for a module that was loaded from a path, as by importlib.
     """
-    import cloudpickle
-
     name = getattr(getattr(function, "func", function), "__module__", None) or "__main__"
     top = name.partition(".")[0]
     if top == "__main__" or name not in sys.modules:

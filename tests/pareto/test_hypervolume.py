@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
-from deap_idmoea.pareto.thinning import best_subset
+from deap_idmoea.pareto.hypervolume import HypervolumeImprovement, best_subset
 
 
 def sphere(count, width, seed):

@@ -10,8 +10,8 @@ from support import posix_only
 
 from deap_idmoea import InputError, MaxEvaluations, StorageError, optimize
 from deap_idmoea.storage.atomic import check_writable, rename, write_text
+from deap_idmoea.storage.formats import read_json, write_json
 from deap_idmoea.storage.locks import open_locked
-from deap_idmoea.storage.versions import read_json, write_json
 
 FSYNC = os.fsync
 

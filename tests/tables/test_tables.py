@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from deap_idmoea import InputError
 from deap_idmoea.storage.atomic import replacing, write_csv
-from deap_idmoea.storage.values import dumps, loads
+from deap_idmoea.storage.formats import dumps, loads
 from deap_idmoea.tables.opening import SIZE_LIMIT
 from deap_idmoea.tables.tables import read_table
 

@@ -17,7 +17,7 @@ from deap_idmoea import (
 )
 from deap_idmoea import tools as ours
 from deap_idmoea.pareto.hypervolume import HypervolumeImprovement
-from deap_idmoea.search.interpolation_moves import secant_steps
+from deap_idmoea.search.model_free_moves import secant_steps
 from deap_idmoea.search.space import Designs
 
 

@@ -11,7 +11,7 @@ import pytest
 from support import finished
 
 from deap_idmoea import InputError
-from deap_idmoea.storage.versions import stamp
+from deap_idmoea.storage.formats import stamp
 from deap_idmoea.trials.contents import evaluations_in
 from deap_idmoea.trials.journal_file import JournalFile, records_in
 

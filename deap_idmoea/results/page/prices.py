@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ...analysis.sensitivity import Price, prices, prices_around
 from ...errors import listed
 from ...formulation.definition import Definition, unit_of
+from ...text.escaping import shell_line
 from ...text.notation import percent, quantity
-from ...text.shell import shell_line
 from ..design import table_of
 from ..summary import MeasuredYield, Summary
 

@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import InputError
 from ...formulation.definition import has_one_objective
 from ...storage.atomic import write_text
-from ...storage.values import dumps
+from ...storage.formats import dumps
 from ...text.notation import percent
 from ...trials.limits import NEAR
 from ...trials.thinning import Loss

@@ -19,8 +19,8 @@ from ...formulation.outcomes import Outcome, failure_in
 from ...formulation.outputs import entries
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of
 from ...pareto.arrays import Floats
+from ...pareto.hypervolume import best_subset
 from ...pareto.ranking import nondominated
-from ...pareto.thinning import best_subset
 from ...results.making import FRONT_SIZE
 from ...run.evaluating.evaluator import Job, evaluator_for
 from ...run.evaluating.first_failures import error_for

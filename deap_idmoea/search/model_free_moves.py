@@ -1,8 +1,9 @@
-"""Moves that interpolate evaluated designs, to find the constraint boundary or to follow it.
+"""Moves that fit no model.
 
-Nothing is fitted. Along a line through evaluated designs, objectives and constraints are taken to
-be linear, and of several such lines the one with the most predicted hypervolume improvement (HVI)
-is tried.
+Most interpolate evaluated designs, to find the constraint boundary or to follow it. Along a line
+through such designs, objectives and constraints are taken to be linear, and of several lines the
+one with the most predicted hypervolume improvement (HVI) is tried. "random", "jump" and "graft"
+ignore the outputs, and keep a search going where interpolation misleads.
 """
 
 import numpy as np
@@ -44,6 +45,11 @@ _CHORD_SAMPLE = 16
 """With more, the front has no order, and a chord ends at the nearest of a sample this large."""
 _TABU_RADIUS = 1 / 4
 """Fronts have true gaps, so points this share of a chord from an unsuccessful child are tabu."""
+
+_JUMP_OVERSHOOT = 0.15
+"""A jump is drawn this far past each bound, so that about a quarter land on a bound."""
+_CROSSOVER_RATES = 0.1, 0.9
+"""The share of genes that a graft takes from its donor is drawn from this range."""
 
 
 def secant_steps(starts: Designs, others: Designs, hvi: HypervolumeImprovement) -> Floats:
@@ -155,8 +161,36 @@ def _on_chords(iteration: Iteration, move: Move, fractions: Floats) -> Floats:
     return candidates.reshape(*fractions.shape, -1)[np.arange(len(best)), best]
 
 
+def _latin_hypercube(iteration: Iteration, n: int) -> Floats:
+    return iteration.space.latin_hypercube(n, iteration.rng)
+
+
+def _jump(iteration: Iteration, n: int) -> Floats:
+    """Random resetting of one gene: anywhere in its range, or on a bound."""
+    points = iteration.sample_parents(n)
+    at = np.arange(n), iteration.rng.integers(points.shape[1], size=n)
+    draws = iteration.rng.uniform(-_JUMP_OVERSHOOT, 1 + _JUMP_OVERSHOOT, points.shape)
+    points[at] = iteration.space.from_uniform(draws)[at]
+    return points
+
+
+def _graft(iteration: Iteration, n: int) -> Floats:
+    """Uniform crossover with a donor from the front, or from the infeasible front."""
+    rng, infeasible = iteration.rng, iteration.infeasible_front
+    points, donors = iteration.sample_parents(n), iteration.sample_parents(n)
+    if len(infeasible):
+        others = infeasible[rng.integers(len(infeasible), size=n)]
+        donors = np.where(rng.random((n, 1)) < 0.5, others, donors)
+    crossed = rng.random(points.shape) < rng.uniform(*_CROSSOVER_RATES, (n, 1))
+    return np.where(crossed, donors, points)
+
+
 SECANT = Move("secant", _secant, weight=0.5, runs_once=True, is_restricted_mating=True)
 SLIDE = Move("slide", _slide, weight=2.0)
 # Filling a gap always improves something but leads nowhere new, so it weighs less.
 BETWEEN = Move("between", _between, weight=0.4)
 BEYOND = Move("beyond", _beyond, weight=0.5)
+RANDOM = Move("random", _latin_hypercube)
+# A jump seldom succeeds, but then opens a region for all the other moves.
+JUMP = Move("jump", _jump, weight=5.0)
+GRAFT = Move("graft", _graft)

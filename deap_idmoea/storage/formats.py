@@ -1,12 +1,23 @@
-"""Users' values as strict JSON and back."""
+"""Users' values as strict JSON and back, and the files that name their format and its version."""
 
 import json
 import math
 import re
 from collections.abc import Mapping
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
+from .atomic import write_text
+from .faults import cannot_read
+
+VERSIONS = {"result": 2, "journal": 3, "study": 2, "run": 1}
+"""The version that this release writes, for each kind of file.
+
+To change a format, raise its number, upgrade older data where it is read, and add a sample file
+to the tests.
+"""
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
@@ -73,3 +84,40 @@ def dumps(value: Any) -> str:
 def loads(text: str) -> Any:
     """The value that :func:`dumps` wrote as ``text``."""
     return json.loads(text, object_hook=_untagged) if '"$' in text else json.loads(text)
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The ``format`` and ``version`` fields with which a file of this kind begins."""
+    return {"format": f"deap-idmoea {kind}", "version": VERSIONS[kind]}
+
+
+def checked(data: Any, kind: str, path: Path) -> dict[str, Any]:
+    """``data`` without ``format`` and ``version``. Another kind or a newer version is refused."""
+    if not isinstance(data, dict) or data.get("format") != stamp(kind)["format"]:
+        raise InputError(f"{path} is not a deap-idmoea {kind} file; check the path")
+    version = data.get("version")
+    if not isinstance(version, int):
+        raise InputError(f"{path} is damaged: its format version is {version!r}, not a number")
+    if version > VERSIONS[kind]:
+        raise InputError(
+            f"{path} has format version {version}, newer than the version {VERSIONS[kind]} "
+            "that this release reads: upgrade deap-idmoea"
+        )
+    return {key: value for key, value in data.items() if key not in ("format", "version")}
+
+
+def write_json(path: Path, kind: str, data: Mapping[str, Any]) -> None:
+    """Write JSON atomically, with its format and version, one top-level field to a line."""
+    fields = (f" {dumps(key)}: {dumps(value)}" for key, value in {**stamp(kind), **data}.items())
+    write_text(path, "{\n" + ",\n".join(fields) + "\n}\n")
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    """Read what :func:`write_json` wrote."""
+    try:
+        data = loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise cannot_read(path, error) from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return checked(data, kind, path)
