@@ -9,15 +9,14 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from ..formulation.criteria import Criteria
-from ..formulation.definition import Definition, definition_of, variables_of
+from ..formulation.definition import Criteria, Definition, definition_of, variables_of
 from ..formulation.designs import moved
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Evaluation, State
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
-from ..pareto.thinning import spread_order
+from ..pareto.hypervolume import spread_order
 from ..search.surrogate import TRAINING_WINDOW
 from ..tools.individuals import Individual, costs_of, matrix
 from .scoring import Answers, Scorer

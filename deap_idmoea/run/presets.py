@@ -14,13 +14,12 @@ from ..algorithms import POPULATION
 from ..errors import InputError, unknown, whole_number
 from ..fitness import FeasibilityFitness, LogScaledFitness
 from ..formulation.encoding import Encoding
+from ..formulation.hooks import cheap_outputs, repaired
 from ..formulation.loading import get_problem, reload_problem
-from ..formulation.preparing import cheap_outputs, repaired
 from ..formulation.problem import Problem
 from ..stopping import StalledTwice
-from ..tools.guards import room_to_mutate
+from ..tools.guards import repair, room_to_mutate
 from ..tools.individuals import Individual, generator, set_genes
-from ..tools.preparation import repair
 from ..workers.portable import Portable
 from .scoring import Answers, Scorer, weights_of
 

@@ -17,7 +17,7 @@ from ..staleness.digests import ClosureDigests
 from ..staleness.evidence import Evidence, Project
 from ..staleness.spot_check import Sample, StaleError, most_telling, spot_check
 from ..storage.folders import same_folder_after
-from ..storage.values import text_of
+from ..storage.formats import text_of
 from .editions import FIRST, edition_of
 from .peers.peer import Peer
 from .store import Cell, Store
