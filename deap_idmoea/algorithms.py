@@ -240,6 +240,20 @@ class Search:
         if not self.keeps_front:
             self._warm_front = front_of(self._warm_front + evaluated)
 
+    def skip(self, evaluations: int, generations: int = 0) -> None:
+        """Count evaluations and generations that were not told, as those of a warm start."""
+        self.state.evaluations += evaluations
+        self.state.generation += generations
+
+    def stop_at_once(self, rule: Rule) -> None:
+        """Have the first generation be the last, since this rule has ended the run before."""
+        self.state.stop_reason = _reason(rule)
+        self.skip(0, 1)
+
+    def restart_clock(self, began: float | None = None) -> None:
+        """Have a time limit count from now, or from a moment of ``time.monotonic``."""
+        self.state.memory.began = time.monotonic() if began is None else began
+
     def exclude(self, genes: Floats) -> None:
         """Have a search with an archive never propose these designs."""
         if (archive := self._archive()) is not None:

@@ -24,7 +24,7 @@ from ..study.store import Store
 from ..study.task import load_algorithm
 from ..trials.export import export_journal
 from ..trials.journal_file import JOURNAL_NAME
-from ..trials.repeats import notice_of
+from ..trials.replicates import notice_of
 from ..workers import interrupts
 from ..workers.executors import dask_client
 from .saving import LivePage, RunFolder, folder_for, journal_for
@@ -60,6 +60,7 @@ def run(options: Namespace) -> int:
         vars(options),
         stop=Limits(*budgets, adaptive=not options.no_adaptive_stop),
         journal=journal,
+        folder=None if journal == folder / JOURNAL_NAME else folder,
         reuse=not options.no_reuse,
         progress=not options.quiet,
     )
@@ -110,12 +111,14 @@ def show(options: Namespace) -> int:
     """``idmoea show``."""
     given = Path(options.folder)
     folder, journal = (given.parent, given) if given.is_file() else (given, None)
-    result, _, own = latest_in(folder, journal)
+    result, _, owns_page = latest_in(folder, journal)
     to_verify = command("verify", options, "FILE", out=folder)
     prices = price_list(summary_of(result), None if result.stop_reason == WAITING else to_verify)
-    page = write_page(summary_of(result), (folder if own else folder / RUNNING) / PAGE_NAME, prices)
+    page = write_page(
+        summary_of(result), (folder if owns_page else folder / RUNNING) / PAGE_NAME, prices
+    )
     print_result(result, prices, checked=True)
-    if notice := notice_of((record := record_of(result)).repeats, record.named):
+    if notice := notice_of((record := record_of(result)).replicates, record.named):
         notify(notice)
     if result.stop_reason == RUNNING:
         print_text(
@@ -170,7 +173,7 @@ def assess(options: Namespace) -> int:
 def export(options: Namespace) -> int:
     """``idmoea export``."""
     given = Path(options.journal)
-    journal = journal_for(given) if given.is_dir() else given
+    journal = journal_for(given)[0] if given.is_dir() else given
     out = options.out or journal.with_suffix(".csv")
     print(f"Wrote {export_journal(journal, out):,} evaluations to {out}")
     return 0

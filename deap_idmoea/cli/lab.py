@@ -1,6 +1,5 @@
 """``idmoea ask``, ``tell`` and ``withdraw``: a run whose evaluations are made by hand."""
 
-import contextlib
 import dataclasses
 from argparse import Namespace
 from pathlib import Path
@@ -11,21 +10,20 @@ from ..formulation.loading import get_problem
 from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
 from ..formulation.variables import described
-from ..results.folder import latest_in, saved_in
-from ..results.making import algorithm_name
+from ..results.folder import latest_in
 from ..results.page.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
 from ..sources.reading import read_rows
-from ..sources.reconciling import News
+from ..sources.reconciling import TellPlan
 from ..sources.rows import ReadMode
 from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
 from ..tables.workbooks import write_workbook
 from ..text.notation import counted
-from ..trials.contents import last_run_in, withdraw_lines
+from ..trials.contents import StoredRun, withdraw_lines
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
 from .saving import RunFolder, folder_for, journal_for
@@ -47,7 +45,7 @@ def ask(options: Namespace) -> int:
     if not (count or options.open):
         raise InputError("--count 0 leaves nothing to write: raise it, or add --open")
     check_writable(table.parent)
-    with _opened(options, problem, folder, journal_for(folder)) as lab:
+    with _opened(options, problem, folder, *journal_for(folder)) as lab:
         if table.exists():
             _check_told(table, problem, lab)
         earlier = lab.open_numbers
@@ -84,20 +82,20 @@ def tell(options: Namespace) -> int:
     problem = get_problem(options.problem)
     folder = _folder(options, problem)
     rows, notices = read_rows(Path(options.table), problem, ReadMode.SHEET)
-    journal = journal_for(folder)
+    journal, run = journal_for(folder)
     if not journal.is_file() and (any(row.number for row in rows) or not rows):
         raise InputError(
             f"{folder} has no run that could have asked for {options.table}: give --out the folder "
             "that idmoea ask had"
         )
     files = RunFolder(folder, options.known or (), journalled=True)
-    with _opened(options, problem, folder, journal) as lab:
-        news = lab.read_back(rows, replace=options.replace, restore=options.restore)
-        news.notices += notices
+    with _opened(options, problem, folder, journal, run) as lab:
+        plan = lab.read_back(rows, replace=options.replace, restore=options.restore)
+        plan.notices += notices
         with interrupts.Held():
-            lab.take(news)
+            lab.take(plan)
         result, waiting = lab.result(), lab.open_numbers
-    print_text(f"{_account(news, options.table)} {_still_open(waiting)}\n")
+    print_text(f"{_account(plan, options.table)} {_still_open(waiting)}\n")
     if result.evaluations or result.front:
         _save(result, files)
     return 0
@@ -106,13 +104,16 @@ def tell(options: Namespace) -> int:
 def withdraw(options: Namespace) -> int:
     """``idmoea withdraw``."""
     given = Path(options.folder)
-    journal = journal_for(given)
-    for record in withdraw_lines(journal, options.numbers, options.seed, options.algorithm):
+    folder, journal, seed, algorithm = given.parent, given, options.seed, options.algorithm
+    if not given.is_file():
+        folder, (journal, run) = given, journal_for(given)
+        if run and journal != folder / JOURNAL_NAME:  # its other runs are other folders'
+            seed, algorithm = run.seed, run.algorithm
+    for record in withdraw_lines(journal, options.numbers, seed, algorithm):
         print_text(f"Withdrew evaluation {record['n']}: {described(record['variables'])}")
     print_text("Its budget is free again, and its design is not evaluated again unless you ask.\n")
     if given.is_dir() or journal.name == JOURNAL_NAME:
-        folder = given if given.is_dir() else journal.parent
-        _save(latest_in(folder, journal).result, RunFolder(folder, (), journalled=True))
+        _save(latest_in(folder).result, RunFolder(folder, (), journalled=True))
     return 0
 
 
@@ -126,17 +127,11 @@ def _never(state: RunState) -> bool:
     return False
 
 
-def _opened(options: Namespace, problem: Problem, folder: Path, journal: Path) -> Lab:
-    """The folder's last run, whatever made it; or a new one."""
-    seed, last, reuse = None, None, True
-    with contextlib.suppress(InputError):  # a damaged journal is reported when it is opened
-        _, seed, last, reuse, _ = last_run_in(journal)
-    saved = None if journal == folder / JOURNAL_NAME else saved_in(folder)
-    if saved and (saved.seed, saved.algorithm) != (seed, algorithm_name(last)):
-        raise InputError(
-            f"the run in {folder} is in the journal {journal}, which is gone or has begun another "
-            "run since: choose another folder, and bring its evaluations in with --known"
-        )
+def _opened(
+    options: Namespace, problem: Problem, folder: Path, journal: Path, run: StoredRun | None
+) -> Lab:
+    """The folder's run, whatever made it; or a new one."""
+    seed, last = getattr(options, "seed", None), run.identity if run else None
     if options.algorithm is None and last not in (None, *PRESETS):
         raise InputError(
             f"the run in {folder} has an algorithm of your own: give it as --algorithm"
@@ -144,12 +139,12 @@ def _opened(options: Namespace, problem: Problem, folder: Path, journal: Path) -
     return Lab(
         problem,
         load_algorithm(options.algorithm or last or "surrogate").get(),
-        seed=getattr(options, "seed", None),
+        seed=run.seed if run and seed is None else seed,
         stop=_never,
         initial=getattr(options, "initial", None),
         known=options.known,
         journal=journal,
-        reuse=reuse,
+        reuse=run.reuse if run else True,
         stale=options.stale,
         asynchronous=True,
     )
@@ -158,11 +153,11 @@ def _opened(options: Namespace, problem: Problem, folder: Path, journal: Path) -
 def _check_told(table: Path, problem: Problem, lab: Lab) -> None:
     """Refuse to write over a table whose results are not in the journal yet."""
     try:
-        news = lab.read_back(read_rows(table, problem, ReadMode.SHEET)[0], replace=False)
+        plan = lab.read_back(read_rows(table, problem, ReadMode.SHEET)[0], replace=False)
     except InputError as error:
         fault = f"can't be read back ({error})"
     else:
-        fault = "has results that were not told" if news.told or news.cancelled else ""
+        fault = "has results that were not told" if plan.told or plan.cancelled else ""
     if fault:
         raise InputError(f"{table} {fault}. Tell it first, or choose another file with --to")
 
@@ -173,13 +168,13 @@ def _write(table: Path, titles: list[str], rows: list[list[object]]) -> None:
     _WRITERS[table.suffix.lower()](table, titles, rows)
 
 
-def _account(news: News, table: str) -> str:
-    corrected = sum(bool(each.replaces) for each in news.told)
+def _account(plan: TellPlan, table: str) -> str:
+    corrected = sum(bool(each.replaces) for each in plan.told)
     counts = {
-        "new": len(news.told) - corrected,
+        "new": len(plan.told) - corrected,
         "corrected or added to": corrected,
-        "told before": news.unchanged,
-        "cancelled": len(news.cancelled),
+        "told before": plan.unchanged,
+        "cancelled": len(plan.cancelled),
     }
     parts = [f"{counted(count, 'row')} {words}" for words, count in counts.items() if count]
     return f"{table}: {', '.join(parts) or 'nothing new'}."

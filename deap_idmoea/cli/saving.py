@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import notify
+from ..errors import InputError, notify
 from ..formulation.definition import changes
 from ..formulation.problem import Problem
-from ..results.folder import journal_in, saved_in
+from ..results.folder import run_in, saved_in
 from ..results.page.prices import Prices, price_list
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.result import (
@@ -29,6 +29,7 @@ from ..results.result import (
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..storage.atomic import is_held_open, rename
 from ..text.escaping import file_name
+from ..trials.contents import StoredRun, last_run_in
 from ..trials.journal_file import JOURNAL_NAME
 
 CENTRED_NAME = "centered.csv"
@@ -138,16 +139,16 @@ def folder_for(options: Namespace, problem: Problem) -> Path:
     return Path(options.out or Path("results", file_name(problem.name)))
 
 
-def journal_for(given: Path) -> Path:
-    """The journal that a command means: the one given, or that of a folder's run."""
-    if given.is_file():
-        return given
-    if (journal := journal_in(given)) is None and (given / JOURNAL_NAME).is_file():
-        notify(
-            f"The result in {given} is of a run that kept no journal. This is an earlier run's: "
-            f"{given / JOURNAL_NAME}."
-        )
-    return journal or given / JOURNAL_NAME
+def journal_for(folder: Path) -> tuple[Path, StoredRun | None]:
+    """The journal that a command on a folder works on, and the run in it, if there is one yet."""
+    own, saved = folder / JOURNAL_NAME, saved_in(folder)
+    with contextlib.suppress(InputError):  # a damaged journal is reported when it is opened
+        if run := run_in(folder, saved):
+            return run.journal, run
+        earlier = last_run_in(own)
+        notify(f"The result in {folder} is not from its journal. This is an earlier run's: {own}.")
+        return own, earlier
+    return own, None
 
 
 def _edited(folder: Path) -> bool:

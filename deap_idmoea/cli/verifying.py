@@ -47,7 +47,7 @@ def verify(options: Namespace) -> int:
         raise InputError("a centred design has left its limits, so --probes would find no price")
     problem = get_problem(options.problem)
     folder = folder_for(options, problem)
-    result, is_saved, is_own = latest_in(folder)
+    result, is_saved, owns_page = latest_in(folder)
     label, design = _chosen(result, options.design, problem)
     if options.design.isdecimal() and not is_saved:
         _check_place(int(options.design), design, result, folder / FRONT_NAME)
@@ -59,9 +59,11 @@ def verify(options: Namespace) -> int:
         notices.append(f"The design no longer simulates as it did in the run: {differing}.")
         notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
-    verified = VerifiedSection(label + ", centred" * options.center, found, prices, notices)
+    verified = VerifiedSection(
+        f"{label}, centred" if options.center else label, found, prices, notices
+    )
     written = [_saved(found, folder)] if options.center else []
-    page = (folder if is_own else folder / RUNNING) / PAGE_NAME
+    page = (folder if owns_page else folder / RUNNING) / PAGE_NAME
     run = summary_of(result)
     written += [write_page(run, page, price_list(run, None), verified), journal]
 

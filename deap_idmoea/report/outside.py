@@ -253,5 +253,5 @@ def _saved_objectives(path: Path) -> dict[str, str]:
     if path.name == "front.csv" and (result := path.with_name("result.json")).is_file():
         return dict(read_json(result, "result")["problem"]["objectives"])
     if path.name and path.suffix == ".csv" and is_journal(journal := path.with_suffix(".jsonl")):
-        return dict(last_run_in(journal)[0]["objectives"])
+        return dict(last_run_in(journal).definition["objectives"])
     return {}

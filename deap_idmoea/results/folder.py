@@ -1,7 +1,8 @@
 """Which run a folder holds, and in what state: the one answer for ``load_result`` and commands.
 
-The saved result stands for as long as the folder's journal is as it was when that was saved. Once
-the journal has more to say, after a kill, a correction or a later run, it has the last word.
+A folder's run is the one that wrote to it last, by saving its result or by adding to the folder's
+journal. The saved result stands until that run's journal has more to say, as after a kill or a
+correction.
 """
 
 import contextlib
@@ -11,24 +12,25 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InputError, notify
 from ..formulation.definition import changes, problem_of
-from ..formulation.outcomes import Outcome
+from ..formulation.outcomes import Failure, Outcome
 from ..formulation.variables import Key
 from ..text.notation import counted
-from ..trials.contents import last_run_in
+from ..trials.contents import StoredRun, last_run_in, runs_in
 from ..trials.journal import Journal
 from ..trials.journal_file import JOURNAL_NAME, OF_PARTS, size_of
 from ..trials.known import KnownRow
-from ..trials.provenance import JournalStamp
-from ..trials.repeats import design_id
+from ..trials.replicates import design_id
 from ..trials.thinning import Loss
 from ..trials.trials import Trials
 from .design import design_at
 from .loading import saved_result
-from .making import UNRECORDED, algorithm_name, result_in
+from .making import result_from_log
 from .result import RESULT_NAME, Result, record_of
-from .summary import RUNNING, WAITING
+from .summary import INTERRUPTED, RUNNING, WAITING
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -38,8 +40,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         folder: The result's folder, or its ``result.json``.
 
     Returns:
-        The result as it was saved; or if the folder's ``journal.jsonl`` has gone on or was
-        corrected since, the one that ``idmoea show`` gives. Of a ``result.json``, always the one
+        The result as it was saved; or if the folder's run has gone on or was corrected
+        since, the one that ``idmoea show`` gives. Of a ``result.json``, always the one
         that was saved. An option of a ``Choice`` that JSON can't hold, such as a function, comes
         back as its name.
 
@@ -53,7 +55,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     if (path / RESULT_NAME).exists() or not (path / JOURNAL_NAME).is_file():
         saved = saved_result(path / RESULT_NAME)
     try:
-        return _latest(saved, path / JOURNAL_NAME).result
+        return _latest(path, saved).result
     except InputError as error:
         if saved is None:
             raise
@@ -67,21 +69,19 @@ class Latest(NamedTuple):
     result: Result
     is_saved: bool
     """Whether the folder's files show it as it is."""
-    may_replace: bool
-    """Whether its page may replace the folder's, which would otherwise be another result's."""
+    owns_page: bool
+    """Whether the folder's page is this run's to replace, and not another result's."""
 
 
 def latest_in(folder: Path, journal: Path | None = None) -> Latest:
-    """The last run in a folder, or in a ``journal`` there."""
-    if not (journal := journal or folder / JOURNAL_NAME).is_file():
-        if not (folder / RESULT_NAME).is_file():
-            raise InputError(f"{folder} has no journal and no result; check the path")
-        saved_result(folder / RESULT_NAME)  # a damaged one is reported
-    latest = _latest(saved_in(folder), journal)
-    path, size, _ = record_of(latest.result).journal or JournalStamp()
-    if latest.is_saved and path and path != journal.resolve() and size_of(path) > size:
-        notify(f"This is the result as it was saved. Its journal, {path}, has gone on since.")
-    return latest
+    """A folder's run; or the last run of a ``journal`` in it."""
+    if journal is not None:
+        return _followed(last_run_in(journal), saved_in(folder))
+    if (folder / JOURNAL_NAME).is_file():
+        return _latest(folder, saved_in(folder))
+    if not (folder / RESULT_NAME).is_file():
+        raise InputError(f"{folder} has no journal and no result; check the path")
+    return _latest(folder, saved_result(folder / RESULT_NAME))
 
 
 def saved_in(folder: Path) -> Result | None:
@@ -91,65 +91,94 @@ def saved_in(folder: Path) -> Result | None:
     return None
 
 
-def journal_in(folder: Path) -> Path | None:
-    """The journal of a folder's run, which may lie elsewhere; None if that run kept none."""
-    own, saved = folder / JOURNAL_NAME, saved_in(folder)
-    if not (saved and (stamp := record_of(saved).journal) and stamp.beside == size_of(own)):
-        return own
-    return own if stamp.path == own.resolve() else stamp.path
+def run_in(folder: Path, saved: Result | None) -> StoredRun | None:
+    """A folder's run in its journal, which may lie elsewhere.
+
+    None if the ``saved`` result is of a run with no journal, or is only a copy of another folder's.
+    """
+    own, stamp = folder / JOURNAL_NAME, record_of(saved).journal if saved else None
+    journal = own
+    if stamp and stamp.beside == size_of(own) and stamp.path != own.resolve():
+        if stamp.path is None:
+            return None
+        journal = stamp.path
+    runs = runs_in(journal) if journal.is_file() else []
+    if saved is None or (stamp and stamp.beside != size_of(own)):
+        return runs[-1] if runs else None
+    if not (same := [run for run in runs if _is_of(saved, run)]):
+        return None
+    if journal == own:
+        return same[-1] if stamp else runs[-1]
+    home = same[-1].folder
+    return same[-1] if home and (home == folder.resolve() or not home.exists()) else None
 
 
-def _latest(saved: Result | None, journal: Path) -> Latest:
-    stamp = saved and record_of(saved).journal
-    is_the_folders, size = journal.name == JOURNAL_NAME, size_of(journal)
-    if saved and is_the_folders and (not size or (stamp and stamp.beside == size)):
+def result_so_far(run: StoredRun, saved: Result | None = None) -> Result:
+    """A run's result from its journal, with no function and no lock, so also while it is going.
+
+    A journal does not hold ``check``, so its outputs are those stored. Nor does it hold ``known``,
+    which is taken from the run's ``saved`` result.
+    """
+    if run.identity == OF_PARTS:
+        raise InputError(
+            f"{run.journal} holds made parts, not a run: idmoea verify gives their summary"
+        )
+    problem, known = problem_of(run.definition), {}
+    if saved and run.known != 0:
+        same_variables = record_of(saved).encoding.titles == problem.internals.encoding.titles
+        known = _known_in(saved) if same_variables else {}
+    if run.known and not known:
+        notify(f"This lacks the run's {counted(run.known, 'known design')}, which no journal has.")
+    with closing(Journal(run.journal, problem, writing=False)) as log:
+        trials = Trials(problem, log, known, reuse=run.reuse)
+        trials.start_run(run.seed, run.identity, at_once=False)
+        return result_from_log(trials, run.front_size)
+
+
+def _latest(folder: Path, saved: Result | None) -> Latest:
+    stamp = record_of(saved).journal if saved else None
+    if saved and stamp and stamp.is_current(folder):
         return Latest(saved, True, True)
-    result, runs = _result_and_runs(journal, saved)
+    if saved is None:
+        return _followed(last_run_in(folder / JOURNAL_NAME), None)
+    run = run_in(folder, saved)
+    if run is None or (stamp is None and _is_plainly_current(saved, run, folder)):
+        return Latest(saved, True, True)
+    return _followed(run, saved)
+
+
+def _followed(run: StoredRun, saved: Result | None) -> Latest:
+    """A run as its journal has it. If that adds nothing, the saved result says more."""
+    is_same_run = saved is not None and _is_of(saved, run)
+    result = result_so_far(run, saved if is_same_run else None)
     if saved is None:
         return Latest(result, False, True)
-    is_from_elsewhere = not (_is_same_run(saved, result) or (saved.seed, saved.algorithm) in runs)
-    if is_the_folders and is_from_elsewhere and not stamp:  # saved by release 1.2, with no journal
+    if not (is_same_run or result.evaluations):  # the other run has only begun
         return Latest(saved, True, True)
-    if not _is_same_run(saved, result) or changes(saved.problem, result.problem):
+    if not is_same_run or changes(saved.problem, result.problem):
         return Latest(result, False, saved.stop_reason in (RUNNING, WAITING))
-    if _has_same_evaluations(saved, result):
-        is_recorded = record_of(saved).loss is not Loss.UNRECORDED
-        return Latest(saved if is_recorded else _with_record(saved, result), True, True)
+    if _has_same_evaluations(saved, result, run):
+        if record_of(saved).loss is Loss.UNRECORDED:
+            saved = dataclasses.replace(saved, internals=result.internals)
+        return Latest(saved, True, True)
     record, initial = record_of(result), record_of(saved).provenance.initial
     record.provenance = dataclasses.replace(record.provenance, initial=initial)  # not journalled
-    reason = WAITING if (saved.stop_reason, result.stop_reason) == (WAITING, RUNNING) else None
-    result = dataclasses.replace(result, algorithm=saved.algorithm)  # release 1.0 journalled none
-    return Latest(
-        dataclasses.replace(result, stop_reason=reason or result.stop_reason), False, True
-    )
+    if (saved.stop_reason, result.stop_reason) == (WAITING, RUNNING):
+        result = dataclasses.replace(result, stop_reason=WAITING)
+    return Latest(dataclasses.replace(result, algorithm=saved.algorithm), False, True)
 
 
-def result_so_far(journal: Path) -> Result:
-    """The result of a journal's last run, which may still be going: with no function and no lock.
-
-    A journal does not hold ``check``, so its outputs are those stored.
-    """
-    return _result_and_runs(journal, None)[0]
+def _is_of(saved: Result, run: StoredRun) -> bool:
+    is_release_1_0 = record_of(saved).loss is Loss.UNRECORDED and run.identity is None
+    return saved.seed == run.seed and (is_release_1_0 or saved.algorithm == run.algorithm)
 
 
-def _result_and_runs(journal: Path, saved: Result | None) -> tuple[Result, set[tuple[int, str]]]:
-    """That result, with a ``saved`` one's known rows; and each run's seed and algorithm."""
-    last = last_run_in(journal)
-    if last.algorithm == OF_PARTS:
-        raise InputError(
-            f"{journal} holds made parts, not a run: idmoea verify gives their summary"
-        )
-    problem, known = problem_of(last.definition), {}
-    if saved and (saved.seed, saved.algorithm) == (last.seed, algorithm_name(last.algorithm)):
-        same_variables = record_of(saved).encoding.titles == problem.internals.encoding.titles
-        known = _known_in(saved) if same_variables and last.known != 0 else {}
-    if last.known and not known:
-        notify(f"This lacks the run's {counted(last.known, 'known design')}, which no journal has.")
-    with closing(Journal(journal, problem, writing=False)) as log:
-        trials = Trials(problem, log, known, reuse=last.reuse)
-        return result_in(trials), {
-            (seed, algorithm_name(algorithm)) for seed, algorithm in trials.runs
-        }
+def _is_plainly_current(saved: Result, run: StoredRun, folder: Path) -> bool:
+    """For a result with no stamp, the usual case needs no reading of every evaluation."""
+    is_newer = (folder / RESULT_NAME).stat().st_mtime >= run.journal.stat().st_mtime
+    is_whole = saved.stop_reason not in (RUNNING, INTERRUPTED, WAITING) and run.identity is not None
+    has_more = run.generations > saved.generations or changes(saved.problem, run.definition)
+    return is_newer and is_whole and _is_of(saved, run) and not (has_more or run.has_withdrawals)
 
 
 def _known_in(saved: Result) -> dict[Key, list[KnownRow]]:
@@ -159,24 +188,17 @@ def _known_in(saved: Result) -> dict[Key, list[KnownRow]]:
         design = design_at(record, record.evaluations, row)
         key = record.encoding.key_of(design.variables)
         known[key] = [KnownRow(Outcome(design.outputs), True, "the saved result")]
+    for number, variables, cause in record.provenance.failed:
+        if number == 0:
+            key = record.encoding.key_of(record.encoding.design_with(np.array(variables)))
+            known[key] = [KnownRow(Outcome(None, Failure(cause, "")), True, "the saved result")]
     return known
 
 
-def _is_same_run(saved: Result, result: Result) -> bool:
-    is_release_1_0 = record_of(saved).loss is Loss.UNRECORDED and result.algorithm == UNRECORDED
-    return saved.seed == result.seed and (is_release_1_0 or saved.algorithm == result.algorithm)
-
-
-def _with_record(saved: Result, result: Result) -> Result:
-    return dataclasses.replace(saved, internals=result.internals)
-
-
-def _has_same_evaluations(saved: Result, result: Result) -> bool:
+def _has_same_evaluations(saved: Result, result: Result, run: StoredRun) -> bool:
     """Whether a saved result has all that its journal's has, with the same outputs."""
-    if saved.evaluations < result.evaluations:
-        return False
-    if saved.evaluations > result.evaluations:  # release 1.0 noted no repeats at the end of a run
-        return record_of(saved).loss is Loss.UNRECORDED
+    if saved.evaluations != result.evaluations:
+        return saved.evaluations > result.evaluations and not run.has_withdrawals
     old, new = record_of(saved), record_of(result)
     rows = {design_id(each): row for row, each in enumerate(old.evaluations.variables)}
     for row, variables in enumerate(new.evaluations.variables):

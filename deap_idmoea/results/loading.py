@@ -15,7 +15,7 @@ from ..storage.formats import read_json
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design
-from .making import Kept, make_result
+from .making import BestDesigns, make_result
 from .result import Result
 
 _FACTS = (
@@ -56,5 +56,6 @@ def _result_in(stored: dict[str, Any], folder: Path) -> Result:
         record.provenance = replace(record.provenance, folders=folders)
         if "journal" in stored:
             record.journal = JournalStamp.from_stored(stored["journal"], folder)
-    kept, facts = Kept(best, population, closest, front), {name: stored[name] for name in _FACTS}
-    return make_result(definition, record, kept, None, logbook=logbook, **facts)
+    designs = BestDesigns(best, population, closest, front)
+    facts = {name: stored[name] for name in _FACTS}
+    return make_result(definition, record, designs, None, logbook=logbook, **facts)

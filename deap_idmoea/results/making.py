@@ -15,23 +15,22 @@ from ..formulation.variables import Key
 from ..pareto.hypervolume import best_subset
 from ..storage.folders import existing_folders
 from ..trials.columns import named_and_further
+from ..trials.contents import algorithm_name
 from ..trials.record import Record
-from ..trials.repeats import design_id
+from ..trials.replicates import design_id
 from ..trials.trial import Feasibility
 from ..trials.trials import Trials
 from .design import Design, design_at
 from .result import Result, record_of
 from .summary import RUNNING
 
-UNRECORDED = "an unrecorded algorithm"
-"""Version 1 of the journal did not name the algorithm."""
 _READ_TOGETHER = 10_000
 """Evaluations are read in parts of this size, which bounds the memory that they need."""
 FRONT_SIZE = 100
 """The most designs on a front that is taken from all evaluations, unless the user says more."""
 
 
-class Kept(NamedTuple):
+class BestDesigns(NamedTuple):
     """The designs that a search kept. They have all their outputs, which a record may not."""
 
     nondominated: Sequence[Design] = ()
@@ -41,7 +40,7 @@ class Kept(NamedTuple):
     """The front, if it has been chosen already, as in a saved result."""
 
 
-def result_in(
+def result_from_log(
     trials: Trials, front_size: int | None = None, population: Sequence[Design] = ()
 ) -> Result:
     """The result of the present run from its log and its ``known``, with a replay's population."""
@@ -49,16 +48,18 @@ def result_in(
     record, own = Record(definition_of(trials.problem), encoding), list(trials.evaluated())
     _add_all(record, trials.known_evaluations(), 0.0)
     _add_all(record, trials.evaluations(own), run.evaluations / max(1, len(own)))
-    is_final = bool(run.final_front) and not (trials.known or record.revised)
     table = record.evaluations
-    numbers = run.final_front if is_final else table.numbers[table.front].astype(int).tolist()
-    front = trials.evaluations(filter(None, map(run.trials.get, numbers or ())))
-    best = [Design(encoding.design_of(each.key) or {}, each.outputs, 0.0) for each in front]
-    kept = Kept(best, population)
-    if not is_final:
-        size = run.segment.settings.get("population", 0)
-        kept, front_size = best_in(record, kept), front_size or max(FRONT_SIZE, size)
-    return result_of(trials, record, kept, front_size)
+    numbers = table.numbers[table.front].astype(int).tolist()
+    if has_final_front(trials):
+        numbers = run.final_front or []
+    front = trials.evaluations(filter(None, map(run.trials.get, numbers)))
+    designs = [Design(encoding.design_of(each.key) or {}, each.outputs, 0.0) for each in front]
+    return result_of_run(trials, record, BestDesigns(designs, population), front_size)
+
+
+def has_final_front(trials: Trials) -> bool:
+    """Whether the paper's rule holds, by which the result is the final population's front."""
+    return trials.run.final_front is not None and not trials.known
 
 
 def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: float) -> None:
@@ -75,13 +76,32 @@ def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: floa
         )
 
 
-def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None) -> Result:
-    """The result of the present run, whose counts are read from its trials."""
-    run, record.journal = trials.run, trials.log.stamp()
+def result_of_run(
+    trials: Trials,
+    record: Record,
+    best: BestDesigns,
+    front_size: int | None,
+    *,
+    from_archive: bool = False,
+) -> Result:
+    """The result of the present run. Its counts are read from its trials.
+
+    Its front is that of all evaluations: the ``best`` if they are ``from_archive``, or else the
+    record's. But where :func:`has_final_front`, it is the ``best`` as they are.
+    """
+    run, record.journal = trials.run, trials.stamp()
+    if from_archive:
+        front_size = front_size or FRONT_SIZE
+    is_chosen = from_archive or (
+        has_final_front(trials) and bool(best.nondominated or best.closest)
+    )
+    if record.revised or not is_chosen:
+        best = _best_in(record, best)
+        front_size = front_size or max(FRONT_SIZE, run.segment.settings.get("population", 0))
     result = make_result(
         record.definition,
         record,
-        kept,
+        best,
         front_size,
         algorithm=algorithm_name(run.algorithm),
         seed=run.seed,
@@ -96,30 +116,29 @@ def result_of(trials: Trials, record: Record, kept: Kept, front_size: int | None
     return _with_folders(result, existing_folders(trials.folders))
 
 
-def algorithm_name(identity: str | None) -> str:
-    """What a result calls an algorithm, which a journal names with its operators."""
-    return (identity or UNRECORDED).partition(" (")[0]
-
-
 def make_result(
-    definition: Definition, record: Record | None, kept: Kept, front_size: int | None, **facts: Any
+    definition: Definition,
+    record: Record | None,
+    best: BestDesigns,
+    front_size: int | None,
+    **facts: Any,
 ) -> Result:
     """A result, with the ``facts`` as its other fields. Only format version 1 has no record."""
 
     def objectives(design: Design) -> list[float]:
         return [design.outputs[name] for name in definition["objectives"]]
 
-    front = kept.nondominated if kept.front is None else kept.front
+    front = best.nondominated if best.front is None else best.front
     if front_size and len(front) > 1:
         costs = Criteria(definition).costs(list(map(objectives, front)))
         front = [front[row] for row in best_subset(costs, front_size)]
     return Result(
         problem=dict(definition),
         **facts,
-        closest=kept.closest,
+        closest=best.closest,
         front=sorted(front, key=objectives),
-        nondominated=sorted(kept.nondominated, key=objectives),
-        population=list(kept.population),
+        nondominated=sorted(best.nondominated, key=objectives),
+        population=list(best.population),
         internals=record,
     )
 
@@ -147,19 +166,19 @@ def _with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
     )
 
 
-def best_in(record: Record, kept: Kept) -> Kept:
-    """The best designs of the record, with the fuller outputs of those that were ``kept``."""
+def _best_in(record: Record, best: BestDesigns) -> BestDesigns:
+    """The best designs of the record, with the fuller outputs of those among the ``best``."""
     key_of, table = record.encoding.key_of, record.evaluations
     means = [design_at(record, table, row) for row in record.rows_of_means()]
     averaged = {key_of(mean.variables): mean for mean in means}
-    fuller = {key_of(each.variables): each for each in kept.nondominated} | averaged
+    fuller = {key_of(each.variables): each for each in best.nondominated} | averaged
 
     def design(row: int) -> Design:
         found = design_at(record, table, row)
         return fuller.get(key_of(found.variables), found)
 
-    best = list(map(design, np.sort(table.front).tolist()))
-    closest = design(int(table.violations.argmin())) if table and not best else None
-    closest = closest if table else kept.closest
-    population = [averaged.get(key_of(each.variables), each) for each in kept.population]
-    return Kept(best, population, closest)
+    front = list(map(design, np.sort(table.front).tolist()))
+    closest = design(int(table.violations.argmin())) if table and not front else None
+    closest = closest if table else best.closest
+    population = [averaged.get(key_of(each.variables), each) for each in best.population]
+    return BestDesigns(front, population, closest)

@@ -11,7 +11,7 @@ from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Real, entries_of
 from ..run.evaluating.evaluator import Observations, without_folders
-from ..run.evaluating.workforce import Designs, Workforce
+from ..run.evaluating.pool import Designs, EvaluationPool
 from ..run.options import Options
 from ..run.progress import Progress
 from ..staleness.guard import Guard
@@ -68,14 +68,14 @@ class Simulator:
         self._problem, self._options, self._most = problem, options, most
         self.count, self._evaluations = 0, dict[Key, Evaluation]()
         self._guard: Guard | None = None
-        workforce = Workforce(problem, options, self._saw, watching=options.journal is not None)
-        self._workforce = stack.enter_context(closing(workforce))
+        workers = EvaluationPool(problem, options, self._saw, watching=options.journal is not None)
+        self._workers = stack.enter_context(closing(workers))
         log = Log() if options.journal is None else _opened(Path(options.journal), problem)
         stack.callback(log.close)
         self._trials = trials = Trials(problem, log, retry_errors=options.on_error == "raise")
         if isinstance(log, Journal):
             self._guard = Guard(trials, log)
-            self._guard.admit(options.stale, workforce.evaluate_again)
+            self._guard.admit(options.stale, workers.evaluate_again)
             stack.callback(self._guard.after_calls)
         last = trials.run.seed if trials.runs else secrets.randbelow(2**32)
         self.seed = last if options.seed is None else options.seed
@@ -109,12 +109,10 @@ class Simulator:
         unsent = ({number: encoding.design_of(key) or {}} for number, key in waiting.items())
         interrupts.check()
         take = partial(next, unsent, Designs())
-        for outcomes in self._workforce.evaluate(take, self.seed, "evaluate failed for the part"):
+        for outcomes in self._workers.evaluate(take, self.seed, "evaluate failed for the part"):
             for number, outcome in outcomes.items():
-                key, kept = (
-                    waiting[number],
-                    without_folders(outcome, ["front"]),
-                )  # no part is on one
+                kept = without_folders(outcome, ["front"])  # no part is on a front
+                key = waiting[number]
                 self._evaluations[key] = self._trials.record(number, key, kept)
             done += len(outcomes)
             if self._progress.due:

@@ -16,9 +16,9 @@ from ..results.design import Design
 from ..results.result import Result
 from ..sources.known import Initial, Known
 from ..sources.locating import Locator
-from ..sources.reconciling import News
+from ..sources.reconciling import TellPlan
 from ..sources.row_outcomes import Told
-from ..sources.telling import news_in_call, news_in_cancel
+from ..sources.telling import plan_for_call, plan_for_cancel
 from ..storage.folders import same_folder_after
 from ..trials.trial import TrialState
 from .cautions import blind_to_booleans, booleans_in
@@ -27,6 +27,7 @@ from .options import Algorithm, Options
 from .scoring import OTHER_LENGTH, LengthError, Scorer
 from .seeding import own_random_state
 from .session import Session
+from .session_result import final_result_of, needs_the_log
 
 _unattended: "weakref.WeakValueDictionary[str, Optimizer]" = weakref.WeakValueDictionary()
 """By their journal's path, the open optimizers that no ``with`` will close."""
@@ -110,6 +111,8 @@ class Optimizer:
         options = Options.among(locals(), on_error="skip", revisable=True, in_lab=self._in_lab)
         self._last_ask: list[int] = []
         self._closed = False
+        self._released_result: Result | None = None
+        """The result, if it had to be read from the journal before that was released."""
         with own_random_state():
             self._session = Session(get_problem(problem), algorithm, options)
         weakref.finalize(self, self._session.close)  # one that is dropped must not hold its journal
@@ -207,7 +210,7 @@ class Optimizer:
         self._check_open("tell")
         with self._reopened():
             with refusing():
-                news = news_in_call(
+                plan = plan_for_call(
                     outputs,
                     designs,
                     self._locator(),
@@ -215,9 +218,9 @@ class Optimizer:
                     replace=replace,
                     partial=partial,
                 )
-                self._check_lengths(news)
+                self._check_lengths(plan)
             self._last_ask = []
-            self._take(news)
+            self._take(plan)
         self._go_on()
 
     def cancel(self, designs: Iterable[Mapping[str, Any] | Design] | Initial) -> None:
@@ -227,7 +230,7 @@ class Optimizer:
             designs: Their variables, as ``ask`` gave them or rounded.
 
         Raises:
-            InputError: One of them is not open. Then none is cancelled.
+            InputError: One of them was told, or never asked for. Then none is cancelled.
 
         >>> optimizer = Optimizer("two_bar_truss", seed=1)
         >>> optimizer.cancel(unwanted := optimizer.ask(2))
@@ -236,40 +239,40 @@ class Optimizer:
         """
         self._check_open("cancel")
         with self._reopened():
-            news = news_in_cancel(designs, self._locator())
-            self._last_ask = [number for number in self._last_ask if number not in news.cancelled]
-            self._take(news)
+            plan = plan_for_cancel(designs, self._locator())
+            self._last_ask = [number for number in self._last_ask if number not in plan.cancelled]
+            self._take(plan)
         self._go_on()
 
     def _locator(self) -> Locator:
         schedule = self._session.schedule
         return Locator(self._session.trials, schedule.waiting, schedule.unsent)
 
-    def _check_lengths(self, news: News) -> None:
+    def _check_lengths(self, plan: TellPlan) -> None:
         """Refuse an array whose length has changed, unless ``stale`` keeps the earlier ones."""
         session, scorer = self._session, self._session.scorer.on_trial()
         if session.options.stale == "keep" and session.options.journal is not None:
             scorer = Scorer(session.problem)
-        for each in news.told:
+        for each in plan.told:
             try:
                 scorer.check_lengths([each.outcome.all_outputs])
             except LengthError as error:
                 advice = f". {OTHER_LENGTH}" if session.options.journal is not None else ""
                 raise InputError(f"{each.row.place}: {error}{advice.rstrip('.')}") from None
 
-    def _take(self, news: News) -> None:
+    def _take(self, plan: TellPlan) -> None:
         """Store what some rows bring, and give their notices."""
         session, run = self._session, self._session.trials.run
         with self._running():
-            self._store(news.told)
+            self._store(plan.told)
             closed = TrialState.DONE, TrialState.CANCELLED
             session.cancel(
-                [n for n in dict.fromkeys(news.cancelled) if run.state_of(n) not in closed]
+                [n for n in dict.fromkeys(plan.cancelled) if run.state_of(n) not in closed]
             )
-            for each in news.told:  # last, since a warning may be set to raise
+            for each in plan.told:  # last, since a warning may be set to raise
                 booleans = booleans_in(each.row.outputs, self._blind_to_booleans)
                 session.saw(Observations(booleans=booleans))
-        session.notify(news.notices)
+        session.notify(plan.notices)
 
     def _store(self, told: list[Told]) -> None:
         """What corrects an evaluation, or lies outside the bounds, makes the search start again."""
@@ -312,7 +315,7 @@ class Optimizer:
             The front of all that has been told, with the run's counts.
         """
         with own_random_state():
-            return self._session.final_result()
+            return self._released_result or final_result_of(self._session)
 
     def close(self) -> None:
         """Release the journal. After that, only ``result`` may be called."""
@@ -320,8 +323,10 @@ class Optimizer:
         self._release()
 
     def _release(self) -> None:
-        with contextlib.suppress(InputError):  # a journal that was changed must still be closed
-            self._session.release()
+        session = self._session
+        with contextlib.closing(session), contextlib.suppress(InputError):  # it may be changed
+            if session.has_open_journal and needs_the_log(session):
+                self._released_result = final_result_of(session)
 
     def __enter__(self) -> Self:
         for path in [path for path, optimizer in _unattended.items() if optimizer is self]:
@@ -348,6 +353,7 @@ class Optimizer:
         try:
             if self.done:
                 self._session.reopen()
+                self._released_result = None
             yield
         finally:
             if self.done:

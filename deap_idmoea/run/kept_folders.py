@@ -10,7 +10,7 @@ from ..algorithms import Search
 from ..formulation.definition import definition_of
 from ..formulation.sources import digest
 from ..formulation.variables import Key
-from ..storage.folders import remove_folder
+from ..storage.folders import relative_path, remove_folder
 from ..tools.individuals import matrix
 from ..trials.trials import Trials
 
@@ -38,15 +38,10 @@ class KeptFolders:
         return bool(self._trials.folders)
 
     def _marks(self, folder: Path) -> list[bytes]:
-        """The journal is named from the folder, so that the two can be moved together.
-
-        The last mark has its whole path, as release 1.2 wrote it.
-        """
+        """The mark to write; and the same with the journal's whole path, as release 1.2 had it."""
         run, names = self._trials.run, [self._name]
         if self._journal:
-            paths = [str(self._journal)]
-            with contextlib.suppress(ValueError):  # on Windows, it may be on another drive
-                paths.insert(0, os.path.relpath(self._journal, folder.resolve()))
+            paths = relative_path(self._journal, folder), self._journal
             version = f"for the problem's version {self._version}"
             names = [f"{run.algorithm}, seed {run.seed}, in {path}, {version}" for path in paths]
         return [os.fsencode(f"Kept while this design is on the front of {n}\n") for n in names]

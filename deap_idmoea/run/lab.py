@@ -6,10 +6,10 @@ from typing import Any
 from ..formulation.definition import by_columns
 from ..formulation.measured import outputs_to_measure, own_title
 from ..formulation.outputs import entries
-from ..sources.reconciling import News
+from ..sources.reconciling import TellPlan
 from ..sources.row_outcomes import RowOutcomes
 from ..sources.rows import Row
-from ..sources.telling import news_in_sheet
+from ..sources.telling import plan_for_sheet
 from ..tables.titles import column_titles
 from ..trials.trial import TrialState
 from .ask_tell import Optimizer, refusing
@@ -33,10 +33,8 @@ class Lab(Optimizer):
             told = {each: trials.outcome_of(each) for each in trials.run if each.line is not None}
         judge = RowOutcomes(session.problem, partial=True)
         lacking = [judge.lacking(t.key, outcome) for t, outcome in told.items() if outcome.partial]
-        names, outputs = (
-            list(dict.fromkeys([*names, *filter(None, lacking)])),
-            [],
-        )  # as derive reads
+        names = list(dict.fromkeys([*names, *filter(None, lacking)]))  # derive may read others
+        outputs = []
         for name in names:
             values = ((outcome.outputs or {}).get(name) for outcome in told.values())
             lengths = [len(entries(value)) for value in values]
@@ -51,14 +49,14 @@ class Lab(Optimizer):
 
     def read_back(
         self, rows: Sequence[Row], *, replace: bool, restore: Collection[int] = ()
-    ) -> News:
+    ) -> TellPlan:
         """What is new in a sheet's rows. The run does not change."""
         with self._reopened(), refusing():
-            news = news_in_sheet(rows, self._locator(), replace=replace, restore=restore)
-            self._check_lengths(news)
-        return news
+            plan = plan_for_sheet(rows, self._locator(), replace=replace, restore=restore)
+            self._check_lengths(plan)
+        return plan
 
-    def take(self, news: News) -> None:
+    def take(self, plan: TellPlan) -> None:
         """Take what :meth:`read_back` found."""
         with self._reopened():
-            self._take(news)
+            self._take(plan)

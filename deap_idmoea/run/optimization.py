@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..errors import notify
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem, function_of
 from ..results.result import Result
+from ..results.summary import INTERRUPTED
 from ..sources.known import Initial, Known
 from ..staleness.watch import Files
 from ..storage.folders import same_folder_after
@@ -25,6 +27,7 @@ from .progress import Progress
 from .scoring import OTHER_LENGTH, LengthError
 from .seeding import own_random_state
 from .session import Session
+from .session_result import final_result_of, result_of
 from .status import Status
 
 
@@ -167,15 +170,16 @@ def _run(
             if display.due:
                 display.update(*status())
             if on_step and not (session.done or status.replaying):
-                on_step(session.result)
+                on_step(partial(result_of, session))
 
         try:
             with interrupts.Held():
                 dispatcher.finish(show)
             interrupts.check()
         except KeyboardInterrupt:
-            raise Interrupted(session.final_result(interrupted=True)) from None
+            result = dataclasses.replace(final_result_of(session), stop_reason=INTERRUPTED)
+            raise Interrupted(result) from None
         finally:
             if session.guard:
                 session.guard.after_calls()
-        return dataclasses.replace(session.final_result(), advice=dispatcher.advice())
+        return dataclasses.replace(final_result_of(session), advice=dispatcher.advice())

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from deap import base
@@ -92,6 +93,8 @@ class Options:
     """A lab's command is over at once, so it gives notice of repeats only with its result."""
     revisable: bool = False
     """Whether evaluations may be corrected later, and so are kept even with no journal."""
+    folder: Path | None = None
+    """Where the result will be saved, for a journal that lies elsewhere to note."""
     on_scored: Callable[[Scored], None] | None = None
     """Called with the run's evaluations, in order, as the loop gets them."""
 
@@ -136,6 +139,8 @@ class Setup:
         )
         """What tells runs of one seed apart in a journal. Other settings do not change it."""
         self.asynchronous = options.asynchronous
+        self.logs_at_once = not options.revisable
+        """An ``Optimizer`` logs nothing until it is asked or told, so a refusal leaves no trace."""
         self.settings: dict[str, Any] = {
             "population": self.size,
             "batch": self.batch,

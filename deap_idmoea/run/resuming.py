@@ -40,10 +40,11 @@ def select_run(
                 f"The {len(keys):,} evaluations of seed {seed} in {trials.log.path} began with "
                 "other designs, so this is a new run. --known (known=) brings them in."
             )
-    trials.start_run(seed, setup.identity, adopts=adopts)
+    marks = {"adopts": True} if adopts else {}
+    trials.start_run(seed, setup.identity, at_once=setup.logs_at_once, **marks)
 
 
-def take_up(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: bool) -> None:
+def resume(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: bool) -> None:
     """Begin a segment, unless the run's last one can be replayed.
 
     ``initial`` is a digest of the designs that the user gave. The evaluations are
@@ -58,7 +59,7 @@ def take_up(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: boo
             "goes without. To keep them in it, give --known (known=) again."
         )
     if all(trial.state in (TrialState.CANCELLED, TrialState.WITHDRAWN) for trial in run):
-        begin_segment(trials, setup, initial)
+        begin_segment(trials, setup, initial, at_once=setup.logs_at_once)
     elif changed := changes(run.segment.problem, definition):
         begin_segment(trials, setup, initial, f"The problem has changed: {'; '.join(changed)}.")
     elif judged_otherwise:
@@ -211,13 +212,3 @@ def lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:
         if isinstance(rule, NormalizedDistance | Stalled) and rule.reason == reason:
             return repr(rule)
     return EXHAUSTED if reason == EXHAUSTED else None
-
-
-class Fired:
-    """Stands for a stop rule that ended a run whose replay can't reach that point again."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.reason = getattr(rule, "reason", None)
-
-    def __call__(self, state: RunState) -> bool:
-        return True

@@ -22,7 +22,7 @@ from ..tools.individuals import Individual, matrix
 from ..trials.columns import Columns, further_in_columns, further_in_rows
 from ..trials.judge import OVERFLOW
 from ..trials.record import Record
-from ..trials.repeats import Measurements
+from ..trials.replicates import Measurements
 from ..trials.trial import Feasibility
 
 

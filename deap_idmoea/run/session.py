@@ -1,14 +1,12 @@
 """One run of the search on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
-import dataclasses
 import itertools
 import secrets
-import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..algorithms import Search, front_of
+from ..algorithms import Search
 from ..errors import notify
 from ..formulation.definition import definition_of
 from ..formulation.outcomes import Failure, Outcome
@@ -16,18 +14,16 @@ from ..formulation.problem import Problem
 from ..formulation.sources import digest
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
-from ..results.making import FRONT_SIZE, Kept, best_in, result_in, result_of
-from ..results.result import Result, record_of
-from ..results.summary import INTERRUPTED, RUNNING
 from ..sources.known import about_known, known_rows
 from ..staleness.guard import Guard
 from ..staleness.spot_check import Evaluate
+from ..storage.folders import relative_path
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..tools.variation import Offspring
 from ..trials.journal import Journal, Log
 from ..trials.record import Record
-from ..trials.repeats import notice_of
+from ..trials.replicates import notice_of
 from ..trials.trial import Trial, TrialState
 from ..trials.trials import Trials
 from ..workers import interrupts
@@ -54,6 +50,7 @@ class Session:
     rest. Once those are in, it tells the search.
 
     Attributes:
+        record: The evaluations that the search has had, as arrays.
         made: How many of the run's evaluations were made since it was opened.
     """
 
@@ -106,7 +103,11 @@ class Session:
         self.seed = last if options.seed is None else options.seed
         resuming.select_run(trials, self.seed, self.setup, self._first.keys_in_version_1)
         judged_otherwise = bool(self.guard and self.guard.found_other_outputs)
-        resuming.take_up(trials, self.setup, self._initial, judged_otherwise=judged_otherwise)
+        resuming.resume(trials, self.setup, self._initial, judged_otherwise=judged_otherwise)
+        if options.folder and self._log.path:
+            folder = relative_path(options.folder, self._log.path.parent)
+            if folder != trials.run.folder:
+                trials.note("folder", path=folder)
         self._folders = KeptFolders(trials)
 
     def _start_segment(self) -> None:
@@ -114,34 +115,32 @@ class Session:
         trials, setup, segment = self.trials, self.setup, self.trials.run.segment
         self.search = search = Search(setup.toolbox, setup.size, setup.rules)
         self.state, self.scorer, self.schedule = search.state, Scorer(self.problem), Schedule()
-        self.state.evaluations = segment.evaluations
-        self.state.generation = max(0, segment.generations - 1)
-        self._record = Record(definition_of(self.problem), self.encoding)
+        search.skip(segment.evaluations, max(0, segment.generations - 1))
+        self.record = Record(definition_of(self.problem), self.encoding)
         self._number = segment.first  # of the next new trial
         self._step = 0  # of the search in this segment, which seeds its random numbers
         self._replay_ends_at = trials.run.evaluations
         self._sampling = True  # while the search waits for a first population to breed from
         self._stored: dict[int, resuming.StoredChildren] | None = None
         self._unnoted_repeats: list[tuple[int, Key]] = []
-        self._released_result: Result | None = None
 
         self._seed_step(advancing=False)
         self.notify(about_known(trials))
-        self._warm = warm = WarmStart(trials, search, self._record, self._first)
+        self._warm = warm = WarmStart(trials, search, self.record, self._first)
         self._folders.note_ranked(warm.designs)
         if warm.designs and not self.options.in_lab:
-            self._notice_means(self._record)
+            self.notice_means(self.record)
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = warm.members > 0
         reopened = dict(segment.reopened)
         first = self._first.individuals_of(list(reopened.values()))
         self._seed_step()
         first += warm.first_population(list(reopened.values()), self.notify)
-        self._record.mark_initial(self._first.given_as_repaired)
-        if not (first or self._known or self._is_behind):
-            ended = [rule for rule in setup.rules if repr(rule) == trials.run.stopped_by]
-            search.rules = [*map(resuming.Fired, ended), *setup.rules]
-        self.state.memory.began = time.monotonic()
+        self.record.mark_initial(self._first.given_as_repaired)
+        ended = [rule for rule in setup.rules if repr(rule) == trials.run.stopped_by]
+        if ended and not (first or self._known or self.is_replaying):
+            search.stop_at_once(ended[0])
+        search.restart_clock()
         self._propose(search.start(first), list(reopened))
 
     def start_again(self, why: str | None = None) -> None:
@@ -150,7 +149,7 @@ class Session:
         began = self.state.memory.began
         self._start_segment()
         if self.made:
-            self.state.memory.began = began
+            self.search.restart_clock(began)
 
     @property
     def done(self) -> bool:
@@ -163,7 +162,7 @@ class Session:
         return self.state.evaluations + len(self.schedule.individuals)
 
     @property
-    def _is_behind(self) -> bool:
+    def is_replaying(self) -> bool:
         """Whether the run has trials that its replay has not reached."""
         return self.trials.run.highest >= self._number
 
@@ -210,7 +209,7 @@ class Session:
         wanted = [key not in cancelled or number in kept for number, key in zip(numbers, keys)]
         numbered = list(itertools.compress(zip(numbers, keys), wanted))
         if run.highest >= first and not resuming.matches_journal(
-            trials, numbered, more_follow=self._is_behind
+            trials, numbered, more_follow=self.is_replaying
         ):
             self.start_again(resuming.why_it_strays(trials, self.setup))
             return
@@ -227,7 +226,7 @@ class Session:
             if state is not TrialState.DONE:
                 is_shared = trials.measurements_of(key) and not trials.has_finished(key)
                 (shared if is_shared else self._unnoted_repeats).append((number, key))
-        if not self._is_behind:
+        if not self.is_replaying:
             self._generation = {"generation": self.state.generation + 1, **counts}
         if shared:
             trials.note("shared", shared, **self._generation or {})
@@ -261,7 +260,7 @@ class Session:
         """Take the outcome of a scheduled trial. After a partial one it waits on."""
         key, design = self.schedule.waiting[number], self.schedule.designs[number]
         if outcome.partial:
-            self._leave_the_path()
+            self._mark_not_replayable()
         self._note_repeats()
         if self._generation:
             self._note_generation(**self._generation)
@@ -291,7 +290,7 @@ class Session:
         self._warm.old_front.note_started([key])
         schedule.drop(number)
         schedule.add(number, individual, key, design, sent=True, merging=False)
-        self._leave_the_path()
+        self._mark_not_replayable()
         self.answer(number, outcome, replaces)
         while schedule.unsent and not self.setup.budget.room(1, self.committed - 1):
             schedule.drop(schedule.unsent[-1])
@@ -300,7 +299,7 @@ class Session:
         self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Trial]
     ) -> None:
         """Store a correction, or a result out of bounds. The caller must then start again."""
-        self._leave_the_path()
+        self._mark_not_replayable()
         before = self.trials.run.evaluations
         self.trials.record(number or self.trials.run.next_number, key, outcome, replaces)
         self.made += max(0, self.trials.run.evaluations - before)
@@ -320,12 +319,12 @@ class Session:
             self.advance()  # the search had no room in the budget
 
     def _new_number(self) -> int:
-        if self._is_behind:
+        if self.is_replaying:
             return self.trials.run.next_number
         self._number += 1
         return self._number - 1
 
-    def _leave_the_path(self) -> None:
+    def _mark_not_replayable(self) -> None:
         """Note that something follows which a replay would not reach."""
         if self.trials.run.segment.exact:
             self.trials.note("unasked")
@@ -333,12 +332,15 @@ class Session:
     def _note_repeats(self) -> None:
         """They count from the generation's first result on, so that merely asking costs nothing."""
         if self._unnoted_repeats:
-            self.trials.note("repeated", self._unnoted_repeats, **self._generation or {})
+            facts = {"at_once": self.setup.logs_at_once, **(self._generation or {})}
+            self.trials.note("repeated", self._unnoted_repeats, **facts)
             self._unnoted_repeats = []
 
     def _note_generation(self, **facts: Any) -> None:
         run, self._generation = self.trials.run, None
         repeats = run.unlisted + (run.duplicates if self.trials.reuse else 0)
+        if self.options.front_size:
+            facts["front_size"] = self.options.front_size
         self.trials.note("generation", **facts, repeats=repeats, unlisted=run.unlisted)
 
     # From the trials to the search
@@ -348,7 +350,7 @@ class Session:
         if (scored := self._arrivals()) is None:
             return
         self._cautions.saw_values(scored.outputs)
-        scored.add_to(self._record)
+        scored.add_to(self.record)
         if self.options.on_scored:
             self.options.on_scored(scored)
         self._first_failures.saw(scored.cohort, scored.answers, scored.failures)
@@ -357,7 +359,7 @@ class Session:
 
         search, state, logged = self.search, self.state, len(self.state.logbook)
         if not self.made and state.evaluations + len(scored.cohort) <= self._replay_ends_at:
-            state.memory.began = time.monotonic()  # a time limit is for new work, not for a replay
+            search.restart_clock()  # a time limit is for new work, not for a replay
         self._seed_step()
         search.tell(scored.cohort, list(self.schedule.individuals.values()))
         proposed, self._sampling = search.ask(self._given_children()), False
@@ -406,7 +408,7 @@ class Session:
             self._cautions.saw_unread(first.unread())
         if all_failed:
             self.search.warm_start(arrived)
-            self.state.evaluations += len(arrived)
+            self.search.skip(len(arrived))
             self._sample_more(self.setup.size)
         return not all_failed
 
@@ -416,7 +418,7 @@ class Session:
             return None
         if self._stored is None:  # the paper's operators are quick, and are simply run again
             self._stored = {}
-            if self._is_behind and self.search.keeps_front:
+            if self.is_replaying and self.search.keeps_front:
                 found = resuming.stored_generations(
                     self.trials, self.setup, self.state, self._number
                 )
@@ -428,113 +430,53 @@ class Session:
             return self._warm.next_round(self.schedule.waiting.values()) or None
         return None
 
-    # The end, and the result
+    # The end
 
     @property
-    def _has_final_front(self) -> bool:
-        """Whether the paper's rule holds, that the result is the final population's front."""
+    def ended_in_one_piece(self) -> bool:
+        """Whether the search has gone from a first population to its end, and had every trial."""
         from_scratch = not (self.trials.run.segment.evaluations or self.trials.known)
-        ended_here = self.done and not (self.schedule.individuals or self._is_behind)
-        return from_scratch and ended_here and not self.search.keeps_front
+        return from_scratch and self.done and not (self.schedule.individuals or self.is_replaying)
 
     def _note_end(self) -> None:
         run, state = self.trials.run, self.state
-        later = [
-            n for n in range(self._number, run.highest + 1) if run.state_of(n) is TrialState.DONE
-        ]
-        if later:
+        unreached = map(run.state_of, range(self._number, run.highest + 1))
+        if later := sum(each is TrialState.DONE for each in unreached):
             notify(
-                f"The run stops before the last {len(later):,} of its evaluations in "
+                f"The run stops before the last {later:,} of its evaluations in "
                 f"{self._log.path}. They are in the result all the same."
             )
             return
-        front, stopped_by = (
-            run.final_front,
-            resuming.lasting_stop(self.setup.rules, state.stop_reason),
-        )
-        if self._has_final_front:
+        front, reason = run.final_front, state.stop_reason
+        if self.ended_in_one_piece and not self.search.keeps_front:
             keys = set(self.encoding.keys(matrix(state.front)) if state.front else ())
             front = sorted({t.key: t.number for t in run if t.key in keys}.values())
-        if (state.stop_reason, stopped_by, front) != (
-            run.stop_reason,
-            run.stopped_by,
-            run.final_front,
-        ):
+        stopped_by = resuming.lasting_stop(self.setup.rules, reason)
+        if (reason, stopped_by, front) != (run.stop_reason, run.stopped_by, run.final_front):
             self._note_generation(
-                generation=state.generation,
-                stopped_by=stopped_by,
-                stop_reason=state.stop_reason,
-                front=front,
+                generation=state.generation, stopped_by=stopped_by, stop_reason=reason, front=front
             )
 
-    def result(self, *, interrupted: bool = False) -> Result:
-        """The result so far, with the evaluations that the search has not had yet."""
-        result = self._released_result or self._stored_result() or self._live_result()
-        return dataclasses.replace(
-            result,
-            stop_reason=INTERRUPTED if interrupted else self.state.stop_reason or RUNNING,
-            reused=max(0, result.evaluations - self.made),
-            logbook=self.state.logbook,
-        )
-
-    def _stored_result(self) -> Result | None:
-        """The result from the log, if the search has not had all that it takes."""
-        has_stored_front = self.trials.run.final_front is not None and not self._has_final_front
-        if not (self._is_behind or (has_stored_front and not self.trials.known)):
-            return None
-        population = self.scorer.designs(self.state.population)
-        result = result_in(self.trials, self.options.front_size, population)
-        record_of(result).mark_initial(self._first.given_as_repaired)
-        return dataclasses.replace(result, generations=result.generations or self.state.generation)
-
-    def _live_result(self) -> Result:
-        search, record, designs = self.search, self._record.snapshot(), self.scorer.designs
-        answered = self.scorer.scored_evaluations(*self.schedule.peek_answered())
-        answered.add_to(record)
-        best = designs(front_of(search.front + answered.cohort))
-        members = [
-            each for each in self.state.population + answered.cohort if not each.fitness.failed
-        ]
-        closest = (
-            designs([max(members, key=lambda each: each.fitness)]) if members and not best else []
-        )
-        kept = Kept(best, designs(self.state.population), next(iter(closest), None))
-        front_size = self.options.front_size or (FRONT_SIZE if search.keeps_front else None)
-        if record.revised or not (search.keeps_front or self._has_final_front):
-            kept, front_size = best_in(record, kept), front_size or max(FRONT_SIZE, search.size)
-        result = result_of(self.trials, record, kept, front_size)
-        return dataclasses.replace(result, generations=self.state.generation)
-
-    def final_result(self, *, interrupted: bool = False) -> Result:
-        """:meth:`result` for the user, with a notice of any repeated measurements."""
-        result = self.result(interrupted=interrupted)
-        self._notice_means(record_of(result))
-        return result
-
-    def _notice_means(self, record: Record) -> None:
+    def notice_means(self, record: Record) -> None:
         """Say which designs are judged by a mean, if there are new measurements of any."""
-        repeats = record.repeats
-        count = sum(len(measurements) for _, measurements in repeats)
+        replicates = record.replicates
+        count = sum(len(measurements) for _, measurements in replicates)
         if count > self._means_noticed and not self.options.in_study:
             self._means_noticed = count
-            if notice := notice_of(repeats, self.problem.internals.required.names):
+            if notice := notice_of(replicates, self.problem.internals.required.names):
                 notify(notice)
 
-    def release(self) -> None:
-        """Close the journal, but keep what :meth:`result` would have to read from it."""
-        try:
-            if self._log.path and not self._log.closed:
-                self._released_result = self._stored_result()
-        finally:
-            self.close()
+    @property
+    def has_open_journal(self) -> bool:
+        """Whether there is a journal, and it can be read."""
+        return self._log.path is not None and not self._log.closed
 
     def reopen(self) -> None:
         """Take the journal again, with whatever was added to it since its release."""
         if self._log.closed:
             self._log.reopen()
             self.trials.read()
-            self.trials.start_run(self.seed, self.setup.identity)
-            self._released_result = None
+            self.trials.start_run(self.seed, self.setup.identity, at_once=False)
 
     def close(self) -> None:
         """Close the journal."""

@@ -18,7 +18,7 @@ from ..results.result import Result
 from ..text.notation import counted
 from ..trials.judge import Judge
 from ..trials.known import KnownRow, not_among
-from ..trials.repeats import spreads_in
+from ..trials.replicates import spreads_in
 from ..trials.trials import Trials
 from .comparing import Change, difference
 from .reading import read_rows

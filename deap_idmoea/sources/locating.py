@@ -18,7 +18,7 @@ from .matching import COARSE, FINE, Matcher, distance
 from .rows import Row
 
 
-@dataclass
+@dataclass(eq=False)
 class Located:
     """A row, and its place in the run."""
 
@@ -39,7 +39,7 @@ class Locator:
     ``waiting`` are the designs that need an evaluation, and ``unsent`` those not handed out yet.
 
     Attributes:
-        open: By number, the designs that a row may close: those, and any that were cancelled or
+        tellable: By number, the designs that a row may close: those, and any that were cancelled or
             that today's budget leaves out.
         handed_out: The numbers of those that the user has been given, and has not cancelled.
     """
@@ -50,12 +50,12 @@ class Locator:
         self._unsent = set(unsent).difference(asked)
         out = {n: key for n, key in waiting.items() if n not in self._unsent} | asked
         self.handed_out = list(out)
-        self.open = out | dict(waiting) | trials.run.designs_that_are(TrialState.CANCELLED)
+        self.tellable = out | dict(waiting) | trials.run.designs_that_are(TrialState.CANCELLED)
 
     def design_of(self, number: int | None) -> Key | None:
         """The design of the trial with this number; None if there is none."""
         trial = self.trials.run.trials.get(number or 0)
-        return self.open.get(number or 0, trial.key if trial else None)
+        return self.tellable.get(number or 0, trial.key if trial else None)
 
     @cached_property
     def _finished(self) -> dict[Key, int | None]:
@@ -72,40 +72,48 @@ class Locator:
 
         Rows that are ``correcting`` are of designs that were told, rather than of open ones nearby.
         """
-        for each in rows:
-            if each.row.number is not None:
-                self._fit_to_own(each, COARSE if each.meant_for in self.open else FINE)
+        with_ids = [each for each in rows if each.row.number is not None]
+        # 1. A row with an id is of that trial, if its values fit.
+        for each in with_ids:
+            self._fit_to_own(each, COARSE if each.meant_for in self.tellable else FINE)
+        # 2. Others answer the open design whose values they have, exactly or to five digits.
         free = self._free(rows)
-        for each in _unsettled(rows):
-            if each.key == free.get(each.meant_for or 0):
-                self._fit_to_own(each, 0.0)
-                del free[each.meant_for or 0]
-        self._close(_unsettled(rows), free, 0.0)
-        self._close([e for e in _unsettled(rows) if e.key not in self._finished], free, FINE)
-        for each in () if correcting else _unsettled(rows):
-            if each.meant_for in free and self._fit_to_own(each, COARSE):
-                del free[each.meant_for or 0]
-        repeats = self._find_repeats(rows)
-        for each in _unsettled(rows):
-            if each.row.number is not None and id(each) not in repeats:
-                self._fit_to_own(each, COARSE)
-        rest = [each for each in _unsettled(rows) if id(each) not in repeats]
+        self._assign_own(rows, free, 0.0)
+        self._assign_nearest(_unsettled(rows), free, 0.0)
+        self._assign_nearest(
+            [e for e in _unsettled(rows) if e.key not in self._finished], free, FINE
+        )
+        # 3. Then the design that they were told for, however far they are rounded.
         if not correcting:
-            self._close(rest, {n: key for n, key in free.items() if n not in self._unsent}, COARSE)
-        self._close_first_parts(_unsettled(rest), self._free(rows))
-        self._close_by_position([e for e in _unsettled(rest) if e.row.number is None], rows)
-        for each in _unsettled(rows):
-            if each.row.number is not None and (
-                each.meant_for in self.open or id(each) not in repeats
-            ):
+            self._assign_own(rows, free, COARSE)
+        # 4. A finished design with the row's values goes before any other open one nearby.
+        of_finished = self._match_finished(rows)
+        for each in _unsettled(with_ids):
+            if each not in of_finished:
+                self._fit_to_own(each, COARSE)
+        rest = [each for each in _unsettled(rows) if each not in of_finished]
+        if not correcting:
+            handed_out = {n: key for n, key in free.items() if n not in self._unsent}
+            self._assign_nearest(rest, handed_out, COARSE)
+        self._assign_first_parts(_unsettled(rest), self._free(rows))
+        # 5. What is left was made with other values, in place of the design that it was meant for.
+        self._assign_by_position([e for e in _unsettled(rest) if e.row.number is None], rows)
+        for each in _unsettled(with_ids):
+            if each.meant_for in self.tellable or each not in of_finished:
                 each.number = each.meant_for
-            elif id(each) in repeats:
-                each.number = self._finished.get(each.key)
-                each.near = each.number is not None
+        for each in _unsettled(list(of_finished)):
+            each.number = self._finished.get(each.key)
+            each.near = each.number is not None
+
+    def _assign_own(self, rows: Sequence[Located], free: dict[int, Key], reach: float) -> None:
+        """Give rows the ``free`` trials that they were meant for, if within ``reach`` of them."""
+        for each in _unsettled(rows):
+            if each.meant_for in free and self._fit_to_own(each, reach):
+                del free[each.meant_for]
 
     def _free(self, rows: Sequence[Located]) -> dict[int, Key]:
         closed = {each.number for each in rows}
-        return {number: key for number, key in self.open.items() if number not in closed}
+        return {number: key for number, key in self.tellable.items() if number not in closed}
 
     def _values(self, key: Key) -> dict[str, Any]:
         return dict(zip(self.encoding.titles, key))
@@ -119,7 +127,7 @@ class Locator:
             each.key = design if found <= FINE else each.key
         return found <= reach
 
-    def _close(self, rows: Sequence[Located], free: dict[int, Key], reach: float) -> None:
+    def _assign_nearest(self, rows: Sequence[Located], free: dict[int, Key], reach: float) -> None:
         """Let each row close, and take out of ``free``, a design within ``reach`` of its values."""
         if not (rows and free):
             return
@@ -129,20 +137,20 @@ class Locator:
             rows[i].number, rows[i].near, design = numbers[place], True, free.pop(numbers[place])
             rows[i].key = design if reach <= FINE else rows[i].key
 
-    def _find_repeats(self, rows: Sequence[Located]) -> set[int]:
-        """Give rows the keys of designs that they repeat, perhaps rounded; return their ids."""
+    def _match_finished(self, rows: Sequence[Located]) -> set[Located]:
+        """Give rows the keys of finished designs whose values they have, and return them."""
         others = [each for each in rows if each.key != self.design_of(each.number)]
         if not others:
             return set()
         keys = [*{e.key: None for e in rows if e.key == self.design_of(e.number)}, *self._finished]
-        matcher, repeats = Matcher(self.encoding, keys), set()
+        matcher, matched = Matcher(self.encoding, keys), set()
         for each in others:
             if nearest := matcher.near(self._values(each.key), FINE):
                 each.key = keys[next(iter(nearest))]
-                repeats.add(id(each))
-        return repeats
+                matched.add(each)
+        return matched
 
-    def _close_first_parts(self, rows: Sequence[Located], free: Mapping[int, Key]) -> None:
+    def _assign_first_parts(self, rows: Sequence[Located], free: Mapping[int, Key]) -> None:
         """Give a row with an asked design's own values to the part of it that was told rounded."""
         parts = {n: key for n, key in free.items() if self.trials.run.is_told_in_part(n)}
         if parts and rows:
@@ -151,7 +159,7 @@ class Locator:
             for number, place in claimed.items():
                 rows[place].number, rows[place].near, rows[place].key = number, True, parts[number]
 
-    def _close_by_position(self, rows: Sequence[Located], all_rows: Sequence[Located]) -> None:
+    def _assign_by_position(self, rows: Sequence[Located], all_rows: Sequence[Located]) -> None:
         """Let a row with values of its own close the nearest design that the rows were told for."""
         positions = {each.meant_for for each in all_rows}
         free = {n: key for n, key in self._free(all_rows).items() if n in positions}

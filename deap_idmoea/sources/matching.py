@@ -40,8 +40,11 @@ class Matcher:
         self._titles = encoding.titles
         self._columns: dict[str, _Column] = {}
         self._places: dict[Key, list[int]] = {}
+        self._listed = [i for i, entry in enumerate(encoding.entries) if isinstance(entry, Listed)]
+        self._by_options: dict[Key, list[int]] = {}
         for place, key in enumerate(keys):
             self._places.setdefault(key, []).append(place)
+            self._by_options.setdefault(tuple(key[i] for i in self._listed), []).append(place)
 
     def _column(self, name: str) -> "_Column":
         if name not in self._columns:
@@ -57,8 +60,11 @@ class Matcher:
         labels = {n: legal_or_none(self._entries[n], x, bounded=False) for n, x in values.items()}
         if not reach and len(labels) == len(self._titles):
             return dict.fromkeys(self._places.get(tuple(map(labels.get, self._titles)), ()), 0.0)
-        windows = (self._column(name).window(label) for name, label in labels.items())
-        places = np.sort(min(windows, key=len)) if self._keys else np.empty(0, int)
+        windows: list[Any] = [self._column(name).window(label) for name, label in labels.items()]
+        if len(labels) == len(self._titles):
+            options = tuple(labels[self._titles[i]] for i in self._listed)
+            windows.append(self._by_options.get(options, ()))
+        places = np.sort(np.array(min(windows, key=len), int))
         distances = np.zeros(len(places))
         for name, label in labels.items() if len(places) else ():
             asked = self._column(name).labels[places]

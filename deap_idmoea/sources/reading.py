@@ -14,10 +14,11 @@ from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
 from ..results.design import Design
-from ..results.folder import journal_in, load_result, result_so_far
+from ..results.folder import load_result, result_so_far, run_in, saved_in
 from ..results.result import Result
 from ..tables.opening import is_study_run
-from ..trials.journal_file import JOURNAL_NAME, is_journal
+from ..trials.contents import last_run_in
+from ..trials.journal_file import is_journal
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
 from .run_rows import design_row, journal_rows, result_rows
 from .table_rows import frame_rows, is_frame, is_lost_entry, table_rows
@@ -90,11 +91,10 @@ class _Reader:
         problem, mode = self._problem, self._mode
         if mode is ReadMode.SHEET:
             return table_rows(path, problem, mode)
-        has_journal = (path / JOURNAL_NAME).is_file() and journal_in(path) == path / JOURNAL_NAME
-        if has_journal and mode is not ReadMode.INITIAL:
-            path /= JOURNAL_NAME
+        if mode is not ReadMode.INITIAL and path.is_dir() and (run := run_in(path, saved_in(path))):
+            path = run.journal
         if is_journal(path) and mode is ReadMode.INITIAL:
-            return result_rows(result_so_far(path), problem, mode, str(path))
+            return result_rows(result_so_far(last_run_in(path)), problem, mode, str(path))
         if is_journal(path):
             return journal_rows(path, problem)
         if path.is_dir() or (path.suffix == ".json" and not is_study_run(path)):

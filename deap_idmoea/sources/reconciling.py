@@ -1,8 +1,4 @@
-"""Located rows held against what a run has of their designs. Nothing here changes the run.
-
-Each row of ``tell`` is news. A sheet may be told any number of times, and grow in between, so its
-rows first look for themselves among the stored measurements.
-"""
+"""Located rows held against what a run has of their designs. Nothing here changes the run."""
 
 import functools
 import re
@@ -29,7 +25,7 @@ _OWN_VALUES = "{rows} {are} stored under {their} own values, in place of those a
 
 
 @dataclass
-class News:
+class TellPlan:
     """What some rows bring."""
 
     told: list[Told] = field(default_factory=list)
@@ -39,78 +35,20 @@ class News:
     notices: list[str] = field(default_factory=list)
 
 
-class Reconciler:
+class _Reconciler:
     """With ``replace``, rows overrule what is stored. With ``partial``, they may lack outputs."""
 
     def __init__(self, locator: Locator, *, replace: bool, partial: bool) -> None:
         self._locator, self._trials, self._encoding = locator, locator.trials, locator.encoding
         self._replace, self._partial = replace, partial
-        self._rows, self._news = RowOutcomes(self._trials.problem, partial=partial), News()
+        self._rows, self._plan = RowOutcomes(self._trials.problem, partial=partial), TellPlan()
         self._outcome_of = functools.cache(self._trials.outcome_of)
         self._needed = functools.cache(functools.partial(outputs_to_measure, self._trials.problem))
-        self._is_sheet = False
         self._claimed: set[Trial] = set()
         self._closed: set[int] = set()
         """The stored measurements, and the open trials, that a row has been found to be of."""
         self._remarks: dict[str, list[str]] = defaultdict(list)
         """For each subject of a notice, what there is to say of each row."""
-
-    def of_call(self, rows: Sequence[Located]) -> News:
-        """What the rows of one ``tell`` bring."""
-        latest: dict[Key, int] = {}  # for each design, the place of its last row among the told
-        told = self._news.told
-        for each in rows:
-            row = each.row
-            if self._partial and not (row.failure or self._rows.given(row)):
-                continue  # an empty row leaves its design open
-            earlier = told[latest[each.key]] if each.key in latest else None
-            if earlier and earlier.outcome.partial and not row.failure:
-                self._check_agrees(each, earlier.outcome, f"in {earlier.row.place}")
-                outcome = self._rows.told(row, each.key, earlier.outcome)
-                told[latest[each.key]] = earlier._replace(outcome=outcome)
-                continue
-            if self._replace and not earlier:
-                self._replace_all(each)
-            else:
-                self._add_to_run(each, is_first=not earlier)
-            latest[told[-1].key] = len(told) - 1
-        return self._finished()
-
-    def of_sheet(self, rows: Sequence[Located], restore: Collection[int]) -> News:
-        """What is new in a sheet. A withdrawn row is taken only if its id is in ``restore``."""
-        self._is_sheet = True
-        withdrawn = defaultdict[Key | int, list[Trial]](list)
-        for trial in self._trials.withdrawn:
-            withdrawn[trial.key].append(trial)
-            if trial.run is self._trials.run:
-                withdrawn[trial.number].append(trial)
-
-        def was_withdrawn(each: Located, most: Change) -> bool:
-            found = withdrawn.get(each.number or 0, [])
-            found = found if self._was_asked_anew(each) else found + withdrawn.get(each.key, [])
-            if each.number in restore or all(self._differ(each, t).change > most for t in found):
-                return False
-            subject = "Left out, as withdrawn or corrected since (--restore ID takes one again)"
-            self._remarks[subject].append(f"{each.row.place}, id {each.number}")
-            return True
-
-        rows = [each for each in rows if not self._cancels(each)]
-        for most in (Change.NONE, Change.NOTE):
-            rows = [each for each in rows if not self._finds_itself(each, most, own_only=True)]
-            rows = [each for each in rows if not self._finds_itself(each, most, own_only=False)]
-            rows = [each for each in rows if not was_withdrawn(each, most)]
-        for each in rows:
-            if wrong := self._contradicted(each):
-                self._correct(each, wrong, allowed=self._replace or each.number in restore)
-            else:
-                self._add_to_run(each, is_first=False)
-        return self._finished()
-
-    # Finding what a row is another version of
-
-    def _was_asked_anew(self, each: Located) -> bool:
-        """If so, the design's finished trials are other measurements than this row."""
-        return each.near and each.row.number == each.number and each.number in self._locator.open
 
     def _stored(self, each: Located) -> list[Trial]:
         """The unclaimed measurements of a row's trial, and then of its design."""
@@ -122,70 +60,14 @@ class Reconciler:
                 found.append(trial)
         return [trial for trial in found if trial not in self._claimed]
 
-    def _versions(self, each: Located) -> list[Trial]:
-        """The stored measurements that a sheet's row may be."""
-        is_new = self._was_asked_anew(each)
-        return [t for t in self._stored(each) if not (is_new and t.state is TrialState.DONE)]
-
-    def _differ(self, each: Located, trial: Trial) -> Difference:
-        """How a row differs from a stored measurement."""
-        outputs = self._outcome_of(trial).outputs
-        if trial.key != each.key and (self._replace or not each.near):
-            here, there = differences(self._encoding.titles, each.key, trial.key)
-            return Difference(Change.RESULT, f"it has {here} here and {there} there")
-        if (outputs is None) != bool(each.row.failure):
-            words = "it has failed here, but not there" if each.row.failure else "it had failed"
-            return Difference(Change.RESULT, words)
-        given = {} if each.row.failure else self._rows.given(each.row)
-        return difference(outputs or {}, given, self._needed)
-
-    def _finds_itself(self, each: Located, most: Change, *, own_only: bool) -> bool:
-        """Whether a row was told before, but for changes up to ``most``. Those are taken."""
-        versions = [t for t in self._versions(each) if not own_only or t.number == each.number]
-        trial = next((t for t in versions if self._differ(each, t).change <= most), None)
-        if trial is None:
-            return False
-        change, words = self._differ(each, trial)
-        each.key, given = trial.key, {} if each.row.failure else self._rows.given(each.row)
-        gained = given.keys() - self._rows.outputs_in(trial.key, self._outcome_of(trial))
-        if change is Change.ROUNDING and not (self._replace or gained):
-            subject = "Taken for rounding, so the value told before stands (--replace stores it)"
-            self._remarks[subject].append(f"{each.row.place}: {words}")
-        elif change is not Change.NONE:
-            self._remarks[_CORRECTED].append(_replacing(each, trial, words))
-        if gained or change is Change.NOTE or (change is Change.ROUNDING and self._replace):
-            self._take(each, self._number_of(trial), [trial])
-        else:
-            self._news.unchanged += 1
-            self._claimed.add(trial)
-            self._closed.add(trial.number)
-            self._note_empty_cells(each, trial)
-        return True
-
-    def _contradicted(self, each: Located) -> Trial | None:
-        """The stored measurement that a sheet's row is meant for, though it differs."""
-        trials = self._versions(each)
-        own = next((trial for trial in trials if trial.number == each.number), None)
-        if own and (each.number == each.row.number or each.number in self._locator.open):
-            return own
-        if self._is_open(each):
-            return None
-        trials = [each for each in trials if not _is_incomplete(each)] or trials
-        if len(trials) > 1 and self._replace:
-            numbers = listed([str(trial.number) for trial in trials])
-            raise InputError(f"{each.row.place} may correct evaluations {numbers}: give it an id")
-        return trials[0] if trials else None
-
     def _is_open(self, each: Located) -> bool:
-        return each.number in self._locator.open and each.number not in self._closed
+        return each.number in self._locator.tellable and each.number not in self._closed
 
     def _number_of(self, trial: Trial) -> int | None:
         """The present run's number for a measurement, which another run may have made."""
         run = self._trials.run
         own = [trial] if trial.run is run else run.repeats.get(trial.key)
         return own[0].number if own else None
-
-    # Taking a row
 
     def _add_to_run(self, each: Located, *, is_first: bool) -> None:
         """Take a row as a measurement of its own, or as the rest of one that lacks an output."""
@@ -218,37 +100,6 @@ class Reconciler:
             )
             self._take(each, each.number if restores else None, [])
 
-    def _replace_all(self, each: Located) -> None:
-        """Take a row in place of all the measurements of its design."""
-        row, stored = each.row, [t for t in self._stored(each) if t.key == each.key]
-        if not (stored or self._is_open(each)):
-            is_known = self._trials.has_worked(each.key) is not None
-            where = "is in known: correct it there" if is_known else "has not been told"
-            raise InputError(
-                f"{row.place}: nothing can be replaced, as {self._described(each)} {where}"
-            )
-        adds = bool(stored) and (self._partial or self._outcome_of(stored[-1]).partial)
-        if adds and len(stored) > 1 and not self._rows.is_enough(row, each.key):
-            raise InputError(
-                f"{row.place}: its design has {len(stored)} measurements, which would all be "
-                "replaced, so give all its outputs"
-            )
-        number = each.number if self._is_open(each) else self._number_of(stored[-1])
-        self._take(each, number, stored, keeping_outputs=adds)
-
-    def _correct(self, each: Located, trial: Trial, *, allowed: bool) -> None:
-        words, stored = self._differ(each, trial).words, self._outcome_of(trial)
-        worked_at_last = stored.outputs is None and (trial.key == each.key or each.near)
-        if not (worked_at_last or (each.row.failure and stored.partial)):
-            if not allowed:
-                raise InputError(
-                    f"{each.row.place} contradicts evaluation {trial.number}: {words}. To correct "
-                    "that evaluation, add --replace. For a further measurement, keep the old row "
-                    "in the table too"
-                )
-            self._remarks[_CORRECTED].append(_replacing(each, trial, words))
-        self._take(each, self._number_of(trial), [trial])
-
     def _take(
         self, each: Located, number: int | None, replaces: list[Trial], keeping_outputs: bool = True
     ) -> None:
@@ -256,16 +107,13 @@ class Reconciler:
         row, key = each.row, self._legal_key(each)
         earlier = self._outcome_of(replaces[-1]) if replaces and keeping_outputs else None
         outcome = self._rows.told(row, key, earlier)
-        self._news.told.append(Told(number, key, outcome, row, replaces))
+        self._plan.told.append(Told(number, key, outcome, row, replaces))
         self._claimed.update(replaces)
         if earlier:
             self._note_empty_cells(each, replaces[-1])
-        if outcome.partial and self._is_sheet:
-            remark = f"{row.place} lacks {self._rows.lacking(key, outcome)}"
-            self._remarks["Told in part, and open for the rest"].append(remark)
         if number is None:
             return
-        if number not in self._closed and (asked := self._locator.open.get(number, key)) != key:
+        if number not in self._closed and (asked := self._locator.tellable.get(number, key)) != key:
             made, wanted = differences(self._encoding.titles, key, asked)
             self._remarks[_OWN_VALUES].append(f"{row.place} has {made} for {wanted}")
         self._closed.add(number)
@@ -284,19 +132,6 @@ class Reconciler:
         except InputError as error:
             advice = "correct it, or change the variable to allow it"
             raise InputError(f"{error}: {advice}{if_an_output(each.row, self._encoding)}") from None
-
-    def _cancels(self, each: Located) -> bool:
-        if not (each.row.failure and _CANCEL.match(each.row.failure.cause)):
-            return False
-        if self._rows.is_enough(each.row._replace(failure=None), each.key):
-            raise InputError(f"{each.row.place} has results, but is to be cancelled: clear either")
-        if each.number is not None and each.number in self._locator.handed_out:
-            self._news.cancelled.append(each.number)
-        elif each.number not in self._locator.open:
-            self._remarks["Not cancelled, as its design is not open"].append(each.row.place)
-        return True
-
-    # What the user is told
 
     def _check_agrees(self, each: Located, earlier: Outcome, when: str) -> None:
         change, words = difference(earlier.outputs or {}, self._rows.given(each.row), self._needed)
@@ -317,19 +152,186 @@ class Reconciler:
     def _described(self, each: Located) -> str:
         return described(dict(zip(self._encoding.titles, each.key)))
 
-    def _finished(self) -> News:
+    def _finished(self) -> TellPlan:
         for subject, remarks in self._remarks.items():
             are, their = ("is", "its") if len(remarks) == 1 else ("are", "their")
             opening = subject.format(rows=counted(len(remarks), "row"), are=are, their=their)
             shown = remarks if subject == _CORRECTED else remarks[:3]
             if left := len(remarks) - len(shown):
                 shown.append(f"and {counted(left, 'more row')}")
-            self._news.notices.append(
+            self._plan.notices.append(
                 f"{opening}: {shown[0]}."
                 if len(shown) == 1
                 else "\n  ".join([f"{opening}:", *shown])
             )
-        return self._news
+        return self._plan
+
+
+class CallReconciler(_Reconciler):
+    """For the rows of one ``tell``, each of which is meant as news."""
+
+    def plan(self, rows: Sequence[Located]) -> TellPlan:
+        """What the rows of one ``tell`` bring."""
+        latest: dict[Key, int] = {}  # for each design, the place of its last row among the told
+        told = self._plan.told
+        for each in rows:
+            row = each.row
+            if self._partial and not (row.failure or self._rows.given(row)):
+                continue  # an empty row leaves its design open
+            earlier = told[latest[each.key]] if each.key in latest else None
+            if earlier and earlier.outcome.partial and not row.failure:
+                self._check_agrees(each, earlier.outcome, f"in {earlier.row.place}")
+                outcome = self._rows.told(row, each.key, earlier.outcome)
+                told[latest[each.key]] = earlier._replace(outcome=outcome)
+                continue
+            if self._replace and not earlier:
+                self._replace_all(each)
+            else:
+                self._add_to_run(each, is_first=not earlier)
+            latest[told[-1].key] = len(told) - 1
+        return self._finished()
+
+    def _replace_all(self, each: Located) -> None:
+        """Take a row in place of all the measurements of its design."""
+        row, stored = each.row, [t for t in self._stored(each) if t.key == each.key]
+        if not (stored or self._is_open(each)):
+            is_known = self._trials.has_worked(each.key) is not None
+            where = "is in known: correct it there" if is_known else "has not been told"
+            raise InputError(
+                f"{row.place}: nothing can be replaced, as {self._described(each)} {where}"
+            )
+        adds = bool(stored) and (self._partial or self._outcome_of(stored[-1]).partial)
+        if adds and len(stored) > 1 and not self._rows.is_enough(row, each.key):
+            raise InputError(
+                f"{row.place}: its design has {len(stored)} measurements, which would all be "
+                "replaced, so give all its outputs"
+            )
+        number = each.number if self._is_open(each) else self._number_of(stored[-1])
+        self._take(each, number, stored, keeping_outputs=adds)
+
+
+class SheetReconciler(_Reconciler):
+    """For a sheet, which may be told any number of times, and grow in between."""
+
+    def plan(self, rows: Sequence[Located], restore: Collection[int]) -> TellPlan:
+        """Each row first looks for itself among the stored measurements, and the withdrawn ones.
+
+        A withdrawn row is taken again only if its id is in ``restore``.
+        """
+        withdrawn = defaultdict[Key | int, list[Trial]](list)
+        for trial in self._trials.withdrawn:
+            withdrawn[trial.key].append(trial)
+            if trial.run is self._trials.run:
+                withdrawn[trial.number].append(trial)
+
+        def was_withdrawn(each: Located, most: Change) -> bool:
+            found = withdrawn.get(each.number or 0, [])
+            found = found if self._was_asked_anew(each) else found + withdrawn.get(each.key, [])
+            if each.number in restore or all(self._differ(each, t).change > most for t in found):
+                return False
+            subject = "Left out, as withdrawn or corrected since (--restore ID takes one again)"
+            self._remarks[subject].append(f"{each.row.place}, id {each.number}")
+            return True
+
+        rows = [each for each in rows if not self._cancels(each)]
+        for most in (Change.NONE, Change.NOTE):
+            rows = [each for each in rows if not self._matches_stored(each, most, own_only=True)]
+            rows = [each for each in rows if not self._matches_stored(each, most, own_only=False)]
+            rows = [each for each in rows if not was_withdrawn(each, most)]
+        for each in rows:
+            if wrong := self._contradicted(each):
+                self._correct(each, wrong, allowed=self._replace or each.number in restore)
+            else:
+                self._add_to_run(each, is_first=False)
+        for told in self._plan.told:
+            if told.outcome.partial:
+                remark = f"{told.row.place} lacks {self._rows.lacking(told.key, told.outcome)}"
+                self._remarks["Told in part, and open for the rest"].append(remark)
+        return self._finished()
+
+    def _was_asked_anew(self, each: Located) -> bool:
+        """If so, the design's finished trials are other measurements than this row."""
+        return (
+            each.near and each.row.number == each.number and each.number in self._locator.tellable
+        )
+
+    def _versions(self, each: Located) -> list[Trial]:
+        """The stored measurements that a sheet's row may be."""
+        is_new = self._was_asked_anew(each)
+        return [t for t in self._stored(each) if not (is_new and t.state is TrialState.DONE)]
+
+    def _differ(self, each: Located, trial: Trial) -> Difference:
+        """How a row differs from a stored measurement."""
+        outputs = self._outcome_of(trial).outputs
+        if trial.key != each.key and (self._replace or not each.near):
+            here, there = differences(self._encoding.titles, each.key, trial.key)
+            return Difference(Change.RESULT, f"it has {here} here and {there} there")
+        if (outputs is None) != bool(each.row.failure):
+            words = "it has failed here, but not there" if each.row.failure else "it had failed"
+            return Difference(Change.RESULT, words)
+        given = {} if each.row.failure else self._rows.given(each.row)
+        return difference(outputs or {}, given, self._needed)
+
+    def _matches_stored(self, each: Located, most: Change, *, own_only: bool) -> bool:
+        """Whether a row was told before, but for changes up to ``most``. Those are taken."""
+        versions = [t for t in self._versions(each) if not own_only or t.number == each.number]
+        trial = next((t for t in versions if self._differ(each, t).change <= most), None)
+        if trial is None:
+            return False
+        change, words = self._differ(each, trial)
+        each.key, given = trial.key, {} if each.row.failure else self._rows.given(each.row)
+        gained = given.keys() - self._rows.outputs_in(trial.key, self._outcome_of(trial))
+        if change is Change.ROUNDING and not (self._replace or gained):
+            subject = "Taken for rounding, so the value told before stands (--replace stores it)"
+            self._remarks[subject].append(f"{each.row.place}: {words}")
+        elif change is not Change.NONE:
+            self._remarks[_CORRECTED].append(_replacing(each, trial, words))
+        if gained or change is Change.NOTE or (change is Change.ROUNDING and self._replace):
+            self._take(each, self._number_of(trial), [trial])
+        else:
+            self._plan.unchanged += 1
+            self._claimed.add(trial)
+            self._closed.add(trial.number)
+            self._note_empty_cells(each, trial)
+        return True
+
+    def _contradicted(self, each: Located) -> Trial | None:
+        """The stored measurement that a sheet's row is meant for, though it differs."""
+        trials = self._versions(each)
+        own = next((trial for trial in trials if trial.number == each.number), None)
+        if own and (each.number == each.row.number or each.number in self._locator.tellable):
+            return own
+        if self._is_open(each):
+            return None
+        trials = [each for each in trials if not _is_incomplete(each)] or trials
+        if len(trials) > 1 and self._replace:
+            numbers = listed([str(trial.number) for trial in trials])
+            raise InputError(f"{each.row.place} may correct evaluations {numbers}: give it an id")
+        return trials[0] if trials else None
+
+    def _correct(self, each: Located, trial: Trial, *, allowed: bool) -> None:
+        words, stored = self._differ(each, trial).words, self._outcome_of(trial)
+        worked_at_last = stored.outputs is None and (trial.key == each.key or each.near)
+        if not (worked_at_last or (each.row.failure and stored.partial)):
+            if not allowed:
+                raise InputError(
+                    f"{each.row.place} contradicts evaluation {trial.number}: {words}. To correct "
+                    "that evaluation, add --replace. For a further measurement, keep the old row "
+                    "in the table too"
+                )
+            self._remarks[_CORRECTED].append(_replacing(each, trial, words))
+        self._take(each, self._number_of(trial), [trial])
+
+    def _cancels(self, each: Located) -> bool:
+        if not (each.row.failure and _CANCEL.match(each.row.failure.cause)):
+            return False
+        if self._rows.is_enough(each.row._replace(failure=None), each.key):
+            raise InputError(f"{each.row.place} has results, but is to be cancelled: clear either")
+        if each.number is not None and each.number in self._locator.handed_out:
+            self._plan.cancelled.append(each.number)
+        elif each.number not in self._locator.tellable:
+            self._remarks["Not cancelled, as its design is not open"].append(each.row.place)
+        return True
 
 
 def _is_incomplete(trial: Trial) -> bool:

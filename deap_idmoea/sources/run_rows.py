@@ -53,7 +53,7 @@ def journal_rows(path: Path, problem: Problem) -> Iterator[Row]:
     """A row for each evaluation of every run in a journal."""
     source = None
     for record in evaluations_in(path):
-        source = source or _source(str(path), last_run_in(path)[0], problem)
+        source = source or _source(str(path), last_run_in(path).definition, problem)
         outputs, failure, _, checked = outcome_in(record, None)[:4]
         variables = _own_variables(record["variables"], problem, source)
         place = f"{path}, evaluation {record['n']}"
@@ -97,12 +97,12 @@ def _measured_in(result: Result) -> Iterator[Design]:
     key_of, table = record.encoding.key_of, record.evaluations
     kept = [*result.population, *result.nondominated, *filter(None, [result.closest])]
     fuller = {key_of(design.variables): design for design in kept}
-    repeats = {key_of(variables): measurements for variables, measurements in record.repeats}
+    replicates = {key_of(variables): measurements for variables, measurements in record.replicates}
     recorded = [design_at(record, table, row) for row in range(len(table))]
     keys = [key_of(design.variables) for design in recorded]
     for key, design in zip(keys, recorded):
         design = fuller.get(key, design)
-        for outputs in repeats.get(key, [{}]):
+        for outputs in replicates.get(key, [{}]):
             yield Design(design.variables, design.outputs | dict(outputs), design.violation)
     # Those that failed the check were never evaluated, and so are not worth bringing in.
     unrecorded = fuller.keys() - set(keys)

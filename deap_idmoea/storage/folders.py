@@ -36,6 +36,14 @@ def remove_folder(folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def relative_path(path: Path, start: Path) -> str:
+    """A path as seen from a folder, so that the two can be moved together."""
+    try:
+        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
+    except ValueError:  # on Windows, it may be on another drive
+        return str(path.resolve())
+
+
 def existing_folders(folders: Mapping[T, Sequence[str]]) -> dict[T, str]:
     """Of each list of folders, the last that still exists."""
     return {key: path for key, paths in folders.items() for path in paths if os.path.isdir(path)}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
-from .repeats import design_id, mean_outputs
+from .replicates import design_id, mean_outputs
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 """Outputs by name. Numbers are floats, with a column per entry of an array, and NaN where there is

@@ -13,7 +13,9 @@ from ..formulation.variables import described
 from ..storage.formats import dumps, loads
 from .journal_file import JournalFile, JournalReader, records_in
 
-_Run = tuple[int, str | None]
+UNRECORDED = "an unrecorded algorithm"
+"""Version 1 of the journal did not name the algorithm."""
+_Run = tuple[int, str]
 
 
 def line_id(record: Mapping[str, Any]) -> str:
@@ -76,33 +78,66 @@ def definition_in(fingerprint: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-class LastRun(NamedTuple):
-    """The run that was started last in a journal, as its last segment began."""
+class StoredRun(NamedTuple):
+    """What a journal's events say of one of its runs."""
 
     definition: Definition
+    journal: Path
     seed: int
-    algorithm: str | None
-    reuse: bool
-    known: int | None
-    """How many designs it was given as ``known``. Release 1.2 did not note that."""
+    identity: str | None
+    """Its algorithm, with the operators of a user's own. Version 1 did not note it."""
+    reuse: bool = True
+    known: int | None = None
+    """How many designs it was last given as ``known``. Release 1.2 did not note that."""
+    generations: int = 0
+    front_size: int | None = None
+    folder: Path | None = None
+    """Where ``idmoea run`` last saved it, if the journal is not that folder's own."""
+    has_withdrawals: bool = False
+    """Whether any line of the journal was withdrawn or replaced."""
+
+    @property
+    def algorithm(self) -> str:
+        """As a result names it."""
+        return algorithm_name(self.identity)
 
 
-def last_run_in(path: Path) -> LastRun:
-    """What a journal's events say of its last run."""
-    definition, name, segments = dict[str, Any](), (None, None), {}
+def algorithm_name(identity: str | None) -> str:
+    """What a result calls an algorithm, which a journal names with its operators."""
+    return (identity or UNRECORDED).partition(" (")[0]
+
+
+def runs_in(path: Path) -> list[StoredRun]:
+    """A journal's runs, ending with the one that was started or resumed last."""
+    definition, has_withdrawals = dict[str, Any](), False
+    runs: dict[tuple[int, str | None], dict[str, Any]] = {}
+    facts: dict[str, Any] = {}
     for record in records_in(path, evaluations=False):
-        if record.get("event") == "start":
-            name = record["seed"], record.get("algorithm")
-        elif record.get("event") == "leg":
-            segments[name] = record
-        else:
-            definition = record.get("problem", definition)
-            definition |= definition_in(record["fingerprint"]) if "fingerprint" in record else {}
-    if name[0] is None:
+        has_withdrawals |= "withdraws" in record
+        match record.get("event"):
+            case "start":
+                name = record["seed"], record.get("algorithm")
+                runs[name] = facts = runs.pop(name, {})
+            case "leg":
+                facts["definition"], facts["known"] = record["problem"], record.get("known")
+                facts["reuse"] = record["settings"].get("reuse", True)
+            case "generation":
+                facts.update(generations=record["generation"], front_size=record.get("front_size"))
+            case "folder":
+                facts["folder"] = (path.parent / record["path"]).resolve()
+        definition = record["problem"] if "format" in record and "problem" in record else definition
+        definition |= definition_in(record["fingerprint"]) if "fingerprint" in record else {}
+    return [
+        StoredRun(definition, path, *name, has_withdrawals=has_withdrawals)._replace(**each)
+        for name, each in runs.items()
+    ]
+
+
+def last_run_in(path: Path) -> StoredRun:
+    """The run that was started or resumed last."""
+    if not (runs := runs_in(path)):
         raise InputError(f"the journal {path} holds no run yet")
-    segment = segments.get(name, {"problem": definition, "settings": {}})
-    reuse = segment["settings"].get("reuse", True)
-    return LastRun(segment["problem"], *name, reuse, segment.get("known"))
+    return runs[-1]
 
 
 def withdraw_lines(
@@ -140,9 +175,9 @@ def withdraw_lines(
 
 
 def _with_runs(file: JournalReader) -> Iterator[tuple[_Run, dict[str, Any]]]:
-    run: _Run = 0, None
+    run: _Run = 0, UNRECORDED
     for record in standing(file):
         if record.get("event") == "start":
-            run = record["seed"], record.get("algorithm", "").partition(" (")[0] or None
+            run = record["seed"], algorithm_name(record.get("algorithm"))
         elif "variables" in record:
             yield run, record

@@ -54,7 +54,7 @@ def export_journal(journal: str | os.PathLike[str], out: str | os.PathLike[str])
         count += 1
     constraints, was, needed = [], {}, []
     if count:
-        definition = last_run_in(path)[0]
+        definition = last_run_in(path).definition
         constraints = constraints_of(definition)
         needed = list(definition["objectives"])
         was = earlier_values(Encoding(variables_of(definition)))

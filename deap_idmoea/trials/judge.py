@@ -12,7 +12,7 @@ from ..formulation.outcomes import Evaluation, Failure, Outcome, State, failure_
 from ..formulation.outputs import MISSING, entries
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
-from .repeats import mean_outputs
+from .replicates import mean_outputs
 from .trial import Feasibility
 
 OVERFLOW = Failure("overflow", "a constraint's violation overflows")

@@ -1,7 +1,5 @@
 """What a run knows of its designs besides their outputs, to find them again."""
 
-import contextlib
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,8 +8,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..pareto.arrays import Floats, Mask
+from ..storage.folders import relative_path
 from .journal_file import JOURNAL_NAME, size_of
-from .repeats import design_id
+from .replicates import design_id
 
 MOST_FAILED = 1000
 """Only the first this many failed designs are kept."""
@@ -34,13 +33,15 @@ class JournalStamp(NamedTuple):
     beside: int | None = None
     """In a saved result, the size of its folder's own journal, whichever run that holds."""
 
+    def is_current(self, folder: Path) -> bool:
+        """Whether no journal has changed since the result was made and saved in this folder."""
+        has_grown = self.path is not None and size_of(self.path) not in (0, self.size)
+        return not has_grown and self.beside == size_of(folder / JOURNAL_NAME)
+
     def stored(self, folder: Path) -> dict[str, Any]:
         """As plain data for a result in this folder, from which the journal is named."""
-        own, name = (folder / JOURNAL_NAME).resolve(), self.path and str(self.path)
-        with contextlib.suppress(ValueError):  # on Windows, it may be on another drive
-            name = self.path and Path(os.path.relpath(self.path, folder.resolve())).as_posix()
-        beside = self.size if self.path == own else size_of(own)
-        return {"path": name, "size": self.size, "beside": beside}
+        name = self.path and relative_path(self.path, folder)
+        return {"path": name, "size": self.size, "beside": size_of(folder / JOURNAL_NAME)}
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any], folder: Path) -> Self:

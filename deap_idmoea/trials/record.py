@@ -18,7 +18,7 @@ from ..storage.formats import plain
 from .batch import Batch
 from .columns import Columns, LongOutputs, joined_columns, named_and_further, width_of
 from .provenance import MOST_FAILED, FailedDesign, JournalStamp, Provenance
-from .repeats import Measurements, design_id, differing_repeats, mean_outputs
+from .replicates import Measurements, design_id, differing_replicates, mean_outputs
 from .thinning import Loss, room_for, thinned
 from .timeline import Convergence, Timeline
 
@@ -55,7 +55,7 @@ class Record:
         self._convergence: Convergence | None = None
         self._parts: list[_Part] = []
         self._waiting, self._room = 0, 0
-        self._repeats: dict[bytes, Measurements] = {}
+        self._replicates: dict[bytes, Measurements] = {}
         """By design, the measurements behind each row that is a mean."""
         self._revised = False
         self.named = output_names(definition)
@@ -134,7 +134,7 @@ class Record:
             start, table = len(self._kept), self._kept.joined(new)
             kept = np.concatenate((np.ones(start, bool), ~failed))
             means = {start + row: each for row, each in means.items()}
-            if groups := self._repeated(table, kept, means):
+            if groups := self._replicated(table, kept, means):
                 table = self._averaged(table, groups, start, means)
                 new = table.take(slice(start, None))
                 kept[np.concatenate([rows[1:] for rows in groups])] = False
@@ -145,16 +145,18 @@ class Record:
             self._loss, self._convergence, self._room = max(self._loss, loss), None, 0
         self._parts, self._waiting = [], 0
 
-    def _repeated(self, table: Batch, usable: Mask, means: Iterable[int]) -> list[Indices]:
+    def _replicated(self, table: Batch, usable: Mask, means: Iterable[int]) -> list[Indices]:
         """For each design that has to be averaged, its usable rows."""
         rows = usable.nonzero()[0]
         outputs = np.hstack(list(map(table.entries, self.named)))
-        found = [rows[each] for each in differing_repeats(table.variables[rows], outputs[rows])]
+        found = [rows[each] for each in differing_replicates(table.variables[rows], outputs[rows])]
         self._revised |= bool(found)
         designs = {
             design_id(table.variables[row]) for row in [*means, *(each[0] for each in found)]
         }
-        groups: dict[bytes, list[int]] = {design: [] for design in designs | self._repeats.keys()}
+        groups: dict[bytes, list[int]] = {
+            design: [] for design in designs | self._replicates.keys()
+        }
         for row in rows.tolist() if groups else ():
             groups.get(design_id(table.variables[row]), []).append(row)
         return [np.array(each) for each in sorted(groups.values()) if each]
@@ -170,14 +172,14 @@ class Record:
         outputs = {name: column.copy() for name, column in table.outputs.items()}
         for rows in groups:
             design = design_id(table.variables[rows[0]])
-            measurements = [*self._repeats.get(design, ())]
+            measurements = [*self._replicates.get(design, ())]
             unseen = rows[rows >= start] if measurements else rows  # an old row is their mean
             for row in unseen.tolist():
                 if row in means:
                     measurements = [*means[row]]
                 else:
                     measurements.append(table.outputs_at(row))
-            self._repeats[design], mean = measurements, mean_outputs(measurements)
+            self._replicates[design], mean = measurements, mean_outputs(measurements)
             for name, column in outputs.items():
                 fits = column.dtype == object or isinstance(mean.get(name), int | float | list)
                 column[rows] = mean.get(name, np.nan) if fits else np.nan
@@ -186,33 +188,33 @@ class Record:
     @property
     def revised(self) -> bool:
         """Whether a design came in again with other outputs, which outdates its first verdict."""
-        return bool(self.repeats) and self._revised
+        return bool(self.replicates) and self._revised
 
     @property
-    def repeats(self) -> list[tuple[dict[str, Any], Measurements]]:
+    def replicates(self) -> list[tuple[dict[str, Any], Measurements]]:
         """The variables and the measurements of each design whose row is a mean."""
-        if self._waiting and not self._repeats:  # most runs have none, and looking costs less
+        if self._waiting and not self._replicates:  # most runs have none, and looking costs less
             new, failed, means = self._waiting_rows()
             table = self._kept.joined(new) if self._kept else new
             usable = np.concatenate((np.ones(len(self._kept), bool), ~failed))
-            if not (means or self._repeated(table, usable, ())):
+            if not (means or self._replicated(table, usable, ())):
                 return []
         self._settle()
         return [
             (self.encoding.design_with(np.frombuffer(design)), measurements)
-            for design, measurements in self._repeats.items()
+            for design, measurements in self._replicates.items()
         ]
 
     def rows_of_means(self) -> list[int]:
         """The rows of :attr:`evaluations` that are means."""
         rows = enumerate(self.evaluations.variables)
-        return [row for row, variables in rows if design_id(variables) in self._repeats]
+        return [row for row, variables in rows if design_id(variables) in self._replicates]
 
     def snapshot(self) -> Self:
         """A copy that later evaluations do not reach."""
         twin = copy.copy(self)
         twin._parts, twin._timeline = [*self._parts], Timeline([*self._timeline.milestones])
-        twin._repeats = dict(self._repeats)
+        twin._replicates = dict(self._replicates)
         return twin
 
     @property
@@ -239,10 +241,10 @@ class Record:
         more: dict[str, Any] = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
         if self.checked:
             more["checked"] = self.checked
-        if self._repeats:
+        if self._replicates:
             more["repeats"] = [
                 [np.frombuffer(design).tolist(), plain(list(measurements))]
-                for design, measurements in self._repeats.items()
+                for design, measurements in self._replicates.items()
             ]
         return self.evaluations.stored() | self.provenance.stored() | more
 
@@ -258,7 +260,7 @@ class Record:
         record.checked = stored.get("checked")
         record.provenance = Provenance.from_stored(stored)
         for numbers, measurements in stored.get("repeats", ()):
-            record._repeats[design_id(np.array(numbers, float))] = measurements
+            record._replicates[design_id(np.array(numbers, float))] = measurements
         return record
 
     def table_of(self, designs: Designs) -> Batch:

@@ -129,6 +129,8 @@ class Run:
     children: dict[int, tuple[int, int]] = field(default_factory=dict)
     """By generation of the present segment, how many children were proposed, and how many of them
     by restricted mating. Release 1.1 did not note this."""
+    folder: str | None = None
+    """Where ``idmoea run`` last saved it, if the journal is not that folder's own."""
     stop_reason: str | None = None
     """Why it ended, unless it has changed since."""
     stopped_by: str | None = None

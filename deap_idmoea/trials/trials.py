@@ -13,6 +13,7 @@ from ..formulation.variables import Key
 from .journal import MEASURED, Event, Journal, Log
 from .judge import Judge
 from .known import KnownRow, KnownRows
+from .provenance import JournalStamp
 from .trial import Feasibility, Run, Segment, Trial, TrialState
 
 OPEN, DONE, RETRY, CANCELLED, WITHDRAWN = TrialState
@@ -78,11 +79,15 @@ class Trials:
         if isinstance(self.log, Journal) and self.log.has_unread_constants:
             self.read()
 
-    def start_run(self, seed: int, algorithm: str, *, adopts: bool = False) -> None:
-        """Have later events belong to a run. It ``adopts`` that seed's run of format version 1."""
+    def start_run(self, seed: int, algorithm: str | None, **facts: Any) -> None:
+        """Have later events belong to a run. The ``facts`` are as for :meth:`note`."""
         if self.runs.get((seed, algorithm)) is not self.run:
-            marks: dict[str, Any] = {"adopts": True} if adopts else {}
-            self.note("start", seed=seed, algorithm=algorithm, **marks)
+            self.note("start", seed=seed, algorithm=algorithm, **facts)
+
+    def stamp(self) -> JournalStamp:
+        """Where the log is, and how much of it these trials reflect."""
+        stamp = self.log.stamp()
+        return stamp._replace(size=0) if self._written else stamp  # a line is not applied yet
 
     def note(
         self,
@@ -182,6 +187,8 @@ class Trials:
                 self._begin_segment(designs, facts)
             case "forget_failures":
                 self._forget_failures(everywhere=facts.get("all", False))
+            case "folder":
+                run.folder = facts["path"]
             case "unasked":
                 _mark_revised(run)
             case "rechecked" | "length":
@@ -230,7 +237,6 @@ class Trials:
         """Go on as if a measurement had never been made, and yield its design."""
         number, _, line_id = mention
         self.caching = self.reuse
-        _mark_revised(self.run)
         for run in self.runs.values():
             for trial in filter(None, [run.trials.get(number), *run.displaced]):
                 if trial.number != number or trial.line is None:
@@ -250,7 +256,7 @@ class Trials:
                     self._set(trial, DONE, None, self._counted_as(trial.number, key))
                 else:
                     self._set(trial, WITHDRAWN, None)
-                if run is not self.run:
+                if run is not self.run or trial.state is WITHDRAWN:
                     _mark_revised(run)
 
     def _forget_failures(self, *, everywhere: bool) -> None:

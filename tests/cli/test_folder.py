@@ -115,8 +115,57 @@ def test_a_lab_goes_on_in_the_journal_that_the_run_had(run, idmoea):
     assert idmoea("ask", "p.py", "--out", "o", "--count", 1)[0] == 0
     assert read_csv("o/designs.csv")[0]["id"] == "31" and not Path("o/journal.jsonl").exists()
     optimize("p.py", "boundary", seed=2, stop=MaxEvaluations(5), journal="elsewhere/j.jsonl")
-    status, _, error = idmoea("ask", "p.py", "--out", "o")
-    assert status == 2 and "another run" in error
+    assert idmoea("ask", "p.py", "--out", "o", "--count", 1)[0] == 0
+    assert read_csv("o/designs.csv")[0]["id"] == "32"
+
+
+def test_folders_that_share_a_journal_keep_to_their_own_runs(run, idmoea):
+    first = run(24, "--journal", "j.jsonl")
+    other = "run", "p.py", "--algorithm", "boundary", "--journal", "j.jsonl", "--quiet"
+    idmoea(*other, "--seed", 2, "--evaluations", 40, "--out", "b")
+    assert idmoea("withdraw", "o", 33)[0] == 2 and idmoea("withdraw", "o", 3)[0] == 0
+    assert [(r.seed, r.evaluations) for r in map(load_result, "ob")] == [(1, 23), (2, 40)]
+
+    with Optimizer("p.py", "boundary", seed=1, journal="j.jsonl") as lab:
+        lab.tell([first.front[0].outputs | {"stress": 99}], first.front[:1], replace=True)
+    assert first.front[0] not in load_result("o").front
+
+    load_result("o").save("copy")
+    assert idmoea("withdraw", "copy", 4)[0] == 2
+    idmoea(*other, "--seed", 1, "--evaluations", 50, "--out", "longer")
+    assert [load_result(name).evaluations for name in ("copy", "longer")] == [23, 50]
+
+
+def test_the_run_that_was_saved_last_is_the_folders():
+    Path("p.py").write_text(PROBLEM)
+    options = {"stop": MaxEvaluations(30), "journal": "o/journal.jsonl"}
+    first, _ = (optimize("p.py", "boundary", seed=seed, **options) for seed in (1, 2))
+    first.save("o")
+    assert load_result("o") == first
+
+
+def test_a_refused_command_leaves_the_folder_to_its_run(run, idmoea):
+    run(30)
+    before = Path("o/journal.jsonl").read_bytes()
+    Path("bad.csv").write_text("w,h,mass,stiff,stress\n500,5,1,1,1\n")
+    assert idmoea("tell", "p.py", "bad.csv", "--out", "o", "--algorithm", "nsga2")[0] == 2
+    assert Path("o/journal.jsonl").read_bytes() == before
+
+
+def test_withdrawing_keeps_the_front_size_and_the_known_failures(idmoea):
+    Path("g.py").write_text(
+        "from deap_idmoea import *\n"
+        "problem = Problem('g', [Integer('a', 1, 9)], {'x': 'min', 'y': 'min'},\n"
+        "                  evaluate=lambda a: {'x': a, 'y': -a})\n"
+    )
+    Path("k.csv").write_text("a,x,y,failure\n5,,,cracked\n1,1,-1,\n")
+    options = "--seed", 1, "--population", 20, "--evaluations", 60, "--front-size", 3, "--quiet"
+    idmoea("run", "g.py", "--out", "o", "--known", "k.csv", *options)
+    before = load_result("o")
+    idmoea("export", "o")
+    assert idmoea("withdraw", "o", read_csv("o/journal.csv")[0]["evaluation"])[0] == 0
+    after = load_result("o")
+    assert (len(after.front), after.failures) == (3, before.failures) and before.failures > 0
 
 
 def test_asking_changes_no_result(run, idmoea):

@@ -11,6 +11,7 @@ from support import IDMOEA, brute_front, calls, problem_file, read_csv, started,
 from deap_idmoea import MaxGenerations, get_problem, load_result, optimize
 from deap_idmoea.cli import saving
 from deap_idmoea.results.folder import result_so_far
+from deap_idmoea.trials.contents import last_run_in
 
 RUN = "run", "plate.py", "--population", 8, "--out", "out"
 
@@ -33,7 +34,7 @@ def test_show_gives_the_front_of_a_run_that_is_going_and_of_one_that_was_killed(
 
     designs = [map(float, call) for call in calls()]
     outputs = [{"a": x * x + y, "b": (1 - x) ** 2 + y, "load": 2 - x - y} for x, y in designs]
-    front = result_so_far(Path("out/journal.jsonl")).objectives.tolist()
+    front = result_so_far(last_run_in(Path("out/journal.jsonl"))).objectives.tolist()
     assert front == brute_front(outputs, get_problem("plate.py"))
     assert f"The front has {len(front)} designs" in output
 
@@ -188,6 +189,6 @@ def test_odd_problems_get_a_summary_and_a_page(idmoea, variables, outputs, more)
     if result.front:
         assert result.best("a").outputs["a"] == result.objectives[0, 0]
         assert all(type(x) is float for x in result.sensitivity(result.knee(), "b").values())
-    so_far = result_so_far(Path("out/journal.jsonl"))
+    so_far = result_so_far(last_run_in(Path("out/journal.jsonl")))
     assert so_far.objectives.tolist() == result.objectives.tolist()
     assert (so_far.infeasible, so_far.failures) == (result.infeasible, result.failures)

@@ -21,6 +21,7 @@ from deap_idmoea import (
     optimize,
 )
 from deap_idmoea.results.folder import result_so_far
+from deap_idmoea.trials.contents import last_run_in
 
 JOURNAL = Path("j.jsonl")
 
@@ -67,7 +68,7 @@ def test_repeats_are_counted_under_todays_limit(limit):
     designs = proposed(96)
     assert facts(run(problem(), 96)) == counts(designs, 25) and len(set(designs)) < 30
     assert facts(run(problem(limit), 96)) == counts(designs, limit)
-    assert facts(result_so_far(JOURNAL)) == counts(designs, limit)
+    assert facts(result_so_far(last_run_in(JOURNAL))) == counts(designs, limit)
 
 
 def test_progress_calls_only_those_feasible_that_are(capsys, monkeypatch):
@@ -89,7 +90,7 @@ def test_a_withdrawn_design_takes_its_repeats_with_it(idmoea):
     commonest, _ = Counter(designs).most_common(1)[0]
     assert idmoea("withdraw", JOURNAL, designs.index(commonest) + 1)[0] == 0
     left = [design for design in designs if design != commonest]
-    assert facts(result_so_far(JOURNAL)) == counts(left, 25)
+    assert facts(result_so_far(last_run_in(JOURNAL))) == counts(left, 25)
     assert facts(run(problem(), 1)) == counts(left, 25)
 
 
@@ -158,7 +159,11 @@ class TestTheFront:
         whole = self.beam(360)
         assert all(design in whole.population for design in whole.front)
         assert whole.objectives.tolist() != self.of_all(whole)
-        assert whole.front == self.beam(360, journal=None).front == result_so_far(JOURNAL).front
+        assert (
+            whole.front
+            == self.beam(360, journal=None).front
+            == result_so_far(last_run_in(JOURNAL)).front
+        )
         assert whole.front == self.beam(340).front == self.beam(360).front
 
     @pytest.mark.parametrize("change", [{"population": 16}, {"asynchronous": True}])
@@ -166,7 +171,11 @@ class TestTheFront:
         self.beam(240)
         result = self.beam(400, **change)
         assert result.objectives.tolist() == self.of_all(result)
-        assert result.front == result_so_far(JOURNAL).front == self.beam(300, **change).front
+        assert (
+            result.front
+            == result_so_far(last_run_in(JOURNAL)).front
+            == self.beam(300, **change).front
+        )
 
 
 def bar(loads):
@@ -185,7 +194,11 @@ class TestAnArrayThatChangesItsLength:
             run(bar(loads), 60, algorithm)
         result = run(bar(loads), 60, algorithm, stale="keep")
         assert result.evaluations == 60 and 6 <= result.best().variables["a"] < 7
-        assert run(bar(loads), 60, algorithm).front == result_so_far(JOURNAL).front == result.front
+        assert (
+            run(bar(loads), 60, algorithm).front
+            == result_so_far(last_run_in(JOURNAL)).front
+            == result.front
+        )
 
     def test_tell_takes_it_only_with_keep(self):
         run(bar([10, 20]), 24)

@@ -17,6 +17,7 @@ from deap_idmoea import (
 from deap_idmoea.results.folder import result_so_far
 from deap_idmoea.results.result import record_of
 from deap_idmoea.trials import thinning
+from deap_idmoea.trials.contents import last_run_in
 
 
 def evaluate(x, y):
@@ -52,7 +53,7 @@ def test_numbers_are_those_of_the_export_also_after_an_edit(algorithm, asynchron
     known[0] |= evaluate(**known[0])
     second = optimize(edited, algorithm, stop=MaxEvaluations(100), known=known, **options)
     assert numbered(second) == exported() | {(0.5, 0.25): 0}
-    assert numbered(result_so_far(Path("j.jsonl"))) == exported()
+    assert numbered(result_so_far(last_run_in(Path("j.jsonl")))) == exported()
     second.save("out")
     assert numbered(load_result("out")) == numbered(second)
     assert {each.cause for each in record_of(second).provenance.failed} == {"RuntimeError"}

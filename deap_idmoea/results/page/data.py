@@ -20,7 +20,7 @@ from ...trials.batch import NEAR, ON, Batch, limits_of
 from ...trials.columns import packed
 from ...trials.provenance import FailedDesign
 from ...trials.record import Record
-from ...trials.repeats import design_id
+from ...trials.replicates import design_id
 from ..design import table_of
 from ..summary import Summary
 

@@ -18,7 +18,7 @@ from ...workers.pools import MapPool, SerialPool
 from ..seeding import seed_globals
 from ..session import Session
 from .evaluator import Observations
-from .workforce import Designs, Workforce
+from .pool import Designs, EvaluationPool
 
 _SLOW = 0.01
 """Seconds an evaluation, above which models and busy workers repay their own cost."""
@@ -42,10 +42,10 @@ class Dispatcher:
         if not chosen and registered is not builtins.map:
             options = replace(options, map=toolbox.map if toolbox.map.keywords else registered)
         on_early = self._log_early if options.asynchronous and options.journal else None
-        self._workforce = Workforce(
+        self._workers = EvaluationPool(
             session.problem, options, self._saw, on_early, watching=watching
         )
-        self._evaluator, self._pool = self._workforce.evaluator, self._workforce.pool
+        self._evaluator, self._pool = self._workers.evaluator, self._workers.pool
         if options.asynchronous and isinstance(self._pool, MapPool):
             raise InputError(
                 "a map takes a whole generation at once, so it can't be asynchronous: "
@@ -63,7 +63,7 @@ class Dispatcher:
         problem = self._session.problem
         plain = not (problem.check or problem.derive)
         whole = problem.vectorized and plain and isinstance(self._pool, SerialPool)
-        self._session.begin(self._workforce.evaluate_again, self._at_once if whole else None)
+        self._session.begin(self._workers.evaluate_again, self._at_once if whole else None)
 
     def finish(self, on_progress: Callable[[], None]) -> None:
         """Evaluate until a rule fires. After a fatal failure, finish those under way and raise."""
@@ -80,7 +80,7 @@ class Dispatcher:
         session, schedule = self._session, self._session.schedule
         schedule.unsent = deque(schedule.waiting)  # also any that an Optimizer handed out
         self._share = len(schedule.unsent)
-        for outcomes in self._workforce.evaluate(self._take, session.seed, "evaluate failed for"):
+        for outcomes in self._workers.evaluate(self._take, session.seed, "evaluate failed for"):
             for number, outcome in outcomes.items():
                 session.answer(number, outcome)
                 self._time(outcome.seconds)
@@ -116,7 +116,7 @@ class Dispatcher:
         try:
             columns = self._evaluator.columns(session.encoding.columns(genes), len(genes), seen)
         except OutputError as error:
-            if self._workforce.is_fatal(failure_of(error), first):
+            if self._workers.is_fatal(failure_of(error), first):
                 raise InputError(str(error)) from None
             return None
         except (Exception, SystemExit):
@@ -150,4 +150,4 @@ class Dispatcher:
 
     def close(self) -> None:
         """End the workers, and any programs that threads of this process are running."""
-        self._workforce.close()
+        self._workers.close()

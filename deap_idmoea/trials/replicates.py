@@ -56,7 +56,7 @@ def _mean(values: Sequence[Any]) -> Any:
     return None
 
 
-def differing_repeats(variables: Floats, outputs: Floats) -> list[Indices]:
+def differing_replicates(variables: Floats, outputs: Floats) -> list[Indices]:
     """For each design that occurs with different outputs, all its rows."""
     bits = (variables + 0.0).view(np.uint64)
     multipliers = np.random.default_rng(0).integers(2**63, size=bits.shape[1], dtype=np.uint64)
@@ -94,24 +94,24 @@ def spreads_in(
 
 
 def notice_of(
-    repeats: Sequence[tuple[Mapping[str, Any], Measurements]], names: Sequence[str]
+    replicates: Sequence[tuple[Mapping[str, Any], Measurements]], names: Sequence[str]
 ) -> str:
     """Say that designs are judged by means, and name those whose outputs are far apart.
 
     There is nothing to say, and so "", of designs whose measurements all agree.
     """
-    if not (repeats := [each for each in repeats if spreads_in(each[1], names)]):
+    if not (replicates := [each for each in replicates if spreads_in(each[1], names)]):
         return ""
     widest = [
         (max(spreads), design)
-        for design, measurements in repeats
+        for design, measurements in replicates
         if (spreads := spreads_in(measurements, names)) and max(spreads)[0] > _FAR_APART
     ]
     widest.sort(key=lambda each: each[0], reverse=True)
-    were, each = ("was", "It is") if len(repeats) == 1 else ("were", "Each is")
+    were, each = ("was", "It is") if len(replicates) == 1 else ("were", "Each is")
     lines = [
-        f"{counted(len(repeats), 'design')} {were} measured more than once. {each} judged by the "
-        "mean of its measurements."
+        f"{counted(len(replicates), 'design')} {were} measured more than once. {each} judged by "
+        "the mean of its measurements."
     ]
     if widest:
         lines[0] += f" These are more than {_FAR_APART:.0%} apart:"

@@ -22,7 +22,7 @@ Designs = dict[int, dict[str, Any]]
 """Designs by their numbers."""
 
 
-class Workforce:
+class EvaluationPool:
     """Opens the pool that the options ask for.
 
     ``on_seen`` is told what was noticed of each call. ``on_early`` may be told a design's number
