@@ -169,7 +169,10 @@ def _followed(run: StoredRun, saved: Result | None) -> Latest:
 
 
 def _is_of(saved: Result, run: StoredRun) -> bool:
-    is_release_1_0 = record_of(saved).loss is Loss.UNRECORDED and run.identity is None
+    record = record_of(saved)
+    if record.journal and record.journal.path != run.journal.resolve():
+        return False
+    is_release_1_0 = record.loss is Loss.UNRECORDED and run.identity is None
     return saved.seed == run.seed and (is_release_1_0 or saved.algorithm == run.algorithm)
 
 
