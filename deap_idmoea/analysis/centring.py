@@ -60,6 +60,7 @@ _RISK_FRACTION = 0.7
 
 Model = Callable[[Floats], Floats]
 """From points to each objective's relative loss, and then each limit's excess."""
+_Box = tuple[Floats, Floats]
 
 
 class _Solution(NamedTuple):
@@ -232,7 +233,7 @@ def centred(
         is_early = iteration < _MIN_ITERATIONS - 1
         low, high = _trust_region(coordinates, centre, radius, with_steps=is_early)
         count = budget // (_MAX_ITERATIONS + 1) * (1 if iteration else 2)
-        parts = _screened_samples(problem, design, (low, high), count, rng)
+        parts = _samples(problem, design, (low, high), count, rng)
         points.append(coordinates.of(parts))
         outputs.append(problem.simulate(parts))
         with one_thread(), np.errstate(all="ignore"):
@@ -277,7 +278,7 @@ def _after_repair(problem: Centring, model: Model) -> Model:
 
 def _trust_region(
     coordinates: Coordinates, centre: Floats, radius: float, *, with_steps: bool
-) -> tuple[Floats, Floats]:
+) -> _Box:
     """A box with legal ends. ``with_steps``, a discrete coordinate may always take one step."""
     low, high = (np.clip(centre + side * radius, 0, 1) for side in (-1, 1))
     low, high = coordinates.steps_around(low)[1], coordinates.steps_around(high)[0]
@@ -288,41 +289,29 @@ def _trust_region(
     return np.where(coordinates.is_fixed, centre, low), np.where(coordinates.is_fixed, centre, high)
 
 
-def _screened_samples(
-    problem: Centring,
-    design: Floats,
-    box: tuple[Floats, Floats],
-    count: int,
-    rng: np.random.Generator,
+def _samples(
+    problem: Centring, design: Floats, box: _Box, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Up to that many :func:`_samples` that pass the check, by rejection sampling."""
-    if problem.check is None:
-        return _samples(problem, design, *box, count, rng)
+    """Made parts of the design, and one each of other legal designs in the box.
+
+    Those that fail the check are drawn again, by rejection sampling, so there may be fewer.
+    """
+    (low, high), own = box, int(_CENTRE_FRACTION * count)
     found = np.empty((0, len(design)))
     for _ in range(_MAX_REDRAWS):
-        parts = _samples(problem, design, *box, count, rng)
+        draws = sobol_draws(count, len(problem.tolerances), rng)
+        others = low + (high - low) * sobol_draws(count - own, len(low), rng)
+        made = [made_parts(design, problem.tolerances, draws[:own])]
+        for point, draw in zip(others, draws[own:]):
+            made.append(made_parts(problem.legal(point), problem.tolerances, draw[None]))
+        parts = np.concatenate(made)
+        if problem.check is None:
+            return parts
         excesses = problem.criteria(problem.check(parts))[:, problem.objectives :]
         is_broken = (excesses > 0).any(axis=1)
         if len(found := np.concatenate([found, rng.permutation(parts[~is_broken])])) >= count:
             break
     return found[:count]
-
-
-def _samples(
-    problem: Centring,
-    design: Floats,
-    low: Floats,
-    high: Floats,
-    count: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Made parts of the design, and one each of other legal designs in the box."""
-    own, draws = int(_CENTRE_FRACTION * count), sobol_draws(count, len(problem.tolerances), rng)
-    others = low + (high - low) * sobol_draws(count - own, len(low), rng)
-    parts = [made_parts(design, problem.tolerances, draws[:own])]
-    for point, draw in zip(others, draws[own:]):
-        parts.append(made_parts(problem.legal(point), problem.tolerances, draw[None]))
-    return np.concatenate(parts)
 
 
 def _fit_surrogate(
@@ -337,14 +326,13 @@ def _fit_surrogate(
     if len(rows) < points.shape[1] + 3:
         return None
     rows = rows[((points[rows] - centre) ** 2).sum(axis=1).argsort()[:_MAX_TRAINING_POINTS]]
+    points, outputs = points[rows], outputs[rows]
     sample_weight = 1 / np.arange(10, 10 + len(rows))
-    rbfs = BestRBFs(points[rows], outputs[rows], np.full(len(centre), NO_WARP), sample_weight)
-    predicted = _with_check(
-        problem, lambda x: rbfs.scales.undo(rbfs(x)), points[rows], outputs[rows]
-    )
-    observed = problem.criteria(outputs[rows])
+    rbfs = BestRBFs(points, outputs, np.full(len(centre), NO_WARP), sample_weight)
+    predicted = _with_check(problem, lambda x: rbfs.scales.undo(rbfs(x)), points, outputs)
+    observed = problem.criteria(outputs)
     classifiers = {
-        column: separating_plane(points[rows], observed[:, column] > 0)
+        column: separating_plane(points, observed[:, column] > 0)
         for column in range(problem.objectives, observed.shape[1])
         if _is_pass_or_fail(observed[:, column])
     }

@@ -55,7 +55,8 @@ class Coordinates:
     def _scaled(self, values: Floats) -> Floats:
         return np.where(self._is_log, np.log(np.maximum(values, 1e-300)), values)
 
-    def _unscaled(self, scaled: Floats) -> Floats:
+    def _unscaled(self, points: Floats) -> Floats:
+        scaled = self._origin + points * self._span
         return np.where(self._is_log, np.exp(np.where(self._is_log, scaled, 0.0)), scaled)
 
     def _embedded(self, values: Floats) -> Floats:
@@ -65,8 +66,7 @@ class Coordinates:
 
     def values(self, point: Floats) -> Floats:
         """The values at a point's coordinates, within the bounds but not yet on steps."""
-        scaled = self._origin + point * self._span
-        values = self._unscaled(scaled)
+        values = self._unscaled(point)
         is_unmoved = np.abs(point - self.of(self._start)) < _ROUNDING
         return np.where(is_unmoved, self._start[self.columns], values).clip(self._low, self._high)
 
@@ -82,8 +82,7 @@ class Coordinates:
 
     def as_made(self, points: Floats) -> Floats:
         """The numbers of parts at some points. Only a variable with no tolerance keeps to steps."""
-        scaled = self._origin + points * self._span
-        numbers = self._embedded(self._unscaled(scaled))
+        numbers = self._embedded(self._unscaled(points))
         exact = [i for i in np.compress(self.is_stepped, self.columns) if i not in self._tolerances]
         for row, point in enumerate(points) if exact else ():
             numbers[row, exact] = self.legal(point)[exact]

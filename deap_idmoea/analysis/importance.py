@@ -7,7 +7,6 @@ clusters, and the folds' models must agree on the indices.
 
 import copy
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -65,11 +64,6 @@ class Importance(dict[str, float]):
         self.region, self.explained, self.logarithmic, self.reason = {}, np.nan, False, ""
 
 
-class _TrainingSet(NamedTuple):
-    rows: Indices
-    logarithmic: bool
-
-
 def importance_of(evaluations: Batch, output: str) -> Importance:
     """From the first of the :func:`_training_sets` whose model passes cross-validation."""
     values, found = _values_of(evaluations, output), Importance()
@@ -83,14 +77,14 @@ def importance_of(evaluations: Batch, output: str) -> Importance:
         if not np.ptp(values[rows]):
             found.reason = "it has the same value in all these evaluations"
             break
-        varied = [entries[i] for i in columns]
+        varied, inputs = [entries[i] for i in columns], points[np.ix_(rows, columns)]
         scaled = np.log(values[rows]) if logarithmic else values[rows]
         with one_thread(), np.errstate(all="ignore"):
-            explained, shares = _cross_validated(points[np.ix_(rows, columns)], scaled, varied)
+            explained, shares = _cross_validated(inputs, scaled, varied)
         found.explained = float(np.fmax(found.explained, explained))
         if not found.explained >= _MIN_R2:
             found.reason = "no model of it predicts unseen designs well"
-        elif explained < _MIN_R2 or _is_confounded(points[np.ix_(rows, columns)], shares):
+        elif explained < _MIN_R2 or _is_confounded(inputs, shares):
             found.reason = "the evaluations don't tell the variables' effects apart"
         else:
             means = shares.mean(axis=0)
@@ -105,9 +99,8 @@ def _is_confounded(points: Floats, shares: Floats) -> bool:
     """Whether the folds' indices disagree, or a variable that matters is collinear with others."""
     correlations = np.atleast_2d(np.corrcoef(points.T))
     tolerances = 1 / np.linalg.inv(correlations + 1e-9 * np.eye(len(correlations))).diagonal()
-    is_collinear = (tolerances < _MIN_COLLINEARITY_TOLERANCE) & (
-        shares.mean(axis=0) > _NEGLIGIBLE_INDEX
-    )
+    matters = shares.mean(axis=0) > _NEGLIGIBLE_INDEX
+    is_collinear = matters & (tolerances < _MIN_COLLINEARITY_TOLERANCE)
     return bool(is_collinear.any() or shares.std(axis=0).max() > _MAX_FOLD_DEVIATION)
 
 
@@ -129,8 +122,8 @@ def _values_of(evaluations: Batch, output: str) -> Floats:
 
 def _training_sets(
     points: Floats, values: Floats, entries: list[Variable], is_log: bool
-) -> Iterator[_TrainingSet]:
-    """All the evaluations, and then those in the middle; the output as it is, and its logarithm."""
+) -> Iterator[tuple[Indices, bool]]:
+    """Rows, and whether to take logarithms: all the evaluations, and then those in the middle."""
     rows = (np.abs(values) < HUGE).nonzero()[0]
     if not len(rows):
         return
@@ -141,7 +134,7 @@ def _training_sets(
         can_log = bool(values[each].min() > 0)
         thinned = each[_farthest_points(points[each], _MAX_TRAINING_POINTS)]
         for logarithmic in dict.fromkeys([is_log and can_log, can_log]):
-            yield _TrainingSet(thinned, logarithmic)
+            yield thinned, logarithmic
 
 
 def _farthest_points(points: Floats, most: int) -> Indices:

@@ -5,7 +5,7 @@ difference of the two optima estimates that constraint's Lagrange multiplier.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -154,9 +154,8 @@ class LocalProblem:
         self._model = BestRBFs(self._points, values, neighbours.warp, sample_weight, resolution)
         errors, self._pieces = self._model.errors / spreads, dict[int, Pieces]()
         is_violated = ((values - levels) * signs > 0).any(axis=0)
-        for column in np.flatnonzero(is_violated & (errors > _KINK_ERROR))[
-            :_MAX_PIECEWISE_MODELS
-        ].tolist():
+        kinked = np.flatnonzero(is_violated & (errors > _KINK_ERROR)).tolist()
+        for column in kinked[:_MAX_PIECEWISE_MODELS]:
             logarithms = neighbours.in_logarithms(self._points)
             pieces = best_pieces(logarithms, values[:, column], signs[column], rng)
             if pieces and pieces.miss < self._model.errors[column]:
@@ -193,27 +192,31 @@ class LocalProblem:
         def columns(x: Floats) -> Floats:
             return self._columns(start + scale * x)
 
-        values = _memoized(lambda x: columns(x[None])[0] - rhs)
-        steps = _DIFFERENCE_STEP * np.eye(len(start))
-        jacobian = _memoized(
-            lambda x: (columns(x + steps) - columns(x - steps)).T / (2 * _DIFFERENCE_STEP)
-        )
+        @lru_cache(1)  # SLSQP asks for the objective and then for the constraints at each point
+        def values(*x: float) -> Floats:
+            return columns(np.array([x]))[0] - rhs
+
+        @lru_cache(1)
+        def jacobian(*x: float) -> Floats:
+            steps = _DIFFERENCE_STEP * np.eye(len(x))
+            return (columns(x + steps) - columns(x - steps)).T / (2 * _DIFFERENCE_STEP)
+
         limits = {
             "type": "ineq",
-            "fun": lambda x: -values(x)[1:],
-            "jac": lambda x: -jacobian(x)[1:],
+            "fun": lambda x: -values(*x)[1:],
+            "jac": lambda x: -jacobian(*x)[1:],
         }
         solution = minimize(
-            lambda x: values(x)[0],
+            lambda x: values(*x)[0],
             np.zeros(len(start)),
-            jac=lambda x: jacobian(x)[0].copy(),
+            jac=lambda x: jacobian(*x)[0].copy(),
             method="SLSQP",
             bounds=(box - start[:, None]) / scale[:, None],
             constraints=limits if len(rhs) > 1 else (),
             options={"maxiter": 60, "ftol": 1e-7},
         )
-        met = solution.status != 9 and (values(solution.x) < self._tolerances)[1:].all()
-        return start + scale * solution.x, values(solution.x)[0] if met else np.nan
+        met = solution.status != 9 and (values(*solution.x) < self._tolerances)[1:].all()
+        return start + scale * solution.x, values(*solution.x)[0] if met else np.nan
 
     def slopes(self, reached: Floats, wanted: Mask) -> Floats:
         """Prices of the ``wanted`` limits, and then of the bounds that the design has ``reached``.
@@ -276,27 +279,11 @@ class LocalProblem:
         return np.zeros((len(self._neighbours.free), 2)), columns * self._factors * step
 
     def _relaxed_bound(self, entry: Variable, row: int, step: float) -> _Relaxation:
+        """``step`` is outwards from a bound, and becomes a share of the variable's range."""
+        low, high = range_of(entry)
+        share = step / (high - low)
+        if getattr(entry, "log", False):
+            share = np.log1p(step / (high if step > 0 else low)) / np.log(high / low)
         widening = np.zeros((len(self._neighbours.free), 2))
-        widening[row, int(step > 0)] = _normalised_step(entry, step)
+        widening[row, int(step > 0)] = share
         return widening, np.zeros(len(self._levels))
-
-
-def _normalised_step(entry: Variable, step: float) -> float:
-    """A step outwards from a bound, as a share of the variable's range."""
-    low, high = range_of(entry)
-    if getattr(entry, "log", False):
-        return float(np.log1p(step / (high if step > 0 else low)) / np.log(high / low))
-    return step / (high - low)
-
-
-def _memoized(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """SLSQP asks for the objective and for the constraints at each point, one after the other."""
-    last: dict[bytes, Floats] = {}
-
-    def memoized(point: Floats) -> Floats:
-        if (key := point.tobytes()) not in last:
-            last.clear()
-            last[key] = function(point)
-        return last[key]
-
-    return memoized

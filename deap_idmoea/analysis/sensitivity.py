@@ -1,12 +1,14 @@
 """Post-optimality analysis: the shadow price of each limit and active bound at a design."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..formulation.constraints import sides_of
+from ..formulation.variables import Variable
 from ..models.threads import one_thread
 from ..pareto.arrays import Floats
 from ..trials.batch import Batch
@@ -34,11 +36,11 @@ class Price(NamedTuple):
     """The limit or the bound, and the change in it that counts as 100%."""
     loosening_sign: int
     """1 if a higher one is looser, and otherwise -1."""
-    slope: float
-    step: float
-    """How far the limit or the bound was loosened to find the slope, which may not hold further."""
     is_measurable: bool
     """Whether enough evaluations would tell it. They can't for steps, such as whole numbers."""
+    slope: float = np.nan
+    step: float = np.nan
+    """How far the limit or the bound was loosened to find the slope, which may not hold further."""
 
 
 def prices(evaluations: Batch, design: Batch, objective: str) -> list[Price]:
@@ -47,8 +49,8 @@ def prices(evaluations: Batch, design: Batch, objective: str) -> list[Price]:
     end = _is_extreme(evaluations.costs[evaluations.front, column], design.costs[0, column])
     with np.errstate(all="ignore"):
         neighbours = Neighbours(both, numeric_variables(both), _RUN_MAHALANOBIS)
-    limits, reached = limits_of(evaluations), bounds_reached(design)[0]
-    found = _prices(neighbours, design, limits, reached, objective, others_free=end)
+    limits = limits_of(evaluations)
+    found = _prices(neighbours, design, limits, bounds_reached(design)[0], objective, end)
     for place, limit in enumerate(limits):  # with no model of it, a slack limit still costs nothing
         if np.isnan(found[place].slope) and design.excess(limit.constraint)[0] < -NEAR * limit.size:
             found[place] = found[place]._replace(slope=0.0)
@@ -68,9 +70,8 @@ def prices_around(samples: Batch, objective: str, *, others_free: bool) -> list[
         reached = bounds_reached(design)[0]
     if not set(np.flatnonzero(is_real & (reached == 0))) <= set(neighbours.columns):
         neighbours.are_enough = False
-    limits = limits_of(samples)
     return _prices(
-        neighbours, design, limits, reached * is_real, objective, others_free=others_free
+        neighbours, design, limits_of(samples), reached * is_real, objective, others_free
     )
 
 
@@ -80,7 +81,6 @@ def _prices(
     limits: list[Limit],
     reached: Floats,
     objective: str,
-    *,
     others_free: bool,
 ) -> list[Price]:
     """Of each limit, and of each bound that the design has ``reached``.
@@ -89,38 +89,36 @@ def _prices(
     """
     if not design.feasible[0]:
         raise InputError("that design is not feasible, so no limit has a price there")
-    entries = entries_in(design.definition)
-    bounds = reached.nonzero()[0].tolist()
+    unknown = list(_unknown_prices(entries_in(design.definition), limits, reached))
+    sizes = np.array([price.size for price in unknown])
     rng, estimates, lengths = np.random.default_rng(0), list[Floats](), list[Floats]()
     with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        can_reach_quorum = np.full(len(limits) + len(bounds), bool(neighbours.are_enough))
+        can_reach_quorum = np.full(len(unknown), bool(neighbours.are_enough))
         while len(estimates) < _FITS and can_reach_quorum.any():
             try:
                 fit = LocalProblem(neighbours, rng, limits, objective, others_free)
                 estimate, length = fit.slopes(reached, can_reach_quorum)
             except np.linalg.LinAlgError:
-                estimate = length = np.full(len(can_reach_quorum), np.nan)
+                estimate = length = np.full(len(unknown), np.nan)
             estimates.append(estimate)
             lengths.append(length)
             can_reach_quorum = np.isnan(estimates).sum(axis=0) <= _FITS - _QUORUM
-        sizes = [limit.size for limit in limits]
-        sizes += [bound_scale(entries[i], reached[i]) for i in bounds]
-        slopes = _consensus(estimates, abs(design.entries(objective)[0, 0]) / np.array(sizes))
-        steps = np.fmin.reduce([ON * np.array(sizes), *lengths]).tolist()
+        slopes = _consensus(estimates, abs(design.entries(objective)[0, 0]) / sizes).tolist()
+        steps = np.fmin.reduce([ON * sizes, *lengths]).tolist()
+    return [p._replace(slope=slope, step=step) for p, slope, step in zip(unknown, slopes, steps)]
 
-    found, has_reals = [], any(map(is_continuous, entries))
-    for limit, slope, step in zip(limits, slopes.tolist(), steps):
-        constraint, name = limit.constraint, limit.constraint.output
+
+def _unknown_prices(
+    entries: list[Variable], limits: list[Limit], reached: Floats
+) -> Iterator[Price]:
+    has_reals = any(map(is_continuous, entries))
+    for constraint, value, size in limits:
         loosening_sign = 1 if sides_of(constraint)[0].divisor > 0 else -1
-        found.append(
-            Price(name, "limit", limit.value, limit.size, loosening_sign, slope, step, has_reals)
-        )
-    for i, slope, step in zip(bounds, slopes[len(limits) :].tolist(), steps[len(limits) :]):
-        bound = range_of(entries[i])[int(reached[i] > 0)]
-        size = bound_scale(entries[i], reached[i])
-        side, is_real = int(reached[i]), is_continuous(entries[i])
-        found.append(Price(entries[i].name, "bound", bound, size, side, slope, step, is_real))
-    return found
+        yield Price(constraint.output, "limit", value, size, loosening_sign, has_reals)
+    for entry, side in zip(entries, map(int, reached)):
+        if side:
+            bound, size = range_of(entry)[side > 0], bound_scale(entry, side)
+            yield Price(entry.name, "bound", bound, size, side, is_continuous(entry))
 
 
 def by_name(found: list[Price]) -> dict[str, float]:

@@ -46,17 +46,10 @@ class Indicators:
 
     def __init__(self, fronts: Iterable[Floats], maximize: Sequence[bool]) -> None:
         self._signs = np.where(maximize, -1.0, 1.0)
-        self._low, high = np.full(len(maximize), np.inf), np.full(len(maximize), -np.inf)
-        best = np.empty((0, len(maximize)))
-        for front in fronts:
-            if len(front):
-                costs = front * self._signs
-                self._low = np.minimum(self._low, costs.min(0))
-                high = np.maximum(high, costs.max(0))
-                best = np.vstack([best, costs])
-                best = best[nondominated(best)]
+        costs = np.vstack(list(fronts)) * self._signs
+        self._low, high = costs.min(axis=0, initial=np.inf), costs.max(axis=0, initial=-np.inf)
         self._span = np.where(high > self._low, high - self._low, 1.0)
-        reference = (best - self._low) / self._span
+        reference = (costs[nondominated(costs)] - self._low) / self._span
         self._hypervolume, self._utility = _hypervolume(reference), _utility(reference)
 
     def hypervolume(self, front: Floats) -> float:

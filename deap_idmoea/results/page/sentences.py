@@ -7,22 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...analysis.bounds import bounds_reached, entries_in
-from ...analysis.convergence import (
-    STILL_IMPROVING,
-    best_values,
-    recent_improvement,
-    start_of_last_third,
-)
+from ...analysis.convergence import STILL_IMPROVING, best_values, improved_ends, start_of_last_third
 from ...errors import listed
 from ...formulation.constraints import AtMost, Constraint, Equal
-from ...formulation.definition import (
-    Definition,
-    by_columns,
-    has_one_objective,
-    logarithmic_in,
-    unit_of,
-    vectors_in,
-)
+from ...formulation.definition import Definition, by_columns, has_one_objective, unit_of, vectors_in
 from ...formulation.variables import label_of
 from ...text.notation import counted, percent, quantity, typical
 from ...trials.batch import Batch
@@ -49,6 +37,7 @@ _BEST_STILL_IMPROVING = 0.001
 """A best value is still improving if the last third of the evaluations moved it by this share."""
 _MIN_WINDOW = 30
 """The fewest evaluations that show convergence by adding nothing. Fewer may do so by chance."""
+_NO_PROOF = "That does not rule out a better region: another seed is the best check."
 _BOUNDS = {-1: " (min)", 0: "", 1: " (max)"}
 
 
@@ -77,28 +66,24 @@ def outline(run: Summary) -> list[str]:
 
 def convergence(run: Summary) -> str | None:
     """A sentence on whether the front was still improving; None if that can't be told."""
-    if has_one_objective(run.problem):
-        return _best_value_convergence(run)
-    definition, logarithmic = run.problem, logarithmic_in(run.problem)
-    improvement = recent_improvement(run.record.convergence, logarithmic)
-    if improvement is None or run.stop_reason == "exhausted":
+    curve = run.record.convergence
+    if len(curve.evaluations) < 2 or run.stop_reason == "exhausted":
         return None
-    share = percent(improvement.hypervolume)
-    evaluations = counted(improvement.evaluations, "evaluation")
-    added = f"the last {evaluations} added {share} of its hypervolume"
-    if improvement.hypervolume < STILL_IMPROVING and not improvement.ends:
-        if improvement.evaluations < _MIN_WINDOW:
+    first = start_of_last_third(curve)
+    window = curve.evaluations[-1] - curve.evaluations[first]
+    if has_one_objective(run.problem):
+        return _best_value_convergence(run, first, window)
+    if not curve.hypervolume[-1]:
+        return None
+    gain, ends = 1 - curve.hypervolume[first], improved_ends(curve, run.problem)
+    added = f"the last {counted(window, 'evaluation')} added {percent(gain)} of its hypervolume"
+    if gain < STILL_IMPROVING and not ends:
+        if window < _MIN_WINDOW:
             return "The run is too short to tell whether the front was still improving."
-        return (
-            f"The front had nearly stopped improving: {added}. "
-            "That does not rule out a better region: another seed is the best check."
-        )
+        return f"The front had nearly stopped improving: {added}. {_NO_PROOF}"
     moves = []
-    for place, costs in improvement.ends.items():
-        name, direction = list(definition["objectives"].items())[place]
-        values = np.multiply(costs, 1 if direction == "min" else -1)
-        values = 10**values if logarithmic[place] else values
-        earlier, latest = (quantity(value, unit_of(definition, name), 4) for value in values)
+    for name, values in ends.items():
+        earlier, latest = (quantity(value, unit_of(run.problem, name), 4) for value in values)
         moves.append(f"the best {name} from {earlier} to {latest}")
     took = f", and took {' and '.join(moves)}" if moves else ""
     return f"The front was still improving: {added}{took}."
@@ -123,13 +108,21 @@ def binding(run: Summary) -> Iterator[str]:
             slack.append(f"{name} (by {least} or more)")
     if slack:
         yield f"Every design is well clear of {listed(slack)}."
-    reached = bounds_reached(front)
+    yield from _on_bounds(front)
+
+
+def _on_bounds(designs: Batch) -> Iterator[str]:
+    """The variables that are on a bound; on a front, with how many designs have each there."""
+    reached, entries = bounds_reached(designs), entries_in(designs.definition)
     for side, word in ((-1, "lower"), (1, "upper")):
-        counts, entries = (reached == side).sum(axis=0), entries_in(definition)
-        order = [i for i in (-counts).argsort(kind="stable") if counts[i]]
-        if names := [f"{entries[i].name} in {counts[i]}" for i in order]:
-            names[0] += f" of the {counted(len(front), 'design')}"
-            yield f"Variables on their {word} bound: {listed(names)}."
+        counts = (reached == side).sum(axis=0)
+        if not (order := [i for i in (-counts).argsort(kind="stable") if counts[i]]):
+            continue
+        names = [entries[i].name for i in order]
+        if not has_one_objective(designs.definition):
+            names = [f"{name} in {counts[i]}" for name, i in zip(names, order)]
+            names[0] += f" of the {counted(len(designs), 'design')}"
+        yield f"Variables on their {word} bound: {listed(names)}."
 
 
 def _active_limit(front: Batch, limit: Limit) -> str:
@@ -152,14 +145,13 @@ def _active_limit(front: Batch, limit: Limit) -> str:
     return sentence
 
 
-def _best_value_convergence(run: Summary) -> str | None:
-    """A sentence on whether the best value was still improving; None if that can't be told."""
-    evaluations, values = best_values(run.record.convergence, run.problem)
-    if len(evaluations) < 2 or np.isnan(values[-1]) or run.stop_reason == "exhausted":
+def _best_value_convergence(run: Summary, first: int, window: int) -> str | None:
+    """Since the milestone ``first``, which was ``window`` evaluations ago."""
+    _, values = best_values(run.record.convergence, run.problem)
+    earlier, latest = values[first], values[-1]
+    if np.isnan(latest):
         return None
     (name,) = run.problem["objectives"]
-    first = start_of_last_third(run.record.convergence)
-    earlier, latest, window = values[first], values[-1], evaluations[-1] - evaluations[first]
     last = f"the last {counted(window, 'evaluation')}"
     if np.isnan(earlier):
         return f"The first feasible design came in {last}, so more may well find a better one."
@@ -172,10 +164,7 @@ def _best_value_convergence(run: Summary) -> str | None:
     gain = (
         f"bettered it by under {percent(_BEST_STILL_IMPROVING)}" if change else "found none better"
     )
-    return (
-        f"The best {name} had settled: {last} {gain}. "
-        "That does not rule out a better region: another seed is the best check."
-    )
+    return f"The best {name} had settled: {last} {gain}. {_NO_PROOF}"
 
 
 def _binding_at_best(run: Summary) -> Iterator[str]:
@@ -195,12 +184,7 @@ def _binding_at_best(run: Summary) -> Iterator[str]:
         if names:
             noun = "limits" if len(names) > 1 else "limit"
             yield f"It is {place} the {noun} {listed(names)}."
-    (reached,) = bounds_reached(best)
-    for side, word in ((-1, "lower"), (1, "upper")):
-        if names := [
-            entry.name for entry, at in zip(entries_in(definition), reached) if at == side
-        ]:
-            yield f"Variables on their {word} bound: {listed(names)}."
+    yield from _on_bounds(best)
 
 
 def stated(constraint: Constraint, definition: Definition) -> str:
