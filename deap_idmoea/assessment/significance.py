@@ -1,4 +1,4 @@
-"""Descriptive statistics of runs, and rank tests between algorithms.
+"""Rank tests between algorithms.
 
 The p-values are two-sided, from the permutation distribution of the observed ranks. That is right
 with ties, where SciPy's defaults fall back on approximations that differ by version.
@@ -19,24 +19,6 @@ _MAX_EXACT = 130
 """The most runs, in two samples together, for the exact test. Beyond that it takes seconds."""
 _DRAWS = 100_000
 _BATCH_SIZE = 2000
-
-
-class Statistics(NamedTuple):
-    """The columns of the paper's tables, for a measure of which less is better."""
-
-    mean: float
-    median: float
-    std: float
-    best: float
-    worst: float
-
-
-def summarize(values: Floats) -> Statistics:
-    """The standard deviation is the sample's, and NaN for a single run."""
-    deviation = values.std(ddof=1) if len(values) > 1 else math.nan
-    return Statistics(
-        *map(float, (values.mean(), np.median(values), deviation, values.min(), values.max()))
-    )
 
 
 class Difference(NamedTuple):

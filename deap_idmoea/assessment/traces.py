@@ -6,7 +6,7 @@ the front of all evaluations until then.
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,21 +18,14 @@ ROUNDING = 1e-12
 """By this, two hypervolumes of the same front may differ in its own scale."""
 
 
-class Tracer:
-    """Takes a run's feasible evaluations in order."""
+def trace_of(feasible: ArrayLike, directions: Iterable[str]) -> Floats:
+    """From such a row for each of a run's feasible evaluations, in order.
 
-    def __init__(self, directions: Sequence[str]) -> None:
-        self._signs = [1, *(1 if direction == "min" else -1 for direction in directions)]
-        self._parts = [np.empty((0, len(self._signs)))]
-
-    def add(self, numbers: ArrayLike, objectives: ArrayLike) -> None:
-        """Some more, with a row of objectives for each."""
-        self._parts.append(np.column_stack((numbers, objectives)))
-
-    def trace(self) -> Floats:
-        """Only an earlier row can dominate another once the number is an objective too."""
-        rows = np.concatenate(self._parts)
-        return rows[nondominated(rows * self._signs)]
+    Only an earlier row can dominate another once the number is an objective too.
+    """
+    signs = [1, *(1 if direction == "min" else -1 for direction in directions)]
+    rows = np.array(feasible, float).reshape(-1, len(signs))
+    return rows[nondominated(rows * signs)]
 
 
 def found_by(trace: Floats, evaluations: float) -> Floats:

@@ -4,20 +4,12 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..assessment.indicators import Indicators, OptimalityGap
-from ..assessment.significance import (
-    ALPHA,
-    Difference,
-    Statistics,
-    compare_independent,
-    compare_paired,
-    holm,
-    summarize,
-)
+from ..assessment.significance import ALPHA, Difference, compare_independent, compare_paired, holm
 from ..assessment.traces import ROUNDING, evaluations_until
 from ..pareto.arrays import Floats, Mask
 
@@ -32,6 +24,8 @@ MEASURES = {
 TESTED = ("hypervolume", "r2", "gap", "evaluations")
 QUALITIES = ("hypervolume", "gap")
 """The measure that ranks algorithms on a problem: with several objectives, and with one."""
+STATISTICS = "mean", "median", "std", "best", "worst"
+"""The columns of the paper's tables. The standard deviation is the sample's."""
 
 FrontHistory = Sequence[tuple[int, Floats]]
 """A run's front after growing numbers of evaluations."""
@@ -117,15 +111,19 @@ class Comparison:
         values = self.measures[measure][algorithm]
         return np.where(self.has_front(algorithm), values, np.nan) if measure == "gap" else values
 
-    def summary(self, measure: str, algorithm: str) -> tuple[int, Statistics]:
-        """How many of an algorithm's runs have a value of a measure, and their statistics."""
+    def summary(self, measure: str, algorithm: str) -> tuple[int, list[float]]:
+        """How many of an algorithm's runs have a value of a measure, and their ``STATISTICS``."""
         values = self.measures[measure][algorithm]
         if measure in ("best", "gap"):
             values = values[self.has_front(algorithm)]
-        summary = summarize(values if len(values) else np.array([math.nan]))
+        if not len(values):
+            return 0, [math.nan] * len(STATISTICS)
+        deviation = values.std(ddof=1) if len(values) > 1 else math.nan
+        best, worst = values.min(), values.max()
         if measure == "best" and self.maximize[0]:
-            summary = summary._replace(best=summary.worst, worst=summary.best)
-        return len(values), summary
+            best, worst = worst, best
+        statistics = values.mean(), np.median(values), deviation, best, worst
+        return len(values), list(map(float, statistics))
 
     def empty_runs(self) -> list[str]:
         """A sentence for each algorithm with runs that found nothing feasible."""
@@ -193,10 +191,9 @@ class Comparison:
         A run that has ended keeps its last value.
         """
         steps = self._step_functions[algorithm]
-        grid = np.unique(np.concatenate([step[:, 0] for step in steps]))
         # Only counts that some run recorded on its way are used, and the last of all.
         passed = np.concatenate([step[:-1, 0] for step in steps])
-        grid = grid[np.isin(grid, passed) | (grid == grid[-1])]
+        grid = np.union1d(passed, max(step[:, 0].max() for step in steps))
         grid = grid[np.unique(np.linspace(0, len(grid) - 1, 200).round().astype(int))]
         nothing = self.quality_of(np.empty((0, len(self.maximize))))
         values = [np.append(nothing, s[:, 1])[s[:, 0].searchsorted(grid, "right")] for s in steps]
@@ -260,40 +257,29 @@ def pairwise_tests(comparisons: Sequence[Comparison]) -> list[PairwiseTest]:
 def _pairwise_test(
     comparison: Comparison, measure: str, first: str, second: str
 ) -> PairwiseTest | None:
-    values, names = comparison.measures[measure], (first, second)
-    test = _test_of_values(comparison, measure, names, values[first], values[second])
-    if not test or measure != "gap" or all(comparison.has_front(name).all() for name in names):
-        return test
-    # A run with nothing feasible has a rank but no gap. What moves with its penalty is unknown.
-    a, b = (np.where(comparison.has_front(name), 1, 2) * values[name] for name in names)
-    others = [
-        _test_of_values(comparison, measure, names, *pair) or test
-        for pair in ((a, values[second]), (values[first], b))
-    ]
-    unknown = {
-        field: math.nan
-        for field in ("shift", "low", "high")
-        if any(
-            getattr(test.difference, field) != getattr(other.difference, field) for other in others
-        )
-    }
-    return replace(test, difference=test.difference._replace(**unknown))
-
-
-def _test_of_values(
-    comparison: Comparison, measure: str, names: tuple[str, str], a: Floats, b: Floats
-) -> PairwiseTest | None:
+    """None if the runs are paired, and these two algorithms have no seed in common."""
+    a, b = comparison.measures[measure][first], comparison.measures[measure][second]
+    has_a, has_b = comparison.has_front(first), comparison.has_front(second)
+    compare: Callable[[Floats, Floats], Difference] = compare_independent
     if comparison.paired:
-        seeds = ([run.seed for run in comparison.runs[name]] for name in names)
+        seeds = ([run.seed for run in comparison.runs[name]] for name in (first, second))
         shared, in_a, in_b = np.intersect1d(next(seeds), next(seeds), return_indices=True)
-        if not (runs := len(shared)):
+        if not len(shared):
             return None
+        a, has_a, b, has_b = a[in_a], has_a[in_a], b[in_b], has_b[in_b]
         rounding = comparison.rounding if measure == "gap" else ROUNDING
-        difference, min_p = compare_paired(a[in_a], b[in_b], rounding), 2.0 ** (1 - runs)
-    else:
-        difference, runs = compare_independent(a, b), min(len(a), len(b))
+        compare = partial(compare_paired, rounding=rounding)
+    difference, runs = compare(a, b), min(len(a), len(b))
+    min_p = 2.0 ** (1 - runs)
+    if not comparison.paired:
         min_p = min(difference.p, 2 / math.comb(len(a) + len(b), runs))
-    return PairwiseTest(comparison.problem, measure, *names, runs, difference, min_p)
+    if measure == "gap" and not (has_a.all() and has_b.all()):
+        # A run with nothing feasible has a rank but no gap. What moves with its penalty is unknown.
+        others = compare(np.where(has_a, a, 2 * a), b), compare(a, np.where(has_b, b, 2 * b))
+        for field in ("shift", "low", "high"):
+            if any(getattr(difference, field) != getattr(other, field) for other in others):
+                difference = difference._replace(**{field: math.nan})
+    return PairwiseTest(comparison.problem, measure, first, second, runs, difference, min_p)
 
 
 def by_pair(tests: Sequence[PairwiseTest]) -> list[tuple[str, str, list[PairwiseTest]]]:

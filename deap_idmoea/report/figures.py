@@ -1,20 +1,17 @@
 """A report's figures for one problem."""
 
 import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..assessment.indicators import attainment_function, attainment_surfaces
+from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
-from ..plots.comparison import (
-    attainment_figure,
-    convergence_figure,
-    difference_figure,
-    spread_figure,
-)
+from ..plots.style import line_style, literal, new_figure, tidy
 from ..text.file_names import file_name
 from .analysis import MEASURES, Comparison
 
@@ -22,6 +19,7 @@ _GRID = 400
 """The points along each axis at which two algorithms' attainment is compared."""
 _MAX_PAIRS = 3
 """The most pairs of algorithms that get a figure of their difference, on each problem."""
+_LEVELS = {"best": "Best (0%)", "median": "Median (50%)", "worst": "Worst (100%)"}
 
 
 class CaptionedFigure(NamedTuple):
@@ -48,7 +46,7 @@ def figures_of(comparison: Comparison) -> Iterator[CaptionedFigure]:
     yield CaptionedFigure(
         f"{stem}-{measure}",
         f"{MEASURES[measure]} at the end of each run, with the median and the quartiles.",
-        spread_figure(comparison.measures[measure], MEASURES[measure]),
+        _spread_figure(comparison.measures[measure], MEASURES[measure]),
     )
 
 
@@ -74,7 +72,7 @@ def _attainment(comparison: Comparison, stem: str) -> Iterator[CaptionedFigure]:
     yield CaptionedFigure(
         f"{stem}-attainment",
         "Attainment surfaces: what at least one run, half of the runs, and every run attained.",
-        attainment_figure(surfaces, comparison.labels, signs, box),
+        _attainment_figure(surfaces, comparison.labels, signs, box),
     )
     xs, ys = np.linspace(box[0], box[1], _GRID).T
     for a, b in _pairs_to_draw(comparison):
@@ -86,5 +84,100 @@ def _attainment(comparison: Comparison, stem: str) -> Iterator[CaptionedFigure]:
             f"{stem}-difference-{file_name(a)}-{file_name(b)}",
             f"The difference between the attainment functions of {a} and {b}. Darker goals are "
             "reached more often by the algorithm named above the panel.",
-            difference_figure(xs * signs[0], ys * signs[1], lead, (a, b), comparison.labels, best),
+            _difference_figure(xs * signs[0], ys * signs[1], lead, (a, b), comparison.labels, best),
         )
+
+
+def _attainment_figure(
+    surfaces: Mapping[str, Mapping[str, Floats]], labels: Sequence[str], signs: Floats, box: Floats
+) -> Figure:
+    """One panel per level. ``signs`` turn the minimised ``surfaces`` and ``box`` back."""
+    figure = new_figure(10, 3.7)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    for ax, (level, title) in zip(panels, _LEVELS.items()):
+        for i, (name, levels) in enumerate(surfaces.items()):
+            corners = levels[level]
+            if len(corners):
+                ends = [[corners[0, 0], box[1, 1]], [box[1, 0], corners[-1, 1]]]
+                corners = np.vstack([ends[0], corners, ends[1]])
+            ax.step(*(corners * signs).T, where="post", label=literal(name), **line_style(i))
+        if absent := [name for name, levels in surfaces.items() if not len(levels[level])]:
+            note = literal("Nothing feasible: " + ", ".join(absent))
+            ax.text(0.5, 0.9, note, ha="center", fontsize="small", transform=ax.transAxes)
+        ax.set(title=title, xlabel=literal(labels[0]))
+        ax.locator_params(nbins=5)
+        tidy(ax)
+    panels[0].set(
+        ylabel=literal(labels[1]),
+        xlim=sorted(box[:, 0] * signs[0]),
+        ylim=sorted(box[:, 1] * signs[1]),
+    )
+    handles, names = panels[0].get_legend_handles_labels()
+    columns = min(5, len(names))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
+    return figure
+
+
+def _difference_figure(
+    xs: Floats, ys: Floats, lead: Floats, names: Sequence[str], labels: Sequence[str], best: Floats
+) -> Figure:
+    """Where each of two attains more often. ``lead`` is the first's share less the other's."""
+    figure = new_figure(9, 3.9)
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    top = min(1.0, max(0.2, float(np.ceil(10 * np.abs(lead).max())) / 10))
+    for ax, name, sign in zip(panels, names, (1, -1)):
+        mesh = ax.pcolormesh(xs, ys, sign * lead, cmap="Greys", vmin=0, vmax=top, rasterized=True)
+        ax.step(*best.T, where="post", linewidth=0.8, label="best of both", **line_style(0))
+        ax.set(title=literal(f"In favour of {name}"), xlabel=literal(labels[0]))
+    panels[0].set_ylabel(literal(labels[1]))
+    panels[0].legend(frameon=False, loc="upper right")
+    figure.colorbar(mesh, ax=panels, label="Lead in the share of runs that attain")
+    return figure
+
+
+def convergence_figure(curves: Mapping[str, tuple[Floats, Floats]], label: str) -> Figure:
+    """Median and quartiles of a measure; a curve is evaluations, and a row per run."""
+    figure = new_figure(5.6, 3.8)
+    ax = figure.add_subplot()
+    lowest, highest = np.inf, 0.0
+    for i, (name, (evaluations, runs)) in enumerate(curves.items()):
+        lower, median, upper = np.percentile(runs, [25, 50, 75], axis=0)
+        style = line_style(i)
+        ax.fill_between(evaluations, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
+        ax.plot(evaluations, median, label=literal(name), marker="o", markevery=[-1], ms=4, **style)
+        lowest, highest = min(lowest, lower.min()), max(highest, upper.max())
+    ax.set(xscale="log", xlabel="Evaluations", ylabel=label)
+    low, high = ax.get_xlim()
+    if high < 1000 * low:  # Matplotlib would label the minor ticks, each over the next
+        subs = (1, 2, 5) if high < 50 * low else (1,)
+        ax.xaxis.set_major_locator(MaxNLocator(4) if high < 5 * low else LogLocator(subs=subs))
+        ax.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
+    if lowest > 0:
+        ax.set_yscale("log")
+    else:
+        linear = min(1e-4, 1e-3 * highest) or 1e-4  # a gap is in the objective's unit
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.set_ylim(min(lowest, 0) - 0.2 * linear, 2 * max(highest, linear))
+    ax.legend(frameon=False)
+    tidy(ax)
+    return figure
+
+
+def _spread_figure(values: Mapping[str, Floats], label: str) -> Figure:
+    """A box per algorithm, with every run as a dot."""
+    figure = new_figure(max(4.2, 1.1 * len(values)), 3.8)
+    ax = figure.add_subplot()
+    ax.boxplot(
+        list(values.values()),
+        widths=0.55,
+        showfliers=False,
+        medianprops={"color": "black", "linewidth": 2},
+    )
+    for i, runs in enumerate(values.values()):
+        offsets = 0.4 * ((np.arange(len(runs)) * 0.618 + 0.5) % 1 - 0.5)
+        ax.scatter(i + 1 + offsets, runs, s=12, color=line_style(i)["color"], alpha=0.8)
+    slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if max(map(len, values)) > 10 else {}
+    ax.set_xticks(range(1, len(values) + 1), [literal(name) for name in values], **slant)
+    ax.set_ylabel(label)
+    tidy(ax)
+    return figure

@@ -1,5 +1,6 @@
 """A report's tables: as CSV at full precision, and as rounded text for LaTeX and HTML."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -8,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assessment.significance import Difference, Statistics
+from ..assessment.significance import ALPHA, Difference, friedman_p
+from ..pareto.arrays import Floats
 from ..storage.atomic import write_csv, write_text
 from ..text.notation import counted
-from .analysis import MEASURES, Comparison, PairwiseTest
-from .ranking import Ranking, Standing
+from .analysis import MEASURES, QUALITIES, STATISTICS, Comparison, PairwiseTest
 
 _LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
     ord("\\"): r"\textbackslash{}",
@@ -26,6 +27,8 @@ _LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
     ord("\n"): " ",
 }
 _SCORES = "r2", "hypervolume", "best", "gap"
+_MIN_PROBLEMS = 5
+"""The fewest problems on which Friedman's test of the ranks is made."""
 
 
 class TextTable(NamedTuple):
@@ -96,19 +99,15 @@ def _summary_table(comparison: Comparison) -> TextTable:
     note = "Lower is better throughout."
     if "best" in comparison.measures:
         note = f"The best value is of {comparison.labels[0]}. In the rest, lower is better."
-    summaries = {
-        (measure, name): comparison.summary(measure, name)
-        for measure in comparison.measures
-        for name in comparison.runs
-    }
+    rows: list[list[str | float]] = []
+    for measure, name in itertools.product(comparison.measures, comparison.runs):
+        runs, statistics = comparison.summary(measure, name)
+        rows.append([MEASURES[measure], name, runs, *statistics])
     return TextTable(
         f"{comparison.problem}-summary",
         f"{comparison.problem}: statistics over runs. {note}",
         ["Measure", "Algorithm", "Runs", "Mean", "Median", "Std. dev.", "Best", "Worst"],
-        [
-            [MEASURES[measure], name, runs, *summary]
-            for (measure, name), (runs, summary) in summaries.items()
-        ],
+        rows,
     )
 
 
@@ -152,33 +151,64 @@ def _target_table(comparison: Comparison) -> TextTable:
     )
 
 
-def ranking_table(ranking: Ranking) -> TextTable:
-    """The table of the algorithms' ranks. It has no rows if there is only one algorithm."""
-    problems = counted(ranking.problems, "problem")
+def ranking_table(comparisons: Sequence[Comparison], tests: Sequence[PairwiseTest]) -> TextTable:
+    """The algorithms by their mean rank, with the verdicts on each problem's quality.
+
+    A tie is a test with no winner.
+    """
+    from scipy.stats import rankdata  # SciPy is slow to import
+
+    names = list(dict.fromkeys(name for comparison in comparisons for name in comparison.runs))
+    shared = [comparison for comparison in comparisons if len(comparison.runs) == len(names)]
+    medians = [[_median(comparison, name) for name in names] for comparison in shared]
+    ranks = rankdata(medians, axis=1) if shared else np.full((1, len(names)), np.nan)
+    judged, standings = [test for test in tests if test.measure in QUALITIES], []
+    for name, mean in zip(names, ranks.mean(axis=0).tolist()):
+        winners = [test.winner for test in judged if name in (test.first, test.second)]
+        wins, ties = winners.count(name), winners.count(None)
+        losses = len(winners) - wins - ties
+        standings.append(((mean if shared else 0, losses - wins), [name, mean, wins, ties, losses]))
+    measure = " or ".join(dict.fromkeys(MEASURES[each.quality].lower() for each in comparisons))
     return TextTable(
         "ranking",
-        f"Mean rank by median {ranking.measure} on the {problems} that every algorithm ran "
-        "on, and each algorithm's verdicts on that measure against the others. "
-        f"{ranking.sentence}",
+        f"Mean rank by median {measure} on the {counted(len(shared), 'problem')} that every "
+        "algorithm ran on, and each algorithm's verdicts on that measure against the others. "
+        f"{_friedman_sentence(ranks)}",
         ["Algorithm", "Mean rank", "Wins", "Ties", "Losses"],
-        [list(standing) for standing in ranking.standings if len(ranking.standings) > 1],
+        [row for _, row in sorted(standings, key=lambda standing: standing[0])],
     )
 
 
+def _median(comparison: Comparison, algorithm: str) -> float:
+    """The median quality, rounded so that algorithms that are as good as equal share a rank."""
+    median = float(np.median(comparison.measures[comparison.quality][algorithm]))
+    return round(median / comparison.rounding) if comparison.rounding else median
+
+
+def _friedman_sentence(ranks: Floats) -> str:
+    problems, algorithms = ranks.shape
+    if problems < _MIN_PROBLEMS or math.factorial(algorithms) ** (problems - 1) <= 1 / ALPHA:
+        return "There are too few problems for Friedman's test of the ranks."
+    p = friedman_p(ranks)
+    outcome = "differ" if p < ALPHA else "do not differ detectably"
+    return f"By Friedman's test the ranks {outcome} (p = {p:.2g})."
+
+
 def tables_of(comparison: Comparison, tests: Sequence[PairwiseTest]) -> list[TextTable]:
-    """One problem's three tables: the statistics, the evaluations to a target, and the tests."""
-    return [
-        _summary_table(comparison),
-        _target_table(comparison),
-        _significance_table(comparison, tests),
-    ]
+    """One problem's statistics, evaluations to a target, and tests, as far as it has them."""
+    summary, target = _summary_table(comparison), _target_table(comparison)
+    return [each for each in (summary, target, _significance_table(comparison, tests)) if each.rows]
 
 
 def write_tables(
-    comparisons: Sequence[Comparison], tests: Sequence[PairwiseTest], ranking: Ranking, folder: Path
+    comparisons: Sequence[Comparison],
+    tests: Sequence[PairwiseTest],
+    ranking: TextTable,
+    folder: Path,
 ) -> None:
     """Write the CSV files and ``tables.tex``."""
-    write_csv(folder / "ranking.csv", Standing._fields, ranking.standings)
+    header = ["algorithm", "mean_rank", "wins", "ties", "losses"]
+    write_csv(folder / "ranking.csv", header, ranking.rows)
     if targets := [(c, row) for c in comparisons for row in _target_table(c).rows]:
         write_csv(
             folder / "targets.csv",
@@ -203,7 +233,7 @@ def write_tables(
     )
     write_csv(
         folder / "summary.csv",
-        ["problem", "measure", "algorithm", *Statistics._fields, "runs"],
+        ["problem", "measure", "algorithm", *STATISTICS, "runs"],
         (
             [c.problem, measure, name, *summary, runs]
             for c in comparisons
@@ -220,5 +250,6 @@ def write_tables(
             for t in tests
         ),
     )
-    tables = [ranking_table(ranking), *(t for c in comparisons for t in tables_of(c, tests))]
-    write_text(folder / "tables.tex", _latex_document([table for table in tables if table.rows]))
+    tables = [ranking] if len(ranking.rows) > 1 else []
+    tables += [table for comparison in comparisons for table in tables_of(comparison, tests)]
+    write_text(folder / "tables.tex", _latex_document(tables))

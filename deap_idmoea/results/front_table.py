@@ -3,11 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..formulation.definition import Definition, by_columns, unit_of, vectors_in
+from ..formulation.definition import Definition, by_columns, vectors_in
 from ..formulation.variables import label_of
 from ..tables.titles import column_titles
-from ..text.notation import quantity
-from .html_table import html_table
 
 _DesignValues = tuple[Mapping[str, Any], Mapping[str, Any]]
 """A design's variables and outputs."""
@@ -36,19 +34,3 @@ def front_table(
         for given, found in front
     ]
     return column_titles(variables, outputs), rows
-
-
-def front_html(definition: Definition, designs: Mapping[str, _DesignValues]) -> str:
-    """Some designs by their labels, with the objectives first."""
-    header, rows = front_table(definition, list(designs.values()))
-    order = sorted(range(len(header)), key=lambda i: header[i] not in definition["objectives"])
-
-    def cell(value: Any, title: str) -> str:
-        unit = unit_of(definition, title)
-        text = quantity(value, unit) if isinstance(value, float) else f"{value!s:.60}"
-        return "" if value is None else text
-
-    cells = [
-        [label, *(cell(row[i], header[i]) for i in order)] for label, row in zip(designs, rows)
-    ]
-    return html_table(["", *(header[i] for i in order)], cells)

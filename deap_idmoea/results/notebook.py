@@ -1,13 +1,14 @@
 """A run's summary as a notebook shows it."""
 
+from typing import Any
+
 import numpy as np
 
-from ..formulation.definition import has_one_objective
-from ..text.notation import counted
-from .front_table import front_html
+from ..formulation.definition import has_one_objective, unit_of
+from ..text.notation import counted, quantity
+from .front_table import front_table
 from .html_table import html_table, html_text, in_notebook
 from .page import sentences
-from .page.sentences import design_rows
 from .summary import Summary
 
 _ROWS_SHOWN = 12
@@ -21,7 +22,7 @@ def summary_html(run: Summary) -> str:
     if not run.front:
         parts.append(html_text("No feasible design was found."))
     if designs := list(run.notable.values()):
-        parts.append(html_table(["", *run.notable], design_rows(run, designs)))
+        parts.append(html_table(["", *run.notable], sentences.design_rows(run, designs)))
     if run.front and (binding := list(sentences.binding(run))):
         parts.append(html_text(f"What holds {sentences.sought(run)} back:", binding))
     if convergence := sentences.convergence(run):
@@ -33,12 +34,21 @@ def summary_html(run: Summary) -> str:
 
 
 def _some_of_the_front(run: Summary) -> str:
+    """A table of designs by their places and labels, with the objectives first."""
     labels: dict[int, list[str]] = {}
     for label, design in run.notable.items():
         labels.setdefault(run.front.index(design), []).append(label)
     spread = np.linspace(0, len(run.front) - 1, min(len(run.front), _ROWS_SHOWN))
-    designs = {
-        ", ".join([str(row), *labels.get(row, ())]): run.front[row]
-        for row in sorted({*labels, *spread.round().astype(int).tolist()})
-    }
-    return front_html(run.problem, {name: (d.variables, d.outputs) for name, d in designs.items()})
+    places = sorted({*labels, *spread.round().astype(int).tolist()})
+    designs = [run.front[place] for place in places]
+    header, rows = front_table(run.problem, [(each.variables, each.outputs) for each in designs])
+    order = sorted(range(len(header)), key=lambda i: header[i] not in run.problem["objectives"])
+
+    def cell(value: Any, title: str) -> str:
+        unit = unit_of(run.problem, title)
+        text = quantity(value, unit) if isinstance(value, float) else f"{value!s:.60}"
+        return "" if value is None else text
+
+    titles = [", ".join([str(place), *labels.get(place, ())]) for place in places]
+    cells = [[title, *(cell(row[i], header[i]) for i in order)] for title, row in zip(titles, rows)]
+    return html_table(["", *(header[i] for i in order)], cells)

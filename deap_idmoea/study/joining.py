@@ -10,50 +10,38 @@ from ..errors import notify
 from ..formulation.definition import changes, definition_of
 from ..formulation.problem import Problem
 from ..run.evaluating.evaluator import evaluate_here
-from ..run.options import Setup
+from ..run.options import Options, Setup
 from ..run.presets import PROBLEM_SLOTS
 from ..run.seeding import own_random_state
 from ..staleness.digests import ClosureDigests
 from ..staleness.evidence import Evidence, Project
 from ..staleness.spot_check import Sample, StaleError, most_telling, spot_check
 from ..storage.folders import same_folder_after
-from ..storage.values import text_of
 from .editions import FIRST, edition_of
-from .peers.peer import Peer
+from .peers.peer import Peer, is_peer
 from .store import Cell, Store
-from .task import Task
+from .task import Task, made_for
 
 
-def rule_text(rule: object) -> str:
-    """A stop rule among a study's settings."""
-    return repr(rule) if dataclasses.is_dataclass(rule) else text_of(rule)
-
-
-def recipe_of(problem: Problem, setup: Setup, *, preset: bool) -> dict[str, Any]:
+def recipe_of(problem: Problem, maker: object, options: Options, seed: int) -> dict[str, Any]:
     """What makes an algorithm's runs: its operators by name, and digests of the user's parts."""
-    parts = {
-        slot: operator
-        for slot, operator in vars(setup.toolbox).items()
-        if not preset and getattr(operator, "func", None) not in PROBLEM_SLOTS
-    }
+    is_named = isinstance(maker, str)
+    parts: dict[str, object] = {}
+    if is_peer(made := made_for(problem, maker)):
+        peer, rules = Peer(made, problem, options, seed), []
+        operators, edition = f"{peer.library}'s {type(peer.algorithm).__name__}", peer.edition
+        if not is_named:
+            parts["the function"] = maker
+    else:
+        setup = Setup(problem, made, options)
+        operators = setup.name if is_named else setup.operators
+        edition, rules = edition_of(setup.toolbox), list(setup.rules)
+        for slot, operator in vars(setup.toolbox).items():
+            if not is_named and getattr(operator, "func", None) not in PROBLEM_SLOTS:
+                parts[slot] = operator
     parts |= {"the repair": problem.repair} if problem.repair else {}
-    parts |= {f"stop {i}": r for i, r in enumerate(setup.rules) if not dataclasses.is_dataclass(r)}
-    return {
-        "operators": setup.name if preset else setup.operators,
-        "carried": ClosureDigests(**parts).digests,
-        "edition": edition_of(setup.toolbox),
-    }
-
-
-def peers_recipe(problem: Problem, peer: Peer, maker: object) -> dict[str, Any]:
-    """The same for another library's algorithm, which ``maker`` names or makes."""
-    parts: dict[str, object] = {} if isinstance(maker, str) else {"the function": maker}
-    parts |= {"the repair": problem.repair} if problem.repair else {}
-    return {
-        "operators": f"{peer.library}'s {type(peer.algorithm).__name__}",
-        "carried": ClosureDigests(**parts).digests,
-        "edition": peer.edition,
-    }
+    parts |= {f"stop {i}": r for i, r in enumerate(rules) if not dataclasses.is_dataclass(r)}
+    return {"operators": operators, "carried": ClosureDigests(**parts).digests, "edition": edition}
 
 
 def problem_entry(store: Store, problem: Problem, project: Project) -> dict[str, Any]:

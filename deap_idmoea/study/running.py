@@ -8,7 +8,7 @@ import sys
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,22 +20,23 @@ from ..formulation.problem import Problem, function_of
 from ..formulation.variables import repeated
 from ..report.writing import Report
 from ..run.cautions import review_definition
-from ..run.options import Algorithm, Limits, Options, Setup, name_of
+from ..run.options import Algorithm, Limits, Options, name_of
 from ..run.presets import portable
 from ..run.progress import Progress
 from ..run.seeding import own_random_state
 from ..staleness.evidence import Project
 from ..staleness.spot_check import StaleError
 from ..storage.locks import open_locked
+from ..storage.values import text_of
 from ..text.notation import counted
 from ..workers import interrupts
 from ..workers.interface import Died, Pool
 from ..workers.pools import under_scoop
 from ..workers.portable import Portable
-from .joining import check_algorithm, peers_recipe, problem_entry, recipe_of, rule_text
-from .peers.peer import Peer, is_peer, library_of
-from .store import Cell, Store, describe
-from .task import Task, load_algorithm, made_for
+from .joining import check_algorithm, problem_entry, recipe_of
+from .peers.peer import is_peer, library_of
+from .store import Cell, Store
+from .task import Task, load_algorithm
 
 
 def run_study(
@@ -109,31 +110,28 @@ def run_study(
         retries=retries,
         in_study=True,
     )
-    presets = {label: isinstance(maker.get(), str) for label, maker in makers.items()}
     options = {
-        label: replace(common, workers=None, operators=operators if preset else "deap")
-        for label, preset in presets.items()
+        label: replace(
+            common, workers=None, operators=operators if isinstance(maker.get(), str) else "deap"
+        )
+        for label, maker in makers.items()
     }
     recipes = {}
     for (name, problem), (label, maker) in itertools.product(named.items(), makers.items()):
         function_of(problem)
         with own_random_state():
-            if is_peer(made := made_for(problem, maker.get())):
-                peer = Peer.of(made, problem, options[label], numbers[0])
-                recipes[name, label] = peers_recipe(problem, peer, maker.get())
-            else:
-                setup = Setup(problem, made, options[label])
-                recipes[name, label] = recipe_of(problem, setup, preset=presets[label])
+            recipes[name, label] = recipe_of(problem, maker.get(), options[label], numbers[0])
     for problem in loaded:
         review_definition(problem, specs.values())
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options), trace)
     pickle.dumps(task)  # what can't be pickled is refused before anything is stored
 
+    rules = [repr(rule) if is_dataclass(rule) else text_of(rule) for rule in rules_of(stop)]
     settings = {
         "generations": generations or (None if evaluations or stop else GENERATIONS),
         "evaluations": evaluations,
         "adaptive stop": None if stop else adaptive_stop,
-        "stop": ", ".join(map(rule_text, rules_of(stop))) or None,
+        "stop": ", ".join(rules) or None,
         "operators": operators,
         "population": common.population,
         "on_error": on_error,
@@ -222,7 +220,7 @@ def _make_runs(
                 store.save(cell, record)
                 done += 1
                 if progress and "error" in record:
-                    print(f"{describe(cell)} failed; the others go on.", file=sys.stderr)
+                    print(f"{cell} failed; the others go on.", file=sys.stderr)
                 if display.due:
                     display.update(done / total, f"{done} of {total} runs")
 

@@ -29,6 +29,9 @@ class Cell(NamedTuple):
     algorithm: str
     seed: int
 
+    def __str__(self) -> str:
+        return f"{self.problem}, {self.algorithm}, seed {self.seed}"
+
 
 class Store:
     """The plan holds settings, problems with their evidence, and algorithms' recipes and seeds.
@@ -121,10 +124,10 @@ class Store:
     def save(self, cell: Cell, record: Mapping[str, Any]) -> None:
         """Store a run, or its ``error``. A failed run is still missing, and is tried again."""
         failed = self.path(cell, ".failed.json")
-        write_json(
-            failed if "error" in record else self.path(cell), "run", cell._asdict() | {**record}
-        )
-        if "error" not in record:
+        if "error" in record:
+            write_json(failed, "run", {**cell._asdict(), **record})
+        else:
+            write_json(self.path(cell), "run", {**cell._asdict(), **record})
             failed.unlink(missing_ok=True)
 
     def report(self) -> Report:
@@ -136,11 +139,10 @@ class Store:
         failures = []
         for cell in self.cells():
             if self.path(cell).exists():
-                runs.setdefault(cell.problem, {}).setdefault(cell.algorithm, []).append(
-                    self.run(cell)
-                )
+                algorithms = runs.setdefault(cell.problem, {})
+                algorithms.setdefault(cell.algorithm, []).append(self.run(cell))
             elif (failed := self.path(cell, ".failed.json")).exists():
-                failures.append(f"{describe(cell)} failed.\n{read_json(failed, 'run')['error']}")
+                failures.append(f"{cell} failed.\n{read_json(failed, 'run')['error']}")
             else:
                 absent.setdefault(cell[:2], []).append(cell.seed)
         missing = [
@@ -196,11 +198,6 @@ class Store:
 
     def _points(self, cell: Cell, front: list[list[float]]) -> Floats:
         return Criteria(self.plan["problems"][cell.problem]["definition"]).scaled(front)
-
-
-def describe(cell: Cell) -> str:
-    """A run in words."""
-    return f"{cell.problem}, {cell.algorithm}, seed {cell.seed}"
 
 
 def _upgraded(plan: dict[str, Any]) -> dict[str, Any]:

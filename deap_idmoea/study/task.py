@@ -1,7 +1,7 @@
 """One run of a study, as a worker makes it."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..algorithms import KeepsFront, RunState
-from ..assessment.traces import Tracer
+from ..assessment.traces import trace_of
 from ..errors import EvaluationError, InputError, unknown, user_traceback
 from ..fitness import outputs_of
 from ..formulation.loading import check_unchanged, load_module, split_file_spec
@@ -87,19 +87,23 @@ class Task:
             return {"error": user_traceback(error)}
 
     def _run(self, cell: Cell) -> dict[str, Any]:
-        problem, history = self.problems[cell.problem].get(), _FrontRecorder()
+        problem = self.problems[cell.problem].get()
         options = replace(self.options.get()[cell.algorithm], seed=cell.seed)
-        tracer = Tracer(list(problem.objectives.values())) if self.tracing else None
+        recorder = _Recorder(problem)
         with own_random_state(), same_folder_after():
             made = made_for(problem, self.algorithms[cell.algorithm].get())
             if is_peer(made):
                 seed_globals(cell.seed, 0, 0)  # first, since pymoo 0.6.1 seeds NumPy in its setup
-                record = _run_peer(Peer.of(made, problem, options, cell.seed), history, tracer)
+                peer = Peer(made, problem, options, cell.seed)
+                peer.budgeted.feasible = recorder.feasible if self.tracing else None
+                record = _run_peer(peer, recorder)
             else:
-                record = _run_ours(problem, made, options, history, tracer)
-        if tracer:
-            record["trace"] = [[int(n), *rest] for n, *rest in tracer.trace().tolist()]
-        return record | {"history": history.fronts, "release": version("deap-idmoea")}
+                options = replace(options, on_scored=recorder.on_scored if self.tracing else None)
+                record = _run_ours(problem, made, options, recorder)
+        if self.tracing:
+            trace = trace_of(recorder.feasible, problem.objectives.values())
+            record["trace"] = [[int(n), *rest] for n, *rest in trace.tolist()]
+        return record | {"history": recorder.history, "release": version("deap-idmoea")}
 
 
 def made_for(problem: Problem, algorithm: Any) -> Any:
@@ -107,42 +111,39 @@ def made_for(problem: Problem, algorithm: Any) -> Any:
     return algorithm(problem) if callable(algorithm) and not is_peer(algorithm) else algorithm
 
 
-class _FrontRecorder:
-    """A run's front at growing numbers of evaluations."""
+class _Recorder:
+    """A run's front at growing numbers of evaluations, and the rows for its trace."""
 
-    def __init__(self) -> None:
-        self.fronts: list[list[Any]] = []
+    def __init__(self, problem: Problem) -> None:
+        self._names, self._counter = list(problem.objectives), itertools.count(1)
+        self.history: list[list[Any]] = []
+        self.feasible: list[list[float]] = []
         self.due = 1.0
 
     def note(self, evaluations: int, front: list[list[float]]) -> None:
-        self.due = _CHECKPOINT_RATIO ** (
-            1 + np.floor(np.log(evaluations) / np.log(_CHECKPOINT_RATIO))
-        )
-        self.fronts.append([evaluations, front])
+        power = np.floor(np.log(evaluations) / np.log(_CHECKPOINT_RATIO))
+        self.due = _CHECKPOINT_RATIO ** (1 + power)
+        self.history.append([evaluations, front])
+
+    def on_scored(self, scored: Scored) -> None:
+        numbers = np.fromiter(self._counter, int, len(scored.cohort))
+        rows = np.column_stack([numbers, *(scored.outputs[name] for name in self._names)])
+        self.feasible += rows[scored.cohort.violations == 0].tolist()
 
 
 def _run_ours(
-    problem: Problem,
-    algorithm: Algorithm,
-    options: Options,
-    history: _FrontRecorder,
-    tracer: Tracer | None,
+    problem: Problem, algorithm: Algorithm, options: Options, recorder: _Recorder
 ) -> dict[str, Any]:
     def note(state: RunState) -> None:
-        if state.evaluations >= history.due and state.stop_reason is None:
+        if state.evaluations >= recorder.due and state.stop_reason is None:
             front = state.front
             if len(front) > FRONT_SIZE and isinstance(state.extremes, KeepsFront):
                 # As the result would be.
                 front = [front[row] for row in best_subset(costs_of(front), FRONT_SIZE)]
             outputs = [outputs_of(individual.fitness) or {} for individual in front]
-            history.note(state.evaluations, [[o[n] for n in problem.objectives] for o in outputs])
+            recorder.note(state.evaluations, [[o[n] for n in problem.objectives] for o in outputs])
 
-    files, options = (
-        Files(),
-        replace(
-            options, callback=note, on_scored=_tracing_callback(tracer, problem) if tracer else None
-        ),
-    )
+    files, options = Files(), replace(options, callback=note)
     result = run(problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0]))
     return {
         "generations": result.generations,
@@ -155,35 +156,19 @@ def _run_ours(
     }
 
 
-def _tracing_callback(tracer: Tracer, problem: Problem) -> Callable[[Scored], None]:
-    counter = itertools.count(1)
-
-    def feed(scored: Scored) -> None:
-        numbers = np.fromiter(counter, int, len(scored.cohort))
-        objectives = np.column_stack([scored.outputs[name] for name in problem.objectives])
-        feasible = scored.cohort.violations == 0
-        tracer.add(numbers[feasible], objectives[feasible])
-
-    return feed
-
-
-def _run_peer(peer: Peer, history: _FrontRecorder, tracer: Tracer | None) -> dict[str, Any]:
-    def objectives(front: list[Score]) -> list[list[float]]:
-        return [[score.outputs[name] for name in budgeted.problem.objectives] for score in front]
-
+def _run_peer(peer: Peer, recorder: _Recorder) -> dict[str, Any]:
     budgeted, best, generations = peer.budgeted, list[Score](), 0
-    budgeted.tracer = tracer
-    for best in peer.steps():
+    for best in peer.adapter.steps(peer.algorithm, budgeted):
         generations += 1
-        if budgeted.evaluations >= history.due and not budgeted.spent:
-            history.note(budgeted.evaluations, objectives(peer.front_of(best)))
+        if budgeted.evaluations >= recorder.due and not budgeted.spent:
+            recorder.note(budgeted.evaluations, [score.objectives for score in peer.front_of(best)])
     front = peer.front_of(best)
     return {
         "generations": generations,
         "evaluations": budgeted.evaluations,
         "stop_reason": "max_evaluations" if budgeted.spent else "exhausted",
         "failures": budgeted.failures,
-        "front": objectives(front),
+        "front": [score.objectives for score in front],
         "variables": [plain(score.design) for score in front],
         "files": budgeted.files,
         "peer": peer.edition,

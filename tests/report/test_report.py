@@ -11,11 +11,10 @@ from support import DATA, bracket_problem, finished, read_csv, unavailable
 
 from deap_idmoea import AtMost, MaxGenerations, Problem, Real, make_toolbox, optimize, run_study
 from deap_idmoea.assessment.significance import seeds_needed
-from deap_idmoea.plots.comparison import convergence_figure
 from deap_idmoea.report.analysis import Comparison, Run, pairwise_tests
-from deap_idmoea.report.figures import figures_of
+from deap_idmoea.report.figures import convergence_figure, figures_of
 from deap_idmoea.report.outside import read_comparison
-from deap_idmoea.report.ranking import ranking_of
+from deap_idmoea.report.tables import ranking_table
 
 PISA = json.loads((DATA / "pisa_indicators.json").read_text())
 AWKWARD = "=<script>document.title='run'</script> ../50% $a_b^$ \\x"
@@ -59,10 +58,10 @@ def test_a_verdict_says_when_none_was_possible(seeds, words):
 def test_the_ranking_counts_verdicts_and_ranks_only_problems_that_all_have():
     comparisons = [comparison_of(str(i), 12, a=0.2, b=0, c=0.2 + 0.2 * (i > 0)) for i in range(5)]
     comparisons.append(comparison_of("partial", 12, a=0, c=0.3))
-    ranking = ranking_of(comparisons, pairwise_tests(comparisons))
-    assert ranking.standings == [("b", 1, 10, 0, 0), ("a", 2.1, 5, 1, 5), ("c", 2.9, 0, 1, 10)]
-    assert ranking.problems == 5 and "the ranks differ" in ranking.sentence
-    assert "too few problems" in ranking_of(comparisons[:2], []).sentence
+    ranking = ranking_table(comparisons, pairwise_tests(comparisons))
+    assert ranking.rows == [["b", 1, 10, 0, 0], ["a", 2.1, 5, 1, 5], ["c", 2.9, 0, 1, 10]]
+    assert "the 5 problems" in ranking.caption and "the ranks differ" in ranking.caption
+    assert "too few problems" in ranking_table(comparisons[:2], []).caption
 
 
 def test_with_many_algorithms_only_the_best_is_drawn_against_its_rivals():
@@ -73,7 +72,7 @@ def test_with_many_algorithms_only_the_best_is_drawn_against_its_rivals():
 
 @pytest.mark.parametrize(("first", "last"), [(100, 300), (20, 600), (100, 9000), (10, 100_000)])
 def test_the_convergence_plots_labels_do_not_overprint(first, last):
-    figure = convergence_figure({"a": (np.array([first, last]), np.array([[1.0, 0.1]]))})
+    figure = convergence_figure({"a": (np.array([first, last]), np.array([[1.0, 0.1]]))}, "Gap")
     figure.draw_without_rendering()
     (ax,) = figure.axes
     low, high = ax.get_xlim()

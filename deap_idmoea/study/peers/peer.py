@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...algorithms import Budget, rules_of
-from ...assessment.traces import Tracer
 from ...errors import InputError
 from ...formulation.criteria import Criteria
 from ...formulation.definition import definition_of
@@ -40,7 +39,7 @@ class Score(NamedTuple):
     """``costs`` are minimised, and None if the design was ruled out. Each limit has one excess."""
 
     design: dict[str, Any]
-    outputs: dict[str, Any]
+    objectives: list[float]
     costs: list[float] | None
     excesses: list[float]
 
@@ -67,7 +66,8 @@ class BudgetedProblem:
         self._evaluator = evaluator_for(problem, options.retries, watching=True)
         self.evaluations = self.failures = self._ruled_out = 0
         self.files = Files()
-        self.tracer: Tracer | None = None
+        self.feasible: list[list[float]] | None = None
+        """If given, it gets the number and the objectives of each feasible evaluation."""
 
     @property
     def spent(self) -> bool:
@@ -104,7 +104,7 @@ class BudgetedProblem:
         self._ruled_out += 1
         if self._ruled_out > _MAX_RULED_OUT:
             raise InputError(f"{_MAX_RULED_OUT:,} designs in a row failed the problem's check")
-        return Score(design, cheap, None, self._excesses(cheap))
+        return Score(design, [], None, self._excesses(cheap))
 
     def _outcomes(self, batch: list[_Pending]) -> Iterator[Outcome]:
         """From one call if the problem is vectorized and that works, and else from one each."""
@@ -127,15 +127,14 @@ class BudgetedProblem:
             self.failures += 1
             return None
         outputs = outcome.all_outputs
-        costs = self._costs(outputs) if self._required.has_objectives(outputs) else None
-        score = Score(pending.design, outputs, costs, self._excesses(outputs))
-        if self.tracer and score.feasible:
-            self.tracer.add([pending.number], [[outputs[name] for name in self.problem.objectives]])
-        return score
-
-    def _costs(self, outputs: dict[str, Any]) -> list[float]:
+        if not self._required.has_objectives(outputs):
+            return Score(pending.design, [], None, self._excesses(outputs))
         objectives = [outputs[name] for name in self.problem.objectives]
-        return list(self._criteria.costs(objectives)[0].tolist())
+        costs = self._criteria.costs(objectives)[0].tolist()
+        score = Score(pending.design, objectives, costs, self._excesses(outputs))
+        if self.feasible is not None and score.feasible:
+            self.feasible.append([pending.number, *objectives])
+        return score
 
     def _excesses(self, outputs: dict[str, Any]) -> list[float]:
         """For an array, the sum of what its entries break; or if none does, the nearest."""
@@ -161,17 +160,12 @@ def is_peer(algorithm: object) -> bool:
     return library_of(algorithm) is not None
 
 
-class Peer(NamedTuple):
+class Peer:
     """An algorithm of another library, set up for one run."""
 
-    library: str
-    algorithm: Any
-    budgeted: BudgetedProblem
-
-    @classmethod
-    def of(cls, given: Any, problem: Problem, options: Options, seed: int) -> "Peer":
-        """Set up a peer from its name, or from a pymoo algorithm or an Optuna sampler."""
-        library = str(library_of(given))
+    def __init__(self, given: Any, problem: Problem, options: Options, seed: int) -> None:
+        """``given`` is its name, a pymoo algorithm or an Optuna sampler."""
+        self.library = library = str(library_of(given))
         stop = options.stop
         budget = stop.evaluations if isinstance(stop, Limits) else Budget(rules_of(stop)).limit
         if budget is None:
@@ -179,20 +173,12 @@ class Peer(NamedTuple):
                 f"an algorithm of {library} needs a budget to be compared at: give --evaluations "
                 "(evaluations=)"
             )
-        adapter = _adapter(library)
+        self.adapter = _adapter(library)
         if isinstance(given, str):
-            given = adapter.named(given.partition(":")[2], problem, seed, options.population)
-        budgeted = BudgetedProblem(problem, options, seed, budget)
-        return cls(library, adapter.prepared(given, problem, seed, budget), budgeted)
-
-    @property
-    def edition(self) -> str:
-        """The library and its installed version, such as ``pymoo 0.6.2``."""
-        return f"{self.library} {version(self.library)}"
-
-    def steps(self) -> Iterator[list[Score]]:
-        """Run the peer, and yield its best designs after each generation or trial."""
-        return _adapter(self.library).steps(self.algorithm, self.budgeted)
+            given = self.adapter.named(given.partition(":")[2], problem, seed, options.population)
+        self.budgeted = BudgetedProblem(problem, options, seed, budget)
+        self.algorithm = self.adapter.prepared(given, problem, seed, budget)
+        self.edition = f"{library} {version(library)}"
 
     def front_of(self, best: list[Score]) -> list[Score]:
         """The feasible, non-dominated designs in ``best``, thinned as our own fronts are."""

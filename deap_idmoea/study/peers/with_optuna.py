@@ -86,9 +86,8 @@ def steps(sampler: Any, budgeted: BudgetedProblem) -> Iterator[list[Score]]:
                 study.tell(trial, score.costs or [_PENALTY] * len(problem.objectives))
             if score and score.feasible:
                 best.append(score)
-                best = list(
-                    itertools.compress(best, nondominated(np.array([s.costs for s in best])))
-                )
+                kept = nondominated(np.array([each.costs for each in best]))
+                best = list(itertools.compress(best, kept))
             yield best
     finally:
         optuna.logging.set_verbosity(verbosity)
