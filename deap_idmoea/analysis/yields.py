@@ -1,14 +1,10 @@
 """Monte Carlo tolerance analysis: the yield of made parts, and each tolerance's part in a loss."""
 
 import warnings
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ..formulation.outcomes import Failure
 from ..pareto.arrays import Floats, Mask
-from ..trials.batch import Batch
 
 _CONFIDENCE = 0.95
 _MIN_DRAW = 2.0**-31
@@ -17,41 +13,6 @@ _SAMPLES_PER_TERM = 2
 """Contributions are estimated only with this many samples for each term of the regression."""
 _SIGNIFICANCE = 0.01
 """And only if the regression's F-test is significant at this level."""
-
-
-class Samples(NamedTuple):
-    """The evaluations around a design: its own, then its made parts', and then its probes'."""
-
-    table: Batch
-    """Its variables are numbers, as a made part has no index in a catalogue.
-
-    A probe has those from before any repair, so that models learn what the repair does too.
-    """
-    part_count: int
-    failures: Sequence[Failure | None]
-    has_repair: bool
-    """If so, made parts give no prices: they ignore the repair, which every design must obey."""
-
-    @property
-    def rows(self) -> slice:
-        """Those of the made parts. With none, every part is the design itself."""
-        return slice(1, 1 + self.part_count) if self.part_count else slice(1)
-
-    @property
-    def parts(self) -> Batch:
-        """The made parts."""
-        return self.table.take(self.rows)
-
-    @property
-    def probe_count(self) -> int:
-        """How many probes there are."""
-        return len(self.table) - 1 - self.part_count
-
-    @property
-    def for_prices(self) -> Batch:
-        """The design and its probes; or with none, its made parts."""
-        first = 1 + self.part_count if self.probe_count or self.has_repair else 1
-        return self.table.take([0, *range(first, len(self.table))])
 
 
 def sobol_draws(count: int, width: int, rng: np.random.Generator) -> Floats:

@@ -11,8 +11,8 @@ from ..formulation.loading import BUILT_IN, get_problem
 from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
 from ..results.folder import latest_in
-from ..results.page.prices import Prices, price_list
 from ..results.page.writing import PAGE_NAME, write_page
+from ..results.prices import Prices, price_list
 from ..results.result import record_of, summary_of
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..run import optimization

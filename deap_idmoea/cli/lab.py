@@ -13,7 +13,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import described
 from ..results.folder import latest_in, saved_in
 from ..results.making import algorithm_name
-from ..results.page.prices import price_list
+from ..results.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab

@@ -15,8 +15,8 @@ from ..errors import notify
 from ..formulation.definition import changes
 from ..formulation.problem import Problem
 from ..results.folder import journal_in, saved_in
-from ..results.page.prices import Prices, price_list
 from ..results.page.writing import PAGE_NAME, write_page
+from ..results.prices import Prices, price_list
 from ..results.result import (
     FRONT_NAME,
     PICTURE_NAME,

@@ -12,11 +12,11 @@ from rich.cells import cell_len, set_cell_size
 
 from ..formulation.constraints import excess
 from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
+from ..results import sentences as words
 from ..results.design import Design
-from ..results.page import sentences as words
-from ..results.page.prices import Prices
-from ..results.page.sentences import design_rows, stated
+from ..results.prices import Prices
 from ..results.result import Result, summary_of
+from ..results.sentences import design_rows, stated
 from ..results.summary import Summary
 from ..text.notation import counted, quantity
 

@@ -14,12 +14,17 @@ from ..formulation.problem import Problem
 from ..results.design import Design
 from ..results.folder import latest_in
 from ..results.front_table import front_table
-from ..results.page.prices import measured_prices, price_list
-from ..results.page.verified import VerifiedSection, differences, yield_sentences, yield_table
-from ..results.page.writing import PAGE_NAME, write_page
+from ..results.page.writing import PAGE_NAME, VerifiedSection, differences, write_page
+from ..results.prices import price_list
 from ..results.result import FRONT_NAME, Result, notable, record_of, summary_of
-from ..results.summary import RUNNING, misses_target
-from ..results.verification import Verification
+from ..results.summary import RUNNING
+from ..results.verification import (
+    Verification,
+    measured_prices,
+    misses_target,
+    yield_sentences,
+    yield_table,
+)
 from ..robustness import verifying
 from ..robustness.simulator import beside
 from ..sources.reading import read_rows

@@ -35,11 +35,9 @@ from ..trials.record import Record
 from .design import Design, design_at, table_of
 from .front_table import front_table
 from .notebook import summary_html
-from .page.prices import measured_prices
-from .page.verified import VerifiedSection, differences
-from .page.writing import write_priced_page
+from .page.writing import VerifiedSection, differences, write_priced_page
 from .summary import Summary
-from .verification import Verification
+from .verification import Verification, measured_prices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,24 +1,60 @@
-"""What came of simulating a design under its tolerances."""
+"""What came of simulating a design under its tolerances: in numbers, sentences and a table."""
 
-from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.bounds import entries_in
 from ..analysis.sensitivity import by_name, prices_around
-from ..analysis.yields import Samples, clopper_pearson_interval, tolerance_contributions
-from ..formulation.definition import constraints_of, objective_named, output_names
+from ..errors import listed
+from ..formulation.definition import (
+    by_columns,
+    constraints_of,
+    objective_named,
+    output_names,
+    unit_of,
+    vectors_in,
+)
+from ..formulation.variables import label_of
 from ..pareto.arrays import Floats
+from ..text.notation import counted, percent, quantity
 from ..trials.batch import Batch
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
-from .page.prices import measured_prices
-from .page.sentences import stated
-from .page.verified import headline, yield_sentences, yield_table
-from .summary import MeasuredYield, Spread
+from .prices import PROBES, Prices, largest_prices, no_worse, unknown_prices
+from .sentences import stated
+
+_MIN_BLAME = 0.05
+"""A tolerance with a smaller share of the blame is not named in the summary."""
+_MAX_MOVED = 12
+"""The summary names this many of the variables that centring moved."""
 
 
-class Verification(MeasuredYield):
+class Spread(NamedTuple):
+    """An output's mean, standard deviation and extremes among the made parts that have it."""
+
+    mean: float
+    std: float
+    low: float
+    high: float
+
+
+class Samples(NamedTuple):
+    """Evaluations around a design. Variables are numbers, as a made part has no catalogue index."""
+
+    parts: Batch
+    """The made parts. With no tolerances, the design itself is the only one."""
+    for_prices: Batch
+    """The design and its probes; or with none, its made parts.
+
+    A probe has its variables from before any repair, so that models learn what the repair does too.
+    """
+    probe_count: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Verification:
     """How a design fares when it is made. Printing it gives a summary.
 
     Attributes:
@@ -39,6 +75,22 @@ class Verification(MeasuredYield):
         target: After ``center``, the share that was asked for; otherwise None.
         problem: The problem's definition as plain data, without its functions.
     """
+
+    design: Design
+    share: float
+    interval: tuple[float, float]
+    samples: int
+    spreads: dict[str, Spread]
+    broken: dict[str, float]
+    failure_causes: dict[str, int]
+    blame: dict[str, float]
+    simulations: int
+    seed: int
+    problem: dict[str, Any]
+    start: Design | None = None
+    target: float | None = None
+    internals: Samples = field(compare=False)
+    """The evaluations behind all this. They are no part of the public interface."""
 
     def prices(
         self, objective: str | None = None, *, others_free: bool = False
@@ -61,7 +113,7 @@ class Verification(MeasuredYield):
         return by_name(prices_around(self.internals.for_prices, objective, others_free=others_free))
 
     def __repr__(self) -> str:
-        return f"<Verification: {headline(self)}>"
+        return f"<Verification: {_headline(self)}>"
 
     def __str__(self) -> str:
         columns = zip(*yield_table(self))
@@ -81,54 +133,141 @@ class Verification(MeasuredYield):
         )
 
 
-def verification_of(
-    design: Design, samples: Samples, toleranced: list[int], simulations: int, seed: int
-) -> Verification:
-    """``toleranced`` has the columns of the variables that have a tolerance."""
-    parts, failures = samples.parts, samples.failures[samples.rows]
-    definition, constraints = parts.definition, constraints_of(parts.definition)
-    excesses = list(map(parts.entry_excesses, constraints))
-    blame = tolerance_contributions(
-        (parts.variables - samples.table.variables[0])[:, toleranced],
-        np.hstack([np.empty((len(parts), 0)), *excesses]),
-        np.array([each is not None for each in failures]),
-    )
-    entries = entries_in(definition)
-    names = [entries[column].name for column in toleranced]
-    shares = {} if blame is None else dict(zip(names, blame.tolist()))
-    passed = int(parts.feasible.sum())
-    return Verification(
-        design=design,
-        share=passed / len(parts),
-        interval=clopper_pearson_interval(passed, len(parts))
-        if samples.part_count
-        else (float(passed),) * 2,
-        samples=samples.part_count,
-        spreads=_spreads(parts),
-        broken={
-            stated(constraint, definition): _violation_rate(excess)
-            for constraint, excess in zip(constraints, excesses)
-        },
-        failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
-        blame=dict(sorted(shares.items(), key=lambda item: -item[1])),
-        simulations=simulations,
-        seed=seed,
-        problem=dict(definition),
-        internals=samples,
+def misses_target(found: Verification) -> bool:
+    """Whether a centred design falls short of its target by more than the samples' error."""
+    return found.target is not None and found.interval[1] < found.target
+
+
+def share_in_words(share: float) -> str:
+    """Rounded so that only none reads as 0%, and only all as 100%."""
+    if np.isnan(share):
+        return "unknown"
+    tenths = min(max(round(1000 * share), share > 0), 1000 - (share < 1))
+    return f"{tenths / 10:g}%"
+
+
+def _headline(found: Verification) -> str:
+    """The share that meets all limits, and its interval."""
+    if not found.samples:
+        outcome = "meets all limits" if found.share else "is not feasible"
+        return f"The problem has no tolerances, so only the exact design was tried: it {outcome}"
+    low, high = map(share_in_words, found.interval)
+    return (
+        f"{share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
+        f"(95% interval: {low} to {high})"
     )
 
 
-def _violation_rate(excesses: Floats) -> float:
-    """Among the parts that have the output. One that failed, or that check stopped, does not."""
-    known = np.isfinite(excesses).any(axis=1).sum()
-    return float((excesses > 0).any(axis=1).sum() / known) if known else np.nan
+def yield_sentences(found: Verification) -> Iterator[str]:
+    """The yield, the tolerances that lower it, and what centring changed."""
+    yield f"{_headline(found)}."
+    if found.failure_causes:
+        causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
+        count = counted(sum(found.failure_causes.values()), "simulation")
+        yield f"{count} failed ({causes}), which counts against that share."
+    parts, failures = found.internals.parts, sum(found.failure_causes.values())
+    needed = np.hstack(list(map(parts.entries, output_names(found.problem))))
+    if (stopped := int(np.isnan(needed).any(axis=1).sum()) - failures) and found.samples:
+        yield (
+            f"{counted(stopped, 'part')} broke a limit before having all outputs, as in a check. "
+            "Each output's figures are of the parts that have it."
+        )
+    if found.design.violation and found.samples:
+        fault = "breaks a limit" if found.design.outputs else "fails"
+        yield f"The design {fault} even when it is made exactly."
+    blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _MIN_BLAME]
+    if blamed:
+        yield f"The tolerances most to blame: {listed(blamed)}."
+    elif found.samples and found.share < 1 and not found.blame:
+        yield "The parts do not show which tolerance is to blame. More samples may."
+    if found.start is None or found.target is None:
+        return
+    yield from _changes(found, found.start)
+    target = share_in_words(found.target)
+    if misses_target(found):
+        can_tighten = found.blame and found.design.feasible
+        advice = f" Tighten the tolerance of {next(iter(found.blame))}." if can_tighten else ""
+        yield f"The target of {target} was not reached by any design that was found nearby.{advice}"
+    elif found.share < found.target:
+        yield f"That is below the target of {target}, but within the error of the samples."
 
 
-def _spreads(parts: Batch) -> dict[str, Spread]:
-    spreads = {}
-    for name in output_names(parts.definition):
-        for title, values in zip(parts.titles(name), parts.entries(name).T):
-            if len(values := values[np.isfinite(values)]):
-                found = values.mean(), values.std(), values.min(), values.max()
-                spreads[title] = Spread(*map(float, found))
-    return spreads
+def _changes(found: Verification, start: Design) -> Iterator[str]:
+    problem = found.problem
+
+    def moves(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+        texts = {
+            name: (_value_text(before[name], name, problem), _value_text(value, name, problem))
+            for name, value in after.items()
+        }
+        return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
+
+    old, new = (by_columns(each.variables, vectors_in(problem)) for each in (start, found.design))
+    if not (moved := moves(old, new)):
+        yield "Centring left the design as it was."
+        return
+    yield f"Centring moved {listed(moved, _MAX_MOVED)}."
+    objectives = {n: x for n, x in found.design.outputs.items() if n in problem["objectives"]}
+    if costs := moves(start.outputs, objectives):
+        yield f"That takes {listed(costs)}."
+
+
+def variables_in_words(found: Verification) -> list[str]:
+    """The verified design, as ``width = 3 mm`` and so on."""
+    columns = by_columns(found.design.variables, vectors_in(found.problem))
+    return [f"{name} = {_value_text(x, name, found.problem)}" for name, x in columns.items()]
+
+
+def _value_text(value: Any, name: str, problem: dict[str, Any]) -> str:
+    is_number = isinstance(value := label_of(value), int | float)
+    return quantity(value, unit_of(problem, name)) if is_number else str(value)
+
+
+def yield_table(found: Verification) -> list[list[str]]:
+    """A header, and a row for each objective and limit. An array has its critical entry."""
+    problem = found.problem
+    exact = by_columns(found.design.outputs, {each["output"] for each in problem["constraints"]})
+
+    def cells(name: str) -> list[str]:
+        spread = found.spreads.get(name)
+        values = [exact.get(name), *((spread.low, spread.high) if spread else (None, None))]
+        texts = ["" if value is None else _value_text(value, name, problem) for value in values]
+        return [*texts, quantity(spread.std, unit_of(problem, name), 2) if spread else ""]
+
+    rows = [[name, *cells(name), ""] for name in problem["objectives"]]
+    parts = found.internals.parts
+    for constraint in constraints_of(problem):
+        limit = stated(constraint, problem)
+        entry = parts.titles(constraint.output)[_critical_entry(parts.entry_excesses(constraint))]
+        title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
+        rows.append([title, *cells(entry), share_in_words(found.broken[limit])])
+    rows.insert(0, ["", "design", "lowest", "highest", "deviation", "broken by"])
+    return rows if found.samples else [row[:2] for row in rows]
+
+
+def _critical_entry(excesses: Floats) -> int:
+    """The entry that most parts break; or if none does, that comes nearest."""
+    nearest = np.nan_to_num(excesses, nan=-np.inf).max(axis=0)
+    return int(np.lexsort((nearest, (excesses > 0).sum(axis=0)))[-1])
+
+
+def measured_prices(found: Verification, option: str, end: str | None = None) -> Prices:
+    """Those at a verified design, in the first objective or in that of which it is the ``end``.
+
+    ``option`` is how the reader asks for probes. A centred design is off its limits, and has none.
+    """
+    table, names = found.internals.for_prices, list(found.problem["objectives"])
+    if found.start is not None or not table.feasible[0]:
+        return Prices()
+    objective = end or names[0]
+    estimates = prices_around(table, objective, others_free=end is not None)
+    sentences = largest_prices(found.problem, estimates, objective, found.design.outputs[objective])
+    held = no_worse(names, objective) if end is None else ""
+    title, remark = f"At this design{held}", ""
+    if unknown := unknown_prices(estimates):
+        remark = f"The samples give no price for {listed(unknown)}."
+        if not found.internals.probe_count:
+            remark = f"To measure the price of {listed(unknown)}, add {option}{PROBES}."
+    elif estimates and not sentences and len(table) > 1:
+        remark = f"{title}, loosening any one limit or bound would hardly better {objective}."
+    return Prices({title: sentences} if sentences else {}, remark)

@@ -1,5 +1,6 @@
-"""A design's made parts and probes, as rows of numbers."""
+"""A design's made parts and probes, as rows of numbers, and what they show."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..analysis.coordinates import probes_around
-from ..analysis.yields import Samples
+from ..analysis.yields import clopper_pearson_interval, tolerance_contributions
 from ..errors import InputError, notify, unknown
-from ..formulation.definition import definition_of
+from ..formulation.definition import constraints_of, definition_of, output_names
 from ..formulation.designs import checked_key, earlier_values
-from ..formulation.outcomes import Evaluation
+from ..formulation.outcomes import Evaluation, Failure
 from ..formulation.preparing import repaired
 from ..formulation.problem import Problem, cheap_outputs_of, function_of
 from ..formulation.variables import Choice, Key
 from ..pareto.arrays import Floats
 from ..results.design import Design
-from ..results.verification import Verification, verification_of
+from ..results.sentences import stated
+from ..results.verification import Samples, Spread, Verification
 from ..run.scoring import Scorer
 from ..trials.batch import Batch
 from ..trials.columns import named_and_further
@@ -58,12 +60,10 @@ class Parts:
 
     def _numbers(self, key: Key) -> Floats:
         pairs = zip(self.problem.internals.encoding.entries, key)
-        return np.array(
-            [
-                x if type(x) in (int, float) and not isinstance(e, Choice) else np.nan
-                for e, x in pairs
-            ]
-        )
+        numbers = [
+            x if type(x) in (int, float) and not isinstance(e, Choice) else np.nan for e, x in pairs
+        ]
+        return np.array(numbers)
 
     def _key_of(self, numbers: Floats, problem: Problem) -> Key:
         encoding = problem.internals.encoding
@@ -141,7 +141,59 @@ class Parts:
         evaluations = self.evaluated(simulated, simulator)
         variables = np.nan_to_num(np.vstack([numbers, parts, probes]))
         table = replace(self.table(evaluations), variables=variables)
-        failures = [each.failure for each in evaluations]
-        samples = Samples(table, len(parts), failures, has_repair=bool(self.problem.repair))
+        rows = slice(1, 1 + len(parts)) if len(parts) else slice(1)
+        made, failures = table.take(rows), [each.failure for each in evaluations[rows]]
+        # Made parts ignore a repair, which every design must obey, so then they give no prices.
+        first = 1 + len(parts) if len(probes) or self.problem.repair else 1
+        for_prices = table.take([0, *range(first, len(table))])
+        passed = int(made.feasible.sum())
+        share = passed / len(made)
+        return Verification(
+            design=design,
+            share=share,
+            interval=clopper_pearson_interval(passed, len(made)) if len(parts) else (share, share),
+            samples=len(parts),
+            spreads=_spreads(made),
+            broken=_violation_rates(made),
+            failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
+            blame=self._blame(made, variables[0], failures),
+            simulations=simulator.count,
+            seed=simulator.seed,
+            problem=dict(table.definition),
+            internals=Samples(made, for_prices, len(probes)),
+        )
+
+    def _blame(
+        self, made: Batch, exact: Floats, failures: list[Failure | None]
+    ) -> dict[str, float]:
         toleranced = list(self.problem.internals.tolerances)
-        return verification_of(design, samples, toleranced, simulator.count, simulator.seed)
+        excesses = map(made.entry_excesses, constraints_of(made.definition))
+        shares = tolerance_contributions(
+            (made.variables - exact)[:, toleranced],
+            np.hstack([np.empty((len(made), 0)), *excesses]),
+            np.array([each is not None for each in failures]),
+        )
+        if shares is None:
+            return {}
+        names = [self.problem.internals.encoding.titles[column] for column in toleranced]
+        return dict(sorted(zip(names, shares.tolist()), key=lambda item: -item[1]))
+
+
+def _violation_rates(made: Batch) -> dict[str, float]:
+    """Among the parts that have the output. One that failed, or that check stopped, does not."""
+    rates = {}
+    for constraint in constraints_of(made.definition):
+        excesses = made.entry_excesses(constraint)
+        broken, known = (excesses > 0).any(axis=1).sum(), np.isfinite(excesses).any(axis=1).sum()
+        rates[stated(constraint, made.definition)] = float(broken / known) if known else np.nan
+    return rates
+
+
+def _spreads(parts: Batch) -> dict[str, Spread]:
+    spreads = {}
+    for name in output_names(parts.definition):
+        for title, values in zip(parts.titles(name), parts.entries(name).T):
+            if len(values := values[np.isfinite(values)]):
+                found = values.mean(), values.std(), values.min(), values.max()
+                spreads[title] = Spread(*map(float, found))
+    return spreads

@@ -156,7 +156,13 @@ def center(
     9.8
     """
     options = Options.among(locals())
-    parts = Parts(_with_tolerances(problem), design, legal=True)
+    problem = get_problem(problem)
+    if not problem.internals.tolerances:
+        raise InputError(
+            f"the problem {problem.name!r} has no tolerances, so there is nothing to centre: give "
+            f'it some, such as tolerances={{"{problem.variables[0].name}": "2%"}}'
+        )
+    parts = Parts(problem, design, legal=True)
     samples = whole_number("samples", samples, 1)
     least = max(_LEAST_SIMULATIONS, _SIMULATIONS_PER_NUMBER * int(np.isfinite(parts.start).sum()))
     simulations = whole_number("simulations", simulations, least)
@@ -180,16 +186,6 @@ def _verified(
     return parts.verified(numbers, made_parts(numbers, tolerances, draws), around, simulator)
 
 
-def _with_tolerances(given: Problem | str | os.PathLike[str]) -> Problem:
-    problem = get_problem(given)
-    if not problem.internals.tolerances:
-        raise InputError(
-            f"the problem {problem.name!r} has no tolerances, so there is nothing to centre: give "
-            f'it some, such as tolerances={{"{problem.variables[0].name}": "2%"}}'
-        )
-    return problem
-
-
 @contextmanager
 def _simulator(parts: Parts, options: Options, most: int) -> Iterator[Simulator]:
     with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
@@ -208,13 +204,8 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
     problem = parts.problem
     encoding, required = problem.internals[:2]
     if not required.has_objectives(start.outputs):
-        broken = listed(
-            [
-                str(c)
-                for c in problem.constraints
-                if excess(c, start.outputs.get(c.output, np.nan)) > 0
-            ]
-        )
+        outputs = dict.fromkeys(required.names, np.nan) | start.outputs
+        broken = listed([str(c) for c in problem.constraints if excess(c, outputs[c.output]) > 0])
         fault = f"is ruled out by {broken} before it is simulated" if broken else "fails"
         raise InputError(f"the design to start from {fault}: start from one that can be simulated")
     widths = [np.size(start.outputs[name]) for name in required.names]
@@ -242,12 +233,5 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
     tolerances = problem.internals.tolerances
     repair = parts.repaired if problem.repair else None
     coordinates = Coordinates(encoding.entries, tolerances, parts.start)
-    return Centring(
-        coordinates,
-        tolerances,
-        simulate,
-        judge,
-        len(before),
-        repair,
-        check if problem.check else None,
-    )
+    checking = check if problem.check else None
+    return Centring(coordinates, tolerances, simulate, judge, len(before), repair, checking)

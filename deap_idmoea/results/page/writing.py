@@ -4,23 +4,39 @@ import base64
 import datetime
 import hashlib
 import importlib.util
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...errors import InputError
-from ...formulation.definition import has_one_objective
+from ...formulation.constraints import Constraint, excess, sides_of
+from ...formulation.definition import (
+    Definition,
+    changes,
+    constraints_of,
+    has_one_objective,
+    unit_of,
+)
 from ...storage.atomic import write_text
 from ...storage.values import dumps
-from ...text.notation import percent
+from ...text.notation import percent, quantity
 from ...trials.batch import NEAR
 from ...trials.thinning import Loss
+from .. import sentences
+from ..prices import CAVEAT, Prices, price_list
 from ..summary import RUNNING, Summary
-from . import sentences
+from ..verification import (
+    Verification,
+    share_in_words,
+    variables_in_words,
+    yield_sentences,
+    yield_table,
+)
 from .data import importance_data, page_data
-from .prices import CAVEAT, Prices, price_list
-from .verified import VerifiedSection, section_fields
 
 PAGE_NAME = "front.html"
 _VERIFY = "idmoea verify FILE --out DIR"
@@ -47,6 +63,26 @@ _LOSSES = {
 }
 """What the page says when it holds only some of the run's evaluations."""
 _LOSS_OF_ONE = "This page holds {kept:,} of the evaluations, the best one among them."
+_BINS = 40
+_PADDING = 0.02
+"""The share of a histogram's span that is left free at each end."""
+
+
+class VerifiedSection(NamedTuple):
+    """A verification, what its design is called, and its prices."""
+
+    label: str
+    found: Verification
+    prices: Prices
+    notices: Sequence[str] = ()
+    """How it differs from the run that the rest of the page shows."""
+
+
+def differences(run: Definition, verified: Definition) -> list[str]:
+    """A notice if a design was verified under another problem than its run had."""
+    if not (changed := changes(run, verified)):
+        return []
+    return [f"The problem has changed since the run: {'; '.join(changed)}."]
 
 
 def write_priced_page(run: Summary, path: Path, verified: VerifiedSection | None) -> Path:
@@ -78,7 +114,7 @@ def write_page(
         "caveat": CAVEAT,
         "loss": loss,
         "importance": None if prices is None else importance_data(run),
-        "verified": verified and section_fields(verified),
+        "verified": verified and _section_fields(verified),
     }
     stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]
     written = f"{datetime.datetime.now().astimezone():%Y-%m-%d %H:%M:%S %Z}"
@@ -86,6 +122,53 @@ def write_page(
     data = data.replace("<", "\\u003c")
     write_text(path, _template().render(fields, data=data, stamp=stamp, written=written))
     return path
+
+
+def _section_fields(verified: VerifiedSection) -> dict[str, Any]:
+    """What the page's template shows of it."""
+    found = verified.found
+    limits = constraints_of(found.problem) if found.samples else []
+    return {
+        "label": verified.label,
+        "notices": verified.notices,
+        "variables": variables_in_words(found),
+        "verdict": list(yield_sentences(found)),
+        "table": yield_table(found),
+        "histograms": list(filter(None, (_histogram(found, limit) for limit in limits))),
+        "prices": verified.prices.paragraphs(),
+    }
+
+
+def _histogram(found: Verification, constraint: Constraint) -> dict[str, Any] | None:
+    """Of each part's worst entry. Places and sizes are shares of the drawing, from 0 to 1."""
+    values = found.internals.parts.worst(constraint)
+    if not len(values := values[np.isfinite(values)]):
+        return None
+    exact = found.internals.for_prices.worst(constraint)[:1]
+    exact, levels = exact[np.isfinite(exact)], [side.limit for side in sides_of(constraint)]
+    low, high = (end([*values, *exact, *levels]) for end in (min, max))
+    ends, span = (low, high), (high - low) or abs(high) or 1.0
+    low, span = low - _PADDING * span, (1 + 2 * _PADDING) * span
+    steps = levels[0] + span / _BINS * np.arange(-_BINS, _BINS + 1)  # no bar spans a limit
+    edges = np.union1d(steps.clip(low, low + span), levels)
+    is_broken = np.array([excess(constraint, value) > 0 for value in values.tolist()])
+    counts = [np.histogram(values[is_broken == side], edges)[0] for side in (False, True)]
+    limit, unit = (
+        sentences.stated(constraint, found.problem),
+        unit_of(found.problem, constraint.output),
+    )
+    return {
+        "title": f"{limit}: broken by {share_in_words(found.broken[limit])}",
+        "bars": [
+            ((left - low) / span, (right - left) / span, count / np.max(counts), broken)
+            for broken, each in enumerate(counts)
+            for left, right, count in zip(edges, edges[1:], each)
+            if count
+        ],
+        "limits": [(level - low) / span for level in levels],
+        "design": ((exact - low) / span).tolist(),
+        "ends": [quantity(end, unit, 4) for end in ends],
+    }
 
 
 @cache

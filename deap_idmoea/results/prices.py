@@ -4,20 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...analysis.sensitivity import Price, prices, prices_around
-from ...errors import listed
-from ...formulation.definition import Definition, unit_of
-from ...text.notation import percent, quantity
-from ...text.shell import shell_line
-from ..design import table_of
-from ..summary import MeasuredYield, Summary
+from ..analysis.sensitivity import Price, prices
+from ..formulation.definition import Definition, unit_of
+from ..text.notation import percent, quantity
+from ..text.shell import shell_line
+from .design import table_of
+from .summary import Summary
 
 _MIN_ELASTICITY = 0.02
 """A price is left out unless 1% of its limit changes the objective by more than this many %."""
 _MAX_PRICES = 4
 """No more than this many prices are given for one design, the largest first."""
 
-_PROBES = 100
+PROBES = 100
 """How many probes are advised, to measure a price that is not known."""
 
 CAVEAT = "These are estimates from models of the nearby evaluations, not measurements."
@@ -50,51 +49,33 @@ def price_list(run: Summary, command: str | None) -> Prices:
         if is_knee and list(designs.values()).count(design) > 1:
             continue
         found = prices(run.record.evaluations, table_of(run.record, [design]), objective)
-        if sentences := _largest(run.problem, found, objective, design.outputs[objective]):
-            held = _held(names, objective) if is_knee else ""
+        if sentences := largest_prices(run.problem, found, objective, design.outputs[objective]):
+            held = no_worse(names, objective) if is_knee else ""
             known[f"At the {label}{held}"] = sentences
-        if _unknown(found):
+        if unknown_prices(found):
             unknown = label if is_knee else objective
     if not (unknown and command):
         return Prices(known)
     which = "" if unknown == "knee" or len(names) == 1 else f" --design {shell_line([unknown])}"
     lacking = "other prices" if known else "limits' prices"
-    return Prices(known, f"To measure the {lacking}:", f"{command}{which} --probes {_PROBES}")
+    return Prices(known, f"To measure the {lacking}:", f"{command}{which} --probes {PROBES}")
 
 
-def measured_prices(found: MeasuredYield, option: str, end: str | None = None) -> Prices:
-    """Those at a verified design, in the first objective or in that of which it is the ``end``.
-
-    ``option`` is how the reader asks for probes. A centred design is off its limits, and has none.
-    """
-    table, names = found.internals.for_prices, list(found.problem["objectives"])
-    if found.start is not None or not table.feasible[0]:
-        return Prices()
-    objective = end or names[0]
-    estimates = prices_around(table, objective, others_free=end is not None)
-    sentences = _largest(found.problem, estimates, objective, found.design.outputs[objective])
-    held = _held(names, objective) if end is None else ""
-    title, remark = f"At this design{held}", ""
-    if unknown := _unknown(estimates):
-        remark = f"The samples give no price for {listed(unknown)}."
-        if not found.internals.probe_count:
-            remark = f"To measure the price of {listed(unknown)}, add {option}{_PROBES}."
-    elif estimates and not sentences and len(table) > 1:
-        remark = f"{title}, loosening any one limit or bound would hardly better {objective}."
-    return Prices({title: sentences} if sentences else {}, remark)
-
-
-def _held(objectives: list[str], priced: str) -> str:
+def no_worse(objectives: list[str], priced: str) -> str:
+    """The clause on the other objectives, if there are any."""
     others = [name for name in objectives if name != priced]
     return f", with {' and '.join(others)} no worse" if others else ""
 
 
-def _unknown(found: list[Price]) -> list[str]:
-    """Of those that more evaluations could tell."""
+def unknown_prices(found: list[Price]) -> list[str]:
+    """The names of those that more evaluations could tell."""
     return list(dict.fromkeys(p.name for p in found if math.isnan(p.slope) and p.is_measurable))
 
 
-def _largest(definition: Definition, found: list[Price], objective: str, value: float) -> list[str]:
+def largest_prices(
+    definition: Definition, found: list[Price], objective: str, value: float
+) -> list[str]:
+    """In sentences. ``value`` is the objective's."""
     significant = [p for p in found if abs(p.slope * p.size) > _MIN_ELASTICITY * abs(value)]
     significant.sort(key=lambda price: -abs(price.slope * price.size))
     return [_in_words(definition, price, objective, value) for price in significant[:_MAX_PRICES]]
@@ -105,9 +86,8 @@ def _in_words(definition: Definition, price: Price, objective: str, value: float
     step = price.loosening_sign * price.step
     change, unit = price.slope * step, unit_of(definition, price.name)
     digits = 3 + math.ceil(math.log10(max(abs(price.value / step), 1)))  # enough to show the step
-    before, after = (
-        quantity(x, unit, digits, price.value) for x in (price.value, price.value + step)
-    )
+    ends = price.value, price.value + step
+    before, after = (quantity(end, unit, digits, price.value) for end in ends)
     effect = quantity(abs(change), unit_of(definition, objective), 2)
     if abs(change) < value:
         effect = percent(abs(change) / value)

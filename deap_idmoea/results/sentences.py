@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.bounds import bounds_reached, entries_in
-from ...analysis.convergence import STILL_IMPROVING, best_values, improved_ends, start_of_last_third
-from ...errors import listed
-from ...formulation.constraints import AtMost, Constraint, Equal
-from ...formulation.definition import Definition, by_columns, has_one_objective, unit_of, vectors_in
-from ...formulation.variables import label_of
-from ...text.notation import counted, percent, quantity, typical
-from ...trials.batch import NEAR, ON, Batch, Limit, limits_of
-from ..design import Design, table_of
-from ..summary import RUNNING, WAITING, Summary
+from ..analysis.bounds import bounds_reached, entries_in
+from ..analysis.convergence import STILL_IMPROVING, best_values, improved_ends, start_of_last_third
+from ..errors import listed
+from ..formulation.constraints import AtMost, Constraint, Equal
+from ..formulation.definition import Definition, by_columns, has_one_objective, unit_of, vectors_in
+from ..formulation.variables import label_of
+from ..text.notation import counted, percent, quantity, typical
+from ..trials.batch import NEAR, ON, Batch, Limit, limits_of
+from .design import Design, table_of
+from .summary import RUNNING, WAITING, Summary
 
 _REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
