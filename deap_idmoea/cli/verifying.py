@@ -11,9 +11,8 @@ from ..formulation.definition import definition_of, problem_of
 from ..formulation.designs import checked_key
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
-from ..results.design import Design
+from ..results.design import Design, front_table
 from ..results.folder import latest_in
-from ..results.front_table import front_table
 from ..results.page.writing import PAGE_NAME, VerifiedSection, differences, write_page
 from ..results.prices import price_list
 from ..results.result import FRONT_NAME, Result, notable, record_of, summary_of

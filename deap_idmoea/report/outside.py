@@ -147,9 +147,7 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
 
     Runs are marked by a column or, in a file of bare numbers between spaces, by empty lines.
     """
-    run_columns = [
-        column for name in _RUN_COLUMNS if (column := own_column(table, name)) is not None
-    ]
+    run_columns = [i for name in _RUN_COLUMNS if (i := own_column(table, name)) is not None]
     name_column = own_column(table, "algorithm")
     by_block = not run_columns and (
         not table.delimiter or (table.delimiter == "\t" and not table.header)
@@ -170,12 +168,8 @@ def _fronts(table: Table, columns: list[int], algorithm: str) -> list[tuple[str,
         name = algorithm if name_column is None else row.cells[name_column]
         if name not in spellings:
             spellings[name] = _spelt_as_before(name, spellings.values(), table)
-        key = (
-            spellings[name],
-            row.block * by_block,
-            *(row.cells[column] for column in run_columns),
-        )
-        points = groups.setdefault(key, [])
+        marks = [row.cells[column] for column in run_columns]
+        points = groups.setdefault((spellings[name], row.block * by_block, *marks), [])
         if row.line in usable and not (lenient and _lacks_a_number(row, columns)):
             points.append([_finite(table, row, column) for column in columns])
     fronts = [(str(key[0]), np.reshape(each, (-1, len(columns)))) for key, each in groups.items()]

@@ -26,6 +26,21 @@ _LATEX = {ord(c): rf"\{c}" for c in "&%$#_{}"} | {
     ord("*"): "{*}",
     ord("\n"): " ",
 }
+_LATEX_TABLE = r"""\begin{table}[!htbp]
+\centering
+\caption{%s}
+\label{tab:%s}
+\begin{adjustbox}{max width=\linewidth}
+\begin{tabular}{%s}
+\toprule
+%s \\
+\midrule
+%s
+\bottomrule
+\end{tabular}
+\end{adjustbox}
+\end{table}
+"""
 _SCORES = "r2", "hypervolume", "best", "gap"
 _MIN_PROBLEMS = 5
 """The fewest problems on which Friedman's test of the ranks is made."""
@@ -46,9 +61,9 @@ def rounded(cell: str | float) -> str:
         return cell
     if not math.isfinite(cell):
         return "n/a"
-    return (
-        f"{cell:.0f}" if abs(cell) >= 1000 else f"{cell:.4g}" if abs(cell) >= 1 else f"{cell:.3g}"
-    )
+    if abs(cell) >= 1000:
+        return f"{cell:.0f}"
+    return f"{cell:.4g}" if abs(cell) >= 1 else f"{cell:.3g}"
 
 
 def _latex_document(tables: Sequence[TextTable]) -> str:
@@ -58,33 +73,11 @@ def _latex_document(tables: Sequence[TextTable]) -> str:
         labels.append(label := re.sub("[^A-Za-z0-9]+", "-", table.label).strip("-"))
         if labels.count(label) > 1:
             label += f"-{labels.count(label)}"
-        parts.append(_latex(table, label))
+        alignment = "".join("l" if isinstance(cell, str) else "r" for cell in table.rows[0])
+        header = " & ".join(map(_latex_cell, table.header))
+        body = "\n".join(" & ".join(map(_latex_cell, row)) + r" \\" for row in table.rows)
+        parts.append(_LATEX_TABLE % (_latex_cell(table.caption), label, alignment, header, body))
     return "\n".join(parts)
-
-
-def _latex(table: TextTable, label: str) -> str:
-    def line(cells: Sequence[str | float]) -> str:
-        return " & ".join(map(_latex_cell, cells)) + r" \\"
-
-    alignment = "".join("l" if isinstance(cell, str) else "r" for cell in table.rows[0])
-    return "\n".join(
-        [
-            r"\begin{table}[!htbp]",
-            r"\centering",
-            rf"\caption{{{_latex_cell(table.caption)}}}",
-            rf"\label{{tab:{label}}}",
-            r"\begin{adjustbox}{max width=\linewidth}",
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            line(table.header),
-            r"\midrule",
-            *map(line, table.rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{adjustbox}",
-            "\\end{table}\n",
-        ]
-    )
 
 
 def _latex_cell(cell: str | float) -> str:
@@ -141,8 +134,7 @@ def _target_table(comparison: Comparison) -> TextTable:
     return TextTable(
         f"{comparison.problem}-target",
         f"{comparison.problem}: evaluations to reach a {MEASURES[comparison.quality].lower()} of "
-        f"{target:.3g}, "
-        f"as at least half of every algorithm's runs do. {counting}",
+        f"{target:.3g}, as at least half of every algorithm's runs do. {counting}",
         ["Algorithm", "Runs", "Reached", "Median", "Best", "Worst"],
         [
             [name, len(ns), int(np.isfinite(ns).sum()), float(np.median(ns)), ns.min(), ns.max()]
@@ -201,10 +193,7 @@ def tables_of(comparison: Comparison, tests: Sequence[PairwiseTest]) -> list[Tex
 
 
 def write_tables(
-    comparisons: Sequence[Comparison],
-    tests: Sequence[PairwiseTest],
-    ranking: TextTable,
-    folder: Path,
+    comparisons: Sequence[Comparison], tests: list[PairwiseTest], ranking: TextTable, folder: Path
 ) -> None:
     """Write the CSV files and ``tables.tex``."""
     header = ["algorithm", "mean_rank", "wins", "ties", "losses"]
@@ -215,33 +204,23 @@ def write_tables(
             ["problem", "target", "algorithm", "runs", "reached", "median", "best", "worst"],
             ([c.problem, c.to_target[0], *row] for c, row in targets),
         )
-    effort = ["generations", "evaluations", "stop_reason"]
     scores = [each for each in _SCORES if any(each in c.measures for c in comparisons)]
-    write_csv(
-        folder / "runs.csv",
-        ["problem", "algorithm", "seed", *effort, *scores],
-        (
-            [c.problem, name, run.seed, *(getattr(run, field) for field in effort)]
-            + [
-                c.measured(score, name)[i].item() if score in c.measures else None
-                for score in scores
-            ]
-            for c in comparisons
-            for name, runs in c.runs.items()
-            for i, run in enumerate(runs)
-        ),
-    )
-    write_csv(
-        folder / "summary.csv",
-        ["problem", "measure", "algorithm", *STATISTICS, "runs"],
-        (
-            [c.problem, measure, name, *summary, runs]
-            for c in comparisons
-            for measure in ("generations", *_SCORES)
-            for name in c.measures.get(measure, {})
-            for runs, summary in [c.summary(measure, name)]
-        ),
-    )
+    runs, summaries = list[list[object]](), list[list[object]]()
+    for c in comparisons:
+        for name in c.runs:
+            measured = {score: c.measured(score, name) for score in scores if score in c.measures}
+            for i, run in enumerate(c.runs[name]):
+                effort = run.generations, run.evaluations, run.stop_reason
+                values = [measured[each][i].item() if each in measured else None for each in scores]
+                runs.append([c.problem, name, run.seed, *effort, *values])
+        for measure in ("generations", *_SCORES):
+            for name in c.measures.get(measure, {}):
+                count, statistics = c.summary(measure, name)
+                summaries.append([c.problem, measure, name, *statistics, count])
+    header = ["problem", "algorithm", "seed", "generations", "evaluations", "stop_reason", *scores]
+    write_csv(folder / "runs.csv", header, runs)
+    header = ["problem", "measure", "algorithm", *STATISTICS, "runs"]
+    write_csv(folder / "summary.csv", header, summaries)
     write_csv(
         folder / "comparisons.csv",
         ["problem", "measure", "a", "b", "runs", *Difference._fields, "p_holm", "verdict"],

@@ -1,17 +1,22 @@
-"""One evaluated design, and how it is taken from and put into a table of evaluations."""
+"""One evaluated design, and how it is taken from and put into tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..formulation.definition import Definition, by_columns, vectors_in
+from ..formulation.variables import label_of
+from ..tables.titles import column_titles
 from ..trials.batch import Batch
 from ..trials.record import Record
 from .html_table import html_table, html_text, in_notebook
 
 _MAX_ENTRIES = 50
+_DesignValues = tuple[Mapping[str, Any], Mapping[str, Any]]
+"""A design's variables and outputs."""
 
 
 @dataclass(frozen=True)
@@ -83,3 +88,28 @@ def design_at(record: Record, table: Batch, row: int) -> Design:
     folder = record.folder_of(table.variables[row])
     violation = float(table.violations[row])
     return Design(variables, outputs, violation, Path(folder) if folder else None)
+
+
+def front_table(
+    definition: Definition, designs: Sequence[_DesignValues]
+) -> tuple[list[str], list[Any]]:
+    """The header and rows of ``front.csv``: a column for each variable, then for each output."""
+    vectors, limited = vectors_in(definition), {c["output"] for c in definition["constraints"]}
+    variables = [
+        f"{variable['name']}[{i}]" if "size" in variable else variable["name"]
+        for variable in definition["variables"]
+        for i in range(variable.get("size", 1))
+    ]
+    front = [(by_columns(given, vectors), by_columns(found, limited)) for given, found in designs]
+    names = [*definition["objectives"], *(name for _, found in front for name in found)]
+    outputs = [  # a variable that is also an output needs only one column
+        name
+        for name in dict.fromkeys(names)
+        if name not in variables
+        or any(found.get(name) != label_of(given[name]) for given, found in front)
+    ]
+    rows = [
+        [*(label_of(given[name]) for name in variables), *map(found.get, outputs)]
+        for given, found in front
+    ]
+    return column_titles(variables, outputs), rows

@@ -7,7 +7,7 @@ import numpy as np
 from ..formulation.definition import has_one_objective, unit_of
 from ..text.notation import counted, quantity
 from . import sentences
-from .front_table import front_table
+from .design import front_table
 from .html_table import html_table, html_text, in_notebook
 from .summary import Summary
 

@@ -32,8 +32,7 @@ from ..storage.versions import write_json
 from ..text.notation import quantity, suits_logarithm
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
-from .design import Design, design_at, table_of
-from .front_table import front_table
+from .design import Design, design_at, front_table, table_of
 from .notebook import summary_html
 from .page.writing import VerifiedSection, differences, write_priced_page
 from .summary import Summary

@@ -1,1 +1,1 @@
-"""The page of one run: its sentences, its data and its scripts."""
+"""The page of one run: its data, its template and its scripts."""

@@ -10,7 +10,6 @@ from ...analysis.bounds import ON_BOUND, entries_in, range_of
 from ...analysis.convergence import best_values
 from ...analysis.importance import importance_of
 from ...errors import listed
-from ...formulation.constraints import Equal
 from ...formulation.definition import Definition, has_one_objective, output_names, unit_of
 from ...formulation.variables import Choice, Integer, Listed, label_of
 from ...pareto.arrays import Floats
@@ -61,9 +60,7 @@ def page_data(run: Summary) -> dict[str, Any]:
                 "kind": type(limit.constraint).__name__,
                 "value": limit.value,
                 "size": limit.size,
-                "tolerance": limit.constraint.tolerance
-                if isinstance(limit.constraint, Equal)
-                else 0,
+                "tolerance": getattr(limit.constraint, "tolerance", 0),
             }
             for limit in limits_of(record.evaluations)
         ],

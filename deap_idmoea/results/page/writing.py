@@ -26,16 +26,10 @@ from ...storage.values import dumps
 from ...text.notation import percent, quantity
 from ...trials.batch import NEAR
 from ...trials.thinning import Loss
-from .. import sentences
+from .. import sentences, verification
 from ..prices import CAVEAT, Prices, price_list
 from ..summary import RUNNING, Summary
-from ..verification import (
-    Verification,
-    share_in_words,
-    variables_in_words,
-    yield_sentences,
-    yield_table,
-)
+from ..verification import Verification
 from .data import importance_data, page_data
 
 PAGE_NAME = "front.html"
@@ -131,9 +125,9 @@ def _section_fields(verified: VerifiedSection) -> dict[str, Any]:
     return {
         "label": verified.label,
         "notices": verified.notices,
-        "variables": variables_in_words(found),
-        "verdict": list(yield_sentences(found)),
-        "table": yield_table(found),
+        "variables": verification.variables_in_words(found),
+        "verdict": list(verification.yield_sentences(found)),
+        "table": verification.yield_table(found),
         "histograms": list(filter(None, (_histogram(found, limit) for limit in limits))),
         "prices": verified.prices.paragraphs(),
     }
@@ -153,12 +147,10 @@ def _histogram(found: Verification, constraint: Constraint) -> dict[str, Any] | 
     edges = np.union1d(steps.clip(low, low + span), levels)
     is_broken = np.array([excess(constraint, value) > 0 for value in values.tolist()])
     counts = [np.histogram(values[is_broken == side], edges)[0] for side in (False, True)]
-    limit, unit = (
-        sentences.stated(constraint, found.problem),
-        unit_of(found.problem, constraint.output),
-    )
+    limit = sentences.stated(constraint, found.problem)
+    unit = unit_of(found.problem, constraint.output)
     return {
-        "title": f"{limit}: broken by {share_in_words(found.broken[limit])}",
+        "title": f"{limit}: broken by {verification.share_in_words(found.broken[limit])}",
         "bars": [
             ((left - low) / span, (right - left) / span, count / np.max(counts), broken)
             for broken, each in enumerate(counts)

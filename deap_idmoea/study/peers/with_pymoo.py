@@ -72,11 +72,8 @@ def _class(name: str) -> Any:
 
 def _problem_for(algorithm: Any, problem: Problem) -> Any:
     """The problem for pymoo: named variables for mixed-variable operators, or else one array."""
-    encoding = problem.internals.encoding
-    counts = {
-        "n_obj": len(problem.objectives),
-        "n_ieq_constr": len(problem.internals.required.sides),
-    }
+    encoding, required = problem.internals[:2]
+    counts = {"n_obj": len(problem.objectives), "n_ieq_constr": len(required.sides)}
     sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
     if isinstance(sampling, mixed.MixedVariableSampling):
         return PymooProblem(vars=dict(_variables(encoding)), **counts)
@@ -100,12 +97,9 @@ def prepared(algorithm: Any, problem: Problem, seed: int, budget: int) -> Any:
     algorithm = copy.deepcopy(algorithm)
     # RVEA plans by its termination, and divides by the generations that follow the first.
     planned = max(budget, (getattr(algorithm, "pop_size", None) or 0) + 1)
+    termination = MaximumFunctionCallTermination(planned)
     try:
-        algorithm.setup(
-            _problem_for(algorithm, problem),
-            seed=seed,
-            termination=MaximumFunctionCallTermination(planned),
-        )
+        algorithm.setup(_problem_for(algorithm, problem), seed=seed, termination=termination)
     except Exception as error:
         name = type(algorithm).__name__
         raise InputError(f"pymoo's {name} can't take {problem.name}: {error}") from None
