@@ -12,7 +12,7 @@ from ..assessment.indicators import attainment_function, attainment_surfaces
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..plots.style import line_style, literal, new_figure, tidy
-from ..text.file_names import file_name
+from ..text.escaping import file_name
 from .analysis import MEASURES, Comparison
 
 _GRID = 400

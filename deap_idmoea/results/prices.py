@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..analysis.sensitivity import Price, prices
 from ..formulation.definition import Definition, unit_of
+from ..text.escaping import shell_line
 from ..text.notation import percent, quantity
-from ..text.shell import shell_line
 from .design import table_of
 from .summary import Summary
 

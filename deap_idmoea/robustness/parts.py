@@ -13,8 +13,8 @@ from ..analysis.yields import clopper_pearson_interval, tolerance_contributions
 from ..errors import InputError, notify, unknown
 from ..formulation.definition import constraints_of, definition_of, output_names
 from ..formulation.designs import checked_key, earlier_values
+from ..formulation.hooks import repaired
 from ..formulation.outcomes import Evaluation, Failure
-from ..formulation.preparing import repaired
 from ..formulation.problem import Problem, cheap_outputs_of, function_of
 from ..formulation.variables import Choice, Key
 from ..pareto.arrays import Floats

@@ -11,7 +11,7 @@ from ..formulation.outcomes import WORKER_DIED, Outcome, failure_in
 from ..formulation.outputs import Requirements
 from ..formulation.problem import Problem
 from ..formulation.variables import Label, described
-from ..storage.values import dumps
+from ..storage.formats import dumps
 from ..trials.trial import TrialState
 from ..trials.trials import Trials
 from .evidence import Differences, Evidence

@@ -26,8 +26,8 @@ from ..run.progress import Progress
 from ..run.seeding import own_random_state
 from ..staleness.evidence import Project
 from ..staleness.spot_check import StaleError
+from ..storage.formats import text_of
 from ..storage.locks import open_locked
-from ..storage.values import text_of
 from ..text.notation import counted
 from ..workers import interrupts
 from ..workers.interface import Died, Pool

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, notify
-from ..formulation.criteria import Criteria
-from ..formulation.definition import axis_labels, logarithmic_in
+from ..formulation.definition import Criteria, axis_labels, logarithmic_in
 from ..pareto.arrays import Floats
 from ..report.analysis import Comparison, FrontHistory, Run
 from ..report.writing import Report, write_report
 from ..staleness.evidence import evidence_of_version_1, news_in
 from ..staleness.watch import Files
-from ..storage.versions import read_json, write_json
-from ..text.file_names import file_name
+from ..storage.formats import read_json, write_json
+from ..text.escaping import file_name
 from .editions import FIRST
 
 

@@ -10,7 +10,7 @@ from ..formulation.definition import Definition
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.sources import digest
 from ..formulation.variables import described
-from ..storage.values import dumps, loads
+from ..storage.formats import dumps, loads
 from .journal_file import JournalFile, JournalReader, records_in
 
 _Run = tuple[int, str | None]

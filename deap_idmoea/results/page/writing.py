@@ -22,7 +22,7 @@ from ...formulation.definition import (
     unit_of,
 )
 from ...storage.atomic import write_text
-from ...storage.values import dumps
+from ...storage.formats import dumps
 from ...text.notation import percent, quantity
 from ...trials.batch import NEAR
 from ...trials.thinning import Loss

@@ -12,16 +12,14 @@ import numpy as np
 
 from ...algorithms import Budget, rules_of
 from ...errors import InputError
-from ...formulation.criteria import Criteria
-from ...formulation.definition import definition_of
-from ...formulation.deriving import is_undefined, with_derived
+from ...formulation.definition import Criteria, definition_of
+from ...formulation.hooks import is_undefined, repaired, with_derived
 from ...formulation.outcomes import Outcome, failure_in
 from ...formulation.outputs import entries
-from ...formulation.preparing import repaired
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of
 from ...pareto.arrays import Floats
+from ...pareto.hypervolume import best_subset
 from ...pareto.ranking import nondominated
-from ...pareto.thinning import best_subset
 from ...results.making import FRONT_SIZE
 from ...run.evaluating.evaluator import Job, evaluator_for
 from ...run.evaluating.first_failures import error_for
