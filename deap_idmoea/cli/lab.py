@@ -11,7 +11,7 @@ from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
 from ..formulation.variables import described
 from ..results.folder import latest_in
-from ..results.page.prices import price_list
+from ..results.prices import price_list
 from ..results.result import FRONT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab
