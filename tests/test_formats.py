@@ -154,3 +154,12 @@ class TestTheBudgetOfAJournalWithRepeats:
         stored = load_result(".")
         assert (stored.evaluations, stored.infeasible) == (60, whole.infeasible)
         assert self.run(1, limit=1).infeasible == 60
+
+
+def test_a_withdrawal_reaches_an_old_folders_result(sample, idmoea):
+    before = load_result("run")
+    idmoea("export", "run")
+    best = str(before.front[0].outputs["a"])
+    number = next(row["evaluation"] for row in read_csv("run/journal.csv") if row["a"] == best)
+    assert idmoea("withdraw", "run", number)[0] == 0
+    assert before.front[0] not in load_result("run").front

@@ -6,7 +6,7 @@ from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
 
-from ..errors import EvaluationError, InputError, StorageError, notify
+from ..errors import EvaluationError, InputError, StorageError, listed, notify
 from ..formulation.loading import BUILT_IN, get_problem
 from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
@@ -22,6 +22,7 @@ from ..storage.atomic import check_writable
 from ..study.running import run_study
 from ..study.store import Store
 from ..study.task import load_algorithm
+from ..trials.contents import runs_in
 from ..trials.export import export_journal
 from ..trials.journal_file import JOURNAL_NAME
 from ..trials.replicates import notice_of
@@ -176,6 +177,9 @@ def export(options: Namespace) -> int:
     journal = journal_for(given)[0] if given.is_dir() else given
     out = options.out or journal.with_suffix(".csv")
     print(f"Wrote {export_journal(journal, out):,} evaluations to {out}")
+    if len(runs := runs_in(journal)) > 1:
+        names = listed([f"{run.algorithm} with seed {run.seed}" for run in runs])
+        notify(f"They are of {len(runs)} runs, each of which numbers its own: {names}.")
     return 0
 
 

@@ -12,7 +12,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import described
 from ..results.folder import latest_in
 from ..results.prices import price_list
-from ..results.result import FRONT_NAME, Result, summary_of
+from ..results.result import FRONT_NAME, RESULT_NAME, Result, summary_of
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
@@ -23,7 +23,7 @@ from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
 from ..tables.workbooks import write_workbook
 from ..text.notation import counted
-from ..trials.contents import StoredRun, withdraw_lines
+from ..trials.contents import StoredRun, runs_in, withdraw_lines
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
 from .saving import RunFolder, folder_for, journal_for
@@ -89,7 +89,15 @@ def tell(options: Namespace) -> int:
             "that idmoea ask had"
         )
     files = RunFolder(folder, options.known or (), journalled=True)
-    with _opened(options, problem, folder, journal, run) as lab:
+    lab = _opened(options, problem, folder, journal, run)
+    if run and (asker := lab.other_run_that_asked(rows)):
+        lab.close()
+        run = next(
+            r for r in runs_in(journal) if (r.seed, r.identity) == (asker.seed, asker.algorithm)
+        )
+        notify(f"{options.table} was asked for by the run of {run.algorithm}, seed {run.seed}.")
+        lab = _opened(options, problem, folder, journal, run)
+    with lab:
         plan = lab.read_back(rows, replace=options.replace, restore=options.restore)
         plan.notices += notices
         with interrupts.Held():
@@ -132,6 +140,8 @@ def _opened(
 ) -> Lab:
     """The folder's run, whatever made it; or a new one."""
     seed, last = getattr(options, "seed", None), run.identity if run else None
+    if run is None and not options.known and (folder / RESULT_NAME).is_file():
+        notify(f"The result in {folder} has no journal. To build on it, add --known {folder}.")
     if options.algorithm is None and last not in (None, *PRESETS):
         raise InputError(
             f"the run in {folder} has an algorithm of your own: give it as --algorithm"

@@ -16,6 +16,7 @@ from ..pareto.hypervolume import best_subset
 from ..storage.folders import existing_folders
 from ..trials.columns import named_and_further
 from ..trials.contents import algorithm_name
+from ..trials.lengths import Lengths
 from ..trials.record import Record
 from ..trials.replicates import design_id
 from ..trials.trial import Feasibility
@@ -46,8 +47,9 @@ def result_from_log(
     """The result of the present run from its log and its ``known``, with a replay's population."""
     run, encoding = trials.run, trials.problem.internals.encoding
     record, own = Record(definition_of(trials.problem), encoding), list(trials.evaluated())
-    _add_all(record, trials.known_evaluations(), 0.0)
-    _add_all(record, trials.evaluations(own), run.evaluations / max(1, len(own)))
+    lengths = Lengths()
+    _add_all(record, trials.known_evaluations(), 0.0, lengths)
+    _add_all(record, trials.evaluations(own), run.evaluations / max(1, len(own)), lengths)
     table = record.evaluations
     numbers = table.numbers[table.front].astype(int).tolist()
     if has_final_front(trials):
@@ -62,13 +64,16 @@ def has_final_front(trials: Trials) -> bool:
     return trials.run.final_front is not None and not trials.known
 
 
-def _add_all(record: Record, evaluations: Iterator[Evaluation], each_spent: float) -> None:
+def _add_all(
+    record: Record, evaluations: Iterator[Evaluation], each_spent: float, lengths: Lengths
+) -> None:
     while read := list(itertools.islice(evaluations, _READ_TOGETHER)):
         genes, legal = record.encoding.genes_of([each.key for each in read])
         part = list(itertools.compress(read, legal))
+        rows = [{} if each.failure else each.outputs for each in part]
         record.add(
             genes[legal],
-            named_and_further([{} if e.failure else e.outputs for e in part], record.named),
+            named_and_further(rows, record.named, lengths),
             [each.number for each in part],
             {row: each.failure for row, each in enumerate(part) if each.failure},
             each_spent * len(read),

@@ -21,9 +21,9 @@ from ..pareto.arrays import Floats
 from ..results.design import Design
 from ..results.sentences import stated
 from ..results.verification import Samples, Spread, Verification
-from ..run.scoring import Scorer
 from ..trials.batch import Batch
 from ..trials.columns import named_and_further
+from ..trials.lengths import Lengths
 from .simulator import Simulator, as_made
 
 _DRAWS_PER_PROBE = 30
@@ -43,7 +43,7 @@ class Parts:
         """Unless the design must be ``legal``, it may be any that could be made."""
         function_of(problem)
         self.problem, self.as_made = problem, as_made(problem)
-        self._scorer = Scorer(problem)
+        self._lengths = Lengths()
         given: Any = design
         if isinstance(design, Design):  # it may be from before a variable was added
             given = earlier_values(problem.internals.encoding) | design.variables
@@ -84,8 +84,7 @@ class Parts:
     def table(self, evaluations: Sequence[Evaluation]) -> Batch:
         """Their outputs as columns. One that failed has none."""
         rows = [{} if each.failure else each.outputs for each in evaluations]
-        self._scorer.check_lengths(rows)
-        outputs = named_and_further(rows, self.problem.internals.required.names)
+        outputs = named_and_further(rows, self.problem.internals.required.names, self._lengths)
         return Batch(definition_of(self.problem), np.empty((len(rows), 0)), outputs)
 
     def design(self, numbers: Floats, simulator: Simulator) -> Design:

@@ -20,11 +20,11 @@ from ..sources.reconciling import TellPlan
 from ..sources.row_outcomes import Told
 from ..sources.telling import plan_for_call, plan_for_cancel
 from ..storage.folders import same_folder_after
+from ..trials.lengths import HOW_TO_CHANGE, LengthError, Lengths, about_new_length
 from ..trials.trial import TrialState
 from .cautions import blind_to_booleans, booleans_in
 from .evaluating.evaluator import Observations, evaluate_here
 from .options import Algorithm, Options
-from .scoring import OTHER_LENGTH, LengthError, Scorer
 from .seeding import own_random_state
 from .session import Session
 from .session_result import final_result_of, needs_the_log
@@ -250,21 +250,21 @@ class Optimizer:
 
     def _check_lengths(self, plan: TellPlan) -> None:
         """Refuse an array whose length has changed, unless ``stale`` keeps the earlier ones."""
-        session, scorer = self._session, self._session.scorer.on_trial()
-        if session.options.stale == "keep" and session.options.journal is not None:
-            scorer = Scorer(session.problem)
+        options, before = self._session.options, self._session.scorer.lengths
+        lengths = Lengths({} if options.journal and options.stale == "keep" else before)
         for each in plan.told:
             try:
-                scorer.check_lengths([each.outcome.all_outputs])
+                lengths.check(each.outcome.all_outputs, self._session.needed)
             except LengthError as error:
-                advice = f". {OTHER_LENGTH}" if session.options.journal is not None else ""
-                raise InputError(f"{each.row.place}: {error}{advice.rstrip('.')}") from None
+                advice = f". {HOW_TO_CHANGE}" if options.journal else ""
+                raise InputError(f"{each.row.place}: {error}{advice}") from None
+        plan.new_lengths = {name: n for name, n in lengths.items() if before.get(name, n) != n}
 
     def _take(self, plan: TellPlan) -> None:
         """Store what some rows bring, and give their notices."""
         session, run = self._session, self._session.trials.run
         with self._running():
-            self._store(plan.told)
+            self._store(plan.told, plan.new_lengths)
             closed = TrialState.DONE, TrialState.CANCELLED
             session.cancel(
                 [n for n in dict.fromkeys(plan.cancelled) if run.state_of(n) not in closed]
@@ -274,17 +274,19 @@ class Optimizer:
                 session.saw(Observations(booleans=booleans))
         session.notify(plan.notices)
 
-    def _store(self, told: list[Told]) -> None:
+    def _store(self, told: list[Told], new_lengths: Mapping[str, int]) -> None:
         """What corrects an evaluation, or lies outside the bounds, makes the search start again."""
         session, schedule = self._session, self._session.schedule
         numbers, waiting = {each.number for each in told}, dict(schedule.waiting)
         schedule.unsent = deque(number for number in schedule.unsent if number not in numbers)
         legal, amendments = session.encoding.genes_of([each.key for each in told])[1], []
         in_order = sorted(zip(told, legal), key=lambda p: waiting.get(p[0].number or 0) != p[0].key)
-        has_other_length = self._accept_lengths(told)
+        for output, length in new_lengths.items():
+            session.trials.note("length", output=output, length=length)
+            session.notify([about_new_length(output, length)])
         for each, is_legal in in_order:
             corrects = any(trial.state is TrialState.DONE for trial in each.replaces)
-            if has_other_length or corrects or not is_legal:
+            if new_lengths or corrects or not is_legal:
                 amendments.append(each)
             elif each.number and waiting.get(each.number) == each.key:
                 session.answer(each.number, each.outcome, each.replaces)
@@ -292,21 +294,10 @@ class Optimizer:
                 session.add_unasked(each.number, each.key, each.outcome, each.replaces)
         for each in amendments:
             session.amend(each.number, each.key, each.outcome, each.replaces)
-        if has_other_length:
+        if new_lengths:
             session.trials.read()
         if amendments:
             session.start_again()
-
-    def _accept_lengths(self, told: list[Told]) -> bool:
-        """Note an array's new length, if :meth:`_check_lengths` has let one pass."""
-        session = self._session
-        try:
-            session.scorer.on_trial().check_lengths(each.outcome.all_outputs for each in told)
-        except LengthError as error:
-            session.trials.note("length", output=error.output, length=error.length)
-            session.notify([error.accepted])
-            return True
-        return False
 
     def result(self) -> Result:
         """The result so far.

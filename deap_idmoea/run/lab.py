@@ -11,7 +11,7 @@ from ..sources.row_outcomes import RowOutcomes
 from ..sources.rows import Row
 from ..sources.telling import plan_for_sheet
 from ..tables.titles import column_titles
-from ..trials.trial import TrialState
+from ..trials.trial import Run, TrialState
 from .ask_tell import Optimizer, refusing
 
 
@@ -46,6 +46,17 @@ class Lab(Optimizer):
             rows.append([trial.number, *trial.key, *map(so_far.get, outputs), None])
         first, last = (own_title(title, session.problem) for title in ("id", "failure"))
         return [first, *column_titles(session.encoding.titles, outputs), last], rows
+
+    def other_run_that_asked(self, rows: Sequence[Row]) -> Run | None:
+        """Another run in the journal, if it has more of a sheet's ids with their very designs."""
+        trials, titles = self._session.trials, self._session.encoding.titles
+        asked = {(row.number, tuple(map(row.variables.get, titles))) for row in rows if row.number}
+
+        def fit(run: Run) -> int:
+            return sum(n in run.trials and run.trials[n].key == key for n, key in asked)
+
+        best = max([trials.run, *trials.runs.values()], key=fit)
+        return None if best is trials.run else best
 
     def read_back(
         self, rows: Sequence[Row], *, replace: bool, restore: Collection[int] = ()

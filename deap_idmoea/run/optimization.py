@@ -18,13 +18,13 @@ from ..sources.known import Initial, Known
 from ..staleness.watch import Files
 from ..storage.folders import same_folder_after
 from ..trials.journal import Event, Journal
+from ..trials.lengths import HOW_TO_CHANGE, LengthError, about_new_length
 from ..workers import interrupts
 from ..workers.interface import Map
 from .ask_tell import close_earlier_optimizer
 from .evaluating.dispatch import Dispatcher
 from .options import Algorithm, Options
 from .progress import Progress
-from .scoring import OTHER_LENGTH, LengthError
 from .seeding import own_random_state
 from .session import Session
 from .session_result import final_result_of, result_of
@@ -142,11 +142,11 @@ def run(
         if options.journal is None:
             raise
         if options.stale != "keep":
-            error.add_note(OTHER_LENGTH)
+            error.add_note(f"{HOW_TO_CHANGE}.")
             raise
         with closing(Journal(Path(options.journal), problem)) as journal:
-            journal.append(Event("length", facts={"output": error.output, "length": error.length}))
-        notify(error.accepted)
+            journal.append(Event("length", facts=error.facts))
+        notify(about_new_length(**error.facts))
     return _run(problem, algorithm, options, on_files, on_step)
 
 

@@ -1,15 +1,13 @@
 """From a problem's outputs to DEAP fitnesses."""
 
-import copy
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..errors import InputError
 from ..fitness import assign_all, outputs_of
 from ..formulation.definition import Criteria, definition_of
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
@@ -21,6 +19,7 @@ from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, matrix
 from ..trials.columns import Columns, further_in_columns, further_in_rows
 from ..trials.judge import OVERFLOW
+from ..trials.lengths import Lengths
 from ..trials.record import Record
 from ..trials.replicates import Measurements
 from ..trials.trial import Feasibility
@@ -103,34 +102,6 @@ class Scored(NamedTuple):
             record.long_outputs = record.long_outputs.added(genes, answers.outputs, worked)
 
 
-OTHER_LENGTH = (
-    'If the length was changed on purpose, --stale keep (stale="keep") has the earlier evaluations '
-    "guide the search, and evaluates the best of them again."
-)
-
-
-class LengthError(InputError):
-    """An array under a constraint has changed its length."""
-
-    def __init__(self, output: str, before: int, length: int) -> None:
-        super().__init__(
-            f"the output {output!r} had length {before} and now has {length}: an array under a "
-            "constraint must keep its length, or be reduced to its worst entry"
-        )
-        self.output, self.before, self.length = output, before, length
-
-    @property
-    def accepted(self) -> str:
-        """The notice for a run that goes on at the new length."""
-        return (
-            f"The output {self.output!r} now has length {self.length}, so evaluations in which it "
-            f"has {self.before} only guide the search."
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.output, self.before, self.length)
-
-
 def weights_of(problem: Problem) -> tuple[float, ...]:
     """DEAP's weights for the objectives' directions."""
     return tuple(-1.0 if way == "min" else 1.0 for way in problem.objectives.values())
@@ -140,34 +111,13 @@ class Scorer:
     """One run's outputs as weighted values and constraints. It learns the lengths of arrays."""
 
     def __init__(self, problem: Problem) -> None:
-        self._required = required = problem.internals.required
+        self._required = problem.internals.required
         self._problem, self._encoding = problem, problem.internals.encoding
         self._criteria = Criteria(definition_of(problem))
-        self._lengths: dict[str, int] = {}
-        self._all_single = dict.fromkeys(required.names, 1)
+        self.lengths = Lengths()
         self._entries: list[tuple[int, int]] = []
         """For each constraint value, its side and its entry. Later ones only ever go at the end."""
         self._laid_out_for: list[int] = []
-
-    def check_lengths(self, answers: Iterable[Mapping[str, Any]]) -> None:
-        """Refuse an array whose length is not what it was. A lone NaN stands for any length."""
-        for outputs in answers:
-            if self._lengths == self._all_single and self._required.are_plain(outputs):
-                continue
-            for name in self._required.names:
-                value = outputs.get(name, math.nan)
-                if isinstance(value, list) or math.isfinite(value):
-                    self._learn(name, len(value) if isinstance(value, list) else 1)
-
-    def on_trial(self) -> Self:
-        """A copy that can check lengths without this scorer learning them."""
-        twin = copy.copy(self)
-        twin._lengths = dict(self._lengths)
-        return twin
-
-    def _learn(self, name: str, length: int) -> None:
-        if self._lengths.setdefault(name, length) != length:
-            raise LengthError(name, self._lengths[name], length)
 
     def values(self, answers: Answers, size: int) -> list[Floats]:
         """Each required output, with a row per entry and a column per design; NaN if lacking."""
@@ -178,9 +128,9 @@ class Scorer:
 
     def _of_column(self, name: str, columns: Mapping[str, Any], size: int) -> Floats:
         if name not in columns:
-            return np.full((self._lengths.get(name, 1), size), np.nan)
+            return np.full((self.lengths.get(name, 1), size), np.nan)
         block = columns[name].reshape(size, -1).T
-        self._learn(name, len(block))
+        self.lengths.learn(name, len(block))
         return block
 
     def _block(self, name: str, rows: Sequence[Mapping[str, Any] | None]) -> Floats:
@@ -188,8 +138,8 @@ class Scorer:
         for length in dict.fromkeys(
             [len(c) if type(c) is list else 1 for c in cells if type(c) is list or math.isfinite(c)]
         ):
-            self._learn(name, length)
-        length = self._lengths.get(name, 1)
+            self.lengths.learn(name, length)
+        length = self.lengths.get(name, 1)
         if length > 1:
             cells = [cell if type(cell) is list else [cell] * length for cell in cells]
         return np.array(cells, float).reshape(len(rows), length).T

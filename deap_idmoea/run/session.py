@@ -57,7 +57,7 @@ class Session:
     def __init__(self, problem: Problem, algorithm: Algorithm, options: Options) -> None:
         self.problem, self.options = problem, options
         self.setup = Setup(problem, algorithm, options)
-        self.encoding = problem.internals.encoding
+        self.encoding, self.needed = problem.internals.encoding, problem.internals.required.names
         self._first = FirstPopulation(problem, self.setup, options.initial)
         self._initial = digest([repr(self._first.given).encode()]) if self._first.given else ""
         self._known = {} if options.known is None else known_rows(options.known, problem)
@@ -126,7 +126,7 @@ class Session:
 
         self._seed_step(advancing=False)
         self.notify(about_known(trials))
-        self._warm = warm = WarmStart(trials, search, self.record, self._first)
+        self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
         self._folders.note_ranked(warm.designs)
         if warm.designs and not self.options.in_lab:
             self.notice_means(self.record)
@@ -231,8 +231,8 @@ class Session:
         if shared:
             trials.note("shared", shared, **self._generation or {})
         if self.schedule.waiting:  # what is told next must fit the arrays that were told before
-            answered = self.schedule.answered.values()
-            self.scorer.check_lengths(each.outputs for each in answered if not each.failure)
+            for each in self.schedule.answered.values():
+                self.scorer.lengths.check({} if each.failure else each.outputs, self.needed)
 
     def take(self) -> int | None:
         """The next trial that nobody is evaluating. An asynchronous run proposes more for it."""
@@ -274,7 +274,7 @@ class Session:
         if twins := self.schedule.finish(number, evaluation):
             self.trials.note("repeated", [(twin, key) for twin in twins])
         if outcome.failure is None:
-            self.scorer.check_lengths([evaluation.outputs])
+            self.scorer.lengths.check(evaluation.outputs, self.needed)
 
     def add_unasked(
         self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Trial]
@@ -463,7 +463,7 @@ class Session:
         count = sum(len(measurements) for _, measurements in replicates)
         if count > self._means_noticed and not self.options.in_study:
             self._means_noticed = count
-            if notice := notice_of(replicates, self.problem.internals.required.names):
+            if notice := notice_of(replicates, self.needed):
                 notify(notice)
 
     @property

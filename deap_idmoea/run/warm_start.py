@@ -38,10 +38,10 @@ class WarmStart:
     """
 
     def __init__(
-        self, trials: Trials, search: Search, record: Record, first: FirstPopulation
+        self, trials: Trials, search: Search, scorer: Scorer, record: Record, first: FirstPopulation
     ) -> None:
         self._trials, self._search, self._record, self._first = trials, search, record, first
-        self._encoding, self._scorer = trials.problem.internals.encoding, Scorer(trials.problem)
+        self._encoding, self._scorer = trials.problem.internals.encoding, scorer
         self._ineligible = Ineligible(trials.problem, self._scorer, trials.run.earlier_problems)
         encoding, was = self._encoding, earlier_values(self._encoding)
         self._added = {

@@ -32,6 +32,8 @@ class TellPlan:
     cancelled: list[int] = field(default_factory=list)
     unchanged: int = 0
     """How many of them were told before."""
+    new_lengths: dict[str, int] = field(default_factory=dict)
+    """The arrays whose length they change, which ``stale="keep"`` allows."""
     notices: list[str] = field(default_factory=list)
 
 

@@ -201,7 +201,10 @@ class Guard:
         There is nothing to find unless they may have been edited, now or earlier.
         """
         trials, journal, problem = self._trials, self._journal, self._problem
-        if not (problem.derive or (problem.check and (self._code_changed or journal.rechecked))):
+        if not (
+            problem.derive
+            or (problem.check and (self._code_changed or journal.revisions.rechecked))
+        ):
             return False
         lines = {}
         for trial in self._measured():
@@ -212,7 +215,9 @@ class Guard:
             now = dict.fromkeys(derived) | now
             if news := {n: x for n, x in now.items() if dumps(x) != dumps(stored.get(n))}:
                 lines[line_id(record)] = news
-        if differs := dumps(sorted(lines.items())) != dumps(sorted(journal.rechecked.items())):
+        if differs := dumps(sorted(lines.items())) != dumps(
+            sorted(journal.revisions.rechecked.items())
+        ):
             trials.note("rechecked", lines=lines)
         return differs
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
+from .lengths import Lengths
 from .replicates import design_id, mean_outputs
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
@@ -24,8 +25,12 @@ _ROW_ITEMS = 50
 """A design's other outputs are counted as this many items."""
 
 
-def named_and_further(rows: Sequence[Mapping[str, Any]], named: Iterable[str]) -> Columns:
+def named_and_further(
+    rows: Sequence[Mapping[str, Any]], named: Sequence[str], lengths: Lengths
+) -> Columns:
     """The ``named`` outputs of some designs, which are numbers or arrays, and the further ones."""
+    for row in rows:
+        lengths.check(row, named)
     columns = {}
     for name in named:
         cells = [row.get(name, np.nan) for row in rows]

@@ -12,6 +12,7 @@ from ..formulation.sources import digest
 from ..formulation.variables import described
 from ..storage.formats import dumps, loads
 from .journal_file import JournalFile, JournalReader, records_in
+from .lengths import Lengths
 
 UNRECORDED = "an unrecorded algorithm"
 """Version 1 of the journal did not name the algorithm."""
@@ -41,32 +42,63 @@ def as_last_seen(record: dict[str, Any], rechecked: Mapping[str, Any]) -> dict[s
     return record | {"outputs": {n: x for n, x in outputs.items() if not (n in news and x is None)}}
 
 
-def standing(file: JournalReader) -> Iterator[dict[str, Any]]:
-    """A journal's records, without the evaluations that were withdrawn or replaced."""
+def _standing(file: JournalReader) -> Iterator[tuple[int, dict[str, Any]]]:
+    """A journal's offsets and records, without the evaluations that were withdrawn or replaced."""
     withdrawn_at: dict[str, int] = {}
     for start, event in file.records(evaluations=False):
         withdrawn_at |= {line: start for *_, line in event.get("withdraws", ())}
     for start, record in file.records():
         if not withdrawn_at or start >= withdrawn_at.get(line_id(record), 0):
-            yield record
+            yield start, record
+
+
+class Revisions:
+    """What a journal's later events say of its earlier lines.
+
+    Attributes:
+        rechecked: By line, the outputs that edits of ``check`` and ``derive`` have changed.
+        lengths: The new lengths that were accepted for arrays.
+    """
+
+    def __init__(self) -> None:
+        self.rechecked: Mapping[str, Any] = {}
+        self.lengths, self._last_change = Lengths(), 0
+
+    def note(self, record: Mapping[str, Any], place: int) -> None:
+        """Take in the event at an offset."""
+        if record.get("event") == "rechecked":
+            self.rechecked = record["lines"]
+        elif record.get("event") == "length":
+            self.lengths[record["output"]], self._last_change = record["length"], place
+
+    def outdated(self, record: Mapping[str, Any], place: int) -> list[str]:
+        """The outputs of the line at an offset whose length has changed since."""
+        return self.lengths.outdated(record.get("outputs", {})) if place < self._last_change else []
 
 
 def evaluations_in(path: Path) -> Iterator[dict[str, Any]]:
-    """The lines of the evaluations that stand in a journal, :func:`as_last_seen`."""
+    """The lines that stand in a journal, :func:`as_last_seen`, with their ``outdated`` outputs."""
     with closing(JournalReader(path)) as file:
-        rechecked: Mapping[str, Any] = {}
-        for _, event in file.records(evaluations=False):
-            rechecked = event["lines"] if event.get("event") == "rechecked" else rechecked
-        for record in standing(file):
+        revisions = Revisions()
+        for place, event in file.records(evaluations=False):
+            revisions.note(event, place)
+        for place, record in _standing(file):
             if "variables" in record:
-                yield as_last_seen(record, rechecked)
+                outdated = revisions.outdated(record, place)
+                record = as_last_seen(record, revisions.rechecked)
+                yield record | {"outdated": outdated} if outdated else record
 
 
 def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None = ()) -> Outcome:
     """The outcome in a line. ``unmarked`` stands in if it does not say what came from ``check``."""
     failure = Failure(**record["failure"]) if "failure" in record else None
     checked, partial = record.get("checked", unmarked), "partial" in record
-    return Outcome(record.get("outputs"), failure, record["seconds"], checked, None, partial)
+    outputs = record.get("outputs")
+    if "outdated" in record:
+        outputs = {
+            name: x for name, x in record["outputs"].items() if name not in record["outdated"]
+        }
+    return Outcome(outputs, failure, record["seconds"], checked, None, partial)
 
 
 def definition_in(fingerprint: Mapping[str, str]) -> dict[str, Any]:
@@ -176,7 +208,7 @@ def withdraw_lines(
 
 def _with_runs(file: JournalReader) -> Iterator[tuple[_Run, dict[str, Any]]]:
     run: _Run = 0, UNRECORDED
-    for record in standing(file):
+    for _, record in _standing(file):
         if record.get("event") == "start":
             run = record["seed"], algorithm_name(record.get("algorithm"))
         elif "variables" in record:

@@ -104,7 +104,7 @@ def _is_feasible(
     values = map(outputs.get, objectives)
     if not all(isinstance(value, float | int) and math.isfinite(value) for value in values):
         return False
-    return record.keys().isdisjoint(["failure", "partial"]) and all(
+    return record.keys().isdisjoint(["failure", "partial", "outdated"]) and all(
         isinstance(entry, float | int) and excess(constraint, entry) <= 0
         for constraint in constraints
         for entry in entries(outputs.get(constraint.output))

@@ -9,13 +9,12 @@ from ..formulation.definition import definition_of
 from ..formulation.designs import Dropped, earlier_values
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Outcome
-from ..formulation.outputs import entries
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..storage.atomic import set_aside
 from ..storage.folders import Relocation
 from ..storage.formats import stamp
-from .contents import as_last_seen, definition_in, mention_of, outcome_in
+from .contents import Revisions, as_last_seen, definition_in, mention_of, outcome_in
 from .journal_file import JournalFile, JournalReader
 from .provenance import JournalStamp
 
@@ -131,10 +130,7 @@ class Journal(Log):
         self.closed, self.keys = False, Keys(self._encoding, {})
         self.evidence: list[dict[str, Any]] = []
         """The records that say what its answers rest on."""
-        self.rechecked: Mapping[str, Any] = {}
-        """By line, the outputs that edits of ``check`` and ``derive`` have changed."""
-        self._lengths: dict[str, tuple[int, int]] = {}
-        """By output whose length has changed: the place from which it has which length."""
+        self.revisions = Revisions()
         try:
             for place, record in self.file.records(evaluations=False):
                 self._note_for_earlier_lines(record, place)
@@ -143,12 +139,12 @@ class Journal(Log):
             raise
 
     def _note_for_earlier_lines(self, record: dict[str, Any], place: int) -> None:
-        kind = record.get("event")
-        if kind == "rechecked":
-            self.rechecked = record["lines"]
-        elif kind == "length":
-            self._lengths[record["output"]] = place, record["length"]
-        elif kind in _ABOUT_EVIDENCE or "fingerprint" in record or "evidence" in record:
+        self.revisions.note(record, place)
+        if (
+            record.get("event") in _ABOUT_EVIDENCE
+            or "fingerprint" in record
+            or "evidence" in record
+        ):
             self.evidence.append(record)
 
     def events(self) -> Iterator[tuple[int, Event]]:
@@ -179,15 +175,13 @@ class Journal(Log):
 
     def outcome_of(self, record: dict[str, Any], place: int) -> Outcome:
         """The measurement in the line at this place."""
-        record = record if self._computes else as_last_seen(record, self.rechecked)
+        record = record if self._computes else as_last_seen(record, self.revisions.rechecked)
+        if outdated := self.revisions.outdated(record, place):
+            record = record | {"outdated": outdated}
         outcome = outcome_in(record, None if self.check_was_edited else ())
         if "folders" in record:
             folders = dict.fromkeys(map(self._relocation.of, record["folders"]), "")
             outcome = outcome._replace(folders=folders)
-        for name, (since, length) in self._lengths.items():
-            outputs = outcome.outputs or {}
-            if place < since and name in outputs and len(entries(outputs[name])) != length:
-                outcome = outcome._replace(outputs={n: x for n, x in outputs.items() if n != name})
         return outcome
 
     def mention_at(self, place: int) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..formulation.outcomes import Outcome
 from ..formulation.variables import Key
 from .judge import Judge
+from .lengths import Lengths
 
 
 class KnownRow(NamedTuple):
@@ -40,20 +41,25 @@ class KnownRows:
 
     Attributes:
         whole: By design, the rows that have all their outputs, or have failed.
-        partial: The designs and outcomes of the rows that lack an output.
+        partial: The designs and outcomes of the rows that lack an output, or have it with another
+            than the run's ``lengths``.
         left_out: The places of the rows that copy a measurement which the run has withdrawn.
     """
 
-    def __init__(self, rows: Mapping[Key, Sequence[KnownRow]], judge: Judge) -> None:
+    def __init__(
+        self, rows: Mapping[Key, Sequence[KnownRow]], judge: Judge, lengths: Lengths
+    ) -> None:
         self._judge = judge
-        self.whole = {
-            key: whole
-            for key, each in rows.items()
-            if (whole := [row for row in each if not row.outcome.partial])
-        }
-        self.partial = [
-            (key, row.outcome) for key, each in rows.items() for row in each if row.outcome.partial
-        ]
+        self.whole: dict[Key, list[KnownRow]] = {}
+        self.partial: list[tuple[Key, Outcome]] = []
+        for key, each in rows.items():
+            for row in each:
+                outdated = lengths.outdated(outputs := row.outcome.outputs or {})
+                if outdated or row.outcome.partial:
+                    rest = {name: x for name, x in outputs.items() if name not in outdated}
+                    self.partial.append((key, row.outcome._replace(outputs=rest, partial=True)))
+                else:
+                    self.whole.setdefault(key, []).append(row)
         self.left_out: list[str] = []
 
     def __len__(self) -> int:

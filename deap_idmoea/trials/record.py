@@ -17,6 +17,7 @@ from ..pareto.arrays import Floats, Indices, Mask
 from ..storage.formats import plain
 from .batch import Batch
 from .columns import Columns, LongOutputs, joined_columns, named_and_further, width_of
+from .lengths import Lengths
 from .provenance import MOST_FAILED, FailedDesign, JournalStamp, Provenance
 from .replicates import Measurements, design_id, differing_replicates, mean_outputs
 from .thinning import Loss, room_for, thinned
@@ -277,7 +278,7 @@ class Record:
                 f"{described(designs[int(legal.argmin())][0])} is no design of this problem"
             )
         numbers = encoding.numbers(genes)
-        return Batch(definition, numbers, named_and_further(rows, self.named))
+        return Batch(definition, numbers, named_and_further(rows, self.named, Lengths()))
 
     def stand_in(self, designs: Designs) -> None:
         """Hold just these designs, for a run whose evaluations were not kept."""

@@ -13,6 +13,7 @@ from ..formulation.variables import Key
 from .journal import MEASURED, Event, Journal, Log
 from .judge import Judge
 from .known import KnownRow, KnownRows
+from .lengths import Lengths
 from .provenance import JournalStamp
 from .trial import Feasibility, Run, Segment, Trial, TrialState
 
@@ -49,7 +50,8 @@ class Trials:
         counts_only: bool = False,
     ) -> None:
         self.problem, self.log, self.judge = problem, log, Judge(problem)
-        self.known = KnownRows(known or {}, self.judge)
+        lengths = log.revisions.lengths if isinstance(log, Journal) else Lengths()
+        self.known = KnownRows(known or {}, self.judge, lengths)
         self.reuse, self._retry_errors, self._counts_only = reuse, retry_errors, counts_only
         self.caching = reuse and log.path is not None
         """Whether a design's measurement answers other trials of it. With no journal that begins

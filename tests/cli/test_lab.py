@@ -415,3 +415,12 @@ def test_a_text_that_breaks_derive_is_refused_with_its_row_and_column(lab):
     lab.refuses(rows, "row 3, column 'raw'")
     status, _, error = lab.idmoea("ask", "lab.py", "--out", "other", "--known", save(rows))
     assert status == 2 and "row 3, column 'raw'" in error
+
+
+def test_a_sheet_goes_to_the_run_that_asked_for_it(lab):
+    rows = filled(lab.ask(2))
+    lab.idmoea("ask", "lab.py", "--out", "out", "--seed", 2, "--count", 2, "--to", "other.csv")
+    lab.tell(filled(read_csv("other.csv")))
+    assert "2 rows new" in lab.tell(rows) and "seed 1" in lab.error
+    assert (load_result("out").seed, len(stored())) == (1, 4)
+    assert "2 runs" in lab.idmoea("export", "out")[2]

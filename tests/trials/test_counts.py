@@ -200,11 +200,27 @@ class TestAnArrayThatChangesItsLength:
             == result.front
         )
 
+    def test_it_shows_at_once_in_an_asynchronous_run_and_against_known_rows(self):
+        old = run(bar([10, 20]), 24, "boundary")
+        for options in ({"asynchronous": True}, {"journal": "other.jsonl", "known": old}):
+            result = run(bar([10, 20, 30]), 60, "boundary", stale="keep", **options)
+            assert 6 <= result.best().variables["a"] < 7
+        brought = run(bar([10, 20, 30]), 1, "boundary", journal=None, known=JOURNAL)
+        assert 6 <= brought.best().variables["a"] < 7
+
+    def test_a_journal_with_both_lengths_is_not_shown_as_one_run(self, idmoea):
+        run(bar([10, 20]), 24)
+        run(bar([10, 20, 30]), 24, stale="keep")
+        with pytest.raises(InputError, match="--stale keep"):
+            run(bar([10, 20, 30]), 30)
+        status, _, error = idmoea("show", JOURNAL)
+        assert status == 2 and "had length 2 and now has 3" in error
+
     def test_tell_takes_it_only_with_keep(self):
         run(bar([10, 20]), 24)
         problem, row = bar([]).replace(evaluate=None), {"a": 8, "mass": 8, "stress": [1, 2, 3]}
         with pytest.raises(InputError, match=r"had length 2 and now has 3.*--stale keep"):
-            Optimizer(problem, "nsga2", population=12, journal=JOURNAL).tell([row])
+            Optimizer(problem, "nsga2", journal=JOURNAL, asynchronous=True).tell([row])
         with Optimizer(problem, "nsga2", population=12, journal=JOURNAL, stale="keep") as lab:
             lab.tell([row])
             assert (lab.result().evaluations, lab.result().best().variables) == (25, {"a": 8})
