@@ -56,12 +56,10 @@ def known_rows(known: Known, problem: Problem) -> dict[Key, list[KnownRow]]:
 def about_known(trials: Trials) -> list[str]:
     """Notices of the known rows that a run has withdrawn, and of those that contradict it."""
     notices, contradictions, path = [], [], trials.log.path or "the run"
+    names = trials.problem.internals.required.names
 
     def needed(key: Key, outcome: Outcome) -> dict[str, Any]:
-        outputs, names = (
-            trials.judge(key, [outcome]).outputs,
-            trials.problem.internals.required.names,
-        )
+        outputs = trials.judge(key, [outcome]).outputs
         return {name: outputs[name] for name in names if name in outputs}
 
     if trials.known.left_out:
@@ -75,9 +73,8 @@ def about_known(trials: Trials) -> list[str]:
         for row in rows:
             found = [difference(each, needed(key, row.outcome)) for each in measured]
             if all(each.change is Change.RESULT for each in found):
-                contradictions.append(
-                    f"{row.place} and evaluation {own[0].number}: {found[0].words}"
-                )
+                both = f"{row.place} and evaluation {own[0].number}"
+                contradictions.append(f"{both}: {found[0].words}")
     if len(contradictions) > 5:
         contradictions[5:] = [f"and {len(contradictions) - 5:,} more"]
     if contradictions:
@@ -125,9 +122,9 @@ class _Review:
         if evaluation.state is State.INCOMPLETE:
             partial = not (failure or self._measured.isdisjoint(outputs))
             self._incomplete[partial].append(row)
-            return outcome._replace(partial=True) if partial else _failed(row, "failed")
+            return outcome._replace(partial=True) if partial else _failed(row)
         if evaluation.state is State.ERROR:
-            return _failed(row, "failed")
+            return _failed(row)
         return outcome
 
     def notices(self) -> list[str]:
@@ -150,11 +147,10 @@ class _Review:
         return notices
 
 
-def _failed(row: Row, cause: str) -> Outcome:
+def _failed(row: Row, cause: str = "failed") -> Outcome:
     """A failure elsewhere is no mistake in this run's ``evaluate``, and must not end the run."""
-    return Outcome(
-        None, Failure("failed" if is_bad_output(cause) else cause, f"{row.place} had failed")
-    )
+    cause = "failed" if is_bad_output(cause) else cause
+    return Outcome(None, Failure(cause, f"{row.place} had failed"))
 
 
 def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:

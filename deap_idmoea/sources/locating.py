@@ -57,6 +57,10 @@ class Locator:
         trial = self.trials.run.trials.get(number or 0)
         return self.tellable.get(number or 0, trial.key if trial else None)
 
+    def values_of(self, key: Key) -> dict[str, Any]:
+        """A design's values, by their columns' titles."""
+        return dict(zip(self.encoding.titles, key))
+
     @cached_property
     def _finished(self) -> dict[Key, int | None]:
         """The designs that are known, done or withdrawn, each with its first trial, if any."""
@@ -80,9 +84,8 @@ class Locator:
         free = self._free(rows)
         self._assign_own(rows, free, 0.0)
         self._assign_nearest(_unsettled(rows), free, 0.0)
-        self._assign_nearest(
-            [e for e in _unsettled(rows) if e.key not in self._finished], free, FINE
-        )
+        unfinished = [each for each in _unsettled(rows) if each.key not in self._finished]
+        self._assign_nearest(unfinished, free, FINE)
         # 3. Then the design that they were told for, however far they are rounded.
         if not correcting:
             self._assign_own(rows, free, COARSE)
@@ -115,14 +118,11 @@ class Locator:
         closed = {each.number for each in rows}
         return {number: key for number, key in self.tellable.items() if number not in closed}
 
-    def _values(self, key: Key) -> dict[str, Any]:
-        return dict(zip(self.encoding.titles, key))
-
     def _fit_to_own(self, each: Located, reach: float) -> bool:
         """Give a row the trial that it was meant for, if its values are within ``reach`` of it."""
         if (design := self.design_of(each.meant_for)) is None:
             return False
-        if (found := distance(self.encoding, self._values(each.key), design)) <= reach:
+        if (found := distance(self.encoding, self.values_of(each.key), design)) <= reach:
             each.number, each.near = each.meant_for, True
             each.key = design if found <= FINE else each.key
         return found <= reach
@@ -132,7 +132,7 @@ class Locator:
         if not (rows and free):
             return
         numbers, matcher = list(free), Matcher(self.encoding, list(free.values()))
-        values = {i: self._values(each.key) for i, each in enumerate(rows)}
+        values = {i: self.values_of(each.key) for i, each in enumerate(rows)}
         for i, place in matcher.claim(values, reach).items():
             rows[i].number, rows[i].near, design = numbers[place], True, free.pop(numbers[place])
             rows[i].key = design if reach <= FINE else rows[i].key
@@ -145,7 +145,7 @@ class Locator:
         keys = [*{e.key: None for e in rows if e.key == self.design_of(e.number)}, *self._finished]
         matcher, matched = Matcher(self.encoding, keys), set()
         for each in others:
-            if nearest := matcher.near(self._values(each.key), FINE):
+            if nearest := matcher.near(self.values_of(each.key), FINE):
                 each.key = keys[next(iter(nearest))]
                 matched.add(each)
         return matched
@@ -155,7 +155,7 @@ class Locator:
         parts = {n: key for n, key in free.items() if self.trials.run.is_told_in_part(n)}
         if parts and rows:
             matcher = Matcher(self.encoding, [each.key for each in rows])
-            claimed = matcher.claim({n: self._values(key) for n, key in parts.items()}, COARSE)
+            claimed = matcher.claim({n: self.values_of(key) for n, key in parts.items()}, COARSE)
             for number, place in claimed.items():
                 rows[place].number, rows[place].near, rows[place].key = number, True, parts[number]
 
@@ -166,7 +166,7 @@ class Locator:
         numbers, matcher = list(free), Matcher(self.encoding, list(free.values()))
         taken = np.zeros(len(free))
         for each in [each for each in rows if each.meant_for is not None][: len(free)]:
-            place = int((matcher.gaps(self._values(each.key)) + taken).argmin())
+            place = int((matcher.gaps(self.values_of(each.key)) + taken).argmin())
             each.number, taken[place] = numbers[place], np.inf
 
 

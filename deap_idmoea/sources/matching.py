@@ -36,8 +36,8 @@ class Matcher:
     """Finds some designs by told values, through an index of each variable's sorted values."""
 
     def __init__(self, encoding: Encoding, keys: Sequence[Key]) -> None:
-        self._entries, self._keys = dict(zip(encoding.titles, encoding.entries)), keys
-        self._titles = encoding.titles
+        self._entries = dict(zip(encoding.titles, encoding.entries))
+        self._titles, self._keys = encoding.titles, keys
         self._columns: dict[str, _Column] = {}
         self._places: dict[Key, list[int]] = {}
         self._listed = [i for i, entry in enumerate(encoding.entries) if isinstance(entry, Listed)]
@@ -128,14 +128,16 @@ def distance(encoding: Encoding, values: Mapping[str, Any], design: Key) -> floa
     return max((_distance(e, values[e.name], x) for e, x in columns if e.name in values), default=0)
 
 
-def is_rounding(variable: Variable, told: Any, asked: Any) -> bool:
-    """Whether a told value is the asked one, perhaps rounded.
+def changed_in(encoding: Encoding, values: Mapping[str, Any], design: Key) -> list[str]:
+    """The variables whose told values are not a design's, even allowing for rounding.
 
     >>> from deap_idmoea import Real
-    >>> [is_rounding(Real("nm", low, 1550.1), 1550.1, 1550.06) for low in (0, 1550)]
-    [True, False]
+    >>> encodings = [Encoding([Real("nm", low, 1550.1)]) for low in (0, 1550)]
+    >>> [changed_in(each, {"nm": 1550.1}, (1550.06,)) for each in encodings]
+    [[], ['nm']]
     """
-    return _distance(variable, told, asked) <= FINE
+    told = ((e, asked) for e, asked in zip(encoding.entries, design) if e.name in values)
+    return [e.name for e, asked in told if _distance(e, values[e.name], asked) > FINE]
 
 
 def legal_or_none(variable: Variable, value: Any, *, bounded: bool) -> Any:
@@ -179,9 +181,7 @@ def _slacks(variable: Number, asked: Floats, told: float) -> tuple[Floats, Float
     """How far fine and coarse rounding could have moved each asked value, to give the told one."""
     size, span = np.abs(asked), variable.high - variable.low
     floor = 0.0 if variable.log else _NEGLIGIBLE * span
-    spans = (
-        size * math.log(variable.high / variable.low) if variable.log else np.full(len(asked), span)
-    )
+    spans = size * math.log(variable.high / variable.low) if variable.log else span
     last_digit, unit = _unit_of(told)
     within_step = _OF_STEP * (variable.step or math.inf)
     fine = np.minimum(_FIVE_DIGITS * size + floor, _OF_RANGE * spans)

@@ -1,5 +1,6 @@
 """The one reader: dicts, frames, tables, results, journals and runs' folders become rows."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -8,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listed
+from ..formulation.definition import Definition, by_columns, definition_of, other_units
 from ..formulation.designs import Dropped, advice_on_was, columns_in, earlier_values
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
-from ..results.design import Design
+from ..results.design import Design, design_at
 from ..results.folder import load_result, result_so_far, run_in, saved_in
-from ..results.result import Result
+from ..results.result import Result, record_of
 from ..tables.opening import is_study_run
-from ..trials.contents import last_run_in
+from ..trials.contents import evaluations_in, last_run_in, outcome_in
 from ..trials.journal_file import is_journal
+from ..trials.thinning import Loss
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
-from .run_rows import design_row, journal_rows, result_rows
 from .table_rows import frame_rows, is_frame, is_lost_entry, table_rows
 
 
@@ -50,28 +52,24 @@ class _Reader:
 
     def read(self, given: Any, place: str) -> Iterator[Row]:
         problem, mode = self._problem, self._mode
+        is_told_row = mode is ReadMode.TELL and place != mode.value
         if isinstance(given, Mapping):
-            yield self._dict_row(given, self._loose, place)
+            yield self._dict_row(given, place)
         elif isinstance(given, Design):
-            yield design_row(given, problem, self._loose, place)
+            yield self._design_row(given, self._loose, place)
         elif mode is ReadMode.TELL and given is None:
             told = Failure("told as failed", "tell got None for this design")
             yield Row(self._loose, place, {}, {}, told)
         elif mode is ReadMode.TELL and isinstance(given, BaseException):
             yield Row(self._loose, place, {}, {}, failure_of(given))
         elif hasattr(given, "to_dict") and not is_frame(given):  # one row of a frame
-            yield self._dict_row(given.to_dict(), self._loose, place)
-        elif (
-            isinstance(given, str)
-            and place != mode.value
-            and mode is ReadMode.TELL
-            and not os.path.exists(given)
-        ):
+            yield self._dict_row(given.to_dict(), place)
+        elif is_told_row and isinstance(given, str) and not os.path.exists(given):
             raise InputError(f"{place} is the text {given!r}. For a design that failed, tell None")
         elif isinstance(given, str | os.PathLike):
             yield from self._read_path(Path(given))
         elif isinstance(given, Result):
-            yield from result_rows(given, problem, mode, place)
+            yield from self._result_rows(given, place)
         elif is_frame(given) and "variables" in given.columns:  # a journal's lines
             yield from self.read(given.to_dict("records"), place)
         elif is_frame(given):
@@ -94,22 +92,77 @@ class _Reader:
         if mode is not ReadMode.INITIAL and path.is_dir() and (run := run_in(path, saved_in(path))):
             path = run.journal
         if is_journal(path) and mode is ReadMode.INITIAL:
-            return result_rows(result_so_far(last_run_in(path)), problem, mode, str(path))
+            return self._result_rows(result_so_far(last_run_in(path)), str(path))
         if is_journal(path):
-            return journal_rows(path, problem)
+            return self._journal_rows(path)
         if path.is_dir() or (path.suffix == ".json" and not is_study_run(path)):
-            return result_rows(load_result(path), problem, mode, str(path))
+            return self._result_rows(load_result(path), str(path))
         return table_rows(path, problem, mode)
 
-    def _dict_row(self, given: Mapping[str, Any], source: Source, place: str) -> Row:
+    def _journal_rows(self, path: Path) -> Iterator[Row]:
+        """A row for each evaluation of every run in a journal."""
+        source = None
+        for record in evaluations_in(path):
+            source = source or self._run_source(str(path), last_run_in(path).definition)
+            outputs, failure, _, checked = outcome_in(record, None)[:4]
+            variables = self._own_variables(record["variables"], source)
+            place = f"{path}, evaluation {record['n']}"
+            yield Row(source, place, variables, outputs or {}, failure, checked)
+
+    def _result_rows(self, result: Result, place: str) -> Iterator[Row]:
+        """A row for each measurement that a result holds; for ``initial``, for its best designs."""
+        source, record = self._run_source(place, result.problem), record_of(result)
+        if self._mode is ReadMode.INITIAL:
+            designs = result.front or result.population or [*filter(None, [result.closest])]
+        else:
+            designs = list(_measured_in(result))
+            if record.loss is not Loss.NOTHING:
+                source.notices["thinned"] = (
+                    f"{place} kept only {len(record.evaluations):,} of its {result.evaluations:,} "
+                    "evaluations. Its journal, if it had one, has them all."
+                )
+            names = result.front[0].outputs if result.front else ()
+            worked = [design.outputs for design in designs if design.feasible]
+            if lost := [name for name in names if not all(name in each for each in worked)]:
+                source.notices["lost"] = (
+                    f"{place} kept {listed(lost)} only for its best designs. Its journal, if it "
+                    "had one, has that for all."
+                )
+        for number, design in enumerate(designs, 1):
+            row = self._design_row(design, source, f"{place}, row {number}")
+            yield row._replace(checked=record.checked)
+
+    def _run_source(self, name: str, definition: Definition) -> Source:
+        source = Source(name, Kind.RUN, from_run=True)
+        if units := other_units(definition, definition_of(self._problem)):
+            source.notices["units"] = f"{name} has {units}. Its numbers are taken as they are."
+        return source
+
+    def _design_row(self, design: Design, source: Source, place: str) -> Row:
+        failed = design.violation == math.inf and not design.outputs
+        failure = Failure("failed", f"{place} had failed") if failed else None
+        variables = self._own_variables(design.variables, source)
+        return Row(source, place, variables, dict(design.outputs), failure)
+
+    def _own_variables(self, variables: Mapping[str, Any], source: Source) -> dict[str, Any]:
+        """The variables that the problem has. The source takes note of the others."""
+        titles, given = set(self._encoding.titles), dict(variables)
+        for name, value in variables.items():
+            if isinstance(value, tuple) and f"{name}[0]" in titles:
+                given[name] = list(value)
+        given = by_columns(given, [name for name in variables if name not in titles])
+        source.dropped.note({name: label_of(x) for name, x in given.items() if name not in titles})
+        return {name: value for name, value in given.items() if name in titles}
+
+    def _dict_row(self, given: Mapping[str, Any], place: str) -> Row:
         """Variables and outputs side by side, or under those two keys as in a journal."""
         if isinstance(given.get("variables"), Mapping) and not given.keys() & self._required:
             design = Design(dict(given["variables"]), dict(given.get("outputs") or {}), 0.0)
-            row = design_row(design, self._problem, source, place)
+            row = self._design_row(design, self._loose, place)
             return row._replace(failure=_failure(given.get("failure"), place))
         variables, outputs = self._variables_in(given, place), dict(given)
         lost = [name for name in given if is_lost_entry(name, self._problem)]
-        source.dropped.note({name: label_of(outputs.pop(name)) for name in lost})
+        self._loose.dropped.note({name: label_of(outputs.pop(name)) for name in lost})
         failure = self._failure_in(outputs, place)
         if len(variables) == self._encoding.width:
             for name in self._variables.difference(self._required):
@@ -121,8 +174,8 @@ class _Reader:
                 shared = [each for each in shared if each != name]
         if self._mode is not ReadMode.TELL:  # evaluate may well return more than is needed
             further = (str(n) for n in outputs if str(n).partition("[")[0] not in self._required)
-            source.unknown |= dict.fromkeys(n for n in further if n not in self._variables)
-        return Row(source, place, variables, outputs, failure, shared=shared)
+            self._loose.unknown |= dict.fromkeys(n for n in further if n not in self._variables)
+        return Row(self._loose, place, variables, outputs, failure, shared=shared)
 
     def _variables_in(self, given: Mapping[str, Any], place: str) -> dict[str, Any]:
         """A dict's variables. In ``tell``, a single number under a vector's name is an output."""
@@ -148,6 +201,29 @@ class _Reader:
                 )
             return None
         return _failure(outputs.pop("failure"), place)
+
+
+def _measured_in(result: Result) -> Iterator[Design]:
+    """The record's measurements in their order, with all their outputs where the result has them.
+
+    Then come the members of the population that failed, which a record does not keep.
+    """
+    record = record_of(result)
+    key_of, table = record.encoding.key_of, record.evaluations
+    kept = [*result.population, *result.nondominated, *filter(None, [result.closest])]
+    fuller = {key_of(design.variables): design for design in kept}
+    replicates = {key_of(variables): measurements for variables, measurements in record.replicates}
+    recorded = [design_at(record, table, row) for row in range(len(table))]
+    keys = [key_of(design.variables) for design in recorded]
+    for key, design in zip(keys, recorded):
+        design = fuller.get(key, design)
+        for outputs in replicates.get(key, [{}]):
+            yield Design(design.variables, design.outputs | dict(outputs), design.violation)
+    # Those that failed the check were never evaluated, and so are not worth bringing in.
+    unrecorded = fuller.keys() - set(keys)
+    for key, design in fuller.items():
+        if key in unrecorded and design.violation in (0, math.inf):
+            yield design
 
 
 def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) -> list[Row]:

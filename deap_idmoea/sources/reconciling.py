@@ -42,7 +42,7 @@ class _Reconciler:
 
     def __init__(self, locator: Locator, *, replace: bool, partial: bool) -> None:
         self._locator, self._trials, self._encoding = locator, locator.trials, locator.encoding
-        self._replace, self._partial = replace, partial
+        self._tellable, self._replace, self._partial = locator.tellable, replace, partial
         self._rows, self._plan = RowOutcomes(self._trials.problem, partial=partial), TellPlan()
         self._outcome_of = functools.cache(self._trials.outcome_of)
         self._needed = functools.cache(functools.partial(outputs_to_measure, self._trials.problem))
@@ -63,7 +63,7 @@ class _Reconciler:
         return [trial for trial in found if trial not in self._claimed]
 
     def _is_open(self, each: Located) -> bool:
-        return each.number in self._locator.tellable and each.number not in self._closed
+        return each.number in self._tellable and each.number not in self._closed
 
     def _number_of(self, trial: Trial) -> int | None:
         """The present run's number for a measurement, which another run may have made."""
@@ -97,10 +97,8 @@ class _Reconciler:
             self._take(each, self._number_of(parts[0]), parts)
         else:
             was_withdrawn = self._trials.run.state_of(each.number or 0) is TrialState.WITHDRAWN
-            restores = (
-                was_withdrawn and each.number == row.number and each.number not in self._closed
-            )
-            self._take(each, each.number if restores else None, [])
+            has_its_id = each.number == row.number and each.number not in self._closed
+            self._take(each, each.number if was_withdrawn and has_its_id else None, [])
 
     def _take(
         self, each: Located, number: int | None, replaces: list[Trial], keeping_outputs: bool = True
@@ -115,7 +113,7 @@ class _Reconciler:
             self._note_empty_cells(each, replaces[-1])
         if number is None:
             return
-        if number not in self._closed and (asked := self._locator.tellable.get(number, key)) != key:
+        if number not in self._closed and (asked := self._tellable.get(number, key)) != key:
             made, wanted = differences(self._encoding.titles, key, asked)
             self._remarks[_OWN_VALUES].append(f"{row.place} has {made} for {wanted}")
         self._closed.add(number)
@@ -128,9 +126,7 @@ class _Reconciler:
         if design == each.key or (design and not self._encoding.genes_of([design])[1][0]):
             return each.key
         try:
-            return checked_key(
-                dict(zip(self._encoding.titles, each.key)), self._encoding, each.row.place
-            )
+            return checked_key(self._locator.values_of(each.key), self._encoding, each.row.place)
         except InputError as error:
             advice = "correct it, or change the variable to allow it"
             raise InputError(f"{error}: {advice}{if_an_output(each.row, self._encoding)}") from None
@@ -152,7 +148,7 @@ class _Reconciler:
                 )
 
     def _described(self, each: Located) -> str:
-        return described(dict(zip(self._encoding.titles, each.key)))
+        return described(self._locator.values_of(each.key))
 
     def _finished(self) -> TellPlan:
         for subject, remarks in self._remarks.items():
@@ -161,11 +157,8 @@ class _Reconciler:
             shown = remarks if subject == _CORRECTED else remarks[:3]
             if left := len(remarks) - len(shown):
                 shown.append(f"and {counted(left, 'more row')}")
-            self._plan.notices.append(
-                f"{opening}: {shown[0]}."
-                if len(shown) == 1
-                else "\n  ".join([f"{opening}:", *shown])
-            )
+            lines = "\n  ".join([f"{opening}:", *shown])
+            self._plan.notices.append(lines if len(shown) > 1 else f"{opening}: {shown[0]}.")
         return self._plan
 
 
@@ -253,9 +246,7 @@ class SheetReconciler(_Reconciler):
 
     def _was_asked_anew(self, each: Located) -> bool:
         """If so, the design's finished trials are other measurements than this row."""
-        return (
-            each.near and each.row.number == each.number and each.number in self._locator.tellable
-        )
+        return each.near and each.row.number == each.number and each.number in self._tellable
 
     def _versions(self, each: Located) -> list[Trial]:
         """The stored measurements that a sheet's row may be."""
@@ -301,7 +292,7 @@ class SheetReconciler(_Reconciler):
         """The stored measurement that a sheet's row is meant for, though it differs."""
         trials = self._versions(each)
         own = next((trial for trial in trials if trial.number == each.number), None)
-        if own and (each.number == each.row.number or each.number in self._locator.tellable):
+        if own and (each.number == each.row.number or each.number in self._tellable):
             return own
         if self._is_open(each):
             return None
@@ -331,7 +322,7 @@ class SheetReconciler(_Reconciler):
             raise InputError(f"{each.row.place} has results, but is to be cancelled: clear either")
         if each.number is not None and each.number in self._locator.handed_out:
             self._plan.cancelled.append(each.number)
-        elif each.number not in self._locator.tellable:
+        elif each.number not in self._tellable:
             self._remarks["Not cancelled, as its design is not open"].append(each.row.place)
         return True
 

@@ -79,11 +79,9 @@ class RowOutcomes:
             return outcome._replace(failure=None, partial=True)
         if outcome.failure is None or not lacking:
             return outcome._replace(failure=None)
-        way = (
-            "tell None for the whole row"
-            if row.source.kind is Kind.DICTS
-            else "give the cause in a column 'failure'"
-        )
+        way = "give the cause in a column 'failure'"
+        if row.source.kind is Kind.DICTS:
+            way = "tell None for the whole row"
         raise InputError(
             f"{row.place}: the output {lacking!r} is missing, and the row has "
             f"{listed(list(map(str, self.given(row)))) or 'no outputs'}. For a design that failed, "

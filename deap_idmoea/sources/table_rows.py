@@ -94,13 +94,10 @@ class _Cells:
             return given
         if not isinstance(variable, Listed):
             return self.table.number(row, column)
-        spellings = [
-            ("" if each is None else str(each)) for each in map(label_of, variable.options)
-        ]
+        spellings = ["" if each is None else str(each) for each in map(label_of, variable.options)]
+        options = list(zip(variable.options, spellings))
         for same in (str.strip, without_formula_escape, folded):
-            matches = [
-                o for o, name in zip(variable.options, spellings) if same(name) == same(text)
-            ]
+            matches = [option for option, spelling in options if same(spelling) == same(text)]
             if len(matches) == 1:
                 return matches[0]
         try:
@@ -148,7 +145,7 @@ def _rows(
 ) -> Iterator[Row]:
     """``were_variables`` are the titles that the source calls variables; None to look for them."""
     table, encoding = cells.table, problem.internals.encoding
-    variables = _variable_columns(table, problem, mode, whole_vectors=source.kind is Kind.FRAME)
+    variables = _variable_columns(table, problem, mode, source.kind)
     outputs = _output_columns(table, problem, mode, source)
     source.from_run = is_export(table) or bool(were_variables) or table.path.name == FRONT_NAME
     taken = {*variables.values(), *outputs.values()}
@@ -159,12 +156,11 @@ def _rows(
         bookkeeping.append("id")
         outputs = _own_outputs(source, problem, variables, outputs)
     own = {title: own_column(table, title) for title in bookkeeping}
-    failure, number = (
-        None if own.get(each) in taken else own.get(each) for each in ("failure", "id")
-    )
+    free = {title: i for title, i in own.items() if i is not None and i not in taken}
+    failure, number = free.get("failure"), free.get("id")
     if mode is ReadMode.SHEET and number is None and is_export(table):
         number = own["evaluation"]
-    taken |= set(own.values()) - {None}  # type: ignore[arg-type]
+    taken.update(free.values())
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
     if further and were_variables is None:
         were_variables = _variables_of_runs_beside(table)
@@ -178,11 +174,8 @@ def _rows(
         or column in optuna_variables(table)
     }
     if table.is_optuna:  # the rest is its bookkeeping
-        further = {
-            title.removeprefix(OPTUNA_OUTPUT): column
-            for title, column in further.items()
-            if title.startswith(OPTUNA_OUTPUT)
-        }
+        titles = [title for title in further if title.startswith(OPTUNA_OUTPUT)]
+        further = {title.removeprefix(OPTUNA_OUTPUT): further[title] for title in titles}
     further = {title.removesuffix(OUTPUT_MARK): column for title, column in further.items()}
     source.unknown |= dict.fromkeys(title for title in further if title not in variables)
     shared = [name for name, column in outputs.items() if variables.get(name) == column]
@@ -196,20 +189,14 @@ def _rows(
         design = {name: cells.variable(kinds[name], row, i) for name, i in variables.items()}
         found = {}
         if mode.reads_outputs:
-            found = {
-                name: (cells.output if name.partition("[")[0] in needed else cells.anything)(row, i)
-                for name, i in outputs.items()
-            }
+            for name, i in outputs.items():
+                read = cells.output if name.partition("[")[0] in needed else cells.anything
+                found[name] = read(row, i)
             found |= {name: cells.anything(row, i) for name, i in further.items() if row.cells[i]}
-        if (
-            cause
-            and outputs
-            and all(isinstance(found.get(n), float | int) and found[n] == found[n] for n in outputs)
-        ):
-            source.notices.setdefault(
-                "failure",
-                f"{place} has all its outputs, but counts as failed: its failure is {cause!r}.",
-            )
+        are_numbers = (isinstance(x, float | int) and x == x for x in map(found.get, outputs))
+        if cause and outputs and all(are_numbers):
+            notice = f"{place} has all its outputs, but counts as failed: its failure is {cause!r}."
+            source.notices.setdefault("failure", notice)
         failed = Failure(cause, f"{place} had failed") if cause else None
         design = columns_in(design, encoding, place)
         yield Row(source, place, design, found, failed, None, shared, cells.number(row, number))
@@ -229,11 +216,11 @@ def _own_outputs(
     return outputs
 
 
-def _variable_columns(
-    table: Table, problem: Problem, mode: ReadMode, *, whole_vectors: bool
-) -> dict[str, int]:
+def _variable_columns(table: Table, problem: Problem, mode: ReadMode, kind: Kind) -> dict[str, int]:
+    """The columns of the variables. A frame may have a whole vector in one."""
     header = table.header or []
-    whole = [v.name for v in problem.variables if whole_vectors and v.size and v.name in header]
+    vectors = [v.name for v in problem.variables if v.size] if kind is Kind.FRAME else []
+    whole = [name for name in vectors if name in header]
     columns = {name: header.index(name) for name in whole}
     encoding = problem.internals.encoding
     for title, entry in zip(encoding.titles, encoding.entries):
@@ -246,9 +233,7 @@ def _variable_columns(
             raise InputError(f"{table.no_column(title)}: {found}")
     if mode is ReadMode.TELL and not whole and len(columns) < encoding.width:
         # Among outputs, "d" is no sign of the variable "D".
-        return {
-            name: i for name, i in columns.items() if name in (header[i], meaning_of(header[i])[0])
-        }
+        return {n: i for n, i in columns.items() if n in (header[i], meaning_of(header[i])[0])}
     return columns
 
 
@@ -265,10 +250,8 @@ def _output_columns(
         try:
             column = next((i for i in map(table.column, titles) if i is not None), None)
             entries = (f"{name}[{entry}]" for entry in itertools.count())
-            found = {
-                t: table.column(t)
-                for t in itertools.takewhile(lambda t: table.column(t) is not None, entries)
-            }
+            present = itertools.takewhile(lambda title: table.column(title) is not None, entries)
+            found = {title: table.column(title) for title in present}
         except InputError:
             if mode.reads_outputs:
                 raise
