@@ -97,20 +97,15 @@ def _verify(command: argparse.ArgumentParser) -> None:
 
 def _workers(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add(
-        "--workers", metavar="N", type=int, help="designs evaluated at once (default: 1, or Dask's)"
-    )
+    workers = "designs evaluated at once (default: 1, or Dask's)"
+    add("--workers", metavar="N", type=int, help=workers)
     add("--dask", metavar="ADDRESS", help="a Dask scheduler to evaluate on, or its scheduler file")
 
 
 def _failures(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("failures").add_argument
-    add(
-        "--on-error",
-        choices=("raise", "skip"),
-        default="raise",
-        help="an error in evaluate ends the run (default), or only fails that design",
-    )
+    on_error = "an error in evaluate ends the run (default), or only fails that design"
+    add("--on-error", choices=("raise", "skip"), default="raise", help=on_error)
     add("--retries", metavar="N", type=int, default=0, help="further attempts after an error")
 
 
@@ -120,12 +115,8 @@ def _lab(command: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
     add("--algorithm", metavar="A", help=f"{_ALGORITHM} (default: the folder's, or surrogate)")
     add("--known", metavar="FILE", action="append", help=_KNOWN)
-    add(
-        "--stale",
-        choices=("refuse", "keep"),
-        default="refuse",
-        help="refuse results that lack an output that is needed now (default), or keep them",
-    )
+    stale = "refuse results that lack an output that is needed now (default), or keep them"
+    add("--stale", choices=("refuse", "keep"), default="refuse", help=stale)
 
 
 def _ask(command: argparse.ArgumentParser) -> None:
@@ -158,19 +149,13 @@ def _withdraw(command: argparse.ArgumentParser) -> None:
 def _study(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("problems", metavar="PROBLEM", nargs="*", help=f"{_PROBLEM} (default: the paper's four)")
-    add(
-        "--algorithms",
-        metavar="A",
-        nargs="+",
-        default=["idmoea", "nsga2"],
-        help=f"{_ALGORITHM}; with --evaluations also pymoo:CLASS or optuna:CLASS "
-        "(default: idmoea nsga2)",
-    )
+    peers = "with --evaluations also pymoo:CLASS or optuna:CLASS"
+    algorithms = f"{_ALGORITHM}; {peers} (default: idmoea nsga2)"
+    add("--algorithms", metavar="A", nargs="+", default=["idmoea", "nsga2"], help=algorithms)
     add("--seeds", metavar="N", type=int, default=30, help="run seeds 1 to N (default: 30)")
     add("--out", metavar="DIR", required=True, help="the study's folder")
-    add(
-        "--trace", action="store_true", help="store every improvement, to count evaluations exactly"
-    )
+    trace = "store every improvement, to count evaluations exactly"
+    add("--trace", action="store_true", help=trace)
     add("--workers", metavar="N", type=int, help="local processes (default: all cores)")
     _shared(command)
 
@@ -181,9 +166,8 @@ def _shared(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     add("--operators", choices=("deap", "numpy"), default="deap", help="numpy is faster")
     add("--quiet", action="store_true", help="show no progress")
     _failures(command)
-    stopping = command.add_argument_group(
-        "stopping (any budget replaces the cap of 1000 generations)"
-    )
+    title = "stopping (any budget replaces the cap of 1000 generations)"
+    stopping = command.add_argument_group(title)
     stopping.add_argument("--generations", metavar="N", type=int, help="at most N generations")
     stopping.add_argument("--evaluations", metavar="N", type=int, help="at most N evaluations")
     stopping.add_argument("--no-adaptive-stop", action="store_true", help="use the whole budget")
@@ -192,13 +176,9 @@ def _shared(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
 
 def _assess(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add(
-        "files",
-        metavar="FILE",
-        nargs="+",
-        help="one algorithm's runs, as PISA or moocore text or as CSV; "
-        "NAME=FILE or NAME='pattern*' pools files under one name",
-    )
+    runs = "one algorithm's runs, as PISA or moocore text or as CSV"
+    pooling = "NAME=FILE or NAME='pattern*' pools files under one name"
+    add("files", metavar="FILE", nargs="+", help=f"{runs}; {pooling}")
     add("--out", metavar="DIR", required=True, help="the report's folder")
     add("--objectives", metavar="COLUMN", nargs="+", default=[], help="by name, or number from 1")
     add("--maximize", metavar="OBJECTIVE", nargs="+", default=[], help="by name, or number from 1")

@@ -12,8 +12,8 @@ from ..report.outside import read_comparison
 from ..report.writing import Report, write_report
 from ..results.folder import latest_in
 from ..results.page.writing import PAGE_NAME, write_page
-from ..results.prices import Prices, price_list
-from ..results.result import record_of, summary_of
+from ..results.prices import price_list
+from ..results.result import summary_of
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
 from ..run import optimization
 from ..run.optimization import Interrupted
@@ -35,16 +35,11 @@ from .summary import print_result, print_table, print_text
 
 def problems(options: Namespace) -> int:
     """``idmoea problems``."""
-    rows = [
-        [
-            p.name,
-            str(len(p.variables)),
-            ", ".join(p.objectives),
-            str(len(p.constraints)),
-            p.description,
-        ]
-        for p in map(get_problem, BUILT_IN)
-    ]
+    rows = []
+    for problem in map(get_problem, BUILT_IN):
+        variables, constraints = str(len(problem.variables)), str(len(problem.constraints))
+        objectives = ", ".join(problem.objectives)
+        rows.append([problem.name, variables, objectives, constraints, problem.description])
     print_table(["name", "variables", "objectives", "constraints", "about"], rows)
     print("A problem can also be file.py, file.py:name or pymoo:name.")
     return 0
@@ -77,22 +72,17 @@ def run(options: Namespace) -> int:
         result = interruption.result
     except (EvaluationError, StorageError) as error:
         if journal and journal.exists() and "in use" not in str(error):
-            error.add_note(
-                f"Finished evaluations are in {journal}; {same_command(options)} resumes."
-            )
+            resuming = same_command(options)
+            error.add_note(f"Finished evaluations are in {journal}; {resuming} resumes.")
         if isinstance(error, EvaluationError) and options.on_error == "raise":
             error.add_note("To go on past designs that fail, add --on-error skip.")
         raise
 
+    with interrupts.Held():  # nothing may cut in between the run and its saving
+        to_verify = command("verify", options, options.problem, out=folder)
     # Saved before anything is printed, since the terminal may have been closed.
-    with interrupts.Held():
-        written = files.save(result)
-    to_verify = command("verify", options, options.problem, out=folder)
-    prices = (
-        price_list(summary_of(result), to_verify) if result.stop_reason != INTERRUPTED else None
-    )
-    written += files.save_page(result, prices) if written else []
-    print_result(result, prices or Prices(), checked=problem.check is not None)
+    written, prices = files.save(result, to_verify)
+    print_result(result, prices, checked=problem.check is not None)
     if result.stop_reason not in (INTERRUPTED, "exhausted"):
         print(f"To take it further:\n  {to_continue(options, result, folder, result.evaluations)}")
     if paths := written + ([journal] if journal else []):
@@ -113,18 +103,15 @@ def show(options: Namespace) -> int:
     given = Path(options.folder)
     folder, journal = (given.parent, given) if given.is_file() else (given, None)
     result, _, owns_page = latest_in(folder, journal)
-    to_verify = command("verify", options, "FILE", out=folder)
-    prices = price_list(summary_of(result), None if result.stop_reason == WAITING else to_verify)
-    page = write_page(
-        summary_of(result), (folder if owns_page else folder / RUNNING) / PAGE_NAME, prices
-    )
+    summary, to_verify = summary_of(result), command("verify", options, "FILE", out=folder)
+    prices = price_list(summary, None if result.stop_reason == WAITING else to_verify)
+    page = write_page(summary, (folder if owns_page else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
-    if notice := notice_of((record := record_of(result)).replicates, record.named):
+    if notice := notice_of(summary.record.replicates, summary.record.named):
         notify(notice)
     if result.stop_reason == RUNNING:
-        print_text(
-            "If it was cut off, the command that started it resumes it, without any --stale."
-        )
+        advice = "If it was cut off, the command that started it resumes it, without any --stale."
+        print_text(advice)
     elif result.stop_reason not in ("exhausted", WAITING):
         more = f"--evaluations {2 * result.evaluations} --no-adaptive-stop"
         print_text(f"To take it further, run its command again with {more}, and no --stale.")
@@ -134,24 +121,23 @@ def show(options: Namespace) -> int:
 
 def study(options: Namespace) -> int:
     """``idmoea study``."""
-    return _print_report(
-        run_study(
-            options.problems or BUILT_IN,
-            options.algorithms,
-            options.seeds,
-            options.out,
-            generations=options.generations,
-            evaluations=options.evaluations,
-            adaptive_stop=not options.no_adaptive_stop,
-            population=options.population,
-            operators=options.operators,
-            on_error=options.on_error,
-            retries=options.retries,
-            trace=options.trace,
-            workers=options.workers,
-            progress=not options.quiet,
-        )
+    written = run_study(
+        options.problems or BUILT_IN,
+        options.algorithms,
+        options.seeds,
+        options.out,
+        generations=options.generations,
+        evaluations=options.evaluations,
+        adaptive_stop=not options.no_adaptive_stop,
+        population=options.population,
+        operators=options.operators,
+        on_error=options.on_error,
+        retries=options.retries,
+        trace=options.trace,
+        workers=options.workers,
+        progress=not options.quiet,
     )
+    return _print_report(written)
 
 
 def report(options: Namespace) -> int:

@@ -11,8 +11,7 @@ from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
 from ..formulation.variables import described
 from ..results.folder import latest_in
-from ..results.prices import price_list
-from ..results.result import FRONT_NAME, RESULT_NAME, Result, summary_of
+from ..results.result import FRONT_NAME, RESULT_NAME, Result
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
@@ -36,7 +35,7 @@ _WRITERS = {".csv": write_csv, ".xlsx": write_workbook}
 def ask(options: Namespace) -> int:
     """``idmoea ask``."""
     problem, count = get_problem(options.problem), whole_number("--count", options.count, 0)
-    folder = _folder(options, problem)
+    check_writable(folder := folder_for(options, problem))
     table = Path(options.to or folder / "designs.csv")
     if table.suffix.lower() not in _WRITERS or table.is_dir():
         raise InputError(f"--to needs a file that ends in .csv or .xlsx, not {table}")
@@ -58,7 +57,10 @@ def ask(options: Namespace) -> int:
             print("There is no design to write.")
             return 1
         try:
-            _write(table, *lab.sheet(numbers))
+            titles, rows = lab.sheet(numbers)
+            if table.exists():  # it may have notes
+                notify(f"The earlier table is now {set_aside(table)}.")
+            _WRITERS[table.suffix.lower()](table, titles, rows)
         except StorageError as error:
             error.add_note("The designs stay open. To write them, use --open --count 0.")
             raise
@@ -80,7 +82,7 @@ def ask(options: Namespace) -> int:
 def tell(options: Namespace) -> int:
     """``idmoea tell``."""
     problem = get_problem(options.problem)
-    folder = _folder(options, problem)
+    check_writable(folder := folder_for(options, problem))
     rows, notices = read_rows(Path(options.table), problem, ReadMode.SHEET)
     journal, run = journal_for(folder)
     if not journal.is_file() and (any(row.number for row in rows) or not rows):
@@ -92,9 +94,8 @@ def tell(options: Namespace) -> int:
     lab = _opened(options, problem, folder, journal, run)
     if run and (asker := lab.other_run_that_asked(rows)):
         lab.close()
-        run = next(
-            r for r in runs_in(journal) if (r.seed, r.identity) == (asker.seed, asker.algorithm)
-        )
+        asked_by = asker.seed, asker.algorithm
+        run = next(each for each in runs_in(journal) if (each.seed, each.identity) == asked_by)
         notify(f"{options.table} was asked for by the run of {run.algorithm}, seed {run.seed}.")
         lab = _opened(options, problem, folder, journal, run)
     with lab:
@@ -123,11 +124,6 @@ def withdraw(options: Namespace) -> int:
     if given.is_dir() or journal.name == JOURNAL_NAME:
         _save(latest_in(folder).result, RunFolder(folder, (), journalled=True))
     return 0
-
-
-def _folder(options: Namespace, problem: Problem) -> Path:
-    check_writable(folder := folder_for(options, problem))
-    return folder
 
 
 def _never(state: RunState) -> bool:
@@ -172,12 +168,6 @@ def _check_told(table: Path, problem: Problem, lab: Lab) -> None:
         raise InputError(f"{table} {fault}. Tell it first, or choose another file with --to")
 
 
-def _write(table: Path, titles: list[str], rows: list[list[object]]) -> None:
-    if table.exists():  # it may have notes
-        notify(f"The earlier table is now {set_aside(table)}.")
-    _WRITERS[table.suffix.lower()](table, titles, rows)
-
-
 def _account(plan: TellPlan, table: str) -> str:
     corrected = sum(bool(each.replaces) for each in plan.told)
     counts = {
@@ -197,9 +187,6 @@ def _still_open(numbers: list[int]) -> str:
 
 def _save(result: Result, files: RunFolder) -> None:
     result = dataclasses.replace(result, stop_reason=WAITING, reused=result.evaluations)
-    with interrupts.Held():
-        written = files.save(result)
-    prices = price_list(summary_of(result), None)
-    written += files.save_page(result, prices)
+    written, prices = files.save(result, None)
     print_result(result, prices, checked=True)
     print(f"\nWrote {', '.join(map(str, written))}")

@@ -31,6 +31,7 @@ from ..storage.atomic import is_held_open, rename
 from ..text.escaping import file_name
 from ..trials.contents import StoredRun, last_run_in
 from ..trials.journal_file import JOURNAL_NAME
+from ..workers import interrupts
 
 CENTRED_NAME = "centered.csv"
 _FILES = *RESULT_FILES, PAGE_NAME
@@ -55,7 +56,7 @@ class RunFolder:
     def __init__(self, path: Path, inputs: Iterable[str], *, journalled: bool) -> None:
         self._given = path
         self.path = path = path.absolute()  # evaluate may change the working folder
-        self._aside, self._saved_in = path / RUNNING, path
+        self._aside = path / RUNNING
         read = {os.path.realpath(each) for each in inputs}
         is_input = not read.isdisjoint(map(os.path.realpath, [path, *self._earlier()]))
         self._continuing = journalled and not is_input
@@ -78,15 +79,13 @@ class RunFolder:
         old = self._old
         if old is None or (old.seed, old.algorithm) != (result.seed, result.algorithm):
             return False
-        kept = (
-            self._continuing and result.reused >= old.evaluations and _has_journal_of(result, old)
-        )
+        has_all = self._continuing and result.reused >= old.evaluations
+        kept = has_all and _has_journal_of(result, old)
         if changes(old.problem, result.problem):
             return kept and old.stop_reason in (RUNNING, WAITING)
-        if kept and old.stop_reason == WAITING:
-            return True
         if kept:
-            return len(result.front) >= len(old.front) or result.evaluations > old.evaluations
+            is_as_full = len(result.front) >= len(old.front) or result.evaluations > old.evaluations
+            return is_as_full or old.stop_reason == WAITING
         same_front = old.objectives.tolist() == result.objectives.tolist()
         return same_front and old.evaluations == result.evaluations and not _edited(self.path)
 
@@ -98,34 +97,40 @@ class RunFolder:
         save_data(result, folder)
         return self._as_given(write_page(summary_of(result), folder / PAGE_NAME, prices))
 
-    def save(self, result: Result) -> list[Path]:
-        """Write the last result, and return the paths."""
-        interrupted, folder = result.stop_reason == INTERRUPTED, self.path
-        earlier = self._earlier()
-        if (
-            interrupted
-            and result.evaluations == result.reused
-            and (earlier or not result.evaluations)
-        ):
-            return []
-        if (taken := not self._is_free_for(result)) and interrupted:
-            folder = _unused(folder, "interrupted")
-        elif taken:
-            (aside := _unused(folder, "old")).mkdir()
-            for path in [*earlier, *filter(Path.exists, [folder / CENTRED_NAME])]:
-                (shutil.copy2 if is_held_open(path) else rename)(path, aside / path.name)
-            notify(f"The earlier result is now in {self._as_given(aside)}.")
-        self._saved_in = folder
-        return list(map(self._as_given, result.save(folder)))
+    def save(self, result: Result, to_verify: str | None) -> tuple[list[Path], Prices]:
+        """Write the last result and then its page, whose prices take a while to estimate.
 
-    def save_page(self, result: Result, prices: Prices | None) -> list[Path]:
-        """Write the page beside what :meth:`save` wrote. Its prices take a while to estimate."""
+        Return the paths and the prices. ``to_verify`` is the command that would measure those.
+        """
+        with interrupts.Held():
+            if (folder := self._make_room(result)) is None:
+                return [], Prices()
+            written = result.save(folder)
+        run = summary_of(result)
+        prices = None if result.stop_reason == INTERRUPTED else price_list(run, to_verify)
         if self._went_aside:
             for name in RESULT_FILES:
                 with contextlib.suppress(OSError):  # it may be missing, or open
                     (self._aside / name).unlink()
-            write_page(summary_of(result), self._aside / PAGE_NAME, prices)  # it may be open
-        return [self._as_given(write_page(summary_of(result), self._saved_in / PAGE_NAME, prices))]
+            write_page(run, self._aside / PAGE_NAME, prices)  # it may be open
+        written.append(write_page(run, folder / PAGE_NAME, prices))
+        return list(map(self._as_given, written)), prices or Prices()
+
+    def _make_room(self, result: Result) -> Path | None:
+        """The folder for the last result; None if it was interrupted before it had any news."""
+        interrupted, earlier = result.stop_reason == INTERRUPTED, self._earlier()
+        has_news = result.evaluations != result.reused or (result.evaluations and not earlier)
+        if interrupted and not has_news:
+            return None
+        if self._is_free_for(result):
+            return self.path
+        if interrupted:
+            return _unused(self.path, "interrupted")
+        (aside := _unused(self.path, "old")).mkdir()
+        for path in [*earlier, *filter(Path.exists, [self.path / CENTRED_NAME])]:
+            (shutil.copy2 if is_held_open(path) else rename)(path, aside / path.name)
+        notify(f"The earlier result is now in {self._as_given(aside)}.")
+        return self.path
 
 
 def _has_journal_of(result: Result, old: Result) -> bool:
@@ -179,9 +184,8 @@ class LivePage:
             return
         try:
             result = dataclasses.replace(so_far(), stop_reason=RUNNING)
-            page = self._folder.update(
-                result, price_list(summary_of(result), None) if spare > _PRICING else None
-            )
+            prices = price_list(summary_of(result), None) if spare > _PRICING else None
+            page = self._folder.update(result, prices)
         except Exception as error:  # the run is worth more than its page
             notify(f"The page is no longer kept up to date: {error}.")
             self._spent = float("inf")

@@ -43,9 +43,8 @@ def print_result(result: Result, prices: Prices, *, checked: bool) -> None:
     elif run.closest:
         _print_closest(run, run.closest)
     elif run.evaluations > run.failures:
-        nothing = (
-            "There is no best design" if has_one_objective(run.problem) else "The front is empty"
-        )
+        single = has_one_objective(run.problem)
+        nothing = "There is no best design" if single else "The front is empty"
         print_text(f"{nothing}: every evaluation is out of bounds, or lacks an output.")
     print_prices(prices)
     for line in filter(None, [*result.advice, words.convergence(run)]):
@@ -73,15 +72,13 @@ def _print_front(run: Summary) -> None:
 def _print_closest(run: Summary, closest: Design) -> None:
     print("No feasible design was found. The closest:\n")
     print_table(["", "closest"], design_rows(run, [closest]))
-    broken = [
-        f"{stated(constraint, run.problem)}, "
-        f"with {name} = {quantity(value, unit_of(run.problem, name), 6)}"
-        for constraint in constraints_of(run.problem)
-        for name, value in by_columns(
-            {constraint.output: closest.outputs.get(constraint.output, [])}, [constraint.output]
-        ).items()
-        if excess(constraint, value) > 0
-    ]
+    broken = []
+    for constraint in constraints_of(run.problem):
+        output = {constraint.output: closest.outputs.get(constraint.output, [])}
+        for name, value in by_columns(output, [constraint.output]).items():
+            if excess(constraint, value) > 0:
+                amount = quantity(value, unit_of(run.problem, name), 6)
+                broken.append(f"{stated(constraint, run.problem)}, with {name} = {amount}")
     _print_list("It breaks:", broken, end="")
     print("Loosen these, widen the bounds, or allow more evaluations.\n")
 

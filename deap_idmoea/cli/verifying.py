@@ -11,11 +11,11 @@ from ..formulation.definition import definition_of, problem_of
 from ..formulation.designs import checked_key
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
-from ..results.design import Design, front_table
+from ..results.design import Design
 from ..results.folder import latest_in
 from ..results.page.writing import PAGE_NAME, VerifiedSection, differences, write_page
 from ..results.prices import price_list
-from ..results.result import FRONT_NAME, Result, notable, record_of, summary_of
+from ..results.result import FRONT_NAME, Result, notable, record_of, save_table, summary_of
 from ..results.summary import RUNNING
 from ..results.verification import (
     Verification,
@@ -28,7 +28,6 @@ from ..robustness import verifying
 from ..robustness.simulator import beside
 from ..sources.reading import read_rows
 from ..sources.rows import ReadMode
-from ..storage.atomic import write_csv, write_or_beside
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers.executors import dask_client
 from .saving import CENTRED_NAME, folder_for
@@ -63,21 +62,21 @@ def verify(options: Namespace) -> int:
         notices.append(f"The design no longer simulates as it did in the run: {differing}.")
         notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
-    verified = VerifiedSection(
-        f"{label}, centred" if options.center else label, found, prices, notices
-    )
-    written = [_saved(found, folder)] if options.center else []
+    label += ", centred" if options.center else ""
+    verified = VerifiedSection(label, found, prices, notices)
+    centred = folder / CENTRED_NAME
+    written = [save_table(found.problem, [found.design], centred)] if options.center else []
     page = (folder if owns_page else folder / RUNNING) / PAGE_NAME
     run = summary_of(result)
     written += [write_page(run, page, price_list(run, None), verified), journal]
 
-    print_text(f"{problem.name}: {verified.label}, seed {found.seed}")
+    print_text(f"{problem.name}: {label}, seed {found.seed}")
     for sentence in yield_sentences(found):
         print_text(sentence)
     print()
     header, *rows = yield_table(found)
     print_table(header, rows)
-    print_prices(verified.prices)
+    print_prices(prices)
     if found.share < 1 and found.samples and not options.center:
         print_text("To find a design nearby that more parts survive, add --center.")
     print(f"Wrote {', '.join(map(str, written))}")
@@ -151,8 +150,3 @@ def _check_place(place: int, design: Design, result: Result, table: Path) -> Non
             f"the run has changed since {table} was written, and its design {place} is another "
             "now: give --design knee, an objective, or a table with the row that you mean"
         )
-
-
-def _saved(found: Verification, folder: Path) -> Path:
-    header, rows = front_table(found.problem, [(found.design.variables, found.design.outputs)])
-    return write_or_beside(folder / CENTRED_NAME, lambda path: write_csv(path, header, rows))

@@ -27,8 +27,7 @@ from ..trials.replicates import design_id
 from ..trials.thinning import Loss
 from ..trials.trials import Trials
 from .design import design_at
-from .loading import saved_result
-from .making import result_from_log
+from .making import result_from_log, saved_result
 from .result import RESULT_NAME, Result, record_of
 from .summary import INTERRUPTED, RUNNING, WAITING
 
@@ -124,9 +123,9 @@ def result_so_far(run: StoredRun, saved: Result | None = None) -> Result:
             f"{run.journal} holds made parts, not a run: idmoea verify gives their summary"
         )
     problem, known = problem_of(run.definition), {}
-    if saved and run.known != 0:
-        same_variables = record_of(saved).encoding.titles == problem.internals.encoding.titles
-        known = _known_in(saved) if same_variables else {}
+    titles = problem.internals.encoding.titles
+    if saved and run.known != 0 and record_of(saved).encoding.titles == titles:
+        known = _known_in(saved)
     if run.known and not known:
         notify(f"This lacks the run's {counted(run.known, 'known design')}, which no journal has.")
     with closing(Journal(run.journal, problem, writing=False)) as log:
@@ -136,11 +135,10 @@ def result_so_far(run: StoredRun, saved: Result | None = None) -> Result:
 
 
 def _latest(folder: Path, saved: Result | None) -> Latest:
-    stamp = record_of(saved).journal if saved else None
-    if saved and stamp and stamp.is_current(folder):
-        return Latest(saved, True, True)
     if saved is None:
         return _followed(last_run_in(folder / JOURNAL_NAME), None)
+    if (stamp := record_of(saved).journal) and stamp.is_current(folder):
+        return Latest(saved, True, True)
     run = run_in(folder, saved)
     if run is None or (stamp is None and _is_plainly_current(saved, run, folder)):
         return Latest(saved, True, True)
@@ -149,10 +147,10 @@ def _latest(folder: Path, saved: Result | None) -> Latest:
 
 def _followed(run: StoredRun, saved: Result | None) -> Latest:
     """A run as its journal has it. If that adds nothing, the saved result says more."""
-    is_same_run = saved is not None and _is_of(saved, run)
-    result = result_so_far(run, saved if is_same_run else None)
     if saved is None:
-        return Latest(result, False, True)
+        return Latest(result_so_far(run), False, True)
+    is_same_run = _is_of(saved, run)
+    result = result_so_far(run, saved if is_same_run else None)
     if not (is_same_run or result.evaluations):  # the other run has only begun
         return Latest(saved, True, True)
     if not is_same_run or changes(saved.problem, result.problem):

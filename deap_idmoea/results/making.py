@@ -9,14 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from deap import tools
 
-from ..formulation.definition import Criteria, Definition, definition_of
+from ..errors import InputError
+from ..formulation.definition import Criteria, Definition, definition_of, variables_of
+from ..formulation.genes import array_of
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
 from ..pareto.hypervolume import best_subset
-from ..storage.folders import existing_folders
+from ..storage.folders import Relocation, existing_folders
+from ..storage.formats import read_json
 from ..trials.columns import named_and_further
 from ..trials.contents import algorithm_name
 from ..trials.lengths import Lengths
+from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from ..trials.replicates import design_id
 from ..trials.trial import Feasibility
@@ -29,6 +33,10 @@ _READ_TOGETHER = 10_000
 """Evaluations are read in parts of this size, which bounds the memory that they need."""
 FRONT_SIZE = 100
 """The most designs on a front that is taken from all evaluations, unless the user says more."""
+_FACTS = (
+    *("algorithm", "seed", "stop_reason", "generations"),
+    *("evaluations", "reused", "infeasible", "failure_causes"),
+)
 
 
 class BestDesigns(NamedTuple):
@@ -97,13 +105,11 @@ def result_of_run(
     run, record.journal = trials.run, trials.stamp()
     if from_archive:
         front_size = front_size or FRONT_SIZE
-    is_chosen = from_archive or (
-        has_final_front(trials) and bool(best.nondominated or best.closest)
-    )
-    if record.revised or not is_chosen:
+    is_final = has_final_front(trials) and bool(best.nondominated or best.closest)
+    if record.revised or not (from_archive or is_final):
         best = _best_in(record, best)
         front_size = front_size or max(FRONT_SIZE, run.segment.settings.get("population", 0))
-    result = make_result(
+    result = _result(
         record.definition,
         record,
         best,
@@ -121,7 +127,44 @@ def result_of_run(
     return _with_folders(result, existing_folders(trials.folders))
 
 
-def make_result(
+def saved_result(path: Path) -> Result:
+    """The result in a ``result.json``."""
+    stored = read_json(path, "result")
+    try:
+        return _result_in(stored, path.parent)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {error!r}") from None
+
+
+def _result_in(stored: dict[str, Any], folder: Path) -> Result:
+    definition, relocation = stored["problem"], Relocation(folder)
+    vectors = [variable for variable in variables_of(definition) if variable.size]
+
+    def design(entry: Mapping[str, Any]) -> Design:
+        arrays = {each.name: array_of(each, entry["variables"][each.name]) for each in vectors}
+        kept = Path(relocation.of(entry["folder"])) if "folder" in entry else None
+        return Design(entry["variables"] | arrays, entry["outputs"], entry["violation"], kept)
+
+    front, population = (list(map(design, stored[name])) for name in ("front", "population"))
+    best = list(map(design, stored.get("nondominated", ()))) or front
+    closest = stored["closest"] and design(stored["closest"])
+    logbook = tools.Logbook()
+    for row in stored["logbook"]:
+        logbook.header = list(row)
+        logbook.record(**row)
+    record = None
+    if "record" in stored:
+        record = Record.from_stored(definition, stored["record"])
+        folders = {key: relocation.of(path) for key, path in record.provenance.folders.items()}
+        record.provenance = dataclasses.replace(record.provenance, folders=folders)
+        if "journal" in stored:
+            record.journal = JournalStamp.from_stored(stored["journal"], folder)
+    designs = BestDesigns(best, population, closest, front)
+    facts = {name: stored[name] for name in _FACTS}
+    return _result(definition, record, designs, None, logbook=logbook, **facts)
+
+
+def _result(
     definition: Definition,
     record: Record | None,
     best: BestDesigns,

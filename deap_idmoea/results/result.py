@@ -17,6 +17,7 @@ from ..errors import InputError, finite_number, notify, unknown
 from ..formulation.constraints import Constraint
 from ..formulation.definition import (
     Criteria,
+    Definition,
     axis_labels,
     has_one_objective,
     logarithmic_in,
@@ -97,9 +98,8 @@ class Result:
             (name,) = self.problem["objectives"]
             found = "nothing feasible"
             if self.front:
-                found = (
-                    f"best {name} {quantity(self.objectives[0, 0], unit_of(self.problem, name))}"
-                )
+                value = quantity(self.objectives[0, 0], unit_of(self.problem, name))
+                found = f"best {name} {value}"
         return (
             f"<Result of {self.algorithm} on {self.problem['name']!r}, seed {self.seed}: "
             f"{found} after {self.evaluations} evaluations>"
@@ -184,7 +184,7 @@ class Result:
         """
         record = record_of(self)
         whole = [*self.nondominated, *(design for design in self.population if design.feasible)]
-        table = table_of(record_of(self), whole).joined(record.evaluations)
+        table = table_of(record, whole).joined(record.evaluations)
         row = best_row(table, objective_named(self.problem, output), where)
         return whole[row] if row < len(whole) else design_at(record, table, row)
 
@@ -209,10 +209,8 @@ class Result:
             raise InputError(
                 f"give one of the result's designs, such as knee(), not {design!r:.80}"
             )
-        objective = objective_named(self.problem, objective)
-        return by_name(
-            prices(record_of(self).evaluations, table_of(record_of(self), [design]), objective)
-        )
+        objective, record = objective_named(self.problem, objective), record_of(self)
+        return by_name(prices(record.evaluations, table_of(record, [design]), objective))
 
     def importance(self, output: str) -> Importance:
         """Which variables an output depends on, from a model of the evaluations already made.
@@ -267,10 +265,8 @@ class Result:
         """
         shown = None
         if verified:
-            priced, notices = (
-                measured_prices(verified, "probes="),
-                differences(self.problem, verified.problem),
-            )
+            priced = measured_prices(verified, "probes=")
+            notices = differences(self.problem, verified.problem)
             shown = VerifiedSection("a design", verified, priced, notices)
         return write_priced_page(summary_of(self), Path(path), shown)
 
@@ -302,22 +298,14 @@ class Result:
             ax = pyplot.subplots(layout="constrained")[1]
         knee = self.front.index(self.knee()) if self.front else None
         title = f"{self.problem['name']}: {self.algorithm}, {self.evaluations:,} evaluations"
+        labels, stated = axis_labels(self.problem), logarithmic_in(self.problem)
         if has_one_objective(self.problem):
             evaluations, values = best_values(record_of(self).convergence, self.problem)
-            log = logarithmic_in(self.problem)[0] or suits_logarithm(np.unique(values))
-            draw_best_value(ax, evaluations, values, axis_labels(self.problem)[0], title, log=log)
-            return ax
-        draw_front(
-            ax,
-            self.objectives,
-            axis_labels(self.problem),
-            [
-                stated or suits_logarithm(values)
-                for stated, values in zip(logarithmic_in(self.problem), self.objectives.T)
-            ],
-            knee,
-            title,
-        )
+            log = stated[0] or suits_logarithm(np.unique(values))
+            draw_best_value(ax, evaluations, values, labels[0], title, log=log)
+        else:
+            logs = [log or suits_logarithm(each) for log, each in zip(stated, self.objectives.T)]
+            draw_front(ax, self.objectives, labels, logs, knee, title)
         return ax
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -369,6 +357,12 @@ def summary_of(result: Result) -> Summary:
     return Summary(record=record_of(result), notable=notable(result), **facts)
 
 
+def save_table(definition: Definition, designs: Sequence[Design], path: Path) -> Path:
+    """Write designs with the columns of ``front.csv``, and return the path that the table got."""
+    header, rows = front_table(definition, [(each.variables, each.outputs) for each in designs])
+    return write_or_beside(path, lambda target: write_csv(target, header, rows))
+
+
 def save_data(result: Result, folder: Path) -> Path:
     """Write ``result.json`` and ``front.csv``, and return the path that the table got."""
 
@@ -384,8 +378,6 @@ def save_data(result: Result, folder: Path) -> Path:
         del stored["nondominated"]
     stored |= {"logbook": plain(list(result.logbook)), "record": record_of(result).stored()}
     stored["journal"] = (record_of(result).journal or JournalStamp()).stored(folder)
-    rows = [(design.variables, design.outputs) for design in result.front]
-    header, cells = front_table(result.problem, rows)
-    table = write_or_beside(folder / FRONT_NAME, lambda path: write_csv(path, header, cells))
+    table = save_table(result.problem, result.front, folder / FRONT_NAME)
     write_json(folder / RESULT_NAME, "result", stored)  # last, since it says that all is up to date
     return table
