@@ -80,19 +80,15 @@ class Project:
 
     def __init__(self, problem: Problem, *, with_derive: bool = False) -> None:
         self._problem = problem
-        carried, origin = (
-            closure_digests(problem, with_derive=with_derive),
-            problem.internals.origin,
-        )
+        carried = closure_digests(problem, with_derive=with_derive)
+        origin = problem.internals.origin
         self._carried = carried.digests
         sources = {os.path.abspath(name) for name in carried.files if os.path.isfile(name)}
         self._folder = origin.path.parent if origin else Path(_common_folder(sources))
-        digests = {name: loaded_digest(name) for name in sources} | (
-            origin.digests if origin else {}
-        )
-        inside = os.path.join(self._folder, "")
+        digests = {name: loaded_digest(name) for name in sources}
+        digests |= origin.digests if origin else {}
         self._outlines = {
-            name.removeprefix(inside): outline_digest(Path(name), then)
+            self.name_of(name): outline_digest(Path(name), then)
             for name, then in digests.items()
             if not with_derive
         }
@@ -102,10 +98,13 @@ class Project:
             | {str(path): [INPUT, file_digest(path)] for path in inputs}
         )
 
+    def name_of(self, path: str) -> str:
+        """The name that evidence has for a file."""
+        return path.removeprefix(os.path.join(self._folder, ""))
+
     def named(self, files: Files) -> Files:
-        """Files by the names that evidence has for them."""
-        inside = os.path.join(self._folder, "")
-        return {path.removeprefix(inside): entry for path, entry in files.items()}
+        """Files by those names."""
+        return {self.name_of(path): entry for path, entry in files.items()}
 
     def evidence(self, old: Evidence | None) -> Evidence:
         """The evidence for answers from now on. The files that ``old`` knows stay watched."""
@@ -142,11 +141,9 @@ class Project:
             if then[1] != now[1]:
                 edited_input = then[0] == now[0] == INPUT
                 (found.inputs if edited_input else found.others).append(name.removeprefix("./"))
-        found.carried.extend(
-            name
-            for name in dict.fromkeys([*old.carried, *self._carried])
-            if self._carried.get(name) not in old.carried.get(name, ())
-        )
+        for name in dict.fromkeys([*old.carried, *self._carried]):
+            if self._carried.get(name) not in old.carried.get(name, ()):
+                found.carried.append(name)
         return found
 
     def after_calls(self, evidence: Evidence) -> Evidence:

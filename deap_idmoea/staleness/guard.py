@@ -72,6 +72,9 @@ class Guard:
         runs = self._trials.runs.values()
         return (trial for run in runs for trial in run if trial.line is not None)
 
+    def _incomplete(self) -> list[Trial]:
+        return [trial for trial in self._measured() if trial.counted_as is Feasibility.UNKNOWN]
+
     def _has_complete_evaluation(self) -> bool:
         """Whether any evaluation has all that today's problem needs."""
         worked = (self._trials.evaluation_of(trial) for trial in self._measured() if trial.worked)
@@ -84,15 +87,13 @@ class Guard:
         opening = f"the journal {journal.path}"
         if keys.passed_over:
             reason, way = self._about_variables()
-            is_kept = self._was_kept(reason) or any(map(_is_incomplete, self._measured()))
-            if refusing and not is_kept:
+            if refusing and not (self._was_kept(reason) or self._incomplete()):
                 raise InputError(
                     f"{opening} is stale: its evaluations {reason}. {way}. "
                     f"Or set the journal aside {_AFRESH}"
                 )
-            notify(
-                f"{keys.passed_over:,} evaluations in {opening} are left out: they {reason}. {way}."
-            )
+            left_out = f"{keys.passed_over:,} evaluations in {opening} are left out"
+            notify(f"{left_out}: they {reason}. {way}.")
         if refusing and (missing := self._missing_output()):
             formula = "If that is a formula of their outputs, give the problem a derive="
             best = "front" if len(self._problem.objectives) > 1 else "best design"
@@ -115,7 +116,7 @@ class Guard:
         """The fault of a journal whose evaluations all lack an output, unless that was accepted."""
         if self._has_complete_evaluation():
             return None
-        lacking = [t for t in self._measured() if _is_incomplete(t) and t.state is TrialState.DONE]
+        lacking = [trial for trial in self._incomplete() if trial.state is TrialState.DONE]
         missing = self._trials.evaluation_of(lacking[-1]).failure if lacking else None
         return None if missing is None or self._was_kept(missing.cause) else missing
 
@@ -134,9 +135,8 @@ class Guard:
         stated = earlier_values(Encoding(variables_of(self._trials.run.segment.problem)))
         with contextlib.suppress(TypeError, ValueError):  # there may be no signature
             arguments = inspect.signature(self._problem.internals.function).parameters  # type: ignore[arg-type]
-            stated |= {
-                n: label_of(a.default) for n, a in arguments.items() if a.default is not a.empty
-            }
+            defaults = {n: a.default for n, a in arguments.items() if a.default is not a.empty}
+            stated |= {name: label_of(value) for name, value in defaults.items()}
         new = self._new_was()
         return [f"the was of {name}" for name in new if stated.get(name, new[name]) != new[name]]
 
@@ -175,18 +175,15 @@ class Guard:
     def _spot_check(self, changed: Differences, evaluate: Evaluate) -> bool:
         """Raise unless stored answers still hold, and say whether a failed design now works."""
         if new_was := self._new_was():  # a new variable can't reach a program but by its templates
-            paths: Files = {
-                str(each.path): []
-                for each in program_of(self._problem.internals.function).templates
-            }
-            templates = [name for name in changed.inputs if name in self._project.named(paths)]
+            program = program_of(self._problem.internals.function)
+            names = [self._project.name_of(str(each.path)) for each in program.templates]
+            templates = [name for name in changed.inputs if name in names]
             inputs = [name for name in changed.inputs if name not in templates]
             changed = changed._replace(inputs=inputs, others=changed.others + templates)
         samples = samples_of(self._trials, self._evidence, new_was, bool(changed.carried))
+        required = self._problem.internals.required
         try:
-            account, mended = spot_check(
-                changed, samples, evaluate, self._problem.internals.required
-            )
+            account, mended = spot_check(changed, samples, evaluate, required)
         except StaleError as error:
             if changed.inputs or not new_was:
                 raise
@@ -201,10 +198,8 @@ class Guard:
         There is nothing to find unless they may have been edited, now or earlier.
         """
         trials, journal, problem = self._trials, self._journal, self._problem
-        if not (
-            problem.derive
-            or (problem.check and (self._code_changed or journal.revisions.rechecked))
-        ):
+        check_may_differ = problem.check and (self._code_changed or journal.revisions.rechecked)
+        if not (problem.derive or check_may_differ):
             return False
         lines = {}
         for trial in self._measured():
@@ -215,9 +210,8 @@ class Guard:
             now = dict.fromkeys(derived) | now
             if news := {n: x for n, x in now.items() if dumps(x) != dumps(stored.get(n))}:
                 lines[line_id(record)] = news
-        if differs := dumps(sorted(lines.items())) != dumps(
-            sorted(journal.revisions.rechecked.items())
-        ):
+        noted = journal.revisions.rechecked
+        if differs := dumps(sorted(lines.items())) != dumps(sorted(noted.items())):
             trials.note("rechecked", lines=lines)
         return differs
 
@@ -250,7 +244,3 @@ def _as_sentence(error: StaleError) -> str:
     """An error's text, closed so that another sentence can follow."""
     text = str(error)
     return text if text.endswith("\n") else f"{text} " if text.endswith("?") else f"{text}. "
-
-
-def _is_incomplete(trial: Trial) -> bool:
-    return trial.counted_as is Feasibility.UNKNOWN

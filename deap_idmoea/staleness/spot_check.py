@@ -220,9 +220,8 @@ def most_telling(samples: Sequence[Sample], problem: Problem) -> list[Sample]:
     genes, inside = encoding.genes_of([encoding.key_of(sample.design) for sample in samples])
     rows = np.flatnonzero(inside | (not inside.any())).tolist()
     stored = [samples[row].outputs or {} for row in rows]
-    breaking = [
-        any(past > 0 for _, past in problem.internals.required.excesses(each)) for each in stored
-    ]
+    excesses = problem.internals.required.excesses
+    breaking = [any(past > 0 for _, past in excesses(each)) for each in stored]
     chosen: dict[int, None] = {}
     for name, way in list(problem.objectives.items())[:2]:
         values = [(1 if way == "min" else -1) * outputs.get(name, np.nan) for outputs in stored]
