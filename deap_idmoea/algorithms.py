@@ -28,6 +28,7 @@ POPULATION, GENERATIONS, CXPB = 100, 1000, 0.9
 """The paper's population, cap and crossover probability."""
 EXHAUSTED = "exhausted"
 """The ``stop_reason`` of a run that found no further design to evaluate."""
+_COLUMNS = "gen", "nevals", "evaluations", "feasible", "nd", "restricted", "entered"
 
 
 @runtime_checkable
@@ -76,9 +77,7 @@ class RunState:
         self.population: list[Individual] = []
         self.extremes: Sequence[Individual] = []
         self.logbook = tools.Logbook()
-        self.logbook.header = [
-            *("gen", "nevals", "evaluations", "feasible", "nd", "restricted", "entered")
-        ]
+        self.logbook.header = list(_COLUMNS)
         self.stop_reason: str | None = None
         self.memory = StopMemory()
 
@@ -124,9 +123,8 @@ class Budget:
     """
 
     def __init__(self, rules: Iterable[object]) -> None:
-        self.limit = min(
-            (each.budget for each in rules if isinstance(each, Budgeted)), default=None
-        )
+        budgets = [rule.budget for rule in rules if isinstance(rule, Budgeted)]
+        self.limit = min(budgets, default=None)
 
     def room(self, wanted: int, committed: int) -> int:
         """How many ``wanted`` evaluations may start, after ``committed`` finished or open ones."""
@@ -188,9 +186,7 @@ class Search:
         self._track(arrivals)
         self._survive(arrivals)
         if arrivals or not state.logbook:
-            restricted = self.offspring[: self.offspring.restricted]
-            extra = self._observe(arrivals) if self._observe else {}
-            _record(state, len(evaluated), restricted, extra)
+            self._record(len(evaluated), self._observe(arrivals) if self._observe else {})
             fired = (_reason(rule) for rule in self.rules if rule(state))
             state.stop_reason = state.stop_reason or next(fired, None)
         if state.memory.restart_wanted:
@@ -205,16 +201,13 @@ class Search:
         if children is None and self.can_breed:
             pool = getattr(toolbox, "pair", selRestrictedPairs)(state.population, state.extremes)
             children = getattr(toolbox, "vary", varPairs)(pool, toolbox, self.cxpb, state.extremes)
-        offspring = (
-            children
-            if isinstance(children, Offspring)
-            else Offspring([] if children is None else children, 0)
-        )
-        if prepares(toolbox) and not offspring.prepared:
-            prepare(offspring, toolbox)
-        if not (offspring or self._pending) or self._idle > GENERATIONS:
+        if not isinstance(children, Offspring):
+            children = Offspring([] if children is None else children, 0)
+        if prepares(toolbox) and not children.prepared:
+            prepare(children, toolbox)
+        if not (children or self._pending) or self._idle > GENERATIONS:
             self.done, state.stop_reason = True, state.stop_reason or EXHAUSTED
-        return self._to_evaluate(offspring)
+        return self._to_evaluate(children)
 
     @property
     def can_breed(self) -> bool:
@@ -292,6 +285,21 @@ class Search:
             survivors = survive(candidates, self.size, state.extremes, toolbox.select)
             state.population = Cohort.of(survivors)
 
+    def _record(self, evaluated: int, extra: dict[str, Any]) -> None:
+        """Count a generation, and add its row to the logbook."""
+        state, cohort = self.state, Cohort.of(self.state.population)
+        feasible, front = (cohort.violations == 0).nonzero()[0], cohort.front_rows()
+        state.memory.front = cohort.at(front)
+        if state.stop_reason is None:  # late arrivals belong to the last generation
+            state.generation += 1
+        state.evaluations += evaluated
+        nd = state.memory.nadir.observe(cohort.costs.take(feasible, 0), cohort.costs.take(front, 0))
+        restricted = [c for c in self.offspring[: self.offspring.restricted] if c.fitness.wvalues]
+        entered = len(set(map(id, restricted)).intersection(map(id, state.memory.front)))
+        counts = state.generation, evaluated, state.evaluations, len(feasible)
+        row = dict(zip(_COLUMNS, (*counts, nd, len(restricted), entered)))
+        state.logbook.record(**row | extra)
+
     def _to_evaluate(self, offspring: Offspring) -> Cohort:
         unevaluated = [ind for ind in offspring if not ind.fitness.wvalues]
         self.offspring, self._ready = offspring, []
@@ -318,31 +326,6 @@ def front_of(individuals: list[Individual]) -> list[Individual]:
 def _reason(rule: Rule) -> str:
     name = getattr(rule, "reason", None) or getattr(rule, "__name__", "")
     return name if name.isidentifier() else "custom_rule"
-
-
-def _record(
-    state: RunState, evaluated: int, restricted: list[Individual], extra: dict[str, Any]
-) -> None:
-    cohort = Cohort.of(state.population)
-    feasible, front = (cohort.violations == 0).nonzero()[0], cohort.front_rows()
-    state.memory.front = cohort.at(front)
-    state.generation += state.stop_reason is None  # late arrivals belong to the last one
-    state.evaluations += evaluated
-    restricted = [child for child in restricted if child.fitness.wvalues]
-    state.logbook.record(
-        **{
-            "gen": state.generation,
-            "nevals": evaluated,
-            "evaluations": state.evaluations,
-            "feasible": len(feasible),
-            "nd": state.memory.nadir.observe(
-                cohort.costs.take(feasible, 0), cohort.costs.take(front, 0)
-            ),
-            "restricted": len(restricted),
-            "entered": len(set(map(id, restricted)).intersection(map(id, state.memory.front))),
-            **extra,
-        }
-    )
 
 
 def normalized_distance(state: RunState) -> bool:

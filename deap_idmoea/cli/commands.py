@@ -71,8 +71,8 @@ def run(options: Namespace) -> int:
     try:
         live = LivePage(files, quiet=options.quiet)
         with dask_client(options.dask) if options.dask else nullcontext() as executor:
-            settings = dataclasses.replace(settings, executor=executor)
-            result = optimization.run(problem, algorithm, settings, on_step=live)
+            settings = dataclasses.replace(settings, executor=executor, on_step=live)
+            result = optimization.run(problem, algorithm, settings)
     except Interrupted as interruption:
         result = interruption.result
     except (EvaluationError, StorageError) as error:

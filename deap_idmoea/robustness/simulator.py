@@ -1,6 +1,5 @@
 """Simulating made parts: as they are, on the workers of a run, and with a journal of their own."""
 
-import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from functools import partial
@@ -15,8 +14,9 @@ from ..run.evaluating.pool import Designs, EvaluationPool
 from ..run.options import Options
 from ..run.progress import Progress
 from ..staleness.guard import Guard
+from ..trials.contents import runs_in
 from ..trials.journal import Journal, Log
-from ..trials.journal_file import OF_PARTS, is_journal, records_in
+from ..trials.journal_file import OF_PARTS, is_journal
 from ..trials.trials import Trials
 from ..workers import interrupts
 
@@ -40,18 +40,11 @@ def beside(journal: Path) -> Path:
     return journal.with_name(f"{journal.stem}.parts{journal.suffix}")
 
 
-def journal_of_parts(path: Path) -> Path:
-    """The path itself; or if that is a run's journal, one beside it."""
-    if not is_journal(path):
-        return path
-    starts = (each for each in records_in(path, evaluations=False) if each.get("event") == "start")
-    is_a_runs = any(start.get("algorithm") != OF_PARTS for start in starts)
-    return beside(path) if is_a_runs else path
-
-
-def _opened(given: Path, problem: Problem) -> Journal:
-    if (path := journal_of_parts(given)) != given:
-        notify(f"{given} is a run's journal, so the made parts go to {path}.")
+def _journal_of_parts(path: Path, problem: Problem) -> Journal:
+    """The one at this path; or if that is a run's journal, one beside it."""
+    if is_journal(path) and any(run.identity != OF_PARTS for run in runs_in(path)):
+        notify(f"{path} is a run's journal, so the made parts go to {beside(path)}.")
+        path = beside(path)
     return Journal(path, problem)
 
 
@@ -65,20 +58,20 @@ class Simulator:
 
     def __init__(self, problem: Problem, options: Options, most: int, stack: ExitStack) -> None:
         """Progress is shown as a share of ``most``. The ``stack`` closes what this opens."""
-        self._problem, self._options, self._most = problem, options, most
+        self._problem, self._most = problem, most
         self.count, self._evaluations = 0, dict[Key, Evaluation]()
         self._guard: Guard | None = None
-        workers = EvaluationPool(problem, options, self._saw, watching=options.journal is not None)
-        self._workers = stack.enter_context(closing(workers))
-        log = Log() if options.journal is None else _opened(Path(options.journal), problem)
+        self._workers = stack.enter_context(closing(EvaluationPool(problem, options, self._saw)))
+        log = (
+            Log() if options.journal is None else _journal_of_parts(Path(options.journal), problem)
+        )
         stack.callback(log.close)
         self._trials = trials = Trials(problem, log, retry_errors=options.on_error == "raise")
         if isinstance(log, Journal):
             self._guard = Guard(trials, log)
-            self._guard.admit(options.stale, workers.evaluate_again)
+            self._guard.admit(options.stale, self._workers.evaluate_again)
             stack.callback(self._guard.after_calls)
-        last = trials.run.seed if trials.runs else secrets.randbelow(2**32)
-        self.seed = last if options.seed is None else options.seed
+        self.seed = trials.choose_seed(options.seed)
         trials.start_run(self.seed, OF_PARTS)
         progress = Progress(problem.name, shown=options.progress)
         self._progress = stack.enter_context(closing(progress))

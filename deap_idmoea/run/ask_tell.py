@@ -151,10 +151,8 @@ class Optimizer:
         with self._running():
             while len(new) < count and (number := session.take()) is not None:
                 new.append(number)
-            if new:
-                session.trials.note(
-                    "asked", [(each, session.schedule.waiting[each]) for each in new]
-                )
+            if asked := [(each, session.schedule.waiting[each]) for each in new]:
+                session.trials.note("asked", asked)
         self._last_ask = list(session.schedule.waiting) if n is None else new
         if count and not self._last_ask and not self.done:
             session.notify([self._why_nothing_to_ask()])
@@ -210,13 +208,9 @@ class Optimizer:
         self._check_open("tell")
         with self._reopened():
             with refusing():
+                locator, last = self._locator(), self._last_ask
                 plan = plan_for_call(
-                    outputs,
-                    designs,
-                    self._locator(),
-                    self._last_ask,
-                    replace=replace,
-                    partial=partial,
+                    outputs, designs, locator, last, replace=replace, partial=partial
                 )
                 self._check_lengths(plan)
             self._last_ask = []
@@ -266,9 +260,8 @@ class Optimizer:
         with self._running():
             self._store(plan.told, plan.new_lengths)
             closed = TrialState.DONE, TrialState.CANCELLED
-            session.cancel(
-                [n for n in dict.fromkeys(plan.cancelled) if run.state_of(n) not in closed]
-            )
+            still_open = [n for n in dict.fromkeys(plan.cancelled) if run.state_of(n) not in closed]
+            session.cancel(still_open)
             for each in plan.told:  # last, since a warning may be set to raise
                 booleans = booleans_in(each.row.outputs, self._blind_to_booleans)
                 session.saw(Observations(booleans=booleans))

@@ -97,21 +97,17 @@ class OutputCautions:
     def saw_booleans(self, names: Iterable[str]) -> None:
         """Warn of outputs that :func:`booleans_in` found."""
         for name in names:
-            self._once(
-                "boolean",
-                name,
+            message = (
                 f"the output {name!r} is True or False, and its limit treats both alike. To need "
-                f"True, use AtLeast({name!r}, 1); better, return the quantity that decides it",
+                f"True, use AtLeast({name!r}, 1); better, return the quantity that decides it"
             )
+            self._once("boolean", name, message)
 
     def saw_unread(self, names: Iterable[str]) -> None:
         """Warn of patterns that have matched for no design."""
         for name in names:
-            self._once(
-                "unread",
-                name,
-                f"{name!r} was read for no design of the first population{self.remark}",
-            )
+            message = f"{name!r} was read for no design of the first population{self.remark}"
+            self._once("unread", name, message)
 
     def saw_values(self, outputs: Mapping[str, Floats]) -> None:
         """Warn of a huge round number among ordinary ones, such as 1e30 for a failed solve."""
@@ -122,7 +118,7 @@ class OutputCautions:
             top = float(np.fmax.reduce(np.abs(block), axis=None))
             if not top >= _LARGE and name not in self._suspects:
                 self._largest[name] = max(self._largest[name], top)
-                self._others[name] += block.size * (top == top)
+                self._others[name] += block.size if top == top else 0
             elif name in self._suspects or top > _APART * self._largest[name]:
                 self._weigh(name, block[np.isfinite(block)].tolist())
 
@@ -136,16 +132,15 @@ class OutputCautions:
         if name in self._suspects and self._others[name] >= _OTHERS_NEEDED:
             suspect = self._suspects.pop(name)
             if abs(suspect) > _APART * self._largest[name]:
-                self._once(
-                    "sentinel",
-                    name,
+                message = (
                     f"the output {name!r} was {suspect:g}, far from all its other values. If that "
-                    "marks a failed solve, return NaN or raise: now it counts as a true value",
+                    "marks a failed solve, return NaN or raise: now it counts as a true value"
                 )
+                self._once("sentinel", name, message)
 
 
 def _is_round(size: float) -> bool:
     """Such as 1e30, 9.99e99, 99999999, or the largest float of single or double precision."""
-    nines = size < 1e16 and set(f"{size:.0f}") == {"9"}
+    nines = _LARGE - 1 <= size < 1e16 and set(f"{size:.0f}") == {"9"}
     largest = 3.4e38 <= size <= 3.41e38 or size >= 1e300
-    return largest or nines * size >= _LARGE - 1 or _LARGE <= size == float(f"{size:.3g}")
+    return largest or nines or _LARGE <= size == float(f"{size:.3g}")

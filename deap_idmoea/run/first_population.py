@@ -18,7 +18,7 @@ from ..sources.known import Initial, initial_designs
 from ..tools.guards import prepare, prepares
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
 from .options import Setup
-from .scoring import weights_of
+from .scoring import keys_of, weights_of
 from .seeding import seed_globals
 
 _MOST_SAMPLED = 2000
@@ -51,13 +51,13 @@ class FirstPopulation:
             set_genes(individual, genes)
         if prepares(self._setup.toolbox):
             passing = self._passing(population, count, taken)
-            for key, each, now in zip(keys, population, self._encoding.keys(matrix(population))):
+            for key, each, now in zip(keys, population, keys_of(population, self._encoding)):
                 if each.fitness.wvalues and key not in self._repaired and key in self.given:
                     design = described(dict(zip(self._encoding.titles, key)))
                     notify(f"The initial design {design} breaks a limit in check, and is left out.")
                 self._repaired[key] = now
             return passing
-        keys = self._encoding.keys(matrix(population))
+        keys = keys_of(population, self._encoding)
         return [individual for individual, key in zip(population, keys) if key not in taken]
 
     def keys_in_version_1(self, seed: int) -> Iterator[Key]:
@@ -67,7 +67,7 @@ class FirstPopulation:
             sizes.append(max(10, 2 * self._encoding.width + 4, 2 * len(self._problem.objectives)))
         for size in sizes:
             seed_globals(seed, 0, 0)
-            yield from self._encoding.keys(matrix(self.individuals(size, first=self.given)))
+            yield from keys_of(self.individuals(size, first=self.given), self._encoding)
 
     def _passing(
         self, population: list[Individual], count: int, taken: Collection[Key]
@@ -98,7 +98,7 @@ class FirstPopulation:
     def _collect(
         self, prepared: list[Individual], found: dict[Key, Individual], taken: Collection[Key]
     ) -> None:
-        for individual, key in zip(prepared, self._encoding.keys(matrix(prepared))):
+        for individual, key in zip(prepared, keys_of(prepared, self._encoding)):
             if not individual.fitness.wvalues and key not in taken:
                 found.setdefault(key, individual)
 
@@ -113,9 +113,8 @@ class FirstPopulation:
             return points, np.array([individual.fitness.violation for individual in individuals])
 
         def screen(points: Floats) -> tuple[Floats, Floats]:
-            children = offspring(
-                tried[:1] * len(points), space.genes(space.snap(points)), toolbox.clone
-            )
+            genes = space.genes(space.snap(points))
+            children = offspring(tried[:1] * len(points), genes, toolbox.clone)
             prepare(children, toolbox)
             return noted(children)
 

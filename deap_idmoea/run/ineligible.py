@@ -18,8 +18,8 @@ from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..pareto.hypervolume import spread_order
 from ..search.surrogate import TRAINING_WINDOW
-from ..tools.individuals import Individual, costs_of, matrix
-from .scoring import Answers, Scorer
+from ..tools.individuals import Individual, costs_of
+from .scoring import Answers, Scorer, keys_of
 
 ROUND = 10
 """After an edit, this many designs are tried before anything is concluded from them."""
@@ -55,10 +55,9 @@ class Ineligible:
                 self._evaluations[each.key] = each
             if len(self._evaluations) > 10 * TRAINING_WINDOW:
                 keys = list(self._evaluations)
-                kept = [keys[row] for row in self._best_rows(*self._values())] + keys[
-                    -TRAINING_WINDOW:
-                ]
-                self._evaluations = {key: self._evaluations[key] for key in kept}
+                best = [keys[row] for row in self._best_rows(*self._values())]
+                latest = keys[-TRAINING_WINDOW:]
+                self._evaluations = {key: self._evaluations[key] for key in best + latest}
 
     def add_as_hints(self, evaluations: Sequence[Evaluation]) -> None:
         """Take in some that only teach the models, and need not be evaluated again."""
@@ -122,15 +121,12 @@ class OldFront:
     """The best of the ineligible evaluations, moved onto the bounds, to be evaluated in rounds.
 
     The rounds go on while most of those designs reach today's front. Once they don't, the edit has
-    moved the front, and the search makes better use of an evaluation. ``evaluated`` are the designs
-    that have been already.
+    moved the front, and the search makes better use of an evaluation. ``costs`` are those of
+    :meth:`Ineligible.best_designs`, and ``evaluated`` are the designs that have been already.
     """
 
-    def __init__(
-        self, ineligible: Ineligible, encoding: Encoding, evaluated: Collection[Key]
-    ) -> None:
-        self._encoding = encoding
-        self._costs = ineligible.best_designs()
+    def __init__(self, costs: dict[Key, Floats], encoding: Encoding, evaluated: set[Key]) -> None:
+        self._costs, self._encoding = costs, encoding
         self._started = {key for key in self._costs if key in evaluated}
         self._is_over = False
 
@@ -160,7 +156,7 @@ class OldFront:
         """
         self.note_started(waiting)
         finished = self._started.difference(waiting)
-        held = finished.intersection(self._encoding.keys(matrix(front)) if front else ())
+        held = finished.intersection(keys_of(front, self._encoding))
         keys, size = self.left(front, waiting), max(size, ROUND)
         if len(self._costs) <= SHORT_FRONT:
             size = len(keys)

@@ -15,7 +15,6 @@ from ..formulation.problem import Problem, function_of
 from ..results.result import Result
 from ..results.summary import INTERRUPTED
 from ..sources.known import Initial, Known
-from ..staleness.watch import Files
 from ..storage.folders import same_folder_after
 from ..trials.journal import Event, Journal
 from ..trials.lengths import HOW_TO_CHANGE, LengthError, about_new_length
@@ -124,20 +123,11 @@ def optimize(
     return run(get_problem(problem), algorithm, options)
 
 
-def run(
-    problem: Problem,
-    algorithm: Algorithm,
-    options: Options,
-    on_files: Callable[[Files], None] | None = None,
-    on_step: Callable[[Callable[[], Result]], None] | None = None,
-) -> Result:
-    """:func:`optimize` with its options in hand. ``on_files`` is told what evaluations read.
-
-    ``on_step`` is called after every evaluation and generation, with a way to the result so far.
-    """
+def run(problem: Problem, algorithm: Algorithm, options: Options) -> Result:
+    """:func:`optimize` with its options in hand."""
     function_of(problem)
     try:
-        return _run(problem, algorithm, options, on_files, on_step)
+        return _run(problem, algorithm, options)
     except LengthError as error:
         if options.journal is None:
             raise
@@ -147,19 +137,13 @@ def run(
         with closing(Journal(Path(options.journal), problem)) as journal:
             journal.append(Event("length", facts=error.facts))
         notify(about_new_length(**error.facts))
-    return _run(problem, algorithm, options, on_files, on_step)
+    return _run(problem, algorithm, options)
 
 
-def _run(
-    problem: Problem,
-    algorithm: Algorithm,
-    options: Options,
-    on_files: Callable[[Files], None] | None,
-    on_step: Callable[[Callable[[], Result]], None] | None,
-) -> Result:
+def _run(problem: Problem, algorithm: Algorithm, options: Options) -> Result:
     with same_folder_after(), own_random_state(), interrupts.caught(), ExitStack() as stack:
         session = stack.enter_context(closing(Session(problem, algorithm, options)))
-        dispatcher = stack.enter_context(closing(Dispatcher(session, on_files)))
+        dispatcher = stack.enter_context(closing(Dispatcher(session)))
         close_earlier_optimizer(options.journal)
         dispatcher.begin()
         display = stack.enter_context(closing(Progress(problem.name, shown=options.progress)))
@@ -169,8 +153,8 @@ def _run(
             status.note_replay()
             if display.due:
                 display.update(*status())
-            if on_step and not (session.done or status.replaying):
-                on_step(partial(result_of, session))
+            if options.on_step and not (session.done or status.replaying):
+                options.on_step(partial(result_of, session))
 
         try:
             with interrupts.Held():

@@ -11,20 +11,13 @@ from typing import Any, Self, TypeAlias
 
 from deap import base
 
-from ..algorithms import (
-    GENERATIONS,
-    POPULATION,
-    Budget,
-    Rule,
-    RunState,
-    Stop,
-    check_size,
-    rules_of,
-)
+from ..algorithms import GENERATIONS, POPULATION, Budget, Rule, RunState, Stop, check_size, rules_of
 from ..errors import InputError, unknown, whole_number
 from ..formulation.problem import Problem
+from ..results.result import Result
 from ..sources.known import Initial, Known
 from ..staleness.guard import STALE_CHOICES
+from ..staleness.watch import Files
 from ..stopping import MaxEvaluations, MaxGenerations, MaxTime, NormalizedDistance
 from ..tools.search import check_moves
 from ..workers.interface import Map
@@ -97,6 +90,10 @@ class Options:
     """Where the result will be saved, for a journal that lies elsewhere to note."""
     on_scored: Callable[[Scored], None] | None = None
     """Called with the run's evaluations, in order, as the loop gets them."""
+    on_files: Callable[[Files], None] | None = None
+    """Called with the files that evaluations read."""
+    on_step: Callable[[Callable[[], Result]], None] | None = None
+    """Called after every evaluation and generation, with a way to the result so far."""
 
     def __post_init__(self) -> None:
         choices = {"on_error": ERROR_CHOICES, "stale": STALE_CHOICES, "operators": OPERATORS}
@@ -134,9 +131,8 @@ class Setup:
         """The children in each step, if the toolbox fixes that."""
         self.name = name_of(algorithm)
         self.operators = ", ".join(name_of(_unbound(getattr(toolbox, s, "-"))) for s in _SLOTS)
-        self.identity = (
-            self.name if isinstance(algorithm, str) else f"{self.name} ({self.operators})"
-        )
+        is_preset = isinstance(algorithm, str)
+        self.identity = self.name if is_preset else f"{self.name} ({self.operators})"
         """What tells runs of one seed apart in a journal. Other settings do not change it."""
         self.asynchronous = options.asynchronous
         self.logs_at_once = not options.revisable

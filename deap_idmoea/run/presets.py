@@ -47,10 +47,8 @@ def evaluate_genes(
     problem = portable.get()
     outputs = problem.evaluate(**_design(problem, individual))
     objectives, constraints = scorer.constraints(scorer.values(Answers([outputs]), 1))
-    ruled_out = problem.internals.required.rules_out(outputs)
-    return None if ruled_out else tuple(objectives[:, 0].tolist()), tuple(
-        constraints[:, 0].tolist()
-    )
+    values, limits = tuple(objectives[:, 0].tolist()), tuple(constraints[:, 0].tolist())
+    return None if problem.internals.required.rules_out(outputs) else values, limits
 
 
 def repair_genes(portable: Portable[Problem], individual: Individual) -> Individual:
@@ -110,10 +108,9 @@ def make_toolbox(
     batch = None if batch is None else whole_number("batch", batch, 1)
     problem = get_problem(problem)
     encoding = problem.internals.encoding
-    space = {"low": encoding.low, "up": encoding.up}
-    space |= {
-        key: getattr(encoding, key) for key in ("integers", "choices") if getattr(encoding, key)
-    }
+    space: dict[str, Any] = {"low": encoding.low, "up": encoding.up}
+    discrete = {"integers": encoding.integers, "choices": encoding.choices}
+    space |= {kind: columns for kind, columns in discrete.items() if columns}
 
     toolbox = base.Toolbox()
     toolbox.register("individual", individual_class(problem))
@@ -162,10 +159,8 @@ def _nsga2(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | No
 
 
 def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
-    size = max(20, 2 * objectives)
-    toolbox.register(
-        "population", ours.initLatinHypercube, toolbox.individual.func, n=size, **space
-    )
+    kind, size = toolbox.individual.func, max(20, 2 * objectives)
+    toolbox.register("population", ours.initLatinHypercube, kind, n=size, **space)
     toolbox.register("select", ours.selNSGA2NumPy)
     toolbox.register("track", ours.trackArchive, **space)
     toolbox.register("pair", ours.selTournamentPairs)
@@ -195,19 +190,17 @@ PRESETS: dict[str, Callable[[Any, dict[str, Any], int, int | None], None]] = {
 def individual_class(problem: Problem) -> type:
     """The ``creator`` class of a problem's individuals. Problems with like objectives share one."""
     logarithmic = tuple(name in problem.log_scale for name in problem.objectives)
-    suffix = "_".join(
-        way + "log" * log for way, log in zip(problem.objectives.values(), logarithmic)
-    )
-    if not hasattr(creator, f"IDMOEAIndividual_{suffix}"):
-        kind, more = (
-            (LogScaledFitness, {"logarithmic": logarithmic})
-            if any(logarithmic)
-            else (FeasibilityFitness, {})
-        )
-        creator.create(f"IDMOEAFitness_{suffix}", kind, weights=weights_of(problem), **more)
-        fitness = getattr(creator, f"IDMOEAFitness_{suffix}")
-        creator.create(f"IDMOEAIndividual_{suffix}", list, fitness=fitness)
-    return getattr(creator, f"IDMOEAIndividual_{suffix}")
+    ways = zip(problem.objectives.values(), logarithmic)
+    suffix = "_".join(f"{way}log" if log else way for way, log in ways)
+    individual, fitness = f"IDMOEAIndividual_{suffix}", f"IDMOEAFitness_{suffix}"
+    if not hasattr(creator, individual):
+        weights = weights_of(problem)
+        if any(logarithmic):
+            creator.create(fitness, LogScaledFitness, weights=weights, logarithmic=logarithmic)
+        else:
+            creator.create(fitness, FeasibilityFitness, weights=weights)
+        creator.create(individual, list, fitness=getattr(creator, fitness))
+    return getattr(creator, individual)
 
 
 def _uniform(kind: type, encoding: Encoding, n: int) -> list[Individual]:

@@ -15,11 +15,9 @@ from ..formulation.definition import changes, definition_of, has_one_objective, 
 from ..formulation.variables import Key
 from ..stopping import MaxGenerations, NormalizedDistance, Stalled
 from ..text.notation import counted
-from ..trials.trial import Feasibility, TrialState
+from ..trials.trial import Feasibility, Numbered, TrialState
 from ..trials.trials import Trials
 from .options import Setup
-
-Numbered = Sequence[tuple[int, Key]]
 
 
 def select_run(
@@ -89,6 +87,7 @@ def begin_segment(
     done = run.counts.total() - sum(run.state_of(n) is TrialState.DONE for n, _ in retried)
     unlisted = run.unlisted if done else 0
     last = max([earlier.first - 1, *(trial.number for trial in run if not trial.is_repeat)])
+    is_same_initial = earlier.initial in (None, initial)
     trials.note(
         "leg",
         [*retried, *still_asked],
@@ -103,9 +102,7 @@ def begin_segment(
         seed_lag=run.next_number - 1 - max(last - earlier.seed_lag, run.evaluations),
         known=len(trials.known),
         initial=initial,
-        initial_from=earlier.initial_from
-        if earlier.initial in (None, initial)
-        else run.next_number,
+        initial_from=earlier.initial_from if is_same_initial else run.next_number,
     )
     if why:
         notify(f"{why} {_account(trials)}.")
@@ -142,7 +139,7 @@ def _legal(trials: Trials, designs: Numbered) -> Numbered:
     return list(itertools.compress(designs, legal))
 
 
-def matches_journal(trials: Trials, proposed: Numbered, *, more_follow: bool) -> bool:
+def matches_journal(trials: Trials, proposed: Numbered, more_follow: bool) -> bool:
     """Whether a generation is the one that the run has under these numbers.
 
     A design that has no trial and no answer is new, so no ``more`` trials can ``follow`` it.
@@ -150,9 +147,9 @@ def matches_journal(trials: Trials, proposed: Numbered, *, more_follow: bool) ->
     keys = set[Key]()
     for number, key in proposed:
         if trial := trials.run.trials.get(number):
-            if trial.key != key or (
-                trial.is_repeat and not (trials.reuse or trials.answer(number, key))
-            ):
+            if trial.key != key:
+                return False
+            if trial.is_repeat and not (trials.reuse or trials.answer(number, key)):
                 return False
         elif more_follow and not ((trials.reuse and key in keys) or trials.answer(number, key)):
             return False

@@ -74,15 +74,8 @@ class Schedule:
         is_first = key in self._same and self._same[key][0] == number
         return self._same.pop(key)[1:] if is_first else []
 
-    def peek_answered(self) -> tuple[list[Individual], list[Evaluation], list[int]]:
-        """The answered individuals in the order proposed, with their evaluations and numbers."""
-        numbers = [number for number in self.individuals if number in self.answered]
-        return [self.individuals[n] for n in numbers], [self.answered[n] for n in numbers], numbers
-
-    def take_answered(self) -> tuple[list[Individual], list[Evaluation], list[int]]:
-        """Remove and return what :meth:`peek_answered` gives."""
-        found = self.peek_answered()
+    def forget_answered(self) -> None:
+        """Forget those that have their evaluation."""
         for number in self.answered:
             del self.individuals[number]
         self.answered = {}
-        return found

@@ -1,18 +1,20 @@
 """From a problem's outputs to DEAP fitnesses."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import isfinite, nan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..fitness import assign_all, outputs_of
 from ..formulation.definition import Criteria, definition_of
+from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
 from ..formulation.outputs import rows_of
 from ..formulation.problem import Problem, cheap_outputs_of
+from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..results.design import Design
 from ..tools.cohort import Cohort
@@ -107,6 +109,11 @@ def weights_of(problem: Problem) -> tuple[float, ...]:
     return tuple(-1.0 if way == "min" else 1.0 for way in problem.objectives.values())
 
 
+def keys_of(individuals: Sequence[Individual], encoding: Encoding) -> list[Key]:
+    """The designs of some individuals, which may be none."""
+    return encoding.keys(matrix(individuals)) if individuals else []
+
+
 class Scorer:
     """One run's outputs as weighted values and constraints. It learns the lengths of arrays."""
 
@@ -134,10 +141,9 @@ class Scorer:
         return block
 
     def _block(self, name: str, rows: Sequence[Mapping[str, Any] | None]) -> Floats:
-        cells = [row.get(name, math.nan) if row else math.nan for row in rows]
-        for length in dict.fromkeys(
-            [len(c) if type(c) is list else 1 for c in cells if type(c) is list or math.isfinite(c)]
-        ):
+        cells = [row.get(name, nan) if row else nan for row in rows]
+        found = [len(c) if type(c) is list else 1 for c in cells if type(c) is list or isfinite(c)]
+        for length in dict.fromkeys(found):
             self.lengths.learn(name, length)
         length = self.lengths.get(name, 1)
         if length > 1:
@@ -161,32 +167,11 @@ class Scorer:
             self._lay_out(lengths)
         values = np.concatenate(blocks)
         with np.errstate(all="ignore"):
-            return values[: len(self._required.objectives)], (
-                values[self._rows] - self._limits
-            ) / self._divisors
-
-    def score(
-        self, cohort: Cohort, answers: Answers, blocks: list[Floats] | None = None
-    ) -> dict[int, Failure]:
-        """Set every fitness; return the failures by row, NaN and infinite outputs among them."""
-        objectives, constraints = self.constraints(blocks or self.values(answers, len(cohort)))
-        with np.errstate(all="ignore"):
-            wvalues = -self._criteria.costs(objectives.T).T
-            violations = Criteria.violations(constraints.T)
-            lacking = ~np.isfinite(wvalues).all(axis=0)
-            doubtful = (
-                lacking | ~np.isfinite(constraints).all(axis=0) | np.isinf(violations)
-            ).nonzero()[0]
-            failures = self._settle(doubtful.tolist(), answers, violations)
-        wvalues[:, doubtful] = -np.inf
-        limits = zip(*constraints.tolist()) if len(constraints) else [()] * len(violations)
-        fitnesses = [individual.fitness for individual in cohort]
-        assign_all(fitnesses, zip(*wvalues.tolist()), limits, violations.tolist(), answers)
-        cohort.costs, cohort.violations = np.negative(wvalues.T, order="C"), violations
-        return failures
+            constraints = (values[self._rows] - self._limits) / self._divisors
+        return values[: len(self._required.objectives)], constraints
 
     def scored(self, cohort: Cohort, answers: Answers, genes: Floats | None = None) -> Scored:
-        """:meth:`score`, for a run that keeps its evaluations."""
+        """Set every fitness. NaN and infinite outputs are among the failures."""
         blocks, names = self.values(answers, len(cohort)), self._required.names
         outputs = {name: each[0] if len(each) == 1 else each.T for name, each in zip(names, blocks)}
         if answers.columns is None:
@@ -195,13 +180,20 @@ class Scorer:
             outputs |= further_in_columns(answers.columns, names)
         if genes is None:
             genes = matrix(cohort).reshape(len(cohort), self._encoding.width)
-        return Scored(cohort, genes, outputs, self.score(cohort, answers, blocks), answers)
 
-    def scored_evaluations(
-        self, individuals: list[Individual], evaluations: list[Evaluation], numbers: list[int]
-    ) -> Scored:
-        """:meth:`scored`, for individuals that have an evaluation each."""
-        return self.scored(Cohort(individuals), Answers.of(evaluations, numbers))
+        objectives, constraints = self.constraints(blocks)
+        with np.errstate(all="ignore"):
+            wvalues = -self._criteria.costs(objectives.T).T
+            violations = Criteria.violations(constraints.T)
+            whole = np.isfinite(wvalues).all(axis=0) & np.isfinite(constraints).all(axis=0)
+            doubtful = (~whole | np.isinf(violations)).nonzero()[0]
+            failures = self._settle(doubtful.tolist(), answers, violations)
+        wvalues[:, doubtful] = -np.inf
+        limits = zip(*constraints.tolist()) if len(constraints) else [()] * len(violations)
+        fitnesses = [individual.fitness for individual in cohort]
+        assign_all(fitnesses, zip(*wvalues.tolist()), limits, violations.tolist(), answers)
+        cohort.costs, cohort.violations = np.negative(wvalues.T, order="C"), violations
+        return Scored(cohort, genes, outputs, failures, answers)
 
     def designs(self, individuals: list[Individual]) -> list[Design]:
         """Scored individuals as the user sees them. One that failed the check has its outputs."""

@@ -1,7 +1,6 @@
 """One run of the search on a problem. ``optimize`` and ``Optimizer`` evaluate what it asks for."""
 
 import itertools
-import secrets
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from ..algorithms import Search
 from ..errors import notify
 from ..formulation.definition import definition_of
-from ..formulation.outcomes import Failure, Outcome
+from ..formulation.outcomes import Outcome
 from ..formulation.problem import Problem
 from ..formulation.sources import digest
 from ..formulation.variables import Key
@@ -34,8 +33,9 @@ from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .kept_folders import KeptFolders
 from .options import Algorithm, Options, Setup
+from .resuming import StoredChildren, stored_generations
 from .schedule import Schedule
-from .scoring import Answers, Scored, Scorer
+from .scoring import Answers, Scored, Scorer, keys_of
 from .seeding import seed_globals
 from .warm_start import WarmStart
 
@@ -76,9 +76,8 @@ class Session:
         """
         try:
             self._open(evaluate)
-            self._at_once = (
-                None if self._log.path or self._known or self.setup.asynchronous else at_once
-            )
+            one_by_one = self._log.path or self._known or self.setup.asynchronous
+            self._at_once = None if one_by_one else at_once
             self._start_segment()
         except BaseException:
             self.close()
@@ -99,8 +98,7 @@ class Session:
         if isinstance(self._log, Journal):
             self.guard = Guard(trials, self._log)
             self.guard.admit(options.stale, evaluate)
-        last = trials.run.seed if trials.runs else secrets.randbelow(2**32)
-        self.seed = last if options.seed is None else options.seed
+        self.seed = trials.choose_seed(options.seed)
         resuming.select_run(trials, self.seed, self.setup, self._first.keys_in_version_1)
         judged_otherwise = bool(self.guard and self.guard.found_other_outputs)
         resuming.resume(trials, self.setup, self._initial, judged_otherwise=judged_otherwise)
@@ -121,10 +119,10 @@ class Session:
         self._step = 0  # of the search in this segment, which seeds its random numbers
         self._replay_ends_at = trials.run.evaluations
         self._sampling = True  # while the search waits for a first population to breed from
-        self._stored: dict[int, resuming.StoredChildren] | None = None
+        self._stored: dict[int, StoredChildren] | None = None
         self._unnoted_repeats: list[tuple[int, Key]] = []
 
-        self._seed_step(advancing=False)
+        self._seed(segment.first - 1, 0)
         self.notify(about_known(trials))
         self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
         self._folders.note_ranked(warm.designs)
@@ -180,9 +178,9 @@ class Session:
         if seen.files and self.guard:
             self.guard.saw(seen.files)
 
-    def _seed_step(self, *, advancing: bool = True) -> None:
+    def _seed_step(self) -> None:
         self._seed(self.trials.run.segment.first - 1, self._step)
-        self._step += advancing
+        self._step += 1
 
     def _seed(self, number: int, step: int) -> None:
         seed_globals(self.seed, 0, (number - self.trials.run.segment.seed_lag) << 32 | step)
@@ -208,9 +206,8 @@ class Session:
         numbers = [*kept, *range(first, self._number)]
         wanted = [key not in cancelled or number in kept for number, key in zip(numbers, keys)]
         numbered = list(itertools.compress(zip(numbers, keys), wanted))
-        if run.highest >= first and not resuming.matches_journal(
-            trials, numbered, more_follow=self.is_replaying
-        ):
+        more_follow = self.is_replaying
+        if run.highest >= first and not resuming.matches_journal(trials, numbered, more_follow):
             self.start_again(resuming.why_it_strays(trials, self.setup))
             return
         shared: list[tuple[int, Key]] = []
@@ -236,14 +233,10 @@ class Session:
 
     def take(self) -> int | None:
         """The next trial that nobody is evaluating. An asynchronous run proposes more for it."""
-        while (
-            self.setup.asynchronous and self._proposed and not (self.schedule.unsent or self.done)
-        ):
+        setup = self.setup
+        while setup.asynchronous and self._proposed and not (self.schedule.unsent or self.done):
             interrupts.check()
-            if (
-                self._sampling
-                and self._warm.members + len(self.schedule.answered) < self.setup.size
-            ):
+            if self._sampling and self._warm.members + len(self.schedule.answered) < setup.size:
                 self._sample_more(1)
             else:
                 self.advance()
@@ -353,8 +346,8 @@ class Session:
         scored.add_to(self.record)
         if self.options.on_scored:
             self.options.on_scored(scored)
-        self._first_failures.saw(scored.cohort, scored.answers, scored.failures)
-        if not self._goes_to_the_search(scored.cohort, scored.failures):
+        self._first_failures.saw(scored)
+        if not self._goes_to_the_search(scored):
             return
 
         search, state, logged = self.search, self.state, len(self.state.logbook)
@@ -364,7 +357,7 @@ class Session:
         search.tell(scored.cohort, list(self.schedule.individuals.values()))
         proposed, self._sampling = search.ask(self._given_children()), False
         if self._folders:
-            self._folders.thin(self.encoding.keys(scored.genes) if scored.cohort else (), search)
+            self._folders.thin(self.encoding.keys(scored.genes), search)
         if len(state.logbook) > logged:
             stored = (self._stored or {}).get(state.generation)
             if stored and stored.restricted is None:
@@ -378,6 +371,13 @@ class Session:
             children = search.offspring
             self._propose(proposed, children=len(children), restricted=children.restricted)
 
+    def answered(self) -> tuple[Cohort, Answers]:
+        """The scheduled individuals that have their evaluations, in the order proposed."""
+        individuals, evaluations = self.schedule.individuals, self.schedule.answered
+        numbers = [number for number in individuals if number in evaluations]
+        answers = Answers.of([evaluations[number] for number in numbers], numbers)
+        return Cohort([individuals[number] for number in numbers]), answers
+
     def _arrivals(self) -> Scored | None:
         """The answered trials; or with none scheduled, the proposed generation in one call.
 
@@ -385,7 +385,9 @@ class Session:
         """
         if self._at_once is None or self.schedule.individuals or not self._proposed:
             self._note_repeats()
-            return self.scorer.scored_evaluations(*self.schedule.take_answered())
+            cohort, answers = self.answered()
+            self.schedule.forget_answered()
+            return self.scorer.scored(cohort, answers)
         genes, first = matrix(self._proposed), self._number
         if (columns := self._at_once(genes, first)) is None:
             self._schedule(self._proposed, (), {})
@@ -396,9 +398,10 @@ class Session:
         self.trials.note("counted", counts=scored.counts)
         return scored
 
-    def _goes_to_the_search(self, arrived: Cohort, failures: dict[int, Failure]) -> bool:
+    def _goes_to_the_search(self, scored: Scored) -> bool:
         """While every design has failed, sample more instead, or give up."""
         first, awaited = self._first_failures, self.schedule.individuals
+        arrived, failures = scored.cohort, scored.failures
         all_failed = self._sampling and not self._warm.members and 0 < len(failures) == len(arrived)
         can_go_on = self.setup.budget.room(1, self.committed + len(arrived)) or awaited
         if error := first.verdict(all_failed=all_failed, can_go_on=bool(can_go_on)):
@@ -419,10 +422,7 @@ class Session:
         if self._stored is None:  # the paper's operators are quick, and are simply run again
             self._stored = {}
             if self.is_replaying and self.search.keeps_front:
-                found = resuming.stored_generations(
-                    self.trials, self.setup, self.state, self._number
-                )
-                self._stored = found
+                self._stored = stored_generations(self.trials, self.setup, self.state, self._number)
         if stored := self._stored.get(self.state.generation + 1):
             children = self._first.individuals_of(stored.keys)
             return Offspring(children, stored.restricted or 0, prepared=True)
@@ -449,13 +449,12 @@ class Session:
             return
         front, reason = run.final_front, state.stop_reason
         if self.ended_in_one_piece and not self.search.keeps_front:
-            keys = set(self.encoding.keys(matrix(state.front)) if state.front else ())
+            keys = set(keys_of(state.front, self.encoding))
             front = sorted({t.key: t.number for t in run if t.key in keys}.values())
         stopped_by = resuming.lasting_stop(self.setup.rules, reason)
         if (reason, stopped_by, front) != (run.stop_reason, run.stopped_by, run.final_front):
-            self._note_generation(
-                generation=state.generation, stopped_by=stopped_by, stop_reason=reason, front=front
-            )
+            facts = {"stopped_by": stopped_by, "stop_reason": reason, "front": front}
+            self._note_generation(generation=state.generation, **facts)
 
     def notice_means(self, record: Record) -> None:
         """Say which designs are judged by a mean, if there are new measurements of any."""

@@ -44,15 +44,13 @@ def _from_log(session: Session) -> Result:
 
 def _from_search(session: Session) -> Result:
     search, state, designs = session.search, session.state, session.scorer.designs
-    answered = session.scorer.scored_evaluations(*session.schedule.peek_answered())
+    answered = session.scorer.scored(*session.answered())
     answered.add_to(record := session.record.snapshot())
     front, closest = designs(front_of(search.front + answered.cohort)), None
     worked = [each for each in state.population + answered.cohort if not each.fitness.failed]
     if worked and not front:
         (closest,) = designs([max(worked, key=lambda each: each.fitness)])
     best = BestDesigns(front, designs(state.population), closest)
-    front_size = session.options.front_size
-    result = result_of_run(
-        session.trials, record, best, front_size, from_archive=search.keeps_front
-    )
+    trials, front_size = session.trials, session.options.front_size
+    result = result_of_run(trials, record, best, front_size, from_archive=search.keeps_front)
     return dataclasses.replace(result, generations=state.generation)

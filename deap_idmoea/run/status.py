@@ -48,7 +48,7 @@ class Status:
 
     def _best(self) -> list[str]:
         session, units = self._session, self._session.problem.units
-        answered = session.scorer.scored_evaluations(*session.schedule.peek_answered()).cohort
+        answered = session.scorer.scored(*session.answered()).cohort
         front = [each for each in session.search.front + answered if each.fitness.feasible]
         ends = [front[row] for row in costs_of(front).argmin(axis=0)] if front else []
         return [

@@ -12,14 +12,14 @@ from ..formulation.variables import Key, described
 from ..pareto.hypervolume import spread_order
 from ..text.notation import counted
 from ..tools.cohort import Cohort
-from ..tools.individuals import Individual, costs_of, matrix
+from ..tools.individuals import Individual, costs_of
 from ..trials.record import Record
 from ..trials.trial import TrialState
 from ..trials.trials import Trials
 from ..workers import interrupts
 from .first_population import FirstPopulation
 from .ineligible import ROUND, SHORT_FRONT, Ineligible, OldFront
-from .scoring import Answers, Scorer
+from .scoring import Answers, Scorer, keys_of
 
 _TAKEN_IN_TOGETHER = 20_000
 """Earlier evaluations join in parts of this size, which bounds the memory that they need."""
@@ -62,7 +62,7 @@ class WarmStart:
         self._take_in_all(at_was=False)
         self._at_other_values = len(self.designs) - at_was
         self._ineligible.add(trials.incomplete())
-        self.old_front = OldFront(self._ineligible, encoding, self.designs)
+        self.old_front = OldFront(self._ineligible.best_designs(), encoding, self.designs)
         self.inform_the_search()
 
     def _take_in_all(self, *, at_was: bool) -> None:
@@ -77,14 +77,12 @@ class WarmStart:
         for evaluations, each_spent in sources:
             if self._added:
                 evaluations = (e for e in evaluations if self._is_at_was(e.key) == at_was)
-            self._take_in(evaluations, each_spent, as_hints_too=at_was)
+            self._take_in(evaluations, each_spent, at_was=at_was)
 
     def _is_at_was(self, key: Key) -> bool:
         return all(key[column] == value for column, value in self._added.items())
 
-    def _take_in(
-        self, earlier: Iterator[Evaluation], each_spent: float, *, as_hints_too: bool
-    ) -> None:
+    def _take_in(self, earlier: Iterator[Evaluation], each_spent: float, *, at_was: bool) -> None:
         while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
             interrupts.check()
             self.designs.update(keys := [evaluation.key for evaluation in part])
@@ -99,7 +97,7 @@ class WarmStart:
             self.members += len(legal) - len(scored.failures)
             self._search.warm_start(scored.cohort)
             scored.add_to(self._record, each_spent * len(part))
-            if as_hints_too:
+            if at_was:
                 self._ineligible.add_as_hints(legal)
 
     def _narrow_the_search(self) -> list[Individual]:
@@ -140,7 +138,7 @@ class WarmStart:
         first_round = self.old_front.next_round(front, waiting, size)
         given = dict.fromkeys([*initial, *first_round, *self._at_new_values(len(reopened))])
         new = self._first.individuals(size - self.members - len(reopened), taken, list(given))
-        keys = self._encoding.keys(matrix(new)) if new and self._first.given else []
+        keys = keys_of(new, self._encoding) if self._first.given else []
         again = self._to_measure_again(keys)
         if first_round:
             notify(self._about_first([*dict.fromkeys(initial + old)], again, is_old_front=True))
@@ -159,8 +157,8 @@ class WarmStart:
         count = ROUND - self._at_other_values - under_way
         if count <= 0 or not self._parents:
             return []
-        parents = self._encoding.keys(matrix(self._parents[:count]))
-        drawn = self._encoding.keys(matrix(self._first.sample(count)))
+        parents = keys_of(self._parents[:count], self._encoding)
+        drawn = keys_of(self._first.sample(count), self._encoding)
         return [
             tuple(random[i] if i in self._added else value for i, value in enumerate(parent))
             for parent, random in zip(itertools.cycle(parents), drawn)

@@ -144,7 +144,8 @@ def _run_ours(
             recorder.note(state.evaluations, [[o[n] for n in problem.objectives] for o in outputs])
 
     files, options = Files(), replace(options, callback=note)
-    result = run(problem, algorithm, options, lambda seen: files.update(news_in(seen, files)[0]))
+    options = replace(options, on_files=lambda seen: files.update(news_in(seen, files)[0]))
+    result = run(problem, algorithm, options)
     return {
         "generations": result.generations,
         "evaluations": result.evaluations,

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -39,16 +39,14 @@ class Batch:
     def take(self, rows: Any) -> Self:
         """Some of the evaluations."""
         outputs = {name: column[rows] for name, column in self.outputs.items()}
-        return replace(
-            self, variables=self.variables[rows], outputs=outputs, numbers=self.numbers[rows]
-        )
+        return type(self)(self.definition, self.variables[rows], outputs, self.numbers[rows])
 
     def joined(self, other: Self) -> Self:
         """These evaluations and then the others."""
         outputs = joined_columns([self.outputs, other.outputs], [len(self), len(other)])
         variables = np.concatenate((self.variables, other.variables))
         numbers = np.concatenate((self.numbers, other.numbers))
-        return replace(self, variables=variables, outputs=outputs, numbers=numbers)
+        return type(self)(self.definition, variables, outputs, numbers)
 
     def place_of(self, objective: str) -> int:
         """An objective's column in :attr:`costs`."""
@@ -126,11 +124,8 @@ class Batch:
             name: column.tolist() if column.dtype == object else packed(column)
             for name, column in self.outputs.items()
         }
-        return {
-            "variables": packed(self.variables),
-            "outputs": outputs,
-            "numbers": packed(self.numbers),
-        }
+        variables, numbers = packed(self.variables), packed(self.numbers)
+        return {"variables": variables, "outputs": outputs, "numbers": numbers}
 
     @classmethod
     def from_stored(cls, definition: Definition, stored: Mapping[str, Any]) -> Self:

@@ -52,10 +52,9 @@ def further_in_rows(rows: Sequence[Mapping[str, Any] | None], named: Iterable[st
 def further_in_columns(columns: Mapping[str, Any], named: Collection[str]) -> Columns:
     """The same among the outputs of a vectorized function."""
     further = {name: each for name, each in columns.items() if name not in named and each.ndim == 1}
-    numeric = {name: each for name, each in further.items() if each.dtype.kind in "fiu"}
-    return {name: each.astype(float, copy=False) for name, each in numeric.items()} | _simple(
-        {name: each.tolist() for name, each in further.items() if name not in numeric}
-    )
+    numeric = {n: x.astype(float, copy=False) for n, x in further.items() if x.dtype.kind in "fiu"}
+    others = {name: each.tolist() for name, each in further.items() if name not in numeric}
+    return numeric | _simple(others)
 
 
 def _simple(outputs: Mapping[str, list[Any]]) -> Columns:

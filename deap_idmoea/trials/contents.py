@@ -94,10 +94,8 @@ def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None = ()) -
     failure = Failure(**record["failure"]) if "failure" in record else None
     checked, partial = record.get("checked", unmarked), "partial" in record
     outputs = record.get("outputs")
-    if "outdated" in record:
-        outputs = {
-            name: x for name, x in record["outputs"].items() if name not in record["outdated"]
-        }
+    if outdated := record.get("outdated"):
+        outputs = {name: x for name, x in record["outputs"].items() if name not in outdated}
     return Outcome(outputs, failure, record["seconds"], checked, None, partial)
 
 

@@ -87,9 +87,8 @@ class Keys:
         if variables.keys() != self._title_set:
             variables = {**self._was, **variables}
             others = {name: x for name, x in variables.items() if name not in self._title_set}
-            if not (
-                variables.keys() >= self._title_set and others.items() <= self.constants.items()
-            ):
+            has_all = variables.keys() >= self._title_set
+            if not (has_all and others.items() <= self.constants.items()):
                 return None
         return tuple(map(variables.get, self._titles))
 
@@ -140,11 +139,8 @@ class Journal(Log):
 
     def _note_for_earlier_lines(self, record: dict[str, Any], place: int) -> None:
         self.revisions.note(record, place)
-        if (
-            record.get("event") in _ABOUT_EVIDENCE
-            or "fingerprint" in record
-            or "evidence" in record
-        ):
+        has_evidence = "fingerprint" in record or "evidence" in record
+        if has_evidence or record.get("event") in _ABOUT_EVIDENCE:
             self.evidence.append(record)
 
     def events(self) -> Iterator[tuple[int, Event]]:

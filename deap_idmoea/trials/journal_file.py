@@ -10,7 +10,7 @@ import stat
 import threading
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -48,38 +48,14 @@ def _record(line: bytes) -> dict[str, Any] | None:
     return loads(body.decode() + "}")
 
 
-def _records(
-    lines: Iterable[bytes], path: Path, evaluations: bool
-) -> Iterator[tuple[int, int, dict[str, Any]]]:
-    """The offsets at which each record starts and ends, and the record.
-
-    A last line that a crash cut short is left out. Any other damage is an error.
-    """
-    end = 0
-    for number, line in enumerate(lines, 1):
-        start, end = end, end + len(line)
-        if not evaluations and number > 1 and line.startswith(b'{"n":'):
-            continue
-        cut_short = not line.endswith(b"\n")
-        record = _record(line)
-        if number == 1 and not (cut_short and _OPENING.startswith(line[: len(_OPENING)])):
-            header = None
-            with contextlib.suppress(ValueError):
-                header = loads(line.decode())
-            if header is not None or not line.startswith(_OPENING):
-                checked(header, "journal", path)
-        if record is not None:
-            yield start, end, record
-        elif not cut_short and line.strip():
-            remedy = (
-                "move the file away to start afresh"
-                if number == 1
-                else "delete that line to go on without it"
-            )
-            raise InputError(
-                f"the journal {path} is damaged at line {number}, and was left as it is: "
-                f"restore it from a copy, or {remedy}"
-            )
+def _check_header(line: bytes, path: Path) -> None:
+    """Refuse a first line that is no journal's, or a newer release's. It may be cut short."""
+    if line.endswith(b"\n") or not _OPENING.startswith(line[: len(_OPENING)]):
+        header = None
+        with contextlib.suppress(ValueError):
+            header = loads(line.decode())
+        if header is not None or not line.startswith(_OPENING):
+            checked(header, "journal", path)
 
 
 def is_journal(path: Path) -> bool:
@@ -126,12 +102,28 @@ class JournalReader:
     def records(self, *, evaluations: bool = True) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each record from the first on, after the offset at which it starts.
 
-        Leaving out the evaluations is far quicker, since they are then not parsed.
+        A last line that a crash cut short is left out. Any other damage is an error. Leaving out
+        the evaluations is far quicker, since they are then not parsed.
         """
-        for start, end, record in _records(self._lines(), self.path, evaluations):
-            if not self._size_is_known:
-                self.size = end
-            yield start, record
+        end = 0
+        for number, line in enumerate(self._lines(), 1):
+            start, end = end, end + len(line)
+            if number == 1:
+                _check_header(line, self.path)
+            elif not evaluations and line.startswith(b'{"n":'):
+                continue
+            if (record := _record(line)) is not None:
+                if not self._size_is_known:
+                    self.size = end
+                yield start, record
+            elif line.endswith(b"\n") and line.strip():
+                remedy = "delete that line to go on without it"
+                if number == 1:
+                    remedy = "move the file away to start afresh"
+                raise InputError(
+                    f"the journal {self.path} is damaged at line {number}, and was left as it is: "
+                    f"restore it from a copy, or {remedy}"
+                )
         self._size_is_known |= evaluations
 
     def record_at(self, start: int) -> dict[str, Any]:

@@ -51,6 +51,5 @@ class Lengths(dict[str, int]):
 
     def outdated(self, outputs: Mapping[str, Any]) -> list[str]:
         """The outputs that have another length."""
-        return [
-            n for n, length in self.items() if n in outputs and len(entries(outputs[n])) != length
-        ]
+        given = (name for name in self if name in outputs)
+        return [name for name in given if len(entries(outputs[name])) != self[name]]

@@ -1,6 +1,6 @@
 """What a run knows of its designs besides their outputs, to find them again."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -79,15 +79,11 @@ class Provenance:
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of :meth:`stored`."""
         return cls(
-            {_id(variables): path for variables, path in stored.get("folders", ())},
-            frozenset(map(_id, stored.get("initial", ()))),
+            {design_id(variables): path for variables, path in stored.get("folders", ())},
+            frozenset(map(design_id, stored.get("initial", ()))),
             tuple(FailedDesign(*each) for each in stored.get("failed", ())),
         )
 
 
 def _variables(design: bytes) -> list[float]:
     return list(np.frombuffer(design).tolist())
-
-
-def _id(variables: Iterable[float]) -> bytes:
-    return design_id(np.array(variables, float))

@@ -104,9 +104,8 @@ class Record:
             )
             self.provenance = replace(self.provenance, failed=(*self.provenance.failed, *more))
         self._waiting += len(genes)
-        self._room = self._room or room_for(
-            len(self._kept.definition["objectives"]), width_of(genes, outputs)
-        )
+        if not self._room:
+            self._room = room_for(len(self.definition["objectives"]), width_of(genes, outputs))
         if self._waiting > _BACKLOG * self._room or len(self._parts) > _MOST_PARTS:
             self._settle()
 
@@ -152,22 +151,15 @@ class Record:
         outputs = np.hstack(list(map(table.entries, self.named)))
         found = [rows[each] for each in differing_replicates(table.variables[rows], outputs[rows])]
         self._revised |= bool(found)
-        designs = {
-            design_id(table.variables[row]) for row in [*means, *(each[0] for each in found)]
-        }
-        groups: dict[bytes, list[int]] = {
-            design: [] for design in designs | self._replicates.keys()
-        }
+        firsts = [*means, *(each[0] for each in found)]
+        designs = {design_id(table.variables[row]) for row in firsts} | self._replicates.keys()
+        groups: dict[bytes, list[int]] = {design: [] for design in designs}
         for row in rows.tolist() if groups else ():
             groups.get(design_id(table.variables[row]), []).append(row)
         return [np.array(each) for each in sorted(groups.values()) if each]
 
     def _averaged(
-        self,
-        table: Batch,
-        groups: list[Indices],
-        start: int,
-        means: Mapping[int, Measurements],
+        self, table: Batch, groups: list[Indices], start: int, means: Mapping[int, Measurements]
     ) -> Batch:
         """The table with each group's mean in all its rows. The rows from ``start`` on are new."""
         outputs = {name: column.copy() for name, column in table.outputs.items()}
@@ -253,32 +245,26 @@ class Record:
     def from_stored(cls, definition: Definition, stored: Mapping[str, Any]) -> Self:
         """The inverse of :meth:`stored`."""
         record = cls(definition)
-        record._kept, record._loss = (
-            Batch.from_stored(definition, stored),
-            Loss(stored["loss"]),
-        )
+        record._kept, record._loss = Batch.from_stored(definition, stored), Loss(stored["loss"])
         record._convergence = Convergence(**stored["convergence"])
         record.checked = stored.get("checked")
         record.provenance = Provenance.from_stored(stored)
         for numbers, measurements in stored.get("repeats", ()):
-            record._replicates[design_id(np.array(numbers, float))] = measurements
+            record._replicates[design_id(numbers)] = measurements
         return record
 
     def table_of(self, designs: Designs) -> Batch:
         """Some designs in the record's form."""
-        definition, encoding = self._kept.definition, self.encoding
         try:
-            keys = [encoding.key_of(variables) for variables, _ in designs]
+            keys = [self.encoding.key_of(variables) for variables, _ in designs]
         except KeyError as error:
             raise InputError(f"the design has no variable {error}: is it this result's?") from None
-        rows = [outputs for _, outputs in designs]
-        genes, legal = encoding.genes_of(keys)
+        genes, legal = self.encoding.genes_of(keys)
         if not legal.all():
-            raise InputError(
-                f"{described(designs[int(legal.argmin())][0])} is no design of this problem"
-            )
-        numbers = encoding.numbers(genes)
-        return Batch(definition, numbers, named_and_further(rows, self.named, Lengths()))
+            illegal, _ = designs[int(legal.argmin())]
+            raise InputError(f"{described(illegal)} is no design of this problem")
+        columns = named_and_further([outputs for _, outputs in designs], self.named, Lengths())
+        return Batch(self.definition, self.encoding.numbers(genes), columns)
 
     def stand_in(self, designs: Designs) -> None:
         """Hold just these designs, for a run whose evaluations were not kept."""

@@ -23,9 +23,9 @@ _FAR_APART = 0.1
 _MOST_NAMED = 3
 
 
-def design_id(variables: Floats) -> bytes:
+def design_id(variables: Floats | Sequence[float]) -> bytes:
     """A design's row of variables as a key for a dict."""
-    return (variables + 0.0).tobytes()  # adding 0 makes -0.0 the same design as 0.0
+    return (np.asarray(variables, float) + 0.0).tobytes()  # adding 0 makes -0.0 the same as 0.0
 
 
 def mean_outputs(measurements: Measurements) -> dict[str, Any]:
@@ -100,17 +100,14 @@ def notice_of(
 
     There is nothing to say, and so "", of designs whose measurements all agree.
     """
-    if not (replicates := [each for each in replicates if spreads_in(each[1], names)]):
+    spreads = [(spreads_in(measurements, names), design) for design, measurements in replicates]
+    if not (varying := [(max(each), design) for each, design in spreads if each]):
         return ""
-    widest = [
-        (max(spreads), design)
-        for design, measurements in replicates
-        if (spreads := spreads_in(measurements, names)) and max(spreads)[0] > _FAR_APART
-    ]
+    widest = [(spread, design) for spread, design in varying if spread[0] > _FAR_APART]
     widest.sort(key=lambda each: each[0], reverse=True)
-    were, each = ("was", "It is") if len(replicates) == 1 else ("were", "Each is")
+    were, each = ("was", "It is") if len(varying) == 1 else ("were", "Each is")
     lines = [
-        f"{counted(len(replicates), 'design')} {were} measured more than once. {each} judged by "
+        f"{counted(len(varying), 'design')} {were} measured more than once. {each} judged by "
         "the mean of its measurements."
     ]
     if widest:

@@ -78,12 +78,10 @@ class Timeline:
         counts = np.array([each.counts for each in self.milestones])
         feasible, failed = (counts[:, 1:] / np.maximum(counts[:, :1], 1)).T.round(5).tolist()
         numbers = [round(each.evaluations) for each in self.milestones]
-        least: list[list[float]] = [
-            each.front.min(axis=0).tolist() if len(each.front) else [] for each in self.milestones
-        ]
-        return Convergence(
-            numbers, volumes.round(7).tolist(), feasible, failed, least, spans.tolist()
-        )
+        fronts = [each.front for each in self.milestones]
+        least: list[list[float]] = [f.min(axis=0).tolist() if len(f) else [] for f in fronts]
+        shares = volumes.round(7).tolist()
+        return Convergence(numbers, shares, feasible, failed, least, spans.tolist())
 
 
 def _volume(points: Floats) -> float:

@@ -6,7 +6,7 @@ the problem changes, or when a replay would take another path. In a journal it i
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from types import MappingProxyType
@@ -14,6 +14,9 @@ from typing import Any, NamedTuple
 
 from ..formulation.definition import Definition
 from ..formulation.variables import Key
+
+Numbered = Sequence[tuple[int, Key]]
+"""Some trials, each as its number and its design."""
 
 
 class TrialState(Enum):

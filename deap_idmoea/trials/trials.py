@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import secrets
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -15,9 +16,10 @@ from .judge import Judge
 from .known import KnownRow, KnownRows
 from .lengths import Lengths
 from .provenance import JournalStamp
-from .trial import Feasibility, Run, Segment, Trial, TrialState
+from .trial import Feasibility, Numbered, Run, Segment, Trial, TrialState
 
 OPEN, DONE, RETRY, CANCELLED, WITHDRAWN = TrialState
+UNKNOWN = Feasibility.UNKNOWN
 
 
 class Trials:
@@ -81,6 +83,11 @@ class Trials:
         if isinstance(self.log, Journal) and self.log.has_unread_constants:
             self.read()
 
+    def choose_seed(self, given: int | None) -> int:
+        """The given seed, or else that of the log's last run, or else a new one."""
+        last = self.run.seed if self.runs else secrets.randbelow(2**32)
+        return last if given is None else given
+
     def start_run(self, seed: int, algorithm: str | None, **facts: Any) -> None:
         """Have later events belong to a run. The ``facts`` are as for :meth:`note`."""
         if self.runs.get((seed, algorithm)) is not self.run:
@@ -92,12 +99,7 @@ class Trials:
         return stamp._replace(size=0) if self._written else stamp  # a line is not applied yet
 
     def note(
-        self,
-        kind: str,
-        designs: Iterable[tuple[int, Key]] = (),
-        *,
-        at_once: bool = True,
-        **facts: Any,
+        self, kind: str, designs: Numbered = (), *, at_once: bool = True, **facts: Any
     ) -> None:
         """Add an event. Unless ``at_once``, it is logged only if another follows."""
         event = Event(kind, list(designs), facts=facts)
@@ -228,7 +230,7 @@ class Trials:
         else:
             self._set(self._trial(number, key), DONE, None, self._counted_as(number, key))
 
-    def _leave_unfinished(self, designs: Iterable[tuple[int, Key]], state: TrialState) -> None:
+    def _leave_unfinished(self, designs: Numbered, state: TrialState) -> None:
         """A trial keeps any part of a measurement that it has."""
         for number, key in designs:
             if (trial := self.run.unfinished.get(number)) is None or trial.key != key:
@@ -280,7 +282,7 @@ class Trials:
             self.runs[name] = Run(seed, algorithm, segment, generations=0 if algorithm else None)
         self.run = self.runs[name]
 
-    def _begin_segment(self, reopened: Sequence[tuple[int, Key]], facts: Mapping[str, Any]) -> None:
+    def _begin_segment(self, reopened: Numbered, facts: Mapping[str, Any]) -> None:
         run, numbers = self.run, dict(reopened)
         if (run.trials or run.displaced) and changes(run.segment.problem, facts["problem"]):
             run.earlier_problems.append(run.segment.problem)
@@ -314,11 +316,7 @@ class Trials:
         return trial
 
     def _set(
-        self,
-        trial: Trial,
-        state: TrialState,
-        line: Any,
-        counted_as: Feasibility | str = Feasibility.UNKNOWN,
+        self, trial: Trial, state: TrialState, line: Any, counted_as: Feasibility | str = UNKNOWN
     ) -> None:
         """The one place where a trial changes, and with it the counts and the indexes."""
         run, number, key = trial.run, trial.number, trial.key
@@ -332,14 +330,14 @@ class Trials:
             if trial.line is None:
                 run.repeats[key].remove(trial)
             run.counts[trial.counted_as] -= 1
-            run.duplicates -= self._has_finished(run, key)
+            run.duplicates -= self.has_finished(key, run)
         run.unfinished.pop(number, None)
 
         trial.state, trial.line, trial.counted_as = state, line, counted_as
         run.stop_reason = run.final_front = None
         if state is DONE:
             run.counts[counted_as] += 1
-            run.duplicates += self._has_finished(run, key)
+            run.duplicates += self.has_finished(key, run)
             if line is None:
                 run.repeats.setdefault(key, []).append(trial)
         elif state is not WITHDRAWN:
@@ -392,17 +390,12 @@ class Trials:
 
     def to_retry(self) -> list[Trial]:
         """The present run's failed trials that have no answer, since they are to be tried again."""
-        return [
-            trial
-            for trial in self.run
-            if (trial.state is RETRY or trial.failed) and not self.answer(trial.number, trial.key)
-        ]
+        failed = (trial for trial in self.run if trial.state is RETRY or trial.failed)
+        return [trial for trial in failed if not self.answer(trial.number, trial.key)]
 
-    def has_finished(self, key: Key) -> bool:
-        """Whether the present run has a finished trial of a design."""
-        return self._has_finished(self.run, key)
-
-    def _has_finished(self, run: Run, key: Key) -> bool:
+    def has_finished(self, key: Key, run: Run | None = None) -> bool:
+        """Whether a run, by default the present one, has a finished trial of a design."""
+        run = run or self.run
         if key not in self._first:
             return bool(run.repeats.get(key))
         trials = itertools.chain([self._first[key]], reversed(self._later.get(key, ())))
@@ -425,7 +418,7 @@ class Trials:
         if len(trials) == 1 and key not in self.known.whole:
             return trials[0].counted_as
         evaluation = self.answer(number, key)
-        return self.judge.counted_as(evaluation) if evaluation else Feasibility.UNKNOWN
+        return self.judge.counted_as(evaluation) if evaluation else UNKNOWN
 
     # Evaluations to start from, or to report
 
@@ -438,7 +431,7 @@ class Trials:
         for trial in run:
             if (before and trial.number >= before) or trial.state is not DONE:
                 continue
-            if trial.counted_as is Feasibility.UNKNOWN or trial.key in seen:
+            if trial.counted_as is UNKNOWN or trial.key in seen:
                 continue
             if self.caching and (trial.key in self._later or trial.key in run.repeats):
                 seen.add(trial.key)
@@ -465,7 +458,7 @@ class Trials:
         """The evaluations that lack an output, whether or not their designs were measured anew."""
         yield from (self.judge(key, [outcome]) for key, outcome in self.known.partial)
         for trial in self.run:
-            if trial.counted_as is Feasibility.UNKNOWN and trial.line is not None:
+            if trial.counted_as is UNKNOWN and trial.line is not None:
                 yield self.evaluation_of(trial)
 
 

@@ -12,7 +12,6 @@ from ...errors import InputError, StorageError
 from ...formulation.outcomes import Outcome, failure_of
 from ...formulation.outputs import OutputError
 from ...pareto.arrays import Floats
-from ...staleness.watch import Files
 from ...workers import interrupts
 from ...workers.pools import MapPool, SerialPool
 from ..seeding import seed_globals
@@ -31,21 +30,18 @@ _ONE_AT_A_TIME = (
 
 
 class Dispatcher:
-    """Drives a session to its end. ``on_files`` is told what the evaluations read."""
+    """Drives a session to its end."""
 
-    def __init__(self, session: Session, on_files: Callable[[Files], None] | None) -> None:
+    def __init__(self, session: Session) -> None:
         options, toolbox = session.options, session.setup.toolbox
-        self._session, self._on_files = session, on_files
-        watching = options.journal is not None or on_files is not None
+        self._session = session
         registered = getattr(getattr(toolbox, "map", None), "func", builtins.map)
         chosen = (options.workers, options.map, options.executor) != (None, None, None)
         if not chosen and registered is not builtins.map:
             options = replace(options, map=toolbox.map if toolbox.map.keywords else registered)
         on_early = self._log_early if options.asynchronous and options.journal else None
-        self._workers = EvaluationPool(
-            session.problem, options, self._saw, on_early, watching=watching
-        )
-        self._evaluator, self._pool = self._workers.evaluator, self._workers.pool
+        self._workers = EvaluationPool(session.problem, options, self._saw, on_early)
+        self._pool = self._workers.pool
         if options.asynchronous and isinstance(self._pool, MapPool):
             raise InputError(
                 "a map takes a whole generation at once, so it can't be asynchronous: "
@@ -105,16 +101,16 @@ class Dispatcher:
 
     def _saw(self, seen: Observations) -> None:
         self._session.saw(seen)
-        if seen.files and self._on_files:
-            self._on_files(seen.files)
+        if seen.files and (on_files := self._session.options.on_files):
+            on_files(seen.files)
 
     def _at_once(self, genes: Floats, first: int) -> dict[str, Any] | None:
         """A generation in one call, with no dict per design."""
-        session, seen = self._session, Observations()
+        session, evaluator, seen = self._session, self._workers.evaluator, Observations()
         seed_globals(session.seed, 1, first)
         began = time.perf_counter()
         try:
-            columns = self._evaluator.columns(session.encoding.columns(genes), len(genes), seen)
+            columns = evaluator.columns(session.encoding.columns(genes), len(genes), seen)
         except OutputError as error:
             if self._workers.is_fatal(failure_of(error), first):
                 raise InputError(str(error)) from None

@@ -3,7 +3,7 @@
 import contextlib
 import time
 import uuid
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 from ...formulation.hooks import as_stored, fresh
 from ...formulation.loading import reload_function
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
-from ...formulation.outputs import OutputError, Readings, Requirements, rows_of
+from ...formulation.outputs import OutputError, Readings, rows_of
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
 from ...formulation.program import Call
 from ...formulation.sources import enter
@@ -66,26 +66,27 @@ def job_for(problem: Problem, designs: Mapping[int, dict[str, Any]], seed: int) 
     return Job(seed, list(designs), arguments, [cheap_outputs_of(problem, row) for row in rows])
 
 
-@dataclass
 class Evaluator:
-    """Turns a job into a reply. It can be pickled, whatever the function is."""
+    """Turns a job into a reply. It can be pickled, whatever the function is.
 
-    function: Portable[Callable[..., Any]]
-    folder: Path | None
-    """Of the problem's file."""
-    required: Requirements
-    blind_to_booleans: Sequence[str]
-    vectorized: bool
-    derives: bool
-    """Whether an output that is missing here may yet come from the problem's ``derive``."""
-    retries: int
-    watch: FileWatch | None
-    units: Mapping[str, str]
-    run: str = field(default_factory=lambda: uuid.uuid4().hex)
-    """A name by which the programs of this run can be told from others in a process."""
-    on_cluster: bool = False
-    errors: dict[int, BaseException] = field(default_factory=dict)
-    """The last of a call in this process, by number."""
+    With ``watching``, the files that calls read are noticed too.
+    """
+
+    def __init__(self, problem: Problem, retries: int = 0, *, watching: bool = False) -> None:
+        origin = problem.internals.origin
+        self.function = Portable(function_of(problem), origin and partial(reload_function, origin))
+        self.folder = origin and origin.path.parent
+        self.required, self.units = problem.internals.required, problem.units
+        self.blind_to_booleans = blind_to_booleans(problem)
+        self.vectorized, self.retries = problem.vectorized, retries
+        self.derives = problem.derive is not None
+        """Whether an output that is missing here may yet come from the problem's ``derive``."""
+        self.watch = FileWatch() if watching else None
+        self.run = uuid.uuid4().hex
+        """A name by which the programs of this run can be told from others in a process."""
+        self.on_cluster = False
+        self.errors: dict[int, BaseException] = {}
+        """The last of a call in this process, by number."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "errors": {}}
@@ -110,9 +111,8 @@ class Evaluator:
                 outcomes = [failed] * size if size == 1 or isinstance(error, OutputError) else []
             else:
                 seconds = (time.perf_counter() - began) / size
-                outcomes = [
-                    outcome_of(r, self.required, c, seconds) for r, c in zip(rows, job.cheap)
-                ]
+                checked_rows = zip(rows, job.cheap)
+                outcomes = [outcome_of(r, self.required, c, seconds) for r, c in checked_rows]
                 for path in call.output_arguments:
                     seen.files[path] = [WRITTEN, None]
                 if call.folders and size == 1:
@@ -140,27 +140,11 @@ class Evaluator:
         return returned
 
 
-def evaluator_for(problem: Problem, retries: int, watching: bool) -> Evaluator:
-    """A problem's evaluator, which may be ``watching`` the files that calls read."""
-    origin = problem.internals.origin
-    return Evaluator(
-        Portable(function_of(problem), origin and partial(reload_function, origin)),
-        origin and origin.path.parent,
-        problem.internals.required,
-        blind_to_booleans(problem),
-        problem.vectorized,
-        problem.derive is not None,
-        retries,
-        FileWatch() if watching else None,
-        problem.units,
-    )
-
-
 def evaluate_here(problem: Problem) -> Evaluate:
     """Evaluates single designs in this process, for a check of stored answers."""
 
     def evaluate(design: dict[str, Any], seed: int, number: int) -> Outcome:
-        reply = evaluator_for(problem, 0, False)(job_for(problem, {number: design}, seed))
+        reply = Evaluator(problem)(job_for(problem, {number: design}, seed))
         outcome = as_stored(problem.derive, design, reply.outcomes[0], problem.internals.required)
         return without_folders(outcome)
 

@@ -10,9 +10,7 @@ from ...formulation.outputs import BAD_OUTPUT, MISSING, is_bad_output
 from ...formulation.problem import Problem
 from ...formulation.program import program_of
 from ...formulation.variables import described
-from ...tools.cohort import Cohort
-from ...tools.individuals import Individual, matrix
-from ..scoring import Answers
+from ..scoring import Scored
 
 MOST_FAILURES, MOST_MISSING = 150, 40
 """Designs that may fail before any works: 3% surviving is enough 99 times in 100. An output that
@@ -47,19 +45,19 @@ class FirstFailures:
         self._firsts: dict[str, tuple[Mapping[str, Any], Failure]] = {}
         self._told = False
 
-    def saw(self, arrived: Cohort, answers: Answers, failures: Mapping[int, Failure]) -> None:
+    def saw(self, arrived: Scored) -> None:
         """Take note of some evaluations. Unless skipping, an output that is amiss ends the run."""
-        for row, failure in failures.items():
-            if is_bad_output(failure.cause) and not self._skipping:
-                raise error_for(self._design(arrived[row]), failure, "")
-        for row in range(len(arrived)):
+        for row, each in arrived.failures.items():
+            if is_bad_output(each.cause) and not self._skipping:
+                raise error_for(self._design(arrived, row), each, "")
+        for row in range(len(arrived.cohort)):
             if self.over and not self.unread():
                 break
-            self._named.update(outputs := answers.returned(row))
-            if row in failures:
-                self._causes[cause := failures[row].cause] += 1
-                if cause not in self._firsts:
-                    self._firsts[cause] = self._design(arrived[row]), failures[row]
+            self._named.update(outputs := arrived.answers.returned(row))
+            if failure := arrived.failures.get(row):
+                self._causes[failure.cause] += 1
+                if failure.cause not in self._firsts:
+                    self._firsts[failure.cause] = self._design(arrived, row), failure
             elif self._required.has_objectives(outputs):
                 self.over = True
 
@@ -67,8 +65,8 @@ class FirstFailures:
         """The outputs with a pattern that has not matched for any design."""
         return [name for name in self._patterns if name not in self._named]
 
-    def _design(self, individual: Individual) -> dict[str, Any]:
-        return self._encoding.designs(matrix([individual]))[0]
+    def _design(self, arrived: Scored, row: int) -> dict[str, Any]:
+        return self._encoding.designs(arrived.genes[[row]])[0]
 
     def verdict(self, *, all_failed: bool, can_go_on: bool) -> Exception | None:
         """The error that ends the run, if it is time. It is asked after each generation."""
@@ -83,9 +81,8 @@ class FirstFailures:
             return None
         hopeless = count >= MOST_FAILURES or (len(self._causes) == 1 and failure.cause in _BUGS)
         if hopeless or not (self._skipping and can_go_on):
-            return error_for(
-                design, failure, f"every design so far failed, {count} in all. The first was"
-            )
+            opening = f"every design so far failed, {count} in all. The first was"
+            return error_for(design, failure, opening)
         if not self._told:
             self._told = True
             notify(

@@ -15,7 +15,7 @@ from ...workers.executors import is_dask_client
 from ...workers.interface import Died
 from ...workers.pools import open_pool
 from ..options import Options
-from .evaluator import Job, Observations, Reply, evaluator_for, job_for, without_folders
+from .evaluator import Evaluator, Job, Observations, Reply, job_for, without_folders
 from .first_failures import error_for
 
 Designs = dict[int, dict[str, Any]]
@@ -26,8 +26,7 @@ class EvaluationPool:
     """Opens the pool that the options ask for.
 
     ``on_seen`` is told what was noticed of each call. ``on_early`` may be told a design's number
-    and an outcome that worked, from another thread, before :meth:`evaluate` yields them. With
-    ``watching``, the files that calls read are noticed too.
+    and an outcome that worked, from another thread, before :meth:`evaluate` yields them.
     """
 
     def __init__(
@@ -36,13 +35,12 @@ class EvaluationPool:
         options: Options,
         on_seen: Callable[[Observations], None],
         on_early: Callable[[int, Outcome], None] | None = None,
-        *,
-        watching: bool,
     ) -> None:
         self._problem, self._options = problem, options
         self._on_seen, self._on_early = on_seen, on_early
         self._under_way: Designs = {}
-        self.evaluator = evaluator_for(problem, options.retries, watching)
+        watching = options.journal is not None or options.on_files is not None
+        self.evaluator = Evaluator(problem, options.retries, watching=watching)
         self.evaluator.on_cluster = is_dask_client(options.executor)
         self._stop_programs = partial(stop_programs, self.evaluator.run)
         chosen = options.workers, options.map, options.executor

@@ -21,7 +21,7 @@ from ...pareto.arrays import Floats
 from ...pareto.hypervolume import best_subset
 from ...pareto.ranking import nondominated
 from ...results.making import FRONT_SIZE
-from ...run.evaluating.evaluator import Job, evaluator_for
+from ...run.evaluating.evaluator import Evaluator, Job
 from ...run.evaluating.first_failures import error_for
 from ...run.options import Limits, Options
 from ...run.seeding import own_random_state
@@ -61,7 +61,7 @@ class BudgetedProblem:
         self._encoding, self._required = problem.internals[:2]
         self._criteria = Criteria(definition_of(problem))
         self._skipping = options.on_error == "skip"
-        self._evaluator = evaluator_for(problem, options.retries, watching=True)
+        self._evaluator = Evaluator(problem, options.retries, watching=True)
         self.evaluations = self.failures = self._ruled_out = 0
         self.files = Files()
         self.feasible: list[list[float]] | None = None
