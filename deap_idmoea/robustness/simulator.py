@@ -40,7 +40,7 @@ def beside(journal: Path) -> Path:
     return journal.with_name(f"{journal.stem}.parts{journal.suffix}")
 
 
-def _journal_of_parts(path: Path, problem: Problem) -> Journal:
+def _journal_at(path: Path, problem: Problem) -> Journal:
     """The one at this path; or if that is a run's journal, one beside it."""
     if is_journal(path) and any(run.identity != OF_PARTS for run in runs_in(path)):
         notify(f"{path} is a run's journal, so the made parts go to {beside(path)}.")
@@ -62,9 +62,7 @@ class Simulator:
         self.count, self._evaluations = 0, dict[Key, Evaluation]()
         self._guard: Guard | None = None
         self._workers = stack.enter_context(closing(EvaluationPool(problem, options, self._saw)))
-        log = (
-            Log() if options.journal is None else _journal_of_parts(Path(options.journal), problem)
-        )
+        log = Log() if options.journal is None else _journal_at(Path(options.journal), problem)
         stack.callback(log.close)
         self._trials = trials = Trials(problem, log, retry_errors=options.on_error == "raise")
         if isinstance(log, Journal):

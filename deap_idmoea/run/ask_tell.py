@@ -284,9 +284,9 @@ class Optimizer:
             elif each.number and waiting.get(each.number) == each.key:
                 session.answer(each.number, each.outcome, each.replaces)
             else:
-                session.add_unasked(each.number, each.key, each.outcome, each.replaces)
+                session.add_unasked(each)
         for each in amendments:
-            session.amend(each.number, each.key, each.outcome, each.replaces)
+            session.amend(each)
         if new_lengths:
             session.trials.read()
         if amendments:

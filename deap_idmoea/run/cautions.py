@@ -81,7 +81,7 @@ class OutputCautions:
     """Watches one run's outputs."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._names = problem, problem.internals.required.names
+        self._names = problem.internals.required.names
         self._warned: set[tuple[str, str]] = set()
         self.remark = ""
         """The last that a ``Command`` said of what it could not read."""

@@ -37,8 +37,7 @@ class Lab(Optimizer):
         outputs = []
         for name in names:
             values = ((outcome.outputs or {}).get(name) for outcome in told.values())
-            lengths = [len(entries(value)) for value in values]
-            length = max(lengths, default=1)
+            length = max((len(entries(value)) for value in values), default=1)
             outputs += [f"{name}[{i}]" for i in range(length)] if length > 1 else [name]
         rows = []
         for trial in map(trials.run.trials.__getitem__, numbers):

@@ -131,7 +131,7 @@ def _generations(trials: Trials, setup: Setup, evaluations: int) -> int:
         return estimate
     # Segments of one tell each never finish a generation, and must still reach a limit on them.
     stuck = run.generations == run.segment.generations < estimate and not run.segment.exact
-    return run.generations + stuck
+    return run.generations + 1 if stuck else run.generations
 
 
 def _legal(trials: Trials, designs: Numbered) -> Numbered:

@@ -14,6 +14,7 @@ from ..formulation.sources import digest
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..sources.known import about_known, known_rows
+from ..sources.row_outcomes import Told
 from ..staleness.guard import Guard
 from ..staleness.spot_check import Evaluate
 from ..storage.folders import relative_path
@@ -269,32 +270,29 @@ class Session:
         if outcome.failure is None:
             self.scorer.lengths.check(evaluation.outputs, self.needed)
 
-    def add_unasked(
-        self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Trial]
-    ) -> None:
-        """Take the outcome of a design that was not scheduled, in place of the trial ``number``.
+    def add_unasked(self, told: Told) -> None:
+        """Take the outcome of a design that was not scheduled, in place of any with its number.
 
         It counts against the budget, but is taken even if the budget is spent.
         """
-        schedule, number = self.schedule, number or self._new_number()
-        (individual,) = self._first.individuals_of([key])
+        schedule, number = self.schedule, told.number or self._new_number()
+        (individual,) = self._first.individuals_of([told.key])
         genes = matrix([individual])
         (key,), (design,) = self.encoding.keys(genes), self.encoding.designs(genes)
         self._warm.old_front.note_started([key])
         schedule.drop(number)
         schedule.add(number, individual, key, design, sent=True, merging=False)
         self._mark_not_replayable()
-        self.answer(number, outcome, replaces)
+        self.answer(number, told.outcome, told.replaces)
         while schedule.unsent and not self.setup.budget.room(1, self.committed - 1):
             schedule.drop(schedule.unsent[-1])
 
-    def amend(
-        self, number: int | None, key: Key, outcome: Outcome, replaces: Sequence[Trial]
-    ) -> None:
+    def amend(self, told: Told) -> None:
         """Store a correction, or a result out of bounds. The caller must then start again."""
         self._mark_not_replayable()
         before = self.trials.run.evaluations
-        self.trials.record(number or self.trials.run.next_number, key, outcome, replaces)
+        number = told.number or self.trials.run.next_number
+        self.trials.record(number, told.key, told.outcome, told.replaces)
         self.made += max(0, self.trials.run.evaluations - before)
 
     def cancel(self, numbers: Sequence[int]) -> None:
@@ -468,11 +466,11 @@ class Session:
     @property
     def has_open_journal(self) -> bool:
         """Whether there is a journal, and it can be read."""
-        return self._log.path is not None and not self._log.closed
+        return isinstance(self._log, Journal) and not self._log.closed
 
     def reopen(self) -> None:
         """Take the journal again, with whatever was added to it since its release."""
-        if self._log.closed:
+        if isinstance(self._log, Journal) and self._log.closed:
             self._log.reopen()
             self.trials.read()
             self.trials.start_run(self.seed, self.setup.identity, at_once=False)

@@ -42,7 +42,7 @@ class WarmStart:
     ) -> None:
         self._trials, self._search, self._record, self._first = trials, search, record, first
         self._encoding, self._scorer = trials.problem.internals.encoding, scorer
-        self._ineligible = Ineligible(trials.problem, self._scorer, trials.run.earlier_problems)
+        self._ineligible = Ineligible(trials.problem, scorer, trials.run.earlier_problems)
         encoding, was = self._encoding, earlier_values(self._encoding)
         self._added = {
             column: was[title]

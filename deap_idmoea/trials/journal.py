@@ -39,7 +39,6 @@ class Log:
     """The log of a run with no journal. An event is its own place in it, so it holds nothing."""
 
     path: Path | None = None
-    closed = False
 
     def events(self) -> Iterator[tuple[Any, Event]]:
         """The events so far, each after its place."""
@@ -63,9 +62,6 @@ class Log:
 
     def close(self) -> None:
         """Release the journal, if there is one."""
-
-    def reopen(self) -> None:
-        """Take it again after :meth:`close`."""
 
 
 class Keys:
@@ -124,6 +120,7 @@ class Journal(Log):
         self.reopen()
 
     def reopen(self) -> None:
+        """Take the file, at first or after :meth:`close`."""
         path = self.path if self.path.absolute() == self._location else self._location
         self.file = (JournalFile if self._writing else JournalReader)(path)
         self.closed, self.keys = False, Keys(self._encoding, {})
