@@ -39,7 +39,6 @@ class Log:
     """The log of a run with no journal. An event is its own place in it, so it holds nothing."""
 
     path: Path | None = None
-    closed = False
 
     def events(self) -> Iterator[tuple[Any, Event]]:
         """The events so far, each after its place."""
@@ -64,9 +63,6 @@ class Log:
     def close(self) -> None:
         """Release the journal, if there is one."""
 
-    def reopen(self) -> None:
-        """Take it again after :meth:`close`."""
-
 
 class Keys:
     """Reads stored variables as keys of today's problem, and notes those that do not fit it."""
@@ -87,9 +83,8 @@ class Keys:
         if variables.keys() != self._title_set:
             variables = {**self._was, **variables}
             others = {name: x for name, x in variables.items() if name not in self._title_set}
-            if not (
-                variables.keys() >= self._title_set and others.items() <= self.constants.items()
-            ):
+            has_all = variables.keys() >= self._title_set
+            if not (has_all and others.items() <= self.constants.items()):
                 return None
         return tuple(map(variables.get, self._titles))
 
@@ -125,6 +120,7 @@ class Journal(Log):
         self.reopen()
 
     def reopen(self) -> None:
+        """Take the file, at first or after :meth:`close`."""
         path = self.path if self.path.absolute() == self._location else self._location
         self.file = (JournalFile if self._writing else JournalReader)(path)
         self.closed, self.keys = False, Keys(self._encoding, {})
@@ -140,11 +136,8 @@ class Journal(Log):
 
     def _note_for_earlier_lines(self, record: dict[str, Any], place: int) -> None:
         self.revisions.note(record, place)
-        if (
-            record.get("event") in _ABOUT_EVIDENCE
-            or "fingerprint" in record
-            or "evidence" in record
-        ):
+        has_evidence = "fingerprint" in record or "evidence" in record
+        if has_evidence or record.get("event") in _ABOUT_EVIDENCE:
             self.evidence.append(record)
 
     def events(self) -> Iterator[tuple[int, Event]]:
