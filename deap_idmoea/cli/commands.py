@@ -71,7 +71,7 @@ def run(options: Namespace) -> int:
     except Interrupted as interruption:
         result = interruption.result
     except (EvaluationError, StorageError) as error:
-        if journal and journal.exists() and "in use" not in str(error):
+        if journal and journal.exists() and "in use by another run" not in str(error):
             resuming = same_command(options)
             error.add_note(f"Finished evaluations are in {journal}; {resuming} resumes.")
         if isinstance(error, EvaluationError) and options.on_error == "raise":

@@ -173,7 +173,7 @@ def _toolbox(problem: Problem, algorithm: Algorithm, options: Options) -> Any:
     if getattr(getattr(toolbox, "evaluate", None), "func", evaluate_genes) is not evaluate_genes:
         warnings.warn(
             "the toolbox's own evaluate is not used here, only the problem's; eaIDMOEA uses it",
-            stacklevel=6,
+            stacklevel=7,
         )
     check_moves(toolbox)
     register_preparation(toolbox := copy.copy(toolbox), problem)

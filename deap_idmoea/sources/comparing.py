@@ -50,7 +50,7 @@ def difference(
 
 
 def _change(old: Any, new: Any) -> Change:
-    if old == (new := plain(new)) or str(old) == str(new):
+    if old == (new := plain(new)) or str(old).split() == str(new).split():
         return Change.NONE
     then, now = entries(old), entries(new)
     if not all(isinstance(each, int | float) for each in then):

@@ -287,7 +287,7 @@ def _out_of_order(row: Row) -> InputError:
 
 def _check_not_shared(row: Row, changed: Sequence[str]) -> None:
     """Refuse a changed value that may be a variable's or an output's."""
-    for name in set(row.shared).intersection(changed):
+    for name in sorted(set(row.shared).intersection(changed)):
         raise InputError(
             f"{row.place}: {name} is both a variable and an output, and its value is not the one "
             f"that was asked for. Give the variable as {name!r} and the output as "
