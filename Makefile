@@ -14,7 +14,7 @@ test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 -m slow
 
 test-model: $(VENV)/has-test
-	IDMOEA_MODEL=long $(BIN)/python -m pytest -n 2 tests/model
+	IDMOEA_MODEL=long $(BIN)/python -m pytest -n 2 tests/stateful
 
 test-wine: $(VENV)/has-base
 	.ci/wine $(BIN)/python -n 2 -m "not slow" \

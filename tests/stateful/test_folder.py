@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, precondition, rule
-from model.machine import (
+from stateful.machine import (
     ALGORITHMS,
     BOUNDS,
     FORMULAS,
@@ -22,8 +22,8 @@ from model.machine import (
     pick,
     search,
 )
-from model.truth import POPULATION, Entry, Truth
-from model.world import CALLS, Edition, as_cells, design_in, key, outcome_of
+from stateful.truth import POPULATION, Entry, Truth
+from stateful.world import CALLS, Edition, as_cells, design_in, key, outcome_of
 from support import read_csv
 
 from deap_idmoea import Optimizer, load_result
@@ -77,7 +77,7 @@ class Folder(Machine):
     def command(self, name, *arguments, stale="keep", status=(0,)):
         """Run a command on the problem's file. A spot check would object to corrected outputs."""
         file = self.project / "problem.py"
-        file.write_text(f"from model.world import Edition\nproblem = {self.edition}.problem()\n")
+        file.write_text(f"from stateful.world import Edition\nproblem = {self.edition}.problem()\n")
         return idmoea(name, file, *arguments, "--out", self.folder, "--stale", stale, status=status)
 
     def take_up_the_journal(self):

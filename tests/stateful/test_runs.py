@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, precondition, rule
-from model.machine import (
+from stateful.machine import (
     ALGORITHMS,
     BOUNDS,
     FORMULAS,
@@ -13,8 +13,8 @@ from model.machine import (
     pick,
     search,
 )
-from model.truth import POPULATION, Truth
-from model.world import CALLS, Edition, key, outcome_of
+from stateful.truth import POPULATION, Truth
+from stateful.world import CALLS, Edition, key, outcome_of
 
 from deap_idmoea import MaxEvaluations, Optimizer, load_result, optimize
 

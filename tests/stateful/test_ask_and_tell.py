@@ -4,7 +4,7 @@ import pandas
 import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, precondition, rule
-from model.machine import (
+from stateful.machine import (
     ALGORITHMS,
     BOUNDS,
     FORMULAS,
@@ -15,8 +15,8 @@ from model.machine import (
     pick,
     search,
 )
-from model.truth import POPULATION, Entry, Truth
-from model.world import Edition, as_cells, key, outputs_of
+from stateful.truth import POPULATION, Entry, Truth
+from stateful.world import Edition, as_cells, key, outputs_of
 
 from deap_idmoea import InputError, MaxEvaluations, Optimizer
 

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import pytest
-from model.world import CALLS, as_cells, key, outcome_of
+from stateful.world import CALLS, as_cells, key, outcome_of
 
 from deap_idmoea import MaxEvaluations, optimize
 

@@ -14,7 +14,7 @@ from unittest import mock
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, run_state_machine_as_test
-from model.world import USUAL, key
+from stateful.world import USUAL, key
 from support import ALL, read_csv
 
 IS_LONG = os.environ.get("IDMOEA_MODEL") == "long"
