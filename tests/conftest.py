@@ -35,6 +35,15 @@ def with_quick_pages(request, monkeypatch):
         monkeypatch.setattr("deap_idmoea.results.page.data._MAX_OUTPUTS", 0)
 
 
+@pytest.fixture(autouse=True)
+def with_quick_pictures(request, monkeypatch):
+    """Drawing front.png takes half of a command's time, so tests of other things leave it empty."""
+    of_other_things = {"run", "sources", "staleness", "trials", "workers", "programs"}
+    of_commands = {"test_lab.py", "test_folder.py", "test_suggestions.py", "test_verify.py"}
+    if request.path.parent.name in of_other_things or request.path.name in of_commands:
+        monkeypatch.setattr("deap_idmoea.plots.style.save_figure", lambda _, path: path.touch())
+
+
 @pytest.fixture
 def idmoea(capsys):
     """Runs a command in this process, and gives its status, output and error output."""

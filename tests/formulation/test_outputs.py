@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pytest
 from deap import tools
-from support import ALL, BOTH, LOW, UP, constr, constr_setup, kind
+from support import BOTH, LOW, UP, constr, constr_setup, kind, quick_only
 
 from deap_idmoea import (
     AtLeast,
@@ -42,7 +42,7 @@ def said_by(run):
     return [str(each.message) for each in said]
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_an_array_is_limited_as_its_entries_would_be(algorithm):
     def bars(x, y):
         return {
@@ -88,7 +88,7 @@ class TestLogScale:
             **options,
         )
 
-    @pytest.mark.parametrize("algorithm", ALL)
+    @pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
     def test_the_front_is_spread_over_the_decades(self, algorithm):
         budget = {"surrogate": 100, "boundary": 500}.get(algorithm, 3000)
         result = optimize(self.problem(), algorithm, seed=1, stop=MaxEvaluations(budget))
@@ -116,7 +116,7 @@ class TestLogScale:
 
 
 @pytest.mark.parametrize("lacking", [{}, {"a": math.nan, "b": None}])
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_a_broken_constraint_needs_no_objectives_and_guides_the_search(algorithm, lacking):
     def evaluate(x):
         gap = np.linalg.norm(x - 0.6)
@@ -159,7 +159,7 @@ class TestWhileNothingWorks:
             optimize(problem, **SHORT | {"stop": None}, on_error="skip")
         assert len(seen) == made
 
-    @pytest.mark.parametrize("algorithm", ALL)
+    @pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
     def test_sampling_goes_on_until_a_design_survives_and_resumes_exactly(self, algorithm):
         problem = square(lambda x, y: {"a": x, "b": y if x + y > 1.75 else math.nan})
         options = {
@@ -176,7 +176,7 @@ class TestWhileNothingWorks:
 
 
 @pytest.mark.parametrize("huge", [1e30, -999999999.0, sys.float_info.max])
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_a_sentinel_is_named_once_and_breaks_nothing(algorithm, huge):
     def run():
         problem = square(
@@ -230,7 +230,9 @@ def test_an_equality_points_idmoeas_users_elsewhere():
 
 
 @pytest.mark.parametrize("start", [UP, [0.3, 3.0]])  # in the second box, all are penalised
-@pytest.mark.parametrize("vary", [ours.varBoundary, ours.varSurrogate])
+@pytest.mark.parametrize(
+    "vary", quick_only([ours.varBoundary], [ours.varBoundary, ours.varSurrogate])
+)
 def test_deaps_delta_penalty(vary, start):
     _, toolbox = constr_setup()
     toolbox.decorate("evaluate", tools.DeltaPenalty(lambda x: x[1] + 9 * x[0] >= 6, (100, 100)))

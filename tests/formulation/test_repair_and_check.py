@@ -3,7 +3,7 @@ import random
 
 import numpy as np
 import pytest
-from support import ALL, BOTH, LOW, UP, constr_setup
+from support import BOTH, LOW, UP, constr_setup, quick_only
 
 from deap_idmoea import (
     AtMost,
@@ -41,7 +41,7 @@ def blend(seen, **options):
     return Problem("blend", [Real("share", 0, 1, size=4)], BOTH, evaluate=evaluate, **options)
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "surrogate"]))
 def test_every_design_is_repaired_and_reported_so(algorithm):
     seen = []
     result = optimize(
@@ -73,7 +73,7 @@ def test_repaired_designs_are_not_repeated(algorithm):
     assert sorted(seen) == [design for design in every if design[0] == "tube" or design[2] == 1]
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "surrogate"]))
 def test_repair_is_a_slot(algorithm):
     seen = []
     toolbox = make_toolbox(problem := blend(seen), algorithm)
@@ -135,7 +135,7 @@ def ball(seen, radius=0.24):
     )
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "surrogate"]))
 def test_a_design_that_fails_the_check_is_neither_simulated_nor_counted(algorithm):
     seen = []
     result = optimize(ball(seen), algorithm, seed=1, stop=budget(algorithm))

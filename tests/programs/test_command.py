@@ -86,6 +86,7 @@ def test_the_truss_simulator_agrees_with_the_textbook_ten_bar_truss():
     assert result["sag"] == pytest.approx(1000 * 10.943 * 20e3 * 2 / (210e9 * area), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_truss_example_runs():
     spec = ROOT / "examples" / "truss.py"
     result = optimize(spec, "surrogate", seed=1, stop=MaxEvaluations(20), workers=2)

@@ -221,6 +221,7 @@ def test_centring_leaves_a_limit_that_only_says_pass_or_fail(bad):
     assert 5.086 < center(problem, {"d": 5}, seed=1).design.variables["d"] < 5.15
 
 
+@pytest.mark.slow
 def test_centring_leaves_the_kink_of_a_cheap_check():
     """A part passes if each of three sizes is at most 4, so 95% need them all below 3.9035."""
     problem = STACK.replace(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ALL, BOTH, brute_front, calls, objectives_of, problem_file, read_csv
+from support import BOTH, brute_front, calls, objectives_of, problem_file, quick_only, read_csv
 
 from deap_idmoea import (
     AtMost,
@@ -69,7 +69,7 @@ def assert_true(result):
         assert design.outputs == pytest.approx(design.outputs | outputs_of(**design.variables))
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 def test_a_new_variable_is_refused_with_the_line_to_write_and_then_carries_all_over(algorithm):
     old = run(plate(), 32, algorithm)
     made()
@@ -157,7 +157,7 @@ def test_faulty_bounds_and_was_are_refused(make, words):
         make()
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 @pytest.mark.parametrize("kind", [Real, Integer])
 def test_each_entry_of_a_vector_keeps_to_its_own_bounds(kind, algorithm):
     seen, low, high = [], np.array([2, 10, -5]), np.array([4, 30, -5])
@@ -181,7 +181,7 @@ def ratio(variables, outputs):
 RATIO = {"objectives": {"a": "min", "ratio": "min"}, "derive": ratio}
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 def test_a_derived_objective_has_its_front_at_once_and_follows_each_edit(algorithm):
     run(plate(), 32, algorithm)
     designs = made()
@@ -296,7 +296,7 @@ def test_a_study_derives_for_peers_and_notices_an_edit():
 HEAT = {"evaluate": with_heat, "constraints": [AtMost("load", 1.2), AtMost("heat", 0.2)]}
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 @pytest.mark.parametrize("reuse", [True, False])
 def test_an_output_that_was_never_stored_has_the_old_front_evaluated_again(
     algorithm, reuse, capsys
@@ -345,7 +345,7 @@ def test_with_a_new_objective_the_old_front_is_that_of_the_old_objectives():
     assert sorted(each["x"] for each in made()) == sorted(d.variables["x"] for d in old.front)
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 @pytest.mark.parametrize("bounds", [(0.9, 0.9), (0.95, 1.0)])
 def test_the_old_front_is_moved_onto_new_bounds_and_evaluated_first(algorithm, bounds, capsys):
     loose = plate(constraints=[])
@@ -447,7 +447,7 @@ def test_a_long_old_front_is_gone_through_only_while_it_holds(algorithm, reopeni
     assert again.count(True) == 41 if holds else again.count(True) < 25
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 def test_a_new_variable_is_tried_at_once_on_the_best_designs(algorithm):
     old = {(d.variables["x"], d.variables["y"]) for d in run(plate(), 80, algorithm).nondominated}
     made()
@@ -473,7 +473,7 @@ def test_initial_designs_are_moved_with_a_notice(capsys):
     assert "x=1.5, y=0.1, z=0.3 is now x=1.0, y=0.5, z=0.25" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["nsga2", "surrogate"]))
 def test_an_initial_design_goes_next_in_a_run_that_is_under_way(algorithm, capsys):
     def pocket(x, y):
         return {name: v - 5 * (abs(y - 0.9) < 0.002) for name, v in logged(x, y).items()}

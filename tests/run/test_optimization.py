@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from deap import tools
-from support import ALL, BOTH, bracket, bracket_problem, read_csv
+from support import BOTH, bracket, bracket_problem, quick_only, read_csv
 
 from deap_idmoea import (
     AtLeast,
@@ -37,7 +37,7 @@ def budget(algorithm):
 
 
 @pytest.mark.parametrize("operators", ["deap", "numpy"])
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_a_mixed_problem_gives_a_true_front(algorithm, operators):
     seen = []
     problem = bracket_problem(lambda **design: seen.append(design) or bracket(**design))
@@ -53,7 +53,7 @@ def test_a_mixed_problem_gives_a_true_front(algorithm, operators):
     assert result.front[0].variables["alloy"] == "aluminium" and result.closest is None
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_the_seed_alone_decides_and_the_callers_random_state_is_left_alone(algorithm):
     def drawing(**design):
         random.random(), np.random.random()
@@ -107,7 +107,7 @@ def test_a_replaced_evaluate_is_not_silently_ignored():
         optimize("two_bar_truss", toolbox, **SHORT)
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_fixed_and_tiny_variables(algorithm):
     def evaluate(gap, fixed, one, only):
         assert (fixed, one, only) == (0.1, 3, None)
@@ -124,7 +124,7 @@ def test_fixed_and_tiny_variables(algorithm):
     assert 0.2 <= result.objectives[0, 0] < 0.205 and result.objectives[-1, 1] < 1e-3
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_non_finite_outputs_are_counted_and_never_reach_the_front(algorithm):
     def evaluate(x, y):
         bad.append(x < 0.2 or y > 0.8)
@@ -151,7 +151,7 @@ class TestOurPresets:
         assert result.logbook[0]["feasible"] == 0 and len(result.front) > 20
         assert np.linalg.norm(result.objectives, axis=1) == pytest.approx(1, abs=1.01e-4)
 
-    @pytest.mark.parametrize("names", ["xyz", "wxyz"])
+    @pytest.mark.parametrize("names", quick_only(["xyz"], ["xyz", "wxyz"]))
     def test_more_objectives(self, algorithm, names):
         problem = Problem(
             "ball",
@@ -187,7 +187,7 @@ class TestOurPresets:
         assert all(design in result.nondominated for design in result.front)
 
 
-@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
 def test_with_nothing_feasible_the_closest_design_is_given(algorithm):
     problem = bracket_problem(constraints=[AtLeast("clearance", 50)])
     result = optimize(problem, algorithm, seed=1, stop=budget(algorithm))
@@ -295,7 +295,7 @@ class TestWarmStart:
 
 
 class TestAskAndTell:
-    @pytest.mark.parametrize("algorithm", ALL)
+    @pytest.mark.parametrize("algorithm", quick_only(["idmoea", "nsga2", "boundary"]))
     @pytest.mark.slow
     def test_a_new_optimizer_for_every_batch_gives_the_front_of_optimize(self, algorithm):
         while True:

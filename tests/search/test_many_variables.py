@@ -94,6 +94,7 @@ CHAIN = Problem(
 )
 
 
+@pytest.mark.slow
 def test_a_chain_of_150_bars_comes_near_its_exact_front():
     """By Cauchy and Schwarz, mass times stretch is at least the squared sum of the loads' roots."""
 
