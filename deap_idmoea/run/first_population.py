@@ -152,10 +152,11 @@ class FirstPopulation:
 
     def individuals_of(self, keys: Sequence[Key]) -> list[Individual]:
         """Unevaluated individuals for legal designs, as they are."""
-        if not keys:
-            return []
-        genes = self._encoding.genes_of(keys)[0]
-        return offspring([self._template] * len(keys), genes, self._setup.toolbox.clone)
+        return self.individuals_with(self._encoding.genes_of(keys)[0]) if keys else []
+
+    def individuals_with(self, genes: Floats) -> list[Individual]:
+        """The same, for rows of genes."""
+        return offspring([self._template] * len(genes), genes, self._setup.toolbox.clone)
 
     @cached_property
     def _template(self) -> Individual:

@@ -1,6 +1,5 @@
 """From a problem's outputs to DEAP fitnesses."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite, nan
@@ -84,12 +83,15 @@ class Scored(NamedTuple):
     answers: Answers
 
     @property
-    def counts(self) -> Counter[Feasibility | str]:
+    def counts(self) -> dict[Feasibility | str, int]:
         """How many are feasible, infeasible, and failures of each cause."""
-        counts = Counter[Feasibility | str](each.cause for each in self.failures.values())
         not_feasible = int(np.count_nonzero(self.cohort.violations))
-        counts[Feasibility.FEASIBLE] = len(self.cohort) - not_feasible
-        counts[Feasibility.INFEASIBLE] = not_feasible - len(self.failures)
+        counts: dict[Feasibility | str, int] = {
+            Feasibility.FEASIBLE: len(self.cohort) - not_feasible,
+            Feasibility.INFEASIBLE: not_feasible - len(self.failures),
+        }
+        for failure in self.failures.values():
+            counts[failure.cause] = counts.get(failure.cause, 0) + 1
         return counts
 
     def add_to(self, record: Record, spent: float | None = None) -> None:

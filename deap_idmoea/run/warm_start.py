@@ -77,28 +77,31 @@ class WarmStart:
         for evaluations, each_spent in sources:
             if self._added:
                 evaluations = (e for e in evaluations if self._is_at_was(e.key) == at_was)
-            self._take_in(evaluations, each_spent, at_was=at_was)
+            while self._take_in_part(evaluations, each_spent, as_hints_too=at_was):
+                interrupts.check()
 
     def _is_at_was(self, key: Key) -> bool:
         return all(key[column] == value for column, value in self._added.items())
 
-    def _take_in(self, earlier: Iterator[Evaluation], each_spent: float, *, at_was: bool) -> None:
-        while part := list(itertools.islice(earlier, _TAKEN_IN_TOGETHER)):
-            interrupts.check()
-            self.designs.update(keys := [evaluation.key for evaluation in part])
-            inside = self._encoding.genes_of(keys)[1]
-            self._ineligible.add(itertools.compress(part, ~inside))
-            if not (legal := list(itertools.compress(part, inside.tolist()))):
-                continue
-            cohort = Cohort(self._first.individuals_of([each.key for each in legal]))
+    def _take_in_part(
+        self, earlier: Iterator[Evaluation], each_spent: float, *, as_hints_too: bool
+    ) -> bool:
+        """Take in the next of some evaluations, and say whether there were any."""
+        part = list(itertools.islice(earlier, _TAKEN_IN_TOGETHER))
+        self.designs.update(keys := [evaluation.key for evaluation in part])
+        genes, inside = self._encoding.genes_of(keys)
+        self._ineligible.add(itertools.compress(part, ~inside))
+        if legal := list(itertools.compress(part, inside.tolist())):
+            cohort = Cohort(self._first.individuals_with(genes[inside]))
             scored = self._scorer.scored(cohort, Answers.of(legal))
             for individual in scored.cohort:
                 detach(individual.fitness)
             self.members += len(legal) - len(scored.failures)
             self._search.warm_start(scored.cohort)
             scored.add_to(self._record, each_spent * len(part))
-            if at_was:
+            if as_hints_too:
                 self._ineligible.add_as_hints(legal)
+        return bool(part)
 
     def _narrow_the_search(self) -> list[Individual]:
         """Leave the search with a spread of the best designs so far, and return those."""

@@ -20,6 +20,7 @@ to the tests.
 """
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+_DECODER = json.JSONDecoder()
 
 
 def text_of(value: object) -> str:
@@ -79,6 +80,11 @@ def dumps(value: Any) -> str:
     except ValueError:
         pass
     return _encode(_tagged(value))
+
+
+def loads_whole(text: str) -> Any:
+    """:func:`loads`, but quicker, for a text that is known to be one value and nothing else."""
+    return loads(text) if '"$' in text else _DECODER.raw_decode(text)[0]
 
 
 def loads(text: str) -> Any:

@@ -16,7 +16,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..storage.faults import cannot_read, cannot_write
-from ..storage.formats import checked, dumps, loads, stamp
+from ..storage.formats import checked, dumps, loads, loads_whole, stamp
 from ..storage.locks import open_locked
 
 JOURNAL_NAME = "journal.jsonl"
@@ -45,7 +45,7 @@ def _record(line: bytes) -> dict[str, Any] | None:
     body, _, checksum = line.rpartition(_CHECKSUM)
     if checksum.rstrip() != b"%d}" % zlib.crc32(body):
         return None
-    return loads(body.decode() + "}")
+    return loads_whole(body.decode() + "}")
 
 
 def _check_header(line: bytes, path: Path) -> None:

@@ -365,6 +365,8 @@ class Trials:
 
     def answer(self, number: int, key: Key) -> Evaluation | None:
         """The evaluation for the trial of this number and design; None if it has to be made."""
+        if key not in self._first and key not in self.known.whole:
+            return None
         trials = self._answering(number, key)
         outcomes = [self.log.outcome_at(trial.line) for trial in trials]
         if self.reuse and key in self.known.whole:
@@ -405,8 +407,10 @@ class Trials:
         """The trials whose measurements count. One that worked overrules those that failed."""
         if key not in self._first:
             return []
+        if self.caching and key not in self._later:  # the usual case
+            return [] if self._first[key].counted_as is UNKNOWN else [self._first[key]]
         if self.caching:
-            trials = [self._first[key], *self._later.get(key, ())]
+            trials = self.measurements_of(key)
         else:
             numbered = filter(None, (run.trials.get(number) for run in self.runs.values()))
             trials = [each for each in numbered if each.key == key and each.line is not None]
