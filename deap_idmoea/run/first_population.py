@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ from .seeding import seed_globals
 
 _MOST_SAMPLED = 2000
 """Random designs that are tried against repair and check, before searching for ones that pass."""
+IsTaken = Callable[[Key], bool] | None
+"""Tells the designs that a run has had already; None in a new run."""
 
 
 class FirstPopulation:
@@ -40,17 +42,17 @@ class FirstPopulation:
         return [self._repaired.get(key, key) for key in self.given]
 
     def individuals(
-        self, count: int, taken: Collection[Key] = (), first: Sequence[Key] = ()
+        self, count: int, is_taken: IsTaken = None, first: Sequence[Key] = ()
     ) -> list[Individual]:
-        """The ``first`` designs, and random ones up to ``count``; none of which is ``taken``."""
-        keys = [key for key in first if key not in taken]
+        """The ``first`` designs, and random ones up to ``count``; none of which ``is_taken``."""
+        keys = [key for key in first if not (is_taken and is_taken(key))]
         if max(count, len(keys)) <= 0:
             return []
         population = self.sample(max(count, len(keys)))
         for individual, genes in zip(population, self._encoding.genes_of(keys)[0].tolist()):
             set_genes(individual, genes)
         if prepares(self._setup.toolbox):
-            passing = self._passing(population, count, taken)
+            passing = self._passing(population, count, is_taken)
             for key, each, now in zip(keys, population, keys_of(population, self._encoding)):
                 if each.fitness.wvalues and key not in self._repaired and key in self.given:
                     design = described(dict(zip(self._encoding.titles, key)))
@@ -58,7 +60,11 @@ class FirstPopulation:
                 self._repaired[key] = now
             return passing
         keys = keys_of(population, self._encoding)
-        return [individual for individual, key in zip(population, keys) if key not in taken]
+        return [
+            individual
+            for individual, key in zip(population, keys)
+            if not (is_taken and is_taken(key))
+        ]
 
     def keys_in_version_1(self, seed: int) -> Iterator[Key]:
         """The designs that a run would have begun with in a journal of version 1."""
@@ -70,7 +76,7 @@ class FirstPopulation:
             yield from keys_of(self.individuals(size, first=self.given), self._encoding)
 
     def _passing(
-        self, population: list[Individual], count: int, taken: Collection[Key]
+        self, population: list[Individual], count: int, is_taken: IsTaken
     ) -> list[Individual]:
         """Individuals that pass and differ once repaired, with more drawn up to ``count``.
 
@@ -82,24 +88,24 @@ class FirstPopulation:
         while True:
             prepare(population, self._setup.toolbox)
             tried += population
-            self._collect(population, found, taken)
+            self._collect(population, found, is_taken)
             if len(tried) == len(population):
-                count = max(count, len(found) if taken else len(population))
+                count = max(count, len(found) if is_taken else len(population))
             if len(found) >= count or len(tried) >= _MOST_SAMPLED:
                 break
             population = self.sample(count)
         if len(found) < count and any(individual.fitness.wvalues for individual in tried):
             searched = self._searched(tried, count)
-            self._collect(searched, found, taken)
-            if searched[0].fitness.wvalues and not taken:
+            self._collect(searched, found, is_taken)
+            if searched[0].fitness.wvalues and not is_taken:
                 raise self._nothing_passes(searched[0])
         return list(itertools.islice(found.values(), count))
 
     def _collect(
-        self, prepared: list[Individual], found: dict[Key, Individual], taken: Collection[Key]
+        self, prepared: list[Individual], found: dict[Key, Individual], is_taken: IsTaken
     ) -> None:
         for individual, key in zip(prepared, keys_of(prepared, self._encoding)):
-            if not individual.fitness.wvalues and key not in taken:
+            if not individual.fitness.wvalues and not (is_taken and is_taken(key)):
                 found.setdefault(key, individual)
 
     def _searched(self, tried: list[Individual], count: int) -> list[Individual]:

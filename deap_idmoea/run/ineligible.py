@@ -5,7 +5,7 @@ The best of them are evaluated first, moved onto the bounds. All are hints for t
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 
 import numpy as np
 
@@ -125,7 +125,9 @@ class OldFront:
     :meth:`Ineligible.best_designs`, and ``evaluated`` are the designs that have been already.
     """
 
-    def __init__(self, costs: dict[Key, Floats], encoding: Encoding, evaluated: set[Key]) -> None:
+    def __init__(
+        self, costs: dict[Key, Floats], encoding: Encoding, evaluated: Container[Key]
+    ) -> None:
         self._costs, self._encoding = costs, encoding
         self._started = {key for key in self._costs if key in evaluated}
         self._is_over = False

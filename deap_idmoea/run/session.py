@@ -126,8 +126,8 @@ class Session:
         self._seed(segment.first - 1, 0)
         self.notify(about_known(trials))
         self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
-        self._folders.note_ranked(warm.designs)
-        if warm.designs and not self.options.in_lab:
+        self._folders.note_ranked(key for key in trials.folders if key in warm)
+        if warm.count and not self.options.in_lab:
             self.notice_means(self.record)
         self._first_failures = FirstFailures(self.problem, skipping=self.options.on_error == "skip")
         self._first_failures.over = warm.members > 0

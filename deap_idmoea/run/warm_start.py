@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 from ..algorithms import Search
 from ..fitness import detach
@@ -32,7 +33,7 @@ class WarmStart:
     """Hands the search, and the ``record``, the evaluations in ``known`` and in earlier segments.
 
     Attributes:
-        designs: The designs that were evaluated.
+        count: How many evaluations it has taken in. As a container, it has their designs.
         members: How many of them worked and are within the bounds, and so spare random designs.
         old_front: The best of the others, which are to be evaluated again within the bounds.
     """
@@ -50,20 +51,25 @@ class WarmStart:
             if title in was and encoding.low[column] < encoding.up[column]
         }
         """By column, the ``was`` of each variable that is free to take another value."""
-        self.designs: set[Key] = set()
-        self.members = 0
+        self.count = self.members = 0
 
         self._parents: list[Individual] = []
         """The best designs from before a variable was added."""
         if self._added:
             self._take_in_all(at_was=True)
             self._parents = self._narrow_the_search()
-        at_was = len(self.designs)
+        at_was = self.count
         self._take_in_all(at_was=False)
-        self._at_other_values = len(self.designs) - at_was
+        self._at_other_values = self.count - at_was
         self._ineligible.add(trials.incomplete())
-        self.old_front = OldFront(self._ineligible.best_designs(), encoding, self.designs)
+        self.old_front = OldFront(self._ineligible.best_designs(), encoding, self)
         self.inform_the_search()
+
+    def __contains__(self, key: Any) -> bool:
+        trials, run = self._trials, self._trials.run
+        found = [*trials.measurements_of(key), *run.repeats.get(key, ())]
+        earlier = [each for each in found if each.run is run and each.number < run.segment.first]
+        return key in trials.known.whole or any(each.worked or each.failed for each in earlier)
 
     def _take_in_all(self, *, at_was: bool) -> None:
         """Take in those evaluations whose added variables all have their ``was``, or the others."""
@@ -88,8 +94,8 @@ class WarmStart:
     ) -> bool:
         """Take in the next of some evaluations, and say whether there were any."""
         part = list(itertools.islice(earlier, _TAKEN_IN_TOGETHER))
-        self.designs.update(keys := [evaluation.key for evaluation in part])
-        genes, inside = self._encoding.genes_of(keys)
+        self.count += len(part)
+        genes, inside = self._encoding.genes_of([evaluation.key for evaluation in part])
         self._ineligible.add(itertools.compress(part, ~inside))
         if legal := list(itertools.compress(part, inside.tolist())):
             cohort = Cohort(self._first.individuals_with(genes[inside]))
@@ -132,15 +138,19 @@ class WarmStart:
         """After the ``reopened`` designs: the user's, those that an edit calls for, and random."""
         front, size, cancelled = self._search.front, self._search.size, self.cancelled
         waiting = cancelled.union(reopened)
-        taken = self.designs | waiting if waiting else self.designs
-        initial = [key for key in self._first.given if key not in taken]
+
+        def is_taken(key: Key) -> bool:
+            return key in waiting or key in self
+
+        initial = list(itertools.filterfalse(is_taken, self._first.given))
         for key in cancelled.intersection(self._first.given):
             design = described(dict(zip(self._encoding.titles, key)))
             notify([f"The initial design {design} was given up, and is not asked for again."])
         old = self.old_front.left(front, waiting)
         first_round = self.old_front.next_round(front, waiting, size)
         given = dict.fromkeys([*initial, *first_round, *self._at_new_values(len(reopened))])
-        new = self._first.individuals(size - self.members - len(reopened), taken, list(given))
+        wanted = size - self.members - len(reopened)
+        new = self._first.individuals(wanted, is_taken if self.count or waiting else None, [*given])
         keys = keys_of(new, self._encoding) if self._first.given else []
         again = self._to_measure_again(keys)
         if first_round:
@@ -174,7 +184,7 @@ class WarmStart:
         segment, wanted = self._trials.run.segment, Counter(self._first.given_as_repaired)
         since = range(segment.initial_from, segment.first)
         wanted -= Counter([*new, *(each.key for each in self._trials.run if each.number in since)])
-        return [key for key in wanted.elements() if key in self.designs or key in new]
+        return [key for key in wanted.elements() if key in self or key in new]
 
     def _about_first(
         self, keys: Sequence[Key], again: Sequence[Key], *, is_old_front: bool
