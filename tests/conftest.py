@@ -41,7 +41,7 @@ def with_quick_pictures(request, monkeypatch):
     of_other_things = {"run", "sources", "staleness", "trials", "workers", "programs"}
     of_commands = {"test_lab.py", "test_folder.py", "test_suggestions.py", "test_verify.py"}
     if request.path.parent.name in of_other_things or request.path.name in of_commands:
-        monkeypatch.setattr("deap_idmoea.plots.style.save_figure", lambda _, path: path.touch())
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 
 @pytest.fixture

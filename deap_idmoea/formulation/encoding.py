@@ -116,6 +116,6 @@ class Encoding:
     def genes_of(self, keys: Sequence[Key]) -> tuple[Floats, Mask]:
         """The genes of some designs, and which of those are legal under the present variables."""
         genes = np.empty((len(keys), self.width))
-        for i, (gene, labels) in enumerate(zip(self._genes, zip(*keys))):
-            genes[:, i] = gene.genes(labels)
+        for i, gene in enumerate(self._genes if keys else ()):
+            genes[:, i] = gene.genes([key[i] for key in keys])
         return genes, np.asarray(np.isfinite(genes).all(axis=1))
