@@ -159,8 +159,7 @@ def _followed(run: StoredRun, saved: Result | None) -> Latest:
         if record_of(saved).loss is Loss.UNRECORDED:
             saved = dataclasses.replace(saved, internals=result.internals)
         return Latest(saved, True, True)
-    record, initial = record_of(result), record_of(saved).provenance.initial
-    record.provenance = dataclasses.replace(record.provenance, initial=initial)  # not journalled
+    record_of(result).mark_initial_as_in(record_of(saved))
     if (saved.stop_reason, result.stop_reason) == (WAITING, RUNNING):
         result = dataclasses.replace(result, stop_reason=WAITING)
     return Latest(dataclasses.replace(result, algorithm=saved.algorithm), False, True)

@@ -15,7 +15,7 @@ from ..formulation.definition import changes, definition_of, has_one_objective, 
 from ..formulation.variables import Key
 from ..stopping import MaxGenerations, NormalizedDistance, Stalled
 from ..text.notation import counted
-from ..trials.trial import Feasibility, Numbered, TrialState
+from ..trials.trial import Numbered, TrialState
 from ..trials.trials import Trials
 from .options import Setup
 
@@ -112,8 +112,7 @@ def _account(trials: Trials) -> str:
     """In words, the measurements that carry over into a new segment. Repeats are none."""
     run, definition = trials.run, trials.run.segment.problem
     keys = [trial.key for trial in trials.evaluated()]
-    done = (trial for trial in run if trial.state is TrialState.DONE and trial.line is not None)
-    incomplete = [trial.key for trial in done if trial.counted_as is Feasibility.UNKNOWN]
+    incomplete = [t.key for t in run if t.state is TrialState.DONE and t.is_incomplete]
     fate = "can't be the best" if has_one_objective(definition) else "stay off the front"
     parts = [f"{len(keys) + len(incomplete):,} evaluations carry over"]
     if outside := int((~trials.problem.internals.encoding.genes_of(keys + incomplete)[1]).sum()):

@@ -36,9 +36,7 @@ def final_result_of(session: Session) -> Result:
 def _from_log(session: Session) -> Result:
     population = session.scorer.designs(session.state.population)
     result = result_from_log(session.trials, session.options.front_size, population)
-    record = record_of(result)
-    initial = session.record.provenance.initial
-    record.provenance = dataclasses.replace(record.provenance, initial=initial)
+    record_of(result).mark_initial_as_in(session.record)
     return dataclasses.replace(result, generations=result.generations or session.state.generation)
 
 

@@ -69,7 +69,7 @@ class WarmStart:
         trials, run = self._trials, self._trials.run
         found = [*trials.measurements_of(key), *run.repeats.get(key, ())]
         earlier = [each for each in found if each.run is run and each.number < run.segment.first]
-        return key in trials.known.whole or any(each.worked or each.failed for each in earlier)
+        return key in trials.known.whole or any(each.is_judged for each in earlier)
 
     def _take_in_all(self, *, at_was: bool) -> None:
         """Take in those evaluations whose added variables all have their ``was``, or the others."""

@@ -12,7 +12,7 @@ from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Outcome
 from ..formulation.variables import Key, described, differences
 from ..text.notation import counted
-from ..trials.trial import Feasibility, Trial, TrialState
+from ..trials.trial import Trial, TrialState
 from .comparing import Change, Difference, difference
 from .locating import Located, Locator
 from .row_outcomes import RowOutcomes, Told
@@ -83,7 +83,7 @@ class _Reconciler:
                     "mean, open an Optimizer with reuse=False, on the same journal or with this "
                     "one's result as known"
                 )
-        parts = list(filter(_is_incomplete, self._stored(each))) if is_first or is_open else []
+        parts = [t for t in self._stored(each) if t.is_incomplete] if is_first or is_open else []
         own = [trial for trial in parts if trial.number == each.number and each.near]
         parts = own or [trial for trial in parts if trial.key == each.key][-1:]
         if parts and parts[0].state is TrialState.DONE and self._rows.is_enough(row, each.key):
@@ -296,7 +296,7 @@ class SheetReconciler(_Reconciler):
             return own
         if self._is_open(each):
             return None
-        trials = [each for each in trials if not _is_incomplete(each)] or trials
+        trials = [trial for trial in trials if not trial.is_incomplete] or trials
         if len(trials) > 1 and self._replace:
             numbers = listed([str(trial.number) for trial in trials])
             raise InputError(f"{each.row.place} may correct evaluations {numbers}: give it an id")
@@ -325,10 +325,6 @@ class SheetReconciler(_Reconciler):
         elif each.number not in self._tellable:
             self._remarks["Not cancelled, as its design is not open"].append(each.row.place)
         return True
-
-
-def _is_incomplete(trial: Trial) -> bool:
-    return trial.counted_as is Feasibility.UNKNOWN
 
 
 def _replacing(each: Located, trial: Trial, words: str) -> str:

@@ -17,7 +17,7 @@ from ..formulation.variables import Label, described, label_of
 from ..storage.formats import dumps
 from ..trials.contents import line_id
 from ..trials.journal import Journal
-from ..trials.trial import Feasibility, Trial, TrialState
+from ..trials.trial import Trial, TrialState
 from ..trials.trials import Trials
 from .evidence import Differences, Evidence, Project, evidence_in, news_in
 from .spot_check import Evaluate, StaleError, samples_of, spot_check
@@ -73,7 +73,7 @@ class Guard:
         return (trial for run in runs for trial in run if trial.line is not None)
 
     def _incomplete(self) -> list[Trial]:
-        return [trial for trial in self._measured() if trial.counted_as is Feasibility.UNKNOWN]
+        return [trial for trial in self._measured() if trial.is_incomplete]
 
     def _has_complete_evaluation(self) -> bool:
         """Whether any evaluation has all that today's problem needs."""

@@ -76,6 +76,10 @@ class Record:
         numbers = self.encoding.numbers(self.encoding.genes_of(keys)[0]) if keys else ()
         self.provenance = replace(self.provenance, initial=frozenset(map(design_id, numbers)))
 
+    def mark_initial_as_in(self, other: Self) -> None:
+        """The same from another record of the run, since a journal does not note those designs."""
+        self.provenance = replace(self.provenance, initial=other.provenance.initial)
+
     @property
     def definition(self) -> Definition:
         """The problem whose evaluations these are."""

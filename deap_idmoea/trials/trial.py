@@ -64,6 +64,16 @@ class Trial:
         return self.counted_as in _WORKED
 
     @property
+    def is_judged(self) -> bool:
+        """Whether it worked or failed."""
+        return self.counted_as is not Feasibility.UNKNOWN
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether it has a measurement that lacks an output."""
+        return self.line is not None and not self.is_judged
+
+    @property
     def is_repeat(self) -> bool:
         """Whether it is done without a measurement of its own."""
         return self.state is TrialState.DONE and self.line is None

@@ -59,11 +59,7 @@ class Trials:
         """Whether a design's measurement answers other trials of it. With no journal that begins
         only when the run is first revised, so that until then it is the run of ``optimize``."""
         self._writing = threading.RLock()
-        try:
-            self.read()
-        except BaseException:
-            log.close()
-            raise
+        self.read()
 
     # Events
 
@@ -386,7 +382,7 @@ class Trials:
     def has_worked(self, key: Key) -> bool | None:
         """Whether a design worked, in the present run or in ``known``; None if neither has it."""
         own = self.measurements_of(key) if self.has_finished(key) else []
-        worked = [trial.worked for trial in own if trial.worked or trial.failed]
+        worked = [trial.worked for trial in own if trial.is_judged]
         worked += [not row.outcome.failure for row in self.known.whole.get(key, ())]
         return any(worked) if worked else None
 
@@ -435,7 +431,7 @@ class Trials:
         for trial in run:
             if (before and trial.number >= before) or trial.state is not DONE:
                 continue
-            if trial.counted_as is UNKNOWN or trial.key in seen:
+            if not trial.is_judged or trial.key in seen:
                 continue
             if self.caching and (trial.key in self._later or trial.key in run.repeats):
                 seen.add(trial.key)
@@ -451,7 +447,7 @@ class Trials:
     def known_evaluations(self) -> Iterator[Evaluation]:
         """The known evaluations, less those that join the run's own measurements of a design."""
         for key in self.known.whole:
-            own = [t for t in self.measurements_of(key) if t.worked or t.failed]
+            own = [t for t in self.measurements_of(key) if t.is_judged]
             own = [t for t in own if t.run is self.run or self.run.repeats.get(key)]
             if self.reuse and own:
                 continue
@@ -462,7 +458,7 @@ class Trials:
         """The evaluations that lack an output, whether or not their designs were measured anew."""
         yield from (self.judge(key, [outcome]) for key, outcome in self.known.partial)
         for trial in self.run:
-            if trial.counted_as is UNKNOWN and trial.line is not None:
+            if trial.is_incomplete:
                 yield self.evaluation_of(trial)
 
 
