@@ -52,15 +52,15 @@ class WarmStart:
         }
         """By column, the ``was`` of each variable that is free to take another value."""
         self.count = self.members = 0
+        self._at_other_values: set[Key] = set()
+        """Enough of the designs at other values than ``was`` to tell whether there is a round."""
 
         self._parents: list[Individual] = []
         """The best designs from before a variable was added."""
         if self._added:
             self._take_in_all(at_was=True)
             self._parents = self._narrow_the_search()
-        at_was = self.count
         self._take_in_all(at_was=False)
-        self._at_other_values = self.count - at_was
         self._ineligible.add(trials.incomplete())
         self.old_front = OldFront(self._ineligible.best_designs(), encoding, self)
         self.inform_the_search()
@@ -83,18 +83,20 @@ class WarmStart:
         for evaluations, each_spent in sources:
             if self._added:
                 evaluations = (e for e in evaluations if self._is_at_was(e.key) == at_was)
-            while self._take_in_part(evaluations, each_spent, as_hints_too=at_was):
+            while self._take_in_part(evaluations, each_spent, at_was=at_was):
                 interrupts.check()
 
     def _is_at_was(self, key: Key) -> bool:
         return all(key[column] == value for column, value in self._added.items())
 
     def _take_in_part(
-        self, earlier: Iterator[Evaluation], each_spent: float, *, as_hints_too: bool
+        self, earlier: Iterator[Evaluation], each_spent: float, *, at_was: bool
     ) -> bool:
         """Take in the next of some evaluations, and say whether there were any."""
         part = list(itertools.islice(earlier, _TAKEN_IN_TOGETHER))
         self.count += len(part)
+        if not at_was and len(self._at_other_values) < ROUND:
+            self._at_other_values.update(evaluation.key for evaluation in part)
         genes, inside = self._encoding.genes_of([evaluation.key for evaluation in part])
         self._ineligible.add(itertools.compress(part, ~inside))
         if legal := list(itertools.compress(part, inside.tolist())):
@@ -105,7 +107,7 @@ class WarmStart:
             self.members += len(legal) - len(scored.failures)
             self._search.warm_start(scored.cohort)
             scored.add_to(self._record, each_spent * len(part))
-            if as_hints_too:
+            if at_was:
                 self._ineligible.add_as_hints(legal)
         return bool(part)
 
@@ -167,7 +169,7 @@ class WarmStart:
 
     def _at_new_values(self, under_way: int) -> list[Key]:
         """The best designs with other values of the added variables, if few have had any yet."""
-        count = ROUND - self._at_other_values - under_way
+        count = ROUND - len(self._at_other_values) - under_way
         if count <= 0 or not self._parents:
             return []
         parents = keys_of(self._parents[:count], self._encoding)
