@@ -12,7 +12,7 @@ import numpy as np
 
 from .errors import InputError, probability, whole_number
 from .fitness import FeasibilityFitness, warned_of_booleans
-from .loop import CXPB, EXHAUSTED, Search, check_size
+from .loop import CXPB, EXHAUSTED, NO_NEW_DESIGN, Search, check_size
 from .state import RunState, branch_random_numbers, note_checkpoint, restore_checkpoint
 from .stopping import (
     GENERATIONS,
@@ -236,7 +236,11 @@ def _remark_on_end(search: Search, generations: int, *, is_reason_seen: bool) ->
         )
     if is_reason_seen:
         return None
-    if limit and state.evaluations < limit and (by_generations or state.stop_reason == EXHAUSTED):
+    if (
+        limit
+        and state.evaluations < limit
+        and (by_generations or state.stop_reason in (EXHAUSTED, NO_NEW_DESIGN))
+    ):
         cause = f"reached generation {state.generation}" if by_generations else "ran out of designs"
         return f"the run {cause} after {state.evaluations:,} of its {limit:,} evaluations"
     return ENDED_RELAXED if search.is_relaxed else None

@@ -10,6 +10,9 @@ import numpy as np
 from .errors import InputError
 from .pareto.arrays import Floats
 from .pareto.ranking import nondominated
+from .search.composite import Formulas
+from .search.hints import Auxiliary
+from .search.proposals import can_be_enumerated
 from .state import COLUMNS, KeepsFront, RunState
 from .stopping import (
     GENERATIONS,
@@ -29,8 +32,8 @@ from .tools.variation import Offspring, varPairs
 
 POPULATION, CXPB = 100, 0.9
 """The paper's population and crossover probability."""
-EXHAUSTED = "exhausted"
-"""The ``stop_reason`` of a run that found no further design to evaluate."""
+EXHAUSTED, NO_NEW_DESIGN = "exhausted", "no_new_design"
+"""The ``stop_reason`` of a run that has tried every design, and of one that finds no other."""
 
 
 def check_size(size: int, objectives: int) -> None:
@@ -110,8 +113,15 @@ class Search:
         if prepares(toolbox) and not children.prepared:
             prepare(children, toolbox)
         if not (children or self._pending) or self._idle > GENERATIONS:
-            self.done, state.stop_reason = True, state.stop_reason or EXHAUSTED
+            reason = EXHAUSTED if self._has_tried_all(children) else NO_NEW_DESIGN
+            self.done, state.stop_reason = True, state.stop_reason or reason
         return self._to_evaluate(children)
+
+    def _has_tried_all(self, children: Offspring) -> bool:
+        """Whether no design is left. Without an archive, ``vary`` says so by giving none."""
+        if isinstance(extremes := self.state.extremes, ArchivedIndividuals):
+            return can_be_enumerated(extremes.archive)
+        return not children
 
     @property
     def can_breed(self) -> bool:
@@ -167,10 +177,25 @@ class Search:
         if (archive := self._archive()) is not None:
             archive.exclude(genes)
 
-    def use_hints(self, places: Floats, genes: Floats, values: Floats) -> None:
+    def use_hints(self, evaluations: Auxiliary) -> None:
         """Have a search with an archive fit its models to these evaluations too."""
         if (archive := self._archive()) is not None:
-            archive.use_hints(places, genes, values)
+            archive.use_hints(evaluations)
+
+    @property
+    def worth_of_hints(self) -> int:
+        """How many designs of a first sample the hints could replace, in a search with models."""
+        return archive.archive.hints.worth if (archive := self._archive()) is not None else 0
+
+    def use_guide(self, evaluations: Auxiliary) -> None:
+        """Have a search with an archive take a like simulator's evaluations as its trend."""
+        if (archive := self._archive()) is not None:
+            archive.use_guide(evaluations)
+
+    def use_formulas(self, formulas: Formulas) -> None:
+        """Have a search with an archive compute what it can, and model what these read."""
+        if (archive := self._archive()) is not None:
+            archive.use_formulas(formulas)
 
     def restart(self, parents: Cohort | None = None) -> None:
         """Have a search with an archive start afresh, or from ``parents``. Its front is kept."""

@@ -31,10 +31,8 @@ EDITS = "New variable", "Derived objective", "New output", "Fixed variable"
 
 
 def load(name: str) -> Problem:
-    if name == "amplifier":
-        return get_problem(Path(__file__).parents[1] / "examples" / "amplifier.py").replace(
-            tolerances=None
-        )
+    if (example := Path(__file__).parents[1] / "examples" / f"{name}.py").exists():
+        return get_problem(example).replace(tolerances=None)
     return next((each for each in DEVELOPMENT if each.name == name), None) or get_problem(name)
 
 
@@ -88,13 +86,13 @@ def costs_in(journal: Path, problem: Problem) -> Any:
 
 
 class Target:
-    """99% of the hypervolume of a fresh run, at (1.1, 1.1) in the scale of its front."""
+    """A share of the hypervolume of a fresh run, at (1.1, 1.1) in the scale of its front."""
 
-    def __init__(self, fresh: Any) -> None:
+    def __init__(self, fresh: Any, share: float = SHARE) -> None:
         front = moocore.filter_dominated(fresh[np.isfinite(fresh[:, 0])])
         self._ideal, span = front.min(axis=0), np.ptp(front, axis=0)
         self._span = np.where(span > 0, span, 1)
-        self._wanted = SHARE * self._volume(front)
+        self._wanted = share * self._volume(front)
 
     def _volume(self, costs: Any) -> float:
         scaled = np.minimum((costs - self._ideal) / self._span, 2)

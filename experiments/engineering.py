@@ -75,8 +75,15 @@ def absorbers(mass: Any, tuning: Any, damping: Any) -> Outputs:
     coupling = 2 * damping * tuning * s + tuning**2
     follows = coupling / (s**2 + coupling)
     machine = 1 / (s[:, 0] ** 2 + 0.02 * s[:, 0] + 1 + (mass * s**2 * follows).sum(axis=1))
-    stroke = np.abs(machine[:, None] * (follows - 1)).max(axis=0)
-    return {"added": mass.sum(), "peak": np.abs(machine).max(), "stroke": stroke}
+    return {"machine": np.abs(machine), "relative": np.abs(machine[:, None] * (follows - 1))}
+
+
+def absorbers_figures(variables: Outputs, response: Outputs) -> Outputs:
+    return {
+        "added": variables["mass"].sum(),
+        "peak": response["machine"].max(),
+        "stroke": response["relative"].max(axis=0),
+    }
 
 
 def reactor(jacket: Any, volume: Any, feed: float, dilution: float) -> Outputs:
@@ -110,13 +117,21 @@ def linkage(
         raise RuntimeError("the linkage cannot be assembled")
     heading = (1 - pin) / reach * np.exp(1j * np.arccos(cosine))
     path = (pin + (along + 1j * across) * coupler * heading)[:20]
-    chord = path[-1] - path[0]
     transmission = np.arccos((coupler**2 + rocker**2 - reach**2) / (2 * coupler * rocker))
+    return {
+        "x": path.real,
+        "y": path.imag,
+        "transmission": np.degrees(np.minimum(transmission, np.pi - transmission).min()),
+    }
+
+
+def linkage_figures(variables: Outputs, response: Outputs) -> Outputs:
+    path = response["x"] + 1j * response["y"]
+    chord = path[-1] - path[0]
     return {
         "crooked": np.sqrt(np.mean(((path - path[0]) / chord).imag ** 2)),
         "stroke": abs(chord),
-        "transmission": np.degrees(np.minimum(transmission, np.pi - transmission).min()),
-        "size": crank + coupler + rocker,
+        "size": variables["crank"] + variables["coupler"] + variables["rocker"],
     }
 
 
@@ -127,9 +142,13 @@ def ladder(inductor: Any, capacitor: Any) -> Outputs:
     for series, shunt in zip([0.0, *inductor], capacitor):
         voltage = voltage + current * series * (s + 0.02)
         current = current + voltage * shunt * s
-    loss = 20 * np.log10(np.abs(voltage + current) / 2)
+    return {"losses": 20 * np.log10(np.abs(voltage + current) / 2)}
+
+
+def ladder_figures(variables: Outputs, response: Outputs) -> Outputs:
+    loss = response["losses"]
     return {
-        "coils": inductor.sum(),
+        "coils": variables["inductor"].sum(),
         "rejection": loss[40:].min(),
         "ripple": np.ptp(loss[:40]),
         "loss": loss[:40].max(),
@@ -151,18 +170,47 @@ def suspension(spring: Any, damper: Any, tyre: float, bump: int) -> Outputs:
         np.column_stack([np.ones_like(s), np.exp(-s * 2.7 / 20)]) * 0.02 / np.abs(s[:, None]) ** 0.5
     )
     moves = np.linalg.solve(system, np.hstack([0 * road, 1e3 * tyre * road])[:, :, None])[:, :, 0]
-
-    def rms(response: Any) -> Any:
-        return np.sqrt((np.abs(response) ** 2).mean(axis=0))
-
-    travel = 1000 * rms(moves[:, :2] @ arms.T - moves[:, 2:])
     return {
-        "heave": rms(s**2 * moves[:, 0]),
-        "pitch": rms(s**2 * moves[:, 1]),
-        "grip": (tyre * rms(moves[:, 2:] - road)).max(),
-        "height": 3400 / spring.min() + 10 * bump,
-        "room": 3 * travel - 10 * bump,
+        "body": np.abs(s[:, None] ** 2 * moves[:, :2]),
+        "travel": 1000 * np.abs(moves[:, :2] @ arms.T - moves[:, 2:]),
+        "squeeze": np.abs(moves[:, 2:] - road),
+    }
+
+
+def suspension_figures(variables: Outputs, response: Outputs) -> Outputs:
+    def rms(name: str) -> Any:
+        return np.sqrt((response[name] ** 2).mean(axis=0))
+
+    (heave, pitch), tyre, bump = rms("body"), variables["tyre"], variables["bump"]
+    return {
+        "heave": heave,
+        "pitch": pitch,
+        "grip": (tyre * rms("squeeze")).max(),
+        "height": 3400 / variables["spring"].min() + 10 * bump,
+        "room": 3 * rms("travel") - 10 * bump,
         "rolling": 2000 / tyre,
+    }
+
+
+def mount(stiffness: Any, damping: Any, block: float) -> Outputs:
+    """The shock of a drop on an instrument with two stages of isolation, over many periods."""
+    coupling, masses = np.array([[1, -1], [0, 1]]), np.array([1.0, block])
+    springs, dampers = (
+        coupling.T * each @ coupling / masses[:, None] for each in (stiffness, damping)
+    )
+    system = np.block([[np.zeros((2, 2)), np.eye(2)], [-springs, -dampers]])
+    rates, modes = np.linalg.eig(system)
+    shares = np.linalg.solve(modes, [0, 0, 1, 1])
+    states = (np.exp(np.linspace(0, 3, 200)[:, None] * rates) * shares @ modes.T).real
+    return {"acceleration": states @ system[2], "position": 1000 * states[:, 0]}
+
+
+def mount_figures(variables: Outputs, response: Outputs) -> Outputs:
+    """They vary smoothly with the design, while the response at any one moment does not."""
+    return {
+        "shaking": np.sqrt(np.mean(response["acceleration"] ** 2)),
+        "swaying": np.sqrt(np.mean(response["position"] ** 2)),
+        "late": np.sqrt(np.mean(response["position"][100:] ** 2)),
     }
 
 
@@ -184,6 +232,7 @@ ABSORBERS = Problem(
     {"added": "min", "peak": "min"},
     [AtMost("stroke", 40), AtMost("peak", 15)],
     absorbers,
+    derive=absorbers_figures,
 )
 REACTOR = Problem(
     "reactor",
@@ -206,6 +255,7 @@ LINKAGE = Problem(
     {"crooked": "min", "stroke": "max"},
     [AtLeast("transmission", 25), AtMost("size", 4), AtMost("crooked", 0.1)],
     linkage,
+    derive=linkage_figures,
 )
 LADDER = Problem(
     "ladder",
@@ -213,6 +263,7 @@ LADDER = Problem(
     {"coils": "min", "rejection": "max"},
     [AtMost("ripple", 0.5), AtMost("loss", 0.9), AtLeast("rejection", 20)],
     ladder,
+    derive=ladder_figures,
 )
 SUSPENSION = Problem(
     "suspension",
@@ -225,4 +276,17 @@ SUSPENSION = Problem(
     {"heave": "min", "pitch": "min", "grip": "min", "height": "min"},
     [AtMost("room", 0, scale=10), AtMost("rolling", 14)],
     suspension,
+    derive=suspension_figures,
+)
+MOUNT = Problem(
+    "mount",
+    [
+        Real("stiffness", 300, 10_000, log=True, size=2),
+        Real("damping", 0.05, 2, log=True, size=2),
+        Real("block", 0.1, 3),
+    ],
+    {"shaking": "min", "swaying": "min"},
+    [AtMost("late", 6)],
+    mount,
+    derive=mount_figures,
 )

@@ -4,7 +4,7 @@
 
 NSGA-II's curves are stored, and made for any problem that has none. ``--tuning`` leaves out the
 problems that are held aside; use it with seeds from 101. This needs the ``bench`` extra, ngspice
-and ccx. ``--without`` leaves out moves or the models' ``main_effects``, for an ablation.
+and ccx. ``--without`` leaves out moves, ``formulas`` or ``main_effects``, for an ablation.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import numpy as np
 from gain import Curve, store_curve, stored_curves
 from markdown_table import markdown_table
 from studies import BASELINE, Run, geometric_mean, nsga2, preset, stopping_at, study
-from suite_problems import SIMULATORS, SUITE, problem_named
+from suite_problems import SIMULATORS, SUITE, SWEEPS, problem_named
 
 BOUNDARY_BUDGET = 3000
 
@@ -66,7 +66,8 @@ def main() -> None:
         name
         for name, entry in SUITE.items()
         if not (options.tuning and entry.aside)
-        if options.algorithm == "surrogate" or not (entry.kind == SIMULATORS or name == "balerma")
+        if options.algorithm == "surrogate"
+        or not (entry.kind in (SIMULATORS, SWEEPS) or "balerma" in name)
     ]
     seeds = range(options.seeds[0], options.seeds[1] + 1)
     for name in set(names) - set(stored_curves()):

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import engineering
 import numpy as np
+from amplifier_sweep import amplifier_by_sweep
 from pymoo.problems import get_problem as pymoo_problem
 from yardstick import load
 
 from deap_idmoea import AtMost, Problem, Real, from_pymoo, get_problem
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SIMULATORS, WATER = "Real simulators", "Water networks"
+SIMULATORS, WATER, SWEEPS = "Real simulators", "Water networks", "Circuits by their sweeps"
 
 
 class Entry(NamedTuple):
@@ -49,14 +50,23 @@ def _actuator(name: str) -> Problem:
     return Problem(name, variables, directions, [AtMost("g", 0)], evaluate)
 
 
-def _balerma() -> Problem:
-    """Reca and Martínez's (2006) irrigation network, with its prices in euros."""
+def _network(name: str, larger: int = 0) -> Problem:
+    """Hanoi, or Reca and Martínez's (2006) irrigation network at Balerma, with prices in euros.
+
+    The catalogue goes on for some ``larger`` sizes than the network's own, as a supplier's would.
+    """
     sys.path.append(str(EXAMPLES))
-    from hanoi import pipe_sizing
+    from hanoi import DOLLARS, pipe_sizing
 
     diameters = 113.0, 126.6, 144.6, 162.8, 180.8, 226.2, 285.0, 361.8, 452.2, 581.8
     euros = 7.22, 9.10, 11.92, 14.84, 18.38, 28.60, 45.39, 76.32, 124.64, 215.85
-    return pipe_sizing("balerma", "asce-tf-wdst/Balerma.inp", 454, dict(zip(diameters, euros)), 20)
+    network, pipes, prices, pressure, exponent = {
+        "hanoi": ("exeter-benchmarks/hanoi-exeter.inp", 34, DOLLARS, 30, 1.5),
+        "balerma": ("asce-tf-wdst/Balerma.inp", 454, dict(zip(diameters, euros)), 20, 2.0),
+    }[name]
+    top, ratios = max(prices), (1.25**step for step in range(1, larger + 1))
+    more = {round(top * ratio): prices[top] * ratio**exponent for ratio in ratios}
+    return pipe_sizing(name, network, pipes, prices | more, pressure)
 
 
 def _kind(kind: str, tuned: dict[str, Any], aside: dict[str, Any]) -> dict[str, Entry]:
@@ -70,7 +80,7 @@ SUITE = {
     **_kind(
         "Small formulas",
         {name: partial(load, name) for name in ("welded_beam", "osy")}
-        | {"absorbers": engineering.ABSORBERS},
+        | {"absorbers": engineering.ABSORBERS, "mount": engineering.MOUNT},
         {name: partial(load, name) for name in ("disc_brake", "coil_spring")},
     ),
     **_kind(
@@ -79,7 +89,7 @@ SUITE = {
         {"truss_60": engineering.TRUSS_60},
     ),
     **_kind(
-        "Most designs crash", {"reactor": engineering.REACTOR}, {"linkage": engineering.LINKAGE}
+        "Most designs crash", {"reactor": engineering.REACTOR, "linkage": engineering.LINKAGE}, {}
     ),
     **_kind(
         "3 to 5 objectives",
@@ -101,7 +111,11 @@ SUITE = {
     "arm": Entry(SIMULATORS, True, partial(get_problem, EXAMPLES / "arm.py"), 3000, 3),
     "cts1": Entry(SIMULATORS, True, partial(_actuator, "cts1"), 5000, 3),
     "hanoi": Entry(WATER, False, partial(get_problem, EXAMPLES / "hanoi.py")),
-    "balerma": Entry(WATER, False, _balerma, 50_000, 3, 1000),
+    "balerma": Entry(WATER, False, partial(_network, "balerma"), 50_000, 3, 1000),
+    "hanoi_wide": Entry(WATER, False, partial(_network, "hanoi", 4)),
+    "balerma_wide": Entry(WATER, False, partial(_network, "balerma", 4), 20_000, 3, 600),
+    "matching": Entry(SWEEPS, False, partial(get_problem, EXAMPLES / "matching.py"), 5000, 3),
+    "amplifier_sweep": Entry(SWEEPS, False, amplifier_by_sweep, 5000, 3),
 }
 
 

@@ -63,7 +63,7 @@ def _numeric(table: Batch) -> Columns:
         if not isinstance(entry, Listed):
             columns[entry.name] = values
         elif numbers := numbers_of(entry):
-            columns[entry.name] = np.array(numbers, float)[values.astype(np.intp)]
+            columns[entry.name] = np.interp(values, range(len(numbers)), numbers)
     for variable in table.definition["variables"]:
         titles = [f"{variable['name']}[{i}]" for i in range(variable.get("size", 0))]
         if titles and titles[0] in columns:

@@ -28,7 +28,8 @@ value, which keeps probes away from 0; but as no less than that fraction of the 
 class Coordinates:
     """One for each number that may move or has a tolerance. Its bounds are at 0 and 1.
 
-    A row of *numbers* has a design's own values, with a catalogue's numbers and NaN for any text.
+    A row of *numbers* has a design's own values, with a catalogue's numbers. NaN is for what is
+    held as it is: text, and variables that don't exist or that decide whether others do.
     """
 
     def __init__(
@@ -36,7 +37,8 @@ class Coordinates:
     ) -> None:
         self._start, self._tolerances = start, tolerances
         ranges = {i: ends for i, entry in enumerate(entries) if (ends := numeric_range(entry))}
-        self.columns = [i for i, (low, high) in ranges.items() if low < high or i in tolerances]
+        varying = (i for i, (low, high) in ranges.items() if low < high or i in tolerances)
+        self.columns = [i for i in varying if not np.isnan(start[i])]
         self._entries = [entries[i] for i in self.columns]
         self._low, self._high = np.reshape([ranges[i] for i in self.columns], (-1, 2)).T
         self.is_fixed = self._low == self._high

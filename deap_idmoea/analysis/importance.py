@@ -7,6 +7,7 @@ clusters, and the folds' models must agree on the indices.
 
 import copy
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,17 @@ _DRAWS = 256
 """Each fold's indices are estimated from this many pairs of points."""
 _TAILS = 0.1
 """The narrower region leaves out this share of the evaluations at each end of each variable."""
+_MIN_PINNED = 4
+"""A variable that has one value in this many designs with some choice is taken to be held there."""
+
+
+class _Pin(NamedTuple):
+    """While the ``deciding`` column has this ``option``, another always has one ``value``."""
+
+    deciding: int
+    option: float
+    column: int
+    value: float
 
 
 class Importance(dict[str, float]):
@@ -68,6 +80,7 @@ def importance_of(evaluations: Batch, output: str) -> Importance:
     """From the first of the :func:`_training_sets` whose model passes cross-validation."""
     values, found = _values_of(evaluations, output), Importance()
     entries, points = entries_in(evaluations.definition), unit_points(evaluations)
+    pins, points = _pins_in(points, entries), _without_gaps(points)
     is_log = output.partition("[")[0] in evaluations.definition.get("log_scale", ())
     found.reason = "there are too few evaluations for this many variables"
     for rows, logarithmic in _training_sets(points, values, entries, is_log):
@@ -80,7 +93,7 @@ def importance_of(evaluations: Batch, output: str) -> Importance:
         varied, inputs = [entries[i] for i in columns], points[np.ix_(rows, columns)]
         scaled = np.log(values[rows]) if logarithmic else values[rows]
         with one_thread(), np.errstate(all="ignore"):
-            explained, shares = _cross_validated(inputs, scaled, varied)
+            explained, shares = _cross_validated(inputs, scaled, varied, _among(pins, columns))
         found.explained = float(np.fmax(found.explained, explained))
         if not found.explained >= _MIN_R2:
             found.reason = "no model of it predicts unseen designs well"
@@ -90,9 +103,52 @@ def importance_of(evaluations: Batch, output: str) -> Importance:
             means = shares.mean(axis=0)
             found.update((varied[i].name, float(means[i])) for i in (-means).argsort())
             found.explained, found.logarithmic, found.reason = explained, logarithmic, ""
-            found.region = dict(map(_extent, entries, evaluations.variables[rows].T))
+            seen = (each[~np.isnan(each)] for each in evaluations.variables[rows].T)
+            found.region = dict(_extent(*each) for each in zip(entries, seen) if len(each[1]))
             break
     return found
+
+
+def _pins_in(points: Floats, entries: list[Variable]) -> list[_Pin]:
+    """Where a variable does not exist under an option, or ``repair`` holds it at one value."""
+    pins, filled = [], _without_gaps(points)
+    named = {name for entry in entries for name in entry.when or ()}
+    for deciding in (i for i, e in enumerate(entries) if isinstance(e, Choice) or e.name in named):
+        options = np.unique(points[:, deciding])
+        for option in options[~np.isnan(options)].tolist():
+            rows = points[:, deciding] == option
+            is_held = np.isnan(points[rows]).all(axis=0)
+            if rows.sum() >= _MIN_PINNED:
+                is_held |= np.ptp(points[rows], axis=0) == 0
+            held = filled[rows][0].tolist()
+            pins += [_Pin(deciding, option, i, held[i]) for i in is_held.nonzero()[0].tolist()]
+    return pins
+
+
+def _without_gaps(points: Floats) -> Floats:
+    """The points, where a variable that does not exist has a middling one of its values."""
+    filled = points.copy()
+    for column in filled.T:
+        seen = np.sort(column[~np.isnan(column)])
+        column[np.isnan(column)] = seen[len(seen) // 2] if len(seen) else 0.0
+    return filled
+
+
+def _among(pins: list[_Pin], columns: Indices) -> list[_Pin]:
+    """The pins between some columns, by their places among those."""
+    places = {column: place for place, column in enumerate(columns.tolist())}
+    return [
+        pin._replace(deciding=places[pin.deciding], column=places[pin.column])
+        for pin in pins
+        if pin.deciding in places and pin.column in places
+    ]
+
+
+def _pinned(points: Floats, pins: list[_Pin]) -> Floats:
+    pinned = points.copy()
+    for deciding, option, column, value in pins:
+        pinned[points[:, deciding] == option, column] = value
+    return pinned
 
 
 def _is_confounded(points: Floats, shares: Floats) -> bool:
@@ -147,7 +203,7 @@ def _farthest_points(points: Floats, most: int) -> Indices:
 
 
 def _cross_validated(
-    points: Floats, values: Floats, entries: list[Variable]
+    points: Floats, values: Floats, entries: list[Variable], pins: list[_Pin]
 ) -> tuple[float, Floats]:
     """The R2 of grouped k-fold cross-validation, and if that is enough, each fold's indices.
 
@@ -170,7 +226,7 @@ def _cross_validated(
     squared_error = np.average((predictions - values) ** 2, weights=weights)
     explained = float(1 - squared_error / variance)
     accepted, rng = models if explained >= _MIN_R2 else [], np.random.default_rng(0)
-    return explained, np.array([_total_indices(model, points, entries, rng) for model in accepted])
+    return explained, np.array([_total_indices(m, points, entries, pins, rng) for m in accepted])
 
 
 def _predicted(model: Ensemble, points: Floats) -> Floats:
@@ -185,16 +241,20 @@ def _features(entries: list[Variable]) -> Features:
 
 
 def _total_indices(
-    model: Ensemble, points: Floats, entries: list[Variable], rng: np.random.Generator
+    model: Ensemble,
+    points: Floats,
+    entries: list[Variable],
+    pins: list[_Pin],
+    rng: np.random.Generator,
 ) -> Floats:
     """By Jansen's (1999) estimator, in the box of the points, and scaled to a sum of 1."""
     draws = sobol_draws(_DRAWS, 2 * len(entries), rng)
     pairs = map(_marginal_sample, np.hsplit(draws, len(entries)), points.T, entries)
     both: Floats = np.array(list(pairs))
     first, second = both[:, :, 0].T, both[:, :, 1].T
-    base, changes = _predicted(model, first), []
+    base, changes = _predicted(model, _pinned(first, pins)), []
     for is_changed in np.eye(len(entries), dtype=bool):
-        changed = _predicted(model, np.where(is_changed, second, first))
+        changed = _predicted(model, _pinned(np.where(is_changed, second, first), pins))
         changes.append(((changed - base) ** 2).mean())
     return np.divide(changes, sum(changes))
 

@@ -60,12 +60,12 @@ def numeric_variables(evaluations: Batch) -> Floats:
     numbers = evaluations.variables.copy()
     for column, entry in enumerate(entries_in(evaluations.definition)):
         if isinstance(entry, Ordered) and (options := numbers_of(entry)):
-            numbers[:, column] = np.array(options)[numbers[:, column].astype(np.intp)]
+            numbers[:, column] = np.interp(numbers[:, column], range(len(options)), options)
     return numbers
 
 
 class Neighbours:
-    """The training data: the evaluations that have a design's choices and all their outputs.
+    """The training data: the evaluations with a design's choices and variables, and all outputs.
 
     The design is the first row of ``table``, and ``numbers`` are as from :func:`numeric_variables`.
     In ``points`` the bounds are at 0 and 1, but a made part may lie outside them.
@@ -81,9 +81,12 @@ class Neighbours:
         scaled[:, is_log] = np.log(scaled[:, is_log])
         points = (scaled[2:] - scaled[0]) / np.where(low < high, scaled[1] - scaled[0], 1.0)
 
+        is_absent = np.isnan(numbers)
+        points[is_absent] = 0.0
         is_choice = np.array([isinstance(each, Choice) for each in entries], bool)
         usable = np.isfinite(table.costs[:, 0] + points.sum(axis=1))
         usable &= (points == points[0])[:, is_choice].all(axis=1)
+        usable &= (is_absent == is_absent[0]).all(axis=1)
         for constraint in constraints_of(table.definition):
             usable &= (np.abs(table.entries(constraint.output)) < HUGE).all(axis=1)
         rows = usable.nonzero()[0]

@@ -63,7 +63,7 @@ def prices_around(samples: Batch, objective: str, *, others_free: bool) -> list[
     """
     design, entries = samples.take([0]), entries_in(samples.definition)
     design.place_of(objective)
-    is_real = np.array(list(map(is_continuous, entries)))
+    is_real = np.array(list(map(is_continuous, entries))) & ~np.isnan(design.variables[0])
     with np.errstate(all="ignore"):
         neighbours = Neighbours(samples, samples.variables, _SAMPLES_MAHALANOBIS)
         reached = bounds_reached(design)[0]

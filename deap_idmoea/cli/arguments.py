@@ -11,11 +11,13 @@ _ALGORITHM = (
     "or file.py:function returning a toolbox"
 )
 _KNOWN = "evaluations made elsewhere: a table, a journal or a run's folder; may be repeated"
+_GUIDE = "evaluations of a like simulator, which only teach the models; in the forms of --known"
 _INITIAL = "designs to evaluate next: a table or a run's folder"
 _CONTROL = "test each algorithm against this one alone, and tabulate problems by algorithms"
-_STALE = (
+_STALE_CHOICES = "refuse", "keep", "guide", "fresh"
+_STALE_RUN = (
     "refuse answers that are no longer true (default), keep them unchecked, "
-    "or in any case set the journal aside"
+    "make them the guide of a new run, or in any case set the journal aside"
 )
 
 
@@ -68,6 +70,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     _workers(command)
     add("--asynchronous", action="store_true", help="give a free worker a design at once")
     add("--known", metavar="FILE", action="append", help=_KNOWN)
+    add("--guide", metavar="FILE", action="append", help=_GUIDE)
     add("--initial", metavar="FILE", help=_INITIAL)
     add("--batch", metavar="N", type=int, help="children per step of boundary and surrogate")
     add("--front-size", metavar="N", type=int, help="the most designs on the front")
@@ -78,7 +81,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     place("--no-journal", action="store_true", help="keep none, so the run can't be resumed")
     add = journal.add_argument
     add("--no-reuse", action="store_true", help="evaluate repeated designs again, if noisy")
-    add("--stale", choices=("refuse", "keep", "fresh"), default="refuse", help=_STALE)
+    add("--stale", choices=_STALE_CHOICES, default="refuse", help=_STALE_RUN)
 
 
 def _verify(command: argparse.ArgumentParser) -> None:
@@ -95,7 +98,8 @@ def _verify(command: argparse.ArgumentParser) -> None:
     add("--target", metavar="SHARE", type=float, help="of the parts that work (default: 0.95)")
     add("--seed", metavar="S", type=int, help="default: the last verification's, or a new one")
     _workers(command)
-    add("--stale", choices=("refuse", "keep", "fresh"), default="refuse", help=_STALE)
+    stale = "refuse answers that are no longer true (default), keep them, or start afresh"
+    add("--stale", choices=("refuse", "keep", "fresh"), default="refuse", help=stale)
     add("--quiet", action="store_true", help="show no progress")
     _failures(command)
 
@@ -120,8 +124,7 @@ def _lab(command: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
     add("--algorithm", metavar="A", help=f"{_ALGORITHM} (default: the folder's, or surrogate)")
     add("--known", metavar="FILE", action="append", help=_KNOWN)
-    stale = "refuse results that lack an output that is needed now (default), or keep them"
-    add("--stale", choices=("refuse", "keep"), default="refuse", help=stale)
+    add("--guide", metavar="FILE", action="append", help=_GUIDE)
 
 
 def _ask(command: argparse.ArgumentParser) -> None:
@@ -132,6 +135,7 @@ def _ask(command: argparse.ArgumentParser) -> None:
     add("--open", action="store_true", help="also write the designs that are still open")
     add("--seed", metavar="S", type=int, help="default: the folder's, or a new one")
     add("--initial", metavar="FILE", help=_INITIAL)
+    add("--stale", choices=_STALE_CHOICES, default="refuse", help=_STALE_RUN)
 
 
 def _tell(command: argparse.ArgumentParser) -> None:
@@ -141,6 +145,8 @@ def _tell(command: argparse.ArgumentParser) -> None:
     add("--replace", action="store_true", help="let changed rows correct what was told before")
     restoring = "take this row although it was withdrawn or corrected; may be repeated"
     add("--restore", metavar="ID", type=int, action="append", default=[], help=restoring)
+    stale = "refuse results that lack an output that is needed now (default), or keep them"
+    add("--stale", choices=("refuse", "keep"), default="refuse", help=stale)
 
 
 def _withdraw(command: argparse.ArgumentParser) -> None:

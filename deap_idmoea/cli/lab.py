@@ -11,6 +11,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import described
 from ..results.folder import latest_in
 from ..results.result import FRONT_NAME, RESULT_NAME, Result
+from ..results.sentences import REASONS
 from ..results.summary import WAITING
 from ..run.lab import Lab
 from ..run.presets import PRESETS
@@ -52,7 +53,7 @@ def ask(options: Namespace) -> int:
             lab.ask(count)
         new = [number for number in lab.open_numbers if number not in earlier]
         if len(new) < count and lab.done:
-            notify("No further design is left to ask for: every possible one has been evaluated.")
+            notify(f"No further design is left to ask for: {REASONS[lab.result().stop_reason]}.")
         if not (numbers := earlier + new if options.open else new):
             print("There is no design to write.")
             return 1
@@ -90,7 +91,7 @@ def tell(options: Namespace) -> int:
             f"{folder} has no run that could have asked for {options.table}: give --out the folder "
             "that idmoea ask had"
         )
-    files = RunFolder(folder, options.known or (), journalled=True)
+    files = RunFolder(folder, [*(options.known or ()), *(options.guide or ())], journalled=True)
     lab = _opened(options, problem, folder, journal, run)
     if run and (asker := lab.other_run_that_asked(rows)):
         lab.close()
@@ -149,6 +150,7 @@ def _opened(
         stop=_never,
         initial=getattr(options, "initial", None),
         known=options.known,
+        guide=options.guide,
         journal=journal,
         reuse=run.reuse if run else True,
         stale=options.stale,

@@ -44,5 +44,5 @@ def to_continue(options: Namespace, result: Result, folder: Path, more: int) -> 
 
 def same_command(options: Namespace) -> str:
     """In words, the command that resumes a run which was cut off."""
-    without = "" if options.stale == "refuse" else f" without --stale {options.stale}"
+    without = "" if options.stale in ("refuse", "guide") else f" without --stale {options.stale}"
     return f"the same command{without}"

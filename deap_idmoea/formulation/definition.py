@@ -17,7 +17,7 @@ from .variables import Variable, label_of, non_default_fields
 
 Definition = Mapping[str, Any]
 
-_DETAILS = "log", "step", "size", "was"
+_DETAILS = "log", "step", "size", "was", "when"
 
 
 def definition_of(problem: Problem) -> dict[str, Any]:
@@ -119,9 +119,11 @@ def by_columns(values: Mapping[str, Any], vectors: Collection[str]) -> dict[str,
     return columns
 
 
-def vectors_in(definition: Definition) -> set[str]:
-    """The variables that are vectors."""
-    return {variable["name"] for variable in definition["variables"] if variable.get("size")}
+def variables_by_columns(definition: Definition, variables: Mapping[str, Any]) -> dict[str, Any]:
+    """A design's variables with each vector as its entries, also one that does not exist in it."""
+    sizes = {each["name"]: each["size"] for each in definition["variables"] if each.get("size")}
+    absent = {name: [None] * size for name, size in sizes.items() if variables.get(name) is None}
+    return by_columns({**variables, **absent}, sizes)
 
 
 def variables_of(definition: Definition) -> list[Variable]:

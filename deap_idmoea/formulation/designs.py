@@ -20,6 +20,7 @@ from .variables import (
     Number,
     Ordered,
     Variable,
+    described,
     entries_of,
     label_of,
     line_with_was,
@@ -75,6 +76,7 @@ def columns_in(values: Mapping[str, Any], encoding: Encoding, place: str) -> dic
     for variable in encoding.variables:
         if variable.size and variable.name in values:
             given = values[variable.name]
+            given = [None] * variable.size if variable.when and _is_blank(given) else given
             listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
             items = list(given) if listed and getattr(given, "ndim", None) != 0 else []
             if len(items) != variable.size:
@@ -82,22 +84,39 @@ def columns_in(values: Mapping[str, Any], encoding: Encoding, place: str) -> dic
                     f"{place}: {variable.name!r} needs {variable.size} values, not {given!r:.80}"
                 )
             found |= {f"{variable.name}[{i}]": item for i, item in enumerate(items)}
+    found = encoding.conditions.completed(found)
     return {title: found[title] for title in encoding.titles if title in found}
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def checked_key(values: object, encoding: Encoding, place: str, *, bounded: bool = True) -> Key:
     """The key of the design in a dict. Unless ``bounded``, it need not be a legal one."""
     if not isinstance(values, Mapping):
         raise InputError(f"{place}: expected a dict of variables, not {values!r:.80}")
-    found, key = columns_in(values, encoding, place), []
-    for entry in encoding.entries:
+    found, key = columns_in(values, encoding, place), list[Label]([None] * encoding.width)
+    for column in encoding.conditions.order:
+        if not encoding.conditions.exists(column, key):
+            continue
+        entry = encoding.entries[column]
+        if entry.when and lacks_value(entry, found.get(entry.name)):
+            deciding = described({name: found[name] for name in entry.when})
+            raise InputError(f"{place}, column {entry.name!r}: with {deciding}, it needs a value")
         if entry.name not in found:
             raise InputError(f"{place}, column {entry.name!r}: the value is missing")
         try:
-            key.append(legal_label(entry, found[entry.name], bounded=bounded))
+            key[column] = legal_label(entry, found[entry.name], bounded=bounded)
         except InputError as error:
             raise InputError(f"{place}, column {entry.name!r}: {error}") from None
     return tuple(key)
+
+
+def lacks_value(variable: Variable, value: Any) -> bool:
+    """Whether a value is a blank, and no option of the variable."""
+    is_blank = _is_blank(value) or (isinstance(value, str) and not value)
+    return is_blank and label_of(value) not in map(label_of, getattr(variable, "options", ()))
 
 
 def legal_label(variable: Variable, value: Any, *, bounded: bool) -> Label:
@@ -159,7 +178,7 @@ def moved(keys: Sequence[Key], encoding: Encoding, earlier: Sequence[Encoding] =
         else _projected_numbers(entry, labels)
         for entry, labels in zip(encoding.entries, zip(*keys))
     ]
-    return list(zip(*columns))
+    return list(map(encoding.conditions.applied, zip(*columns)))
 
 
 def _projected_numbers(variable: Number, labels: Sequence[Label]) -> list[Label]:

@@ -196,6 +196,11 @@ def array_of(variable: Variable, values: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
+def dtype_with_gaps(variable: Variable) -> type:
+    """That of a conditional variable's array: numbers are NaN where absent, and options None."""
+    return float if isinstance(variable, Number) else object
+
+
 def _floats(labels: Sequence[Label]) -> Floats:
     return np.array([x if isinstance(x, int | float) else np.nan for x in labels], float)
 

@@ -158,7 +158,7 @@ def _derived(
 def _call_derive(
     derive: Derive, design: Mapping[str, Any], outputs: Mapping[str, Any], required: Requirements
 ) -> dict[str, Any]:
-    given = _Outputs({name: _as_array(value) for name, value in outputs.items()})
+    given = _Outputs({name: as_array(value) for name, value in outputs.items()})
     with np.errstate(all="ignore"):
         returned = derive(fresh(design), given)
     if not isinstance(returned, Mapping):
@@ -166,7 +166,7 @@ def _call_derive(
     return required.converted(returned, "derive")
 
 
-def _as_array(value: Any) -> Any:
+def as_array(value: Any) -> Any:
     """A stored list of numbers as the array that formulas expect."""
     with contextlib.suppress(ValueError):  # ragged
         if isinstance(value, list) and (array := np.array(value)).dtype.kind in "fiub":

@@ -16,7 +16,7 @@ from ..text.notation import counted
 from .constraints import Constraint, sides_of
 from .designs import columns_in
 from .encoding import Encoding
-from .genes import array_of
+from .genes import array_of, dtype_with_gaps
 from .hooks import Derive, cheap_outputs, check_derive, with_derived
 from .outcomes import outcome_of
 from .outputs import OutputError, Requirements, entries, rows_of
@@ -24,7 +24,7 @@ from .program import Call, program_of
 from .reference_fronts import checked_front
 from .sources import enter
 from .tolerances import Tolerance, tolerances_by_column
-from .variables import Variable, check_name, repeated
+from .variables import Variable, check_name, label_of, repeated
 
 _BEARING_ON_THE_FRONT = {
     *("variables", "objectives", "constraints", "evaluate", "repair", "check", "derive"),
@@ -252,12 +252,18 @@ class Problem:
         for name in variables:
             if name not in names:
                 raise unknown("variable", name, names)
-        if missing := [name for name in names if name not in variables]:
-            raise InputError(f"no value was given for the variable {missing[0]!r}")
-        if self.vectorized and all(_is_column(variables[v.name], v) for v in self.variables):
+        if self.vectorized and all(_is_column(variables.get(v.name), v) for v in self.variables):
             with np.errstate(all="ignore"):
                 return required.checked_columns(function(**variables), len(variables[names[0]]))
-        design = encoding.grouped(list(columns_in(variables, encoding, "evaluate").values()))
+        given = columns_in(variables, encoding, "evaluate")
+        if missing := [title for title in encoding.titles if title not in given]:
+            raise InputError(
+                f"no value was given for the variable {missing[0].partition('[')[0]!r}"
+            )
+        absent = encoding.conditions.absent(list(map(label_of, given.values())))
+        design = encoding.grouped(
+            [None if i in absent else x for i, x in enumerate(given.values())]
+        )
         cheap = cheap_outputs_of(self, design)
         if cheap and any(not excess <= 0 for _, excess in required.excesses(cheap)):
             return cheap
@@ -315,8 +321,17 @@ def cheap_outputs_of(problem: Problem, design: Mapping[str, Any]) -> dict[str, A
 
 def as_columns(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Some designs as the arguments of a vectorized ``evaluate``."""
-    columns = [(v, [design[v.name] for design in designs]) for v in problem.variables]
-    return {v.name: np.stack(each) if v.size else array_of(v, each) for v, each in columns}
+    return {v.name: _column_of(v, [each[v.name] for each in designs]) for v in problem.variables}
+
+
+def _column_of(variable: Variable, values: Sequence[Any]) -> Any:
+    if not variable.when:
+        return np.stack(values) if variable.size else array_of(variable, values)
+    shape = (len(values), variable.size) if variable.size else len(values)
+    column: Any = np.empty(shape, dtype_with_gaps(variable))
+    for row, value in enumerate(values):
+        column[row] = value
+    return column
 
 
 def _is_column(given: object, variable: Variable) -> bool:

@@ -62,6 +62,10 @@ def tolerances_by_column(given: object, encoding: Encoding) -> dict[int, Toleran
                 f"{name!r} can't have a tolerance, as nothing lies between its options: "
                 "only a Real, an Integer or an Ordered of numbers can"
             )
+        if encoding.conditions.deciding.intersection(columns[name]):
+            raise InputError(
+                f"{name!r} can't have a tolerance, as another variable's when names it"
+            )
         found |= dict.fromkeys(columns[name], _tolerance(name, given[name]))
     return {column: each for column, each in sorted(found.items()) if each != Tolerance()}
 

@@ -16,6 +16,9 @@ Key = tuple[Label, ...]
 Bound: TypeAlias = Any
 """A number; for a vector perhaps a tuple of one for each entry, which :func:`entries_of` splits."""
 
+When: TypeAlias = Mapping[str, Any] | None
+"""By variable, a value or several. A variable keeps it with a list of labels for each."""
+
 _EXACT = 2**52
 """Floats hold every whole number below this."""
 
@@ -34,6 +37,7 @@ class _Variable:
     name: str
     size: int | None
     was: Any
+    when: When
 
     def __repr__(self) -> str:
         arguments = (f"{name}={value!r}" for name, value in non_default_fields(self).items())
@@ -47,6 +51,23 @@ class _Variable:
         check_name("a variable", self.name)
         if self.size is not None:
             self._set(size=whole_number(f"the size of {self.name!r}", self.size, 1))
+        if self.when is not None and not isinstance(self.when, Mapping):
+            raise InputError(
+                f'the when of {self.name!r} must be a dict such as {{"cycle": "flash"}}, '
+                f"not {self.when!r:.80}"
+            )
+        when = {name: self._allowed(name, given) for name, given in (self.when or {}).items()}
+        self._set(when=when)
+        if not when:  # the class's None will do, and digests of earlier releases stay true
+            del vars(self)["when"]
+
+    def _allowed(self, name: str, given: Any) -> list[Label]:
+        """The labels that ``when`` gives for one variable."""
+        if isinstance(given, set | frozenset):
+            given = sorted(given, key=text_of)
+        if not (labels := list(map(label_of, given if _is_list(given) else [given]))):
+            raise InputError(f"the when of {self.name!r} has no value of {name!r}")
+        return labels
 
     def _per_entry(self, what: str, given: Any) -> tuple[Any, ...]:
         """A value for each entry, from a list of them or from one for all."""
@@ -140,6 +161,8 @@ class Real(_Variable):
         step: Allows only ``low``, ``low + step``, ``low + 2 * step`` and so on.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
         was: The value that it had in evaluations that were made before it was a variable.
+        when: It exists only while other variables have these values, as in ``{"cycle": "flash"}``
+            or ``{"stages": [2, 3]}``. Otherwise it is None.
 
     Raises:
         InputError: If the bounds are reversed or not finite, or an option is out of range.
@@ -157,6 +180,7 @@ class Real(_Variable):
     step: float | None = None
     size: int | None = None
     was: Any = field(default=..., kw_only=True)
+    when: When = field(default=None, kw_only=True, hash=False)
 
     def __post_init__(self) -> None:
         self._validate_numbers(self.low, self.high, self.log, float)
@@ -181,6 +205,8 @@ class Integer(_Variable):
         step: Allows only ``low``, ``low + step``, ``low + 2 * step`` and so on.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
         was: The value that it had in evaluations that were made before it was a variable.
+        when: It exists only while other variables have these values, as in ``{"cycle": "flash"}``
+            or ``{"stages": [2, 3]}``. Otherwise it is None.
 
     Raises:
         InputError: If the bounds are reversed or not whole numbers, or an option is out of range.
@@ -196,6 +222,7 @@ class Integer(_Variable):
     step: int = 1
     size: int | None = None
     was: Any = field(default=..., kw_only=True)
+    when: When = field(default=None, kw_only=True, hash=False)
 
     def __post_init__(self) -> None:
         self._validate_numbers(self.low, self.high, self.log, int)
@@ -211,6 +238,8 @@ class Choice(_Variable):
         options: A list of the options, of any type.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
         was: The value that it had in evaluations that were made before it was a variable.
+        when: It exists only while other variables have these values, as in ``{"cycle": "flash"}``
+            or ``{"stages": [2, 3]}``. Otherwise it is None.
 
     Raises:
         InputError: If ``options`` is empty or a set, or two of them would be written alike in a
@@ -224,10 +253,18 @@ class Choice(_Variable):
     options: tuple[Any, ...]
     size: int | None = None
     was: Any = ...
+    when: When = field(default=None, hash=False)
 
     def __init__(
-        self, name: str, options: Iterable[Any], size: int | None = None, *, was: Any = ...
+        self,
+        name: str,
+        options: Iterable[Any],
+        size: int | None = None,
+        *,
+        was: Any = ...,
+        when: When = None,
     ) -> None:
+        self._set(when=when)
         self._init_listed(name, "options", options, size, was)
 
 
@@ -240,6 +277,8 @@ class Ordered(_Variable):
         values: A list of the catalogue's entries in their order, of any type.
         size: The number of entries, for a vector that ``evaluate`` gets as an array.
         was: The value that it had in evaluations that were made before it was a variable.
+        when: It exists only while other variables have these values, as in ``{"cycle": "flash"}``
+            or ``{"stages": [2, 3]}``. Otherwise it is None.
 
     Attributes:
         options: The same as ``values``, under the name that a ``Choice`` has for them.
@@ -256,10 +295,18 @@ class Ordered(_Variable):
     values: tuple[Any, ...]
     size: int | None = None
     was: Any = ...
+    when: When = field(default=None, hash=False)
 
     def __init__(
-        self, name: str, values: Iterable[Any], size: int | None = None, *, was: Any = ...
+        self,
+        name: str,
+        values: Iterable[Any],
+        size: int | None = None,
+        *,
+        was: Any = ...,
+        when: When = None,
     ) -> None:
+        self._set(when=when)
         self._init_listed(name, "values", values, size, was)
 
     @property

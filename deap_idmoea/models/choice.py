@@ -61,12 +61,9 @@ class CubicRBF:
         return np.hstack([cubes, np.ones((len(points), 1)), points, products])
 
 
-def _geometric_mean_error(
-    predictions: Floats, values: Floats, sample_weight: Floats, floor: Floats
-) -> Floats:
+def geometric_mean_error(errors: Floats, sample_weight: Floats, floor: Floats | float) -> Floats:
     """The weighted geometric mean of each column's absolute errors. It is robust to outliers."""
-    logs = np.log(np.abs(predictions - values) + floor)
-    return np.exp(np.average(logs, axis=0, weights=sample_weight))
+    return np.exp(np.average(np.log(np.abs(errors) + floor), axis=0, weights=sample_weight))
 
 
 class BestRBFs:
@@ -76,6 +73,8 @@ class BestRBFs:
     output transformation, the tail, and the inputs either plain or warped, that have the least
     leave-one-out error, weighted by ``sample_weight``. An error above ``max_floor`` never counts as
     0, however large the column's values are.
+
+    With the values of a ``trend``, it predicts the difference from that on the column's scale.
     """
 
     def __init__(
@@ -85,6 +84,7 @@ class BestRBFs:
         warp: Floats,
         sample_weight: Floats,
         max_floor: Floats | float = np.inf,
+        trend: Floats | None = None,
     ) -> None:
         self._warp = warp
         floor = np.minimum(_ERROR_FLOOR * np.median(np.abs(values), axis=0), max_floor) + 1e-100
@@ -95,21 +95,24 @@ class BestRBFs:
         ]
         scales = Scales.candidates(values)
         scaled = scales.apply(values[:, None])
-        means = scaled.mean(axis=0)
-        fits, errors, scaled_errors = [], [], []
+        targets = scaled if trend is None else scaled - scales.apply(trend[:, None])
+        means = targets.mean(axis=0)
+        fits, errors, all_residuals = [], [], []
         for basis, _ in bases:
-            weights, residuals = basis.fit((scaled - means).reshape(len(values), -1))
+            weights, residuals = basis.fit((targets - means).reshape(len(values), -1))
             fits.append(weights.reshape(len(weights), *means.shape))
-            predictions = scales.undo(scaled - residuals.reshape(scaled.shape))
-            scaled_errors.append(np.average(np.log(np.abs(residuals) + 1e-100), 0, sample_weight))
-            errors.append(_geometric_mean_error(predictions, values[:, None], sample_weight, floor))
+            all_residuals.append(residuals.reshape(scaled.shape))
+            predictions = scales.undo(scaled - all_residuals[-1])
+            errors.append(geometric_mean_error(predictions - values[:, None], sample_weight, floor))
 
         all_errors = np.nan_to_num(np.concatenate(errors), nan=np.inf)
         best, columns = all_errors.argmin(axis=0), np.arange(values.shape[1])
         which, scale = np.divmod(best, len(means))
         chosen = scale, columns
         self.errors = all_errors.min(axis=0)
-        self.scaled_errors = np.exp(np.reshape(scaled_errors, all_errors.shape)[best, columns])
+        self.residuals = np.concatenate(all_residuals, axis=1)[:, best, columns]
+        """The leave-one-out error at each point, on each column's scale."""
+        self.scaled_errors = geometric_mean_error(self.residuals, sample_weight, 1e-100)
         self.scales = Scales(scales.shifts[chosen], scales.widths[chosen])
         self.is_warped = np.array([is_warped for _, is_warped in bases])[which]
         self._means = means[chosen]

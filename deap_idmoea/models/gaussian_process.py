@@ -75,13 +75,15 @@ class GaussianProcess:
     """The posterior given ``values``, after that many Rprop ``steps`` on the kernel.
 
     It takes points as ``design_matrix(points, kernel.groups)``, so that GPs can share that work.
+    ``values`` may have several columns, which then share the kernel (Gu and Berger, 2016).
     """
 
     def __init__(self, inputs: Floats, values: Floats, kernel: Kernel, steps: int) -> None:
-        self._centre, self._mean, self._std = inputs.mean(axis=0), values.mean(), values.std()
+        self._centre = inputs.mean(axis=0)
+        self._mean, self._std = values.mean(axis=0), values.std(axis=0)
         self._inputs, self._groups = inputs - self._centre, kernel.groups
         self._effects = kernel.groups[_has_cosines(kernel.groups)]
-        self._values = (values - self._mean) / (self._std or 1.0)
+        self._values = (values - self._mean) / np.where(self._std > 0, self._std, 1.0)
         self._condition(kernel)
         for _ in range(steps):
             kernel.rprop_step(self.gradient())
@@ -105,7 +107,7 @@ class GaussianProcess:
         if info:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         self._whitening = lapack.dtrtri(factor, lower=True)[0].T
-        self._weights = self._whitening @ (self._values @ self._whitening)
+        self._weights = self._whitening @ (self._whitening.T @ self._values)
 
     def _scaled_features(self, inputs: Floats) -> Floats:
         """The features, scaled so that their distances are those in the Matérn formula."""
@@ -126,7 +128,8 @@ class GaussianProcess:
     def gradient(self) -> Floats:
         """Of the log marginal likelihood, by the kernel's ``log_values``."""
         parameters, scaled, width = self._parameters, self._scaled, len(self._groups)
-        by_entry = np.outer(self._weights, self._weights) - self._whitening @ self._whitening.T
+        weights = self._weights.reshape(len(scaled), -1)
+        by_entry = weights @ weights.T / weights.shape[1] - self._whitening @ self._whitening.T
         by_entry /= 2  # of the covariance matrix
 
         distances = np.sqrt(squared_distances(scaled, scaled))
@@ -157,7 +160,11 @@ class GaussianProcess:
         whitened = cross @ self._whitening
         variances = prior - np.einsum("ij,ij->i", whitened, whitened)
         means = self._mean + self._std * (cross @ self._weights)
-        return means, self._std * np.sqrt(np.maximum(variances, 0.0))
+        return means, np.multiply.outer(np.sqrt(np.maximum(variances, 0.0)), self._std)
+
+    def leave_one_out_errors(self) -> Floats:
+        """Each value less its mean given all the others (Rasmussen and Williams, equation 5.12)."""
+        return self._std * (self._weights.T / (self._whitening**2).sum(axis=1)).T
 
 
 def _has_cosines(groups: Indices) -> Mask:

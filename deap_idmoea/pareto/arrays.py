@@ -25,3 +25,9 @@ def nearest(a: Floats, b: Floats, k: int) -> Indices:
     """For each row of ``a``, the positions of its ``k`` nearest rows of ``b``, in no order."""
     k = min(k, len(b))
     return squared_distances(a, b).argpartition(k - 1, axis=1)[:, :k]
+
+
+def with_width(values: Floats, width: int) -> Floats:
+    """The first ``width`` columns, with NaN for any that are lacking."""
+    lacking = max(0, width - values.shape[1])
+    return np.hstack([values[:, :width], np.full((len(values), lacking), np.nan)])

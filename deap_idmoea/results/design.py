@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.definition import Definition, by_columns, vectors_in
+from ..formulation.definition import Definition, by_columns, variables_by_columns
 from ..formulation.variables import label_of
 from ..tables.titles import column_titles
 from ..trials.batch import Batch
@@ -24,7 +24,8 @@ class Design:
     """One evaluated design.
 
     Attributes:
-        variables: The value of each variable, by name. A vector is a NumPy array.
+        variables: The value of each variable, by name. A vector is a NumPy array. A variable whose
+            ``when`` is not met has None.
         outputs: The value of each output, by name, in the problem's own units and signs. An
             output of several numbers is a list.
         violation: How far it is from meeting the constraints: 0 if it meets them all, and
@@ -94,13 +95,16 @@ def front_table(
     definition: Definition, designs: Sequence[_DesignValues]
 ) -> tuple[list[str], list[Any]]:
     """The header and rows of ``front.csv``: a column for each variable, then for each output."""
-    vectors, limited = vectors_in(definition), {c["output"] for c in definition["constraints"]}
+    limited = {c["output"] for c in definition["constraints"]}
     variables = [
         f"{variable['name']}[{i}]" if "size" in variable else variable["name"]
         for variable in definition["variables"]
         for i in range(variable.get("size", 1))
     ]
-    front = [(by_columns(given, vectors), by_columns(found, limited)) for given, found in designs]
+    front = [
+        (variables_by_columns(definition, given), by_columns(found, limited))
+        for given, found in designs
+    ]
     names = [*definition["objectives"], *(name for _, found in front for name in found)]
     outputs = [  # a variable that is also an output needs only one column
         name

@@ -141,7 +141,8 @@ def _result_in(stored: dict[str, Any], folder: Path) -> Result:
     vectors = [variable for variable in variables_of(definition) if variable.size]
 
     def design(entry: Mapping[str, Any]) -> Design:
-        arrays = {each.name: array_of(each, entry["variables"][each.name]) for each in vectors}
+        given = ((each, entry["variables"][each.name]) for each in vectors)
+        arrays = {each.name: array_of(each, x) for each, x in given if x is not None}
         kept = Path(relocation.of(entry["folder"])) if "folder" in entry else None
         return Design(entry["variables"] | arrays, entry["outputs"], entry["violation"], kept)
 

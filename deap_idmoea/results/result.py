@@ -66,7 +66,7 @@ class Result:
         failure_causes: The number of failures by cause, the commonest first.
         generations: How many generations were run, the first population being the first.
         stop_reason: The rule that ended the run, such as "max_evaluations"; or "exhausted",
-            "interrupted" or "running".
+            "no_new_design", "interrupted" or "running".
         seed: The run's seed.
         algorithm: The algorithm's name.
         problem: The problem's definition as plain data, without its functions.

@@ -10,20 +10,21 @@ from ..analysis.bounds import bounds_reached, entries_in
 from ..analysis.convergence import STILL_IMPROVING, best_values, improved_ends, start_of_last_third
 from ..errors import listed
 from ..formulation.constraints import AtMost, Constraint, Equal
-from ..formulation.definition import Definition, by_columns, has_one_objective, unit_of, vectors_in
+from ..formulation.definition import Definition, has_one_objective, unit_of, variables_by_columns
 from ..formulation.variables import label_of
 from ..text.notation import counted, percent, quantity, typical
 from ..trials.batch import NEAR, ON, Batch, Limit, limits_of
 from .design import Design, table_of
 from .summary import RUNNING, WAITING, Summary
 
-_REASONS = {
+REASONS = {
     "normalized_distance": "the front's ends stopped moving (normalized distance)",
     "stalled": "the front stopped improving",
     "max_generations": "the limit on generations was reached",
     "max_evaluations": "the limit on evaluations was reached",
     "max_time": "the time limit was reached",
     "exhausted": "every possible design has been evaluated",
+    "no_new_design": "no further design was found that passes check and is new after repair",
 }
 _ONE_OBJECTIVE_REASONS = dict.fromkeys(
     ("normalized_distance", "stalled"), "the best value stopped improving"
@@ -51,7 +52,7 @@ def outline(run: Summary) -> list[str]:
     generations = f"{counted(run.generations, 'generation')}, " if run.generations else ""
     if run.stop_reason == WAITING:  # a lab has neither
         reused = generations = ""
-    reasons = _REASONS | _ONE_OBJECTIVE_REASONS if has_one_objective(run.problem) else _REASONS
+    reasons = REASONS | _ONE_OBJECTIVE_REASONS if has_one_objective(run.problem) else REASONS
     lines = [
         _UNFINISHED.get(run.stop_reason)
         or f"Stopped: {reasons.get(run.stop_reason, run.stop_reason)}.",
@@ -203,18 +204,19 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
     margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
     """
     definition, table = run.problem, table_of(run.record, designs)
+    conditional = [entry.name for entry in entries_in(definition) if entry.when]
 
     def cell(value: Any, name: str, digits: int = 5, like: float = 0.0) -> str:
         value, unit = label_of(value), unit_of(definition, name)
         if isinstance(value, float) or (type(value) is int and unit):
             return "" if math.isnan(value) else quantity(value, unit, digits, like)
-        return str(value)
+        return "" if value is None and name in conditional else str(value)
 
     rows = []
     for name in definition["objectives"]:
         values = table.entries(name)[:, 0].tolist()
         rows.append([name, *(cell(value, name, like=typical(values)) for value in values)])
-    columns = [by_columns(design.variables, vectors_in(definition)) for design in designs]
+    columns = [variables_by_columns(definition, design.variables) for design in designs]
     by_unit: dict[str, list[object]] = {}
     for name in columns[0]:
         by_unit.setdefault(unit_of(definition, name), []).extend(label_of(c[name]) for c in columns)

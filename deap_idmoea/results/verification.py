@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.bounds import entries_in
 from ..analysis.sensitivity import by_name, prices_around
 from ..errors import listed
 from ..formulation.definition import (
@@ -14,7 +15,7 @@ from ..formulation.definition import (
     objective_named,
     output_names,
     unit_of,
-    vectors_in,
+    variables_by_columns,
 )
 from ..formulation.variables import label_of
 from ..pareto.arrays import Floats
@@ -202,7 +203,7 @@ def _changes(found: Verification, start: Design) -> Iterator[str]:
         }
         return [f"{name} from {old} to {new}" for name, (old, new) in texts.items() if old != new]
 
-    old, new = (by_columns(each.variables, vectors_in(problem)) for each in (start, found.design))
+    old, new = (variables_by_columns(problem, each.variables) for each in (start, found.design))
     if not (moved := moves(old, new)):
         yield "Centring left the design as it was."
         return
@@ -214,8 +215,13 @@ def _changes(found: Verification, start: Design) -> Iterator[str]:
 
 def variables_in_words(found: Verification) -> list[str]:
     """The verified design, as ``width = 3 mm`` and so on."""
-    columns = by_columns(found.design.variables, vectors_in(found.problem))
-    return [f"{name} = {_value_text(x, name, found.problem)}" for name, x in columns.items()]
+    columns = variables_by_columns(found.problem, found.design.variables)
+    conditional = [entry.name for entry in entries_in(found.problem) if entry.when]
+    return [
+        f"{name} = {_value_text(value, name, found.problem)}"
+        for name, value in columns.items()
+        if value is not None or name not in conditional
+    ]
 
 
 def _value_text(value: Any, name: str, problem: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from ..formulation.designs import checked_key, earlier_values
 from ..formulation.hooks import repaired
 from ..formulation.outcomes import Evaluation, Failure
 from ..formulation.problem import Problem, cheap_outputs_of, function_of
-from ..formulation.variables import Choice, Key
+from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..results.design import Design
 from ..results.sentences import stated
@@ -54,16 +54,18 @@ class Parts:
             if name not in names and name not in encoding.titles:
                 raise unknown("variable", name, names)
         self.start = self._numbers(self._key)
-        for column, tolerance in problem.internals.tolerances.items():
+        everywhere = problem.internals.tolerances.items()
+        self.tolerances = {i: each for i, each in everywhere if not np.isnan(self.start[i])}
+        """Those of the variables that exist in this design."""
+        for column, tolerance in self.tolerances.items():
             if doubt := tolerance.doubt(self.start[column]):
                 notify(f"The tolerance of {encoding.titles[column]} {doubt}.")
 
     def _numbers(self, key: Key) -> Floats:
-        pairs = zip(self.problem.internals.encoding.entries, key)
-        numbers = [
-            x if type(x) in (int, float) and not isinstance(e, Choice) else np.nan for e, x in pairs
-        ]
-        return np.array(numbers)
+        encoding = self.problem.internals.encoding
+        numbers = np.array([x if type(x) in (int, float) else np.nan for x in key], float)
+        numbers[[*encoding.choices, *encoding.conditions.deciding]] = np.nan
+        return numbers
 
     def _key_of(self, numbers: Floats, problem: Problem) -> Key:
         encoding = problem.internals.encoding
@@ -138,7 +140,7 @@ class Parts:
         design = self.design(numbers, simulator)  # alone, so that a fault in it shows first
         simulated = np.vstack([numbers, parts, *map(self.repaired, probes)])
         evaluations = self.evaluated(simulated, simulator)
-        variables = np.nan_to_num(np.vstack([numbers, parts, probes]))
+        variables = np.vstack([numbers, parts, probes])
         table = replace(self.table(evaluations), variables=variables)
         rows = slice(1, 1 + len(parts)) if len(parts) else slice(1)
         made, failures = table.take(rows), [each.failure for each in evaluations[rows]]
@@ -165,7 +167,7 @@ class Parts:
     def _blame(
         self, made: Batch, exact: Floats, failures: list[Failure | None]
     ) -> dict[str, float]:
-        toleranced = list(self.problem.internals.tolerances)
+        toleranced = list(self.tolerances)
         excesses = map(made.entry_excesses, constraints_of(made.definition))
         shares = tolerance_contributions(
             (made.variables - exact)[:, toleranced],

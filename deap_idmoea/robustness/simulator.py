@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from ..errors import notify
+from ..errors import InputError, notify
 from ..formulation.outcomes import Evaluation, Outcome
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Real, entries_of
@@ -27,7 +27,7 @@ def as_made(problem: Problem) -> Problem:
     """The problem whose designs are made parts: they know no bounds, no steps and no repair."""
     titles = {problem.internals.encoding.titles[i] for i in problem.internals.tolerances}
     variables = [
-        Real(each.name, -_UNBOUNDED, _UNBOUNDED, size=each.size, was=each.was)
+        Real(each.name, -_UNBOUNDED, _UNBOUNDED, size=each.size, was=each.was, when=each.when)
         if isinstance(each, Real) or titles & {entry.name for entry in entries_of(each)}
         else each
         for each in problem.variables
@@ -58,6 +58,8 @@ class Simulator:
 
     def __init__(self, problem: Problem, options: Options, most: int, stack: ExitStack) -> None:
         """Progress is shown as a share of ``most``. The ``stack`` closes what this opens."""
+        if options.stale == "guide":
+            raise InputError('stale="guide" is for a search. For made parts, use "fresh"')
         self._problem, self._most = problem, most
         self.count, self._evaluations = 0, dict[Key, Evaluation]()
         self._guard: Guard | None = None
@@ -66,7 +68,7 @@ class Simulator:
         stack.callback(log.close)
         self._trials = trials = Trials(problem, log, retry_errors=options.on_error == "raise")
         if isinstance(log, Journal):
-            self._guard = Guard(trials, log)
+            self._guard = Guard(trials, log, can_guide=False)
             self._guard.admit(options.stale, self._workers.evaluate_again)
             stack.callback(self._guard.after_calls)
         self.seed = trials.choose_seed(options.seed)

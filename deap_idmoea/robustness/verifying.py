@@ -91,7 +91,7 @@ def verify(
     options = Options.among(locals())
     parts = Parts(get_problem(problem), design, legal=False)
     samples = whole_number("samples", samples, 1)
-    made = samples if parts.problem.internals.tolerances else 0
+    made = samples if parts.tolerances else 0
     probes = samples - made if probes is None else whole_number("probes", probes, 0)
     with _simulator(parts, options, 1 + made + probes) as simulator:
         return _verified(parts, parts.start, made, probes, simulator)
@@ -163,6 +163,10 @@ def center(
             f'it some, such as tolerances={{"{problem.variables[0].name}": "2%"}}'
         )
     parts = Parts(problem, design, legal=True)
+    if not parts.tolerances:
+        raise InputError(
+            "no variable of this design has a tolerance, so there is nothing to centre"
+        )
     samples = whole_number("samples", samples, 1)
     least = max(_LEAST_SIMULATIONS, _SIMULATIONS_PER_NUMBER * int(np.isfinite(parts.start).sum()))
     simulations = whole_number("simulations", simulations, least)
@@ -180,7 +184,7 @@ def center(
 def _verified(
     parts: Parts, numbers: Floats, samples: int, probes: int, simulator: Simulator
 ) -> Verification:
-    tolerances = parts.problem.internals.tolerances
+    tolerances = parts.tolerances
     draws = sobol_draws(samples, len(tolerances), _stream(simulator, _CHECKING))
     around = parts.probes(probes, simulator, _stream(simulator, _PROBING))
     return parts.verified(numbers, made_parts(numbers, tolerances, draws), around, simulator)
@@ -230,7 +234,7 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
         sides = [(outputs[:, columns[s.output]] - s.limit) / s.divisor for s in required.sides]
         return np.hstack([losses, *sides])
 
-    tolerances = problem.internals.tolerances
+    tolerances = parts.tolerances
     repair = parts.repaired if problem.repair else None
     coordinates = Coordinates(encoding.entries, tolerances, parts.start)
     checking = check if problem.check else None

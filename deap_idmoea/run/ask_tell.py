@@ -66,10 +66,11 @@ class Optimizer:
         front_size: The most designs on the front.
         initial: Designs to hand out first.
         known: Evaluations made elsewhere, which are trusted and cost no budget.
+        guide: Evaluations of a like simulator, which teach the models but never reach the front.
         journal: A file that records what was asked and told.
         reuse: False lets a design be asked and told more than once, and judges it by the mean.
-        stale: What to do with a journal whose answers are no longer true: "refuse", "keep", or
-            in any case start a "fresh" one.
+        stale: What to do with a journal whose answers are no longer true: "refuse", "keep", make
+            them a "guide", or in any case start a "fresh" one.
         asynchronous: Let ``ask(n)`` give new designs while others are still open.
 
     Attributes:
@@ -103,6 +104,7 @@ class Optimizer:
         front_size: int | None = None,
         initial: Initial | None = None,
         known: Known | None = None,
+        guide: Known | None = None,
         journal: str | os.PathLike[str] | None = None,
         reuse: bool = True,
         stale: str = "refuse",

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..formulation.constraints import Equal, excess
-from ..formulation.problem import Problem
+from ..formulation.measured import sample_designs
+from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Choice, Number, numbers_of
 from ..pareto.arrays import Floats
+from .projection import cheap_equalities
 
 _WIDE = 1000
 """A positive range wider than this ratio has decades that an even search all but skips."""
@@ -18,6 +20,8 @@ _MANY = 8
 _LARGE, _APART = 1e6, 1e4
 """A sentinel is a round number of at least that size, and that many times all other values."""
 _OTHERS_NEEDED = 3
+_ROUNDING = 1e-13
+"""What ``repair`` may leave of an equality that it meets."""
 
 
 def _warn(message: str) -> None:
@@ -50,13 +54,30 @@ def review_definition(problem: Problem, algorithms: Iterable[object]) -> None:
             f"the options of {', '.join(sorted_numbers)} are sorted numbers, but a Choice has no "
             "order: Ordered would search better"
         )
-    equalities = [c.output for c in problem.constraints if isinstance(c, Equal)]
+    cheap = cheap_equalities(problem)
+    if cheap and not problem.repair:
+        sample = [cheap_outputs_of(problem, design) or {} for design in sample_designs(problem)]
+        for each in cheap:
+            _review_equality(each, np.hstack([row.get(each.output, np.nan) for row in sample]))
+    equalities = [c.output for c in problem.constraints if isinstance(c, Equal) and c not in cheap]
     hindered = any(each in ("idmoea", "nsga2", "idea") for each in algorithms)
     if equalities and hindered and not problem.repair:
         fault = "find only part of the front" if len(problem.objectives) > 1 else "can hardly move"
         _warn(
             f"idmoea, nsga2 and idea {fault} under the Equal on "
             f"{', '.join(equalities)}: meet it by repair=, or use boundary or surrogate"
+        )
+
+
+def _review_equality(equality: Equal, values: Floats) -> None:
+    """Warn if it has these values in designs that were not made to meet it, and all do."""
+    values = values[np.isfinite(values)]
+    worst = np.abs(values - equality.value).max(initial=0)
+    varies = len(values) > _OTHERS_NEEDED and worst > _ROUNDING * abs(equality.value)
+    if varies and excess(equality, values.tolist()) <= 0:
+        _warn(
+            f"every design tried meets {equality}, since {equality.output} was never off by more "
+            f"than {worst:.2g}. To make it count, give the Equal a smaller tolerance="
         )
 
 
@@ -82,7 +103,7 @@ class OutputCautions:
     """Watches one run's outputs."""
 
     def __init__(self, problem: Problem) -> None:
-        self._names = problem.internals.required.names
+        self._problem, self._names = problem, problem.internals.required.names
         self._warned: set[tuple[str, str]] = set()
         self.remark = ""
         """The last that a ``Command`` said of what it could not read."""
@@ -109,6 +130,16 @@ class OutputCautions:
         for name in names:
             message = f"{name!r} was read for no design of the first population{self.remark}"
             self._once("unread", name, message)
+
+    def saw_first_sample(self, outputs: Mapping[str, Floats]) -> None:
+        """Warn of an equality that random designs meet, unless ``repair`` may have seen to that."""
+        cheap = cheap_equalities(self._problem)
+        for each in self._problem.constraints:
+            if isinstance(each, Equal) and each not in cheap:
+                values = outputs[each.output].ravel()
+                is_rounding = np.nan_to_num(np.abs(values - each.value)).max(initial=0) < _ROUNDING
+                if not (self._problem.repair and is_rounding):
+                    _review_equality(each, values)
 
     def saw_values(self, outputs: Mapping[str, Floats]) -> None:
         """Warn of a huge round number among ordinary ones, such as 1e30 for a failed solve."""

@@ -12,10 +12,10 @@ from ..formulation.constraints import excess
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
 from ..pareto.arrays import Floats
-from ..search.passing import search_passing
+from ..search.passing import search_passing, solve_for_passing
 from ..search.space import Space
 from ..sources.known import Initial, initial_designs
-from ..tools.guards import prepare, prepares
+from ..tools.guards import prepare, prepares, repair
 from ..tools.individuals import Individual, generator, matrix, offspring, set_genes
 from .options import Setup
 from .scoring import keys_of, weights_of
@@ -69,7 +69,7 @@ class FirstPopulation:
     def keys_in_version_1(self, seed: int) -> Iterator[Key]:
         """The designs that a run would have begun with in a journal of version 1."""
         sizes = [self._setup.size]
-        if self._setup.has_default_size and "varSurrogate" in self._setup.operators:
+        if self._setup.has_default_size and self._setup.fits_models:
             sizes.append(max(10, 2 * self._encoding.width + 4, 2 * len(self._problem.objectives)))
         for size in sizes:
             seed_globals(seed, 0, 0)
@@ -124,7 +124,19 @@ class FirstPopulation:
             prepare(children, toolbox)
             return noted(children)
 
-        points, _ = search_passing(*noted(tried), count, screen, generator())
+        def constraints(point: Floats) -> Floats:
+            (child,) = offspring(tried[:1], space.genes(space.snap(point[None])), toolbox.clone)
+            repair(child, toolbox)
+            return np.array(toolbox.check(child), float)
+
+        sample = noted(tried)
+        points, violations = search_passing(*sample, count, screen, generator())
+        if lacking := max(0, count - int((violations == 0).sum())):
+            steps = np.where(space.discrete, 1 / space.span, 1e-4)
+            solved = [solve_for_passing(each, constraints, steps) for each in sample[0][-lacking:]]
+            more = screen(np.array(solved))
+            points, violations = map(np.concatenate, zip((points, violations), more))
+            points = points[violations.argsort(kind="stable")]
         return [made[point.tobytes()] for point in points]
 
     def _nothing_passes(self, closest: Individual) -> InputError:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Container, Iterable, Sequence
 
 import numpy as np
 
-from ..formulation.definition import Criteria, Definition, definition_of, variables_of
+from ..formulation.definition import Criteria, Definition, variables_of
 from ..formulation.designs import moved
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Evaluation, State
@@ -17,9 +17,10 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..pareto.hypervolume import spread_order
+from ..search.hints import Auxiliary
 from ..search.surrogate import TRAINING_WINDOW
 from ..tools.individuals import Individual, costs_of
-from .scoring import Answers, Scorer, keys_of
+from .scoring import Scorer, keys_of
 
 ROUND = 10
 """After an edit, this many designs are tried before anything is concluded from them."""
@@ -36,8 +37,8 @@ class Ineligible:
     """
 
     def __init__(self, problem: Problem, scorer: Scorer, earlier: Sequence[Definition]) -> None:
-        self._scorer, self._criteria = scorer, Criteria(definition_of(problem))
-        self._encoding = problem.internals.encoding
+        self._scorer, self._objectives = scorer, problem.objectives
+        self._encoding, self._needed = problem.internals.encoding, problem.internals.required.names
         self._encodings = [Encoding(variables_of(each)) for each in earlier]
         ways = {name: way for each in earlier for name, way in each["objectives"].items()}
         self._former = {name: way for name, way in ways.items() if name not in problem.objectives}
@@ -53,6 +54,7 @@ class Ineligible:
         for each in evaluations:
             if each.state in (State.COMPLETE, State.INCOMPLETE):
                 self._evaluations[each.key] = each
+                self._scorer.lengths.check(each.outputs, self._needed)
             if len(self._evaluations) > 10 * TRAINING_WINDOW:
                 keys = list(self._evaluations)
                 best = [keys[row] for row in self._best_rows(*self._values())]
@@ -78,17 +80,15 @@ class Ineligible:
             best.setdefault(key, costs[row])
         return best
 
-    def hints(self) -> tuple[Floats, Floats, Floats]:
-        """Their places, the genes of the nearest legal designs, and their costs and constraints."""
-        keys = list(self._evaluations)
-        genes = self._encoding.genes_of(moved(keys, self._encoding, self._encodings))[0]
-        return self._encoding.places_of(keys), genes, np.hstack(self._values())
+    def hints(self) -> Auxiliary:
+        """Them all, for the models."""
+        evaluations = list(self._evaluations.values())
+        return auxiliary_of(evaluations, self._encoding, self._scorer, self._encodings)
 
     def _values(self) -> tuple[Floats, Floats]:
         """The costs and the constraints, with a row for each evaluation and NaN where unknown."""
-        answers = Answers([each.outputs for each in self._evaluations.values()])
-        objectives, constraints = self._scorer.constraints(self._scorer.values(answers, len(self)))
-        return self._criteria.costs(objectives.T), constraints.T
+        values = self._scorer.partial_values([e.outputs for e in self._evaluations.values()])
+        return values[:, : len(self._objectives)], values[:, len(self._objectives) :]
 
     def _best_rows(self, costs: Floats, constraints: Floats) -> list[int]:
         """The front of each group that has the same objectives, by the limits that are known."""
@@ -115,6 +115,18 @@ class Ineligible:
         pairs = itertools.product(self._evaluations.values(), self._former.items())
         costs = [cost(each, *objective) for each, objective in pairs]
         return np.reshape(costs, (len(self), len(self._former)))
+
+
+def auxiliary_of(
+    evaluations: Sequence[Evaluation],
+    encoding: Encoding,
+    scorer: Scorer,
+    earlier: Sequence[Encoding] = (),
+) -> Auxiliary:
+    """Evaluations as the search takes them for its models. See :func:`moved` for ``earlier``."""
+    keys, outputs = [each.key for each in evaluations], [each.outputs for each in evaluations]
+    genes = encoding.genes_of(moved(keys, encoding, earlier))[0]
+    return Auxiliary(encoding.places_of(keys), genes, outputs, scorer.partial_values)
 
 
 class OldFront:

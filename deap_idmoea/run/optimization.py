@@ -58,6 +58,7 @@ def optimize(
     front_size: int | None = None,
     initial: Initial | None = None,
     known: Known | None = None,
+    guide: Known | None = None,
     journal: str | os.PathLike[str] | None = None,
     reuse: bool = True,
     stale: str = "refuse",
@@ -89,12 +90,14 @@ def optimize(
         known: Evaluations made elsewhere, which are trusted and cost no budget: dicts, a pandas
             frame or a table of variables and outputs, a ``Result``, a journal, a run's folder, or
             a list of these.
+        guide: Evaluations of a like simulator, such as a coarser mesh, in the same forms. They
+            teach the models of "surrogate" and give the first designs, but never reach the front.
         journal: A file that records every evaluation. The same seed and algorithm resume from
             it, also with other limits, bounds, objectives or options.
         reuse: False evaluates a repeated design again, for noisy functions. A design is judged
             by the mean of its measurements.
-        stale: "refuse" a journal whose answers are no longer true, "keep" them unchecked, or in
-            any case set it aside for a "fresh" one.
+        stale: "refuse" a journal whose answers are no longer true, "keep" them unchecked, make them
+            the "guide" of a new run, or in any case set it aside for a "fresh" one.
         workers: The number of processes that evaluate. By default this one does, or SCOOP's
             under ``python -m scoop``. With ``executor``, how many designs are out at once.
         map: A ``map`` function to evaluate with, instead of ``workers``.

@@ -80,6 +80,7 @@ class Options:
     front_size: int | None = None
     initial: Initial | None = None
     known: Known | None = None
+    guide: Known | None = None
     journal: str | os.PathLike[str] | None = None
     reuse: bool = True
     stale: str = "refuse"
@@ -142,6 +143,8 @@ class Setup:
         """The children in each step, if the toolbox fixes that."""
         self.name = name_of(algorithm)
         self.operators = ", ".join(name_of(_unbound(getattr(toolbox, s, "-"))) for s in _SLOTS)
+        self.fits_models = "varSurrogate" in self.operators
+        """Whether the search can make use of formulas, hints and guides."""
         is_preset = isinstance(algorithm, str)
         self.identity = self.name if is_preset else f"{self.name} ({self.operators})"
         """What tells runs of one seed apart in a journal. Other settings do not change it."""
@@ -154,6 +157,7 @@ class Setup:
             "operators": options.operators,
             "reuse": options.reuse,
             "on_error": options.on_error,
+            "guide": "none" if options.guide is None else "given",
         }
         """The options that bear on the run's path."""
         if budget := facts_for_track(toolbox, self.size, self.rules).get("budget"):

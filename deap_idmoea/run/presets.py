@@ -17,10 +17,12 @@ from ..formulation.hooks import cheap_outputs, repaired
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
 from ..loop import POPULATION
+from ..search.surrogate import MOST_FIRST, first_sample_size
 from ..stopping import StalledTwice
 from ..tools.guards import repair, room_to_mutate
 from ..tools.individuals import Individual, generator, set_genes
 from ..workers.portable import Portable
+from .projection import cheap_equalities, projection_of
 from .scoring import Answers, Scorer, weights_of
 
 OPERATORS = ("deap", "numpy")
@@ -30,10 +32,6 @@ ETA_MUTATE = 20
 """The distribution index of polynomial mutation."""
 INDPB = 0.1
 """The probability that each gene of a child mutates."""
-_SPARE_FIRST = 3
-"""``surrogate`` starts with this many more designs than genes: enough to fit and judge a plane."""
-_MOST_FIRST = 40
-"""``surrogate`` starts with at most this many designs: it learns faster from its own steps."""
 
 
 def _design(problem: Problem, individual: Individual) -> dict[str, Any]:
@@ -52,8 +50,13 @@ def evaluate_genes(
 
 
 def repair_genes(portable: Portable[Problem], individual: Individual) -> Individual:
-    """Give an individual the genes of its repaired design, and of no other that means the same."""
+    """Give an individual the genes of its repaired design, and of no other that means the same.
+
+    Without a ``repair``, it is moved onto any equalities in ``check``.
+    """
     problem = portable.get()
+    if not problem.repair and (projection := projection_of(problem)):
+        set_genes(individual, projection(np.array(individual, float)).tolist())
     encoding, design = problem.internals.encoding, _design(problem, individual)
     key = repaired(problem.repair, design, encoding) if problem.repair else encoding.key_of(design)
     set_genes(individual, encoding.genes_of([key])[0][0].tolist())
@@ -196,8 +199,8 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int |
 def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
     _boundary(toolbox, space, objectives, batch)
     batch = batch or (1 if objectives == 1 else 5)
-    size = max(len(space["low"]) + _SPARE_FIRST, 2 * batch)
-    toolbox.population.keywords["n"] = max(min(size, _MOST_FIRST), 2 * objectives)
+    size = max(first_sample_size(len(space["low"])), min(2 * batch, MOST_FIRST))
+    toolbox.population.keywords["n"] = max(size, 2 * objectives)
     toolbox.register("vary", ours.varSurrogate, batch=batch)
     toolbox.register("survive", ours.selFeasibleFirst)
     toolbox.register("stop", StalledTwice(evaluations=100, tolerance=2e-3))
@@ -258,7 +261,7 @@ def portable(problem: Problem) -> Portable[Problem]:
 
 def register_preparation(toolbox: Any, problem: Problem) -> None:
     """Register a problem's ``repair`` and ``check``, to run after any that the toolbox has."""
-    needs_repair = problem.repair or problem.internals.encoding.snaps
+    needs_repair = problem.repair or problem.internals.encoding.snaps or cheap_equalities(problem)
     for slot, needed, function, both in (
         ("repair", needs_repair, repair_genes, _repair_twice),
         ("check", problem.check, check_genes, _check_twice),

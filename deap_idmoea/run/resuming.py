@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..errors import listed, notify
 from ..formulation.definition import changes, definition_of, has_one_objective, other_units
 from ..formulation.variables import Key
-from ..loop import EXHAUSTED
+from ..loop import EXHAUSTED, NO_NEW_DESIGN
 from ..state import RunState
 from ..stopping import NormalizedDistance, Rule, Stalled, last_generation
 from ..text.notation import counted
@@ -56,6 +56,8 @@ def resume(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: bool
             f"This run was last given {counted(run.segment.known, 'known design')}, which it now "
             "goes without. To keep them in it, give --known (known=) again."
         )
+    if run.segment.settings.get("guide") == "given" != setup.settings["guide"]:
+        notify("This run was last given a guide. To keep it, give --guide (guide=) again.")
     if all(trial.state in (TrialState.CANCELLED, TrialState.WITHDRAWN) for trial in run):
         begin_segment(trials, setup, initial, at_once=setup.logs_at_once)
     elif changed := changes(run.segment.problem, definition):
@@ -199,7 +201,7 @@ def stored_generations(
             return {}
         if generation >= last:
             return stored
-    return stored if run.stopped_by in [EXHAUSTED, *map(repr, setup.rules)] else {}
+    return stored if run.stopped_by in [EXHAUSTED, NO_NEW_DESIGN, *map(repr, setup.rules)] else {}
 
 
 def lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:
@@ -207,4 +209,4 @@ def lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:
     for rule in rules:
         if isinstance(rule, NormalizedDistance | Stalled) and rule.reason == reason:
             return repr(rule)
-    return EXHAUSTED if reason == EXHAUSTED else None
+    return reason if reason in (EXHAUSTED, NO_NEW_DESIGN) else None

@@ -11,7 +11,7 @@ from ..fitness import assign_all, outputs_of
 from ..formulation.definition import Criteria, definition_of
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Evaluation, Failure, State, failure_in, outcome_of
-from ..formulation.outputs import rows_of
+from ..formulation.outputs import entries, rows_of
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
@@ -171,6 +171,21 @@ class Scorer:
         with np.errstate(all="ignore"):
             constraints = (values[self._rows] - self._limits) / self._divisors
         return values[: len(self._required.objectives)], constraints
+
+    def partial_values(self, rows: Sequence[Mapping[str, Any]]) -> Floats:
+        """A row of costs and then constraints for each design, with NaN for what it lacks.
+
+        An array counts as lacking unless it has the length that the run's evaluations have shown.
+        """
+        blocks = []
+        for name in self._required.names:
+            lacking = [nan] * self.lengths.get(name, 1)
+            cells = [entries(row.get(name, ())) for row in rows]
+            cells = [cell if len(cell) == len(lacking) else lacking for cell in cells]
+            blocks.append(np.array(cells, float).reshape(len(rows), len(lacking)).T)
+        objectives, constraints = self.constraints(blocks)
+        values = np.hstack([self._criteria.costs(objectives.T), constraints.T])
+        return np.where(np.isfinite(values), values, nan)
 
     def scored(self, cohort: Cohort, answers: Answers, genes: Floats | None = None) -> Scored:
         """Set every fitness. NaN and infinite outputs are among the failures."""

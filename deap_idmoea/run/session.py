@@ -14,9 +14,11 @@ from ..formulation.sources import digest
 from ..formulation.variables import Key
 from ..loop import Search
 from ..pareto.arrays import Floats
+from ..sources.guides import given_guide
 from ..sources.known import about_known, known_rows
 from ..sources.row_outcomes import Told
 from ..staleness.guard import Guard
+from ..staleness.origins import signature_of
 from ..staleness.spot_check import Evaluate
 from ..storage.folders import relative_path
 from ..tools.cohort import Cohort
@@ -34,6 +36,8 @@ from .cautions import OutputCautions, review_definition
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
+from .formulas import ProblemFormulas
+from .guiding import guides_of
 from .kept_folders import KeptFolders
 from .options import Algorithm, Options, Setup
 from .resuming import StoredChildren, stored_generations
@@ -64,6 +68,7 @@ class Session:
         self._first = FirstPopulation(problem, self.setup, options.initial)
         self._initial = digest([repr(self._first.given).encode()]) if self._first.given else ""
         self._known = {} if options.known is None else known_rows(options.known, problem)
+        self._guide = [] if options.guide is None else given_guide(options.guide, problem)
         if not options.in_study:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
@@ -101,6 +106,7 @@ class Session:
         if isinstance(self._log, Journal):
             self.guard = Guard(trials, self._log)
             self.guard.admit(options.stale, evaluate)
+        self._guides = guides_of(trials, self._guide)
         self.seed = trials.choose_seed(options.seed)
         resuming.select_run(trials, self.seed, self.setup, self._first.keys_in_version_1)
         judged_otherwise = bool(self.guard and self.guard.found_other_outputs)
@@ -118,6 +124,7 @@ class Session:
         self.state, self.scorer, self.schedule = search.state, Scorer(self.problem), Schedule()
         search.skip(segment.evaluations, max(0, segment.generations - 1))
         self.record = Record(definition_of(self.problem), self.encoding)
+        self.record.simulator = signature_of(self.problem.internals.function)
         self._number = segment.first  # of the next new trial
         self._step = 0  # of the search in this segment, which seeds its random numbers
         self._replay_ends_at = trials.run.evaluations
@@ -127,7 +134,10 @@ class Session:
 
         self._seed(segment.first - 1, 0)
         self.notify(about_known(trials))
+        if setup.fits_models and (self.problem.check or self.problem.derive):
+            search.use_formulas(ProblemFormulas(self.problem, self.scorer, self.notify))
         self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
+        self.notify(warm.follow(self._guides, fits_models=setup.fits_models))
         self._folders.note_ranked(key for key in trials.folders if key in warm)
         if warm.count and not self.options.in_lab:
             self.notice_means(self.record)
@@ -239,7 +249,10 @@ class Session:
         setup = self.setup
         while setup.asynchronous and self._proposed and not (self.schedule.unsent or self.done):
             interrupts.check()
-            if self._sampling and self._warm.members + len(self.schedule.answered) < setup.size:
+            if (
+                self._sampling
+                and self._warm.members + len(self.schedule.answered) < self._warm.size
+            ):
                 self._sample_more(1)
             else:
                 self.advance()
@@ -343,6 +356,8 @@ class Session:
         if (scored := self._arrivals()) is None:
             return
         self._cautions.saw_values(scored.outputs)
+        if self._sampling and not (self._warm.count or self._guides or self.options.in_study):
+            self._cautions.saw_first_sample(scored.outputs)
         scored.add_to(self.record)
         if self.options.on_scored:
             self.options.on_scored(scored)

@@ -6,11 +6,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from ..fitness import detach
-from ..formulation.designs import earlier_values
+from ..formulation.designs import earlier_values, moved
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key, described
 from ..loop import Search
 from ..pareto.hypervolume import spread_order
+from ..search.guide import GUIDED_START
+from ..sources.guides import Guide
 from ..text.notation import counted
 from ..tools.cohort import Cohort
 from ..tools.individuals import Individual, costs_of
@@ -19,7 +21,8 @@ from ..trials.trial import TrialState
 from ..trials.trials import Trials
 from ..workers import interrupts
 from .first_population import FirstPopulation
-from .ineligible import ROUND, SHORT_FRONT, Ineligible, OldFront
+from .guiding import best_of_guides
+from .ineligible import ROUND, SHORT_FRONT, Ineligible, OldFront, auxiliary_of
 from .scoring import Answers, Scorer, keys_of
 
 _TAKEN_IN_TOGETHER = 20_000
@@ -35,6 +38,7 @@ class WarmStart:
     Attributes:
         count: How many evaluations it has taken in. As a container, it has their designs.
         members: How many of them worked and are within the bounds, and so spare random designs.
+        size: How many members the search needs to begin.
         old_front: The best of the others, which are to be evaluated again within the bounds.
     """
 
@@ -52,6 +56,8 @@ class WarmStart:
         }
         """By column, the ``was`` of each variable that is free to take another value."""
         self.count = self.members = 0
+        self.size = search.size
+        self._from_guides: list[Key] = []
         self._at_other_values: set[Key] = set()
         """Enough of the designs at other values than ``was`` to tell whether there is a round."""
 
@@ -87,7 +93,7 @@ class WarmStart:
                 interrupts.check()
 
     def _is_at_was(self, key: Key) -> bool:
-        return all(key[column] == value for column, value in self._added.items())
+        return all(key[column] in (value, None) for column, value in self._added.items())
 
     def _take_in_part(
         self, earlier: Iterator[Evaluation], each_spent: float, *, at_was: bool
@@ -132,7 +138,25 @@ class WarmStart:
             genes, legal = self._encoding.genes_of(list(cancelled))
             self._search.exclude(genes[legal])
         if self._ineligible:
-            self._search.use_hints(*self._ineligible.hints())
+            self._search.use_hints(self._ineligible.hints())
+
+    def follow(self, guides: Sequence[Guide], *, fits_models: bool) -> list[str]:
+        """Begin from any guides' best designs. Returns notices.
+
+        A search that ``fits_models`` needs less of a first sample with guides, or with hints.
+        """
+        self._from_guides = best_of_guides(guides, self._trials.problem)
+        if not fits_models:
+            notice = (
+                "Only surrogate learns from a guide. This algorithm just starts from its front."
+            )
+            return [notice] if guides else []
+        if self._ineligible:
+            self.size = max(1, self.size - self._search.worth_of_hints)
+        for guide in guides:
+            self._search.use_guide(auxiliary_of(guide, self._encoding, self._scorer))
+            self.size = min(self.size, GUIDED_START)
+        return []
 
     def first_population(
         self, reopened: Sequence[Key], notify: Callable[[Iterable[str]], None]
@@ -151,7 +175,9 @@ class WarmStart:
         old = self.old_front.left(front, waiting)
         first_round = self.old_front.next_round(front, waiting, size)
         given = dict.fromkeys([*initial, *first_round, *self._at_new_values(len(reopened))])
-        wanted = size - self.members - len(reopened)
+        wanted = self.size - self.members - len(reopened)
+        guided = itertools.filterfalse(is_taken, self._from_guides)
+        given |= dict.fromkeys(itertools.islice(guided, max(0, wanted - len(given))))
         new = self._first.individuals(wanted, is_taken if self.count or waiting else None, [*given])
         keys = keys_of(new, self._encoding) if self._first.given else []
         again = self._to_measure_again(keys)
@@ -174,10 +200,11 @@ class WarmStart:
             return []
         parents = keys_of(self._parents[:count], self._encoding)
         drawn = keys_of(self._first.sample(count), self._encoding)
-        return [
-            tuple(random[i] if i in self._added else value for i, value in enumerate(parent))
+        mixed = [
+            tuple(random[i] if i in self._added or x is None else x for i, x in enumerate(parent))
             for parent, random in zip(itertools.cycle(parents), drawn)
         ]
+        return moved(mixed, self._encoding)  # other conditional variables may exist now
 
     def _to_measure_again(self, new: Sequence[Key]) -> list[Key]:
         """Without reuse, each entry of ``initial`` is measured once after the list is given."""

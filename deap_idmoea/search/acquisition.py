@@ -177,6 +177,7 @@ def refine(
     centre, count = surrogate.nearest_training_point(start), len(aspiration)
     radius = min(0.99 * surrogate.radius, np.sqrt(len(start)))
     stds = np.nan_to_num(surrogate.training.constraints, posinf=0).std(axis=0) + 1e-12
+    margins = np.where(surrogate.are_equalities(len(stds)), 0.0, _CONSTRAINT_MARGIN)
 
     def points_at(rows: Floats) -> Floats:
         points = np.tile(start, (len(rows), 1))
@@ -186,7 +187,7 @@ def refine(
     def residuals(rows: Floats) -> Floats:
         """Objectives less their aspiration levels, and then all that must be at most 0."""
         designs = surrogate(points := points_at(rows))
-        constraints = designs.constraints / stds + _CONSTRAINT_MARGIN
+        constraints = designs.constraints / stds + margins
         distances = ((points - centre) ** 2).sum(axis=1) / radius**2 - 1
         values = np.column_stack((hvi.normalised(designs.objectives), constraints, distances))
         values[:, :count] += _AUGMENTATION * values[:, :count].sum(axis=1, keepdims=True)

@@ -9,6 +9,7 @@ import numpy as np
 from ..pareto.arrays import HUGE, Floats, Indices
 from ..pareto.hypervolume import HypervolumeImprovement, best_subset
 from ..pareto.ranking import nondominated
+from .composite import Responses
 from .hints import Hints
 from .model_state import ModelState
 from .operator_selection import OperatorStatistics
@@ -46,7 +47,11 @@ class Archive:
         """Infeasible designs that are non-dominated in the objectives alone."""
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
-        self.hints = Hints(np.empty((0, space.width)), np.empty((0, space.width)), np.empty((0, 0)))
+        self.hints = Hints(self.pending, self.pending)
+        self.guides: list[Hints] = []
+        """The evaluations of like simulators, the most alike last."""
+        self.responses: Responses | None = None
+        """Only a problem with formulas has them."""
         self.is_restarted = False
         self.trust_region: TrustRegion | None = None
         """Only ``surrogate`` with one objective has one."""
@@ -58,7 +63,7 @@ class Archive:
     @cached_property
     def model_state(self) -> ModelState:
         """Only ``surrogate`` has one."""
-        return ModelState(self.space, self.hints.features)
+        return ModelState(self.space, self.hints, self.guides, self.responses)
 
     @property
     def designs(self) -> Designs:
@@ -107,6 +112,7 @@ class Archive:
         """An archive that knows what has been tried, and only the outputs of the first design."""
         fresh = Archive(self.space, self.seen)
         fresh.is_restarted = True
+        fresh.responses = self.responses and Responses(self.responses.formulas)
         fresh._append(self.designs.take([0]))  # an iteration needs one, and this is no optimum
         fresh.improvements.append(0.0)
         return fresh

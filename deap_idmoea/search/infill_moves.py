@@ -21,12 +21,14 @@ from .acquisition import (
     refine,
 )
 from .archive import Archive
+from .guide import GUIDED_START
 from .iteration import Iteration, Move
 from .space import Designs
 from .surrogate import (
     MAX_SURROGATE_GENES,
     TRAINING_WINDOW,
     Surrogate,
+    first_sample_size,
     fit_surrogate,
     update_model_state,
 )
@@ -73,7 +75,7 @@ def _model(iteration: Iteration, n: int) -> Floats:
     """Up to ``n`` points, selected greedily for the most predicted HVI."""
     archive, state = iteration.archive, iteration.archive.model_state
     usable = np.isfinite(iteration.designs.violations[-TRAINING_WINDOW:]).sum()
-    if not usable or usable + len(archive.hints.points) < _MIN_TRAINING:
+    if not usable or usable + len(archive.hints) < _MIN_TRAINING:
         return iteration.no_points
     with one_thread(), np.errstate(all="ignore"):
         update_model_state(iteration)
@@ -191,6 +193,19 @@ def _scout_candidates(iteration: Iteration, surrogate: Surrogate, front: Front) 
     return found.take(iteration.is_new(found.points) & (found.violations == 0))
 
 
+def _sample(iteration: Iteration, n: int) -> Floats:
+    """The first sample that a guided run went without, if its guide proves to be wrong."""
+    archive, space = iteration.archive, iteration.space
+    lacking = GUIDED_START + first_sample_size(space.width) - archive.size - len(archive.pending)
+    if lacking <= 0:
+        return iteration.no_points
+    with one_thread(), np.errstate(all="ignore"):
+        update_model_state(iteration)
+    if archive.model_state.outputs.is_guided:
+        return iteration.no_points
+    return space.latin_hypercube(min(n, lacking), iteration.rng)
+
+
 def _scout_applies(archive: Archive) -> bool:
     return archive.n_objectives > 1 and archive.space.n_ordered <= MAX_SURROGATE_GENES
 
@@ -202,4 +217,5 @@ MODEL: Move = Move(
     fits_full_surrogate=True,
     runs_once=True,
 )
+SAMPLE = Move("sample", _sample, applies=lambda archive: bool(archive.guides), leads=True)
 SCOUT = Move("scout", _scout, applies=_scout_applies, leads=True, fits_full_surrogate=True)

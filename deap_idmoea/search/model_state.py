@@ -1,13 +1,17 @@
 """Model management: the models, step radii and constraint margins that last across iterations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..models.additive import AdditiveModel
-from ..models.ensemble import Ensemble, Features
 from ..models.gaussian_process import Kernel
-from ..models.scales import NO_WARP, unwarped, warps_of, warps_of_decades
+from ..models.scales import unwarped, warps_of_decades
 from ..pareto.arrays import Floats
+from .composite import Responses
+from .hints import Hints, model_features
 from .operator_selection import OperatorStatistics
+from .output_models import OutputModels
 from .space import Designs, Space, keys_of
 
 STEP_RADII = {"short": 1.2, "medium": 3.5, "long": 10.0, "global": np.inf}
@@ -17,8 +21,6 @@ _UNIFORM_SHARE = 0.4
 """Radii are chosen by probability matching, and in this share of iterations uniformly."""
 _MAX_REWARDED = 0.05
 """Far more than for a move: else a short radius would win by many small, safe improvements."""
-_WARP_FROM_ZERO = 100.0
-"""A range from 0 has no logarithm, and is warped as if it spanned this ratio."""
 _MARGIN_DECREASE, _MARGIN_INCREASE, _MARGIN_BOUNDS = 0.9, 1.15, (0.05, 4.0)
 """The factors on a margin for a feasible and an infeasible child. They balance at 57% feasible."""
 _MARGIN_SIGMA = 0.5
@@ -30,22 +32,16 @@ _LCB_KAPPA, _LCB_SHARE = 1.0, 0.2
 class ModelState:
     """``constraint_margins`` has, by radius, the standard deviations kept to a predicted boundary.
 
-    ``hint_features`` are those of the run's hints, which may have more columns than the space.
+    The models' inputs have any further columns that the run's ``hints`` have.
     """
 
-    def __init__(self, space: Space, hint_features: Floats) -> None:
-        self._space = space
-        warp = warps_of(space.value_low, space.value_span, ~(space.categorical | space.logarithmic))
-        warp[(space.value_low == 0) & ~(space.discrete | space.logarithmic)] = _WARP_FROM_ZERO
-        levels = np.where(space.categorical, space.span + 1, 0).astype(np.intp)
-        self._extra_columns = extra = hint_features.shape[1] - space.width
-        warp = np.pad(warp, (0, extra), constant_values=NO_WARP)
-        has_no_logarithm = hint_features.min(axis=0, initial=0.0) * warp <= -1
-        warp[has_no_logarithm] = NO_WARP
-        self.features = Features(np.pad(levels, (0, extra)), warp)
-        self.ensemble = Ensemble(self.features)
+    def __init__(
+        self, space: Space, hints: Hints, guides: Sequence[Hints], responses: Responses | None
+    ) -> None:
+        self.features, extra = model_features(space, hints), hints.features.shape[1] - space.width
+        self.outputs = OutputModels(space, self.features, guides, responses)
         self._logarithmic = np.pad(space.logarithmic, (0, extra))
-        self._additive_warp = warp.copy()
+        self._additive_warp = self.features.warp.copy()
         self._additive_warp[self._logarithmic] = warps_of_decades(space.span[space.logarithmic])
         self.additive = AdditiveModel(self._additive_warp)
         self.additive_validated = 0
@@ -55,21 +51,16 @@ class ModelState:
         self._radii = OperatorStatistics(_MAX_REWARDED)
         self._size = 0
 
-    def features_of(self, points: Floats) -> Floats:
-        """Legal points as the models' inputs."""
-        features, extra = self._space.features(points), self._extra_columns
-        return np.pad(features, ((0, 0), (0, extra))) if extra else features
-
     def additive_features(self, points: Floats) -> Floats:
         """Legal points as the additive model's inputs, which are values and not logarithms."""
-        features = self.features_of(points)
+        features = self.outputs.features_of(points)
         return np.where(self._logarithmic, unwarped(features, self._additive_warp), features)
 
     def update(self, latest: Designs, improvements: Floats, size: int, *, has_front: bool) -> None:
         """Take in those of the latest evaluations that are new, in an archive of this size."""
         first = max(0, len(improvements) - (size - self._size))
         new, keys = latest.take(slice(first, None)), keys_of(latest.points[first:])
-        self.ensemble.learn(self.features_of(new.points), new.values)
+        self.outputs.learn(new, np.arange(size - len(keys), size))
         margins, radii = self.constraint_margins, self._radii
         for key, violation in zip(keys, new.violations.tolist()):
             if (radius := radii.proposed_by.get(key)) and has_front and violation < np.inf:

@@ -14,6 +14,7 @@ _BISECTIONS = 7
 _POPULATION, _GENERATIONS, _PATIENCE = 50, 400, 40
 """DE/rand/1/bin on the violation. It gives up after that many generations without progress."""
 _SCALE_FACTORS, _CROSSOVER_RATE = (0.4, 0.9), 0.9
+_MAX_PROGRAMS, _MOVE_LIMIT = 15, 0.1
 
 
 def repair_by_bisection(
@@ -55,3 +56,36 @@ def search_passing(
         points[failing[better]], violations[failing[better]] = trials[better], found[better]
     order = violations.argsort(kind="stable")
     return points[order], violations[order]
+
+
+def solve_for_passing(
+    start: Floats, constraints: Callable[[Floats], Floats], steps: Floats
+) -> Floats:
+    """A point near ``start`` that may pass, by sequential linear programming.
+
+    Each program seeks the centre of the largest ball inside the linearised constraints, within a
+    move limit. ``steps`` are for finite differences.
+    """
+    from scipy.optimize import linprog  # SciPy is slow to import
+
+    point, width = start, len(start)
+    for _ in range(_MAX_PROGRAMS):
+        signed = np.where(point + steps > 1, -steps, steps)
+        here, *near = map(constraints, [point, *(point + np.diag(signed))])
+        if (here <= 0).all() or any(len(each) != len(here) for each in near):
+            break
+        slopes = (near - here).T / signed
+        if not np.isfinite(slopes).all():
+            break
+        norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+        box = zip(np.maximum(-_MOVE_LIMIT, -point), np.minimum(_MOVE_LIMIT, 1 - point))
+        rows = norms[:, 0] > 0
+        solution = linprog(
+            np.append(np.zeros(width), -1.0),
+            np.hstack([slopes, norms])[rows],
+            -here[rows],
+            bounds=[*box, (None, _MOVE_LIMIT)],
+        )
+        if solution.x is not None:
+            point = (point + solution.x[:width]).clip(0, 1)
+    return point

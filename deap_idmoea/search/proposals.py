@@ -8,7 +8,7 @@ import numpy as np
 from ..pareto.arrays import Floats
 from .archive import Archive
 from .descent_move import DESCENT
-from .infill_moves import MODEL, SCOUT
+from .infill_moves import MODEL, SAMPLE, SCOUT
 from .iteration import Iteration, Move
 from .model_free_moves import BETWEEN, BEYOND, GRAFT, JUMP, RANDOM, SECANT, SLIDE
 from .passing import repair_by_bisection
@@ -17,7 +17,7 @@ from .space import keys_of
 from .trust_region_move import TRUST_REGION
 
 BOUNDARY_MOVES = SECANT, SLIDE, DESCENT, BETWEEN, BEYOND, JUMP, GRAFT
-MODEL_MOVES = MODEL, ADDITIVE, LARGEST, SCOUT, TRUST_REGION
+MODEL_MOVES = MODEL, ADDITIVE, SAMPLE, LARGEST, SCOUT, TRUST_REGION
 """What ``surrogate`` has besides. Which of them apply depends on the genes and objectives."""
 
 _UNIFORM_SHARE = 0.4
@@ -41,7 +41,7 @@ _ENUMERATION_RATIO = 4
 """A discrete space that is not this many times what has been tried is enumerated, not sampled."""
 _SAMPLING_ATTEMPTS, _MAX_ENUMERATED = 30, 20_000
 """Repair and check leave an unknown number of designs. After this many random samples with nothing
-new, and an enumeration of a space up to that size, none is taken to be left."""
+new, and an enumeration of a space up to that size, the search gives up."""
 
 
 class Portfolio(NamedTuple):
@@ -87,6 +87,11 @@ def after_restart(archive: Archive, portfolio: Portfolio) -> tuple[Portfolio, Fl
 def boundary_batch(archive: Archive) -> int:
     """The default batch size of ``boundary``."""
     return min(_MAX_BATCH, max(_MIN_BATCH, archive.size // _EVALUATIONS_PER_CHILD))
+
+
+def can_be_enumerated(archive: Archive) -> bool:
+    """Whether a search that finds nothing new has gone through all designs."""
+    return archive.space.size <= max(_MAX_ENUMERATED, _ENUMERATION_RATIO * len(archive.seen))
 
 
 def propose(iteration: Iteration, portfolio: Portfolio, batch: int) -> tuple[Floats, int]:

@@ -22,6 +22,9 @@ _MIN_GENES = 20
 they only draw the search to the bounds, and apply only with too many genes for the surrogate."""
 _TRUSTED_SUCCESS_RATE = 0.4
 """The additive model is fully trusted at this rate, since the step size grows with any higher."""
+_TRUSTED_IMPROVEMENT = 0.5
+"""And while its children improve this share as much as the surrogate's. Asking for more lets a few
+early successes of the surrogate starve it for the rest of a run."""
 
 _MIN_TRAINING = 4
 """With fewer evaluations that did not fail there is nothing to fit."""
@@ -51,6 +54,9 @@ _NEIGHBOURS_PER_OBJECTIVE = 3
 """So many designs of the front give its normal at one of them."""
 _EXTENDING_SHARE, _EXTENDING_WEIGHT = 0.6, 0.2
 """This share of the steps from an extreme point scales the other objectives' weights by that."""
+
+_LEVELS = np.array([0.5, 0.75, 1.0])
+"""The shares of each range, or of each catalogue, that "largest" tries in turn."""
 
 _MULTIPLIER_FACTORS = np.geomspace(3, 1.1, 40)
 """In each dual step, a violated constraint's Lagrange multiplier grows by the next of these."""
@@ -164,17 +170,17 @@ def solve_by_dual_ascent(
 
 
 def _largest(iteration: Iteration, n: int) -> Floats:
-    """While nothing is feasible, and just once, every ordered gene at its greatest.
+    """While nothing is feasible, every ordered gene at the next of some rising levels.
 
-    Among many sizes, one that is too small spoils a design, and every random design has some.
+    Among many sizes, one that is too small spoils a design, and every random design has some. To go
+    straight to the top would stretch the front, and the budget, over designs that nobody needs.
     """
     space, check = iteration.space, iteration.check
     if iteration.hvi is not None or iteration.archive.is_restarted:
         return iteration.no_points
-    point = np.where(space.categorical, iteration.designs.points[0], space.largest)[None]
-    point, cheap_constraints = check(point) if check else (point, np.zeros(1))
-    is_rejected = cheap_constraints[0] > 0 or not iteration.is_new(point)[0]
-    return iteration.no_points if is_rejected else point
+    points = np.where(space.categorical, iteration.designs.points[0], space.at_levels(_LEVELS))
+    points, cheap_constraints = check(points) if check else (points, np.zeros(len(points)))
+    return points[(cheap_constraints <= 0) & iteration.is_new(points)][:1]
 
 
 def _applies(archive: Archive) -> bool:
@@ -185,11 +191,12 @@ def _applies(archive: Archive) -> bool:
 def _trust(statistics: OperatorStatistics) -> float:
     """The step size keeps the success rate up, even where an output is far from additive.
 
-    So the model is also trusted less where its children improve less than the surrogate's.
+    So the model is also trusted less where its children improve far less than the surrogate's.
     """
     by_success = statistics.success_rate(ADDITIVE.name) / _TRUSTED_SUCCESS_RATE
     mean_improvement = statistics.mean_improvement
-    return min(1.0, by_success, mean_improvement(ADDITIVE.name) / mean_improvement(MODEL.name))
+    by_improvement = mean_improvement(ADDITIVE.name) / mean_improvement(MODEL.name)
+    return min(1.0, by_success, by_improvement / _TRUSTED_IMPROVEMENT)
 
 
 ADDITIVE = Move("additive", _additive, trust=_trust, applies=_applies, runs_once=True)

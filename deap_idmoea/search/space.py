@@ -47,19 +47,27 @@ class Space:
             if position not in self._free
         }
         """The number that each fixed gene stands for."""
-        self.largest = np.ones(self.width)
-        """The point whose genes stand for the greatest numbers. A catalogue may be descending."""
         for column, position in enumerate(self._free.tolist()):
             if catalogues and position in catalogues:
                 numbers = np.array(catalogues[position], float)
                 self.value_low[column], self.value_span[column] = numbers.min(), np.ptp(numbers)
                 self._catalogues[column] = (numbers - numbers.min()) / np.ptp(numbers)
-                self.largest[column] = numbers.argmax() / self.span[column]
 
     @property
     def are_sizes(self) -> Mask:
         """Which genes stand for positive numbers, as thicknesses and diameters do."""
         return self.logarithmic | (~self.categorical & (self.value_low > 0))
+
+    def at_levels(self, levels: Floats) -> Floats:
+        """For each level from 0 to 1, the point whose genes all stand for numbers that far up.
+
+        A catalogue may be in any order.
+        """
+        points = self.snap(np.repeat(levels[:, None], self.width, axis=1))
+        for column, numbers in self._catalogues.items():
+            ranks = np.rint(points[:, column] * self.span[column]).astype(int)
+            points[:, column] = numbers.argsort()[ranks] / self.span[column]
+        return points
 
     def features(self, points: Floats) -> Floats:
         """Legal points as models' inputs: a catalogue by its numbers, not its indices."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..models.gaussian_process import GaussianProcess
 from ..pareto.arrays import Floats, Indices, Mask, squared_distances
+from .equalities import Equalities
+from .guide import JUDGED_ON
 from .hints import Hints
 from .iteration import Iteration
 from .model_state import STEP_RADII
@@ -15,13 +17,13 @@ TRAINING_WINDOW = 2000
 """Training points come from the front and this many of the latest evaluations, to bound time."""
 _BASE_TRAINING, _TRAINING_PER_GENE, MAX_TRAINING = 60, 12, 200
 """A fit takes this many designs and that many for each gene: enough for a quadratic tail."""
+_SPARE_FIRST, MOST_FIRST = 3, 40
 MAX_SURROGATE_GENES = 130
 """With more ordered genes, so few designs fit too loosely for scouts and for a trust region."""
 _GLOBAL_FIT_SHARE, _FRONT_PREFERENCE = 0.2, 0.3
 """This share of fits samples the whole run, where the front's random keys are scaled by that."""
 _MIN_SAMPLE_WEIGHT = 0.1
 """Of any design, in model selection. Being recent, and on the front, add up to 1 each."""
-_HINT_SAMPLE_WEIGHT = 0.3
 _HINT_DISTANCE_EXPONENT = 0.3
 """Hints are drawn by this power of their squared distance. A low one spreads them over the old
 front, on which they are far denser than a fit needs."""
@@ -80,7 +82,7 @@ class Surrogate:
         self.hint_points = hints.points
         """The legal points that are nearest to the hints in this fit."""
         self._points = training.points
-        if len(hints.points) and len(training.points) < _MIN_FOR_SPACING:  # hints stand in
+        if hints and len(training.points) < _MIN_FOR_SPACING:  # hints stand in
             self._points = np.unique(np.concatenate((training.points, hints.points)), axis=0)
 
         self._fit_outputs(training, hints, rows, np.isin(rows, iteration.front_rows))
@@ -110,17 +112,13 @@ class Surrogate:
         self.training = self._as_predicted(training)
 
     def _fit_outputs(self, training: Designs, hints: Hints, rows: Indices, on_front: Mask) -> None:
-        ensemble, constraints = self._state.ensemble, self._constraints_to_model(training, on_front)
+        models, constraints = self._state.outputs, self._constraints_to_model(training, on_front)
         recency = rows.argsort().argsort() / len(rows)
         sample_weight = _MIN_SAMPLE_WEIGHT + on_front + recency**2
-        ensemble.fit(
-            np.concatenate((self._state.features_of(training.points), hints.features)),
-            np.concatenate((training.values, hints.values)),
-            np.concatenate((sample_weight, np.full(len(hints.points), _HINT_SAMPLE_WEIGHT))),
-            [*range(self._n_objectives), *constraints],
-        )
-        self.has_objectives = set(ensemble.modelled) >= set(range(self._n_objectives))
-        self._constraint_columns = constraints[np.isin(constraints, ensemble.modelled)]
+        models.fit(training, rows, sample_weight, hints, [*range(self._n_objectives), *constraints])
+        self.has_objectives = set(models.modelled) >= set(range(self._n_objectives))
+        self._constraint_columns = constraints[np.isin(constraints, models.modelled)]
+        self._equalities = Equalities.among(training.values, self._constraint_columns)
         self.has_constraints = len(self._constraint_columns) > 0
 
     def _as_predicted(self, training: Designs) -> Designs:
@@ -157,7 +155,13 @@ class Surrogate:
         return GaussianProcess(inputs, labels, self._state.failure_kernel, _FAILURE_RPROP_STEPS)
 
     def _design_matrix(self, points: Floats) -> Floats:
-        return self._state.features.design_matrix(self._state.features_of(points), is_warped=False)
+        features = self._state.outputs.features_of(points)
+        return self._state.features.design_matrix(features, is_warped=False)
+
+    def are_equalities(self, count: int) -> Mask:
+        """Which of its ``count`` constraints are the sides of an equality."""
+        modelled = np.isin(self._constraint_columns, self._equalities.sides)
+        return np.pad(modelled, (0, count - len(modelled)))
 
     def nearest_training_point(self, point: Floats) -> Floats:
         """The one nearest to ``point``."""
@@ -170,10 +174,14 @@ class Surrogate:
         return np.nan_to_num((1 / (1 + np.exp(_LOGISTIC_SLOPE * z_scores))).prod(axis=1))
 
     def _predict(self, points: Floats, kappas: Floats) -> tuple[Floats, Floats, Floats]:
-        """The ensemble's values and deviations, and the distances from the training points."""
+        """The models' values and deviations, and the distances from the training points."""
         distances = np.sqrt(squared_distances(points, self._points).min(axis=1))
         relative = np.minimum(distances / self._spacing, _MAX_RELATIVE_DISTANCE)
-        return *self._state.ensemble(self._state.features_of(points), kappas, relative), distances
+        without_margins = kappas.copy()
+        without_margins[self._equalities.sides] = 0.0
+        values, stds = self._state.outputs(points, without_margins, relative)
+        self._equalities.add_margins(values, kappas * stds)
+        return values, stds, distances
 
     def __call__(self, points: Floats) -> Designs:
         """The nearest legal designs. One that is beyond the step radius counts as failed."""
@@ -198,9 +206,15 @@ class Surrogate:
         return Designs(points, objectives, constraints, violations)
 
 
+def first_sample_size(genes: int) -> int:
+    """Enough to fit and judge a plane, but few: the search learns faster by its own steps."""
+    return min(genes + _SPARE_FIRST, MOST_FIRST)
+
+
 def update_model_state(iteration: Iteration) -> None:
     """Validate the last fit on the evaluations that have come since. Call this before a fit."""
     archive = iteration.archive
+    archive.model_state.outputs.judge_guides(iteration.designs.take(slice(JUDGED_ON)))
     archive.model_state.update(
         iteration.designs.take(slice(-TRAINING_WINDOW, None)),
         np.array(archive.improvements[-TRAINING_WINDOW:]),
@@ -225,17 +239,15 @@ def _training_size(iteration: Iteration) -> int:
 
 def _nearest_hints(iteration: Iteration, training: Designs) -> Hints:
     """The hints that fill up a fit, around its first design. They give way as evaluations come."""
-    hints, width = iteration.archive.hints, training.values.shape[1]
+    hints = iteration.archive.hints
     room = max(0, _training_size(iteration) - len(training.points))
-    if room and len(hints.points):
+    if room and hints:
         hints = hints.take(hints.unevaluated_rows(iteration.designs.points))
-        centre = iteration.archive.model_state.features_of(training.points[:1])
+        centre = iteration.archive.model_state.outputs.features_of(training.points[:1])
         distances = squared_distances(centre, hints.features)[0]
         noise = iteration.rng.lognormal(size=len(distances))
         hints = hints.take((distances**_HINT_DISTANCE_EXPONENT * noise).argsort())
-    hints = hints.take(np.arange(min(room, len(hints.points))))
-    unknown = np.full((len(hints.points), width), np.nan)
-    return hints._replace(values=np.hstack([hints.values, unknown])[:, :width])
+    return hints.take(np.arange(min(room, len(hints))))
 
 
 def _training_rows(iteration: Iteration, *, is_global: bool) -> tuple[Indices, Indices, bool]:

@@ -81,7 +81,8 @@ class Matcher:
                 label = legal_or_none(variable, value, bounded=False)
                 gaps += _distances(variable, asked, label) > FINE
             else:
-                gaps += np.abs(asked - float(value)) / (variable.high - variable.low or 1.0)
+                shares = np.abs(asked - float(value)) / (variable.high - variable.low or 1.0)
+                gaps += np.nan_to_num(shares, nan=1.0)
         return gaps
 
     def claim(self, rows: Mapping[int, Mapping[str, Any]], most: float) -> dict[int, int]:
@@ -114,7 +115,7 @@ class _Column:
         if isinstance(self._variable, Listed):
             middle, slack = self._codes.get(label, -1), 0.0
         elif label is None:
-            return self._order[:0]
+            return np.isnan(self.labels).nonzero()[0]  # where the variable does not exist
         else:
             middle, span = label, self._variable.high - self._variable.low
             slack = 2 * (_FIVE_DIGITS * abs(label) + _NEGLIGIBLE * span) + _unit_of(label)[1] / 2
@@ -170,7 +171,7 @@ def _distances(variable: Variable, asked: Any, label: Any) -> Floats:
     if isinstance(variable, Listed):
         return np.array([0.0 if each == label else np.inf for each in asked])
     if label is None:
-        return np.full(len(asked), np.inf)
+        return np.where(np.isnan(asked), 0.0, np.inf)
     gaps, (fine, coarse) = np.abs(asked - label), _slacks(variable, asked, float(label))
     with np.errstate(all="ignore"):
         further = np.where(gaps <= coarse, FINE + (COARSE - FINE) * gaps / coarse, np.inf)

@@ -10,17 +10,28 @@ import numpy as np
 
 from ..errors import InputError, listed
 from ..formulation.definition import Definition, by_columns, definition_of, other_units
-from ..formulation.designs import Dropped, advice_on_was, columns_in, earlier_values
+from ..formulation.designs import (
+    Dropped,
+    advice_on_was,
+    checked_key,
+    columns_in,
+    earlier_values,
+    lacks_value,
+    moved,
+)
 from ..formulation.encoding import Encoding
+from ..formulation.hooks import repaired
 from ..formulation.outcomes import Failure, failure_of
 from ..formulation.problem import Problem
 from ..formulation.variables import described, label_of
 from ..results.design import Design, design_at
 from ..results.folder import load_result, result_so_far, run_in, saved_in
 from ..results.result import Result, record_of
+from ..staleness.origins import is_of_another_simulator
 from ..tables.opening import is_study_run
 from ..trials.contents import evaluations_in, last_run_in, outcome_in
 from ..trials.journal_file import is_journal
+from ..trials.record import Record
 from ..trials.thinning import Loss
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
 from .table_rows import frame_rows, is_frame, is_lost_entry, table_rows
@@ -35,6 +46,7 @@ def read_rows(given: object, problem: Problem, mode: ReadMode) -> tuple[list[Row
     rows = list(reader.read(given, mode.value))
     if mode.needs_variables:
         rows = _with_earlier_values(rows, problem.internals.encoding, mode)
+        rows = [_with_pinned_values(row, problem) for row in rows] if problem.repair else rows
     sources = list(dict.fromkeys(row.source for row in rows))
     notices = [*_about_dropped(sources, mode), *_about_unknown(sources, mode)]
     notices += [notice for source in sources for notice in source.notices.values()]
@@ -78,9 +90,10 @@ class _Reader:
             for number, each in enumerate(given, 1):
                 yield from self.read(each, f"{place}, row {number}")
         else:
-            content = {ReadMode.KNOWN: "variables and outputs", ReadMode.TELL: "outputs"}
+            parts = {"variables": mode.needs_variables, "outputs": mode.reads_outputs}
+            content = " and ".join(name for name, is_read in parts.items() if is_read)
             raise InputError(
-                f"{place}: expected a dict of {content.get(mode, 'variables')}, a pandas frame, "
+                f"{place}: expected a dict of {content}, a pandas frame, "
                 f"a Result or a path, not {given!r:.80}"
             )
 
@@ -103,7 +116,7 @@ class _Reader:
         """A row for each evaluation of every run in a journal."""
         source = None
         for record in evaluations_in(path):
-            source = source or self._run_source(str(path), last_run_in(path).definition)
+            source = source or self._run_source(str(path), last_run_in(path).definition, path)
             outputs, failure, _, checked = outcome_in(record, None)[:4]
             variables = self._own_variables(record["variables"], source)
             place = f"{path}, evaluation {record['n']}"
@@ -111,7 +124,8 @@ class _Reader:
 
     def _result_rows(self, result: Result, place: str) -> Iterator[Row]:
         """A row for each measurement that a result holds; for ``initial``, for its best designs."""
-        source, record = self._run_source(place, result.problem), record_of(result)
+        record = record_of(result)
+        source = self._run_source(place, result.problem, record)
         if self._mode is ReadMode.INITIAL:
             designs = result.front or result.population or [*filter(None, [result.closest])]
         else:
@@ -132,8 +146,14 @@ class _Reader:
             row = self._design_row(design, source, f"{place}, row {number}")
             yield row._replace(checked=record.checked)
 
-    def _run_source(self, name: str, definition: Definition) -> Source:
+    def _run_source(self, name: str, definition: Definition, origin: Path | Record) -> Source:
         source = Source(name, Kind.RUN, from_run=True)
+        if self._mode is ReadMode.KNOWN and is_of_another_simulator(origin, self._problem):
+            source.notices["simulator"] = (
+                f"{name} was made by another evaluate, or before an edit of it. Its outputs are "
+                "trusted, and may be on the front. If they are only alike, give it as --guide "
+                "(guide=) instead."
+            )
         if units := other_units(definition, definition_of(self._problem)):
             source.notices["units"] = f"{name} has {units}. Its numbers are taken as they are."
         return source
@@ -148,6 +168,8 @@ class _Reader:
         """The variables that the problem has. The source takes note of the others."""
         titles, given = set(self._encoding.titles), dict(variables)
         for name, value in variables.items():
+            if value is None and f"{name}[0]" in titles:  # a vector that does not exist here
+                given[name] = [None for title in titles if title.startswith(f"{name}[")]
             if isinstance(value, tuple) and f"{name}[0]" in titles:
                 given[name] = list(value)
         given = by_columns(given, [name for name in variables if name not in titles])
@@ -230,6 +252,8 @@ def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) ->
     """Give the rows that were made before a variable was one the value that it ``was``."""
     was, completed = earlier_values(encoding), []
     for row in rows:
+        absent = encoding.conditions.completed(was | row.variables).keys() - {*was, *row.variables}
+        row = row._replace(variables=row.variables | dict.fromkeys(absent)) if absent else row
         lacking = [title for title in encoding.titles if title not in row.variables]
         if (unstated := [title for title in lacking if title not in was]) and row.variables:
             advice = "" if mode is ReadMode.DESIGNS else f". {advice_on_was(unstated, encoding)}"
@@ -242,6 +266,31 @@ def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) ->
             )
         completed.append(row._replace(variables=row.variables | assumed) if assumed else row)
     return completed
+
+
+def _with_pinned_values(row: Row, problem: Problem) -> Row:
+    """Fill in the blank variables to which ``repair`` gives one value, whatever they were."""
+    encoding = problem.internals.encoding
+    blank = [
+        entry.name
+        for entry in encoding.entries
+        if not entry.when and entry.name in row.variables
+        if lacks_value(entry, row.variables[entry.name])
+    ]
+    if not (blank and problem.repair):
+        return row
+    found = []
+    for end in encoding.keys(np.array([encoding.low, encoding.up])):
+        guesses = {title: x for title, x in zip(encoding.titles, end) if title in blank}
+        key = checked_key(row.variables | guesses, encoding, row.place, bounded=False)
+        (design,) = encoding.designs(encoding.genes_of(moved([key], encoding))[0])
+        found.append(dict(zip(encoding.titles, repaired(problem.repair, design, encoding))))
+    for title in blank:
+        if found[0][title] != found[1][title]:
+            raise InputError(
+                f"{row.place}, column {title!r}: it is empty, and repair does not fix it"
+            )
+    return row._replace(variables=row.variables | {title: found[0][title] for title in blank})
 
 
 def _failure(given: Any, place: str) -> Failure | None:

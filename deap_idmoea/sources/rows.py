@@ -20,6 +20,8 @@ class ReadMode(Enum):
 
     KNOWN = "known"
     """Each row has all variables, and outputs."""
+    GUIDE = "guide"
+    """Each row has all variables, and any outputs."""
     INITIAL = "initial"
     """Each row has all variables. Outputs are not read, and a run gives only its front."""
     TELL = "tell"
@@ -37,7 +39,7 @@ class ReadMode(Enum):
     @property
     def reads_outputs(self) -> bool:
         """Whether outputs are wanted."""
-        return self in (ReadMode.KNOWN, ReadMode.TELL, ReadMode.SHEET)
+        return self not in (ReadMode.INITIAL, ReadMode.DESIGNS)
 
 
 class Kind(Enum):

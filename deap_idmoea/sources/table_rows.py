@@ -87,13 +87,14 @@ class _Cells:
     def _given(self, row: TableRow, column: int) -> Any:
         return row.cells[column] if self._values is None else self._values[row.line - 1][column]
 
-    def variable(self, variable: Variable, row: TableRow, column: int) -> Any:
-        """A cell's number, or the option that it spells."""
+    def variable(self, variable: Variable, row: TableRow, column: int, *, has_repair: bool) -> Any:
+        """A cell's number, or the option that it spells. None is a blank where one may be."""
         given, text = self._given(row, column), row.cells[column]
         if text and not isinstance(given, str):
             return given
+        is_blank = (variable.when or has_repair) and self.are_empty(row, [column])
         if not isinstance(variable, Listed):
-            return self.table.number(row, column)
+            return None if is_blank else self.table.number(row, column)
         spellings = ["" if each is None else str(each) for each in map(label_of, variable.options)]
         options = list(zip(variable.options, spellings))
         for same in (str.strip, without_formula_escape, folded):
@@ -103,7 +104,7 @@ class _Cells:
         try:
             return self.table.number(row, column)
         except InputError:
-            return text
+            return None if is_blank else text
 
     def output(self, row: TableRow, column: int) -> Any:
         """A cell's number or array; None if it is empty."""
@@ -181,12 +182,15 @@ def _rows(
     shared = [name for name, column in outputs.items() if variables.get(name) == column]
     kinds = {each.name: each for each in [*problem.variables, *encoding.entries]}
     needed = {name.partition("[")[0] for name in problem.internals.required.names}
+    fills = mode.needs_variables and problem.repair is not None
     for row in table.rows:
         place, cause = f"{source.name}, row {row.line}", cause_in(table, row, failure)
         if mode is ReadMode.SHEET and not cause and cells.are_empty(row, outputs.values()):
             continue
         source.dropped.note({n: cells.anything(row, i) for n, i in dropped.items() if row.cells[i]})
-        design = {name: cells.variable(kinds[name], row, i) for name, i in variables.items()}
+        design = {
+            n: cells.variable(kinds[n], row, i, has_repair=fills) for n, i in variables.items()
+        }
         found = {}
         if mode.reads_outputs:
             for name, i in outputs.items():
@@ -226,7 +230,9 @@ def _variable_columns(table: Table, problem: Problem, mode: ReadMode, kind: Kind
     for title, entry in zip(encoding.titles, encoding.entries):
         if (column := table.column(title)) is not None:
             columns[title] = column
-        elif mode.needs_variables and entry.was is ... and title.partition("[")[0] not in whole:
+        elif entry.when or entry.was is not ...:
+            continue
+        elif mode.needs_variables and title.partition("[")[0] not in whole:
             found = f"its columns are {', '.join(header)}" if header else "it has no header"
             if header and mode is not ReadMode.DESIGNS:
                 found += f". {advice_on_was([title], encoding)}"

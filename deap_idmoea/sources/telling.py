@@ -86,7 +86,8 @@ def _with_its_id(row: Row, locator: Locator) -> Located:
         design = locator.design_of(row.number)
     others = earlier_values(encoding) if row.variables else {}
     others = locator.values_of(design) if design else others
-    if lacking := [t for t in encoding.titles if t not in others and t not in row.variables]:
+    given = encoding.conditions.completed(others | row.variables)
+    if lacking := [title for title in encoding.titles if title not in given]:
         advice = f". {advice_on_was(lacking, encoding)}" if row.variables else ""
         raise InputError(
             f"{row.place} has neither the id of a design that was asked for with today's "

@@ -100,12 +100,7 @@ class ClosureDigests:
         return _state_of(value)
 
     def _function(self, function: FunctionType) -> list[Any]:
-        code, cells = function.__code__, []
-        for cell in function.__closure__ or ():
-            try:
-                cells.append(cell.cell_contents)
-            except ValueError:  # not assigned yet
-                cells.append(None)
+        code, cells = function.__code__, closure_of(function)
         library = str(function.__globals__.get("__name__")).partition(".")[0] == "deap_idmoea"
         if library or is_installed(code.co_filename):  # a decorator may wrap the user's function
             wrapped = [cell for cell in cells if callable(cell) or type(cell) in _PLAIN]
@@ -130,6 +125,17 @@ class ClosureDigests:
             if name[:2] != "__" or isinstance(member, FunctionType)
         }
         return [kind.__bases__, members]
+
+
+def closure_of(function: FunctionType) -> list[Any]:
+    """The values in a function's closure, with None for any that is not assigned yet."""
+    cells = []
+    for cell in function.__closure__ or ():
+        try:
+            cells.append(cell.cell_contents)
+        except ValueError:
+            cells.append(None)
+    return cells
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

@@ -15,6 +15,7 @@ from ..formulation.outputs import MISSING
 from ..formulation.program import program_of
 from ..formulation.variables import Label, described, label_of
 from ..storage.formats import dumps
+from ..text.notation import counted
 from ..trials.contents import line_id
 from ..trials.journal import Journal
 from ..trials.trial import Trial, TrialState
@@ -23,14 +24,19 @@ from .evidence import Differences, Evidence, Project, evidence_in, news_in
 from .spot_check import Evaluate, StaleError, samples_of, spot_check
 from .watch import Files
 
-STALE_CHOICES = ("refuse", "keep", "fresh")
+STALE_CHOICES = ("refuse", "keep", "guide", "fresh")
 _AFRESH = 'and start afresh with --stale fresh (stale="fresh")'
+_AS_GUIDE = (
+    'If the simulator is still much alike, learn from it with --stale guide (stale="guide"). '
+)
 
 
 class Guard:
     """Admits a problem to a journal, and notes the files that its evaluations read."""
 
-    def __init__(self, trials: Trials, journal: Journal) -> None:
+    def __init__(self, trials: Trials, journal: Journal, *, can_guide: bool = True) -> None:
+        """Made parts have no search, so their journal can't become a guide."""
+        self._can_guide = can_guide
         self._trials, self._journal, self._problem = trials, journal, trials.problem
         self._project = Project(trials.problem)
         self._evidence: Evidence | None = None
@@ -46,15 +52,19 @@ class Guard:
         if stale == "fresh" and any(run.highest for run in [trials.run, *trials.runs.values()]):
             journal.set_aside()
             trials.read()
-        self._check_fit(stale)
-        self._evidence = evidence_in(journal.evidence)
         try:
-            evidence = self._settled(self._evidence, evaluate if stale == "refuse" else None)
+            self._check_fit(stale)
+            self._evidence = evidence_in(journal.evidence)
+            evidence = self._settled(self._evidence, None if stale == "keep" else evaluate)
         except StaleError as error:
-            raise InputError(
-                f"the journal {journal.path} is stale: {_as_sentence(error)}Keep its answers with "
-                f'--stale keep (stale="keep"), or set it aside {_AFRESH}'
-            ) from None
+            if stale != "guide":
+                guiding = _AS_GUIDE if self._can_guide else ""
+                raise InputError(
+                    f"the journal {journal.path} is stale: {_as_sentence(error)}{guiding}Keep its "
+                    f'answers with --stale keep (stale="keep"), or set it aside {_AFRESH}'
+                ) from None
+            self._set_aside_as_guide(error)
+            self._evidence, evidence = None, self._project.evidence(None)
         if journal.check_was_edited:
             trials.read()
         self._note(evidence)
@@ -66,6 +76,17 @@ class Guard:
         self.found_other_outputs = self._recheck()
         self._admitted = True
         self.saw(self._unnoted)
+
+    def _set_aside_as_guide(self, why: StaleError) -> None:
+        """Begin another journal, which names this one among its guides."""
+        journal, count = self._journal, sum(not trial.failed for trial in self._measured())
+        earlier, aside = journal.guides, journal.set_aside()
+        self._trials.read()
+        self._trials.note("guided", by=[path.name for path in (*earlier, aside)])
+        notify(
+            f"The journal {journal.path} is stale: {_as_sentence(why)}It is now {aside}, whose "
+            f"{counted(count, 'evaluation')} will guide a new run."
+        )
 
     def _measured(self) -> Iterator[Trial]:
         """The trials of all runs that have a measurement."""
@@ -83,7 +104,7 @@ class Guard:
     def _check_fit(self, stale: str) -> None:
         """Refuse a journal in which no evaluation has the variables and outputs that are needed."""
         journal, keys = self._journal, self._journal.keys
-        refusing = stale == "refuse" and not self._has_complete_evaluation()
+        refusing = stale in ("refuse", "guide") and not self._has_complete_evaluation()
         opening = f"the journal {journal.path}"
         if keys.passed_over:
             reason, way = self._about_variables()
@@ -95,6 +116,8 @@ class Guard:
             left_out = f"{keys.passed_over:,} evaluations in {opening} are left out"
             notify(f"{left_out}: they {reason}. {way}.")
         if refusing and (missing := self._missing_output()):
+            if stale == "guide":
+                raise StaleError(f"its evaluations lack {missing.cause.removeprefix(MISSING)}")
             formula = "If that is a formula of their outputs, give the problem a derive="
             best = "front" if len(self._problem.objectives) > 1 else "best design"
             if missing.message.startswith("derive reads"):

@@ -10,7 +10,7 @@ from ..tools.survival import selFeasibleFirst
 
 FIRST = "release 1.0.0"
 """Of the runs that were stored before editions were."""
-_SEARCHES = {varBoundary: (1, 3, 0), varSurrogate: (1, 2, 0)}
+_SEARCHES = {varBoundary: (1, 3, 0), varSurrogate: (1, 3, 0)}
 """The last release that changed what each proposes. Raise it with any such change."""
 _CROWDING_FROM_SURVIVAL = 1, 3, 0
 """Since then, tournaments go by the crowding distances that survival has set."""

@@ -4,10 +4,12 @@ from itertools import compress
 
 import numpy as np
 
+from ..fitness import outputs_of
 from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..search.archive import Archive
-from ..search.hints import hints_in
+from ..search.composite import Formulas, Responses
+from ..search.hints import Auxiliary, Hints
 from ..search.space import Designs, Space, keys_of
 from .cohort import Cohort
 from .individuals import Individual, costs_of, generator, matrix
@@ -42,17 +44,28 @@ class ArchivedIndividuals(list[Individual]):
         """The same, but the search goes on from these evaluated individuals."""
         kept, seen = set(map(id, cohort)), self.archive.seen
         self._earlier, self._front = [each for each in self.front if id(each) not in kept], {}
-        self.archive = Archive(self.archive.space, seen)
+        responses, self.archive = self.archive.responses, Archive(self.archive.space, seen)
+        if responses:
+            self.use_formulas(responses.formulas)
         self.add(cohort)
 
     def exclude(self, genes: Floats) -> None:
         """Never propose these designs."""
         self.archive.exclude(self.archive.space.unit(genes))
 
-    def use_hints(self, places: Floats, genes: Floats, values: Floats) -> None:
-        """Fit the models to these evaluations too, until a restart. See :func:`hints_in`."""
+    def use_hints(self, evaluations: Auxiliary) -> None:
+        """Fit the models to these evaluations too, until a restart."""
         if not self.archive.is_restarted:
-            self.archive.hints = hints_in(self.archive.space, places, genes, values)
+            self.archive.hints = Hints.of(evaluations, self.archive.space)
+
+    def use_guide(self, evaluations: Auxiliary) -> None:
+        """Have the models follow these evaluations of a like simulator, until a restart."""
+        if guide := Hints.of(evaluations, self.archive.space):
+            self.archive.guides.append(guide)
+
+    def use_formulas(self, formulas: Formulas) -> None:
+        """Have the models see through these, with the evaluations from now on."""
+        self.archive.responses = Responses(formulas)
 
     def add(self, cohort: Cohort) -> None:
         """Take in a generation, and note who is still being evaluated."""
@@ -72,7 +85,11 @@ class ArchivedIndividuals(list[Individual]):
         archive, given = self.archive, [ind.fitness.constraints for ind in cohort]
         width = max(map(len, given))
         constraints = matrix([row + (np.nan,) * (width - len(row)) for row in given])
-        points = archive.space.unit(matrix(cohort))
+        points = archive.space.unit(genes := matrix(cohort))
+        if archive.responses:
+            for row, individual in enumerate(cohort):
+                if outputs := outputs_of(individual.fitness):
+                    archive.responses.add(archive.size + row, genes[row], outputs)
         feasible = (cohort.violations == 0).nonzero()[0].tolist()
         self._front.update((archive.size + row, cohort[row]) for row in feasible)
         new = Designs(points, cohort.costs, constraints, cohort.violations)

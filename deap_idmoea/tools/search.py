@@ -33,10 +33,15 @@ _MAX_SURVIVORS = 100
 """``selGrowing`` lets a population grow to this size."""
 _EVALUATIONS_PER_SURVIVOR = 50
 """``selGrowing`` adds a member after each so many evaluations."""
+_PENDING_PER_CHILD = 25
+"""With many designs under way, one fit makes a child for each so many. A fit for every few would
+keep workers waiting, and would have little news."""
 _PAIRS = "pairs"
 """The name of the move that breeds by the toolbox's ``mate`` and ``mutate``."""
+_FORMULAS = "formulas"
+"""This is no move. Without it, the models treat ``check`` and ``derive`` as black boxes."""
 BOUNDARY_NAMES = *(move.name for move in (*BOUNDARY_MOVES, BRIDGE)), _PAIRS
-SURROGATE_NAMES = *(move.name for move in (*BOUNDARY_MOVES, *MODEL_MOVES)), _PAIRS
+SURROGATE_NAMES = *(move.name for move in (*BOUNDARY_MOVES, *MODEL_MOVES)), _PAIRS, _FORMULAS
 _IGNORED_NAMES = "scatter", "differential"
 """These name no move, but released programs may give them in ``without``."""
 
@@ -183,7 +188,8 @@ def varSurrogate(
         toolbox: Gives ``clone``, and if it has them ``mate``, ``mutate``, ``repair`` and ``check``.
         cxpb: The probability that a pair crosses, in the move "pairs".
         archive: What :func:`trackArchive` returned last.
-        batch: The number of children. With one objective, 1 needs the fewest evaluations.
+        batch: The number of children. With one objective, 1 needs the fewest evaluations. It is
+            at least a 25th of the designs that an asynchronous run has under way.
         without: The names of moves to leave out, such as "model" or "secant".
         mutpb: The probability that a child is mutated, in the move "pairs".
 
@@ -196,8 +202,11 @@ def varSurrogate(
             unknown.
     """
     _check_names(without, SURROGATE_NAMES)
-    moves = *BOUNDARY_MOVES, *MODEL_MOVES
-    return _vary(pool, toolbox, cxpb, mutpb, _archive_of(archive), batch, moves, without)
+    moves, kept = (*BOUNDARY_MOVES, *MODEL_MOVES), _archive_of(archive)
+    if _FORMULAS in without:
+        kept.responses = None
+    batch = max(whole_number("batch", batch, 1), len(kept.pending) // _PENDING_PER_CHILD)
+    return _vary(pool, toolbox, cxpb, mutpb, kept, batch, moves, without)
 
 
 def selGrowing(

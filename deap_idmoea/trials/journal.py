@@ -71,7 +71,7 @@ class Keys:
         self.constants = constants
         """The variables that the problem no longer has, if each had one value throughout."""
         self._titles, self._title_set = encoding.titles, set(encoding.titles)
-        self._was = earlier_values(encoding)
+        self._was, self._conditions = earlier_values(encoding), encoding.conditions
         self.dropped = Dropped()
         self.lacking: dict[str, None] = {}
         """The variables that some evaluations lack, and that have no ``was``."""
@@ -81,16 +81,18 @@ class Keys:
     def key(self, variables: Mapping[str, Any]) -> Key | None:
         """The key of a stored design; None if it is no design of today's problem."""
         if variables.keys() != self._title_set:
-            variables = {**self._was, **variables}
+            variables = self._conditions.completed({**self._was, **variables})
             others = {name: x for name, x in variables.items() if name not in self._title_set}
             has_all = variables.keys() >= self._title_set
             if not (has_all and others.items() <= self.constants.items()):
                 return None
-        return tuple(map(variables.get, self._titles))
+        key = tuple(map(variables.get, self._titles))
+        return self._conditions.applied(key) if self._conditions else key
 
     def pass_over(self, record: Mapping[str, Any]) -> None:
         """Take note of an evaluation that has no :meth:`key`."""
-        variables, worked = self._was | record["variables"], "failure" not in record
+        variables = self._conditions.completed(self._was | record["variables"])
+        worked = "failure" not in record
         self.passed_over += worked
         if variables.keys() > self._title_set:
             self.dropped.note({n: x for n, x in variables.items() if n not in self._title_set})
@@ -126,6 +128,8 @@ class Journal(Log):
         self.closed, self.keys = False, Keys(self._encoding, {})
         self.evidence: list[dict[str, Any]] = []
         """The records that say what its answers rest on."""
+        self.guides: list[Path] = []
+        """The earlier journals that were set aside to guide it, the latest last."""
         self.revisions = Revisions()
         try:
             for place, record in self.file.records(evaluations=False):
@@ -136,6 +140,8 @@ class Journal(Log):
 
     def _note_for_earlier_lines(self, record: dict[str, Any], place: int) -> None:
         self.revisions.note(record, place)
+        if record.get("event") == "guided":
+            self.guides = [self.path.with_name(name) for name in record["by"]]
         has_evidence = "fingerprint" in record or "evidence" in record
         if has_evidence or record.get("event") in _ABOUT_EVIDENCE:
             self.evidence.append(record)
@@ -217,11 +223,12 @@ class Journal(Log):
     def stamp(self) -> JournalStamp:
         return JournalStamp(self._location.resolve(), self.file.size)
 
-    def set_aside(self) -> None:
-        """Move the file to a name of its own, and begin another."""
+    def set_aside(self) -> Path:
+        """Move the file to a name of its own, which is returned, and begin another."""
         self.close()
-        set_aside(self._location)
+        aside = set_aside(self._location)
         self.reopen()
+        return self.path.with_name(aside.name)
 
     def close(self) -> None:
         self.closed = True

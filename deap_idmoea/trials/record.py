@@ -63,6 +63,8 @@ class Record:
         self.long_outputs = LongOutputs(self.encoding, self.named)
         self.checked: list[str] | None = None
         """The outputs that came from ``check`` in every evaluation; None if that is not known."""
+        self.simulator: str | None = None
+        """The signature of the ``evaluate`` that made them, which is not stored."""
         self.provenance = Provenance()
         self.journal: JournalStamp | None = None
         """None if that is not known, as in a result that release 1.2 saved."""

@@ -147,7 +147,7 @@ class Run:
     stop_reason: str | None = None
     """Why it ended, unless it has changed since."""
     stopped_by: str | None = None
-    """The adaptive rule that ended it, or "exhausted" if it ran out of designs."""
+    """The adaptive rule that ended it, or the reason if it found no further design."""
     final_front: list[int] | None = None
     """The numbers on its final population's front, for as long as that is its result's front."""
 

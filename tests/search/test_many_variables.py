@@ -106,12 +106,14 @@ def test_a_chain_of_150_bars_comes_near_its_exact_front():
     assert excess(["additive", "model"]) > 0.3
 
 
-def test_the_largest_design_is_tried_when_no_random_one_is_feasible():
+def test_sizes_rise_together_until_a_design_is_feasible_and_no_further():
+    """A stress of at most 2 takes areas of 5."""
     assert not run_without(CHAIN, ["largest", "model"], 41).front
-    descending = CHAIN.replace(variables=[Ordered("area", [10, 6, 2, 1, 0.5], size=150)])
-    for problem in (CHAIN, descending):
-        (design,) = run_without(problem, ["model"], 41).front
-        assert set(design.variables["area"]) == {10}
+    for catalogue, budget, area in (([10, 6, 4, 1, 0.5], 46, 6), ([40, 20, 5, 1, 0.5], 55, 5)):
+        problem = CHAIN.replace(variables=[Ordered("area", catalogue, size=150)])
+        designs = run_without(problem, ["model"], budget).nondominated
+        uniform = [areas for each in designs if len(areas := set(each.variables["area"])) == 1]
+        assert uniform == [{area}]
 
 
 def test_the_largest_design_is_tried_once_however_often_the_run_is_reopened():
@@ -163,8 +165,8 @@ def test_many_variables_with_choices_failures_and_wild_outputs():
         evaluate=evaluate,
     )
     assert (
-        run_without(problem, ["model"], 150).objectives[:, 0].min() < 0.75 * 1500
-    )  # the largest design has 1500
+        run_without(problem, ["model"], 150).objectives[:, 0].min() < 0.9 * 900
+    )  # the first feasible design has 900
 
 
 def test_hanoi_has_the_published_cost_and_resilience_with_its_largest_pipes():
@@ -186,7 +188,7 @@ def test_the_largest_design_is_tried_after_known_ones_too():
     toolbox.vary.keywords["without"] = ["model"]
     known = [start | chain(**start)]
     (design,) = optimize(CHAIN, toolbox, seed=1, stop=MaxEvaluations(41), known=known).front
-    assert set(design.variables["area"]) == {10}
+    assert set(design.variables["area"]) == {5.05}
 
 
 @pytest.mark.parametrize("unit", [1e-3, 10, 1e3])
@@ -195,7 +197,7 @@ def test_logarithmic_variables_are_sizes_in_any_unit(unit):
         variables=[Real("area", 0.1 * unit, 10 * unit, size=30, log=True)],
         evaluate=lambda area: chain(np.resize(area / unit, 150)),
     )
-    (design,) = run_without(problem, ["model"], 34).front
+    (design,) = run_without(problem, ["model"], 44).front[-1:]
     assert design.variables["area"] == pytest.approx(np.full(30, 10 * unit))
 
 

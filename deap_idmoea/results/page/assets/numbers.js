@@ -47,6 +47,7 @@ export function typical(values) {
 export function shown(column, value, digits = 5, like = undefined) {
   const own = ownValue(column, value);
   if (typeof own === "string") return own;
+  if (Number.isNaN(own)) return "";
   return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits, like);
 }
 

@@ -1,0 +1,71 @@
+"""The trend that a guide gives: models of a like simulator, which are fitted once.
+
+A guide may have a guide of its own, as after two edits of a simulator. Each is then the trend of
+the next, as in recursive co-kriging (Le Gratiet and Garnier, 2014).
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..models.ensemble import Ensemble
+from ..pareto.arrays import Floats, Indices, squared_distances
+from .hints import Hints, model_features
+from .space import Space
+
+Trend = Callable[[Floats], Floats]
+
+_MAX_TRAINING = 300
+"""A guide's model takes at most this many of its evaluations."""
+GUIDED_START = 5
+"""A guided run begins with this many designs: enough for a fit, and little to lose."""
+JUDGED_ON = 30
+"""A guide is judged on the first this many evaluations. Later ones cluster at the optimum."""
+_MIN_CORRELATION = 0.6
+
+
+def agrees(predicted: Floats, measured: Floats) -> bool:
+    """Whether a guide ranks some designs much as the simulator does, in each column that both have.
+
+    That is Spearman's correlation. A column that does not vary says nothing.
+    """
+    for ours, theirs in zip(measured.T, predicted.T):
+        pair = np.array([ours, theirs])[:, np.isfinite(ours + theirs)]
+        if pair.shape[1] > 2 and np.ptp(pair, axis=1).all():
+            ranks = [np.unique(each, return_inverse=True)[1] for each in pair]
+            if np.corrcoef(ranks)[0, 1] < _MIN_CORRELATION:
+                return False
+    return True
+
+
+def trend_of(
+    guides: Sequence[Hints], space: Space, values_of: Callable[[Hints], Floats]
+) -> Trend | None:
+    """Predicts the last guide's ``values_of`` from the models' inputs; None if there is none."""
+    if not guides:
+        return None
+    earlier, guide = trend_of(guides[:-1], space, values_of), guides[-1]
+    guide = guide.take(_spread_rows(guide.features))
+    values, extra = values_of(guide), guide.features.shape[1] - space.width
+    model = Ensemble(model_features(space, guide))
+    model.trend = earlier
+    model.fit(guide.features, values, np.ones(len(values)))
+
+    def trend(features: Floats) -> Floats:
+        predicted = model.means(np.pad(features[:, : space.width], ((0, 0), (0, extra))))
+        if earlier and len(model.modelled) < model.width:
+            return np.where(np.isnan(predicted), earlier(features), predicted)
+        return predicted
+
+    return trend
+
+
+def _spread_rows(points: Floats) -> Indices:
+    """Up to ``_MAX_TRAINING`` rows, each as far as possible from those before it."""
+    if len(points) <= _MAX_TRAINING:
+        return np.arange(len(points))
+    rows, distances = [len(points) - 1], np.full(len(points), np.inf)
+    while len(rows) < _MAX_TRAINING:
+        distances = np.minimum(distances, squared_distances(points, points[rows[-1:]])[:, 0])
+        rows.append(int(distances.argmax()))
+    return np.unique(rows)
