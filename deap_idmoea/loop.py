@@ -56,6 +56,7 @@ class Search:
         state: What stop rules and callbacks see.
         offspring: The last generation's children, those that needed no evaluation too.
         done: Whether the run has ended, with no evaluation under way.
+        design_count: How many designs there are, if the caller knows.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class Search:
     ) -> None:
         self.toolbox, self.size, self.rules, self.cxpb = toolbox, size, rules, cxpb
         self.state, self.offspring, self.done = state or RunState(), Offspring([], 0), False
+        self.design_count = np.inf
         self.budget, self._observe = Budget(rules), observe
         self._facts = facts_for_track(toolbox, size, rules)
         self._ready: list[Individual] = []
@@ -120,7 +122,8 @@ class Search:
     def _has_tried_all(self, children: Offspring) -> bool:
         """Whether no design is left. Without an archive, ``vary`` says so by giving none."""
         if isinstance(extremes := self.state.extremes, ArchivedIndividuals):
-            return can_be_enumerated(extremes.archive)
+            archive = extremes.archive
+            return len(archive.seen) >= self.design_count or can_be_enumerated(archive)
         return not children
 
     @property

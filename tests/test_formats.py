@@ -134,7 +134,7 @@ def test_only_algorithms_whose_runs_have_changed_have_a_new_edition():
     assert {name: edition_of(toolbox) for name, toolbox in toolboxes.items()} == {
         "idmoea": "release 1.0.0",
         "nsga2": "release 1.0.0",
-        "surrogate": "release 1.2.0",
+        "surrogate": "release 1.3.0",
         "boundary": "release 1.3.0",
         "own survival": "release 1.3.0",
         "own selection": "release 1.3.0",

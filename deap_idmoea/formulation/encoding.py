@@ -1,5 +1,6 @@
 """Designs as genes, and genes as designs."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -41,6 +42,8 @@ class Encoding:
         self.conditions = Conditions(self.entries)
         self.snaps = any(gene.snaps for gene in self._genes) or bool(self.conditions)
         """Whether many rows of genes may stand for one design."""
+        self.count = math.prod(gene.count for gene in self._genes)
+        """How many designs there are at most. With a continuous variable, that is infinite."""
         self._limits = np.array([self.low, self.up], float)[:, :, None]
         ends = np.cumsum([variable.size or 1 for variable in variables]).tolist()
         self._spans = [(v, end - (v.size or 1), end) for v, end in zip(variables, ends)]

@@ -33,6 +33,11 @@ class Gene:
         self.low: float = variable.low * self._stretch
         self.up: float = variable.high * self._stretch
 
+    @property
+    def count(self) -> float:
+        """How many values it stands for."""
+        return self.up - self.low + 1.0 if self.whole or self.low == self.up else math.inf
+
     def column(self, genes: Floats) -> NDArray[Any]:
         """The values of genes that are within bounds, as a vectorized ``evaluate`` gets them."""
         return genes if self._stretch == 1.0 else genes / self._stretch
@@ -131,6 +136,10 @@ class _LogarithmicSteps(Gene):
         self._steps = steps = _Stepped(variable)
         first, last = steps.values(np.array([steps.low, steps.up], float))
         self.low, self.up = math.log10(first), math.log10(last)
+
+    @property
+    def count(self) -> float:
+        return self._steps.count
 
     def column(self, genes: Floats) -> NDArray[Any]:
         steps = self._steps

@@ -122,6 +122,7 @@ class Session:
         trials, setup, segment = self.trials, self.setup, self.trials.run.segment
         self.search = search = Search(setup.toolbox, setup.size, setup.rules)
         self.state, self.scorer, self.schedule = search.state, Scorer(self.problem), Schedule()
+        search.design_count = self.encoding.count
         search.skip(segment.evaluations, max(0, segment.generations - 1))
         self.record = Record(definition_of(self.problem), self.encoding)
         self.record.simulator = signature_of(self.problem.internals.function)

@@ -44,9 +44,9 @@ def test_an_equality_that_every_design_meets_gets_a_warning(role):
     functions = {"evaluate": outputs, role: outputs}
     problem = Problem("p", variables, {"total": "min"}, [Equal("residual", 0)], **functions)
     with pytest.warns(UserWarning, match="every design tried meets residual = 0"):
-        run(problem, 6)
+        run(problem, 5)
     tight = problem.replace(constraints=[Equal("residual", 0, tolerance=1e-15)])
-    assert run(tight, 6).evaluations == 6
+    assert run(tight, 5).evaluations == 5
 
 
 @pytest.mark.parametrize("algorithm", quick_only(["nsga2"], ["surrogate", "boundary", "nsga2"]))
