@@ -11,7 +11,7 @@ from .errors import InputError
 from .pareto.arrays import Floats
 from .pareto.ranking import nondominated
 from .search.composite import Formulas
-from .search.hints import Auxiliary
+from .search.hints import AuxiliaryEvaluations
 from .search.proposals import can_be_enumerated
 from .state import COLUMNS, KeepsFront, RunState
 from .stopping import (
@@ -180,20 +180,24 @@ class Search:
         if (archive := self._archive()) is not None:
             archive.exclude(genes)
 
-    def use_hints(self, evaluations: Auxiliary) -> None:
+    def use_hints(self, evaluations: AuxiliaryEvaluations) -> None:
         """Have a search with an archive fit its models to these evaluations too."""
         if (archive := self._archive()) is not None:
             archive.use_hints(evaluations)
 
     @property
-    def worth_of_hints(self) -> int:
+    def samples_spared_by_hints(self) -> int:
         """How many designs of a first sample the hints could replace, in a search with models."""
-        return archive.archive.hints.worth if (archive := self._archive()) is not None else 0
+        return (
+            archive.archive.hints.samples_spared if (archive := self._archive()) is not None else 0
+        )
 
-    def use_guide(self, evaluations: Auxiliary) -> None:
-        """Have a search with an archive take a like simulator's evaluations as its trend."""
-        if (archive := self._archive()) is not None:
-            archive.use_guide(evaluations)
+    def use_guide(self, evaluations: AuxiliaryEvaluations) -> bool:
+        """Have a search with an archive take a like simulator's evaluations as its trend.
+
+        Returns whether it could use any.
+        """
+        return (archive := self._archive()) is not None and archive.use_guide(evaluations)
 
     def use_formulas(self, formulas: Formulas) -> None:
         """Have a search with an archive compute what it can, and model what these read."""

@@ -1,6 +1,6 @@
 """What an edit of the problem costs, beside starting afresh.
 
-    python experiments/changes.py [--seeds 1 2 3 4 5] [--out DIR]
+    python experiments/changes.py [--seeds 1 2 3 4 5] [--edits ...] [--out DIR]
 
 A run of 300 evaluations is made, the problem is edited, and the run goes on until it has 99% of the
 hypervolume of a fresh run of 300 on the edited problem. The amplifier needs ngspice.
@@ -108,12 +108,12 @@ class Target:
         return next((e - start for e in ends if self._volume(costs[:e]) >= self._wanted), np.inf)
 
 
-def measure(name: str, seed: int, folder: Path) -> dict[str, tuple[float, float]]:
+def measure(name: str, seed: int, edits: list[str], folder: Path) -> dict[str, tuple[float, float]]:
     """For each edit, the evaluations that are needed after it, and by a fresh run."""
     problem, found = load(name), {}
     plain = folder / f"{name}-{seed}.jsonl"
     knee = run(problem, seed, plain).knee().variables
-    for edit in EDITS:
+    for edit in edits:
         before, after = edited(edit, problem, knee)
         old, fresh, going_on = (folder / f"{name}-{seed}-{edit}-{n}.jsonl" for n in range(3))
         if before is problem:
@@ -134,11 +134,14 @@ def measure(name: str, seed: int, folder: Path) -> dict[str, tuple[float, float]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
+    parser.add_argument("--edits", nargs="+", default=EDITS, choices=EDITS)
     parser.add_argument("--out", type=Path, help="keep the journals here, and reuse them")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
         futures = {
-            (name, seed): pool.submit(measure, name, seed, options.out or Path(scratch))
+            (name, seed): pool.submit(
+                measure, name, seed, options.edits, options.out or Path(scratch)
+            )
             for name, seed in product(PROBLEMS, options.seeds)
         }
         found = {cell: future.result() for cell, future in futures.items()}
@@ -148,7 +151,7 @@ def main() -> None:
         after, fresh = map(statistics.median, zip(*pairs))
         return f"{f'{after:.0f}' if after < np.inf else f'over {BUDGET}'} of {fresh:.0f}"
 
-    rows = [[edit, *(cell(name, edit) for name in PROBLEMS)] for edit in EDITS]
+    rows = [[edit, *(cell(name, edit) for name in PROBLEMS)] for edit in options.edits]
     print(markdown_table(["Edit", *PROBLEMS], rows))
 
 

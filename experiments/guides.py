@@ -22,7 +22,7 @@ from deap_idmoea.trials.contents import evaluations_in
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PROBLEMS = "amplifier", "arm", "welded_beam", "speed_reducer"
-STARTS = "cold", "initial", "guide", "unrelated", "misleading"
+STARTS = "cold", "other seed", "initial", "guide", "unrelated", "misleading"
 SHARES = 0.95, 0.99
 
 
@@ -68,7 +68,7 @@ def measure(name: str, seed: int, starts: list[str], folder: Path) -> list[list[
     (folder := folder / f"{name}-{seed}").mkdir(parents=True, exist_ok=True)
     problem = load(name)
 
-    def run(problem: Problem, title: str, *stop: Any, **given: Any) -> Path:
+    def run(problem: Problem, title: str, *stop: Any, seed: int = seed, **given: Any) -> Path:
         if not (journal := folder / f"{title}.jsonl").exists():
             rules = [MaxEvaluations(BUDGET), *stop]
             options: dict[str, Any] = {"on_error": "skip", "journal": journal, **given}
@@ -80,7 +80,8 @@ def measure(name: str, seed: int, starts: list[str], folder: Path) -> list[list[
     like, found = run(like_simulator(problem, folder), "like"), []
     for start in starts:
         guide = spoilt(like, problem, start) if start in ("unrelated", "misleading") else like
-        given = {"initial" if start == "initial" else "guide": guide}
+        given: dict[str, Any] = {"initial" if start == "initial" else "guide": guide}
+        given = {"seed": seed + 1000} if start == "other seed" else given
         costs = costs_in(run(problem, start, targets[-1], **given), problem)
         found.append([target.needed(costs, 0) for target in targets])
     print(name, seed, found, flush=True)

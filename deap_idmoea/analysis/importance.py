@@ -17,7 +17,7 @@ from ..formulation.variables import Choice, Variable
 from ..models.ensemble import Ensemble, Features
 from ..models.scales import warps_of
 from ..models.threads import one_thread
-from ..pareto.arrays import HUGE, Floats, Indices, squared_distances
+from ..pareto.arrays import HUGE, Floats, Indices, farthest_points, squared_distances
 from ..trials.batch import Batch
 from .bounds import entries_in, is_continuous, range_of, unit_points
 from .yields import sobol_draws
@@ -38,8 +38,8 @@ _DRAWS = 256
 """Each fold's indices are estimated from this many pairs of points."""
 _TAILS = 0.1
 """The narrower region leaves out this share of the evaluations at each end of each variable."""
-_MIN_PINNED = 4
-"""A variable that has one value in this many designs with some choice is taken to be held there."""
+_CHANCE = 1e-5
+"""A variable with one value under some option is held there, unless chance explains that better."""
 
 
 class _Pin(NamedTuple):
@@ -118,9 +118,10 @@ def _pins_in(points: Floats, entries: list[Variable]) -> list[_Pin]:
         for option in options[~np.isnan(options)].tolist():
             rows = points[:, deciding] == option
             is_held = np.isnan(points[rows]).all(axis=0)
-            if rows.sum() >= _MIN_PINNED:
-                is_held |= np.ptp(points[rows], axis=0) == 0
             held = filled[rows][0].tolist()
+            elsewhere = ((points[~rows] == held).sum(axis=0) + 1) / ((~rows).sum() + 1)
+            is_no_chance = elsewhere ** (rows.sum() - 1) < _CHANCE
+            is_held |= (points[rows] == held).all(axis=0) & is_no_chance
             pins += [_Pin(deciding, option, i, held[i]) for i in is_held.nonzero()[0].tolist()]
     return pins
 
@@ -188,18 +189,9 @@ def _training_sets(
     middle = rows[(((low <= points[rows]) & (points[rows] <= high)) | is_choice).all(axis=1)]
     for each in (rows, middle) if len(middle) else (rows,):
         can_log = bool(values[each].min() > 0)
-        thinned = each[_farthest_points(points[each], _MAX_TRAINING_POINTS)]
+        thinned = each[farthest_points(points[each], _MAX_TRAINING_POINTS)]
         for logarithmic in dict.fromkeys([is_log and can_log, can_log]):
             yield thinned, logarithmic
-
-
-def _farthest_points(points: Floats, most: int) -> Indices:
-    """Farthest-point sampling: rows of different points, each furthest from those before it."""
-    rows, gaps = [0], ((points - points[0]) ** 2).sum(axis=1)
-    while len(rows) < most and gaps.max() > 0:
-        rows.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, ((points - points[rows[-1]]) ** 2).sum(axis=1))
-    return np.array(rows)
 
 
 def _cross_validated(
@@ -207,7 +199,7 @@ def _cross_validated(
 ) -> tuple[float, Floats]:
     """The R2 of grouped k-fold cross-validation, and if that is enough, each fold's indices.
 
-    The points come from :func:`_farthest_points`, so the first of them are the clusters' centres.
+    The points come from :func:`farthest_points`, so the first of them are the clusters' centres.
     """
     clusters = squared_distances(points, points[:_CLUSTERS]).argmin(axis=1)
     ensemble, predictions, models = Ensemble(_features(entries)), np.empty(len(values)), []

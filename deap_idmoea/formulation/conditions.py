@@ -1,7 +1,7 @@
 """Conditional variables: which of them exist in a design, given those that ``when`` names."""
 
 import graphlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, listed, unknown
@@ -53,6 +53,13 @@ class Conditions:
         if not (absent := self.absent(key)):
             return key
         return tuple(None if column in absent else label for column, label in enumerate(key))
+
+    def unset(self, values: Mapping[str, Any]) -> list[str]:
+        """The columns that are None, though they exist: as in designs from before ``when`` grew."""
+        labels = [label_of(values.get(title)) for title in self._titles]
+        return [
+            self._titles[i] for i in self._needs if labels[i] is None and self.exists(i, labels)
+        ]
 
     def completed(self, values: dict[str, Any]) -> dict[str, Any]:
         """Values by column, with None for the missing ones that the others show not to exist."""

@@ -67,6 +67,12 @@ class Encoding:
         gene = self._genes[column]
         return np.array([(gene.low + gene.up) // 2 if gene.whole else (gene.low + gene.up) / 2])
 
+    def resting(self, variable: Variable) -> Any:
+        """The value for which the genes of an absent variable stand."""
+        start, end = next((start, end) for v, start, end in self._spans if v is variable)
+        values = [self._genes[i].values(self._at_rest(i))[0] for i in range(start, end)]
+        return array_of(variable, values) if variable.size else values[0]
+
     def columns(self, genes: Floats) -> dict[str, NDArray[Any]]:
         """The arguments of a vectorized ``evaluate``, with one row per design."""
         columns = [gene.column(row) for gene, row in zip(self._genes, self._clipped(genes))]

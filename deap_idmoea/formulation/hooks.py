@@ -41,8 +41,10 @@ def repaired(repair: Callable[..., Any], design: Mapping[str, Any], encoding: En
     for name in changes:
         if name not in design:
             raise unknown("variable from repair", name, design)
+    absent = (v for v in encoding.variables if v.when and design[v.name] is None)
+    switched_on = {v.name: encoding.resting(v) for v in absent if changes.get(v.name) is None}
     try:
-        return checked_key({**design, **changes}, encoding, "the repaired design")
+        return checked_key({**design, **changes, **switched_on}, encoding, "the repaired design")
     except InputError as error:
         raise InputError(f"{error} (repair was given {described(design)})") from None
 

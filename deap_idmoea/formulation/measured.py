@@ -13,7 +13,7 @@ from .problem import Problem, cheap_outputs_of
 
 def outputs_to_measure(problem: Problem) -> list[str]:
     """Those that are needed or that ``derive`` reads, less those of ``check`` and ``derive``."""
-    required, designs = problem.internals.required, sample_designs(problem)
+    required, designs = problem.internals.required, _sample_designs(problem)
     reads, computed = traced_dependencies(problem.derive, designs) if problem.derive else ([], [])
     computed += outputs_of_check(problem)
     return [name for name in dict.fromkeys([*required.names, *reads]) if name not in computed]
@@ -22,11 +22,11 @@ def outputs_to_measure(problem: Problem) -> list[str]:
 def outputs_of_check(problem: Problem) -> list[str]:
     """Those that ``check`` gives for the design in the middle of the bounds."""
     with contextlib.suppress(EvaluationError, InputError):
-        return list(cheap_outputs_of(problem, sample_designs(problem)[0]) or ())
+        return list(cheap_outputs_of(problem, _sample_designs(problem)[0]) or ())
     return []
 
 
-def sample_designs(problem: Problem) -> list[dict[str, Any]]:
+def _sample_designs(problem: Problem) -> list[dict[str, Any]]:
     """The middle of the bounds, their two ends, and two designs between."""
     encoding, shares = problem.internals.encoding, np.array([[0.5], [0.0], [1.0], [0.25], [0.75]])
     return encoding.designs((1 - shares) * encoding.low + shares * encoding.up)

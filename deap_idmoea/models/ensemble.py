@@ -152,7 +152,7 @@ class Ensemble:
 
     Attributes:
         trend: Predicts all outputs by other means, with NaN where it can't. An output is modelled
-            as its difference from that, as in hierarchical kriging, unless that proves worse.
+            as an additive correction of that on its scale, unless that proves worse.
     """
 
     def __init__(self, features: Features) -> None:
@@ -181,14 +181,14 @@ class Ensemble:
         return self.trend(points) if self.trend else None
 
     def fit(
-        self, points: Floats, values: Floats, sample_weight: Floats, ranked: Sequence[int] = ()
+        self, points: Floats, values: Floats, sample_weight: Floats, priority: Sequence[int] = ()
     ) -> None:
         """Model some columns, each where it is finite.
 
-        Of ``ranked`` ones, the first get a GP each. By default all are modelled as equals, and if
-        they are too many for that, they share one.
+        The first in ``priority`` get a GP each, and only those in it are modelled. By default all
+        are, as equals, and if they are too many for a GP each, they share one.
         """
-        outputs = list(ranked or range(values.shape[1]))
+        outputs = list(priority or range(values.shape[1]))
         data, trend = _Training(points, values, sample_weight), self._trend_at(points)
         by_rows: dict[bytes, list[int]] = {}
         for column, rows in zip(outputs, np.isfinite(values[:, outputs]).T):
@@ -201,7 +201,7 @@ class Ensemble:
 
         steps, self._new_samples = min(self._new_samples, _MAX_RPROP_STEPS), 0
         wanted = [(group, one) for group in self._groups for one in group.inexact[:, None]]
-        if not ranked and len(wanted) > _MAX_GPS:
+        if not priority and len(wanted) > _MAX_GPS:
             wanted = [(group, group.inexact) for group in self._groups if len(group.inexact)]
         else:
             rank = {output: i for i, output in enumerate(outputs)}

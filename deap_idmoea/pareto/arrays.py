@@ -27,6 +27,15 @@ def nearest(a: Floats, b: Floats, k: int) -> Indices:
     return squared_distances(a, b).argpartition(k - 1, axis=1)[:, :k]
 
 
+def farthest_points(points: Floats, most: int) -> Indices:
+    """Farthest-point sampling: rows of different points, each furthest from those before it."""
+    rows, gaps = [0], ((points - points[0]) ** 2).sum(axis=1)
+    while len(rows) < most and gaps.max() > 0:
+        rows.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, ((points - points[rows[-1]]) ** 2).sum(axis=1))
+    return np.array(rows)
+
+
 def with_width(values: Floats, width: int) -> Floats:
     """The first ``width`` columns, with NaN for any that are lacking."""
     lacking = max(0, width - values.shape[1])

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..errors import EvaluationError, InputError
 from ..formulation.constraints import Equal, excess
-from ..formulation.measured import sample_designs
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Choice, Number, numbers_of
 from ..pareto.arrays import Floats
@@ -19,7 +20,7 @@ _MANY = 8
 """Sorted numbers from this many on are a catalogue, whose order the search should know."""
 _LARGE, _APART = 1e6, 1e4
 """A sentinel is a round number of at least that size, and that many times all other values."""
-_OTHERS_NEEDED = 3
+_OTHERS_NEEDED, _TRIED = 3, 10
 _ROUNDING = 1e-13
 """What ``repair`` may leave of an equality that it meets."""
 
@@ -56,9 +57,7 @@ def review_definition(problem: Problem, algorithms: Iterable[object]) -> None:
         )
     cheap = cheap_equalities(problem)
     if cheap and not problem.repair:
-        sample = [cheap_outputs_of(problem, design) or {} for design in sample_designs(problem)]
-        for each in cheap:
-            _review_equality(each, np.hstack([row.get(each.output, np.nan) for row in sample]))
+        _review_cheap_equalities(problem, cheap)
     equalities = [c.output for c in problem.constraints if isinstance(c, Equal) and c not in cheap]
     hindered = any(each in ("idmoea", "nsga2", "idea") for each in algorithms)
     if equalities and hindered and not problem.repair:
@@ -67,6 +66,17 @@ def review_definition(problem: Problem, algorithms: Iterable[object]) -> None:
             f"idmoea, nsga2 and idea {fault} under the Equal on "
             f"{', '.join(equalities)}: meet it by repair=, or use boundary or surrogate"
         )
+
+
+def _review_cheap_equalities(problem: Problem, equalities: list[Equal]) -> None:
+    """Only designs that meet these are ever evaluated, so random ones are tried here."""
+    encoding, sample = problem.internals.encoding, []
+    genes = np.random.default_rng(0).uniform(encoding.low, encoding.up, (_TRIED, encoding.width))
+    for design in encoding.designs(genes):
+        with suppress(EvaluationError, InputError):
+            sample.append(cheap_outputs_of(problem, design) or {})
+    for each in equalities:
+        _review_equality(each, np.hstack([[], *(row.get(each.output, []) for row in sample)]))
 
 
 def _review_equality(equality: Equal, values: Floats) -> None:

@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from .scoring import Scorer
 _SLOWEST, _TIMINGS = 1e-3, 5
 """A ``derive`` that takes longer than this many seconds, in each of that many calls, is left to
 evaluated designs. The search would call it up to a thousand times for each of those."""
+_HYSTERESIS = {None: 1.0, True: 0.3, False: 10.0}
+"""The factor on that limit, by an earlier verdict: an edit may overturn it, but no busy machine."""
 _LONGEST = 5000
 """The most numbers in a response, which bounds the time of a fit."""
 
@@ -28,14 +30,17 @@ class ProblemFormulas:
 
     A prediction may be one that no design could give, so an exception in a formula only means that
     it has no value there.
+
+    Attributes:
+        is_slow: Whether ``derive`` is too slow for predictions.
+        notices: Why the search does without ``derive``, if it does.
     """
 
-    def __init__(
-        self, problem: Problem, scorer: Scorer, notify: Callable[[Iterable[str]], None]
-    ) -> None:
-        self._problem, self._scorer, self._notify = problem, scorer, notify
+    def __init__(self, problem: Problem, scorer: Scorer, is_slow: bool | None = None) -> None:
+        self._problem, self._scorer, self._derive = problem, scorer, problem.derive
         self._encoding, self._names = problem.internals.encoding, problem.internals.required.names
-        self._derive, self._is_timed = problem.derive, False
+        self.is_slow, self.notices = is_slow, list[str]()
+        self._is_timed = False
         self._shapes: dict[str, tuple[int, ...]] = {}
         """Of each output in the response, in order."""
         self._constants: dict[str, Any] = {}
@@ -50,24 +55,27 @@ class ProblemFormulas:
         self._estimates.update(n for n in cheap if dumps(outputs.get(n)) != dumps(cheap[n]))
         given = {name: as_array(value) for name, value in outputs.items()}
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            if self._derive and not self._is_timed:
-                self._time(design, given)
-            whole = repr(self._computed(design, given))
+            if self._derive and self._is_too_slow(design, given):
+                self._do_without_derive("derive takes over a millisecond")
+            whole = self._computed(design, given)
+            if not all(np.isfinite(entries).all() for entries in whole.values()):
+                return  # a failed design need not have the usual shapes
             for name in given:
                 if self._derive and name not in self._shapes:
                     others = {each: value for each, value in given.items() if each != name}
-                    if repr(self._computed(design, others)) != whole:
+                    if self._computed(design, others) != whole:
                         self._note_read(name, outputs[name])
 
-    def _time(self, design: Outputs, given: Outputs) -> None:
+    def _is_too_slow(self, design: Outputs, given: Outputs) -> bool:
         def seconds() -> float:
             began = time.perf_counter()
             self._derived(design, given)
             return time.perf_counter() - began
 
-        self._is_timed = True
-        if all(seconds() > _SLOWEST for _ in range(_TIMINGS)):
-            self._do_without_derive("derive takes over a millisecond")
+        if not self._is_timed:
+            limit, self._is_timed = _SLOWEST * _HYSTERESIS[self.is_slow], True
+            self.is_slow = all(seconds() > limit for _ in range(_TIMINGS))
+        return bool(self.is_slow)
 
     def _note_read(self, name: str, value: Any) -> None:
         if (numbers := _numbers_in(value)) is not None:
@@ -79,7 +87,7 @@ class ProblemFormulas:
 
     def _do_without_derive(self, reason: str) -> None:
         self._derive, self._shapes = None, {}
-        self._notify([f"Since {reason}, the search models its results and not what it reads."])
+        self.notices = [f"Since {reason}, the search models its results and not what it reads."]
 
     @property
     def _width(self) -> int:

@@ -17,7 +17,7 @@ from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
 from ..pareto.hypervolume import spread_order
-from ..search.hints import Auxiliary
+from ..search.hints import AuxiliaryEvaluations
 from ..search.surrogate import TRAINING_WINDOW
 from ..tools.individuals import Individual, costs_of
 from .scoring import Scorer, keys_of
@@ -80,7 +80,7 @@ class Ineligible:
             best.setdefault(key, costs[row])
         return best
 
-    def hints(self) -> Auxiliary:
+    def hints(self) -> AuxiliaryEvaluations:
         """Them all, for the models."""
         evaluations = list(self._evaluations.values())
         return auxiliary_of(evaluations, self._encoding, self._scorer, self._encodings)
@@ -122,11 +122,11 @@ def auxiliary_of(
     encoding: Encoding,
     scorer: Scorer,
     earlier: Sequence[Encoding] = (),
-) -> Auxiliary:
+) -> AuxiliaryEvaluations:
     """Evaluations as the search takes them for its models. See :func:`moved` for ``earlier``."""
     keys, outputs = [each.key for each in evaluations], [each.outputs for each in evaluations]
     genes = encoding.genes_of(moved(keys, encoding, earlier))[0]
-    return Auxiliary(encoding.places_of(keys), genes, outputs, scorer.partial_values)
+    return AuxiliaryEvaluations(encoding.places_of(keys), genes, outputs, scorer.partial_values)
 
 
 class OldFront:

@@ -17,7 +17,7 @@ from ..formulation.hooks import cheap_outputs, repaired
 from ..formulation.loading import get_problem, reload_problem
 from ..formulation.problem import Problem
 from ..loop import POPULATION
-from ..search.surrogate import MOST_FIRST, first_sample_size
+from ..search.surrogate import MAX_FIRST_SAMPLE_SIZE, first_sample_size
 from ..stopping import StalledTwice
 from ..tools.guards import repair, room_to_mutate
 from ..tools.individuals import Individual, generator, set_genes
@@ -55,7 +55,7 @@ def repair_genes(portable: Portable[Problem], individual: Individual) -> Individ
     Without a ``repair``, it is moved onto any equalities in ``check``.
     """
     problem = portable.get()
-    if not problem.repair and (projection := projection_of(problem)):
+    if projection := projection_of(problem):
         set_genes(individual, projection(np.array(individual, float)).tolist())
     encoding, design = problem.internals.encoding, _design(problem, individual)
     key = repaired(problem.repair, design, encoding) if problem.repair else encoding.key_of(design)
@@ -199,7 +199,7 @@ def _boundary(toolbox: Any, space: dict[str, Any], objectives: int, batch: int |
 def _surrogate(toolbox: Any, space: dict[str, Any], objectives: int, batch: int | None) -> None:
     _boundary(toolbox, space, objectives, batch)
     batch = batch or (1 if objectives == 1 else 5)
-    size = max(first_sample_size(len(space["low"])), min(2 * batch, MOST_FIRST))
+    size = max(first_sample_size(len(space["low"])), min(2 * batch, MAX_FIRST_SAMPLE_SIZE))
     toolbox.population.keywords["n"] = max(size, 2 * objectives)
     toolbox.register("vary", ours.varSurrogate, batch=batch)
     toolbox.register("survive", ours.selFeasibleFirst)

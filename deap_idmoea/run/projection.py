@@ -1,9 +1,12 @@
 """Meeting the equalities that a problem's ``check`` decides, which a random design never does."""
 
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from ..errors import EvaluationError, InputError
 from ..formulation.constraints import Equal
 from ..formulation.measured import outputs_of_check
 from ..formulation.outputs import entries
@@ -37,17 +40,23 @@ class Projection:
         middle = (self._low + self._up) / 2
         middle = np.where(self._is_whole, np.floor(middle), middle)
         steps = np.where(self._is_whole, 1.0, _DIFFERENCE * (self._up - self._low))
-        misses = [self._misses(genes)[0] for genes in (middle, *(middle + np.diag(steps)))]
-        self._slopes = np.nan_to_num(np.subtract(misses[1:], misses[0]).T / (steps + 1e-300))
+        here = self._misses(middle)[0]
+        self._slopes = np.zeros((len(here), encoding.width))
+        for column in np.flatnonzero(steps).tolist():
+            near = self._misses(middle + np.diag(steps)[column])[0]
+            if len(near) == len(here):
+                self._slopes[:, column] = np.nan_to_num((near - here) / steps[column])
         self._slopes[:, encoding.choices] = 0.0
 
     def _misses(self, genes: Floats) -> tuple[Floats, bool]:
         """How far each entry is from its value, in its scale, and whether all are near enough."""
-        outputs = cheap_outputs_of(self._problem, self._encoding.designs(genes[None])[0]) or {}
+        outputs, (design,) = dict[str, Any](), self._encoding.designs(genes[None])
+        with suppress(EvaluationError, InputError):  # a step may end where check is undefined
+            outputs = cheap_outputs_of(self._problem, design) or {}
         found = [
             (x - e.value, e) for e in self._equalities for x in entries(outputs.get(e.output, ()))
         ]
-        are_met = all(abs(miss) <= (each.tolerance or 0) for miss, each in found)
+        are_met = bool(found) and all(abs(miss) <= (each.tolerance or 0) for miss, each in found)
         return np.array([miss / (each.scale or 1) for miss, each in found]), are_met
 
     def __call__(self, start: Floats) -> Floats:
@@ -55,7 +64,7 @@ class Projection:
         genes, slopes = np.where(self._is_whole, np.rint(start), start), self._slopes.copy()
         misses, are_met = self._misses(genes := genes.clip(self._low, self._up))
         for _ in range(_MAX_STEPS):
-            if are_met or len(misses) != len(slopes) or not np.isfinite(misses).all():
+            if are_met or not 0 < len(misses) == len(slopes) or not np.isfinite(misses).all():
                 break
             step = (genes + self._step(genes, misses, slopes)).clip(self._low, self._up) - genes
             genes, before = genes + step, misses
@@ -81,5 +90,5 @@ class Projection:
 
 @lru_cache(maxsize=8)
 def projection_of(problem: Problem) -> Projection | None:
-    """None if ``check`` decides no equality."""
-    return Projection(problem) if cheap_equalities(problem) else None
+    """None if ``check`` decides no equality, or if the problem has a ``repair`` to meet it."""
+    return Projection(problem) if not problem.repair and cheap_equalities(problem) else None

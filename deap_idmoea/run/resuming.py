@@ -56,7 +56,7 @@ def resume(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: bool
             f"This run was last given {counted(run.segment.known, 'known design')}, which it now "
             "goes without. To keep them in it, give --known (known=) again."
         )
-    if run.segment.settings.get("guide") == "given" != setup.settings["guide"]:
+    if (run.segment.settings.get("guide"), setup.settings["guide"]) == ("given", "none"):
         notify("This run was last given a guide. To keep it, give --guide (guide=) again.")
     if all(trial.state in (TrialState.CANCELLED, TrialState.WITHDRAWN) for trial in run):
         begin_segment(trials, setup, initial, at_once=setup.logs_at_once)

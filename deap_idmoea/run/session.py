@@ -135,10 +135,11 @@ class Session:
 
         self._seed(segment.first - 1, 0)
         self.notify(about_known(trials))
-        if setup.fits_models and (self.problem.check or self.problem.derive):
-            search.use_formulas(ProblemFormulas(self.problem, self.scorer, self.notify))
+        self._formulas = ProblemFormulas(self.problem, self.scorer, trials.run.derive_is_slow)
+        if self.problem.check or self.problem.derive:
+            search.use_formulas(self._formulas)
         self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
-        self.notify(warm.follow(self._guides, fits_models=setup.fits_models))
+        self.notify(warm.follow(self._guides, setup))
         self._folders.note_ranked(key for key in trials.folders if key in warm)
         if warm.count and not self.options.in_lab:
             self.notice_means(self.record)
@@ -357,7 +358,8 @@ class Session:
         if (scored := self._arrivals()) is None:
             return
         self._cautions.saw_values(scored.outputs)
-        if self._sampling and not (self._warm.count or self._guides or self.options.in_study):
+        is_random = self._sampling and not (self._warm.count or self._guides or self._initial)
+        if is_random and not self.options.in_study:
             self._cautions.saw_first_sample(scored.outputs)
         scored.add_to(self.record)
         if self.options.on_scored:
@@ -372,6 +374,7 @@ class Session:
         self._seed_step()
         search.tell(scored.cohort, list(self.schedule.individuals.values()))
         proposed, self._sampling = search.ask(self._given_children()), False
+        self._note_formulas()
         if self._folders:
             self._folders.thin(self.encoding.keys(scored.genes), search)
         if len(state.logbook) > logged:
@@ -386,6 +389,12 @@ class Session:
         else:
             children = search.offspring
             self._propose(proposed, children=len(children), restricted=children.restricted)
+
+    def _note_formulas(self) -> None:
+        """The timing of ``derive`` is stored, so that a replay does not depend on the clock."""
+        self.notify(self._formulas.notices)
+        if self._formulas.is_slow is not self.trials.run.derive_is_slow:
+            self.trials.note("timed", at_once=False, derive_is_slow=self._formulas.is_slow)
 
     def answered(self) -> tuple[Cohort, Answers]:
         """The scheduled individuals that have their evaluations, in the order proposed."""

@@ -11,7 +11,7 @@ from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key, described
 from ..loop import Search
 from ..pareto.hypervolume import spread_order
-from ..search.guide import GUIDED_START
+from ..search.guide import GUIDED_SAMPLE_SIZE
 from ..sources.guides import Guide
 from ..text.notation import counted
 from ..tools.cohort import Cohort
@@ -23,6 +23,7 @@ from ..workers import interrupts
 from .first_population import FirstPopulation
 from .guiding import best_of_guides
 from .ineligible import ROUND, SHORT_FRONT, Ineligible, OldFront, auxiliary_of
+from .options import Setup
 from .scoring import Answers, Scorer, keys_of
 
 _TAKEN_IN_TOGETHER = 20_000
@@ -140,22 +141,22 @@ class WarmStart:
         if self._ineligible:
             self._search.use_hints(self._ineligible.hints())
 
-    def follow(self, guides: Sequence[Guide], *, fits_models: bool) -> list[str]:
-        """Begin from any guides' best designs. Returns notices.
+    def follow(self, guides: Sequence[Guide], setup: Setup) -> list[str]:
+        """Have the search learn from any guides, and begin from their best. Returns notices.
 
-        A search that ``fits_models`` needs less of a first sample with guides, or with hints.
+        A search that fits models needs less of a first sample with guides, or with hints.
         """
-        self._from_guides = best_of_guides(guides, self._trials.problem)
-        if not fits_models:
-            notice = (
-                "Only surrogate learns from a guide. This algorithm just starts from its front."
-            )
-            return [notice] if guides else []
-        if self._ineligible:
-            self.size = max(1, self.size - self._search.worth_of_hints)
-        for guide in guides:
-            self._search.use_guide(auxiliary_of(guide, self._encoding, self._scorer))
-            self.size = min(self.size, GUIDED_START)
+        search, problem = self._search, self._trials.problem
+        self._from_guides = best_of_guides(guides, problem)
+        used = [search.use_guide(auxiliary_of(g, self._encoding, self._scorer)) for g in guides]
+        if setup.fits_models and setup.has_default_size:
+            needed = min(self.size, GUIDED_SAMPLE_SIZE) if any(used) else self.size
+            spared = search.samples_spared_by_hints if self._ineligible else 0
+            self.size = max(needed - spared, min(setup.batch or 1, self.size))
+        if guides and not setup.fits_models:
+            return ["Only surrogate learns from a guide. This algorithm starts from its front."]
+        if guides and not any(used):
+            return ["The guide's designs lie too far outside the bounds to learn from."]
         return []
 
     def first_population(

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Archive:
         """Infeasible designs that are non-dominated in the objectives alone."""
         self.pending: Floats = np.empty((0, space.width))
         """The points that are being evaluated."""
-        self.hints = Hints(self.pending, self.pending)
+        self.hints = Hints.none(space)
         self.guides: list[Hints] = []
         """The evaluations of like simulators, the most alike last."""
         self.responses: Responses | None = None
@@ -59,6 +60,13 @@ class Archive:
         """The same evaluations without their constraints. Only a long ``boundary`` has it."""
         self._least_violation = np.inf
         self._store: Designs | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy goes without what holds the problem's functions, and the models built on that."""
+        if not (self.responses or self.hints or self.guides):
+            return vars(self)
+        kept = {name: value for name, value in vars(self).items() if name != "model_state"}
+        return kept | {"responses": None, "guides": [], "hints": Hints.none(self.space)}
 
     @cached_property
     def model_state(self) -> ModelState:

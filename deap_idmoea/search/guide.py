@@ -1,7 +1,7 @@
-"""The trend that a guide gives: models of a like simulator, which are fitted once.
+"""Multi-fidelity modelling: a guide's models are fitted once, and are the trend of the run's own.
 
 A guide may have a guide of its own, as after two edits of a simulator. Each is then the trend of
-the next, as in recursive co-kriging (Le Gratiet and Garnier, 2014).
+the next.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..models.ensemble import Ensemble
-from ..pareto.arrays import Floats, Indices, squared_distances
+from ..pareto.arrays import Floats, farthest_points
 from .hints import Hints, model_features
 from .space import Space
 
@@ -17,9 +17,9 @@ Trend = Callable[[Floats], Floats]
 
 _MAX_TRAINING = 300
 """A guide's model takes at most this many of its evaluations."""
-GUIDED_START = 5
+GUIDED_SAMPLE_SIZE = 5
 """A guided run begins with this many designs: enough for a fit, and little to lose."""
-JUDGED_ON = 30
+JUDGING_SAMPLE_SIZE = 30
 """A guide is judged on the first this many evaluations. Later ones cluster at the optimum."""
 _MIN_CORRELATION = 0.6
 
@@ -27,7 +27,7 @@ _MIN_CORRELATION = 0.6
 def agrees(predicted: Floats, measured: Floats) -> bool:
     """Whether a guide ranks some designs much as the simulator does, in each column that both have.
 
-    That is Spearman's correlation. A column that does not vary says nothing.
+    That is a rank correlation. A column that does not vary says nothing.
     """
     for ours, theirs in zip(measured.T, predicted.T):
         pair = np.array([ours, theirs])[:, np.isfinite(ours + theirs)]
@@ -45,7 +45,7 @@ def trend_of(
     if not guides:
         return None
     earlier, guide = trend_of(guides[:-1], space, values_of), guides[-1]
-    guide = guide.take(_spread_rows(guide.features))
+    guide = guide.take(np.sort(farthest_points(guide.features, _MAX_TRAINING)))
     values, extra = values_of(guide), guide.features.shape[1] - space.width
     model = Ensemble(model_features(space, guide))
     model.trend = earlier
@@ -58,14 +58,3 @@ def trend_of(
         return predicted
 
     return trend
-
-
-def _spread_rows(points: Floats) -> Indices:
-    """Up to ``_MAX_TRAINING`` rows, each as far as possible from those before it."""
-    if len(points) <= _MAX_TRAINING:
-        return np.arange(len(points))
-    rows, distances = [len(points) - 1], np.full(len(points), np.inf)
-    while len(rows) < _MAX_TRAINING:
-        distances = np.minimum(distances, squared_distances(points, points[rows[-1:]])[:, 0])
-        rows.append(int(distances.argmax()))
-    return np.unique(rows)

@@ -25,7 +25,7 @@ _WARP_FROM_ZERO = 100.0
 """A range from 0 has no logarithm, and is warped as if it spanned this ratio."""
 
 
-class Auxiliary(NamedTuple):
+class AuxiliaryEvaluations(NamedTuple):
     """Evaluations from which to make hints, with a row for each."""
 
     places: Floats
@@ -48,13 +48,18 @@ class Hints:
     score: Score | None = None
 
     @classmethod
-    def of(cls, given: Auxiliary, space: Space) -> Self:
+    def of(cls, given: AuxiliaryEvaluations, space: Space) -> Self:
         """Those of some evaluations that are near enough."""
         rows = np.flatnonzero(np.isfinite(given.places).all(axis=1))
         features = space.raw_features(given.places[rows])
         outputs = [given.outputs[row] for row in rows.tolist()]
         hints = cls(features, space.unit(given.genes[rows]), outputs, given.score)
         return hints.take(np.flatnonzero((np.abs(features - 0.5) < _FARTHEST).all(axis=1)))
+
+    @classmethod
+    def none(cls, space: Space) -> Self:
+        """Those of a run that has none."""
+        return cls(np.empty((0, space.width)), np.empty((0, space.width)))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -70,8 +75,8 @@ class Hints:
         return with_width(self.score(self.outputs), width) if self.score else np.empty((0, width))
 
     @property
-    def worth(self) -> int:
-        """How much of a first sample they replace: the complete ones, if those span the cube."""
+    def samples_spared(self) -> int:
+        """How many random first designs they replace: all complete ones, if spread widely."""
         if not (self and self.score):
             return 0
         whole = self.points[np.isfinite(self.score(self.outputs)).all(axis=1)]

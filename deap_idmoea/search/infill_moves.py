@@ -21,7 +21,7 @@ from .acquisition import (
     refine,
 )
 from .archive import Archive
-from .guide import GUIDED_START
+from .guide import GUIDED_SAMPLE_SIZE
 from .iteration import Iteration, Move
 from .space import Designs
 from .surrogate import (
@@ -196,7 +196,9 @@ def _scout_candidates(iteration: Iteration, surrogate: Surrogate, front: Front) 
 def _sample(iteration: Iteration, n: int) -> Floats:
     """The first sample that a guided run went without, if its guide proves to be wrong."""
     archive, space = iteration.archive, iteration.space
-    lacking = GUIDED_START + first_sample_size(space.width) - archive.size - len(archive.pending)
+    lacking = (
+        GUIDED_SAMPLE_SIZE + first_sample_size(space.width) - archive.size - len(archive.pending)
+    )
     if lacking <= 0:
         return iteration.no_points
     with one_thread(), np.errstate(all="ignore"):

@@ -64,8 +64,9 @@ class OutputModels:
             return
         measured, responses_in = self._responses.of(rows), self._responses.formulas.responses
         model, width = self._of_response, measured.shape[1]
-        trend = self._trend_for(model, width, lambda guide: responses_in(guide.outputs))
-        model.trend = trend if self.is_guided else None
+        model.trend = None
+        if self.is_guided:
+            model.trend = self._trend_for(model, width, lambda guide: responses_in(guide.outputs))
         model.fit(features, np.vstack([measured, responses_in(hints.outputs)]), weights)
         predictions = self._through_formulas(training.points, model.leave_one_out()[own])
         self._errors = CompositeErrors(training.points, values, predictions)

@@ -63,12 +63,12 @@ def solve_for_passing(
 ) -> Floats:
     """A point near ``start`` that may pass, by sequential linear programming.
 
-    Each program seeks the centre of the largest ball inside the linearised constraints, within a
-    move limit. ``steps`` are for finite differences.
+    Each program seeks the Chebyshev centre of the linearised constraints, within a move limit.
+    ``steps`` are for finite differences.
     """
     from scipy.optimize import linprog  # SciPy is slow to import
 
-    point, width = start, len(start)
+    point, width, depth = start, len(start), -np.inf
     for _ in range(_MAX_PROGRAMS):
         signed = np.where(point + steps > 1, -steps, steps)
         here, *near = map(constraints, [point, *(point + np.diag(signed))])
@@ -86,6 +86,7 @@ def solve_for_passing(
             -here[rows],
             bounds=[*box, (None, _MOVE_LIMIT)],
         )
-        if solution.x is not None:
-            point = (point + solution.x[:width]).clip(0, 1)
+        if solution.x is None or solution.x[-1] <= depth + 1e-9:
+            break
+        point, depth = (point + solution.x[:width]).clip(0, 1), solution.x[-1]
     return point

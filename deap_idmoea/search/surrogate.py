@@ -7,7 +7,7 @@ import numpy as np
 from ..models.gaussian_process import GaussianProcess
 from ..pareto.arrays import Floats, Indices, Mask, squared_distances
 from .equalities import Equalities
-from .guide import JUDGED_ON
+from .guide import JUDGING_SAMPLE_SIZE
 from .hints import Hints
 from .iteration import Iteration
 from .model_state import STEP_RADII
@@ -17,7 +17,7 @@ TRAINING_WINDOW = 2000
 """Training points come from the front and this many of the latest evaluations, to bound time."""
 _BASE_TRAINING, _TRAINING_PER_GENE, MAX_TRAINING = 60, 12, 200
 """A fit takes this many designs and that many for each gene: enough for a quadratic tail."""
-_SPARE_FIRST, MOST_FIRST = 3, 40
+_SPARE_FIRST, MAX_FIRST_SAMPLE_SIZE = 3, 40
 MAX_SURROGATE_GENES = 130
 """With more ordered genes, so few designs fit too loosely for scouts and for a trust region."""
 _GLOBAL_FIT_SHARE, _FRONT_PREFERENCE = 0.2, 0.3
@@ -208,13 +208,13 @@ class Surrogate:
 
 def first_sample_size(genes: int) -> int:
     """Enough to fit and judge a plane, but few: the search learns faster by its own steps."""
-    return min(genes + _SPARE_FIRST, MOST_FIRST)
+    return min(genes + _SPARE_FIRST, MAX_FIRST_SAMPLE_SIZE)
 
 
 def update_model_state(iteration: Iteration) -> None:
     """Validate the last fit on the evaluations that have come since. Call this before a fit."""
     archive = iteration.archive
-    archive.model_state.outputs.judge_guides(iteration.designs.take(slice(JUDGED_ON)))
+    archive.model_state.outputs.judge_guides(iteration.designs.take(slice(JUDGING_SAMPLE_SIZE)))
     archive.model_state.update(
         iteration.designs.take(slice(-TRAINING_WINDOW, None)),
         np.array(archive.improvements[-TRAINING_WINDOW:]),

@@ -8,7 +8,7 @@ from ..errors import EvaluationError, InputError, listed, notify
 from ..formulation.designs import checked_key
 from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Evaluation, Outcome, State
-from ..formulation.outputs import OutputError
+from ..formulation.outputs import OutputError, is_bad_output
 from ..formulation.problem import Problem
 from ..formulation.variables import Key
 from ..trials.journal import Journal
@@ -28,6 +28,8 @@ def given_guide(guide: Known, problem: Problem) -> Guide:
     rows, notices = read_rows(guide, problem, ReadMode.GUIDE)
     measured, found = outputs_to_measure(problem), []
     for row in rows:
+        if row.failure and not is_bad_output(row.failure.cause):
+            continue
         key = checked_key(row.variables, encoding, row.place, bounded=False)
         try:
             outputs = required.converted(joined_outputs(row, [*required.names, *measured]))

@@ -44,10 +44,12 @@ def read_rows(given: object, problem: Problem, mode: ReadMode) -> tuple[list[Row
     """
     reader = _Reader(problem, mode)
     rows = list(reader.read(given, mode.value))
+    sources = list(dict.fromkeys(row.source for row in rows))
     if mode.needs_variables:
+        if problem.internals.encoding.conditions:
+            rows = list(_without_unset(rows, problem.internals.encoding))
         rows = _with_earlier_values(rows, problem.internals.encoding, mode)
         rows = [_with_pinned_values(row, problem) for row in rows] if problem.repair else rows
-    sources = list(dict.fromkeys(row.source for row in rows))
     notices = [*_about_dropped(sources, mode), *_about_unknown(sources, mode)]
     notices += [notice for source in sources for notice in source.notices.values()]
     return rows, notices
@@ -246,6 +248,23 @@ def _measured_in(result: Result) -> Iterator[Design]:
     for key, design in fuller.items():
         if key in unrecorded and design.violation in (0, math.inf):
             yield design
+
+
+def _without_unset(rows: list[Row], encoding: Encoding) -> Iterator[Row]:
+    """A run's row in which a variable did not exist, but would now, takes its ``was`` or goes."""
+    was = earlier_values(encoding)
+    takes_none = [e.name for e in encoding.entries if not lacks_value(e, None)]
+    for row in rows:
+        unset = encoding.conditions.unset(row.variables) if row.source.from_run else []
+        unset = [title for title in unset if title in row.variables and title not in takes_none]
+        if lacking := [title for title in unset if title not in was]:
+            row.source.notices.setdefault(
+                "unset",
+                f"{row.source.name}: rows in which {listed(lacking)} did not exist, but would now, "
+                f"are left out, starting with {row.place}. {advice_on_was(lacking, encoding)}.",
+            )
+        else:
+            yield row._replace(variables={n: x for n, x in row.variables.items() if n not in unset})
 
 
 def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) -> list[Row]:

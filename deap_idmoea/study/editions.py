@@ -14,6 +14,7 @@ _SEARCHES = {varBoundary: (1, 3, 0), varSurrogate: (1, 3, 0)}
 """The last release that changed what each proposes. Raise it with any such change."""
 _CROWDING_FROM_SURVIVAL = 1, 3, 0
 """Since then, tournaments go by the crowding distances that survival has set."""
+_PROJECTION = 1, 3, 0
 _UNAFFECTED = {
     "survive": (selFeasibleFirst, selGrowing),
     "select": (selNSGA2NumPy, tools.selNSGA2, tools.selNSGA3, tools.selSPEA2),
@@ -21,13 +22,18 @@ _UNAFFECTED = {
 """By slot, the operators whose runs are the same as before that change."""
 
 
-def edition_of(toolbox: Any) -> str:
-    """The paper's operators have not changed since the first release."""
+def edition_of(toolbox: Any, *, is_projected: bool = False) -> str:
+    """The paper's operators have not changed since the first release.
+
+    A problem ``is_projected`` if its designs are moved onto the equalities in its ``check``.
+    """
 
     def operator(slot: str) -> object:
         return getattr(getattr(toolbox, slot, None), "func", None)
 
     releases = [at for vary, at in _SEARCHES.items() if vary is operator("vary")]
+    if is_projected:
+        releases.append(_PROJECTION)
     for slot, unaffected in _UNAFFECTED.items():
         if hasattr(toolbox, slot) and operator(slot) not in unaffected:
             releases.append(_CROWDING_FROM_SURVIVAL)

@@ -12,6 +12,7 @@ from ..formulation.problem import Problem
 from ..run.evaluating.evaluator import evaluate_here
 from ..run.options import Options, Setup
 from ..run.presets import PROBLEM_SLOTS
+from ..run.projection import projection_of
 from ..run.seeding import own_random_state
 from ..staleness.digests import ClosureDigests
 from ..staleness.evidence import Evidence, Project
@@ -35,7 +36,8 @@ def recipe_of(problem: Problem, maker: object, options: Options, seed: int) -> d
     else:
         setup = Setup(problem, made, options)
         operators = setup.name if is_named else setup.operators
-        edition, rules = edition_of(setup.toolbox), list(setup.rules)
+        is_projected = projection_of(problem) is not None
+        edition, rules = edition_of(setup.toolbox, is_projected=is_projected), list(setup.rules)
         for slot, operator in vars(setup.toolbox).items():
             if not is_named and getattr(operator, "func", None) not in PROBLEM_SLOTS:
                 parts[slot] = operator

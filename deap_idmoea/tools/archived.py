@@ -9,7 +9,7 @@ from ..pareto.arrays import Floats
 from ..pareto.ranking import nondominated
 from ..search.archive import Archive
 from ..search.composite import Formulas, Responses
-from ..search.hints import Auxiliary, Hints
+from ..search.hints import AuxiliaryEvaluations, Hints
 from ..search.space import Designs, Space, keys_of
 from .cohort import Cohort
 from .individuals import Individual, costs_of, generator, matrix
@@ -53,15 +53,16 @@ class ArchivedIndividuals(list[Individual]):
         """Never propose these designs."""
         self.archive.exclude(self.archive.space.unit(genes))
 
-    def use_hints(self, evaluations: Auxiliary) -> None:
+    def use_hints(self, evaluations: AuxiliaryEvaluations) -> None:
         """Fit the models to these evaluations too, until a restart."""
         if not self.archive.is_restarted:
             self.archive.hints = Hints.of(evaluations, self.archive.space)
 
-    def use_guide(self, evaluations: Auxiliary) -> None:
-        """Have the models follow these evaluations of a like simulator, until a restart."""
+    def use_guide(self, evaluations: AuxiliaryEvaluations) -> bool:
+        """Have the models follow a like simulator until a restart; say if any design is near."""
         if guide := Hints.of(evaluations, self.archive.space):
             self.archive.guides.append(guide)
+        return bool(guide)
 
     def use_formulas(self, formulas: Formulas) -> None:
         """Have the models see through these, with the evaluations from now on."""

@@ -86,8 +86,10 @@ class Keys:
             has_all = variables.keys() >= self._title_set
             if not (has_all and others.items() <= self.constants.items()):
                 return None
-        key = tuple(map(variables.get, self._titles))
-        return self._conditions.applied(key) if self._conditions else key
+        if not self._conditions:
+            return tuple(map(variables.get, self._titles))
+        earlier = {title: self._was.get(title) for title in self._conditions.unset(variables)}
+        return self._conditions.applied(tuple(map({**variables, **earlier}.get, self._titles)))
 
     def pass_over(self, record: Mapping[str, Any]) -> None:
         """Take note of an evaluation that has no :meth:`key`."""

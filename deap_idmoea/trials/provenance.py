@@ -24,6 +24,20 @@ class FailedDesign(NamedTuple):
     cause: str
 
 
+class Signature(NamedTuple):
+    """Of an ``evaluate`` in memory."""
+
+    code: str
+    numbers: str
+    """Those in its closure and its defaults."""
+    address: int
+
+    def matches(self, other: Self) -> bool:
+        """The very same function does, even if its calls have changed a counter."""
+        is_same = self.address == other.address or self.numbers == other.numbers
+        return self.code == other.code and is_same
+
+
 class JournalStamp(NamedTuple):
     """Which journal a result is of, and how long the journals were, so that growth shows."""
 

@@ -18,7 +18,7 @@ from ..storage.formats import plain
 from .batch import Batch
 from .columns import Columns, LongOutputs, joined_columns, named_and_further, width_of
 from .lengths import Lengths
-from .provenance import MOST_FAILED, FailedDesign, JournalStamp, Provenance
+from .provenance import MOST_FAILED, FailedDesign, JournalStamp, Provenance, Signature
 from .replicates import Measurements, design_id, differing_replicates, mean_outputs
 from .thinning import Loss, room_for, thinned
 from .timeline import Convergence, Timeline
@@ -63,8 +63,8 @@ class Record:
         self.long_outputs = LongOutputs(self.encoding, self.named)
         self.checked: list[str] | None = None
         """The outputs that came from ``check`` in every evaluation; None if that is not known."""
-        self.simulator: str | None = None
-        """The signature of the ``evaluate`` that made them, which is not stored."""
+        self.simulator: Signature | None = None
+        """Of the ``evaluate`` that made them. It is not stored."""
         self.provenance = Provenance()
         self.journal: JournalStamp | None = None
         """None if that is not known, as in a result that release 1.2 saved."""

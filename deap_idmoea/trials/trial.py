@@ -142,6 +142,8 @@ class Run:
     children: dict[int, tuple[int, int]] = field(default_factory=dict)
     """By generation of the present segment, how many children were proposed, and how many of them
     by restricted mating. Release 1.1 did not note this."""
+    derive_is_slow: bool | None = None
+    """How the problem's ``derive`` was timed in the present segment, if it was."""
     folder: str | None = None
     """Where ``idmoea run`` last saved it, if the journal is not that folder's own."""
     stop_reason: str | None = None

@@ -189,6 +189,8 @@ class Trials:
                 self._forget_failures(everywhere=facts.get("all", False))
             case "folder":
                 run.folder = facts["path"]
+            case "timed":
+                run.derive_is_slow = facts["derive_is_slow"]
             case "unasked":
                 _mark_revised(run)
             case "rechecked" | "length":
@@ -294,7 +296,7 @@ class Trials:
         run.unlisted = facts.get("unlisted", max(0, facts["evaluations"] - run.counts.total()))
         stored = {name: facts[name] for name in Segment._fields if name in facts}
         run.segment = Segment(**stored)._replace(reopened=tuple(reopened), unlisted=run.unlisted)
-        run.generations, run.children = run.segment.generations, {}
+        run.generations, run.children, run.derive_is_slow = run.segment.generations, {}, None
 
     def _trial(self, number: int, key: Key) -> Trial:
         """The present run's trial that an event about this design means, which may be new."""

@@ -124,6 +124,29 @@ def test_a_new_option_with_its_own_variable_keeps_the_journal():
     assert after.reused == 20 and any(d.variables["cooler"] == "pump" for d in after.front)
 
 
+def test_repair_may_switch_a_variable_on():
+    pumps = COOLING.replace(repair=lambda **_: {"cooler": "pump"})
+    flows = [d.variables["flow"].tolist() for d in run(pumps, 20, "boundary").population]
+    assert [0.5, 0.5] in flows and len(set(map(tuple, flows))) > 3
+
+
+@pytest.mark.parametrize("source", ["known", "journal"])
+def test_a_wider_condition_gives_earlier_designs_the_value_that_it_was(source, capsys):
+    def problem(**options):
+        variables = [Integer("stages", 1, 2), Real("x", 0, 1, **options)]
+        return Problem("p", variables, {"f": "min"}, evaluate=drive)
+
+    def drive(stages, x):
+        return {"f": stages + abs((0.25 if x is None else x) - 0.25)}
+
+    result = run(problem(when={"stages": 2}), 10, "boundary", journal="j.jsonl")
+    given = {"known": result} if source == "known" else {"journal": "j.jsonl", "stale": "keep"}
+    wider = run(problem(when={"stages": [1, 2]}, was=0.25), 1, "boundary", **given)
+    assert wider.best().variables == {"stages": 1, "x": 0.25}
+    assert run(problem(when={"stages": [1, 2]}), 1, "boundary", known=result).objectives[0, 0] > 1
+    assert "did not exist, but would now" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("declared", [True, False])
 def test_a_variable_is_not_credited_with_the_choice_that_it_depends_on(declared):
     def evaluate(cycle, a, mid):

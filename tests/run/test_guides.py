@@ -63,9 +63,20 @@ def test_a_guide_never_reaches_the_front_and_costs_no_budget(algorithm, capsys):
     assert ("Only surrogate" in capsys.readouterr().err) == (algorithm != "surrogate")
 
 
-def test_a_guide_that_points_the_wrong_way_is_dropped():
-    upside_down = [{"x": x, "loss": -valley(x)["loss"]} for x in POINTS]
-    assert run(DUCT, 22, guide=upside_down).objectives[0, 0] == pytest.approx(1, abs=0.01)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_guide_that_points_the_wrong_way_is_dropped_and_the_first_sample_made_up(sign):
+    states, guide = [], [{"x": x, "loss": sign * valley(x)["loss"]} for x in POINTS]
+    run(DUCT, 12, guide=guide, callback=states.append)
+    archive = states[-1].extremes.archive
+    assert archive.model_state.outputs.is_guided == (sign == 1)
+    assert ("sample" in archive.statistics.unsuccessful) == (sign == -1)
+
+
+def test_a_failed_row_is_no_part_of_a_guide_and_a_given_size_stands():
+    guide = [*COARSE, {"x": np.ones(3), "loss": -999, "failure": "diverged"}]
+    designs = Optimizer(DUCT, "surrogate", seed=1, guide=guide, population=9).ask()
+    assert len(designs) == 9
+    assert (designs[0]["x"] == min(COARSE, key=lambda row: row["loss"])["x"]).all()
 
 
 def test_a_guide_may_lack_outputs_or_have_arrays_of_another_length(capsys):
@@ -73,8 +84,9 @@ def test_a_guide_may_lack_outputs_or_have_arrays_of_another_length(capsys):
     lacking = [design | {"sag": beam(**design)["sag"]} for design in designs]
     longer = [design | beam(**design) | {"stress": [1.0, 2.0, 3.0]} for design in designs]
     for guide in (lacking, longer):
-        assert len(run(BEAM, 20, guide=guide).front) > 5
-    assert capsys.readouterr().err.count("The guide has no mass, stress") == 1
+        first = Optimizer(BEAM, "surrogate", seed=1, guide=guide).ask()[0]
+        assert first in designs and len(run(BEAM, 15, guide=guide).front) > 3
+    assert capsys.readouterr().err.count("The guide has no mass, stress") == 2
     with pytest.raises(InputError, match="guide has no values of mass"):
         run(BEAM, 20, guide=designs)
 

@@ -1,5 +1,7 @@
 """``surrogate`` sees through ``check`` and ``derive``."""
 
+import copy
+import pickle
 import time
 
 import numpy as np
@@ -46,12 +48,6 @@ def test_a_fit_finds_the_least_squares_in_a_few_evaluations_by_its_formula_alone
     assert best(FIT, without=["formulas"]) > 1.2 * LEAST
 
 
-def test_a_run_with_formulas_resumes_on_the_same_path(capsys):
-    best(FIT, 9, journal="j.jsonl")
-    assert best(FIT, 12, journal="j.jsonl") == best(FIT, 12)
-    assert "another path" not in capsys.readouterr().err
-
-
 def test_a_derive_that_fails_on_every_prediction_leaves_the_run_as_without_formulas():
     seen = set()
 
@@ -78,14 +74,46 @@ def test_a_slow_derive_is_not_called_for_predictions(capsys):
     assert capsys.readouterr().err.count("derive takes over a millisecond") == 1
 
 
+def test_a_replay_goes_by_the_timing_in_its_journal(capsys):
+    best(FIT, 9, journal="j.jsonl")
+    uninterrupted = best(FIT, 12)
+    delays = [0.002] * 200
+
+    def on_a_busy_machine(variables, outputs):
+        time.sleep(delays.pop() if delays else 0)
+        return misfit(variables, outputs)
+
+    assert best(FIT.replace(derive=on_a_busy_machine), 12, journal="j.jsonl") == uninterrupted
+    assert "millisecond" not in capsys.readouterr().err
+
+
+def test_a_first_design_that_fails_with_a_lone_nan_does_not_hide_the_response():
+    calls = []
+
+    def evaluate(p):
+        calls.append(p)
+        return {"curve": curve(p) if len(calls) > 1 else np.nan}
+
+    assert best(FIT.replace(evaluate=evaluate), 18) == pytest.approx(LEAST, rel=0.01)
+
+
+def test_a_callback_can_copy_the_state():
+    copies, guide = [], [{"p": [1 + i / 4, 1, i / 9], "misfit": 5 - i} for i in range(5)]
+
+    def keep(state):
+        copies.extend([copy.deepcopy(state), pickle.loads(pickle.dumps(state))])
+
+    best(FIT, 7, callback=keep, guide=guide)
+    assert [each.evaluations for each in copies] == [5, 5, 6, 6, 7, 7]
+
+
 def formulas_after(problem, *designs):
-    notices, scorer = [], Scorer(problem)
-    formulas, rows = ProblemFormulas(problem, scorer, notices.extend), []
+    formulas, rows = ProblemFormulas(problem, scorer := Scorer(problem)), []
     for x in designs:
         rows.append(problem.evaluate(x=x))
         scorer.lengths.check(rows[-1], problem.internals.required.names)
         formulas.trace(np.array([x]), rows[-1])
-    return formulas, rows, notices
+    return formulas, rows, formulas.notices
 
 
 def test_the_response_is_what_derive_reads_in_any_branch_and_by_any_means():
@@ -171,9 +199,7 @@ def test_leave_one_out_errors_of_a_shared_kernel_match_refits():
     inputs = design_matrix(points := rng.random((12, 2)), groups)
     values = np.sin(points @ rng.normal(size=(2, 3)) * 3)
     gp = GaussianProcess(inputs, values, Kernel(groups), 0)
-    whitening, weights = gp._whitening, gp._weights
-    covariance, targets = np.linalg.inv(whitening @ whitening.T), gp._values
-    assert np.allclose(covariance @ weights, targets, atol=1e-6)
+    covariance, targets = gp._covariance_with(gp._inputs) + 1e-4 * np.eye(12), gp._values
     for row, errors in enumerate(gp.leave_one_out_errors()):
         rest = np.arange(12) != row
         mean = covariance[row, rest] @ np.linalg.solve(covariance[rest][:, rest], targets[rest])

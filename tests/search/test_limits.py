@@ -9,6 +9,7 @@ from support import quick_only
 from deap_idmoea import (
     AtLeast,
     AtMost,
+    Choice,
     Equal,
     Integer,
     MaxEvaluations,
@@ -69,6 +70,22 @@ def test_a_mixture_with_a_bound_for_each_share_is_searched(algorithm, kind):
     )
     evaluations = {"surrogate": 22, "boundary": 400, "nsga2": 1000}[algorithm]
     assert run(problem, evaluations, algorithm).objectives[0, 0] < 10
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_check_may_be_undefined_in_a_corner_or_give_its_equality_for_some_options_only():
+    def check(a, b, kind):
+        return {"share": a / (a + b)} if kind == "mixed" else {}
+
+    problem = Problem(
+        variables=[Real("a", 0, 1), Real("b", 0, 1), Choice("kind", ["mixed", "pure"])],
+        objectives={"f": "min"},
+        constraints=[Equal("share", 0.25)],
+        evaluate=lambda a, b, kind: {"f": (kind == "pure") - b, "share": 0.25},
+        check=check,
+    )
+    best = run(problem, 100, "nsga2").best().variables
+    assert best["kind"] == "mixed" and best["b"] == pytest.approx(3 * best["a"], rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -183,7 +183,7 @@ def test_hanoi_is_sized_within_a_sixth_of_its_least_known_cost():
     assert 6.08 <= run_without(hanoi, [], 300).objectives[:, 0].min() < 7.1
 
 
-def test_the_largest_design_is_tried_after_known_ones_too():
+def test_sizes_rise_together_after_known_designs_too():
     toolbox, start = make_toolbox(CHAIN, "surrogate"), {"area": np.full(150, 2.0)}
     toolbox.vary.keywords["without"] = ["model"]
     known = [start | chain(**start)]

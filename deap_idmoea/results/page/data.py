@@ -37,9 +37,9 @@ def page_data(run: Summary) -> dict[str, Any]:
     """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
     record, designs = run.record, run.notable
     first, rest = table_of(run.record, list(designs.values())), record.evaluations
-    is_same: Any = np.isclose(rest.variables[:, None], first.variables, 0, 0, equal_nan=True).all(
-        axis=2
-    )
+    is_same: Any = np.isclose(
+        rest.variables[:, None], first.variables, rtol=0, atol=0, equal_nan=True
+    ).all(axis=2)
     numbers = np.array([[*rest.numbers[each], np.nan][0] for each in is_same.T])
     table = replace(first, numbers=numbers).joined(rest.take(~is_same.any(axis=1)))
     provenance = record.provenance
