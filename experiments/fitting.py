@@ -24,7 +24,7 @@ from deap_idmoea import MaxEvaluations, Problem, optimize
 from deap_idmoea.pareto.arrays import Floats
 
 BUDGET, MISS, SHARE = 300, 600, 1e-5
-ALGORITHMS = "surrogate", "formula hidden", "DFO-LS"
+ALGORITHMS = "surrogate", "DFO-LS", "formula hidden"
 
 
 class Solved(BaseException):
@@ -89,7 +89,7 @@ def dfo_ls(residuals: Any, name: str, seed: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fits", nargs="*", default=list(FITS), help=", ".join(FITS))
-    parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=ALGORITHMS)
+    parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS[:2], choices=ALGORITHMS)
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     options = parser.parse_args()
     seeds = range(options.seeds[0], options.seeds[1] + 1)

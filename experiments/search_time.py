@@ -34,6 +34,23 @@ def wavy(variables: int, objectives: int, constraints: int) -> Problem:
     return Problem("wavy", [Real("x", 0, 1, size=variables)], directions, [limit], evaluate, True)
 
 
+def swept(objectives: int) -> Problem:
+    """A response of 500 numbers, whose worst values in three bands are the outputs."""
+    slopes = np.random.default_rng(1).standard_normal((10, 500)).cumsum(axis=1) / 30
+
+    def worst(variables: dict[str, Any], outputs: dict[str, Any]) -> dict[str, Any]:
+        return dict(zip(["g", "f0", "f1"], map(np.max, np.array_split(outputs["curve"], 3))))
+
+    return Problem(
+        "swept",
+        [Real("x", -1, 1, size=10)],
+        {f"f{i}": "min" for i in range(objectives)},
+        [AtMost("g", 0.2)],
+        lambda x: {"curve": np.sin(x @ slopes)},
+        derive=worst,
+    )
+
+
 def milliseconds(preset: str, problem: Problem, ends: tuple[int, ...]) -> list[str]:
     marks = [(0, time.perf_counter())]
 
@@ -55,6 +72,9 @@ def main() -> None:
         for preset, variables, objectives, constraints, ends in CASES
         for sizes in [(variables, objectives, constraints)]
     ]
+    for objectives in (1, 2):
+        times = "; ".join(milliseconds("surrogate", swept(objectives), (100, 200)))
+        rows.append(["surrogate, with a response of 500", "10", str(objectives), "1", times])
     header = ["Preset", "Variables", "Objectives", "Constraints", "ms each, up to that evaluation"]
     print(markdown_table(header, rows))
 

@@ -18,6 +18,9 @@ class Conditions:
 
     def __init__(self, entries: Sequence[Variable]) -> None:
         self._titles = [entry.name for entry in entries]
+        self._may_be_none = {
+            i for i, e in enumerate(entries) if None in map(label_of, getattr(e, "options", ()))
+        }
         self._needs = {
             column: dict(_needs_of(entry, entries))
             for column, entry in enumerate(entries)
@@ -55,11 +58,12 @@ class Conditions:
         return tuple(None if column in absent else label for column, label in enumerate(key))
 
     def unset(self, values: Mapping[str, Any]) -> list[str]:
-        """The columns that are None, though they exist: as in designs from before ``when`` grew."""
-        labels = [label_of(values.get(title)) for title in self._titles]
-        return [
-            self._titles[i] for i in self._needs if labels[i] is None and self.exists(i, labels)
-        ]
+        """The columns that are None, though they exist: as may be after an edit of ``when``."""
+        labels = [label_of(values.get(title, "")) for title in self._titles]
+        blank = (
+            i for i, label in enumerate(labels) if label is None and i not in self._may_be_none
+        )
+        return [self._titles[column] for column in blank if self.exists(column, labels)]
 
     def completed(self, values: dict[str, Any]) -> dict[str, Any]:
         """Values by column, with None for the missing ones that the others show not to exist."""

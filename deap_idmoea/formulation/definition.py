@@ -13,7 +13,7 @@ from ..storage.formats import dumps
 from ..tables.titles import same_unit
 from .constraints import Constraint
 from .problem import Problem
-from .variables import Variable, label_of, non_default_fields
+from .variables import Variable, entries_of, label_of, non_default_fields
 
 Definition = Mapping[str, Any]
 
@@ -124,6 +124,12 @@ def variables_by_columns(definition: Definition, variables: Mapping[str, Any]) -
     sizes = {each["name"]: each["size"] for each in definition["variables"] if each.get("size")}
     absent = {name: [None] * size for name, size in sizes.items() if variables.get(name) is None}
     return by_columns({**variables, **absent}, sizes)
+
+
+def conditional_in(definition: Definition) -> list[str]:
+    """The columns of the variables that have a ``when``."""
+    variables = _parts((each for each in definition["variables"] if "when" in each), Variable)
+    return [entry.name for variable in variables for entry in entries_of(variable)]
 
 
 def variables_of(definition: Definition) -> list[Variable]:

@@ -10,7 +10,13 @@ from ..analysis.bounds import bounds_reached, entries_in
 from ..analysis.convergence import STILL_IMPROVING, best_values, improved_ends, start_of_last_third
 from ..errors import listed
 from ..formulation.constraints import AtMost, Constraint, Equal
-from ..formulation.definition import Definition, has_one_objective, unit_of, variables_by_columns
+from ..formulation.definition import (
+    Definition,
+    conditional_in,
+    has_one_objective,
+    unit_of,
+    variables_by_columns,
+)
 from ..formulation.variables import label_of
 from ..text.notation import counted, percent, quantity, typical
 from ..trials.batch import NEAR, ON, Batch, Limit, limits_of
@@ -204,7 +210,7 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
     margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
     """
     definition, table = run.problem, table_of(run.record, designs)
-    conditional = [entry.name for entry in entries_in(definition) if entry.when]
+    conditional = conditional_in(definition)
 
     def cell(value: Any, name: str, digits: int = 5, like: float = 0.0) -> str:
         value, unit = label_of(value), unit_of(definition, name)

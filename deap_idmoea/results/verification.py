@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.bounds import entries_in
 from ..analysis.sensitivity import by_name, prices_around
 from ..errors import listed
 from ..formulation.definition import (
     by_columns,
+    conditional_in,
     constraints_of,
     objective_named,
     output_names,
@@ -216,7 +216,7 @@ def _changes(found: Verification, start: Design) -> Iterator[str]:
 def variables_in_words(found: Verification) -> list[str]:
     """The verified design, as ``width = 3 mm`` and so on."""
     columns = variables_by_columns(found.problem, found.design.variables)
-    conditional = [entry.name for entry in entries_in(found.problem) if entry.when]
+    conditional = conditional_in(found.problem)
     return [
         f"{name} = {_value_text(value, name, found.problem)}"
         for name, value in columns.items()

@@ -21,6 +21,7 @@ from ..pareto.arrays import Floats
 from ..results.design import Design
 from ..results.sentences import stated
 from ..results.verification import Samples, Spread, Verification
+from ..run.projection import projection_of
 from ..trials.batch import Batch
 from ..trials.columns import named_and_further
 from ..trials.lengths import Lengths
@@ -108,11 +109,17 @@ class Parts:
         return variables
 
     def repaired(self, numbers: Floats) -> Floats:
-        """A legal design after the problem's ``repair``, which must leave its options alone."""
-        if self.problem.repair is None:
-            return numbers
+        """A legal design after ``repair``, or on the equalities in ``check``. Its options stay."""
         encoding = self.problem.internals.encoding
-        key = repaired(self.problem.repair, self._variables(numbers), encoding)
+        if self.problem.repair:
+            key = repaired(self.problem.repair, self._variables(numbers), encoding)
+        elif projection := projection_of(self.problem):
+            genes, legal = encoding.genes_of([self._key_of(numbers, self.problem)])
+            if not legal[0]:
+                return numbers
+            (key,) = encoding.keys(projection(genes[0])[None])
+        else:
+            return numbers
         found = self._numbers(key)
         for title, new, old, number in zip(encoding.titles, key, self._key, found):
             if np.isnan(number) and new != old:
@@ -145,7 +152,11 @@ class Parts:
         rows = slice(1, 1 + len(parts)) if len(parts) else slice(1)
         made, failures = table.take(rows), [each.failure for each in evaluations[rows]]
         # Made parts ignore a repair, which every design must obey, so then they give no prices.
-        first = 1 + len(parts) if len(probes) or self.problem.repair else 1
+        first = (
+            1 + len(parts)
+            if len(probes) or self.problem.repair or projection_of(self.problem)
+            else 1
+        )
         for_prices = table.take([0, *range(first, len(table))])
         passed = int(made.feasible.sum())
         share = passed / len(made)

@@ -29,12 +29,13 @@ def agrees(predicted: Floats, measured: Floats) -> bool:
 
     That is a rank correlation. A column that does not vary says nothing.
     """
-    for ours, theirs in zip(measured.T, predicted.T):
-        pair = np.array([ours, theirs])[:, np.isfinite(ours + theirs)]
-        if pair.shape[1] > 2 and np.ptp(pair, axis=1).all():
-            ranks = [np.unique(each, return_inverse=True)[1] for each in pair]
-            if np.corrcoef(ranks)[0, 1] < _MIN_CORRELATION:
-                return False
+    for column in range(measured.shape[1]):
+        ours, theirs = measured[:, column], predicted[:, column]
+        known = np.isfinite(ours + theirs)
+        ranks = np.array([np.unique(x[known], return_inverse=True)[1] for x in (ours, theirs)])
+        is_telling = known.sum() > 2 and ranks.any(axis=1).all()
+        if is_telling and np.corrcoef(ranks).min() < _MIN_CORRELATION:
+            return False
     return True
 
 

@@ -136,8 +136,10 @@ class _Review:
                 "constrained output. Designs without outputs go in initial"
             )
         notices = list(self._differing.values())
-        guiding = "kept off the front, to" if len(self._required.objectives) > 1 else "used only to"
-        fates = {False: "taken for failed", True: f"{guiding} guide the search"}
+        teaching = (
+            "kept off the front, to" if len(self._required.objectives) > 1 else "used only to"
+        )
+        fates = {False: "taken for failed", True: f"{teaching} teach the models"}
         for partial, fate in fates.items():
             if rows := self._incomplete[partial]:
                 notices.append(
@@ -162,7 +164,7 @@ def _about_illegal(keys: list[Key], problem: Problem) -> list[str]:
             fate = "stay off the front" if len(problem.objectives) > 1 else "can't be the best"
             return [
                 f"{len(illegal):,} of {len(keys):,} known evaluations {fate}, and only "
-                f"guide the search; {error}."
+                f"teach the models; {error}."
             ]
     return []
 

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listed
-from ..formulation.definition import Definition, by_columns, definition_of, other_units
+from ..formulation.definition import (
+    Definition,
+    by_columns,
+    conditional_in,
+    definition_of,
+    other_units,
+)
 from ..formulation.designs import (
     Dropped,
     advice_on_was,
@@ -46,8 +52,7 @@ def read_rows(given: object, problem: Problem, mode: ReadMode) -> tuple[list[Row
     rows = list(reader.read(given, mode.value))
     sources = list(dict.fromkeys(row.source for row in rows))
     if mode.needs_variables:
-        if problem.internals.encoding.conditions:
-            rows = list(_without_unset(rows, problem.internals.encoding))
+        rows = list(_under_todays_conditions(rows, problem.internals.encoding, mode))
         rows = _with_earlier_values(rows, problem.internals.encoding, mode)
         rows = [_with_pinned_values(row, problem) for row in rows] if problem.repair else rows
     notices = [*_about_dropped(sources, mode), *_about_unknown(sources, mode)]
@@ -149,7 +154,7 @@ class _Reader:
             yield row._replace(checked=record.checked)
 
     def _run_source(self, name: str, definition: Definition, origin: Path | Record) -> Source:
-        source = Source(name, Kind.RUN, from_run=True)
+        source = Source(name, Kind.RUN, from_run=True, conditional=conditional_in(definition))
         if self._mode is ReadMode.KNOWN and is_of_another_simulator(origin, self._problem):
             source.notices["simulator"] = (
                 f"{name} was made by another evaluate, or before an edit of it. Its outputs are "
@@ -167,7 +172,10 @@ class _Reader:
         return Row(source, place, variables, dict(design.outputs), failure)
 
     def _own_variables(self, variables: Mapping[str, Any], source: Source) -> dict[str, Any]:
-        """The variables that the problem has. The source takes note of the others."""
+        """The variables that the problem has, and any conditional ones that it has lost.
+
+        The source takes note of the others.
+        """
         titles, given = set(self._encoding.titles), dict(variables)
         for name, value in variables.items():
             if value is None and f"{name}[0]" in titles:  # a vector that does not exist here
@@ -175,8 +183,11 @@ class _Reader:
             if isinstance(value, tuple) and f"{name}[0]" in titles:
                 given[name] = list(value)
         given = by_columns(given, [name for name in variables if name not in titles])
-        source.dropped.note({name: label_of(x) for name, x in given.items() if name not in titles})
-        return {name: value for name, value in given.items() if name in titles}
+        gone = {name: label_of(x) for name, x in given.items() if name not in titles}
+        were_conditional = [n for n in gone if {n, f"{n}[0]"}.intersection(source.conditional)]
+        source.dropped.note({n: x for n, x in gone.items() if n not in were_conditional})
+        kept = titles.union(name for name in were_conditional if gone[name] is not None)
+        return {name: value for name, value in given.items() if name in kept}
 
     def _dict_row(self, given: Mapping[str, Any], place: str) -> Row:
         """Variables and outputs side by side, or under those two keys as in a journal."""
@@ -250,21 +261,35 @@ def _measured_in(result: Result) -> Iterator[Design]:
             yield design
 
 
-def _without_unset(rows: list[Row], encoding: Encoding) -> Iterator[Row]:
-    """A run's row in which a variable did not exist, but would now, takes its ``was`` or goes."""
-    was = earlier_values(encoding)
-    takes_none = [e.name for e in encoding.entries if not lacks_value(e, None)]
+def _under_todays_conditions(rows: list[Row], encoding: Encoding, mode: ReadMode) -> Iterator[Row]:
+    """The rows, less those of a run whose ``when`` gave them other variables than they need now.
+
+    One that lacks a value takes the variable's ``was``, if it has one.
+    """
+    was, conditions, titles = earlier_values(encoding), encoding.conditions, set(encoding.titles)
     for row in rows:
-        unset = encoding.conditions.unset(row.variables) if row.source.from_run else []
-        unset = [title for title in unset if title in row.variables and title not in takes_none]
-        if lacking := [title for title in unset if title not in was]:
-            row.source.notices.setdefault(
-                "unset",
-                f"{row.source.name}: rows in which {listed(lacking)} did not exist, but would now, "
-                f"are left out, starting with {row.place}. {advice_on_was(lacking, encoding)}.",
+        source, variables = row.source, row.variables
+        if not (conditions or source.conditional):
+            yield row
+            continue
+        unset = conditions.unset(variables) if source.from_run else []
+        if misfits := [name for name in unset if name not in was] + [*variables.keys() - titles]:
+            source.notices.setdefault(
+                "misfits",
+                f"{source.name}: rows are left out in which {listed(misfits)} existed and no "
+                f"longer does, or would exist now and has no was=, starting with {row.place}.",
             )
-        else:
-            yield row._replace(variables={n: x for n, x in row.variables.items() if n not in unset})
+            continue
+        absent = conditions.absent([label_of(variables.get(title)) for title in encoding.titles])
+        entries = (encoding.entries[column] for column in absent)
+        ignored = [e.name for e in entries if not lacks_value(e, variables.get(e.name))]
+        if ignored and mode.reads_outputs:
+            source.notices.setdefault(
+                "ignored",
+                f"{source.name}: outputs are taken not to depend on {listed(ignored)} where it "
+                f"does not exist, starting with {row.place}.",
+            )
+        yield row._replace(variables={n: x for n, x in variables.items() if n not in unset})
 
 
 def _with_earlier_values(rows: list[Row], encoding: Encoding, mode: ReadMode) -> list[Row]:

@@ -64,6 +64,8 @@ class Source:
     notices: dict[str, str] = field(default_factory=dict)
     """What was assumed in reading it, with one notice for each subject."""
     dropped: Dropped = field(default_factory=Dropped)
+    conditional: Sequence[str] = ()
+    """The columns that had a ``when`` in the run that wrote it."""
     unknown: dict[str, None] = field(default_factory=dict)
     """Its other columns that are neither variables, nor objectives, nor constrained outputs."""
 

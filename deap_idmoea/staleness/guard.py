@@ -125,7 +125,7 @@ class Guard:
             raise InputError(
                 f"{opening} is stale: its evaluations have no number for "
                 f"{missing.cause.removeprefix(MISSING)}. {formula}. If it must be simulated, "
-                '--stale keep (stale="keep") has them guide the search, and evaluates the old '
+                '--stale keep (stale="keep") has them teach the models, and evaluates the old '
                 f"{best} again first. Or set the journal aside {_AFRESH}"
             )
         if keys.constants:
@@ -152,6 +152,14 @@ class Guard:
         then = earlier_values(Encoding(variables_of(self._trials.run.segment.problem)))
         now = earlier_values(self._problem.internals.encoding)
         return {name: value for name, value in now.items() if (name, value) not in then.items()}
+
+    def _new_when(self) -> list[str]:
+        """The columns that have another ``when`` than in the journal's last run, which had them."""
+        then = {
+            e.name: e.when for e in Encoding(variables_of(self._trials.run.segment.problem)).entries
+        }
+        entries = self._problem.internals.encoding.entries
+        return [e.name for e in entries if e.when and then.get(e.name, e.when) != e.when]
 
     def _doubtful_was(self) -> list[str]:
         """Each ``was`` that was edited, or is not the default of its argument in ``evaluate``."""
@@ -180,10 +188,13 @@ class Guard:
             return new
         changed = self._project.differences(old, new)
         self._code_changed = bool(changed.carried or changed.others)
+        if new_when := self._new_when():
+            notify(f"Outputs are taken not to depend on {listed(new_when)} where it is now absent.")
         if problem.internals.function is None and not changed.inputs:
             journal.check_was_edited = bool(changed.carried) and "check" in (old.carried or ())
             return old  # answers are told, and there is no function to doubt
-        changed.others.extend(doubts := self._doubtful_was())
+        doubts = [*self._doubtful_was(), *(f"the when of {name}" for name in new_when)]
+        changed.others.extend(doubts)
         if not any(changed):
             return old
         if problem.derive and not doubts and self._project.only_judging_was_edited(old, new):
@@ -203,7 +214,8 @@ class Guard:
             templates = [name for name in changed.inputs if name in names]
             inputs = [name for name in changed.inputs if name not in templates]
             changed = changed._replace(inputs=inputs, others=changed.others + templates)
-        samples = samples_of(self._trials, self._evidence, new_was, bool(changed.carried))
+        assumed = new_was or dict.fromkeys(self._new_when())
+        samples = samples_of(self._trials, self._evidence, assumed, bool(changed.carried))
         required = self._problem.internals.required
         try:
             account, mended = spot_check(changed, samples, evaluate, required)

@@ -174,11 +174,11 @@ def _agree(old: Any, new: Any, rounding: float) -> bool:
 
 
 def samples_of(
-    trials: Trials, evidence: Evidence | None, was: Mapping[str, Label], with_failure: bool
+    trials: Trials, evidence: Evidence | None, assumed: Mapping[str, Label], with_failure: bool
 ) -> list[Sample]:
     """Some designs that worked, the last of which may make way for one that failed.
 
-    Designs at the values in ``was`` are preferred, since those are to be checked too.
+    Designs at the values that a new ``was`` or ``when`` has ``assumed`` go first, to check those.
     """
     problem, encoding = trials.problem, trials.problem.internals.encoding
     exact = not problem.vectorized and bool(evidence and evidence.carried)
@@ -200,13 +200,13 @@ def samples_of(
                 trial.number, trial.key
             ):
                 failed.append(Sample(design, None, run.seed, trial.number, exact))
-    columns = {encoding.titles.index(title): value for title, value in was.items()}
-    at_was = [
+    columns = {encoding.titles.index(title): value for title, value in assumed.items()}
+    preferred = [
         sample
         for sample in worked
         if all(encoding.key_of(sample.design)[column] == x for column, x in columns.items())
     ]
-    return most_telling(at_was or worked, problem)[: CHECKS - len(failed)] + failed
+    return most_telling(preferred or worked, problem)[: CHECKS - len(failed)] + failed
 
 
 def most_telling(samples: Sequence[Sample], problem: Problem) -> list[Sample]:

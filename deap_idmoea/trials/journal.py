@@ -5,7 +5,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from ..formulation.definition import definition_of
+from ..formulation.definition import conditional_in, definition_of
 from ..formulation.designs import Dropped, earlier_values
 from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Outcome
@@ -67,7 +67,11 @@ class Log:
 class Keys:
     """Reads stored variables as keys of today's problem, and notes those that do not fit it."""
 
-    def __init__(self, encoding: Encoding, constants: Mapping[str, Any]) -> None:
+    def __init__(
+        self, encoding: Encoding, constants: Mapping[str, Any], conditional: set[str]
+    ) -> None:
+        """``conditional`` has the columns that have had a ``when`` in the journal."""
+        self._conditional = conditional
         self.constants = constants
         """The variables that the problem no longer has, if each had one value throughout."""
         self._titles, self._title_set = encoding.titles, set(encoding.titles)
@@ -81,19 +85,25 @@ class Keys:
     def key(self, variables: Mapping[str, Any]) -> Key | None:
         """The key of a stored design; None if it is no design of today's problem."""
         if variables.keys() != self._title_set:
-            variables = self._conditions.completed({**self._was, **variables})
+            variables = self._conditions.completed(self._was | self._without_gone(variables))
             others = {name: x for name, x in variables.items() if name not in self._title_set}
             has_all = variables.keys() >= self._title_set
             if not (has_all and others.items() <= self.constants.items()):
                 return None
-        if not self._conditions:
-            return tuple(map(variables.get, self._titles))
-        earlier = {title: self._was.get(title) for title in self._conditions.unset(variables)}
-        return self._conditions.applied(tuple(map({**variables, **earlier}.get, self._titles)))
+        key = tuple(map(variables.get, self._titles))
+        if self._was and None in key:
+            earlier = {title: self._was.get(title) for title in self._conditions.unset(variables)}
+            key = tuple(map({**variables, **earlier}.get, self._titles))
+        return self._conditions.applied(key) if self._conditions else key
+
+    def _without_gone(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """A design does not depend on a removed variable that did not exist in it."""
+        gone = self._conditional - self._title_set
+        return {name: x for name, x in variables.items() if x is not None or name not in gone}
 
     def pass_over(self, record: Mapping[str, Any]) -> None:
         """Take note of an evaluation that has no :meth:`key`."""
-        variables = self._conditions.completed(self._was | record["variables"])
+        variables = self._conditions.completed(self._was | self._without_gone(record["variables"]))
         worked = "failure" not in record
         self.passed_over += worked
         if variables.keys() > self._title_set:
@@ -127,7 +137,8 @@ class Journal(Log):
         """Take the file, at first or after :meth:`close`."""
         path = self.path if self.path.absolute() == self._location else self._location
         self.file = (JournalFile if self._writing else JournalReader)(path)
-        self.closed, self.keys = False, Keys(self._encoding, {})
+        self._conditional: set[str] = set()
+        self.closed, self.keys = False, Keys(self._encoding, {}, self._conditional)
         self.evidence: list[dict[str, Any]] = []
         """The records that say what its answers rest on."""
         self.guides: list[Path] = []
@@ -142,6 +153,8 @@ class Journal(Log):
 
     def _note_for_earlier_lines(self, record: dict[str, Any], place: int) -> None:
         self.revisions.note(record, place)
+        if "problem" in record:
+            self._conditional.update(conditional_in(record["problem"]))
         if record.get("event") == "guided":
             self.guides = [self.path.with_name(name) for name in record["by"]]
         has_evidence = "fingerprint" in record or "evidence" in record
@@ -150,7 +163,9 @@ class Journal(Log):
 
     def events(self) -> Iterator[tuple[int, Event]]:
         """A line of version 1 has the ``problem`` of its day among its facts."""
-        self.keys = Keys(self._encoding, self.keys.constants or self.keys.dropped.constants)
+        self.keys = Keys(
+            self._encoding, self.keys.constants or self.keys.dropped.constants, self._conditional
+        )
         of_the_day: dict[str, Any] = {}
         for place, record in self.file.records():
             withdraws = record.get("withdraws", ())

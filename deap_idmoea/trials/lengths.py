@@ -9,7 +9,7 @@ from ..formulation.outputs import entries
 
 HOW_TO_CHANGE = (
     'If the length was changed on purpose, --stale keep (stale="keep") has the earlier evaluations '
-    "guide the search, and evaluates the best of them again"
+    "teach the models, and evaluates the best of them again"
 )
 
 
@@ -23,7 +23,7 @@ def about_new_length(output: str, length: int) -> str:
     """The notice for a run that goes on at a new length."""
     return (
         f"The output {output!r} now has length {length}, so evaluations in which it has another "
-        "only guide the search."
+        "only teach the models."
     )
 
 

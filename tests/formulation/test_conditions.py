@@ -143,8 +143,33 @@ def test_a_wider_condition_gives_earlier_designs_the_value_that_it_was(source, c
     given = {"known": result} if source == "known" else {"journal": "j.jsonl", "stale": "keep"}
     wider = run(problem(when={"stages": [1, 2]}, was=0.25), 1, "boundary", **given)
     assert wider.best().variables == {"stages": 1, "x": 0.25}
+    assert run(problem(was=0.25), 1, "boundary", **given).best() == wider.best()
     assert run(problem(when={"stages": [1, 2]}), 1, "boundary", known=result).objectives[0, 0] > 1
-    assert "did not exist, but would now" in capsys.readouterr().err
+    assert "would exist now and has no was=" in capsys.readouterr().err
+
+
+def test_a_new_condition_is_checked_on_designs_that_lose_a_value(capsys):
+    def problem(**options):
+        variables = [Choice("kind", ["a", "b"]), Real("x", 0, 1, **options)]
+        return Problem("p", variables, {"f": "min"}, evaluate=lambda kind, x: {"f": x or 5})
+
+    result = run(problem(), 8, "boundary", journal="j.jsonl")
+    with pytest.raises(InputError, match=r"stale: the when of x changed.*x=None"):
+        run(problem(when={"kind": "b"}), 8, "boundary", journal="j.jsonl")
+    run(problem(when={"kind": "b"}), 1, "boundary", known=result)
+    assert "taken not to depend on x where it does not exist" in capsys.readouterr().err
+
+
+def test_an_option_that_goes_with_its_variable_leaves_the_other_designs():
+    def evaluate(cooler, speed, fins, flow=None):
+        return cool(cooler, speed, flow, fins)
+
+    both = COOLING.replace(evaluate=evaluate, tolerances=None)
+    result = run(both, 30, "boundary", journal="j.jsonl")
+    fans = both.replace(variables=[SPEED, Choice("cooler", ["fan"]), Real("fins", 1, 3)])
+    best = result.best("cost").outputs
+    for given in ({"known": result}, {"known": "j.jsonl"}, {"journal": "j.jsonl"}):
+        assert run(fans, 1, "boundary", **given).best("cost").outputs == best
 
 
 @pytest.mark.parametrize("declared", [True, False])

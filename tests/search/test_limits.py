@@ -4,7 +4,7 @@ from math import pi
 
 import numpy as np
 import pytest
-from support import quick_only
+from support import quick_only, read_csv
 
 from deap_idmoea import (
     AtLeast,
@@ -17,6 +17,8 @@ from deap_idmoea import (
     Problem,
     Real,
     optimize,
+    run_study,
+    verify,
 )
 
 
@@ -86,6 +88,27 @@ def test_a_check_may_be_undefined_in_a_corner_or_give_its_equality_for_some_opti
     )
     best = run(problem, 100, "nsga2").best().variables
     assert best["kind"] == "mixed" and best["b"] == pytest.approx(3 * best["a"], rel=1e-3)
+
+
+BLEND = Problem(
+    "blend",
+    [Real("a", 0, 1), Real("b", 0, 1), Real("w", 0, 9)],
+    {"f": "min"},
+    [Equal("total", 1), AtLeast("w", 3)],
+    lambda a, b, w: {"f": w + (a - 0.3) ** 2 + (b - 0.7) ** 2, "w": w},
+    check=lambda a, b, w: {"total": a + b},
+)
+
+
+def test_probes_are_moved_onto_an_equality_in_check():
+    checked = verify(BLEND, {"a": 0.3, "b": 0.7, "w": 3}, probes=60, seed=1)
+    assert checked.prices("f")["w"] == pytest.approx(1, rel=0.02)
+
+
+def test_so_are_a_peers_designs():
+    run_study([BLEND], ["pymoo:NSGA2"], 1, "s", evaluations=24, population=12, workers=1)
+    (row,) = read_csv("s/runs.csv")
+    assert row["generations"] == "2" and 3 < float(row["best"]) < 5
 
 
 @pytest.mark.parametrize("seed", [1, 2])

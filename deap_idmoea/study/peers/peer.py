@@ -24,6 +24,7 @@ from ...pareto.ranking import nondominated
 from ...run.evaluating.evaluator import Evaluator, Job
 from ...run.evaluating.first_failures import error_for
 from ...run.options import Limits, Options
+from ...run.projection import projection_of
 from ...run.seeding import own_random_state
 from ...staleness.evidence import news_in
 from ...staleness.watch import Files
@@ -82,7 +83,7 @@ class BudgetedProblem:
         scores: list[Score | None] = []
         batch: dict[int, _Pending] = {}
         with own_random_state():  # the peer may be drawing from the global generators
-            for place, proposed in enumerate(self._encoding.designs(genes)):
+            for place, proposed in enumerate(self._encoding.designs(self._projected(genes))):
                 if self.spent:
                     break
                 self.proposed += 1
@@ -96,6 +97,10 @@ class BudgetedProblem:
             for (place, pending), outcome in zip(batch.items(), outcomes):
                 scores[place] = self._score(pending, outcome)
         return scores
+
+    def _projected(self, genes: Floats) -> Floats:
+        projection = projection_of(self.problem)
+        return np.reshape(list(map(projection, genes)), np.shape(genes)) if projection else genes
 
     def _repaired(self, design: dict[str, Any]) -> dict[str, Any]:
         repair, encoding = self.problem.repair, self._encoding
