@@ -251,10 +251,8 @@ class Session:
         setup = self.setup
         while setup.asynchronous and self._proposed and not (self.schedule.unsent or self.done):
             interrupts.check()
-            if (
-                self._sampling
-                and self._warm.members + len(self.schedule.answered) < self._warm.size
-            ):
+            members = self._warm.members + len(self.schedule.answered)
+            if self._sampling and members < self._warm.size:
                 self._sample_more(1)
             else:
                 self.advance()

@@ -55,7 +55,8 @@ class Guard:
         try:
             self._check_fit(stale)
             self._evidence = evidence_in(journal.evidence)
-            evidence = self._settled(self._evidence, None if stale == "keep" else evaluate)
+            is_checked = stale in ("refuse", "guide")
+            evidence = self._settled(self._evidence, evaluate if is_checked else None)
         except StaleError as error:
             if stale != "guide":
                 guiding = _AS_GUIDE if self._can_guide else ""
