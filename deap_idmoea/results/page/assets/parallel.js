@@ -6,6 +6,8 @@ const HALF_GAP = 16;
 const MOST_VERTICES = 8000;
 const MOST_LINES = 300;
 const MOST_OPTIONS = 8;
+// A line passes beneath the axis of a variable that does not exist in its design.
+const ABSENT = -0.06;
 const DASHES = ["solid", "dash", "dot"];
 let scales = [];
 
@@ -27,10 +29,12 @@ function scaleOf(column, view) {
 
 function lines(designs, line, more = {}) {
   const across = [...scales.keys(), null];
+  const heightOn = ({ column, height }, value) =>
+    column.role === "variable" && Number.isNaN(value) ? ABSENT : height(value);
   return {
     mode: "lines",
     x: designs.flatMap(() => across),
-    y: designs.flatMap((value) => [...scales.map((s) => s.height(value(s.column))), null]),
+    y: designs.flatMap((value) => [...scales.map((s) => heightOn(s, value(s.column))), null]),
     line,
     hoverinfo: "skip",
     showlegend: false,
