@@ -12,7 +12,7 @@ import numpy as np
 
 from .errors import InputError, probability, whole_number
 from .fitness import FeasibilityFitness, warned_of_booleans
-from .loop import CXPB, EXHAUSTED, NO_NEW_DESIGN, Search, check_size
+from .loop import CXPB, OUT_OF_DESIGNS, Search, check_size
 from .state import RunState, branch_random_numbers, note_checkpoint, restore_checkpoint
 from .stopping import (
     GENERATIONS,
@@ -239,7 +239,7 @@ def _remark_on_end(search: Search, generations: int, *, is_reason_seen: bool) ->
     if (
         limit
         and state.evaluations < limit
-        and (by_generations or state.stop_reason in (EXHAUSTED, NO_NEW_DESIGN))
+        and (by_generations or state.stop_reason in OUT_OF_DESIGNS)
     ):
         cause = f"reached generation {state.generation}" if by_generations else "ran out of designs"
         return f"the run {cause} after {state.evaluations:,} of its {limit:,} evaluations"

@@ -34,6 +34,7 @@ POPULATION, CXPB = 100, 0.9
 """The paper's population and crossover probability."""
 EXHAUSTED, NO_NEW_DESIGN = "exhausted", "no_new_design"
 """The ``stop_reason`` of a run that has tried every design, and of one that finds no other."""
+OUT_OF_DESIGNS = EXHAUSTED, NO_NEW_DESIGN
 
 
 def check_size(size: int, objectives: int) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import EvaluationError, InputError, StorageError, listed, notify
 from ..formulation.loading import BUILT_IN, get_problem
-from ..loop import EXHAUSTED, NO_NEW_DESIGN
+from ..loop import OUT_OF_DESIGNS
 from ..report.outside import read_comparison
 from ..report.verdicts import check_control
 from ..report.writing import Report, write_report
@@ -85,7 +85,7 @@ def run(options: Namespace) -> int:
     # Saved before anything is printed, since the terminal may have been closed.
     written, prices = files.save(result, to_verify)
     print_result(result, prices, checked=problem.check is not None)
-    if result.stop_reason not in (INTERRUPTED, EXHAUSTED, NO_NEW_DESIGN):
+    if result.stop_reason not in (INTERRUPTED, *OUT_OF_DESIGNS):
         print(f"To take it further:\n  {to_continue(options, result, folder, result.evaluations)}")
     if paths := written + ([journal] if journal else []):
         print(f"\nWrote {', '.join(map(str, paths))}")
@@ -114,7 +114,7 @@ def show(options: Namespace) -> int:
     if result.stop_reason == RUNNING:
         advice = "If it was cut off, the command that started it resumes it, without any --stale."
         print_text(advice)
-    elif result.stop_reason not in (EXHAUSTED, NO_NEW_DESIGN, WAITING):
+    elif result.stop_reason not in (*OUT_OF_DESIGNS, WAITING):
         more = f"--evaluations {2 * result.evaluations} --no-adaptive-stop"
         print_text(f"To take it further, run its command again with {more}, and no --stale.")
     print(f"\nWrote {page}")

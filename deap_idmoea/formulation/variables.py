@@ -100,12 +100,14 @@ class _Variable:
             if numbers:
                 self._set(**{name: tuple(map(kind, numbers)) if per_entry else kind(numbers[0])})
 
-    def _init_listed(self, name: str, what: str, given: Any, size: int | None, was: Any) -> None:
+    def _init_listed(
+        self, name: str, what: str, given: Any, size: int | None, was: Any, when: When
+    ) -> None:
         """Check and set the options, as the field ``what``.
 
         ``was`` must be one of them, though a catalogue of numbers may have had another number.
         """
-        self._set(name=name, size=size)
+        self._set(name=name, size=size, when=when)
         self._validate()
         options = self._listed(what, given)
         self._set(**{what: options}, was=was)
@@ -264,8 +266,7 @@ class Choice(_Variable):
         was: Any = ...,
         when: When = None,
     ) -> None:
-        self._set(when=when)
-        self._init_listed(name, "options", options, size, was)
+        self._init_listed(name, "options", options, size, was, when)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -306,8 +307,7 @@ class Ordered(_Variable):
         was: Any = ...,
         when: When = None,
     ) -> None:
-        self._set(when=when)
-        self._init_listed(name, "values", values, size, was)
+        self._init_listed(name, "values", values, size, was, when)
 
     @property
     def options(self) -> tuple[Any, ...]:

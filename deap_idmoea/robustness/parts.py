@@ -152,11 +152,8 @@ class Parts:
         rows = slice(1, 1 + len(parts)) if len(parts) else slice(1)
         made, failures = table.take(rows), [each.failure for each in evaluations[rows]]
         # Made parts ignore a repair, which every design must obey, so then they give no prices.
-        first = (
-            1 + len(parts)
-            if len(probes) or self.problem.repair or projection_of(self.problem)
-            else 1
-        )
+        is_repaired = self.problem.repair or projection_of(self.problem)
+        first = 1 + len(parts) if len(probes) or is_repaired else 1
         for_prices = table.take([0, *range(first, len(table))])
         passed = int(made.feasible.sum())
         share = passed / len(made)

@@ -144,7 +144,7 @@ class Setup:
         self.name = name_of(algorithm)
         self.operators = ", ".join(name_of(_unbound(getattr(toolbox, s, "-"))) for s in _SLOTS)
         self.fits_models = "varSurrogate" in self.operators
-        """Whether the search is known to, and so can begin with fewer designs."""
+        """Whether the search is known to fit models, and so can begin with fewer designs."""
         is_preset = isinstance(algorithm, str)
         self.identity = self.name if is_preset else f"{self.name} ({self.operators})"
         """What tells runs of one seed apart in a journal. Other settings do not change it."""

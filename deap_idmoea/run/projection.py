@@ -42,8 +42,9 @@ class Projection:
         steps = np.where(self._is_whole, 1.0, _DIFFERENCE * (self._up - self._low))
         here = self._misses(middle)[0]
         self._slopes = np.zeros((len(here), encoding.width))
+        neighbours = middle + np.diag(steps)
         for column in np.flatnonzero(steps).tolist():
-            near = self._misses(middle + np.diag(steps)[column])[0]
+            near = self._misses(neighbours[column])[0]
             if len(near) == len(here):
                 self._slopes[:, column] = np.nan_to_num((near - here) / steps[column])
         self._slopes[:, encoding.choices] = 0.0

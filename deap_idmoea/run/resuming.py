@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..errors import listed, notify
 from ..formulation.definition import changes, definition_of, has_one_objective, other_units
 from ..formulation.variables import Key
-from ..loop import EXHAUSTED, NO_NEW_DESIGN
+from ..loop import OUT_OF_DESIGNS
 from ..state import RunState
 from ..stopping import NormalizedDistance, Rule, Stalled, last_generation
 from ..text.notation import counted
@@ -201,7 +201,7 @@ def stored_generations(
             return {}
         if generation >= last:
             return stored
-    return stored if run.stopped_by in [EXHAUSTED, NO_NEW_DESIGN, *map(repr, setup.rules)] else {}
+    return stored if run.stopped_by in [*OUT_OF_DESIGNS, *map(repr, setup.rules)] else {}
 
 
 def lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:
@@ -209,4 +209,4 @@ def lasting_stop(rules: Sequence[Rule], reason: str | None) -> str | None:
     for rule in rules:
         if isinstance(rule, NormalizedDistance | Stalled) and rule.reason == reason:
             return repr(rule)
-    return reason if reason in (EXHAUSTED, NO_NEW_DESIGN) else None
+    return reason if reason in OUT_OF_DESIGNS else None

@@ -85,7 +85,7 @@ class Keys:
     def key(self, variables: Mapping[str, Any]) -> Key | None:
         """The key of a stored design; None if it is no design of today's problem."""
         if variables.keys() != self._title_set:
-            variables = self._conditions.completed(self._was | self._without_gone(variables))
+            variables = self._as_today(variables)
             others = {name: x for name, x in variables.items() if name not in self._title_set}
             has_all = variables.keys() >= self._title_set
             if not (has_all and others.items() <= self.constants.items()):
@@ -96,14 +96,15 @@ class Keys:
             key = tuple(map({**variables, **earlier}.get, self._titles))
         return self._conditions.applied(key) if self._conditions else key
 
-    def _without_gone(self, variables: Mapping[str, Any]) -> dict[str, Any]:
-        """A design does not depend on a removed variable that did not exist in it."""
+    def _as_today(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """With any ``was``, with None where absent, and without absent ones that are gone."""
         gone = self._conditional - self._title_set
-        return {name: x for name, x in variables.items() if x is not None or name not in gone}
+        kept = {name: x for name, x in variables.items() if x is not None or name not in gone}
+        return self._conditions.completed(self._was | kept)
 
     def pass_over(self, record: Mapping[str, Any]) -> None:
         """Take note of an evaluation that has no :meth:`key`."""
-        variables = self._conditions.completed(self._was | self._without_gone(record["variables"]))
+        variables = self._as_today(record["variables"])
         worked = "failure" not in record
         self.passed_over += worked
         if variables.keys() > self._title_set:
