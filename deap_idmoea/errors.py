@@ -22,10 +22,12 @@ class StorageError(OSError):
     """A file could not be written, or another process is writing it."""
 
 
-def whole_number(name: str, value: object, least: int) -> int:
-    """Return ``value`` as an int of at least ``least``, or refuse it by name."""
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """Return ``value`` as an int from ``least`` to ``most``, or refuse it by name."""
     number = int(value) if isinstance(value, float) and value.is_integer() else value
     if isinstance(number, Integral) and not isinstance(number, bool) and int(number) >= least:
+        if int(number) > most:
+            raise InputError(f"{name} must be at most {most:,}, not {int(number):,}")
         return int(number)
     raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
 

@@ -12,6 +12,7 @@ from .pareto.arrays import Floats
 from .pareto.ranking import nondominated
 from .search.composite import Formulas
 from .search.hints import AuxiliaryEvaluations
+from .search.means import Means
 from .search.proposals import can_be_enumerated
 from .state import COLUMNS, KeepsFront, RunState
 from .stopping import (
@@ -204,6 +205,11 @@ class Search:
         """Have a search with an archive compute what it can, and model what these read."""
         if (archive := self._archive()) is not None:
             archive.use_formulas(formulas)
+
+    def use_means(self, means: Means) -> None:
+        """Have a search with an archive go by these, since single measurements are noisy."""
+        if (archive := self._archive()) is not None:
+            archive.archive.means = means
 
     def restart(self, parents: Cohort | None = None) -> None:
         """Have a search with an archive start afresh, or from ``parents``. Its front is kept."""

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..formulation.definition import Definition, variables_of
 from ..formulation.variables import Choice, Ordered, Real, Variable, entries_of, numbers_of
+from ..models.ensemble import Features
+from ..models.scales import warps_of
 from ..pareto.arrays import Floats
 from ..trials.batch import Batch
 
@@ -52,6 +54,14 @@ def unit_points(evaluations: Batch) -> Floats:
         if high > low:
             points[:, i] = (scale(evaluations.variables[:, i]) - low) / (high - low)
     return points
+
+
+def features_of(entries: list[Variable]) -> Features:
+    """How a model encodes the :func:`unit_points` of some variables."""
+    low, high = np.array(list(map(range_of, entries)), float).T
+    levels = [len(entry.options) if isinstance(entry, Choice) else 0 for entry in entries]
+    is_plain = np.array([not getattr(entry, "log", True) for entry in entries])
+    return Features(np.array(levels, np.intp), warps_of(low, high - low, is_plain))
 
 
 def bounds_reached(evaluations: Batch) -> Floats:

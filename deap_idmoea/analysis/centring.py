@@ -8,6 +8,7 @@ models have to be right only close by.
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ from ..models.choice import BestRBFs
 from ..models.logistic import separating_plane
 from ..models.scales import NO_WARP
 from ..models.threads import one_thread
-from ..pareto.arrays import Floats
+from ..pareto.arrays import Floats, Mask
 from .coordinates import Coordinates
+from .noisy_parts import NoisyOutputs
 from .yields import sobol_draws
 
 _BISECTIONS = 6
@@ -61,6 +63,13 @@ _RISK_FRACTION = 0.7
 Model = Callable[[Floats], Floats]
 """From points to each objective's relative loss, and then each limit's excess."""
 _Box = tuple[Floats, Floats]
+
+
+class _Models(NamedTuple):
+    """Of a design's outputs, and of one simulation of it. They differ only under noise."""
+
+    of_designs: Model
+    of_runs: Model
 
 
 class _Solution(NamedTuple):
@@ -214,6 +223,8 @@ class Centring(NamedTuple):
     repair: Callable[[Floats], Floats] | None
     check: Callable[[Floats], Floats] | None
     """From parts to those of the outputs that need no simulation, with NaN for the others."""
+    noisy: Mask | None = None
+    """If the problem is noisy, which of those outputs scatter. Then the yield is of single runs."""
 
     def legal(self, point: Floats) -> Floats:
         """The numbers of the nearest design that the search could have proposed."""
@@ -237,12 +248,15 @@ def centred(
         points.append(coordinates.of(parts))
         outputs.append(problem.simulate(parts))
         with one_thread(), np.errstate(all="ignore"):
-            model = _fit_surrogate(problem, np.concatenate(points), np.concatenate(outputs), centre)
-            if model is None:  # too many simulations failed
-                radius *= _RADIUS_DECREASE
+            fit = _fit_surrogate if problem.noisy is None else partial(_fit_noisy, rng=rng)
+            if not (
+                models := fit(problem, np.concatenate(points), np.concatenate(outputs), centre)
+            ):
+                radius *= _RADIUS_DECREASE  # too many simulations failed
                 continue
+            model, of_runs = models
             draws = sobol_draws(_MODEL_SAMPLES, len(problem.tolerances), rng)
-            made = model(coordinates.of(made_parts(design, problem.tolerances, draws)))
+            made = of_runs(coordinates.of(made_parts(design, problem.tolerances, draws)))
             scatter = (made - model(centre[None]))[:, problem.objectives :]
             subproblem = _ChanceConstrainedProblem(
                 _after_repair(problem, model), scatter, coordinates, coordinates.of(start)
@@ -314,9 +328,22 @@ def _samples(
     return found[:count]
 
 
+def _fit_noisy(
+    problem: Centring, points: Floats, outputs: Floats, centre: Floats, rng: np.random.Generator
+) -> _Models | None:
+    assert problem.noisy is not None
+    if (fitted := NoisyOutputs.fitted(points, outputs, centre, problem.noisy)) is None:
+        return None
+    means = _with_check(problem, fitted.means, points, outputs)
+    return _Models(
+        lambda x: problem.criteria(means(x)),
+        lambda x: problem.criteria(means(x) + fitted.noise(x, rng)),
+    )
+
+
 def _fit_surrogate(
     problem: Centring, points: Floats, outputs: Floats, centre: Floats
-) -> Model | None:
+) -> _Models | None:
     """RBF models of the samples nearest to a point; None if too few have their outputs.
 
     A pass-or-fail limit gets a logistic classifier instead.
@@ -343,7 +370,7 @@ def _fit_surrogate(
             values[:, column] = plane(points)
         return values
 
-    return model
+    return _Models(model, model)
 
 
 def _with_check(problem: Centring, model: Model, points: Floats, outputs: Floats) -> Model:

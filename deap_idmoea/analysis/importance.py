@@ -14,12 +14,11 @@ import numpy as np
 from ..errors import InputError, unknown
 from ..formulation.definition import constraints_of
 from ..formulation.variables import Choice, Variable
-from ..models.ensemble import Ensemble, Features
-from ..models.scales import warps_of
+from ..models.ensemble import Ensemble
 from ..models.threads import one_thread
 from ..pareto.arrays import HUGE, Floats, Indices, farthest_points, squared_distances
 from ..trials.batch import Batch
-from .bounds import entries_in, is_continuous, range_of, unit_points
+from .bounds import entries_in, features_of, is_continuous, unit_points
 from .yields import sobol_draws
 
 _MIN_R2 = 0.8
@@ -202,7 +201,7 @@ def _cross_validated(
     The points come from :func:`farthest_points`, so the first of them are the clusters' centres.
     """
     clusters = squared_distances(points, points[:_CLUSTERS]).argmin(axis=1)
-    ensemble, predictions, models = Ensemble(_features(entries)), np.empty(len(values)), []
+    ensemble, predictions, models = Ensemble(features_of(entries)), np.empty(len(values)), []
     for fold in range(_FOLDS):
         held_out = clusters % _FOLDS == fold
         train = ~held_out
@@ -223,13 +222,6 @@ def _cross_validated(
 
 def _predicted(model: Ensemble, points: Floats) -> Floats:
     return model(points, np.zeros(1), np.ones(len(points)))[0][:, 0]
-
-
-def _features(entries: list[Variable]) -> Features:
-    low, high = np.array(list(map(range_of, entries)), float).T
-    levels = [len(entry.options) if isinstance(entry, Choice) else 0 for entry in entries]
-    is_plain = np.array([not getattr(entry, "log", True) for entry in entries])
-    return Features(np.array(levels, np.intp), warps_of(low, high - low, is_plain))
 
 
 def _total_indices(

@@ -46,7 +46,7 @@ def parser() -> argparse.ArgumentParser:
     _run(command("run", "find one problem's Pareto front, or its best design"))
     show = command("show", "summarise a run and write its page, also while it is going")
     show.add_argument("folder", metavar="DIR", help="a run's folder, or a journal")
-    _verify(command("verify", "simulate a design of a run under its tolerances"))
+    _verify(command("verify", "simulate a design of a run under its tolerances and noise"))
     _ask(command("ask", "write designs to a table, to be evaluated by hand"))
     _tell(command("tell", "read that table back, and write the result so far"))
     _withdraw(command("withdraw", "take evaluations out of a run"))
@@ -80,7 +80,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     place("--journal", metavar="FILE", help="default: DIR/journal.jsonl")
     place("--no-journal", action="store_true", help="keep none, so the run can't be resumed")
     add = journal.add_argument
-    add("--no-reuse", action="store_true", help="evaluate repeated designs again, if noisy")
+    add("--no-reuse", action="store_true", help="evaluate repeated designs again")
     add("--stale", choices=_STALE_CHOICES, default="refuse", help=_STALE_RUN)
 
 
@@ -90,7 +90,7 @@ def _verify(command: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
     design = "knee (default), an objective for its best design, a place in front.csv, or a table"
     add("--design", metavar="D", default="knee", help=design)
-    add("--samples", metavar="N", type=int, default=200, help="made parts (default: 200)")
+    add("--samples", metavar="N", type=int, default=200, help="parts or runs (default: 200)")
     probes = "designs around it, for the limits' prices (default: 0, or N without tolerances)"
     add("--probes", metavar="M", type=int, help=probes)
     add("--center", action="store_true", help="first move the design until it reaches the target")

@@ -7,12 +7,14 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from ..errors import EvaluationError, InputError, StorageError, listed, notify
+from ..formulation.definition import is_noisy
 from ..formulation.loading import BUILT_IN, get_problem
 from ..loop import OUT_OF_DESIGNS
 from ..report.outside import read_comparison
 from ..report.verdicts import check_control
 from ..report.writing import Report, write_report
 from ..results.folder import latest_in
+from ..results.noise import undeclared_noise
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.prices import price_list
 from ..results.result import summary_of
@@ -109,7 +111,9 @@ def show(options: Namespace) -> int:
     prices = price_list(summary, None if result.stop_reason == WAITING else to_verify)
     page = write_page(summary, (folder if owns_page else folder / RUNNING) / PAGE_NAME, prices)
     print_result(result, prices, checked=True)
-    if notice := notice_of(summary.record.replicates, summary.record.named):
+    record = summary.record
+    means = "" if is_noisy(result.problem) else notice_of(record.replicates, record.named)
+    for notice in filter(None, [means, undeclared_noise(record)]):
         notify(notice)
     if result.stop_reason == RUNNING:
         advice = "If it was cut off, the command that started it resumes it, without any --stale."

@@ -31,11 +31,15 @@ from .suggestions import command
 from .summary import print_result, print_text
 
 _WRITERS = {".csv": write_csv, ".xlsx": write_workbook}
+_MOST_ASKED = 10_000
 
 
 def ask(options: Namespace) -> int:
     """``idmoea ask``."""
-    problem, count = get_problem(options.problem), whole_number("--count", options.count, 0)
+    problem, count = (
+        get_problem(options.problem),
+        whole_number("--count", options.count, 0, _MOST_ASKED),
+    )
     check_writable(folder := folder_for(options, problem))
     table = Path(options.to or folder / "designs.csv")
     if table.suffix.lower() not in _WRITERS or table.is_dir():
@@ -58,7 +62,7 @@ def ask(options: Namespace) -> int:
             print("There is no design to write.")
             return 1
         try:
-            titles, rows = lab.sheet(numbers)
+            (titles, rows), repeats = lab.sheet(numbers), lab.repeats_among(numbers)
             if table.exists():  # it may have notes
                 notify(f"The earlier table is now {set_aside(table)}.")
             _WRITERS[table.suffix.lower()](table, titles, rows)
@@ -66,6 +70,9 @@ def ask(options: Namespace) -> int:
             error.add_note("The designs stay open. To write them, use --open --count 0.")
             raise
     print(f"Wrote {counted(len(numbers), 'design')} to {table}.")
+    if repeats:
+        ids = listed(list(map(str, repeats)), 12)
+        print_text(f"Some designs are asked for again, to be made and measured anew: id {ids}.")
     names = [
         f"{name} ({problem.units[name]})" if name in problem.units else name
         for name in outputs_to_measure(problem)

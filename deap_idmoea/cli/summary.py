@@ -11,9 +11,16 @@ from collections.abc import Sequence
 from rich.cells import cell_len, set_cell_size
 
 from ..formulation.constraints import excess
-from ..formulation.definition import by_columns, constraints_of, has_one_objective, unit_of
+from ..formulation.definition import (
+    by_columns,
+    constraints_of,
+    has_one_objective,
+    is_noisy,
+    unit_of,
+)
 from ..results import sentences as words
 from ..results.design import Design
+from ..results.noise import about_estimates
 from ..results.prices import Prices
 from ..results.result import Result, summary_of
 from ..results.sentences import design_rows, stated
@@ -36,11 +43,16 @@ def print_result(result: Result, prices: Prices, *, checked: bool) -> None:
     print_text(f"{run.problem['name']}: {run.algorithm}, seed {run.seed}")
     for line in words.outline(run):
         print_text(line)
+    if is_noisy(run.problem) and run.notable:
+        print_text(about_estimates(run.record))
     if run.front:
         if not (result.infeasible or checked) and run.algorithm not in BASELINES:
             effect = ", so IDMOEA ran much as NSGA-II does" if run.algorithm == "idmoea" else ""
             print_text(f"No design broke a limit{effect}.")
         _print_front(run)
+    elif run.closest and is_noisy(run.problem):
+        print()
+        print_table(["", "closest"], design_rows(run, [run.closest]))
     elif run.closest:
         _print_closest(run, run.closest)
     elif run.evaluations > run.failures:

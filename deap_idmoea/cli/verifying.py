@@ -1,13 +1,12 @@
 """``idmoea verify``: a design of a saved run, under its tolerances."""
 
-import math
 from argparse import Namespace
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import EvaluationError, InputError, listed, notify
-from ..formulation.definition import definition_of, problem_of
+from ..formulation.definition import definition_of, is_noisy, problem_of
 from ..formulation.designs import checked_key
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
@@ -25,6 +24,7 @@ from ..results.verification import (
     yield_table,
 )
 from ..robustness import verifying
+from ..robustness.replications import differing
 from ..robustness.simulator import beside
 from ..sources.reading import read_rows
 from ..sources.rows import ReadMode
@@ -37,8 +37,6 @@ _OPTIONS = (
     *("samples", "probes", "target", "simulations"),
     *("seed", "stale", "workers", "on_error", "retries"),
 )
-_SAME = 1e-4
-"""An objective within this share of its value in the run is the same."""
 
 
 def verify(options: Namespace) -> int:
@@ -58,8 +56,8 @@ def verify(options: Namespace) -> int:
     for notice in notices:
         notify(f"{notice} The design is from the old front, and today's problem judges it.")
     found = _simulated(problem, design, journal := beside(folder / JOURNAL_NAME), options)
-    if differing := _differing(design, found.start or found.design, problem):
-        notices.append(f"The design no longer simulates as it did in the run: {differing}.")
+    if changed := _differences(design, found, problem):
+        notices.append(f"The design no longer simulates as it did in the run: {changed}.")
         notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
     label += ", centred" if options.center else ""
@@ -78,7 +76,8 @@ def verify(options: Namespace) -> int:
     print_table(header, rows)
     print_prices(prices)
     if found.share < 1 and found.samples and not options.center:
-        print_text("To find a design nearby that more parts survive, add --center.")
+        passing = "runs pass" if is_noisy(found.problem) else "parts survive"
+        print_text(f"To find a design nearby that more {passing}, add --center.")
     print(f"Wrote {', '.join(map(str, written))}")
     return 3 if misses_target(found) else 0
 
@@ -103,13 +102,14 @@ def _end_of(result: Result, design: Design, named: str, problem: Problem) -> str
     return named if named in ends else next(iter(ends), None)
 
 
-def _differing(then: Design, now: Design, problem: Problem) -> str:
-    """In words, the objectives that have other values now."""
-    return "; ".join(
-        f"{name} was {then.outputs[name]:.6g} and is {now.outputs[name]:.6g}"
-        for name in problem.objectives
-        if name in then.outputs and name in now.outputs
-        if not math.isclose(then.outputs[name], now.outputs[name], rel_tol=_SAME)
+def _differences(then: Design, found: Verification, problem: Problem) -> str:
+    """In words, the objectives and limited outputs that have other values now."""
+    now = found.start or found.design
+    if bool(then.errors) != bool(now.errors):  # a single draw says little beside a mean
+        return ""
+    pairs = differing(then, now, problem.internals.required.names)
+    return listed(
+        [f"{title} was {old:.6g} and is {new:.6g}" for title, (old, new) in pairs.items()]
     )
 
 
@@ -122,6 +122,8 @@ def _chosen(result: Result, name: str, problem: Problem) -> tuple[str, Design]:
         for notice in notices:
             notify(notice)
         return f"the design in {name}", Design(dict(rows[0].variables), {}, 0.0)
+    if result.closest and is_noisy(result.problem) and name == "knee":
+        return "the closest design", result.closest
     if not result.front:
         raise InputError("the run found no feasible design, so there is none to verify")
     objectives = list(result.problem["objectives"])

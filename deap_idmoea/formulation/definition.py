@@ -41,6 +41,7 @@ def definition_of(problem: Problem) -> dict[str, Any]:
         "constraints": [entry(constraint) for constraint in problem.constraints],
         "units": dict(problem.units),
         **({"log_scale": list(problem.log_scale)} if problem.log_scale else {}),
+        **({"noisy": noisy if noisy is True else list(noisy)} if (noisy := problem.noisy) else {}),
     }
 
 
@@ -70,6 +71,11 @@ def objective_named(definition: Definition, name: str | None) -> str:
 def has_one_objective(definition: Definition) -> bool:
     """Whether a run seeks one best design, and no front."""
     return len(definition["objectives"]) == 1
+
+
+def is_noisy(definition: Definition) -> bool:
+    """Whether objectives and limits are of means, which have to be estimated."""
+    return "noisy" in definition
 
 
 def logarithmic_in(definition: Definition) -> list[bool]:
@@ -152,7 +158,7 @@ def _parts(entries: Iterable[Mapping[str, Any]], union: Any) -> list[Any]:
 
 def problem_of(definition: Definition) -> Problem:
     """The problem of a definition, with no function."""
-    return Problem(
+    problem = Problem(
         definition["name"],
         variables_of(definition),
         definition["objectives"],
@@ -160,6 +166,8 @@ def problem_of(definition: Definition) -> Problem:
         units=definition["units"],
         log_scale=definition.get("log_scale", ()),
     )
+    problem.noisy = definition.get("noisy", False)  # it may name only what a derive read
+    return problem
 
 
 def unit_of(definition: Definition, name: str) -> str:
@@ -207,4 +215,6 @@ def _described(definition: Definition) -> dict[tuple[str, str], str]:
     for constraint in constraints_of(definition):
         part = "constraint", constraint.output
         words[part] = f"{words[part]} and {constraint}" if part in words else str(constraint)
+    if noisy := definition.get("noisy"):
+        words["noise", ""] = f"noisy={noisy}"
     return words

@@ -3,6 +3,7 @@
 import inspect
 import math
 import os
+import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from .designs import columns_in
 from .encoding import Encoding
 from .genes import array_of, dtype_with_gaps
 from .hooks import Derive, cheap_outputs, check_derive, with_derived
+from .noise import SEEDS, check_seed_argument, checked_noisy
 from .outcomes import outcome_of
 from .outputs import OutputError, Requirements, entries, rows_of
 from .program import Call, program_of
@@ -88,6 +90,10 @@ class Problem:
             distribution of the deviation.
         reference_front: The true front, against which a study measures IGD+: a row for each point,
             with the objectives in their order, units and signs. No run depends on it.
+        noisy: True if a design's outputs scatter from call to call, or the names of those that do.
+            Objectives and limits are then of the outputs' means, which a result estimates.
+        seed_argument: The name under which ``evaluate``, or a template, gets a whole number to seed
+            its random numbers with. It differs for each call, and repeats with the run.
 
     Raises:
         InputError: If an argument is of the wrong kind, a name is repeated or unknown, a file is
@@ -124,6 +130,8 @@ class Problem:
         derive: Derive | None = None,
         tolerances: Mapping[str, Any] | None = None,
         reference_front: ArrayLike | None = None,
+        noisy: bool | Iterable[str] = False,
+        seed_argument: str | None = None,
     ) -> None:
         check_name("a problem", name)
         self.name = name
@@ -147,7 +155,10 @@ class Problem:
         sides = [side for constraint in self.constraints for side in sides_of(constraint)]
         required = Requirements(self.objectives, sides, self.log_scale)
         self.internals = Internals(Encoding(self.variables), required, evaluate)
+        self.seed_argument = seed_argument
         self._check_parts()
+        names = [variable.name for variable in self.variables]
+        self.noisy = checked_noisy(noisy, required.names, names, derives=derive is not None)
         by_column = tolerances_by_column(tolerances, self.internals.encoding)
         self.internals = self.internals._replace(tolerances=by_column)
         self.tolerances = dict(tolerances or {})
@@ -175,13 +186,17 @@ class Problem:
             if name not in required.names:
                 hint = "; for a variable, use log=True" if name in names else ""
                 raise InputError(f"{unknown('output in log_scale', name, required.names)}{hint}")
+        arguments = names
+        if self.seed_argument is not None:
+            check_seed_argument(self.seed_argument, names)
+            arguments = [*names, self.seed_argument]
         for role, given in (("evaluate", function), ("repair", self.repair), ("check", self.check)):
             if given is not None:
-                _check_signature(role, given, names)
+                _check_signature(role, given, arguments if role == "evaluate" else names)
         if self.derive is not None:
             check_derive(self.derive)
         for template in program_of(function).templates:
-            template.check_names(names)
+            template.check_names(arguments)
         other = getattr(function, "__self__", None)
         if self.vectorized and isinstance(other, Problem) and not other.vectorized:
             raise InputError(f"the evaluate of {other.name!r} is not vectorized: use its replace")
@@ -238,7 +253,8 @@ class Problem:
 
         Args:
             **variables: A value for each variable. A vectorized problem also takes NumPy arrays
-                with a row for each design, and then leaves out ``check`` and ``derive``.
+                with a row for each design, and then leaves out ``check`` and ``derive``. Any
+                ``seed_argument`` may be given too, and is otherwise drawn from ``random``.
 
         Returns:
             The outputs by name. A design that fails ``check`` has only the outputs of ``check``.
@@ -249,12 +265,12 @@ class Problem:
         """
         function, (encoding, required) = function_of(self), self.internals[:2]
         names = [variable.name for variable in self.variables]
+        seed = variables.pop(self.seed_argument, None) if self.seed_argument else None
         for name in variables:
             if name not in names:
                 raise unknown("variable", name, names)
         if self.vectorized and all(_is_column(variables.get(v.name), v) for v in self.variables):
-            with np.errstate(all="ignore"):
-                return required.checked_columns(function(**variables), len(variables[names[0]]))
+            return self._columns(variables, seed)
         given = columns_in(variables, encoding, "evaluate")
         if missing := [title for title in encoding.titles if title not in given]:
             raise InputError(
@@ -267,14 +283,30 @@ class Problem:
         cheap = cheap_outputs_of(self, design)
         if cheap and any(not excess <= 0 for _, excess in required.excesses(cheap)):
             return cheap
-        if self.vectorized:
-            with np.errstate(all="ignore"):
-                columns = required.checked_columns(function(**as_columns(self, [design])), 1)
         with Call(self.units) as call:
-            returned = rows_of(columns)[0] if self.vectorized else function(**design)
+            if self.vectorized:
+                returned: object = rows_of(self._columns(as_columns(self, [design]), seed))[0]
+            else:
+                returned = function(**design, **self._seed(seed))
         outputs = self._completed(design, returned, cheap)
         call.succeeded()
         return outputs
+
+    def _seed(self, given: Any, size: int | None = None) -> dict[str, Any]:
+        """Any ``seed_argument`` for one call, which may be of ``size`` designs."""
+        if not self.seed_argument:
+            return {}
+        if given is None:
+            seeds = random.sample(range(1, SEEDS + 1), size or 1)
+            given = seeds if size else seeds[0]
+        return {self.seed_argument: np.full(size, given) if size else given}
+
+    def _columns(self, columns: Mapping[str, Any], seed: Any) -> dict[str, Any]:
+        """One call of a vectorized ``evaluate``."""
+        size = len(columns[self.variables[0].name])
+        with np.errstate(all="ignore"):
+            returned = function_of(self)(**columns, **self._seed(seed, size))
+            return self.internals.required.checked_columns(returned, size)
 
     def _completed(
         self, design: Mapping[str, Any], returned: object, cheap: Mapping[str, Any] | None

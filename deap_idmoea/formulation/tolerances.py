@@ -76,10 +76,13 @@ def _tolerance(name: str, given: Any) -> Tolerance:
     if isinstance(given, RealNumber) and not isinstance(given, bool):
         if 0 <= (amount := float(given)) < math.inf:
             return Tolerance(amount=amount)
-    elif hasattr(given, "ppf") or hasattr(given, "icdf"):
-        is_family = hasattr(given, "freeze")  # scipy.stats.norm itself would have a scale of 1
-        quartiles = np.nan if is_family else _quantiles(given, _QUARTILES)
-        if np.shape(quartiles) == (3,) and np.isfinite(quartiles).all():
+    elif (hasattr(given, "ppf") or hasattr(given, "icdf")) and not _is_family(given):
+        if (median := _quantiles(given, np.array(0.5))).size > 1:
+            raise InputError(
+                f"the tolerance of {name!r} is {median.size} distributions in one: give each entry "
+                f"of a vector its own, under {name + '[0]'!r} and so on"
+            )
+        if np.isfinite(median).all():
             return Tolerance(distribution=given)
     raise InputError(
         f"the tolerance of {name!r} must be an amount such as 0.05, a share such as '2%', or a "
@@ -87,12 +90,17 @@ def _tolerance(name: str, given: Any) -> Tolerance:
     )
 
 
+def _is_family(distribution: Any) -> bool:
+    """Whether its parameters are yet to be given. ``scipy.stats.norm`` would have a scale of 1."""
+    from scipy import stats  # whoever gives a distribution has imported it
+
+    is_named = getattr(stats, str(getattr(distribution, "name", "")), None) is distribution
+    return is_named or isinstance(distribution, type) or bool(getattr(distribution, "numargs", 0))
+
+
 def _quantiles(distribution: Any, draws: Floats) -> Floats:
     inverse = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
-    try:
-        return np.asarray(inverse(draws), float)
-    except ValueError:  # its parameters are arrays
-        return np.full(1, np.nan)
+    return np.asarray(inverse(draws), float)
 
 
 def made_parts(design: Floats, tolerances: Mapping[int, Tolerance], draws: Floats) -> Floats:

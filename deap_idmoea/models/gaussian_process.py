@@ -47,15 +47,19 @@ class Kernel:
     """The logarithms of a GP's hyperparameters, which are kept from one fit to the next.
 
     ``groups`` gives each feature's variable: a categorical one's options share their parameters.
+    Noisy values can't show fine detail, so their ``smooth`` priors are firmer, and expect little.
     """
 
-    def __init__(self, groups: Indices) -> None:
+    def __init__(self, groups: Indices, *, smooth: bool = False) -> None:
         self.groups = groups
         count = int(groups.max()) + 1
         each = np.ones(count)
         # The priors are log-normal.
         medians = Hyperparameters(0.6 * count**0.5 * each, 0.1 / count * each, 2.0, 1.0, 0.3, 1e-4)
         stds = Hyperparameters(1.5 * each, 3.0 * each, 0.7, 2.0, 3.0, 5.0)
+        if smooth:
+            medians = Hyperparameters(0.9 * count**0.5 * each, 0.3 / count * each, 4, 1, 0.3, 1e-4)
+            stds = Hyperparameters(0.6 * each, each, 0.3, 1.2, 3.0, 2.0)
         self._median, self._stds = np.log(np.hstack(medians)), np.hstack(stds)
         self.log_values = self._median.copy()
         self._steps = np.full(len(self.log_values), _INITIAL_STEP)
@@ -76,11 +80,22 @@ class GaussianProcess:
 
     It takes points as ``design_matrix(points, kernel.groups)``, so that GPs can share that work.
     ``values`` may have several columns, which then share the kernel (Gu and Berger, 2016).
+    ``noise`` has a known variance for each value, beside the kernel's. Such values are taken to be
+    standardised already.
     """
 
-    def __init__(self, inputs: Floats, values: Floats, kernel: Kernel, steps: int) -> None:
-        self._centre = inputs.mean(axis=0)
+    def __init__(
+        self,
+        inputs: Floats,
+        values: Floats,
+        kernel: Kernel,
+        steps: int,
+        noise: Floats | None = None,
+    ) -> None:
+        self._centre, self._noise = inputs.mean(axis=0), 0.0 if noise is None else noise
         self._mean, self._std = values.mean(axis=0), values.std(axis=0)
+        if noise is not None:
+            self._mean, self._std = np.zeros(()), np.ones(())
         self._inputs, self._groups = inputs - self._centre, kernel.groups
         self._effects = kernel.groups[_has_cosines(kernel.groups)]
         self._values = (values - self._mean) / np.where(self._std > 0, self._std, 1.0)
@@ -102,7 +117,7 @@ class GaussianProcess:
         self._scaled = self._scaled_features(self._inputs)
         covariance = self._covariance_with(self._inputs)
         noise = parameters.noise_variance + _JITTER * covariance.diagonal().mean()
-        covariance[np.diag_indices_from(covariance)] += noise
+        covariance[np.diag_indices_from(covariance)] += noise + self._noise
         factor, info = lapack.dpotrf(covariance, lower=True)
         if info:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
@@ -115,13 +130,17 @@ class GaussianProcess:
         return inputs[:, : len(self._groups)] * (5**0.5 / length_scales)
 
     def _covariance_with(self, inputs: Floats) -> Floats:
-        """Of some points with the data. It works in place, since a search spends most time here."""
-        covariance = squared_distances(self._scaled_features(inputs), self._scaled)
+        """Of some points with the data."""
+        return self._covariance(inputs, self._scaled, self._weighted)
+
+    def _covariance(self, inputs: Floats, scaled: Floats, weighted: Floats) -> Floats:
+        """Of some points with others. It works in place, since a search spends most time here."""
+        covariance = squared_distances(self._scaled_features(inputs), scaled)
         distances = np.sqrt(covariance)
         covariance /= 3
         covariance += 1 + distances
         covariance *= np.exp(np.log(self._parameters.matern_variance) - distances, out=distances)
-        covariance += inputs @ self._weighted.T
+        covariance += inputs @ weighted.T
         covariance += 1.0  # the prior variance of the constant mean
         return covariance
 
@@ -161,6 +180,24 @@ class GaussianProcess:
         variances = prior - np.einsum("ij,ij->i", whitened, whitened)
         means = self._mean + self._std * (cross @ self._weights)
         return means, np.multiply.outer(np.sqrt(np.maximum(variances, 0.0)), self._std)
+
+    def denoised(self) -> tuple[Floats, Floats]:
+        """The posterior mean and variance of each value less its known ``noise``.
+
+        The kernel's own noise stays in: it is what no smooth function explains.
+        """
+        leverages = 1 - self._noise * (self._whitening**2).sum(axis=1)
+        return self._values - self._noise * self._weights, self._noise * leverages.clip(0, 1)
+
+    def draws(self, inputs: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Rows of joint draws from the posterior at some points, less its mean."""
+        inputs = inputs - self._centre
+        whitened = self._covariance_with(inputs) @ self._whitening
+        own = self._covariance(inputs, self._scaled_features(inputs), inputs * self._term_variances)
+        covariance = own - whitened @ whitened.T
+        covariance[np.diag_indices_from(own)] += _JITTER * own.diagonal().mean()
+        factor = np.linalg.cholesky(covariance)
+        return self._std * rng.standard_normal((count, len(inputs))) @ factor.T
 
     def leave_one_out_errors(self) -> Floats:
         """Each value less its mean given all the others (Rasmussen and Williams, equation 5.12)."""

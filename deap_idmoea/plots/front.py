@@ -1,15 +1,19 @@
 """One run's figure: its front with the knee, or with one objective its best value so far."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..pareto.arrays import HUGE, Floats
+from ..pareto.arrays import HUGE, Floats, Mask
+from ..text.notation import estimate
 from .style import COLOURS, literal, tidy
 
 _KNEE = "#D55E00"
+_BARS: dict[str, Any] = {"fmt": "none", "ecolor": "0.55", "elinewidth": 0.8, "zorder": 0.9}
+_BARS_LABEL = "± 2 standard errors"
 
 
 def draw_front(
@@ -19,8 +23,12 @@ def draw_front(
     logarithmic: Sequence[bool],
     knee: int | None,
     title: str,
+    errors: Floats,
 ) -> None:
-    """Two objectives as a scatter, a third as its colour, and more as parallel coordinates."""
+    """Two objectives as a scatter, a third as its colour, and more as parallel coordinates.
+
+    The scatter has bars for any standard ``errors``.
+    """
     labels = [literal(label) for label in labels]
     ax.set_title(literal(title), pad=26)
     tidy(ax)
@@ -34,6 +42,8 @@ def draw_front(
         _parallel(ax, points, labels, logarithmic, knee)
         return
     xs, ys = points.T[:2]
+    if errors[:, :2].any():
+        ax.errorbar(xs, ys, 2 * errors[:, 1], 2 * errors[:, 0], **_BARS, label=_BARS_LABEL)
     if len(labels) == 3:
         dots = ax.scatter(
             xs, ys, c=points[:, 2], s=26, cmap="cividis", norm=scales[2], label="front"
@@ -67,9 +77,44 @@ def _parallel(
     _legend(ax)
 
 
-def _legend(ax: Axes) -> None:
+def _legend(ax: Axes, columns: int = 3) -> None:
     """Between the data and the title."""
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    ax.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, borderaxespad=0
+    )
+
+
+def draw_estimates(
+    ax: Axes,
+    columns: Floats,
+    confirmed: Mask,
+    best: int | None,
+    label: str,
+    title: str,
+    *,
+    log: bool,
+) -> None:
+    """The rows of ``columns`` are each design's number, its objective, and that one's error."""
+    ax.set_title(literal(title), pad=40)
+    ax.set(xlabel="evaluation in which the design was first tried", ylabel=literal(label))
+    tidy(ax)
+    numbers, values, errors = np.clip(columns, -HUGE, HUGE)
+    ax.scatter(numbers[~confirmed], values[~confirmed], s=6, color="0.75", label="not confirmed")
+    if best is not None:
+        xs, ys, bars = numbers[confirmed], values[confirmed], 2 * errors[confirmed]
+        ax.scatter(xs, ys, s=16, color=COLOURS[0], label="confirmed")
+        if bars.any():
+            ax.errorbar(xs, ys, bars, **_BARS, label=_BARS_LABEL)
+        style: dict[str, Any] = {"s": 220, "marker": "*", "color": _KNEE, "edgecolor": "black"}
+        text = f"best: {estimate(values[best], errors[best])}"
+        ax.scatter(numbers[best], values[best], **style, label=text)
+        low, high = np.nanquantile(values, [0.1, 0.9])  # the first designs may be far off
+        low, high = min(low, (ys - bars).min()), max(high, (ys + bars).max())
+        if high > low and not log:
+            ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    ax.set_yscale("log" if log else "linear")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _legend(ax, 2)
 
 
 def draw_best_value(

@@ -1,20 +1,25 @@
 """One evaluated design, and how it is taken from and put into tables."""
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..formulation.definition import Definition, by_columns, variables_by_columns
+from ..formulation.definition import Definition, by_columns, is_noisy, variables_by_columns
 from ..formulation.variables import label_of
-from ..tables.titles import column_titles
+from ..tables.titles import REPLICATIONS, column_titles, error_title
 from ..trials.batch import Batch
+from ..trials.columns import Columns, named_and_further
+from ..trials.lengths import Lengths
 from ..trials.record import Record
 from .html_table import html_table, html_text, in_notebook
 
 _MAX_ENTRIES = 50
+_UNCONFIRMED = 1e-12
+"""The violation of a noisy design that seems to meet its limits, but has yet to be repeated."""
 _DesignValues = tuple[Mapping[str, Any], Mapping[str, Any]]
 """A design's variables and outputs."""
 
@@ -33,12 +38,17 @@ class Design:
         feasible: Whether it meets every constraint.
         folder: The folder in which its program ran, if the ``Command`` was told to ``keep`` it;
             otherwise None.
+        errors: If the problem is noisy, ``outputs`` are estimated means, and this has the standard
+            error of each numeric one. A constraint is then met only with 95% confidence.
+        replications: How often this very design was simulated, if the problem is noisy.
     """
 
     variables: dict[str, Any]
     outputs: dict[str, Any]
     violation: float
     folder: Path | None = field(default=None, repr=False, compare=False)
+    errors: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
+    replications: int = field(default=1, repr=False, kw_only=True)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Design):
@@ -46,9 +56,10 @@ class Design:
         return _comparable(self) == _comparable(other)
 
     def _repr_html_(self) -> str:
+        roles = {"variable": self.variables, "output": self.outputs, "standard error": self.errors}
         rows = [
             [title, f"{cell:.5g}" if isinstance(cell, float) else f"{cell!s:.60}", role]
-            for role, values in (("variable", self.variables), ("output", self.outputs))
+            for role, values in roles.items()
             for name, value in values.items()
             for title, cell in _cells(name, value)
         ]
@@ -79,7 +90,16 @@ def _comparable(design: Design) -> tuple[object, ...]:
 
 def table_of(record: Record, designs: Sequence[Design]) -> Batch:
     """Some designs as a table with the record's columns."""
-    return record.table_of([(design.variables, design.outputs) for design in designs])
+    table = record.table_of([(design.variables, design.outputs) for design in designs])
+    if not is_noisy(record.definition):
+        return table
+    replications = np.array([design.replications for design in designs], float)
+    return replace(table, errors=errors_table(designs, record.named), replications=replications)
+
+
+def errors_table(designs: Sequence[Design], named: Sequence[str]) -> Columns:
+    """Some designs' standard errors, as columns like those of their outputs."""
+    return named_and_further([design.errors for design in designs], named, Lengths())
 
 
 def design_at(record: Record, table: Batch, row: int) -> Design:
@@ -88,13 +108,35 @@ def design_at(record: Record, table: Batch, row: int) -> Design:
     outputs = table.outputs_at(row) | record.long_outputs.of(table.variables[row])
     folder = record.folder_of(table.variables[row])
     violation = float(table.violations[row])
-    return Design(variables, outputs, violation, Path(folder) if folder else None)
+    design = Design(variables, outputs, violation, Path(folder) if folder else None)
+    if table.replications is None:
+        return design
+    return replace(
+        design,
+        violation=0.0 if table.feasible[row] else max(violation, _UNCONFIRMED),
+        errors=replace(table, outputs=table.errors).outputs_at(row),
+        replications=int(table.replications[row]),
+    )
 
 
-def front_table(
+def front_table(definition: Definition, designs: Sequence[Design]) -> tuple[list[str], list[Any]]:
+    """The header and rows of ``front.csv``: variables, outputs, and with noise their errors."""
+    header, rows = _values_table(definition, [(each.variables, each.outputs) for each in designs])
+    if not is_noisy(definition):
+        return header, rows
+    errors = [by_columns(each.errors, each.errors) for each in designs]
+    names = list(dict.fromkeys([*definition["objectives"], *itertools.chain(*errors)]))
+    titles = [*map(error_title, names), REPLICATIONS]
+    header += [f"{title} (estimate)" if title in header else title for title in titles]
+    for row, found, design in zip(rows, errors, designs):
+        row += [*map(found.get, names), design.replications]
+    return header, rows
+
+
+def _values_table(
     definition: Definition, designs: Sequence[_DesignValues]
 ) -> tuple[list[str], list[Any]]:
-    """The header and rows of ``front.csv``: a column for each variable, then for each output."""
+    """A column for each variable, and then for each output."""
     limited = {c["output"] for c in definition["constraints"]}
     variables = [
         f"{variable['name']}[{i}]" if "size" in variable else variable["name"]

@@ -187,7 +187,8 @@ def _known_in(saved: Result) -> dict[Key, list[KnownRow]]:
     for row in (record.evaluations.numbers == 0).nonzero()[0].tolist():
         design = design_at(record, record.evaluations, row)
         key = record.encoding.key_of(design.variables)
-        known[key] = [KnownRow(Outcome(design.outputs), True, "the saved result")]
+        measured = record.measurements_at(record.evaluations.variables[row]) or [design.outputs]
+        known[key] = [KnownRow(Outcome(dict(each)), True, "the saved result") for each in measured]
     for number, variables, cause in record.provenance.failed:
         if number == 0:
             key = record.encoding.key_of(record.encoding.design_with(np.array(variables)))

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from deap import tools
 
+from ..analysis.replicating import by_likelihood
 from ..errors import InputError
-from ..formulation.definition import Criteria, Definition, definition_of, variables_of
+from ..formulation.definition import Criteria, Definition, definition_of, is_noisy, variables_of
 from ..formulation.genes import array_of
 from ..formulation.outcomes import Evaluation
 from ..formulation.variables import Key
@@ -26,6 +27,7 @@ from ..trials.replicates import design_id
 from ..trials.trial import Feasibility
 from ..trials.trials import Trials
 from .design import Design, design_at
+from .noise import judged_in
 from .result import Result, record_of
 from .summary import RUNNING
 
@@ -102,11 +104,13 @@ def result_of_run(
     Its front is that of all evaluations: the ``best`` if they are ``from_archive``, or else the
     record's. But where :func:`has_final_front`, it is the ``best`` as they are.
     """
-    run, record.journal = trials.run, trials.stamp()
+    run, record.journal, record.noise_seen = trials.run, trials.stamp(), trials.run.noise_seen
     if from_archive:
         front_size = front_size or FRONT_SIZE
     is_final = has_final_front(trials) and bool(best.nondominated or best.closest)
-    if record.revised or not (from_archive or is_final):
+    if is_noisy(record.definition):
+        best, front_size = _confirmed_in(record, best), front_size or FRONT_SIZE
+    elif record.revised or not (from_archive or is_final):
         best = _best_in(record, best)
         front_size = front_size or max(FRONT_SIZE, run.segment.settings.get("population", 0))
     result = _result(
@@ -144,7 +148,9 @@ def _result_in(stored: dict[str, Any], folder: Path) -> Result:
         given = ((each, entry["variables"][each.name]) for each in vectors)
         arrays = {each.name: array_of(each, x) for each, x in given if x is not None}
         kept = Path(relocation.of(entry["folder"])) if "folder" in entry else None
-        return Design(entry["variables"] | arrays, entry["outputs"], entry["violation"], kept)
+        noise = {name: entry[name] for name in ("errors", "replications") if name in entry}
+        variables = entry["variables"] | arrays
+        return Design(variables, entry["outputs"], entry["violation"], kept, **noise)
 
     front, population = (list(map(design, stored[name])) for name in ("front", "population"))
     best = list(map(design, stored.get("nondominated", ()))) or front
@@ -213,6 +219,21 @@ def _with_folders(result: Result, folders: Mapping[Key, str]) -> Result:
         nondominated=list(map(placed, result.nondominated)),
         population=list(map(placed, result.population)),
     )
+
+
+def _confirmed_in(record: Record, best: BestDesigns) -> BestDesigns:
+    """The best designs of a noisy run by their estimates, which its population gets too."""
+    table, key_of = judged_in(record), record.encoding.key_of
+    front = [design_at(record, table, row) for row in table.front.tolist()]
+    likeliest = [] if front else by_likelihood(table)[:1].tolist()
+    closest = design_at(record, table, likeliest[0]) if likeliest else None
+    rows = {design_id(variables): row for row, variables in enumerate(table.variables)}
+    genes, _ = record.encoding.genes_of([key_of(each.variables) for each in best.population])
+    population = [
+        design_at(record, table, rows[each]) if each in rows else design
+        for each, design in zip(map(design_id, record.encoding.numbers(genes)), best.population)
+    ]
+    return BestDesigns(front, population, closest)
 
 
 def _best_in(record: Record, best: BestDesigns) -> BestDesigns:

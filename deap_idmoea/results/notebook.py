@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.definition import has_one_objective, unit_of
+from ..formulation.definition import has_one_objective, is_noisy, unit_of
 from ..text.notation import counted, quantity
 from . import sentences
 from .design import front_table
 from .html_table import html_table, html_text, in_notebook
+from .noise import about_estimates, undeclared_noise
 from .summary import Summary
 
 _ROWS_SHOWN = 12
@@ -19,7 +20,11 @@ def summary_html(run: Summary) -> str:
     """What ``idmoea run`` prints, without the prices, which take a while; and some of the front."""
     title = f"{run.problem['name']}: {run.algorithm}, seed {run.seed}."
     parts = [html_text(" ".join([title, *sentences.outline(run)]))]
-    if not run.front:
+    if warning := undeclared_noise(run.record):
+        parts.append(html_text(warning))
+    if is_noisy(run.problem):
+        parts.append(html_text(about_estimates(run.record)))
+    elif not run.front:
         parts.append(html_text("No feasible design was found."))
     if designs := list(run.notable.values()):
         parts.append(html_table(["", *run.notable], sentences.design_rows(run, designs)))
@@ -41,7 +46,7 @@ def _some_of_the_front(run: Summary) -> str:
     spread = np.linspace(0, len(run.front) - 1, min(len(run.front), _ROWS_SHOWN))
     places = sorted({*labels, *spread.round().astype(int).tolist()})
     designs = [run.front[place] for place in places]
-    header, rows = front_table(run.problem, [(each.variables, each.outputs) for each in designs])
+    header, rows = front_table(run.problem, designs)
     order = sorted(range(len(header)), key=lambda i: header[i] not in run.problem["objectives"])
 
     def cell(value: Any, title: str) -> str:

@@ -20,6 +20,7 @@ from ..formulation.definition import (
     Definition,
     axis_labels,
     has_one_objective,
+    is_noisy,
     logarithmic_in,
     objective_named,
     unit_of,
@@ -29,10 +30,11 @@ from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
 from ..storage.atomic import write_csv, write_or_beside
 from ..storage.formats import plain, write_json
-from ..text.notation import quantity, suits_logarithm
+from ..text.notation import estimate, suits_logarithm
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design, design_at, front_table, table_of
+from .noise import has_noise, judged_in
 from .notebook import summary_html
 from .page.writing import VerifiedSection, differences, write_priced_page
 from .summary import Summary
@@ -54,7 +56,9 @@ class Result:
         front: The feasible non-dominated designs, without duplicates, sorted by the first
             objective and thinned to the run's ``front_size``. With one objective, it holds the best
             design alone. It is the front of all evaluations, except that a run of "idmoea" or of a
-            baseline that reached its stop rule unchanged has its final population's.
+            baseline that reached its stop rule unchanged has its final population's. Of a
+            noisy problem, it has only designs that were repeated and meet each limit with 95%
+            confidence, judged by their estimated means.
         nondominated: The same before it was thinned.
         objectives: The front's objectives as an array, with a row per design.
         closest: The design that breaks the limits least if none is feasible, and otherwise None.
@@ -98,7 +102,8 @@ class Result:
             (name,) = self.problem["objectives"]
             found = "nothing feasible"
             if self.front:
-                value = quantity(self.objectives[0, 0], unit_of(self.problem, name))
+                error = self.front[0].errors.get(name, 0.0)
+                value = estimate(self.objectives[0, 0], error, unit_of(self.problem, name))
                 found = f"best {name} {value}"
         return (
             f"<Result of {self.algorithm} on {self.problem['name']!r}, seed {self.seed}: "
@@ -184,7 +189,7 @@ class Result:
         """
         record = record_of(self)
         whole = [*self.nondominated, *(design for design in self.population if design.feasible)]
-        table = table_of(record, whole).joined(record.evaluations)
+        table = table_of(record, whole).joined(judged_in(record))
         row = best_row(table, objective_named(self.problem, output), where)
         return whole[row] if row < len(whole) else design_at(record, table, row)
 
@@ -200,7 +205,7 @@ class Result:
         Returns:
             By constrained output, and by variable on a bound, the objective's change per unit of
             that limit or bound, over a step of at most 1% of it. A slack limit has 0, and NaN
-            is where the data can't tell.
+            is where the data can't tell, as noisy data never can.
 
         Raises:
             InputError: The objective is unknown, or the design is no feasible one of this result.
@@ -210,7 +215,8 @@ class Result:
                 f"give one of the result's designs, such as knee(), not {design!r:.80}"
             )
         objective, record = objective_named(self.problem, objective), record_of(self)
-        return by_name(prices(record.evaluations, table_of(record, [design]), objective))
+        evaluations = record.evaluations.take([]) if has_noise(record) else record.evaluations
+        return by_name(prices(evaluations, table_of(record, [design]), objective))
 
     def importance(self, output: str) -> Importance:
         """Which variables an output depends on, from a model of the evaluations already made.
@@ -245,7 +251,7 @@ class Result:
             import pandas
         except ImportError:
             raise InputError("to_frame needs pandas: pip install pandas") from None
-        header, rows = front_table(self.problem, [(d.variables, d.outputs) for d in self.front])
+        header, rows = front_table(self.problem, self.front)
         frame = pandas.DataFrame(rows, columns=header)
         frame.attrs[FRAME_VARIABLES] = Encoding(variables_of(self.problem)).titles
         return frame
@@ -284,13 +290,15 @@ class Result:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the front with its knee; or with one objective, its best value over the evaluations.
 
+        Estimates of a noisy problem have bars of two standard errors to either side.
+
         Args:
             ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
 
         Returns:
             The axes.
         """
-        from ..plots.front import draw_best_value, draw_front
+        from ..plots.front import draw_best_value, draw_estimates, draw_front
 
         if ax is None:
             from matplotlib import pyplot
@@ -299,13 +307,24 @@ class Result:
         knee = self.front.index(self.knee()) if self.front else None
         title = f"{self.problem['name']}: {self.algorithm}, {self.evaluations:,} evaluations"
         labels, stated = axis_labels(self.problem), logarithmic_in(self.problem)
-        if has_one_objective(self.problem):
+        errors = [
+            [each.errors.get(name, 0.0) for name in self.problem["objectives"]]
+            for each in self.front
+        ]
+        if has_one_objective(self.problem) and is_noisy(self.problem):
+            (name,), table = self.problem["objectives"], judged_in(record_of(self))
+            columns = table.numbers, table.entries(name)[:, 0], table.entry_errors(name)[:, 0]
+            best = table.front[0] if self.front else None
+            draw_estimates(
+                ax, np.array(columns), table.feasible, best, labels[0], title, log=stated[0]
+            )
+        elif has_one_objective(self.problem):
             evaluations, values = best_values(record_of(self).convergence, self.problem)
             log = stated[0] or suits_logarithm(np.unique(values))
             draw_best_value(ax, evaluations, values, labels[0], title, log=log)
         else:
             logs = [log or suits_logarithm(each) for log, each in zip(stated, self.objectives.T)]
-            draw_front(ax, self.objectives, labels, logs, knee, title)
+            draw_front(ax, self.objectives, labels, logs, knee, title, np.array(errors))
         return ax
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -359,7 +378,7 @@ def summary_of(result: Result) -> Summary:
 
 def save_table(definition: Definition, designs: Sequence[Design], path: Path) -> Path:
     """Write designs with the columns of ``front.csv``, and return the path that the table got."""
-    header, rows = front_table(definition, [(each.variables, each.outputs) for each in designs])
+    header, rows = front_table(definition, designs)
     return write_or_beside(path, lambda target: write_csv(target, header, rows))
 
 
@@ -368,7 +387,8 @@ def save_data(result: Result, folder: Path) -> Path:
 
     def entry(design: Design) -> dict[str, Any]:
         fields = plain(vars(design) | {"folder": design.folder and str(design.folder)})
-        return {name: value for name, value in fields.items() if value is not None}
+        unused = () if is_noisy(result.problem) else ("errors", "replications")
+        return {name: x for name, x in fields.items() if x is not None and name not in unused}
 
     stored = {k: value for k, value in vars(result).items() if k not in ("advice", "internals")}
     stored["closest"] = result.closest and entry(result.closest)

@@ -14,13 +14,16 @@ from ..formulation.definition import (
     Definition,
     conditional_in,
     has_one_objective,
+    is_noisy,
     unit_of,
     variables_by_columns,
 )
 from ..formulation.variables import label_of
-from ..text.notation import counted, percent, quantity, typical
-from ..trials.batch import NEAR, ON, Batch, Limit, limits_of
+from ..pareto.arrays import Floats
+from ..text.notation import counted, estimate, percent, quantity, typical
+from ..trials.batch import CONFIDENCE, NEAR, ON, Batch, Limit, limits_of
 from .design import Design, table_of
+from .noise import has_noise, undeclared_noise
 from .summary import RUNNING, WAITING, Summary
 
 REASONS = {
@@ -59,6 +62,8 @@ def outline(run: Summary) -> list[str]:
     if run.stop_reason == WAITING:  # a lab has neither
         reused = generations = ""
     reasons = REASONS | _ONE_OBJECTIVE_REASONS if has_one_objective(run.problem) else REASONS
+    if has_noise(run.record):  # the rules go by single evaluations
+        reasons = reasons | dict.fromkeys(_ONE_OBJECTIVE_REASONS, "no evaluation set a new record")
     lines = [
         _UNFINISHED.get(run.stop_reason)
         or f"Stopped: {reasons.get(run.stop_reason, run.stop_reason)}.",
@@ -73,7 +78,7 @@ def outline(run: Summary) -> list[str]:
 def convergence(run: Summary) -> str | None:
     """A sentence on whether the front was still improving; None if that can't be told."""
     curve = run.record.convergence
-    if len(curve.evaluations) < 2 or run.stop_reason == "exhausted":
+    if len(curve.evaluations) < 2 or run.stop_reason == "exhausted" or has_noise(run.record):
         return None
     first = start_of_last_third(curve)
     window = curve.evaluations[-1] - curve.evaluations[first]
@@ -97,6 +102,9 @@ def convergence(run: Summary) -> str | None:
 
 def binding(run: Summary) -> Iterator[str]:
     """Sentences on which limits are active on the front, and which variables are on a bound."""
+    if undeclared_noise(run.record):  # a lucky draw has a margin that the design lacks
+        yield from _on_bounds(table_of(run.record, run.front))
+        return
     if has_one_objective(run.problem):
         yield from _binding_at_best(run)
         return
@@ -208,6 +216,7 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
 
     There is a row for each objective and variable, and two for each limit: its output and the
     margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
+    Estimates have their standard errors.
     """
     definition, table = run.problem, table_of(run.record, designs)
     conditional = conditional_in(definition)
@@ -218,10 +227,14 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
             return "" if math.isnan(value) else quantity(value, unit, digits, like)
         return "" if value is None and name in conditional else str(value)
 
+    def outputs(name: str, values: Floats, errors: Floats, like: float = 0.0) -> list[str]:
+        pairs, unit = zip(values.tolist(), errors.tolist()), unit_of(definition, name)
+        return ["" if math.isnan(x) else estimate(x, error, unit, like) for x, error in pairs]
+
     rows = []
     for name in definition["objectives"]:
-        values = table.entries(name)[:, 0].tolist()
-        rows.append([name, *(cell(value, name, like=typical(values)) for value in values)])
+        values, errors = table.entries(name)[:, 0], table.entry_errors(name)[:, 0]
+        rows.append([name, *outputs(name, values, errors, typical(values.tolist()))])
     columns = [variables_by_columns(definition, design.variables) for design in designs]
     by_unit: dict[str, list[object]] = {}
     for name in columns[0]:
@@ -238,14 +251,16 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
     for limit in limits_of(run.record.evaluations):
         constraint, name = limit.constraint, limit.constraint.output
         margins = 0.0 - table.excess(constraint)
-        rows.append(
-            [stated(constraint, definition), *(cell(x, name) for x in table.worst(constraint))]
-        )
-        rows.append(["  margin", *(cell(margin, name, 3) for margin in margins)])
+        values, errors = table.worst(constraint), table.worst_errors(constraint)
+        rows.append([stated(constraint, definition), *outputs(name, values, errors)])
+        title = f"  margin with {percent(CONFIDENCE)} confidence" if errors.any() else "  margin"
+        rows.append([title, *(cell(margin, name, 3) for margin in margins)])
         for names, margin in zip(active, margins):
             if margin <= NEAR * limit.size:
                 on = margin <= ON * limit.size or isinstance(constraint, Equal)
                 names.append(name if on else f"{name} (near)")
     if run.front and definition["constraints"]:
         rows.append(["active constraints", *("\n".join(names) or "none" for names in active)])
+    if is_noisy(definition):
+        rows.append(["replications", *(f"{design.replications:,}" for design in designs)])
     return rows

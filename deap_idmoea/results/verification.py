@@ -1,7 +1,7 @@
 """What came of simulating a design under its tolerances: in numbers, sentences and a table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..formulation.definition import (
     by_columns,
     conditional_in,
     constraints_of,
+    is_noisy,
     objective_named,
     output_names,
     unit_of,
@@ -19,8 +20,8 @@ from ..formulation.definition import (
 )
 from ..formulation.variables import label_of
 from ..pareto.arrays import Floats
-from ..text.notation import counted, percent, quantity
-from ..trials.batch import Batch
+from ..text.notation import counted, estimate, percent, quantity
+from ..trials.batch import CONFIDENCE, Batch
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
 from .prices import PROBES, Prices, largest_prices, no_worse, unknown_prices
@@ -59,11 +60,13 @@ class Verification:
     """How a design fares when it is made. Printing it gives a summary.
 
     Attributes:
-        design: The design that was verified, with the outputs that it has when made exactly.
+        design: The design that was verified, with the outputs that it has when made exactly. If
+            the problem is noisy, they are the means of its ``replications``, with ``errors``.
         share: The share of the made parts that meet all limits. Without tolerances every part is
-            the design itself, so this is 1 or 0.
+            the design itself, so this is 1 or 0. If the problem is noisy, it is the share of single
+            runs, each of a part or of the design itself.
         interval: The 95% confidence interval of that share, as its two ends.
-        samples: How many made parts were drawn; 0 without tolerances.
+        samples: How many made parts were drawn; 0 without tolerances or noise.
         spreads: By objective and limited output, its ``mean``, ``std``, ``low`` and ``high`` among
             the parts. An array has one for each entry, such as ``stress[2]``.
         broken: By limit in words, the share that breaks it, of the parts that have its output.
@@ -153,14 +156,44 @@ def _headline(found: Verification) -> str:
         outcome = "meets all limits" if found.share else "is not feasible"
         return f"The problem has no tolerances, so only the exact design was tried: it {outcome}"
     low, high = map(share_in_words, found.interval)
+    samples = "made parts"
+    if is_noisy(found.problem):
+        samples = "single runs of made parts" if _has_tolerances(found) else "single runs"
     return (
-        f"{share_in_words(found.share)} of {found.samples:,} made parts meet all limits "
+        f"{share_in_words(found.share)} of {found.samples:,} {samples} meet all limits "
         f"(95% interval: {low} to {high})"
     )
 
 
+def _has_tolerances(found: Verification) -> bool:
+    exact, parts = found.internals.for_prices.variables, found.internals.parts.variables
+    return bool(np.nan_to_num(parts - exact[0]).any())
+
+
+def _on_average(found: Verification) -> str:
+    """Whether the means of a noisy design meet its limits."""
+    means, problem = found.internals.for_prices, found.problem
+    opening, limits = (
+        f"On average over {counted(found.design.replications, 'run')}",
+        constraints_of(problem),
+    )
+    confidence = f"{percent(CONFIDENCE)} confidence"
+    hopeful = replace(means, errors={name: -each for name, each in means.errors.items()})
+    if broken := [stated(each, problem) for each in limits if hopeful.excess(each)[0] > 0]:
+        return f"{opening}, the design breaks {listed(broken)}."
+    if unsure := [stated(each, problem) for each in limits if not means.excess(each)[0] <= 0]:
+        return (
+            f"{opening}, the design is too near to {listed(unsure)} to tell with {confidence} "
+            "whether it meets that. More samples may tell."
+        )
+    return f"{opening}, the design meets each limit with {confidence}."
+
+
 def yield_sentences(found: Verification) -> Iterator[str]:
     """The yield, the tolerances that lower it, and what centring changed."""
+    is_exact = not is_noisy(found.problem)
+    if not is_exact and found.design.outputs and found.problem["constraints"]:
+        yield _on_average(found)
     yield f"{_headline(found)}."
     if found.failure_causes:
         causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
@@ -173,13 +206,13 @@ def yield_sentences(found: Verification) -> Iterator[str]:
             f"{counted(stopped, 'part')} broke a limit before having all outputs, as in a check. "
             "Each output's figures are of the parts that have it."
         )
-    if found.design.violation and found.samples:
+    if found.design.violation and found.samples and is_exact:
         fault = "breaks a limit" if found.design.outputs else "fails"
         yield f"The design {fault} even when it is made exactly."
     blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _MIN_BLAME]
     if blamed:
         yield f"The tolerances most to blame: {listed(blamed)}."
-    elif found.samples and found.share < 1 and not found.blame:
+    elif found.share < 1 and not found.blame and _has_tolerances(found):
         yield "The parts do not show which tolerance is to blame. More samples may."
     if found.start is None or found.target is None:
         return
@@ -232,12 +265,15 @@ def _value_text(value: Any, name: str, problem: dict[str, Any]) -> str:
 def yield_table(found: Verification) -> list[list[str]]:
     """A header, and a row for each objective and limit. An array has its critical entry."""
     problem = found.problem
-    exact = by_columns(found.design.outputs, {each["output"] for each in problem["constraints"]})
+    limited = {each["output"] for each in problem["constraints"]}
+    exact, errors = (by_columns(x, limited) for x in (found.design.outputs, found.design.errors))
 
     def cells(name: str) -> list[str]:
         spread = found.spreads.get(name)
         values = [exact.get(name), *((spread.low, spread.high) if spread else (None, None))]
         texts = ["" if value is None else _value_text(value, name, problem) for value in values]
+        if name in errors:
+            texts[0] = estimate(exact[name], errors[name], unit_of(problem, name))
         return [*texts, quantity(spread.std, unit_of(problem, name), 2) if spread else ""]
 
     rows = [[name, *cells(name), ""] for name in problem["objectives"]]
@@ -247,7 +283,8 @@ def yield_table(found: Verification) -> list[list[str]]:
         entry = parts.titles(constraint.output)[_critical_entry(parts.entry_excesses(constraint))]
         title = limit if limit.startswith(f"{entry} ") else f"{limit}, at {entry}"
         rows.append([title, *cells(entry), share_in_words(found.broken[limit])])
-    rows.insert(0, ["", "design", "lowest", "highest", "deviation", "broken by"])
+    design = "design's mean" if is_noisy(problem) else "design"
+    rows.insert(0, ["", design, "lowest", "highest", "deviation", "broken by"])
     return rows if found.samples else [row[:2] for row in rows]
 
 
@@ -263,7 +300,7 @@ def measured_prices(found: Verification, option: str, end: str | None = None) ->
     ``option`` is how the reader asks for probes. A centred design is off its limits, and has none.
     """
     table, names = found.internals.for_prices, list(found.problem["objectives"])
-    if found.start is not None or not table.feasible[0]:
+    if found.start is not None or is_noisy(found.problem) or not table.feasible[0]:
         return Prices()
     objective = end or names[0]
     estimates = prices_around(table, objective, others_free=end is not None)

@@ -1,10 +1,11 @@
 """A design's made parts and probes, as rows of numbers, and what they show."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,19 +15,21 @@ from ..errors import InputError, notify, unknown
 from ..formulation.definition import constraints_of, definition_of, output_names
 from ..formulation.designs import checked_key, earlier_values
 from ..formulation.hooks import repaired
-from ..formulation.outcomes import Evaluation, Failure
+from ..formulation.outcomes import Evaluation, Failure, State
 from ..formulation.problem import Problem, cheap_outputs_of, function_of
 from ..formulation.variables import Key
 from ..pareto.arrays import Floats
-from ..results.design import Design
+from ..results.design import Design, errors_table
 from ..results.sentences import stated
 from ..results.verification import Samples, Spread, Verification
 from ..run.projection import projection_of
 from ..trials.batch import Batch
 from ..trials.columns import named_and_further
 from ..trials.lengths import Lengths
+from .replications import differing, mean_design
 from .simulator import Simulator, as_made
 
+_MIN_REPLICATIONS, _PARTS_PER_REPLICATION = 5, 4
 _DRAWS_PER_PROBE = 30
 """Probes are drawn from this many times their number, as the check may rule out most of them."""
 
@@ -45,22 +48,29 @@ class Parts:
         function_of(problem)
         self.problem, self.as_made = problem, as_made(problem)
         self._lengths = Lengths()
+        self._stated = design if isinstance(design, Design) else None
         given: Any = design
         if isinstance(design, Design):  # it may be from before a variable was added
             given = earlier_values(problem.internals.encoding) | design.variables
         encoding = (problem if legal else self.as_made).internals.encoding
-        self._key = checked_key(given, encoding, "the design")
+        self.key = checked_key(given, encoding, "the design")
         names = [variable.name for variable in problem.variables]
         for name in given:
             if name not in names and name not in encoding.titles:
                 raise unknown("variable", name, names)
-        self.start = self._numbers(self._key)
+        self.start = self._numbers(self.key)
         everywhere = problem.internals.tolerances.items()
         self.tolerances = {i: each for i, each in everywhere if not np.isnan(self.start[i])}
         """Those of the variables that exist in this design."""
         for column, tolerance in self.tolerances.items():
             if doubt := tolerance.doubt(self.start[column]):
                 notify(f"The tolerance of {encoding.titles[column]} {doubt}.")
+
+    def as_noisy(self) -> Self:
+        """The same, of a problem that is noisy."""
+        twin = copy.copy(self)
+        twin.problem, twin.as_made = (p.replace(noisy=True) for p in (self.problem, self.as_made))
+        return twin
 
     def _numbers(self, key: Key) -> Floats:
         encoding = self.problem.internals.encoding
@@ -70,7 +80,7 @@ class Parts:
 
     def _key_of(self, numbers: Floats, problem: Problem) -> Key:
         encoding = problem.internals.encoding
-        labels = [old if x != x else x for old, x in zip(self._key, numbers.tolist())]
+        labels = [old if x != x else x for old, x in zip(self.key, numbers.tolist())]
         return checked_key(dict(zip(encoding.titles, labels)), encoding, "a part", bounded=False)
 
     def evaluated(self, parts: Floats, simulator: Simulator) -> list[Evaluation]:
@@ -90,13 +100,35 @@ class Parts:
         outputs = named_and_further(rows, self.problem.internals.required.names, self._lengths)
         return Batch(definition_of(self.problem), np.empty((len(rows), 0)), outputs)
 
-    def design(self, numbers: Floats, simulator: Simulator) -> Design:
-        """A design with its outputs when it is made exactly."""
-        (evaluation,) = self.evaluated(numbers[None], simulator)
+    def design(self, numbers: Floats, simulator: Simulator, replications: int = 1) -> Design:
+        """A design with its outputs when it is made exactly; if noisy, that many times."""
+        (evaluation,) = self.evaluated(numbers[None], simulator)  # alone, so a fault shows first
         variables = self._variables(numbers)
+        if self.problem.noisy:
+            more = self.evaluated(np.tile(numbers, (replications - 1, 1)), simulator)
+            return mean_design(definition_of(self.problem), variables, [evaluation, *more])
         if evaluation.failure:
             return Design(variables, {}, np.inf)
         return Design(variables, evaluation.outputs, float(self.table([evaluation]).violations[0]))
+
+    def shows_noise(self, simulator: Simulator, *, has_spare: bool) -> bool:
+        """Whether the exact design's outputs differ from call to call, though that is undeclared.
+
+        It is repeated only on a sign of that, unless the caller has a spare simulation.
+        """
+        (first,), names = simulator([self.key]), self.problem.internals.required.names
+
+        def differ(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+            return bool(differing(Design({}, dict(then), 0.0), Design({}, dict(now), 0.0), names))
+
+        earlier = [*first.measurements, *([self._stated.outputs] if self._stated else [])]
+        is_random = simulator.draws_random_numbers or self.problem.seed_argument
+        if not (has_spare or is_random or any(differ(each, first.outputs) for each in earlier)):
+            return False
+        (second,) = simulator.replicated([self.key])
+        if not differ(first.outputs, second.outputs):
+            return False
+        return differ(second.outputs, simulator.replicated([self.key])[0].outputs)  # not an edit
 
     def _variables(self, numbers: Floats) -> dict[str, Any]:
         """With whole numbers and catalogues' entries as such, if the design is a legal one."""
@@ -121,7 +153,7 @@ class Parts:
         else:
             return numbers
         found = self._numbers(key)
-        for title, new, old, number in zip(encoding.titles, key, self._key, found):
+        for title, new, old, number in zip(encoding.titles, key, self.key, found):
             if np.isnan(number) and new != old:
                 raise ChangedOption(
                     f"repair changed {title} from {old!r} to {new!r}, but centring keeps all "
@@ -144,38 +176,63 @@ class Parts:
         self, numbers: Floats, parts: Floats, probes: Floats, simulator: Simulator
     ) -> Verification:
         """Simulate a design, its made parts and its probes."""
-        design = self.design(numbers, simulator)  # alone, so that a fault in it shows first
+        if self.problem.noisy:
+            return self._replicated(numbers, parts, simulator)
+        design = self.design(numbers, simulator)
         simulated = np.vstack([numbers, parts, *map(self.repaired, probes)])
         evaluations = self.evaluated(simulated, simulator)
-        variables = np.vstack([numbers, parts, probes])
-        table = replace(self.table(evaluations), variables=variables)
+        table = replace(self.table(evaluations), variables=np.vstack([numbers, parts, probes]))
         rows = slice(1, 1 + len(parts)) if len(parts) else slice(1)
-        made, failures = table.take(rows), [each.failure for each in evaluations[rows]]
         # Made parts ignore a repair, which every design must obey, so then they give no prices.
         is_repaired = self.problem.repair or projection_of(self.problem)
         first = 1 + len(parts) if len(probes) or is_repaired else 1
-        for_prices = table.take([0, *range(first, len(table))])
+        samples = Samples(table.take(rows), table.take([0, *range(first, len(table))]), len(probes))
+        return self._verification(design, samples, evaluations[rows], len(parts), simulator)
+
+    def _replicated(self, numbers: Floats, parts: Floats, simulator: Simulator) -> Verification:
+        """Each part is one run of a noisy simulator. With no tolerances, all are the design's."""
+        definition = definition_of(self.problem)
+        if self.tolerances:
+            design = self.design(numbers, simulator, replications_beside(len(parts)))
+        runs = self.evaluated(parts[:1], simulator) + self.evaluated(parts[1:], simulator)
+        if not self.tolerances:
+            design = mean_design(definition, self._variables(numbers), runs)
+        made = replace(self.table(runs), variables=parts)
+        exact = replace(self.table([evaluation_of(design)]), variables=numbers[None])
+        exact = replace(exact, errors=errors_table([design], output_names(definition)))
+        return self._verification(design, Samples(made, exact, 0), runs, len(parts), simulator)
+
+    def _verification(
+        self,
+        design: Design,
+        samples: Samples,
+        evaluations: Sequence[Evaluation],
+        drawn: int,
+        simulator: Simulator,
+    ) -> Verification:
+        made, failures = samples.parts, [each.failure for each in evaluations]
         passed = int(made.feasible.sum())
         share = passed / len(made)
         return Verification(
             design=design,
             share=share,
-            interval=clopper_pearson_interval(passed, len(made)) if len(parts) else (share, share),
-            samples=len(parts),
+            interval=clopper_pearson_interval(passed, len(made)) if drawn else (share, share),
+            samples=drawn,
             spreads=_spreads(made),
             broken=_violation_rates(made),
             failure_causes=dict(Counter(each.cause for each in failures if each).most_common()),
-            blame=self._blame(made, variables[0], failures),
+            blame=self._blame(made, samples.for_prices.variables[0], failures),
             simulations=simulator.count,
             seed=simulator.seed,
-            problem=dict(table.definition),
-            internals=Samples(made, for_prices, len(probes)),
+            problem=dict(made.definition),
+            internals=samples,
         )
 
     def _blame(
         self, made: Batch, exact: Floats, failures: list[Failure | None]
     ) -> dict[str, float]:
-        toleranced = list(self.tolerances)
+        if not (toleranced := list(self.tolerances)):
+            return {}
         excesses = map(made.entry_excesses, constraints_of(made.definition))
         shares = tolerance_contributions(
             (made.variables - exact)[:, toleranced],
@@ -186,6 +243,16 @@ class Parts:
             return {}
         names = [self.problem.internals.encoding.titles[column] for column in toleranced]
         return dict(sorted(zip(names, shares.tolist()), key=lambda item: -item[1]))
+
+
+def replications_beside(parts: int) -> int:
+    """How often the exact design of a noisy problem is simulated, beside so many made parts."""
+    return max(_MIN_REPLICATIONS, parts // _PARTS_PER_REPLICATION)
+
+
+def evaluation_of(design: Design) -> Evaluation:
+    """A design's outputs, as a row for :meth:`Parts.table`."""
+    return Evaluation((), State.COMPLETE, design.outputs)
 
 
 def _violation_rates(made: Batch) -> dict[str, float]:

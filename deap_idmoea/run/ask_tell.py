@@ -164,6 +164,8 @@ class Optimizer:
         session = self._session
         if not session.setup.budget.room(1, session.committed):
             reason = "hold the rest of the budget"
+        elif session.problem.noisy and session.options.asynchronous:
+            reason = "must be told before the result can be confirmed"
         elif not session.options.asynchronous:
             reason = "must be told before the next generation, unless the run is asynchronous"
         else:

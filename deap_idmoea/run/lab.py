@@ -6,6 +6,7 @@ from typing import Any
 from ..formulation.definition import by_columns
 from ..formulation.measured import outputs_to_measure, own_title
 from ..formulation.outputs import entries
+from ..formulation.variables import Key
 from ..sources.reconciling import TellPlan
 from ..sources.row_outcomes import RowOutcomes
 from ..sources.rows import Row
@@ -24,6 +25,15 @@ class Lab(Optimizer):
     def open_numbers(self) -> list[int]:
         """The designs that were handed out, and are neither told in full nor cancelled."""
         return sorted(self._session.trials.run.designs_that_are(TrialState.OPEN))
+
+    def repeats_among(self, numbers: Sequence[int]) -> list[int]:
+        """Those of some trials whose designs an earlier one had."""
+        run, first = self._session.trials.run, dict[Key, int]()
+        for number, trial in sorted(run.trials.items()):
+            first.setdefault(trial.key, number)
+        known = self._session.trials.known.whole
+        keys = {number: run.trials[number].key for number in numbers}
+        return [number for number, key in keys.items() if first[key] < number or key in known]
 
     def sheet(self, numbers: Sequence[int]) -> tuple[list[str], list[list[Any]]]:
         """The titles and the rows for some open designs, with any outputs that they have so far."""

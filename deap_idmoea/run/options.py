@@ -32,6 +32,7 @@ from ..stopping import (
 )
 from ..tools.search import check_moves
 from ..workers.interface import Map
+from .confirming import rules_for_the_search
 from .presets import OPERATORS, evaluate_genes, make_toolbox, register_preparation
 from .scoring import Scored
 
@@ -135,6 +136,8 @@ class Setup:
         stop = options.stop
         self.rules = stop.rules(toolbox) if isinstance(stop, Limits) else rules_of(stop)
         self.budget = Budget(self.rules)
+        self.search_rules = rules_for_the_search(self.rules) if problem.noisy else self.rules
+        self.reuse = options.reuse and not problem.noisy
         own_size = getattr(toolbox.population, "keywords", {}).get("n", POPULATION)
         self.size = int(options.population or own_size)
         self.has_default_size = options.population is None
@@ -155,12 +158,13 @@ class Setup:
             "population": self.size,
             "batch": self.batch,
             "operators": options.operators,
-            "reuse": options.reuse,
+            "reuse": self.reuse,
             "on_error": options.on_error,
             "guide": "none" if options.guide is None else "given",
         }
         """The options that bear on the run's path."""
-        if budget := facts_for_track(toolbox, self.size, self.rules).get("budget"):
+        planned = facts_for_track(toolbox, self.size, self.rules).get("budget")
+        if budget := (problem.noisy and self.budget.limit) or planned:
             self.settings["the budget"] = budget
 
 

@@ -32,6 +32,8 @@ ETA_MUTATE = 20
 """The distribution index of polynomial mutation."""
 INDPB = 0.1
 """The probability that each gene of a child mutates."""
+_NOISY_BATCH = 5
+"""One noisy evaluation changes the models too little to be worth a fit."""
 
 
 def _design(problem: Problem, individual: Individual) -> dict[str, Any]:
@@ -93,7 +95,7 @@ def make_toolbox(
             "epsilon" and "ccmo".
         operators: "deap" for DEAP's own three operators, "numpy" for their faster equivalents.
         batch: The children in each step of "boundary" (by default 10, growing to 60) and of
-            "surrogate" (by default 5, and 1 with one objective).
+            "surrogate" (by default 5, and 1 with one objective and no noise).
 
     Returns:
         A ``deap.base.Toolbox``. Its ``population(n=)`` makes the initial individuals.
@@ -135,6 +137,8 @@ def make_toolbox(
         bounds = space | {"up": room_to_mutate(encoding.low, encoding.up)}
     toolbox.register("mate", mate, eta=ETA_MATE, **bounds)
     toolbox.register("mutate", mutate, eta=ETA_MUTATE, indpb=INDPB, **bounds)
+    if problem.noisy and algorithm == "surrogate":
+        batch = batch or _NOISY_BATCH
     PRESETS[algorithm](toolbox, space, len(problem.objectives), batch)
     if encoding.catalogues and toolbox.track.func is ours.trackArchive:
         toolbox.track.keywords["catalogues"] = encoding.catalogues

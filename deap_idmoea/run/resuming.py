@@ -13,7 +13,7 @@ from ..formulation.definition import changes, definition_of, has_one_objective, 
 from ..formulation.variables import Key
 from ..loop import OUT_OF_DESIGNS
 from ..state import RunState
-from ..stopping import NormalizedDistance, Rule, Stalled, last_generation
+from ..stopping import Budget, NormalizedDistance, Rule, Stalled, last_generation
 from ..text.notation import counted
 from ..trials.trial import Numbered, TrialState
 from ..trials.trials import Trials
@@ -188,14 +188,14 @@ def stored_generations(
     """
     run, stored, spent = trials.run, dict[int, StoredChildren](), 0
     batch = setup.batch if run.segment.settings.get("batch") == setup.batch else None
-    last = last_generation(setup.rules)
+    last, budget = last_generation(setup.rules), Budget(setup.search_rules)
     for generation in range(state.generation + 1, (run.generations or 0) + 1):
         size, restricted = run.children.get(generation, (batch, None))
         wanted = range(number + spent, number + spent + (size or 0))
         done = itertools.takewhile(lambda each: run.state_of(each) is TrialState.DONE, wanted)
         keys = [run.trials[each].key for each in done]
         stored[generation], spent = StoredChildren(keys, restricted), spent + len(keys)
-        if setup.budget.room(1, state.evaluations + spent) == 0:
+        if budget.room(1, state.evaluations + spent) == 0:
             return stored
         if len(keys) != size:
             return {}

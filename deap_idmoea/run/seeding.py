@@ -1,6 +1,7 @@
 """How a run's seed governs ``random`` and ``numpy.random``."""
 
 import contextlib
+import pickle
 import random
 from collections.abc import Iterator
 
@@ -15,6 +16,11 @@ def seed_globals(seed: int, stream: int, number: int) -> None:
     """
     random.seed(seed << 65 | stream << 64 | number)
     np.random.seed(random.getrandbits(32))
+
+
+def random_state() -> int:
+    """A hash of the state of ``random`` and ``numpy.random``, which any draw changes."""
+    return hash((random.getstate()[1], pickle.dumps(np.random.get_state(legacy=False))))
 
 
 @contextlib.contextmanager

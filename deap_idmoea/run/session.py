@@ -14,6 +14,7 @@ from ..formulation.sources import digest
 from ..formulation.variables import Key
 from ..loop import Search
 from ..pareto.arrays import Floats
+from ..results.noise import noise_warning, undeclared_noise
 from ..sources.guides import given_guide
 from ..sources.known import about_known, known_rows
 from ..sources.row_outcomes import Told
@@ -33,12 +34,14 @@ from ..trials.trials import Trials
 from ..workers import interrupts
 from . import resuming
 from .cautions import OutputCautions, review_definition
+from .confirming import Confirmation, RecordMeans
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .formulas import ProblemFormulas
 from .guiding import guides_of
 from .kept_folders import KeptFolders
+from .noise_signs import NoiseSigns
 from .options import Algorithm, Options, Setup
 from .resuming import StoredChildren, stored_generations
 from .schedule import Schedule
@@ -72,6 +75,7 @@ class Session:
         if not options.in_study:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
+        self._noise = None if problem.noisy or options.in_study else NoiseSigns(problem)
         self._notices: set[str] = set()
         self._log, self.made, self._means_noticed = Log(), 0, 0
         self.guard: Guard | None = None
@@ -99,7 +103,7 @@ class Session:
             problem,
             self._log,
             self._known,
-            reuse=options.reuse,
+            reuse=self.setup.reuse,
             retry_errors=options.on_error == "raise",
             counts_only=options.journal is None and not options.revisable,
         )
@@ -116,11 +120,13 @@ class Session:
             if folder != trials.run.folder:
                 trials.note("folder", path=folder)
         self._folders = KeptFolders(trials)
+        if self._noise and self.guard and self.guard.found_noise:
+            self._noise.sign = "a stored design gave other outputs each time"
 
     def _start_segment(self) -> None:
         """Start the search, from the known evaluations and those of the run's earlier segments."""
         trials, setup, segment = self.trials, self.setup, self.trials.run.segment
-        self.search = search = Search(setup.toolbox, setup.size, setup.rules)
+        self.search = search = Search(setup.toolbox, setup.size, setup.search_rules)
         self.state, self.scorer, self.schedule = search.state, Scorer(self.problem), Schedule()
         search.design_count = self.encoding.count
         search.skip(segment.evaluations, max(0, segment.generations - 1))
@@ -131,6 +137,8 @@ class Session:
         self._replay_ends_at = trials.run.evaluations
         self._sampling = True  # while the search waits for a first population to breed from
         self._stored: dict[int, StoredChildren] | None = None
+        self._confirmation: Confirmation | None = None
+        self.is_confirming = False
         self._unnoted_repeats: list[tuple[int, Key]] = []
 
         self._seed(segment.first - 1, 0)
@@ -138,6 +146,8 @@ class Session:
         self._formulas = ProblemFormulas(self.problem, self.scorer, trials.run.derive_is_slow)
         if self.problem.check or self.problem.derive:
             search.use_formulas(self._formulas)
+        if self.problem.noisy and setup.fits_models:
+            search.use_means(RecordMeans(self.record))
         self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
         self.notify(warm.follow(self._guides, setup))
         self._folders.note_ranked(key for key in trials.folders if key in warm)
@@ -154,7 +164,10 @@ class Session:
         if ended and not (first or self._known or self.is_replaying):
             search.stop_at_once(ended[0])
         search.restart_clock()
-        self._propose(search.start(first), list(reopened))
+        proposed = search.start(first)
+        if self.problem.noisy and len(proposed) < len(reopened):  # they were to confirm the result
+            proposed = Cohort(first[: setup.budget.room(len(reopened), segment.evaluations)])
+        self._propose(proposed, list(reopened))
 
     def start_again(self, why: str | None = None) -> None:
         """Begin a new segment, from all the run's evaluations as they are now."""
@@ -166,8 +179,8 @@ class Session:
 
     @property
     def done(self) -> bool:
-        """Whether the search has ended."""
-        return self.search.done
+        """Whether the search has ended, and any confirming of its result."""
+        return self.search.done and not self.is_confirming
 
     @property
     def committed(self) -> int:
@@ -190,6 +203,8 @@ class Session:
         """Take note of what was observed of some calls."""
         self._cautions.saw_booleans(seen.booleans)
         self._cautions.remark = seen.remark or self._cautions.remark
+        if self._noise and seen.random_state is not None:
+            self._noise.saw_random_state(seen.random_state)
         if seen.files and self.guard:
             self.guard.saw(seen.files)
 
@@ -238,7 +253,7 @@ class Session:
             if state is not TrialState.DONE:
                 is_shared = trials.measurements_of(key) and not trials.has_finished(key)
                 (shared if is_shared else self._unnoted_repeats).append((number, key))
-        if not self.is_replaying:
+        if not (self.is_replaying or self.search.done):
             self._generation = {"generation": self.state.generation + 1, **counts}
         if shared:
             trials.note("shared", shared, **self._generation or {})
@@ -260,7 +275,7 @@ class Session:
 
     def _sample_more(self, count: int) -> None:
         self._seed(self._number, 2**31)
-        count = self.setup.budget.room(count, self.committed)
+        count = self.search.budget.room(count, self.committed)
         self._propose(Cohort(self._first.individuals(count)))
 
     # From the evaluator to the trials
@@ -362,6 +377,10 @@ class Session:
         scored.add_to(self.record)
         if self.options.on_scored:
             self.options.on_scored(scored)
+        if self.is_confirming:
+            self.search.skip(len(scored.cohort))
+            self._confirm()
+            return
         self._first_failures.saw(scored)
         if not self._goes_to_the_search(scored):
             return
@@ -373,6 +392,7 @@ class Session:
         search.tell(scored.cohort, list(self.schedule.individuals.values()))
         proposed, self._sampling = search.ask(self._given_children()), False
         self._note_formulas()
+        self._watch_for_noise(scored)
         if self._folders:
             self._folders.thin(self.encoding.keys(scored.genes), search)
         if len(state.logbook) > logged:
@@ -382,11 +402,40 @@ class Session:
             if self.options.callback is not None:
                 with interrupts.Allowed():
                     self.options.callback(state)
-        if search.done:
+        if search.done and self.problem.noisy:
+            budget, reason = self.setup.budget, state.stop_reason
+            self._confirmation = Confirmation(self.trials, budget, state.evaluations, reason)
+            self._confirm()
+        elif search.done:
             self._note_end()
         else:
             children = search.offspring
             self._propose(proposed, children=len(children), restricted=children.restricted)
+
+    def _confirm(self) -> None:
+        """Schedule the next round of repeats; or end the run, once the last are in."""
+        assert self._confirmation is not None
+        under_way = self.schedule.waiting.values()
+        keys = self._confirmation.next_round(self.record, self.committed, under_way)
+        self.is_confirming = bool(keys or self.schedule.individuals)
+        if self.is_confirming:
+            self._propose(Cohort(self._first.individuals_of(keys)))
+        else:
+            self._note_end()
+
+    def _watch_for_noise(self, scored: Scored) -> None:
+        if self._noise:
+            self._noise.saw(scored, is_last=self.search.done)
+            if self._noise.sign and not self.trials.run.noise_seen:
+                self.trials.note("noise", at_once=False, sign=self._noise.sign)
+            if sign := self.trials.run.noise_seen:
+                self._warn_of_noise(noise_warning(sign))
+
+    def _warn_of_noise(self, warning: str | None) -> None:
+        """Once."""
+        if warning and self._noise:
+            self._noise = None
+            notify(warning)
 
     def _note_formulas(self) -> None:
         """The timing of ``derive`` is stored, so that a replay does not depend on the clock."""
@@ -426,7 +475,7 @@ class Session:
         first, awaited = self._first_failures, self.schedule.individuals
         arrived, failures = scored.cohort, scored.failures
         all_failed = self._sampling and not self._warm.members and 0 < len(failures) == len(arrived)
-        can_go_on = self.setup.budget.room(1, self.committed + len(arrived)) or awaited
+        can_go_on = self.search.budget.room(1, self.committed + len(arrived)) or awaited
         if error := first.verdict(all_failed=all_failed, can_go_on=bool(can_go_on)):
             self.trials.note("forget_failures")
             raise error
@@ -474,7 +523,7 @@ class Session:
         if self.search.is_relaxed:
             warnings.warn(ENDED_RELAXED, stacklevel=2)
         front, reason = run.final_front, state.stop_reason
-        if self.ended_in_one_piece and not self.search.keeps_front:
+        if self.ended_in_one_piece and not (self.search.keeps_front or self.problem.noisy):
             keys = set(keys_of(state.front, self.encoding))
             front = sorted({t.key: t.number for t in run if t.key in keys}.values())
         stopped_by = resuming.lasting_stop(self.setup.rules, reason)
@@ -484,12 +533,15 @@ class Session:
 
     def notice_means(self, record: Record) -> None:
         """Say which designs are judged by a mean, if there are new measurements of any."""
+        if self.problem.noisy:
+            return
         replicates = record.replicates
         count = sum(len(measurements) for _, measurements in replicates)
         if count > self._means_noticed and not self.options.in_study:
             self._means_noticed = count
             if notice := notice_of(replicates, self.needed):
                 notify(notice)
+        self._warn_of_noise(undeclared_noise(record))
 
     @property
     def has_open_journal(self) -> bool:

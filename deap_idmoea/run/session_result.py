@@ -20,7 +20,7 @@ def result_of(session: Session) -> Result:
     result = _from_log(session) if needs_the_log(session) else _from_search(session)
     return dataclasses.replace(
         result,
-        stop_reason=session.state.stop_reason or RUNNING,
+        stop_reason=RUNNING if session.is_confirming else session.state.stop_reason or RUNNING,
         reused=max(0, result.evaluations - session.made),
         logbook=session.state.logbook,
     )

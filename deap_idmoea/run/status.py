@@ -26,11 +26,12 @@ class Status:
     def __call__(self) -> tuple[float | None, str]:
         """The share done, if the run has a limit, and the line."""
         session, run, shares = self._session, self._session.trials.run, self._shares()
-        parts = [
-            f"{counted(run.evaluations, 'evaluation')}, {self._feasible():,} feasible, "
-            f"{sum(run.failure_causes.values()):,} failed"
-        ]
-        if best := self._best():
+        feasible = "" if session.problem.noisy else f"{self._feasible():,} feasible, "
+        failed = sum(run.failure_causes.values())
+        parts = [f"{counted(run.evaluations, 'evaluation')}, {feasible}{failed:,} failed"]
+        if session.is_confirming:
+            parts.append("confirming the result")
+        elif not session.problem.noisy and (best := self._best()):
             parts.append(f"best {', '.join(best)}")
         if (seconds := self._seconds_left(shares)) is not None:
             sure = all(isinstance(rule, _LIMITS) for rule in session.setup.rules)

@@ -155,6 +155,8 @@ class WarmStart:
             self.size = max(needed - spared, min(setup.batch or 1, self.size))
         if guides and not setup.fits_models:
             return ["Only surrogate learns from a guide. This algorithm starts from its front."]
+        if guides and problem.noisy:
+            return ["The guide leads only the first steps. Noisy means are estimated without it."]
         if guides and not any(used):
             return ["The guide's designs lie too far outside the bounds to learn from."]
         return []

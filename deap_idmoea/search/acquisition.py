@@ -6,7 +6,7 @@ An evolutionary algorithm searches the surrogate, and SLSQP refines the best poi
 import contextlib
 import itertools
 import warnings
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..pareto.hypervolume import REFERENCE, HypervolumeImprovement
 from ..pareto.ranking import crowding, nondominated
 from .iteration import Iteration
 from .model_free_moves import secant_steps
-from .space import Designs
+from .space import Designs, Space
 from .surrogate import Surrogate
 
 _REFERENCE_SPACINGS = 1.5
@@ -37,6 +37,17 @@ _CONSTRAINT_MARGIN = 1e-4
 """SLSQP seeks the optimum this share of each constraint's standard deviation inside it."""
 _AUGMENTATION = 0.01
 """The weight of the objectives' sum beside the worst of them, which rules out weak optima."""
+
+
+class Predictor(Protocol):
+    """What the evolutionary algorithm needs of models: a box, the designs they know, and a call."""
+
+    space: Space
+    low: Floats
+    high: Floats
+    training: Designs
+
+    def __call__(self, points: Floats) -> Designs: ...
 
 
 class Front(NamedTuple):
@@ -80,7 +91,7 @@ def acquisition_function(
 
 def evolve(
     starts: Designs,
-    surrogate: Surrogate,
+    surrogate: Predictor,
     hvi: HypervolumeImprovement,
     rng: np.random.Generator,
     generations: int,
@@ -117,7 +128,7 @@ def _select_elite(
 
 
 def breed(
-    elite: Designs, surrogate: Surrogate, hvi: HypervolumeImprovement, rng: np.random.Generator
+    elite: Designs, surrogate: Predictor, hvi: HypervolumeImprovement, rng: np.random.Generator
 ) -> Floats:
     """By line recombination, differential evolution among neighbours, and Gaussian mutation."""
     space, points = surrogate.space, elite.points

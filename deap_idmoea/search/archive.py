@@ -12,6 +12,7 @@ from ..pareto.hypervolume import HypervolumeImprovement, best_subset
 from ..pareto.ranking import nondominated
 from .composite import Responses
 from .hints import Hints
+from .means import Means
 from .model_state import ModelState
 from .operator_selection import OperatorStatistics
 from .space import Designs, Space, keys_of
@@ -53,6 +54,8 @@ class Archive:
         """The evaluations of like simulators, the most alike last."""
         self.responses: Responses | None = None
         """Only a problem with formulas has them."""
+        self.means: Means | None = None
+        """Only a noisy problem has them."""
         self.is_restarted = False
         self.trust_region: TrustRegion | None = None
         """Only ``surrogate`` with one objective has one."""
@@ -63,10 +66,11 @@ class Archive:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy goes without what holds the problem's functions, and the models built on that."""
-        if not (self.responses or self.hints or self.guides):
+        if not (self.responses or self.means or self.hints or self.guides):
             return vars(self)
         kept = {name: value for name, value in vars(self).items() if name != "model_state"}
-        return kept | {"responses": None, "guides": [], "hints": Hints.none(self.space)}
+        kept |= {"responses": None, "means": None}
+        return kept | {"guides": [], "hints": Hints.none(self.space)}
 
     @cached_property
     def model_state(self) -> ModelState:
@@ -119,7 +123,7 @@ class Archive:
     def restarted(self) -> "Archive":
         """An archive that knows what has been tried, and only the outputs of the first design."""
         fresh = Archive(self.space, self.seen)
-        fresh.is_restarted = True
+        fresh.is_restarted, fresh.means = True, self.means
         fresh.responses = self.responses and Responses(self.responses.formulas)
         fresh._append(self.designs.take([0]))  # an iteration needs one, and this is no optimum
         fresh.improvements.append(0.0)

@@ -110,6 +110,8 @@ class Move(NamedTuple):
     """It takes most of an iteration's time, so it sits out after a leading move that also does."""
     runs_once: bool = False
     """A second call in one iteration would give nothing new."""
+    may_repeat: bool = False
+    """Its points may be designs that have been evaluated, to be measured again."""
     is_restricted_mating: bool = False
     """It pairs feasible with infeasible designs, so the logbook counts it as ``restricted``."""
     needs_population: bool = False

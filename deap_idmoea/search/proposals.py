@@ -1,5 +1,6 @@
 """An iteration's batch of new designs: the portfolio of moves, and duplicate elimination."""
 
+import itertools
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,13 +12,14 @@ from .descent_move import DESCENT
 from .infill_moves import MODEL, SAMPLE, SCOUT
 from .iteration import Iteration, Move
 from .model_free_moves import BETWEEN, BEYOND, GRAFT, JUMP, RANDOM, SECANT, SLIDE
+from .noisy_move import NOISY
 from .passing import repair_by_bisection
 from .sizing_moves import ADDITIVE, LARGEST
 from .space import keys_of
 from .trust_region_move import TRUST_REGION
 
 BOUNDARY_MOVES = SECANT, SLIDE, DESCENT, BETWEEN, BEYOND, JUMP, GRAFT
-MODEL_MOVES = MODEL, ADDITIVE, SAMPLE, LARGEST, SCOUT, TRUST_REGION
+MODEL_MOVES = NOISY, MODEL, ADDITIVE, SAMPLE, LARGEST, SCOUT, TRUST_REGION
 """What ``surrogate`` has besides. Which of them apply depends on the genes and objectives."""
 
 _UNIFORM_SHARE = 0.4
@@ -95,11 +97,22 @@ def can_be_enumerated(archive: Archive) -> bool:
 
 
 def propose(iteration: Iteration, portfolio: Portfolio, batch: int) -> tuple[Floats, int]:
-    """``batch`` new points, and how many of them come from restricted mating. Those go first."""
-    found = _without_duplicates(iteration, *_apply_moves(iteration, portfolio, batch), batch)
+    """``batch`` points, and how many of them come from restricted mating. Those go first.
+
+    They are new, unless a move may repeat designs.
+    """
+    proposed, movers = _apply_moves(iteration, portfolio, batch)
+    repeating = {move.name for move in portfolio.leading if move.may_repeat}
+    is_kept = np.array([name in repeating for name in movers], bool)
+    if iteration.check and is_kept.any():
+        proposed[is_kept], cheap_constraints = iteration.check(proposed[is_kept])
+        is_kept[is_kept.nonzero()[0]] = cheap_constraints <= 0
+    others = proposed[~is_kept], list(itertools.compress(movers, ~is_kept))
+    found = _without_duplicates(iteration, *others, batch - int(is_kept.sum()))
     names = {move.name for move in portfolio.competing if move.is_restricted_mating}
     restricted = {key for key in found if iteration.archive.statistics.proposed_by[key] in names}
     points = [found[key] for key in sorted(found, key=lambda key: key not in restricted)]
+    points += list(proposed[is_kept])
     return np.array(points).reshape(-1, iteration.space.width), len(restricted)
 
 

@@ -14,6 +14,7 @@ from ..formulation.definition import (
     by_columns,
     conditional_in,
     definition_of,
+    is_noisy,
     other_units,
 )
 from ..formulation.designs import (
@@ -238,6 +239,8 @@ def _measured_in(result: Result) -> Iterator[Design]:
     record = record_of(result)
     key_of, table = record.encoding.key_of, record.evaluations
     kept = [*result.population, *result.nondominated, *filter(None, [result.closest])]
+    if is_noisy(result.problem):  # those have estimates, not measurements
+        kept = [design for design in kept if design.violation == math.inf]
     fuller = {key_of(design.variables): design for design in kept}
     replicates = {key_of(variables): measurements for variables, measurements in record.replicates}
     recorded = [design_at(record, table, row) for row in range(len(table))]

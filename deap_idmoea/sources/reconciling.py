@@ -79,9 +79,9 @@ class _Reconciler:
             if worked or (worked is not None and row.failure):
                 raise InputError(  # it may as well be a correction or an oversight
                     f"{row.place}: {self._described(each)} was told already, or is in known. To "
-                    "correct it, tell with replace=True. To measure it again and judge it by the "
-                    "mean, open an Optimizer with reuse=False, on the same journal or with this "
-                    "one's result as known"
+                    "correct it, tell with replace=True. To measure it again, open an Optimizer "
+                    "with reuse=False or with a problem that has noisy=True, on the same journal "
+                    "or with this one's result as known"
                 )
         parts = [t for t in self._stored(each) if t.is_incomplete] if is_first or is_open else []
         own = [trial for trial in parts if trial.number == each.number and each.near]

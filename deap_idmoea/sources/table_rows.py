@@ -33,7 +33,7 @@ from ..tables.logs import (
     unnamed_objectives,
 )
 from ..tables.tables import Table, read_table
-from ..tables.titles import folded, meaning_of
+from ..tables.titles import REPLICATIONS, error_title, folded, meaning_of
 from ..trials.journal_file import is_journal, records_in
 from .rows import OUTPUT_MARK, Kind, ReadMode, Row, Source
 
@@ -137,6 +137,21 @@ class _Cells:
             return row.cells[column]
 
 
+def _drop_uncertainties(
+    further: dict[str, int], table: Table, mode: ReadMode, source: Source
+) -> None:
+    """A noisy run's ``front.csv`` has columns about its estimates, which are no outputs."""
+    errors = further.keys() & map(error_title, table.header or ())
+    if errors and REPLICATIONS in further:
+        for title in (*errors, REPLICATIONS):
+            del further[title]
+        if mode.reads_outputs:
+            source.notices["estimates"] = (
+                f"{source.name} holds estimated means, each of which is taken for one measurement. "
+                "The folder of its run has the measurements themselves."
+            )
+
+
 def _rows(
     cells: _Cells,
     problem: Problem,
@@ -163,6 +178,7 @@ def _rows(
         number = own["evaluation"]
     taken.update(free.values())
     further = {title: i for i, title in enumerate(table.header or ()) if title and i not in taken}
+    _drop_uncertainties(further, table, mode, source)
     if further and were_variables is None:
         were_variables = _variables_of_runs_beside(table)
     last = max(variables.values(), default=0) if is_export(table) else 0  # it has variables first

@@ -13,7 +13,7 @@ from ..formulation.encoding import Encoding
 from ..formulation.outcomes import Failure
 from ..formulation.outputs import MISSING
 from ..formulation.program import program_of
-from ..formulation.variables import Label, described, label_of
+from ..formulation.variables import Key, Label, described, label_of
 from ..storage.formats import dumps
 from ..text.notation import counted
 from ..trials.contents import line_id
@@ -34,9 +34,9 @@ _AS_GUIDE = (
 class Guard:
     """Admits a problem to a journal, and notes the files that its evaluations read."""
 
-    def __init__(self, trials: Trials, journal: Journal, *, can_guide: bool = True) -> None:
-        """Made parts have no search, so their journal can't become a guide."""
-        self._can_guide = can_guide
+    def __init__(self, trials: Trials, journal: Journal, *, parts_of: Key | None = None) -> None:
+        """A journal of made parts is admitted for those of one design. It can't become a guide."""
+        self._parts_of = parts_of
         self._trials, self._journal, self._problem = trials, journal, trials.problem
         self._project = Project(trials.problem)
         self._evidence: Evidence | None = None
@@ -45,6 +45,8 @@ class Guard:
         self._admitted = self._code_changed = False
         self.found_other_outputs = False
         """Whether ``check`` or ``derive`` gives other outputs than when the journal last saw it."""
+        self.found_noise = False
+        """Whether a stored design gave other outputs each time that it was checked."""
 
     def admit(self, stale: str, evaluate: Evaluate) -> None:
         """Make the journal fit to answer for the problem, or refuse it and leave it as it is."""
@@ -59,7 +61,7 @@ class Guard:
             evidence = self._settled(self._evidence, evaluate if is_checked else None)
         except StaleError as error:
             if stale != "guide":
-                guiding = _AS_GUIDE if self._can_guide else ""
+                guiding = "" if self._parts_of else _AS_GUIDE
                 raise InputError(
                     f"the journal {journal.path} is stale: {_as_sentence(error)}{guiding}Keep its "
                     f'answers with --stale keep (stale="keep"), or set it aside {_AFRESH}'
@@ -197,15 +199,35 @@ class Guard:
         doubts = [*self._doubtful_was(), *(f"the when of {name}" for name in new_when)]
         changed.others.extend(doubts)
         if not any(changed):
+            if evaluate and self._is_unchecked():
+                self._spot_check(changed._replace(others=["the problem"]), evaluate)
+            self._note_checked(after_edit=False)
             return old
         if problem.derive and not doubts and self._project.only_judging_was_edited(old, new):
             return new
         mended = not journal.keys.passed_over and all(trial.failed for trial in self._measured())
         if evaluate is not None and not mended:
             mended = self._spot_check(changed, evaluate)
+            self._note_checked(after_edit=True)
         if mended:
             self._trials.note("forget_failures", all=True)
         return new
+
+    def _is_unchecked(self) -> bool:
+        """Whether the last edit was checked on other designs' parts, and this one has some too."""
+        design = self._parts_of
+        return bool(design and self._needs_noting() and self._trials.measurements_of(design))
+
+    def _needs_noting(self) -> bool:
+        checks = [each for each in self._journal.evidence if each.get("event") == "checked"]
+        edits = [place for place, each in enumerate(checks) if each["after_edit"]]
+        since = [each["design"] for each in checks[edits[-1] :]] if edits else None
+        return since is not None and list(self._parts_of or ()) not in since
+
+    def _note_checked(self, *, after_edit: bool) -> None:
+        """An edit may change one design's parts and not another's, so each is checked in turn."""
+        if self._parts_of and (after_edit or self._needs_noting()):
+            self._trials.note("checked", design=list(self._parts_of), after_edit=after_edit)
 
     def _spot_check(self, changed: Differences, evaluate: Evaluate) -> bool:
         """Raise unless stored answers still hold, and say whether a failed design now works."""
@@ -216,10 +238,12 @@ class Guard:
             inputs = [name for name in changed.inputs if name not in templates]
             changed = changed._replace(inputs=inputs, others=changed.others + templates)
         assumed = new_was or dict.fromkeys(self._new_when())
-        samples = samples_of(self._trials, self._evidence, assumed, bool(changed.carried))
+        samples = samples_of(
+            self._trials, self._evidence, assumed, bool(changed.carried), self._parts_of
+        )
         required = self._problem.internals.required
         try:
-            account, mended = spot_check(changed, samples, evaluate, required)
+            account, mended, self.found_noise = spot_check(changed, samples, evaluate, required)
         except StaleError as error:
             if changed.inputs or not new_was:
                 raise

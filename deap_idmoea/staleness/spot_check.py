@@ -1,7 +1,9 @@
 """Whether stored answers are still true. Where that is in doubt, a few are evaluated again."""
 
+import heapq
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +12,9 @@ from ..errors import InputError, listed
 from ..formulation.outcomes import WORKER_DIED, Outcome, failure_in
 from ..formulation.outputs import Requirements
 from ..formulation.problem import Problem
-from ..formulation.variables import Label, described
+from ..formulation.variables import Key, Label, described
 from ..storage.formats import dumps
-from ..trials.trial import TrialState
+from ..trials.trial import Trial, TrialState
 from ..trials.trials import Trials
 from .evidence import Differences, Evidence
 
@@ -22,8 +24,9 @@ _AGREEMENT, _ROUNDING = 1e-6, 1e-12
 """Numbers agree within this share of their size, or that share of the largest of their output."""
 _NOISE_DEVIATIONS = 11.5
 """A 99% prediction interval from three values: t at 2 degrees of freedom, times sqrt(4 / 3)."""
-_CONSIDERED = 500
-"""The latest successes, among which samples are chosen."""
+_CONSIDERED, _NEAREST = 500, 100
+"""Samples are chosen among this many of the latest successes, and as many from all earlier ones;
+or among that many of the nearest to a design."""
 
 
 class StaleError(InputError):
@@ -51,6 +54,7 @@ class Findings(NamedTuple):
 
     account: str
     mended: bool = False
+    is_noisy: bool = False
 
 
 def spot_check(
@@ -73,7 +77,8 @@ def spot_check(
             if check.is_noise(sample, now, differing, bool(changed.carried)):
                 return Findings(
                     f"{what}. The function is noisy, so only a large change would show: a stored "
-                    f"design was evaluated {CHECKS} times, and agrees within that noise"
+                    f"design was evaluated {CHECKS} times, and agrees within that noise",
+                    is_noisy=True,
                 )
     made = CHECKS - check.left
     if not made:
@@ -174,32 +179,37 @@ def _agree(old: Any, new: Any, rounding: float) -> bool:
 
 
 def samples_of(
-    trials: Trials, evidence: Evidence | None, assumed: Mapping[str, Label], with_failure: bool
+    trials: Trials,
+    evidence: Evidence | None,
+    assumed: Mapping[str, Label],
+    with_failure: bool,
+    near: Key | None = None,
 ) -> list[Sample]:
     """Some designs that worked, the last of which may make way for one that failed.
 
     Designs at the values that a new ``was`` or ``when`` has ``assumed`` go first, to check those.
+    They are from all over the journal, or else ``near`` one design.
     """
     problem, encoding = trials.problem, trials.problem.internals.encoding
-    exact = not problem.vectorized and bool(evidence and evidence.carried)
-    worked: list[Sample] = []
-    failed: list[Sample] = []
-    for run in reversed(trials.runs.values()):
-        for trial in reversed(list(run)):
-            if len(worked) == _CONSIDERED:
-                break
-            if trial.line is None or trial.state is not TrialState.DONE:
-                continue
-            wanted = trial.worked or (trial.failed and with_failure and not failed)
-            if not wanted or (design := encoding.design_of(trial.key)) is None:
-                continue
-            if trial.worked:
-                outputs = trials.evaluation_of(trial).outputs
-                worked.append(Sample(design, outputs, run.seed, trial.number, exact))
-            elif trial.counted_as != WORKER_DIED and not trials.has_success(
-                trial.number, trial.key
-            ):
-                failed.append(Sample(design, None, run.seed, trial.number, exact))
+    is_seeded = not problem.vectorized and bool(evidence and evidence.carried)
+    exact = is_seeded or bool(problem.seed_argument)
+
+    def samples(stored: Iterable[Trial]) -> Iterator[Sample]:
+        for trial in stored:
+            if (design := encoding.design_of(trial.key)) is not None:
+                outputs = trials.evaluation_of(trial).outputs if trial.worked else None
+                yield Sample(design, outputs, trial.run.seed, trial.number, exact)
+
+    measured = [t for run in trials.runs.values() for t in run if t.line is not None]
+    measured = [trial for trial in reversed(measured) if trial.state is TrialState.DONE]
+    successes = [trial for trial in measured if trial.worked]
+    if near:
+        successes = heapq.nsmallest(_NEAREST, successes, lambda trial: _distance(trial.key, near))
+    earlier = successes[_CONSIDERED:]
+    worked = list(samples(successes[:_CONSIDERED] + earlier[:: 1 + len(earlier) // _CONSIDERED]))
+    failures = (t for t in measured if with_failure and t.failed and t.counted_as != WORKER_DIED)
+    unmended = (trial for trial in failures if not trials.has_success(trial.number, trial.key))
+    failed = list(itertools.islice(samples(unmended), 1))
     columns = {encoding.titles.index(title): value for title, value in assumed.items()}
     preferred = [
         sample
@@ -207,6 +217,17 @@ def samples_of(
         if all(encoding.key_of(sample.design)[column] == x for column, x in columns.items())
     ]
     return most_telling(preferred or worked, problem)[: CHECKS - len(failed)] + failed
+
+
+def _distance(one: Key, other: Key) -> float:
+    """The sum of the shares by which their numbers differ. Another option counts for more."""
+    return sum(
+        abs(a - b) / (abs(a) + abs(b))
+        if isinstance(a, int | float) and isinstance(b, int | float)
+        else len(one)
+        for a, b in zip(one, other)
+        if a != b
+    )
 
 
 def most_telling(samples: Sequence[Sample], problem: Problem) -> list[Sample]:

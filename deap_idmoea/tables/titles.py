@@ -19,11 +19,23 @@ _COMMON_UNIT = re.compile(rf"(?:1/)?{_FACTOR}(?:[ /*·.-]{_FACTOR}){{0,5}}")
 _BRACKETED = re.compile(r"[(\[]([^,]*)[)\]]")
 _NOT_AVAILABLE = "N/A"
 """A missing value, although it could be read as newtons per ampere."""
+REPLICATIONS = "replications"
+"""The title of the column that says how often each design of a noisy problem was measured."""
 
 
 def folded(name: str) -> str:
     """A name without the differences of case and spacing that people introduce."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+
+
+def error_title(output: str) -> str:
+    """The title of the column with an output's standard errors, which no reader takes for a unit.
+
+    >>> error_title("wait"), error_title("wait[2]")
+    ('wait_error', 'wait_error[2]')
+    """
+    name, bracket, entry = output.partition("[")
+    return f"{name}_error{bracket}{entry}"
 
 
 def column_titles(variables: Iterable[str], outputs: Iterable[str]) -> list[str]:

@@ -44,9 +44,10 @@ class ArchivedIndividuals(list[Individual]):
         """The same, but the search goes on from these evaluated individuals."""
         kept, seen = set(map(id, cohort)), self.archive.seen
         self._earlier, self._front = [each for each in self.front if id(each) not in kept], {}
-        responses, self.archive = self.archive.responses, Archive(self.archive.space, seen)
-        if responses:
-            self.use_formulas(responses.formulas)
+        old, self.archive = self.archive, Archive(self.archive.space, seen)
+        self.archive.means = old.means
+        if old.responses:
+            self.use_formulas(old.responses.formulas)
         self.add(cohort)
 
     def exclude(self, genes: Floats) -> None:

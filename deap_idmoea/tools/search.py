@@ -181,7 +181,8 @@ def varSurrogate(
     on models fitted to the archive, and gets most evaluations while its children improve the front.
     "scout" tries infeasible regions whose designs would beat the front. With one objective,
     "trust_region" takes its place: the optimum of local models around the best design. With many
-    variables, "additive" and "largest" join in. docs/search.md describes them all.
+    variables, "additive" and "largest" join in. In a run of a noisy problem, "noisy" takes the
+    place of all these. docs/search.md describes them.
 
     Args:
         pool: The mating pool, as the toolbox's ``pair`` returned it.
@@ -274,8 +275,8 @@ def _vary(
     without: Collection[str],
 ) -> list[Individual]:
     space = archive.space
-    batch = int(min(whole_number("batch", batch, 1), space.size - len(archive.seen)))
-    if batch <= 0:
+    batch = whole_number("batch", batch, 1)
+    if archive.means is None and (batch := int(min(batch, space.size - len(archive.seen)))) <= 0:
         return []
 
     def pairs(iteration: Iteration, n: int) -> Floats:
@@ -286,7 +287,9 @@ def _vary(
     if hasattr(toolbox, "mate"):
         moves = *moves, Move(_PAIRS, pairs, needs_population=True)
     portfolio, members = portfolio_of(moves, archive, without), space.unit(matrix(pool))
-    if archive.is_restarted:  # the population would draw it back to the last optimum
+    if (
+        archive.is_restarted and archive.means is None
+    ):  # the population would draw it back to the last optimum
         portfolio, members = after_restart(archive, portfolio)
     if not (archive.newest or archive.is_restarted) and not hasattr(toolbox, "repair"):
         _warn_if_decorated(toolbox)

@@ -17,17 +17,28 @@ from .columns import Columns, joined_columns, packed, unpacked
 
 ON, NEAR = 0.01, 0.1
 """A design is on a limit, or near it, within these shares of the limit's size."""
+CONFIDENCE, Z = 0.95, 1.645
+"""An estimated mean meets a limit if it does so with this confidence: by that many errors."""
+MIN_REPLICATIONS = 2
+"""No design of a noisy problem is reported on the word of a model and a single measurement."""
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """``variables`` has a column for each entry, with its own value or the place of its option."""
+    """``variables`` has a column for each entry, with its own value or the place of its option.
+
+    With ``errors``, the outputs are estimated means, and each limit has to be met with confidence.
+    """
 
     definition: Definition
     variables: Floats
     outputs: Columns
     numbers: Floats = field(default_factory=lambda: np.empty(0))
     """Each one's number in its run; NaN where that is not known, as by default."""
+    errors: Columns = field(default_factory=dict)
+    """The standard errors of numeric outputs; NaN for a design that has no estimate."""
+    replications: Floats | None = None
+    """How often each design was measured, if these are estimates of measured designs."""
 
     def __post_init__(self) -> None:
         if not len(self.numbers):
@@ -39,14 +50,21 @@ class Batch:
     def take(self, rows: Any) -> Self:
         """Some of the evaluations."""
         outputs = {name: column[rows] for name, column in self.outputs.items()}
-        return type(self)(self.definition, self.variables[rows], outputs, self.numbers[rows])
+        errors = {name: column[rows] for name, column in self.errors.items()}
+        replications = None if self.replications is None else self.replications[rows]
+        variables, numbers = self.variables[rows], self.numbers[rows]
+        return type(self)(self.definition, variables, outputs, numbers, errors, replications)
 
     def joined(self, other: Self) -> Self:
         """These evaluations and then the others."""
-        outputs = joined_columns([self.outputs, other.outputs], [len(self), len(other)])
+        sizes, replications = [len(self), len(other)], None
+        outputs = joined_columns([self.outputs, other.outputs], sizes)
+        errors = joined_columns([self.errors, other.errors], sizes)
+        if self.replications is not None and other.replications is not None:
+            replications = np.concatenate((self.replications, other.replications))
         variables = np.concatenate((self.variables, other.variables))
         numbers = np.concatenate((self.numbers, other.numbers))
-        return type(self)(self.definition, variables, outputs, numbers)
+        return type(self)(self.definition, variables, outputs, numbers, errors, replications)
 
     def place_of(self, objective: str) -> int:
         """An objective's column in :attr:`costs`."""
@@ -59,6 +77,11 @@ class Batch:
         """A numeric output, with a column for each entry."""
         column = self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)
         return column if column.ndim == 2 else column[:, None]
+
+    def entry_errors(self, name: str) -> Floats:
+        """The standard errors of an output's :meth:`entries`; 0 unless they are estimates."""
+        shape = self.entries(name).shape
+        return self.errors[name].reshape(shape) if name in self.errors else np.zeros(shape)
 
     def titles(self, name: str) -> list[str]:
         """Those of an output's :meth:`entries`: ``stress[0]``, ``stress[1]``, or its name."""
@@ -79,15 +102,22 @@ class Batch:
 
     def worst(self, constraint: Constraint) -> Floats:
         """The entry of each that is furthest past a constraint, or nearest to it."""
-        places = self.entry_excesses(constraint).argmax(axis=1)
-        return self.entries(constraint.output)[np.arange(len(self)), places]
+        return self._at_worst(self.entries(constraint.output), constraint)
+
+    def worst_errors(self, constraint: Constraint) -> Floats:
+        """The standard errors of the :meth:`worst` entries."""
+        return self._at_worst(self.entry_errors(constraint.output), constraint)
+
+    def _at_worst(self, entries: Floats, constraint: Constraint) -> Floats:
+        return entries[np.arange(len(self)), self.entry_excesses(constraint).argmax(axis=1)]
 
     def entry_excesses(self, constraint: Constraint) -> Floats:
         """How far each entry is past a constraint, in the output's unit; NaN if it is not known."""
         entries = self.entries(constraint.output)
         with np.errstate(all="ignore"):
             sides = [(entries - s.limit) * np.sign(s.divisor) for s in sides_of(constraint)]
-        return np.where(np.isfinite(entries), np.maximum.reduce(sides), np.nan)
+        excesses = np.where(np.isfinite(entries), np.maximum.reduce(sides), np.nan)
+        return excesses + Z * self.entry_errors(constraint.output) if self.errors else excesses
 
     @cached_property
     def violations(self) -> Floats:
@@ -95,13 +125,20 @@ class Batch:
         sums = np.zeros(len(self))
         for side in itertools.chain(*map(sides_of, constraints_of(self.definition))):
             with np.errstate(all="ignore"):
-                sums += Criteria.violations((self.entries(side.output) - side.limit) / side.divisor)
+                excesses = (self.entries(side.output) - side.limit) / side.divisor
+                if self.errors:
+                    excesses += Z * self.entry_errors(side.output) / abs(side.divisor)
+                sums += Criteria.violations(excesses)
         return sums
 
     @cached_property
     def feasible(self) -> Mask:
-        """Which have every objective, and meet every constraint."""
+        """Which have every objective, meet every constraint, and if need be are replicated."""
         feasible = np.isfinite(self.costs[:, 0])
+        if self.replications is not None:
+            feasible &= self.replications >= MIN_REPLICATIONS
+        for name in self.definition["objectives"] if self.errors else ():
+            feasible &= ~np.isnan(self.entry_errors(name)[:, 0])
         for constraint in constraints_of(self.definition):
             feasible &= self.excess(constraint) <= 0
         return feasible

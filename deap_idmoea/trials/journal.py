@@ -20,7 +20,7 @@ from .provenance import JournalStamp
 
 MEASURED = "measured"
 """The kind of event that a journal's evaluations are. Their lines have no ``event``."""
-_ABOUT_EVIDENCE = "files", "kept"
+_ABOUT_EVIDENCE = "files", "kept", "checked"
 
 
 class Event(NamedTuple):

@@ -65,6 +65,8 @@ class Record:
         """The outputs that came from ``check`` in every evaluation; None if that is not known."""
         self.simulator: Signature | None = None
         """Of the ``evaluate`` that made them. It is not stored."""
+        self.noise_seen: str | None = None
+        """As the run has it."""
         self.provenance = Provenance()
         self.journal: JournalStamp | None = None
         """None if that is not known, as in a result that release 1.2 saved."""
@@ -204,6 +206,10 @@ class Record:
             for design, measurements in self._replicates.items()
         ]
 
+    def measurements_at(self, variables: Floats) -> Measurements:
+        """Those behind the row of :attr:`evaluations` with these variables, if it is a mean."""
+        return self._replicates.get(design_id(variables), ())
+
     def rows_of_means(self) -> list[int]:
         """The rows of :attr:`evaluations` that are means."""
         rows = enumerate(self.evaluations.variables)
@@ -240,6 +246,8 @@ class Record:
         more: dict[str, Any] = {"loss": int(self.loss), "convergence": self.convergence._asdict()}
         if self.checked:
             more["checked"] = self.checked
+        if self.noise_seen:
+            more["noise"] = self.noise_seen
         if self._replicates:
             more["repeats"] = [
                 [np.frombuffer(design).tolist(), plain(list(measurements))]
@@ -253,7 +261,7 @@ class Record:
         record = cls(definition)
         record._kept, record._loss = Batch.from_stored(definition, stored), Loss(stored["loss"])
         record._convergence = Convergence(**stored["convergence"])
-        record.checked = stored.get("checked")
+        record.checked, record.noise_seen = stored.get("checked"), stored.get("noise")
         record.provenance = Provenance.from_stored(stored)
         for numbers, measurements in stored.get("repeats", ()):
             record._replicates[design_id(numbers)] = measurements

@@ -144,6 +144,10 @@ class Run:
     by restricted mating. Release 1.1 did not note this."""
     derive_is_slow: bool | None = None
     """How the problem's ``derive`` was timed in the present segment, if it was."""
+    confirms_until: int | None = None
+    """If the problem is noisy and the search has ended, the evaluations to have in the end."""
+    noise_seen: str | None = None
+    """In words, a sign of noise that the problem does not declare."""
     folder: str | None = None
     """Where ``idmoea run`` last saved it, if the journal is not that folder's own."""
     stop_reason: str | None = None

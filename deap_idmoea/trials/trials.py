@@ -191,6 +191,10 @@ class Trials:
                 run.folder = facts["path"]
             case "timed":
                 run.derive_is_slow = facts["derive_is_slow"]
+            case "confirming":
+                run.confirms_until = facts["until"]
+            case "noise":
+                run.noise_seen = facts["sign"]
             case "unasked":
                 _mark_revised(run)
             case "rechecked" | "length":

@@ -13,14 +13,15 @@ from ...errors import listed
 from ...formulation.definition import Definition, has_one_objective, output_names, unit_of
 from ...formulation.variables import Choice, Integer, Listed, label_of
 from ...pareto.arrays import Floats
-from ...tables.titles import column_titles
+from ...tables.titles import REPLICATIONS, column_titles, error_title
 from ...text.notation import PREFIXED, percent, quantity, suits_logarithm
-from ...trials.batch import NEAR, ON, Batch, limits_of
+from ...trials.batch import MIN_REPLICATIONS, NEAR, ON, Batch, Z, limits_of
 from ...trials.columns import packed
 from ...trials.provenance import FailedDesign
 from ...trials.record import Record
 from ...trials.replicates import design_id
 from ..design import table_of
+from ..noise import has_noise, judged_in
 from ..summary import Summary
 
 _MAX_ARRAY_LENGTH = 500
@@ -36,7 +37,7 @@ _MAX_LISTED, _MIN_LISTED = 6, 0.01
 def page_data(run: Summary) -> dict[str, Any]:
     """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
     record, designs = run.record, run.notable
-    first, rest = table_of(run.record, list(designs.values())), record.evaluations
+    first, rest = table_of(run.record, list(designs.values())), judged_in(record)
     is_same: Any = np.isclose(
         rest.variables[:, None], first.variables, rtol=0, atol=0, equal_nan=True
     ).all(axis=2)
@@ -55,7 +56,8 @@ def page_data(run: Summary) -> dict[str, Any]:
     return {
         "name": run.problem["name"],
         "rows": len(table),
-        "columns": columns,
+        "columns": columns + list(_uncertainties(table, columns)),
+        "confidence": {"errors": Z, "replications": MIN_REPLICATIONS},
         "limits": [
             {
                 "output": limit.constraint.output,
@@ -72,10 +74,27 @@ def page_data(run: Summary) -> dict[str, Any]:
         "initial": provenance.are_initial(table.variables).nonzero()[0].tolist(),
         "failed": [_failed(record, each) for each in provenance.failed],
         "arrays": list(_further_arrays(run, table)),
-        "convergence": record.convergence._asdict() | _best_values(run),
+        "convergence": _convergence(run),
         "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
         "prefixed": list(PREFIXED),
     }
+
+
+def _uncertainties(table: Batch, columns: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The columns that ``front.csv`` has for a noisy problem: errors, and then replications."""
+    if table.replications is None:
+        return
+    errors = {
+        title: values
+        for name in table.errors
+        for title, values in zip(table.titles(name), table.entry_errors(name).T)
+    }
+    for column in columns:
+        if "of" in column and column["name"] in errors:
+            about = {"role": "error", "title": error_title(column["name"]), "for": column["title"]}
+            yield about | packed(errors[column["name"]])
+    about = {"role": "count", "title": REPLICATIONS, "unit": ""}
+    yield about | packed(table.replications)
 
 
 def _failed(record: Record, design: FailedDesign) -> dict[str, Any]:
@@ -112,11 +131,15 @@ def _further_arrays(run: Summary, table: Batch) -> Iterator[dict[str, Any]]:
             yield about | packed(np.array(values, float))
 
 
-def _best_values(run: Summary) -> dict[str, list[float | None]]:
+def _convergence(run: Summary) -> dict[str, Any]:
+    """Under noise, the best evaluations so far would show luck and not progress."""
+    curves = run.record.convergence._asdict()
+    if has_noise(run.record):
+        return curves | {"hypervolume": None}
     if not has_one_objective(run.problem):
-        return {}
+        return curves
     _, values = best_values(run.record.convergence, run.problem)
-    return {"best": [value if np.isfinite(value) else None for value in values.tolist()]}
+    return curves | {"best": [value if np.isfinite(value) else None for value in values.tolist()]}
 
 
 def _variables(table: Batch) -> Iterator[dict[str, Any]]:

@@ -19,6 +19,7 @@ from ...formulation.definition import (
     changes,
     constraints_of,
     has_one_objective,
+    is_noisy,
     unit_of,
 )
 from ...storage.atomic import write_text
@@ -27,6 +28,7 @@ from ...text.notation import percent, quantity
 from ...trials.batch import NEAR
 from ...trials.thinning import Loss
 from .. import sentences, verification
+from ..noise import about_estimates, undeclared_noise
 from ..prices import CAVEAT, Prices, price_list
 from ..summary import RUNNING, Summary
 from ..verification import Verification
@@ -102,6 +104,8 @@ def write_page(
         "sought": sentences.sought(run),
         "running": run.stop_reason == RUNNING,
         "outline": sentences.outline(run)[:2],
+        "estimates": about_estimates(record) if is_noisy(run.problem) else None,
+        "noise": undeclared_noise(record),
         "convergence": sentences.convergence(run),
         "binding": list(sentences.binding(run)) if run.front else [],
         "prices": prices,
@@ -125,6 +129,7 @@ def _section_fields(verified: VerifiedSection) -> dict[str, Any]:
     return {
         "label": verified.label,
         "notices": verified.notices,
+        "is_noisy": is_noisy(found.problem),
         "variables": verification.variables_in_words(found),
         "verdict": list(verification.yield_sentences(found)),
         "table": verification.yield_table(found),

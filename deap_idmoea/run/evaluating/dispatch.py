@@ -109,9 +109,10 @@ class Dispatcher:
         """A generation in one call, with no dict per design."""
         session, evaluator, seen = self._session, self._workers.evaluator, Observations()
         seed_globals(session.seed, 1, first)
+        seeds = evaluator.seeds(session.seed, range(first, first + len(genes)))
         began = time.perf_counter()
         try:
-            columns = evaluator.columns(session.encoding.columns(genes), len(genes), seen)
+            columns = evaluator.columns(session.encoding.columns(genes) | seeds, len(genes), seen)
         except OutputError as error:
             if self._workers.is_fatal(failure_of(error), first):
                 raise InputError(str(error)) from None

@@ -1,6 +1,7 @@
 """Calls of the user's ``evaluate``, in this process or another."""
 
 import contextlib
+import threading
 import time
 import uuid
 from collections.abc import Collection, Mapping, Sequence
@@ -13,6 +14,7 @@ import numpy as np
 
 from ...formulation.hooks import as_stored, fresh
 from ...formulation.loading import reload_function
+from ...formulation.noise import seed_of_call
 from ...formulation.outcomes import Outcome, failure_of, outcome_of
 from ...formulation.outputs import OutputError, Readings, rows_of
 from ...formulation.problem import Problem, as_columns, cheap_outputs_of, function_of
@@ -25,8 +27,10 @@ from ...storage.folders import remove_folder
 from ...workers import interrupts
 from ...workers.portable import Portable
 from ..cautions import blind_to_booleans, booleans_in
-from ..seeding import seed_globals
+from ..seeding import random_state, seed_globals
 
+_WATCHED_CALLS = 5
+"""This many of the first calls are watched for random draws."""
 _WORKER_ENDS_WITHIN = 1.0
 """On a cluster, a failure of a program is reported after this many seconds. A batch system ends a
 job's program and its worker together, and then the design must be tried again rather than fail."""
@@ -50,6 +54,8 @@ class Observations:
     """Outputs that were True or False under a constraint that treats both alike."""
     remark: str = ""
     """What a ``Command`` could not read."""
+    random_state: int | None = None
+    """The state in which a call left the global generators, if it was seen to draw from them."""
 
 
 class Reply(NamedTuple):
@@ -79,12 +85,13 @@ class Evaluator:
         self.required, self.units = problem.internals.required, problem.units
         self.blind_to_booleans = blind_to_booleans(problem)
         self.vectorized, self.retries = problem.vectorized, retries
+        self.seed_argument = problem.seed_argument
         self.derives = problem.derive is not None
         """Whether an output that is missing here may yet come from the problem's ``derive``."""
         self.watch = FileWatch() if watching else None
         self.run = uuid.uuid4().hex
         """A name by which the programs of this run can be told from others in a process."""
-        self.on_cluster = False
+        self.on_cluster, self._calls = False, 0
         self.errors: dict[int, BaseException] = {}
         """The last of a call in this process, by number."""
 
@@ -95,14 +102,15 @@ class Evaluator:
         self.function.get()  # a file that can't be loaded is no failure of this design
         size, seen = len(job.numbers), Observations()
         seed_globals(job.seed, 1, job.numbers[0])
+        arguments = job.arguments | self.seeds(job.seed, job.numbers)
         began = time.perf_counter()
         for _ in range(1 + (self.retries if size == 1 else 0)):
             try:
                 with Call(self.units, self.run) as call:
                     if self.vectorized:
-                        rows = rows_of(self.columns(fresh(job.arguments), size, seen))
+                        rows = rows_of(self.columns(fresh(arguments), size, seen))
                     else:
-                        rows = [self._call(fresh(job.arguments), seen)]
+                        rows = [self._call(fresh(arguments), seen)]
             except (Exception, SystemExit) as error:
                 if self.on_cluster and isinstance(error, CommandError):
                     time.sleep(_WORKER_ENDS_WITHIN)
@@ -123,6 +131,13 @@ class Evaluator:
                     break
         return Reply(outcomes, seen)
 
+    def seeds(self, run_seed: int, numbers: Sequence[int]) -> dict[str, Any]:
+        """Any ``seed_argument`` for the call of these numbers. Each design has its own seed."""
+        if not self.seed_argument:
+            return {}
+        seeds = [seed_of_call(run_seed, number) for number in numbers]
+        return {self.seed_argument: np.array(seeds) if self.vectorized else seeds[0]}
+
     def columns(self, arguments: dict[str, Any], size: int, seen: Observations) -> dict[str, Any]:
         """One call of a vectorized function. NaN and inf are failures, and need no warning."""
         with np.errstate(all="ignore"):
@@ -133,11 +148,21 @@ class Evaluator:
         if self.folder:
             enter(self.folder)
         watched = self.watch.call(seen.files) if self.watch else contextlib.nullcontext()
+        self._calls += 1
+        is_watched = self._calls <= _WATCHED_CALLS and _has_the_generators()
+        before = random_state() if is_watched else None
         with watched, interrupts.Allowed():
             returned = function(**arguments)
+        if is_watched and (after := random_state()) != before:
+            seen.random_state = after
         seen.booleans = booleans_in(returned, self.blind_to_booleans)
         seen.remark = returned.remark if isinstance(returned, Readings) else ""
         return returned
+
+
+def _has_the_generators() -> bool:
+    """Calls in other threads share the global generators, with each other and with the search."""
+    return threading.current_thread() is threading.main_thread()
 
 
 def evaluate_here(problem: Problem) -> Evaluate:

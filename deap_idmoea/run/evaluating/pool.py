@@ -80,7 +80,8 @@ class EvaluationPool:
                         continue  # the same signal may have ended its simulator
                     outcomes[number] = outcome
                     if outcome.failure and self.is_fatal(outcome.failure, number):
-                        fatal[number] = error_for(design, outcome.failure, opening)
+                        arguments = design | self.evaluator.seeds(seed, [number])
+                        fatal[number] = error_for(arguments, outcome.failure, opening)
                 yield outcomes
             if fatal:
                 raise fatal[min(fatal)] from self.evaluator.errors.get(min(fatal))

@@ -1,7 +1,7 @@
 // The chosen designs side by side, and as text to take away.
 import { margin } from "designs";
 import { SIGNS } from "limits";
-import { byId, element, LETTERS, ownValue, quantity, shown, tag, typical } from "numbers";
+import { byId, element, estimate, LETTERS, ownValue, quantity, tag, typical } from "numbers";
 
 function boundOf(column, value, share) {
   if (!column.bounds) return [];
@@ -11,14 +11,19 @@ function boundOf(column, value, share) {
 }
 
 function tagsFor(room, limit, shares) {
-  if (room < 0) return [tag("broken", "broken")];
+  if (room < 0) return [tag(limit.entries[0].error ? "not confirmed" : "broken", "broken")];
   if (room <= shares.on * limit.size) return [tag("on the limit")];
   return room <= shares.near * limit.size ? [tag("near")] : [];
 }
 
+const errorOf = ({ error }, { values }) => (error ? values.get(error.title) : 0);
+
+function marginAt(limit, level, column, design) {
+  return margin(limit, level, design.values.get(column.title), errorOf(column, design));
+}
+
 function marginOf(limit, level, design, shares) {
-  const entries = limit.entries.map(({ title }) => margin(limit, level, design.values.get(title)));
-  const room = Math.min(...entries);
+  const room = Math.min(...limit.entries.map((column) => marginAt(limit, level, column, design)));
   if (Number.isNaN(room)) return ["unknown"];
   return [quantity(room, limit.column.unit, 3), ...tagsFor(room, limit, shares)];
 }
@@ -45,14 +50,15 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
     return columns.map((column) =>
       row(column.title, (design) => {
         const value = design.values.get(column.title) ?? NaN;
-        return [shown(column, value, 5, likes.get(column.unit)), ...tagsOf(column, value)];
+        const text = estimate(column, value, errorOf(column, design), likes.get(column.unit));
+        return [text, ...tagsOf(column, value, design)];
       }),
     );
   };
-  const limitTags = (column, value) =>
+  const limitTags = (column, _, design) =>
     designs.limits.flatMap((limit, place) =>
       limit.output === column.of
-        ? tagsFor(margin(limit, levels[place], value), limit, designs.shares)
+        ? tagsFor(marginAt(limit, levels[place], column, design), limit, designs.shares)
         : [],
     );
   const entries = byId("entries").checked ? designs.entries : [];
@@ -76,10 +82,11 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   const parts = [
     element("thead", {}, element("tr", {}, element("td"), ...heads)),
     ...group("Objectives", values(designs.objectives)),
-    ...group("Margin to each limit", margins),
+    ...group(`Margin to each limit${designs.replications ? ", with 95% confidence" : ""}`, margins),
     ...group("Other outputs", values(outputs)),
     ...group("Arrays, entry by entry", values(entries, limitTags)),
     ...group("Variables", values(designs.variables)),
+    ...group("Evidence", designs.replications ? values([designs.replications]) : []),
     ...group("Files", designs.folders.length ? [row("folder", folderOf)] : []),
   ];
   byId("comparison").replaceChildren(...(chosen.length ? parts : []));

@@ -9,8 +9,12 @@ function unpacked(doubles) {
 }
 
 // How far an entry is inside a limit that stands at `level`. It is met if this is at least 0.
-export function margin(limit, level, entry) {
-  if (!Number.isFinite(entry)) return NaN;
+// An estimate has to be inside by some of its standard errors.
+export function margin(limit, level, entry, error = 0) {
+  return Number.isFinite(entry) ? inside(limit, level, entry) - limit.errorsNeeded * error : NaN;
+}
+
+function inside(limit, level, entry) {
   if (limit.kind === "AtMost") return level - entry;
   if (limit.kind === "AtLeast") return entry - level;
   return Math.min(level + limit.tolerance - entry, entry - (level - limit.tolerance));
@@ -21,6 +25,10 @@ export class Designs {
     Object.assign(this, data);
     setPrefixed(data.prefixed);
     for (const column of this.columns) column.values = unpacked(column.doubles);
+    for (const error of this.columns.filter(({ role }) => role === "error")) {
+      this.columns.find(({ title }) => title === error.for).error = error;
+    }
+    this.replications = this.columns.find(({ role }) => role === "count");
     this.numbers = unpacked(data.numbers.doubles);
     this.all = Array.from({ length: data.rows }, (_, row) => row);
     this.variables = this.columns.filter((column) => column.role === "variable");
@@ -56,6 +64,7 @@ export class Designs {
   // An array under a limit is drawn by its worst entry.
   #link(limit, place) {
     limit.key = `${place} ${limit.kind} ${limit.output} ${limit.value}`;
+    limit.errorsNeeded = this.confidence.errors;
     limit.entries = this.columns.filter((column) => column.of === limit.output);
     [limit.column] = limit.entries;
     if (limit.entries.length === 1) return [];
@@ -111,11 +120,23 @@ export class Designs {
     return sum;
   }
 
-  // The rows that have their objectives, as the front, the dominated and the infeasible.
+  // Whether a noisy design was repeated, and meets the limits with confidence.
+  #isConfirmed(levels, row) {
+    const meets = (limit, place) =>
+      limit.entries.every(
+        ({ values, error }) => margin(limit, levels[place], values[row], error.values[row]) >= 0,
+      );
+    const isEstimated = this.objectives.every(({ error }) => error.values[row] >= 0);
+    const isRepeated = this.replications.values[row] >= this.confidence.replications;
+    return isRepeated && isEstimated && this.limits.every(meets);
+  }
+
+  // The rows that have their objectives, by what they are under limits at these levels.
   judged(levels) {
-    const found = { front: [], dominated: [], infeasible: [] };
+    const found = { front: [], dominated: [], unconfirmed: [], infeasible: [] };
     for (const row of this.order) {
       if (this.violation(levels, row) !== 0) found.infeasible.push(row);
+      else if (this.replications && !this.#isConfirmed(levels, row)) found.unconfirmed.push(row);
       else (this.#isBeaten(row, found.front) ? found.dominated : found.front).push(row);
     }
     return found;

@@ -1,5 +1,5 @@
 // Every evaluation in a table that can be sorted, a few rows at a time.
-import { byId, element, ownValue, shown, tag, typical } from "numbers";
+import { byId, element, estimate, ownValue, tag, typical } from "numbers";
 
 const ROWS_SHOWN = 15;
 
@@ -9,9 +9,10 @@ let first = 0;
 
 // The evaluations that worked, then those that failed. A design that came again is listed once.
 function entriesOf({ designs, present, moved }) {
-  const { front, dominated } = moved ?? present;
+  const { front, dominated, unconfirmed } = moved ?? present;
   const best = designs.single ? "best" : "front";
   const states = new Map([
+    ...unconfirmed.map((r) => [r, "not confirmed"]),
     ...dominated.map((r) => [r, "feasible"]),
     ...front.map((r) => [r, best]),
   ]);
@@ -40,10 +41,15 @@ function columnsOf({ designs, chosen }, entries, onChoose) {
     return [element("button", { ariaPressed, onclick: () => onChoose(row) }, text)];
   };
   const state = (entry) => [entry.state, ...(entry.isInitial ? [tag("starting design")] : [])];
-  const values = designs.axes.map((column) => {
+  const values = [...designs.axes, designs.replications].filter(Boolean).map((column) => {
     const key = (entry) => ownValue(column, entry.value(column));
     const cell = (entry, shownEntries) => [
-      shown(column, entry.value(column), 5, typical(shownEntries.map(key))),
+      estimate(
+        column,
+        entry.value(column),
+        column.error && entry.value(column.error),
+        typical(shownEntries.map(key)),
+      ),
     ];
     return { title: column.title, key, cell };
   });

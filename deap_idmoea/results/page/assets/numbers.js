@@ -51,6 +51,14 @@ export function shown(column, value, digits = 5, like = undefined) {
   return column.whole && !column.unit ? String(own) : quantity(own, column.unit, digits, like);
 }
 
+// A value with its standard error, if it is an estimate, to the digits that the error leaves.
+export function estimate(column, value, error, like = undefined) {
+  if (!(error > 0 && Number.isFinite(value))) return shown(column, value, 5, like);
+  const [size, spread] = [value || error, error].map((x) => Math.floor(Math.log10(Math.abs(x))));
+  const digits = Math.min(Math.max(2 + size - spread, 1), 7);
+  return `${shown(column, value, digits, like)} ± ${shown(column, error, 2, like ?? value)}`;
+}
+
 // A tick's label. It repeats the axis's unit only if that unit takes a prefix, as in "2 kHz".
 export function tick(column, value) {
   const unit = prefixed.has(column.unit) ? column.unit : "";

@@ -185,17 +185,21 @@ function load(data) {
     );
     byId("notable").replaceChildren(...buttons);
   }
-  const counts = [present.front, present.dominated, present.infeasible].map((rows) =>
-    rows
-      .filter((row) => row >= notable.length || present.front === rows)
-      .length.toLocaleString("en"),
+  const counts = [present.front, present.dominated, present.infeasible, present.unconfirmed].map(
+    (rows) =>
+      rows
+        .filter((row) => row >= notable.length || present.front === rows)
+        .length.toLocaleString("en"),
   );
   const feasible = designs.single
     ? `${counts[1]} are feasible besides the best`
     : `${counts[0]} are on the front, ${counts[1]} are dominated or repeats`;
+  const [rows, unsure, bars] = designs.replications
+    ? ["designs", `, ${counts[3]} are not confirmed`, " Bars are two standard errors to each side."]
+    : ["evaluations", "", ""];
   byId("counts").textContent =
-    `Of the evaluations here, ${feasible}, and ${counts[2]} are infeasible. ` +
-    "Where points crowd, only some are drawn.";
+    `Of the ${rows} here, ${feasible}${unsure}, and ${counts[2]} are infeasible. ` +
+    `Where points crowd, only some are drawn.${bars}`;
   drawProgress(designs.convergence, designs.objectives[0]);
 }
 

@@ -12,7 +12,7 @@ export function drawProgress({ evaluations, hypervolume, best, feasible, failed 
         }
       : curve("share of the last hypervolume", hypervolume, bold),
     curve("feasible so far", feasible, { color: INK.moved, dash: "dash" }),
-  ];
+  ].slice(hypervolume ? 0 : 1);
   if (failed.some(Boolean))
     traces.push(curve("failed so far", failed, { color: "#000", dash: "dot" }));
   const axis = { automargin: true, gridcolor: "#ececec", fixedrange: true };

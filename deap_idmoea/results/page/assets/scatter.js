@@ -1,5 +1,16 @@
 // The front over the other evaluations, on any two axes.
-import { axisFor, byId, CONFIG, extent, INK, LETTERS, literal, sample, shown } from "numbers";
+import {
+  axisFor,
+  byId,
+  CONFIG,
+  estimate,
+  extent,
+  INK,
+  LETTERS,
+  literal,
+  sample,
+  shown,
+} from "numbers";
 
 const MOST_DRAWN = { front: 1000, moved: 400, background: 800 };
 const PADDING = 0.15;
@@ -35,7 +46,10 @@ export function drawScatter(view) {
     });
   const trace = (name, all, most, marker) => {
     const rows = sample(all.filter(inSight), most);
-    const label = (row, column) => literal(`${column.title}: ${shown(column, column.values[row])}`);
+    const label = (row, column) =>
+      literal(
+        `${column.title}: ${estimate(column, column.values[row], column.error?.values[row])}`,
+      );
     return {
       name,
       mode: "markers",
@@ -55,11 +69,16 @@ export function drawScatter(view) {
   const [best, others] = designs.single ? ["best", "feasible"] : ["front", "dominated"];
   const front = trace(best, present.front, MOST_DRAWN.front, { size: 8, color: INK.front });
   if (colour) paint(front, colour);
+  Object.assign(front, { error_x: errorBars(x, front), error_y: errorBars(y, front) });
   const traces = [
     trace("infeasible", present.infeasible, MOST_DRAWN.background, cross),
     trace(others, present.dominated, MOST_DRAWN.background, { size: 4, color: INK.other }),
     front,
   ];
+  if (present.unconfirmed.length) {
+    const ring = { symbol: "circle-open", size: 5, color: INK.other };
+    traces.splice(1, 0, trace("not confirmed", present.unconfirmed, MOST_DRAWN.background, ring));
+  }
   if (moved) {
     const diamond = { symbol: "diamond-open", size: 11, color: INK.moved, line: { width: 1.6 } };
     traces.splice(-1, 0, trace(`${best}, limits moved`, moved.front, MOST_DRAWN.moved, diamond));
@@ -91,6 +110,11 @@ export function drawScatter(view) {
     uirevision: [x.title, y.title, ...logs, everything].join(),
   };
   return Plotly.react("scatter", traces, layout, { ...CONFIG, doubleClick: "reset" });
+}
+
+function errorBars({ error }, { customdata: rows }) {
+  const array = rows.map((row) => 2 * error?.values[row]);
+  return { array, visible: array.some(Boolean), color: INK.front, thickness: 0.8, width: 0 };
 }
 
 function paint(front, column) {

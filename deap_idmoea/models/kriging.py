@@ -1,0 +1,213 @@
+"""Stochastic kriging (Ankenman, Nelson and Staum, 2010): a GP of the mean of a noisy output.
+
+Waiting times and counts are skewed, and scatter more the larger they are. Their logarithms would
+give a model of the median. So the GP is of a link function of the mean, as in a generalised linear
+model, and is fitted by penalised quasi-likelihood (Breslow and Clayton, 1993). A second, log-linear
+model gives the variance, which may follow the mean and vary from place to place.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..pareto.arrays import Floats, Indices
+from .gaussian_process import GaussianProcess, Kernel
+
+_FIRST_ITERATIONS, _LATER_ITERATIONS = 24, 4
+"""Of Fisher scoring: for a new model, and for one that starts from an earlier one."""
+_MAX_STEP = 2.0
+"""The most by which one iteration moves a mean on the link's scale, or a variance's logarithm."""
+_INITIAL_NOISE, _EXACT_NOISE = 0.05, 1e-8
+"""As shares of the variance between designs: until there are repeats, and with no noise."""
+_VARIANCE_PRIORS = 3.0, 1.0, 1.0
+"""The standard deviations of the variance model's constant, power of the mean, and other terms."""
+_VARIANCE_RANGE = 6.0
+"""A variance's logarithm stays this near to the typical one."""
+_PLUG_IN_ALLOWANCE = 1.15
+"""The factor on errors. Without it they are too small, as the hyperparameters are estimates too."""
+_WIDER_DRAWS = 2.5
+"""Plain Thompson sampling minimises the loss on the way. To find the best design in the end, it
+has to stray further."""
+_MAX_LINKED = 200.0
+"""Keeps ``sinh`` and ``exp`` finite."""
+
+
+class Replicates(NamedTuple):
+    """One output at different designs: the count, mean and sum of squared deviations of each."""
+
+    counts: Floats
+    means: Floats
+    squares: Floats
+
+    def take(self, rows: Indices) -> Self:
+        """Those of some of the designs."""
+        return type(self)(*(column[rows] for column in self))
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of the scatter within designs."""
+        return float((self.counts - 1).sum())
+
+    @property
+    def are_events(self) -> bool:
+        """Whether every measurement is 0 or 1, so that a mean is a probability."""
+        return bool(np.allclose(self.squares, self.counts * self.means * (1 - self.means)))
+
+
+class Link(NamedTuple):
+    """``asinh(mean / width)``, which is a logarithm far from 0; or with no width, the logit."""
+
+    width: float = 0.0
+
+    @classmethod
+    def suiting(cls, means: Floats) -> Self:
+        """The logit for shares, the logarithm for values of one sign, and else nearly a line."""
+        sizes = np.abs(means)
+        if means.min() >= 0 and means.max() <= 1:
+            return cls()
+        if means.min() < 0 < means.max():
+            return cls(2 * float(np.quantile(sizes[sizes > 0], 0.75)))
+        return cls(0.1 * float(np.quantile(sizes[sizes > 0], 0.1)))
+
+    def start(self, means: Floats) -> Floats:
+        """The link of some means. A share of 0 or 1 is first moved inside the others' range."""
+        if self.width:
+            return np.arcsinh(means / self.width)
+        gaps = np.minimum(means, 1 - means)
+        gap = gaps[gaps > 0].min(initial=0.5) / 2
+        shares = means.clip(gap, 1 - gap)
+        return np.log(shares / (1 - shares))
+
+    def room(self, means: Floats) -> Floats:
+        """About how far some means are from 0, or shares from the nearer of 0 and 1."""
+        return np.abs(means) if self.width else means * (1 - means)
+
+    def mean(self, linked: Floats) -> Floats:
+        """The inverse of the link."""
+        linked = linked.clip(-_MAX_LINKED, _MAX_LINKED)
+        return self.width * np.sinh(linked) if self.width else 1 / (1 + np.exp(-linked))
+
+    def slope(self, linked: Floats) -> Floats:
+        """The derivative of :meth:`mean`."""
+        linked = linked.clip(-_MAX_LINKED, _MAX_LINKED)
+        return self.width * np.cosh(linked) if self.width else 1 / (2 + 2 * np.cosh(linked))
+
+
+def _quantum(room: Floats, counts: Floats) -> float:
+    """What one event adds to an output that is sometimes 0; and 0 for any other output.
+
+    Where events are rare, measurements agree on 0. Their variance is no less than Poisson's.
+    """
+    return float((room * counts)[room > 0].min()) if room.any() and not room.all() else 0.0
+
+
+class StochasticKriging:
+    """A model of one output's mean, at ``inputs`` as :class:`GaussianProcess` takes them.
+
+    Attributes:
+        freedom: The degrees of freedom of its estimate of the noise.
+    """
+
+    def __init__(
+        self,
+        inputs: Floats,
+        groups: Indices,
+        data: Replicates,
+        *,
+        is_exact: bool = False,
+        earlier: Self | None = None,
+    ) -> None:
+        """An ``earlier`` model of fewer evaluations hands on its hyperparameters."""
+        self._link = link = Link.suiting(data.means)
+        self._inputs, self._data = inputs, data
+        self._is_exact, self._are_events = is_exact, data.are_events
+        self._quantum = _quantum(link.room(data.means), data.counts)
+        linked = link.start(data.means)
+        self._centre, self._scale = float(linked.mean()), float(linked.std()) or 1.0
+        self._features, slopes = len(groups), link.slope(linked)
+        self._middle = np.median(inputs[:, : len(groups)], axis=0)
+        self._middle_slope = float(np.median(slopes))
+        within = (data.squares / slopes**2).sum() / max(data.freedom, 1)
+        self._typical_variance = within or _INITIAL_NOISE * self._scale**2
+        self._kernel: Kernel = earlier._kernel if earlier else Kernel(groups, smooth=not is_exact)
+        self._coefficients: Floats = np.zeros(2 + 2 * len(groups))
+        if earlier:
+            self._coefficients = earlier._coefficients.copy()
+            self._coefficients[0] = 0.0
+        self.freedom = data.freedom
+        for left in reversed(range(_LATER_ITERATIONS if earlier else _FIRST_ITERATIONS)):
+            linked = self._score(linked, is_last=not left)
+
+    def _score(self, linked: Floats, *, is_last: bool) -> Floats:
+        """One iteration of Fisher scoring, on the mean and then on the hyperparameters."""
+        link, data = self._link, self._data
+        variances = self._variances(self._inputs, linked)
+        working = linked + (data.means - link.mean(linked)) / link.slope(linked)
+        noise = variances / data.counts / self._scale**2
+        standardised = (working - self._centre) / self._scale
+        self._gp = GaussianProcess(self._inputs, standardised, self._kernel, 0, noise)
+        fitted, uncertainties = self._gp.denoised()
+        linked = linked + (self._centre + self._scale * fitted - linked).clip(-_MAX_STEP, _MAX_STEP)
+        self._fitted = linked, self._scale * np.sqrt(uncertainties)
+        if not is_last:
+            self._kernel.rprop_step(self._gp.gradient())
+            self._fit_variances(linked, data.counts - uncertainties / noise)
+        return linked
+
+    def _variance_terms(self, inputs: Floats, linked: Floats) -> Floats:
+        offsets = inputs[:, : self._features] - self._middle
+        sizes = np.log(self._link.slope(linked) / self._middle_slope)
+        return np.column_stack([np.ones(len(inputs)), sizes, offsets, offsets**2])
+
+    def _variances(self, inputs: Floats, linked: Floats) -> Floats:
+        """Of one measurement, on the link's scale."""
+        if self._is_exact:
+            return np.full(len(inputs), _EXACT_NOISE * self._scale**2)
+        link = self._link
+        if self._are_events:
+            return 1 / link.slope(linked)
+        logs = self._variance_terms(inputs, linked) @ self._coefficients
+        variances = self._typical_variance * np.exp(logs.clip(-_VARIANCE_RANGE, _VARIANCE_RANGE))
+        room = np.maximum(link.room(link.mean(linked)), link.width)
+        return np.maximum(variances, self._quantum * room / link.slope(linked) ** 2)
+
+    def _fit_variances(self, linked: Floats, freedom: Floats) -> None:
+        """A step of restricted maximum likelihood, given each design's degrees of freedom."""
+        link, data, terms = self._link, self._data, self._variance_terms(self._inputs, linked)
+        squares = data.squares + data.counts * (data.means - link.mean(linked)) ** 2
+        ratios = squares / link.slope(linked) ** 2 / self._variances(self._inputs, linked)
+        precisions = np.repeat(_VARIANCE_PRIORS, [1, 1, 2 * self._features]) ** -2.0
+        gradient = terms.T @ (ratios - freedom) / 2 - precisions * self._coefficients
+        information = terms.T * np.maximum(freedom, ratios) @ terms / 2 + np.diag(precisions)
+        step = np.linalg.solve(information, gradient)
+        self._coefficients += step / max(1.0, np.abs(terms @ step).max() / _MAX_STEP)
+        self.freedom = float(freedom.sum())
+
+    def _mean_and_error(self, linked: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        """Where the link bends, the error is that of the wider side."""
+        reach = 2 * _PLUG_IN_ALLOWANCE * deviations
+        means, ends = self._link.mean(linked), (linked - reach, linked + reach)
+        return means, np.maximum(*(np.abs(self._link.mean(end) - means) for end in ends)) / 2
+
+    def fitted(self) -> tuple[Floats, Floats]:
+        """The posterior mean and its standard error at each design that was measured."""
+        return self._mean_and_error(*self._fitted)
+
+    def scatter(self, inputs: Floats | None = None) -> Floats:
+        """The standard deviation of one measurement, by default at the measured designs."""
+        linked = self._fitted[0] if inputs is None else self._linked(inputs)[0]
+        variances = self._variances(self._inputs if inputs is None else inputs, linked)
+        return np.sqrt(variances) * self._link.slope(linked)
+
+    def _linked(self, inputs: Floats) -> tuple[Floats, Floats]:
+        means, deviations = self._gp(inputs)
+        return self._centre + self._scale * means, self._scale * deviations
+
+    def __call__(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """The posterior mean and its standard error at any points."""
+        return self._mean_and_error(*self._linked(inputs))
+
+    def draws(self, inputs: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Rows of joint draws of the mean at some points, from its posterior made wider."""
+        deviations = _WIDER_DRAWS * self._scale * self._gp.draws(inputs, count, rng)
+        return self._link.mean(self._linked(inputs)[0] + deviations)

@@ -1,0 +1,106 @@
+"""Signs that a problem is noisy though it does not say so. None of them costs an evaluation."""
+
+from collections import deque
+
+import numpy as np
+
+from ..formulation.problem import Problem
+from ..pareto.arrays import HUGE, Floats, squared_distances
+from .scoring import Scored
+
+_RANDOM_CALLS = 3
+"""``evaluate`` is random if this many calls leave the generators in new and different states."""
+_WINDOW, _FIRST = 200, 40
+"""Neighbours are sought among this many of the latest evaluations, and slopes among the first."""
+_GROWTH = 3
+"""They are sought again whenever the run has grown by this factor, and at its end."""
+_PAIRS = 12
+"""This many of the closest pairs of designs are compared with pairs that are further apart."""
+_FURTHER = 8, 80
+"""Those are between these multiples of their distance apart."""
+_AS_DIFFERENT = 0.5, 0.15
+"""Under noise, the median and the lower quartile of their differences reach these shares of the
+median of the further pairs'. Those of a smooth output fall with the distance."""
+_STEEPER, _LEAST_SHARE = 10.0, 0.005
+"""They must also be this many times what the first designs' steepest slopes explain, and that share
+of the output's size."""
+
+
+class NoiseSigns:
+    """Watches one run.
+
+    Attributes:
+        sign: The first that was seen, as a clause; None until then.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        encoding, self._names = problem.internals.encoding, problem.internals.required.names
+        self._spans = np.subtract(encoding.up, encoding.low) + 1e-300
+        self.sign = "evaluate takes a seed" if problem.seed_argument else None
+        self._states: set[int] = set()
+        self._first: list[Scored] = []
+        self._latest: deque[Scored] = deque()
+        self._count, self._kept, self._due = 0, 0, 2 * _FIRST
+
+    def saw_random_state(self, state: int) -> None:
+        """Take note of the state in which a call that drew random numbers left the generators."""
+        self._states.add(state)
+        if len(self._states) >= _RANDOM_CALLS:
+            self.sign = self.sign or "evaluate draws random numbers"
+
+    def saw(self, scored: Scored, *, is_last: bool) -> None:
+        """Take in a generation."""
+        if self._count < _FIRST:
+            self._first.append(scored)
+        self._latest.append(scored)
+        self._count, self._kept = self._count + len(scored.genes), self._kept + len(scored.genes)
+        while self._kept - len(self._latest[0].genes) >= _WINDOW:
+            self._kept -= len(self._latest.popleft().genes)
+        if not self.sign and self._count >= (_FIRST if is_last else self._due):
+            self._due, self.sign = _GROWTH * self._count, self._among_neighbours()
+
+    def _among_neighbours(self) -> str | None:
+        points, outputs = self._table(list(self._latest), slice(-_WINDOW, None))
+        first_points, first_outputs = self._table(self._first, slice(_FIRST))
+        for name, values in outputs.items():
+            with np.errstate(all="ignore"):
+                slope = _steepest_slope(first_points, first_outputs[name])
+                if _is_rough(points, values, slope):
+                    return f"designs that are all but the same differ in {name}"
+        return None
+
+    def _table(self, parts: list[Scored], rows: slice) -> tuple[Floats, dict[str, Floats]]:
+        """Points of the unit cube, and the needed outputs. An array has the mean of its entries."""
+        parts = [each for each in parts if len(each.genes)]
+        outputs = {}
+        for name in self._names:
+            columns = [each.outputs[name].clip(-HUGE, HUGE) for each in parts]
+            outputs[name] = np.concatenate([x if x.ndim == 1 else x.mean(axis=1) for x in columns])
+        points = np.concatenate([each.genes for each in parts])[rows] / self._spans
+        return points - points[-1], {name: values[rows] for name, values in outputs.items()}
+
+
+def _steepest_slope(points: Floats, values: Floats) -> float:
+    """But for the steepest tenth, between pairs of points."""
+    slopes = np.abs(values[:, None] - values) / np.sqrt(squared_distances(points, points))
+    slopes = slopes[np.triu(np.isfinite(slopes), 1)]
+    return float(np.quantile(slopes, 0.9)) if len(slopes) else np.inf
+
+
+def _is_rough(points: Floats, values: Floats, slope: float) -> bool:
+    """Whether the variogram has a nugget: differences that do not shrink with the distance."""
+    points, values = points[np.isfinite(values)], values[np.isfinite(values)]
+    if len(values) < 2 * _PAIRS:
+        return False
+    distances = np.sqrt(squared_distances(points, points))
+    distances[np.triu(np.ones(distances.shape, bool))] = np.inf  # each design's earlier neighbours
+    neighbours, gaps = distances.argmin(axis=1), distances.min(axis=1)
+    closest = gaps.argsort()[:_PAIRS]
+    gap, near = np.median(gaps[closest]), np.abs(values - values[neighbours])[closest]
+    if not np.median(near) > max(_STEEPER * slope * gap, _LEAST_SHARE * np.median(np.abs(values))):
+        return False
+    is_further = (_FURTHER[0] * gap < distances) & (distances < _FURTHER[1] * gap)
+    further = np.abs(values[:, None] - values)[is_further]
+    least = np.multiply(_AS_DIFFERENT, np.median(further)) if len(further) >= _PAIRS else np.inf
+    is_varied = len(np.unique(values[closest])) > _PAIRS // 2  # a step has only two sides
+    return is_varied and bool((np.quantile(near, [0.5, 0.25]) > least).all())

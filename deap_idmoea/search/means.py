@@ -1,0 +1,30 @@
+"""What a search needs to know of a noisy problem's means."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..pareto.arrays import Floats
+
+
+class Means(Protocol):
+    """Models of the means, for rows of genes. They give costs and constraints, or NaN for none."""
+
+    def fit(self) -> bool:
+        """Take in the evaluations so far, and say whether they suffice. Call this first."""
+
+    def leverage(self) -> float:
+        """From 0 to 1, how far the latest designs' estimates rest on their own measurements."""
+
+    def bounds(self, genes: Floats, hope: float) -> tuple[Floats, Floats]:
+        """All ``hope`` standard errors better than the means. With none, the costs are the means,
+        and the constraints are those that a reported design has to meet.
+        """
+
+    def draws(
+        self, genes: Floats, count: int, rng: np.random.Generator
+    ) -> list[tuple[Floats, Floats]]:
+        """That many joint draws from the posterior."""
+
+    def repeats(self, count: int, pending: Floats) -> Floats:
+        """The genes of up to that many evaluated designs that are worth measuring again."""
