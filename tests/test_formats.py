@@ -181,3 +181,13 @@ def test_a_withdrawal_reaches_an_old_folders_result(sample, idmoea):
     number = next(row["evaluation"] for row in read_csv("run/journal.csv") if row["a"] == best)
     assert idmoea("withdraw", "run", number)[0] == 0
     assert before.front[0] not in load_result("run").front
+
+
+def test_a_noisy_run_keeps_its_estimates_and_goes_on():
+    shutil.copytree(DATA / "formats" / "v4" / "noisy", ".", dirs_exist_ok=True)
+    (row,), best = read_csv("front.csv"), load_result("result.json").best()
+    stored = best.outputs["wait"], best.errors["wait"], best.replications
+    assert stored == tuple(float(row[name]) for name in ("wait", "wait_error", "replications"))
+    problem = runpy.run_path("make.py")["problem"]
+    more = optimize(problem, "boundary", stop=MaxEvaluations(40), journal="journal.jsonl")
+    assert (more.reused, more.evaluations) == (30, 40) and more.front

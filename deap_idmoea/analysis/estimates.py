@@ -6,6 +6,7 @@ and Winkler, 2006).
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -34,7 +35,6 @@ _MIN_DESIGNS = 5
 """So are all, among fewer designs than this."""
 _CHANCE = 0.01
 """Repeats that agree show an output to be exact, if chance would do that less often than this."""
-_ROUNDING = 1e-9
 _RULE_OF_THREE = 3.0
 """An event that n trials never showed has a probability below this over n, with 95% confidence."""
 
@@ -48,16 +48,16 @@ class Estimates(NamedTuple):
     scatter: Columns
 
 
-def small_sample_factor(freedom: float) -> float:
+def small_sample_factor(freedom: Floats | float) -> Floats:
     """What widens a standard error so that ``Z`` of them are Student's bound. It is NaN with no
     degree of freedom, when nothing is known of the scatter.
 
-    >>> round(small_sample_factor(4), 2), round(small_sample_factor(200), 2)
-    (1.3, 1.0)
+    >>> small_sample_factor(np.array([4, 200])).round(2).tolist()
+    [1.3, 1.0]
     """
     from scipy.special import stdtrit  # SciPy is slow to import
 
-    return float(stdtrit(freedom, CONFIDENCE)) / Z if freedom >= 1 else np.nan
+    return stdtrit(np.where(np.less(freedom, 1), np.nan, freedom), CONFIDENCE) / Z
 
 
 def error_of_mean(values: Floats, definition: Definition, name: str) -> float:
@@ -65,7 +65,7 @@ def error_of_mean(values: Floats, definition: Definition, name: str) -> float:
     if (count := len(values := values[np.isfinite(values)])) < 2:
         return np.nan
     if np.ptp(values):
-        return float(values.std(ddof=1)) / count**0.5 * small_sample_factor(count - 1)
+        return float(values.std(ddof=1) / count**0.5 * small_sample_factor(count - 1))
     is_unseen_event = values[0] in (0, 1) and _limits_a_share(definition, name)
     return _RULE_OF_THREE / count / Z if is_unseen_event else 0.0
 
@@ -79,31 +79,26 @@ class _Measurements:
     """A record's designs in an order of their own, so that that of their arrival does not count."""
 
     def __init__(self, record: Record) -> None:
-        rows = record.evaluations
-        _, first, counts = np.unique(
-            np.nan_to_num(rows.variables, nan=HUGE), axis=0, return_index=True, return_counts=True
-        )
-        table = rows.take(first)
-        self._of_row = dict(enumerate(map(record.measurements_at, table.variables)))
-        self._of_row = {row: each for row, each in self._of_row.items() if each}
-        counts[list(self._of_row)] = list(map(len, self._of_row.values()))
-        self.table, self.counts = table, counts.astype(float)
+        self._rows = rows = record.evaluations
+        variables = np.nan_to_num(rows.variables, nan=HUGE)
+        _, first, designs = np.unique(variables, axis=0, return_index=True, return_inverse=True)
+        repeats = list(map(record.measurements_at, rows.variables))
+        self._is_single = np.array([not each for each in repeats], bool)
+        self._repeats = [outputs for each in repeats for outputs in each]
+        of_repeats = designs.ravel().repeat(list(map(len, repeats)))
+        self._designs = np.concatenate((designs.ravel()[self._is_single], of_repeats))
+        self.table, self.counts = rows.take(first), np.bincount(self._designs).astype(float)
 
     def of(self, name: str) -> list[Replicates]:
-        """For each entry of an output. A design that lacks it has a count of 0."""
-        means = self.table.entries(name).clip(-HUGE, HUGE)
-        counts, squares = self.counts[:, None] * np.isfinite(means), np.zeros(means.shape)
-        for row, measurements in self._of_row.items():
-            cells = [each[name] for each in measurements if name in each]
-            numbers = [np.ravel(x) for x in cells if np.shape(x) in ((), means.shape[1:])]
-            numbers = [each for each in numbers if each.dtype.kind in "fiub"]
-            values = np.sort([np.broadcast_to(x, means.shape[1]) for x in numbers], axis=0)
-            values = np.where(np.isfinite(values), values, np.nan).clip(-HUGE, HUGE)
-            if len(values):
-                counts[row] = np.isfinite(values).sum(axis=0) * np.isfinite(means[row])
-                squares[row] = np.nansum((values - means[row]) ** 2, axis=0)
-        squares[~(squares > counts * (_ROUNDING * means) ** 2)] = 0.0
-        return list(map(Replicates, counts.T, means.T, squares.T))
+        """For each entry of an output."""
+        singles = self._rows.entries(name)[self._is_single]
+        repeats = np.full((len(self._repeats), singles.shape[1]), np.nan)
+        for row, outputs in zip(repeats, self._repeats):
+            with suppress(TypeError, ValueError):  # a further output may have been a text
+                row[:] = outputs.get(name, np.nan)
+        values = np.concatenate((singles, repeats))
+        values = np.where(np.isfinite(values), values.clip(-HUGE, HUGE), np.nan)
+        return [Replicates.of(self._designs, column) for column in values.T]
 
 
 class MeanModels:
@@ -211,7 +206,7 @@ class MeanModels:
         elif entry in self._models:
             model, rows = self._models[entry]
             found[:, rows] = *model.fitted(), model.scatter()
-            found[1] *= small_sample_factor(model.freedom)
+            found[1, rows] *= small_sample_factor(model.freedom())
         elif len(rows) and self._is_unseen_event(name, data.take(rows)):
             found[1, rows] = _RULE_OF_THREE / data.counts[rows].sum() / Z
             found[2, rows] = np.sqrt(Z * found[1, rows])

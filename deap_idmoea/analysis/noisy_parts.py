@@ -20,20 +20,14 @@ class NoisyOutputs:
         nearest = ((points - centre) ** 2).sum(axis=1).argsort(kind="stable")[:MAX_DESIGNS]
         points, outputs = points[nearest], outputs[nearest]
         self._groups, self._constants = np.arange(len(centre)), outputs[0]
-        different, designs, counts = np.unique(
-            points, axis=0, return_inverse=True, return_counts=True
-        )
-        inputs, designs = design_matrix(different, self._groups), designs.ravel()
-        first = outputs[np.unique(designs, return_index=True)[1]]
-        noisy = noisy | (outputs != first[designs]).any(axis=0)
+        different, designs = np.unique(points, axis=0, return_inverse=True)
+        inputs, noisy = design_matrix(different, self._groups), noisy.copy()
         self._models: dict[int, StochasticKriging] = {}
         for column in np.ptp(outputs, axis=0).nonzero()[0].tolist():
-            means = np.bincount(designs, outputs[:, column]) / counts
-            squares = np.bincount(designs, (outputs[:, column] - means[designs]) ** 2)
-            data = Replicates(counts.astype(float), means, squares.astype(float))
-            self._models[column] = StochasticKriging(
-                inputs, self._groups, data, is_exact=not noisy[column]
-            )
+            data = Replicates.of(designs.ravel(), outputs[:, column])
+            noisy[column] |= data.squares.any()
+            model = StochasticKriging(inputs, self._groups, data, is_exact=not noisy[column])
+            self._models[column] = model
         residuals = (outputs - self.means(points)) / self._scatter(points)
         self._residuals = np.where(noisy, np.nan_to_num(residuals), 0.0)[:_RESIDUALS]
 

@@ -25,20 +25,24 @@ def sobol_draws(count: int, width: int, rng: np.random.Generator) -> Floats:
         return qmc.Sobol(width, seed=rng).random(count).clip(_MIN_DRAW, 1 - _MIN_DRAW)
 
 
-def latin_hypercube_draws(count: int, width: int, rng: np.random.Generator) -> Floats:
-    """For a share that gets an interval. Whatever the limits, it scatters at most ``n / (n - 1)``
-    times as much as that of independent draws (Owen, 1997). Sobol points have no such bound: some
-    pairs of their columns are tied to each other.
+def yield_draws(count: int, width: int, rng: np.random.Generator) -> Floats:
+    """For a share that gets an interval, and so must scatter no more than independent draws'.
+
+    Sobol points that are too few to fill every orthant have pairs of columns tied to each other.
+    Then these are a Latin hypercube, whose variance is at most ``n / (n - 1)`` times that of
+    independent draws (Owen, 1997).
     """
+    if count >= 2**width:
+        return sobol_draws(count, width, rng)
     strata = rng.random((count, width)).argsort(axis=0)
-    return ((strata + rng.random(strata.shape)) / max(count, 1)).clip(_MIN_DRAW, 1 - _MIN_DRAW)
+    return ((strata + rng.random(strata.shape)) / count).clip(_MIN_DRAW, 1 - _MIN_DRAW)
 
 
 def clopper_pearson_interval(passed: int, count: int) -> tuple[float, float]:
     """Clopper and Pearson's 95% interval for the true share.
 
-    It is exact for independent samples. A Latin hypercube mostly scatters less, and then it errs on
-    the wide side.
+    It is exact for independent samples. Ours mostly scatter less, and then it errs on the wide
+    side.
 
     >>> [round(end, 3) for end in clopper_pearson_interval(200, 200)]
     [0.982, 1.0]

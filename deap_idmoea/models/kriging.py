@@ -28,16 +28,37 @@ _PLUG_IN_ALLOWANCE = 1.15
 _WIDER_DRAWS = 2.5
 """Plain Thompson sampling minimises the loss on the way. To find the best design in the end, it
 has to stray further."""
+_ROUNDING = 1e-9
+"""Measurements that differ by less than this share of their mean agree."""
 _MAX_LINKED = 200.0
 """Keeps ``sinh`` and ``exp`` finite."""
 
 
 class Replicates(NamedTuple):
-    """One output at different designs: the count, mean and sum of squared deviations of each."""
+    """One output at different designs: of each one's measurements, the count, the mean, the sum of
+    squared deviations, the least and the greatest.
+    """
 
     counts: Floats
     means: Floats
     squares: Floats
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def of(cls, designs: Indices, values: Floats) -> Self:
+        """From measurements, each with its design's row. A design with none has a count of 0."""
+        size, known = designs.max(initial=-1) + 1, np.isfinite(values)
+        order = np.lexsort((values[known], designs[known]))  # so that sums come out the same
+        designs, values = designs[known][order], values[known][order]
+        counts, (lows, highs) = np.bincount(designs, minlength=size), np.full((2, size), np.nan)
+        np.fmin.at(lows, designs, values)
+        np.fmax.at(highs, designs, values)
+        with np.errstate(all="ignore"):
+            means = lows + np.bincount(designs, values - lows[designs], size) / counts
+            squares = np.bincount(designs, (values - means[designs]) ** 2, size)
+            squares = np.where(highs - lows > _ROUNDING * np.abs(means), squares, 0.0)
+        return cls(counts.astype(float), means, squares, lows, highs)
 
     def take(self, rows: Indices) -> Self:
         """Those of some of the designs."""
@@ -60,13 +81,13 @@ class Link(NamedTuple):
     width: float = 0.0
 
     @classmethod
-    def suiting(cls, means: Floats) -> Self:
+    def suiting(cls, data: Replicates) -> Self:
         """The logit for shares, the logarithm for values of one sign, and else nearly a line."""
-        sizes = np.abs(means)
-        if means.min() >= 0 and means.max() <= 1:
+        low, high, sizes = data.lows.min(), data.highs.max(), np.maximum(-data.lows, data.highs)
+        if low >= 0 and high <= 1:
             return cls()
-        if means.min() < 0 < means.max():
-            return cls(2 * float(np.quantile(sizes[sizes > 0], 0.75)))
+        if low < 0 < high:
+            return cls(float(min(2 * np.quantile(sizes[sizes > 0], 0.75), 10 * min(-low, high))))
         return cls(0.1 * float(np.quantile(sizes[sizes > 0], 0.1)))
 
     def start(self, means: Floats) -> Floats:
@@ -102,11 +123,7 @@ def _quantum(room: Floats, counts: Floats) -> float:
 
 
 class StochasticKriging:
-    """A model of one output's mean, at ``inputs`` as :class:`GaussianProcess` takes them.
-
-    Attributes:
-        freedom: The degrees of freedom of its estimate of the noise.
-    """
+    """A model of one output's mean, at ``inputs`` as :class:`GaussianProcess` takes them."""
 
     def __init__(
         self,
@@ -118,7 +135,7 @@ class StochasticKriging:
         earlier: Self | None = None,
     ) -> None:
         """An ``earlier`` model of fewer evaluations hands on its hyperparameters."""
-        self._link = link = Link.suiting(data.means)
+        self._link = link = Link.suiting(data)
         self._inputs, self._data = inputs, data
         self._is_exact, self._are_events = is_exact, data.are_events
         self._quantum = _quantum(link.room(data.means), data.counts)
@@ -127,14 +144,14 @@ class StochasticKriging:
         self._features, slopes = len(groups), link.slope(linked)
         self._middle = np.median(inputs[:, : len(groups)], axis=0)
         self._middle_slope = float(np.median(slopes))
-        within = (data.squares / slopes**2).sum() / max(data.freedom, 1)
-        self._typical_variance = within or _INITIAL_NOISE * self._scale**2
+        within = (data.squares / slopes**2 / np.maximum(data.counts - 1, 1))[data.squares > 0]
+        self._typical_variance = (
+            np.median(within) if len(within) else _INITIAL_NOISE * self._scale**2
+        )
         self._kernel: Kernel = earlier._kernel if earlier else Kernel(groups, smooth=not is_exact)
         self._coefficients: Floats = np.zeros(2 + 2 * len(groups))
         if earlier:
-            self._coefficients = earlier._coefficients.copy()
-            self._coefficients[0] = 0.0
-        self.freedom = data.freedom
+            self._coefficients[1:] = earlier._coefficients[1:]
         for left in reversed(range(_LATER_ITERATIONS if earlier else _FIRST_ITERATIONS)):
             linked = self._score(linked, is_last=not left)
 
@@ -181,7 +198,14 @@ class StochasticKriging:
         information = terms.T * np.maximum(freedom, ratios) @ terms / 2 + np.diag(precisions)
         step = np.linalg.solve(information, gradient)
         self._coefficients += step / max(1.0, np.abs(terms @ step).max() / _MAX_STEP)
-        self.freedom = float(freedom.sum())
+        self._information = terms.T * freedom @ terms / 2 + np.diag(precisions)
+
+    def freedom(self) -> Floats:
+        """At each measured design, the degrees of freedom of the estimate of its variance."""
+        if self._are_events:
+            return np.full(len(self._inputs), self._data.counts.sum())
+        terms = self._variance_terms(self._inputs, self._fitted[0])
+        return 2 / (terms * np.linalg.solve(self._information, terms.T).T).sum(axis=1)
 
     def _mean_and_error(self, linked: Floats, deviations: Floats) -> tuple[Floats, Floats]:
         """Where the link bends, the error is that of the wider side."""

@@ -270,6 +270,6 @@ def _spreads(parts: Batch) -> dict[str, Spread]:
     for name in output_names(parts.definition):
         for title, values in zip(parts.titles(name), parts.entries(name).T):
             if len(values := values[np.isfinite(values)]):
-                found = values.mean(), values.std(), values.min(), values.max()
+                found = values.mean(), (values - values[0]).std(), values.min(), values.max()
                 spreads[title] = Spread(*map(float, found))
     return spreads

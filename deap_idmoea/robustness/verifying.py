@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.centring import Centring, centred
 from ..analysis.coordinates import Coordinates
-from ..analysis.yields import latin_hypercube_draws
+from ..analysis.yields import yield_draws
 from ..errors import InputError, finite_number, listed, notify, whole_number
 from ..formulation.constraints import excess
 from ..formulation.loading import get_problem
@@ -225,7 +225,7 @@ def _verified(
     parts: Parts, numbers: Floats, samples: int, probes: int, simulator: Simulator
 ) -> Verification:
     tolerances = parts.tolerances
-    draws = latin_hypercube_draws(samples, len(tolerances), _stream(simulator, _CHECKING))
+    draws = yield_draws(samples, len(tolerances), _stream(simulator, _CHECKING))
     around = parts.probes(probes, simulator, _stream(simulator, _PROBING))
     return parts.verified(numbers, made_parts(numbers, tolerances, draws), around, simulator)
 

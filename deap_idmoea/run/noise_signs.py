@@ -17,13 +17,15 @@ _GROWTH = 3
 _PAIRS = 12
 """This many of the closest pairs of designs are compared with pairs that are further apart."""
 _FURTHER = 8, 80
-"""Those are between these multiples of their distance apart."""
-_AS_DIFFERENT = 0.5, 0.15
-"""Under noise, the median and the lower quartile of their differences reach these shares of the
-median of the further pairs'. Those of a smooth output fall with the distance."""
-_STEEPER, _LEAST_SHARE = 10.0, 0.005
-"""They must also be this many times what the first designs' steepest slopes explain, and that share
-of the output's size."""
+"""Those have one design in common with the pair, and are between these multiples as far apart."""
+_AS_DIFFERENT = 0.15, 0.5
+"""Under noise, the lower quartile and the median of the ratios of their differences reach these. A
+smooth output's differences fall with the distance."""
+_STEEPER, _LEAST_SHARE = 30.0, 0.005
+"""The close pairs must also differ by this many times what the steepest credible slope explains,
+and by that share of the output's size."""
+_CREDIBLE_SLOPE = 3.0
+"""In the output's size for each range of a variable; or as steep as among the first designs."""
 
 
 class NoiseSigns:
@@ -96,11 +98,14 @@ def _is_rough(points: Floats, values: Floats, slope: float) -> bool:
     distances[np.triu(np.ones(distances.shape, bool))] = np.inf  # each design's earlier neighbours
     neighbours, gaps = distances.argmin(axis=1), distances.min(axis=1)
     closest = gaps.argsort()[:_PAIRS]
-    gap, near = np.median(gaps[closest]), np.abs(values - values[neighbours])[closest]
-    if not np.median(near) > max(_STEEPER * slope * gap, _LEAST_SHARE * np.median(np.abs(values))):
+    near, size = np.abs(values - values[neighbours])[closest], np.median(np.abs(values[closest]))
+    explained = max(slope, _CREDIBLE_SLOPE * size) * np.median(gaps[closest])
+    if not np.median(near) > max(_STEEPER * explained, _LEAST_SHARE * size):
         return False
-    is_further = (_FURTHER[0] * gap < distances) & (distances < _FURTHER[1] * gap)
-    further = np.abs(values[:, None] - values)[is_further]
-    least = np.multiply(_AS_DIFFERENT, np.median(further)) if len(further) >= _PAIRS else np.inf
+    ratios = []
+    for row, difference in zip(closest, near):
+        multiples = np.minimum(distances[row], distances[:, row]) / (gaps[row] + 1e-6)
+        further = values[(_FURTHER[0] < multiples) & (multiples < _FURTHER[1])]
+        ratios.append(difference / np.median(np.abs(further - values[row])) if len(further) else 0)
     is_varied = len(np.unique(values[closest])) > _PAIRS // 2  # a step has only two sides
-    return is_varied and bool((np.quantile(near, [0.5, 0.25]) > least).all())
+    return is_varied and bool((np.quantile(ratios, [0.25, 0.5]) > _AS_DIFFERENT).all())

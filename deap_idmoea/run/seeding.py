@@ -3,6 +3,7 @@
 import contextlib
 import pickle
 import random
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,9 +19,9 @@ def seed_globals(seed: int, stream: int, number: int) -> None:
     np.random.seed(random.getrandbits(32))
 
 
-def random_state() -> int:
-    """A hash of the state of ``random`` and ``numpy.random``, which any draw changes."""
-    return hash((random.getstate()[1], pickle.dumps(np.random.get_state(legacy=False))))
+def random_states() -> set[int]:
+    """Hashes of the states of ``random`` and ``numpy.random``, which any draw changes."""
+    return {hash(random.getstate()[1]), zlib.crc32(pickle.dumps(np.random.get_state(legacy=False)))}
 
 
 @contextlib.contextmanager

@@ -129,6 +129,11 @@ def run_study(
             recipes[name, label] = recipe_of(problem, maker.get(), options[label], numbers[0])
     for problem in loaded:
         review_definition(problem, specs.values())
+        if problem.noisy:
+            notify(
+                f"{problem.name} is noisy. The final fronts of our algorithms are confirmed "
+                "estimates. Peers' fronts, traces and curves are of single draws, and look better."
+            )
     task = Task({name: portable(p) for name, p in named.items()}, makers, Portable(options), trace)
     pickle.dumps(task)  # what can't be pickled is refused before anything is stored
 

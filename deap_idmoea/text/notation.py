@@ -54,7 +54,7 @@ def estimate(value: float, error: float, unit: str = "", like: float = 0.0) -> s
     """A value with its standard error, to the digits that the error leaves; with none, as it is.
 
     >>> estimate(11.4263, 0.2137, "min"), estimate(0.0123, 0.0004, "s"), estimate(2.5, 0.0)
-    ('11.43 ± 0.21 min', '12.3 ms ± 400 µs', '2.5')
+    ('11.43 ± 0.21 min', '12.3 ± 0.4 ms', '2.5')
     """
     if not (0 < error < math.inf and math.isfinite(value)):
         return quantity(value, unit, like=like)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from noisy.queues import queue
 from playwright.sync_api import expect, sync_playwright
 from support import Logged, bracket, bracket_problem, brute_front, unavailable
 
@@ -357,3 +358,21 @@ def test_importance_and_a_verified_design(opened, truss_result, width):
         boxes = [bar.bounding_box() for bar in tab.locator(f"rect.{kind}").all()]
         assert boxes and all(side * (box["x"] + box["width"] / 2 - middle) > 0 for box in boxes)
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_noisy_front_has_error_bars_and_a_moved_limit_is_met_with_confidence(opened):
+    def noisy(limit):
+        return queue(objectives={"cost": "min", "wait": "min"}, constraints=[AtMost("wait", limit)])
+
+    result = optimize(noisy(12), "boundary", seed=1, stop=MaxEvaluations(120))
+    page = opened(result, verified=verify(noisy(12), result.knee(), samples=30, seed=1))
+    assert page.trace("front") == result.objectives.tolist() and page.trace("not confirmed")
+    bars = page.tab.evaluate("scatter.data.find(trace => trace.name === 'front').error_y.array")
+    assert bars == [2 * design.errors["wait"] for design in result.front]
+    (row,), knee = page.downloaded("Download these"), result.knee()
+    assert float(row["wait_error"]) == knee.errors["wait"]
+    assert int(row["replications"]) == knee.replications
+    expect(page.tab.locator("#comparison")).to_contain_text("±")
+    page.tab.get_by_role("spinbutton", name="wait").fill("8")
+    tighter = Optimizer(noisy(8), known=result).result()
+    assert page.trace("front, limits moved") == tighter.objectives.tolist()

@@ -300,7 +300,7 @@ def test_a_target_out_of_reach_names_the_tolerance_to_tighten():
         ({"a": "2,5%"}, "must be an amount"),
         ({"a": True}, "must be an amount"),
         ({"a": stats.norm}, "must be an amount"),
-        ({"a": stats.norm(0, [1, 2])}, "must be an amount"),
+        ({"a": stats.norm(0, [1, 2, 3])}, "3 distributions in one"),
         ({"c": "1%"}, "nothing lies between"),
         ("2%", "must be a dict"),
     ],

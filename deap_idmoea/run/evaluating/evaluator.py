@@ -27,7 +27,7 @@ from ...storage.folders import remove_folder
 from ...workers import interrupts
 from ...workers.portable import Portable
 from ..cautions import blind_to_booleans, booleans_in
-from ..seeding import random_state, seed_globals
+from ..seeding import random_states, seed_globals
 
 _WATCHED_CALLS = 5
 """This many of the first calls are watched for random draws."""
@@ -150,11 +150,11 @@ class Evaluator:
         watched = self.watch.call(seen.files) if self.watch else contextlib.nullcontext()
         self._calls += 1
         is_watched = self._calls <= _WATCHED_CALLS and _has_the_generators()
-        before = random_state() if is_watched else None
+        before = random_states() if is_watched else set()
         with watched, interrupts.Allowed():
             returned = function(**arguments)
-        if is_watched and (after := random_state()) != before:
-            seen.random_state = after
+        if is_watched and (changed := random_states() - before):
+            seen.random_state = sum(changed)
         seen.booleans = booleans_in(returned, self.blind_to_booleans)
         seen.remark = returned.remark if isinstance(returned, Readings) else ""
         return returned
