@@ -52,15 +52,16 @@ def gp_sampler(problem: Problem, seed: int) -> list[Design]:
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     encoding, designs = problem.internals.encoding, []
+    entries: list[Any] = encoding.entries
 
     def objectives(trial: Any) -> list[float]:
         genes = [
             (trial.suggest_int if isinstance(each, Integer) else trial.suggest_float)(
                 each.name,
                 each.low,
-                each.high,  # type: ignore[union-attr]
+                each.high,
             )
-            for each in encoding.entries
+            for each in entries
         ]
         genes = encoding.genes_of([tuple(genes)])[0][0]
         designs.append(design := simulated(problem, genes, seed, trial.number))

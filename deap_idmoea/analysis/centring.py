@@ -273,7 +273,7 @@ def centred(
         length = np.abs(coordinates.of(design) - centre).max(initial=0.0)
         if iteration + 1 >= _MIN_ITERATIONS and is_reached and (has_converged or length < 1e-9):
             break
-        if is_reached or length < 0.9 * radius:
+        if is_reached or (length < 0.9 * radius and problem.noisy is None):  # noise hides slopes
             radius *= _RADIUS_DECREASE
     return design
 

@@ -1,29 +1,28 @@
 """The means of a noisy problem's outputs, estimated from all its measurements.
 
 Each output has a model, so a design's neighbours count beside its own measurements. The estimate is
-the posterior mean, which unlike a sample mean stays unbiased when the best of many is chosen (Smith
-and Winkler, 2006).
+the posterior mean. As far as the model is right, choosing the best of many does not bias it, as it
+would a sample mean (Smith and Winkler, 2006).
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..formulation.constraints import Equal
-from ..formulation.definition import Definition, constraints_of, output_names
+from ..formulation.definition import output_names
 from ..models.kriging import Replicates, StochasticKriging
 from ..models.threads import one_thread
 from ..pareto.arrays import HUGE, Floats, Indices, squared_distances
 from ..pareto.ranking import nondominated
-from ..trials.batch import CONFIDENCE, Batch, Z, limits_of
+from ..trials.batch import Batch, limits_of
 from ..trials.columns import Columns
 from ..trials.record import Record
 from ..trials.thinning import sparse
 from .bounds import entries_in, features_of, unit_points
+from .measurements import Measurements, is_exact, plain_errors, small_sample_factor
 
 MAX_DESIGNS, _MAX_REPLICATED = 400, 300
 """The models take this many designs. Up to that many are taken because they are replicated."""
@@ -31,74 +30,27 @@ _CONTENDERS = 60
 """In a longer run, the models take the neighbours of this many of the best measured designs."""
 _MAX_MODELS = 40
 """Further entries of outputs, the least critical, are estimated by each design's own mean."""
-_MIN_DESIGNS = 5
+MIN_DESIGNS = 5
 """So are all, among fewer designs than this."""
-_CHANCE = 0.01
-"""Repeats that agree show an output to be exact, if chance would do that less often than this."""
-_RULE_OF_THREE = 3.0
-"""An event that n trials never showed has a probability below this over n, with 95% confidence."""
+_REFUTING = 2.5
+"""A design's own mean refutes a model from this many of its standard errors away."""
 
 _Entry = tuple[str, int]
 
 
 class Estimates(NamedTuple):
-    """A row for each design; and by output, the standard deviation of one measurement of each."""
+    """A row for each design; by output, the standard deviation of one measurement of each; and how
+    many of each one's evaluations failed.
+    """
 
     table: Batch
     scatter: Columns
+    failures: Floats
 
-
-def small_sample_factor(freedom: Floats | float) -> Floats:
-    """What widens a standard error so that ``Z`` of them are Student's bound. It is NaN with no
-    degree of freedom, when nothing is known of the scatter.
-
-    >>> small_sample_factor(np.array([4, 200])).round(2).tolist()
-    [1.3, 1.0]
-    """
-    from scipy.special import stdtrit  # SciPy is slow to import
-
-    return stdtrit(np.where(np.less(freedom, 1), np.nan, freedom), CONFIDENCE) / Z
-
-
-def error_of_mean(values: Floats, definition: Definition, name: str) -> float:
-    """The standard error of the plain mean of an output's measurements at one design."""
-    if (count := len(values := values[np.isfinite(values)])) < 2:
-        return np.nan
-    if np.ptp(values):
-        return float(values.std(ddof=1) / count**0.5 * small_sample_factor(count - 1))
-    is_unseen_event = values[0] in (0, 1) and _limits_a_share(definition, name)
-    return _RULE_OF_THREE / count / Z if is_unseen_event else 0.0
-
-
-def _limits_a_share(definition: Definition, name: str) -> bool:
-    limits = (each for each in constraints_of(definition) if each.output == name)
-    return any(not isinstance(each, Equal) and 0 < each.limit < 1 for each in limits)
-
-
-class _Measurements:
-    """A record's designs in an order of their own, so that that of their arrival does not count."""
-
-    def __init__(self, record: Record) -> None:
-        self._rows = rows = record.evaluations
-        variables = np.nan_to_num(rows.variables, nan=HUGE)
-        _, first, designs = np.unique(variables, axis=0, return_index=True, return_inverse=True)
-        repeats = list(map(record.measurements_at, rows.variables))
-        self._is_single = np.array([not each for each in repeats], bool)
-        self._repeats = [outputs for each in repeats for outputs in each]
-        of_repeats = designs.ravel().repeat(list(map(len, repeats)))
-        self._designs = np.concatenate((designs.ravel()[self._is_single], of_repeats))
-        self.table, self.counts = rows.take(first), np.bincount(self._designs).astype(float)
-
-    def of(self, name: str) -> list[Replicates]:
-        """For each entry of an output."""
-        singles = self._rows.entries(name)[self._is_single]
-        repeats = np.full((len(self._repeats), singles.shape[1]), np.nan)
-        for row, outputs in zip(repeats, self._repeats):
-            with suppress(TypeError, ValueError):  # a further output may have been a text
-                row[:] = outputs.get(name, np.nan)
-        values = np.concatenate((singles, repeats))
-        values = np.where(np.isfinite(values), values.clip(-HUGE, HUGE), np.nan)
-        return [Replicates.of(self._designs, column) for column in values.T]
+    def take(self, rows: Indices) -> Self:
+        """Those of some of the designs."""
+        scatter = {name: each[rows] for name, each in self.scatter.items()}
+        return type(self)(self.table.take(rows), scatter, self.failures[rows])
 
 
 class MeanModels:
@@ -108,7 +60,7 @@ class MeanModels:
     """
 
     def __init__(self, record: Record, earlier: Self | None = None, *, further: bool = False):
-        self._definition, self._measured = record.definition, _Measurements(record)
+        self._definition, self._measured = record.definition, Measurements(record)
         table, names = self._measured.table, output_names(record.definition)
         if further:
             numeric = (name for name, column in table.outputs.items() if column.dtype != object)
@@ -142,19 +94,19 @@ class MeanModels:
         self, entry: _Entry, inputs: Floats, earlier: tuple[StochasticKriging, Indices] | None
     ) -> None:
         name, place = entry
-        data, is_exact = self._replicates[name][place], self._is_exact(entry)
+        data, has_no_noise = self._replicates[name][place], self._is_exact(entry)
         known = data.counts[self._rows] > 0
         rows = self._rows[known]
-        if len(rows) < _MIN_DESIGNS or not (np.ptp(data.means[rows]) or data.squares[rows].any()):
+        if len(rows) < MIN_DESIGNS or not (np.ptp(data.means[rows]) or data.squares[rows].any()):
             return
-        if is_exact and name not in output_names(self._definition):
+        if has_no_noise and name not in output_names(self._definition):
             return
         try:
             model = StochasticKriging(
                 inputs[known],
                 self._features.groups,
                 data.take(rows),
-                is_exact=is_exact,
+                is_exact=has_no_noise,
                 earlier=earlier and earlier[0],
             )
         except np.linalg.LinAlgError:
@@ -162,28 +114,12 @@ class MeanModels:
         self._models[entry] = model, rows
 
     def _is_exact(self, entry: _Entry) -> bool:
-        """Whether no repeat differs, and it is not declared noisy or they can't agree by chance."""
-        (name, place), declared = entry, self._definition["noisy"]
-        data = self._replicates[name][place]
-        data = data.take(data.counts.nonzero()[0])
-        if data.squares.any():
-            return False
-        if declared is not True and name not in declared:
-            return True
-        _, values, sharing = np.unique(data.means, return_inverse=True, return_counts=True)
-        if len(sharing) == 1:
-            return data.freedom > 0 and not self._is_unseen_event(name, data)
-        chances = np.maximum((sharing[values] - 1) / (len(values) - 1), _CHANCE / 2)
-        return bool((data.counts - 1) @ np.log(chances) < np.log(_CHANCE))
-
-    def _is_unseen_event(self, name: str, data: Replicates) -> bool:
-        """Whether an output has always been 0 or always 1, and its limit is a probability."""
-        is_constant = data.are_events and not np.ptp(data.means)
-        return is_constant and _limits_a_share(self._definition, name)
+        name, place = entry
+        return is_exact(self._replicates[name][place], self._definition, name)
 
     @cached_property
     def estimates(self) -> Estimates:
-        """Of every design. One that is beyond the models' reach has its own mean, and no error."""
+        """Of every design. One that the models leave out, or that often fails, has NaN errors."""
         table = self._measured.table
         outputs, errors, scatter = dict(table.outputs), dict[str, Floats](), dict[str, Floats]()
         for name, entries in self._replicates.items():
@@ -192,7 +128,7 @@ class MeanModels:
             shape = table.outputs[name].shape if name in table.outputs else len(table)
             outputs[name], errors[name], scatter[name] = (each.reshape(shape) for each in found)
         table = replace(table, outputs=outputs, errors=errors, replications=self._measured.counts)
-        return Estimates(table, scatter)
+        return Estimates(table, scatter, self._measured.failures)
 
     def _estimated(self, entry: _Entry) -> Floats:
         """The rows of an entry's means, their standard errors, and its scatter."""
@@ -205,13 +141,12 @@ class MeanModels:
             found[1:] = 0.0
         elif entry in self._models:
             model, rows = self._models[entry]
-            found[:, rows] = *model.fitted(), model.scatter()
-            found[1, rows] *= small_sample_factor(model.freedom())
-        elif len(rows) and self._is_unseen_event(name, data.take(rows)):
-            found[1, rows] = _RULE_OF_THREE / data.counts[rows].sum() / Z
-            found[2, rows] = np.sqrt(Z * found[1, rows])
+            means, errors = model.fitted()
+            fitted = [means, errors * small_sample_factor(model.freedom()), model.scatter()]
+            found[:, rows] = _held_to_own(np.array(fitted), data.take(rows))
         elif len(rows):
-            found[1:, rows] = _pooled(data.take(rows))
+            found[1:, rows] = plain_errors(data.take(rows), self._definition, name)
+        found[1, self._measured.are_unreliable] = np.nan
         return found
 
     def __call__(self, variables: Floats) -> Batch:
@@ -242,14 +177,15 @@ class MeanModels:
         return found
 
 
-def _pooled(data: Replicates) -> Floats:
-    """The rows of some sample means' standard errors and of their scatter, with no model.
-
-    The variance is the pooled one, or a design's own where that is greater.
+def _held_to_own(fitted: Floats, data: Replicates) -> Floats:
+    """Rows of a model's means, errors and scatter. Where a design's own measurements refute it, as
+    beside a step, the design gets their mean, and the disagreement as its error.
     """
-    own = data.squares / np.maximum(data.counts - 1, 1)
-    scatter = np.sqrt(np.maximum(own, data.squares.sum() / np.float64(data.freedom)))
-    return np.array([scatter / np.sqrt(data.counts) * small_sample_factor(data.freedom), scatter])
+    means, errors, scatter = fitted
+    gaps = np.abs(data.means - means)
+    is_refuted = (gaps > _REFUTING * scatter / np.sqrt(data.counts)) & (data.counts > 2)
+    refuted = data.means, np.maximum(errors, gaps), scatter
+    return np.where(is_refuted, refuted, fitted)
 
 
 def _training_rows(table: Batch, counts: Floats) -> Indices:

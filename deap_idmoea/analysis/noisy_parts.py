@@ -19,23 +19,26 @@ class NoisyOutputs:
     def __init__(self, points: Floats, outputs: Floats, centre: Floats, noisy: Mask) -> None:
         nearest = ((points - centre) ** 2).sum(axis=1).argsort(kind="stable")[:MAX_DESIGNS]
         points, outputs = points[nearest], outputs[nearest]
-        self._groups, self._constants = np.arange(len(centre)), outputs[0]
+        self._groups, self._constants = np.arange(len(centre)), np.fmax.reduce(outputs)
         different, designs = np.unique(points, axis=0, return_inverse=True)
         inputs, noisy = design_matrix(different, self._groups), noisy.copy()
         self._models: dict[int, StochasticKriging] = {}
-        for column in np.ptp(outputs, axis=0).nonzero()[0].tolist():
+        for column in (np.fmin.reduce(outputs) < self._constants).nonzero()[0].tolist():
             data = Replicates.of(designs.ravel(), outputs[:, column])
             noisy[column] |= data.squares.any()
-            model = StochasticKriging(inputs, self._groups, data, is_exact=not noisy[column])
-            self._models[column] = model
+            rows = data.counts.nonzero()[0]
+            self._models[column] = StochasticKriging(
+                inputs[rows], self._groups, data.take(rows), is_exact=not noisy[column]
+            )
         residuals = (outputs - self.means(points)) / self._scatter(points)
         self._residuals = np.where(noisy, np.nan_to_num(residuals), 0.0)[:_RESIDUALS]
 
     @classmethod
     def fitted(cls, points: Floats, outputs: Floats, centre: Floats, noisy: Mask) -> Self | None:
         """None if too few samples have their outputs."""
-        rows = np.isfinite(outputs).all(axis=1)
-        if len(np.unique(points[rows], axis=0)) < 2:
+        outputs = np.where(np.isfinite(outputs), outputs, np.nan)
+        rows = ~np.isnan(outputs).all(axis=1)
+        if len(np.unique(points[~np.isnan(outputs).any(axis=1)], axis=0)) < 2:
             return None
         try:
             return cls(points[rows], outputs[rows], centre, noisy)
@@ -60,5 +63,7 @@ class NoisyOutputs:
         return scatter
 
     def noise(self, points: Floats, rng: np.random.Generator) -> Floats:
-        """How far one run at each point is off its means, by the bootstrap."""
-        return self._scatter(points) * rng.choice(self._residuals, len(points))
+        """How far one run at each point is off its means, by the smoothed bootstrap."""
+        drawn, bandwidth = rng.choice(self._residuals, len(points)), len(self._residuals) ** -0.2
+        smoothing = rng.standard_normal(drawn.shape) * self._residuals.any(axis=0)
+        return self._scatter(points) * (drawn + bandwidth * smoothing) / np.hypot(1, bandwidth)

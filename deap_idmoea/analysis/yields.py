@@ -53,25 +53,30 @@ def clopper_pearson_interval(passed: int, count: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def tolerance_contributions(deviations: Floats, excesses: Floats, failed: Mask) -> Floats | None:
+def tolerance_contributions(
+    deviations: Floats, excesses: Floats, failed: Mask, *, is_noisy: bool = False
+) -> Floats | None:
     """Each tolerance's share in the variance of the limits that parts break.
 
     Args:
         deviations: By part and tolerance.
         excesses: By part and limit, how far the part is past it; NaN where that is not known.
         failed: The parts whose simulation failed, which counts as one more limit.
+        is_noisy: Whether what the tolerances do not explain is noise, which then takes a share.
 
     Returns:
-        Shares that sum to 1, in which a limit counts by how often it is broken. None if no part
+        Shares of 1 in all, in which a limit counts by how often it is broken. None if no part
         is at fault, or if the parts do not show a cause.
     """
-    contributions = np.zeros(deviations.shape[1])
+    contributions, total = np.zeros(deviations.shape[1]), 0.0
     for excess in (*excesses.T, failed.astype(float)):
         known = np.isfinite(excess)
         if broken := np.count_nonzero(excess[known] > 0):
             shares = _variance_decomposition(deviations[known], excess[known])
-            contributions += broken / known.sum() * shares
-    return contributions / contributions.sum() if contributions.any() else None
+            shares /= 1.0 if is_noisy else shares.sum() + 1e-300
+            contributions += (weight := broken / known.sum()) * shares
+            total += weight if is_noisy or shares.any() else 0.0
+    return contributions / total if contributions.any() else None
 
 
 def _variance_decomposition(deviations: Floats, values: Floats) -> Floats:
@@ -96,4 +101,4 @@ def _variance_decomposition(deviations: Floats, values: Floats) -> Floats:
     if fdtrc(df_model, df_residual, statistic) > _SIGNIFICANCE:  # the F-test
         return np.zeros(width)
     variances = (terms * weights.reshape(width, degree)).sum(axis=2).var(axis=0)
-    return variances / (variances.sum() + 1e-300)
+    return variances / np.var(centred)

@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..errors import InputError, StorageError, listed, notify, whole_number
+from ..formulation.definition import is_noisy
 from ..formulation.loading import get_problem
 from ..formulation.measured import outputs_to_measure
 from ..formulation.problem import Problem
@@ -23,7 +24,7 @@ from ..storage.atomic import check_writable, set_aside, write_csv
 from ..study.task import load_algorithm
 from ..tables.workbooks import write_workbook
 from ..text.notation import counted
-from ..trials.contents import StoredRun, runs_in, withdraw_lines
+from ..trials.contents import StoredRun, last_run_in, runs_in, withdraw_lines
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers import interrupts
 from .saving import RunFolder, folder_for, journal_for
@@ -128,7 +129,10 @@ def withdraw(options: Namespace) -> int:
             seed, algorithm = run.seed, run.algorithm
     for record in withdraw_lines(journal, options.numbers, seed, algorithm):
         print_text(f"Withdrew evaluation {record['n']}: {described(record['variables'])}")
-    print_text("Its budget is free again, and its design is not evaluated again unless you ask.\n")
+    fate = ", and its design is not evaluated again unless you ask"
+    print_text(
+        f"Its budget is free again{'' if is_noisy(last_run_in(journal).definition) else fate}.\n"
+    )
     if given.is_dir() or journal.name == JOURNAL_NAME:
         _save(latest_in(folder).result, RunFolder(folder, (), journalled=True))
     return 0

@@ -24,7 +24,7 @@ from ..results.verification import (
     yield_table,
 )
 from ..robustness import verifying
-from ..robustness.replications import differing
+from ..robustness.means import differing
 from ..robustness.simulator import beside
 from ..sources.reading import read_rows
 from ..sources.rows import ReadMode

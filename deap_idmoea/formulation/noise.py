@@ -1,7 +1,7 @@
 """What a problem says of its noise: the outputs that scatter, and the seed of each call."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import InputError, unknown
 from .variables import check_name
@@ -19,7 +19,7 @@ def checked_noisy(
     if isinstance(given, bool):
         return given
     names = (given,) if isinstance(given, str) else given
-    if not isinstance(names, Iterable):
+    if isinstance(names, Mapping) or not isinstance(names, Iterable):
         raise InputError(f"noisy must be True, or a list of outputs' names, not {given!r:.80}")
     for name in (names := tuple(names)):
         check_name("an output in noisy", name)
@@ -29,7 +29,8 @@ def checked_noisy(
                 "scatters, give tolerances="
             )
     if names and not derives and set(names).isdisjoint(needed):
-        raise unknown("output in noisy", names[0], needed)
+        error = unknown("objective or limited output in noisy", names[0], needed)
+        raise InputError(f"{error}. At least one of those has to be noisy")
     return names or False
 
 

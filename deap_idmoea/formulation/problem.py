@@ -429,7 +429,11 @@ def _check_signature(role: str, function: object, names: list[str]) -> None:
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         faults += [f"it has no argument {name!r}" for name in names if name not in named]
     if faults:
+        has_seed = role == "evaluate" and any(
+            "seed" in each and each not in names for each in named
+        )
+        hint = ". For a seed, give its name as seed_argument=" if has_seed else ""
         raise InputError(
             f"{role} does not fit the variables: {'; '.join(faults)}. "
-            f"It needs one keyword argument for each of {', '.join(names)}"
+            f"It needs one keyword argument for each of {', '.join(names)}{hint}"
         )

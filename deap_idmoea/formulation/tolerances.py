@@ -77,7 +77,7 @@ def _tolerance(name: str, given: Any) -> Tolerance:
         if 0 <= (amount := float(given)) < math.inf:
             return Tolerance(amount=amount)
     elif (hasattr(given, "ppf") or hasattr(given, "icdf")) and not _is_family(given):
-        if (median := _quantiles(given, np.array(0.5))).size > 1:
+        if (median := _quantiles(given, np.array([0.5]))).size > 1:
             raise InputError(
                 f"the tolerance of {name!r} is {median.size} distributions in one: give each entry "
                 f"of a vector its own, under {name + '[0]'!r} and so on"

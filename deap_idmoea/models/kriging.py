@@ -12,6 +12,7 @@ import numpy as np
 
 from ..pareto.arrays import Floats, Indices
 from .gaussian_process import GaussianProcess, Kernel
+from .links import Asinh, Log, Logit, link_for
 
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 24, 4
 """Of Fisher scoring: for a new model, and for one that starts from an earlier one."""
@@ -30,8 +31,6 @@ _WIDER_DRAWS = 2.5
 has to stray further."""
 _ROUNDING = 1e-9
 """Measurements that differ by less than this share of their mean agree."""
-_MAX_LINKED = 200.0
-"""Keeps ``sinh`` and ``exp`` finite."""
 
 
 class Replicates(NamedTuple):
@@ -58,7 +57,7 @@ class Replicates(NamedTuple):
             means = lows + np.bincount(designs, values - lows[designs], size) / counts
             squares = np.bincount(designs, (values - means[designs]) ** 2, size)
             squares = np.where(highs - lows > _ROUNDING * np.abs(means), squares, 0.0)
-        return cls(counts.astype(float), means, squares, lows, highs)
+        return cls(counts.astype(float), means, squares.astype(float), lows, highs)
 
     def take(self, rows: Indices) -> Self:
         """Those of some of the designs."""
@@ -72,54 +71,27 @@ class Replicates(NamedTuple):
     @property
     def are_events(self) -> bool:
         """Whether every measurement is 0 or 1, so that a mean is a probability."""
-        return bool(np.allclose(self.squares, self.counts * self.means * (1 - self.means)))
+        binomial = self.counts * self.means * (1 - self.means)
+        are_ends = np.isin([self.lows, self.highs], [0, 1]).all()
+        return bool(are_ends and np.allclose(self.squares, binomial))
 
 
-class Link(NamedTuple):
-    """``asinh(mean / width)``, which is a logarithm far from 0; or with no width, the logit."""
+def _event_size(data: Replicates, link: Logit | Log | Asinh) -> float:
+    """What a typical event adds to an output that is sometimes 0; and 0 for any other output.
 
-    width: float = 0.0
-
-    @classmethod
-    def suiting(cls, data: Replicates) -> Self:
-        """The logit for shares, the logarithm for values of one sign, and else nearly a line."""
-        low, high, sizes = data.lows.min(), data.highs.max(), np.maximum(-data.lows, data.highs)
-        if low >= 0 and high <= 1:
-            return cls()
-        if low < 0 < high:
-            return cls(float(min(2 * np.quantile(sizes[sizes > 0], 0.75), 10 * min(-low, high))))
-        return cls(0.1 * float(np.quantile(sizes[sizes > 0], 0.1)))
-
-    def start(self, means: Floats) -> Floats:
-        """The link of some means. A share of 0 or 1 is first moved inside the others' range."""
-        if self.width:
-            return np.arcsinh(means / self.width)
-        gaps = np.minimum(means, 1 - means)
-        gap = gaps[gaps > 0].min(initial=0.5) / 2
-        shares = means.clip(gap, 1 - gap)
-        return np.log(shares / (1 - shares))
-
-    def room(self, means: Floats) -> Floats:
-        """About how far some means are from 0, or shares from the nearer of 0 and 1."""
-        return np.abs(means) if self.width else means * (1 - means)
-
-    def mean(self, linked: Floats) -> Floats:
-        """The inverse of the link."""
-        linked = linked.clip(-_MAX_LINKED, _MAX_LINKED)
-        return self.width * np.sinh(linked) if self.width else 1 / (1 + np.exp(-linked))
-
-    def slope(self, linked: Floats) -> Floats:
-        """The derivative of :meth:`mean`."""
-        linked = linked.clip(-_MAX_LINKED, _MAX_LINKED)
-        return self.width * np.cosh(linked) if self.width else 1 / (2 + 2 * np.cosh(linked))
-
-
-def _quantum(room: Floats, counts: Floats) -> float:
-    """What one event adds to an output that is sometimes 0; and 0 for any other output.
-
-    Where events are rare, measurements agree on 0. Their variance is no less than Poisson's.
+    Where events are rare, most measurements agree on 0. Their variance is still that of a count of
+    events, times this.
     """
-    return float((room * counts)[room > 0].min()) if room.any() and not room.all() else 0.0
+    variances, is_zero = link.event_variance(data.means), link.event_variance(data.lows) == 0
+    is_zero |= link.event_variance(data.highs) == 0
+    if not (variances.any() and is_zero.any()):
+        return 0.0
+    totals = (variances * data.counts)[variances > 0]
+    repeats = is_zero @ ((data.counts - 1) * variances)
+    return max(
+        float(np.quantile(totals, 0.25 * is_zero.mean())),
+        is_zero @ data.squares / (repeats or np.inf),
+    )
 
 
 class StochasticKriging:
@@ -135,10 +107,10 @@ class StochasticKriging:
         earlier: Self | None = None,
     ) -> None:
         """An ``earlier`` model of fewer evaluations hands on its hyperparameters."""
-        self._link = link = Link.suiting(data)
+        self._link = link = link_for(data.lows, data.highs, is_exact=is_exact)
         self._inputs, self._data = inputs, data
         self._is_exact, self._are_events = is_exact, data.are_events
-        self._quantum = _quantum(link.room(data.means), data.counts)
+        self._event_size = _event_size(data, link)
         linked = link.start(data.means)
         self._centre, self._scale = float(linked.mean()), float(linked.std()) or 1.0
         self._features, slopes = len(groups), link.slope(linked)
@@ -185,8 +157,8 @@ class StochasticKriging:
             return 1 / link.slope(linked)
         logs = self._variance_terms(inputs, linked) @ self._coefficients
         variances = self._typical_variance * np.exp(logs.clip(-_VARIANCE_RANGE, _VARIANCE_RANGE))
-        room = np.maximum(link.room(link.mean(linked)), link.width)
-        return np.maximum(variances, self._quantum * room / link.slope(linked) ** 2)
+        of_events = self._event_size * link.event_variance(link.mean(linked))
+        return np.maximum(variances, of_events / link.slope(linked) ** 2)
 
     def _fit_variances(self, linked: Floats, freedom: Floats) -> None:
         """A step of restricted maximum likelihood, given each design's degrees of freedom."""

@@ -99,7 +99,13 @@ def draw_estimates(
     ax.set(xlabel="evaluation in which the design was first tried", ylabel=literal(label))
     tidy(ax)
     numbers, values, errors = np.clip(columns, -HUGE, HUGE)
-    ax.scatter(numbers[~confirmed], values[~confirmed], s=6, color="0.75", label="not confirmed")
+    ax.scatter(
+        numbers[~confirmed],
+        values[~confirmed],
+        s=6,
+        color="0.75",
+        label="infeasible, or not confirmed",
+    )
     if best is not None:
         xs, ys, bars = numbers[confirmed], values[confirmed], 2 * errors[confirmed]
         ax.scatter(xs, ys, s=16, color=COLOURS[0], label="confirmed")

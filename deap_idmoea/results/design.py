@@ -18,13 +18,13 @@ from ..trials.record import Record
 from .html_table import html_table, html_text, in_notebook
 
 _MAX_ENTRIES = 50
-_UNCONFIRMED = 1e-12
-"""The violation of a noisy design that seems to meet its limits, but has yet to be repeated."""
+UNCONFIRMED = 1e-12
+"""The violation of a noisy design that seems to meet its limits, but is not confirmed."""
 _DesignValues = tuple[Mapping[str, Any], Mapping[str, Any]]
 """A design's variables and outputs."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Design:
     """One evaluated design.
 
@@ -40,20 +40,25 @@ class Design:
             otherwise None.
         errors: If the problem is noisy, ``outputs`` are estimated means, and this has the standard
             error of each numeric one. A constraint is then met only with 95% confidence.
-        replications: How often this very design was simulated, if the problem is noisy.
+        replications: How often this very design was simulated and worked, if the problem is noisy.
     """
 
     variables: dict[str, Any]
     outputs: dict[str, Any]
     violation: float
-    folder: Path | None = field(default=None, repr=False, compare=False)
-    errors: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
-    replications: int = field(default=1, repr=False, kw_only=True)
+    folder: Path | None = field(default=None, compare=False)
+    errors: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    replications: int = field(default=1, kw_only=True)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Design):
             return NotImplemented
         return _comparable(self) == _comparable(other)
+
+    def __repr__(self) -> str:
+        shown = ["variables", "outputs", "violation"]
+        shown += ["errors", "replications"] if self.errors else []
+        return f"Design({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _repr_html_(self) -> str:
         roles = {"variable": self.variables, "output": self.outputs, "standard error": self.errors}
@@ -113,7 +118,7 @@ def design_at(record: Record, table: Batch, row: int) -> Design:
         return design
     return replace(
         design,
-        violation=0.0 if table.feasible[row] else max(violation, _UNCONFIRMED),
+        violation=0.0 if table.feasible[row] else max(violation, UNCONFIRMED),
         errors=replace(table, outputs=table.errors).outputs_at(row),
         replications=int(table.replications[row]),
     )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from deap import tools
 
-from ..analysis.replicating import by_likelihood
+from ..analysis.allocation import by_likelihood
 from ..errors import InputError
 from ..formulation.definition import Criteria, Definition, definition_of, is_noisy, variables_of
 from ..formulation.genes import array_of

@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..analysis.sensitivity import Price, prices
-from ..formulation.definition import Definition, unit_of
+from ..formulation.definition import Definition, is_noisy, unit_of
 from ..text.escaping import shell_line
 from ..text.notation import percent, quantity
 from .design import table_of
-from .noise import has_noise
 from .summary import Summary
 
 _MIN_ELASTICITY = 0.02
@@ -44,7 +43,7 @@ def price_list(run: Summary, command: str | None) -> Prices:
     ``command`` is ``idmoea verify`` for this run, or None if the problem has no simulator.
     """
     names, known, unknown = list(run.problem["objectives"]), dict[str, list[str]](), ""
-    designs = run.notable if run.front and not has_noise(run.record) else {}
+    designs = run.notable if run.front and not is_noisy(run.problem) else {}
     for (label, design), objective in zip(designs.items(), [*names, names[0]]):
         is_knee = label == "knee"
         if is_knee and list(designs.values()).count(design) > 1:

@@ -34,7 +34,7 @@ from ..text.notation import estimate, suits_logarithm
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design, design_at, front_table, table_of
-from .noise import has_noise, judged_in
+from .noise import judged_in
 from .notebook import summary_html
 from .page.writing import VerifiedSection, differences, write_priced_page
 from .summary import Summary
@@ -215,7 +215,7 @@ class Result:
                 f"give one of the result's designs, such as knee(), not {design!r:.80}"
             )
         objective, record = objective_named(self.problem, objective), record_of(self)
-        evaluations = record.evaluations.take([]) if has_noise(record) else record.evaluations
+        evaluations = record.evaluations.take([]) if is_noisy(self.problem) else record.evaluations
         return by_name(prices(evaluations, table_of(record, [design]), objective))
 
     def importance(self, output: str) -> Importance:

@@ -24,6 +24,7 @@ from ..text.notation import counted, estimate, percent, quantity
 from ..trials.batch import CONFIDENCE, Batch
 from .design import Design
 from .html_table import html_table, html_text, in_notebook
+from .noise import about_unvarying
 from .prices import PROBES, Prices, largest_prices, no_worse, unknown_prices
 from .sentences import stated
 
@@ -73,6 +74,7 @@ class Verification:
         failure_causes: By cause, how many parts' simulations failed. They count against the share.
         blame: By variable, its tolerance's share in the spread of the limits that are broken, the
             largest first. It is empty if no part is at fault, or if the parts show no cause.
+            Noise has a share of its own, which is not listed.
         simulations: How many simulations it rests on, with those that the journal had.
         seed: The seed of the samples.
         start: After ``center``, the design that it started from; otherwise None.
@@ -170,30 +172,31 @@ def _has_tolerances(found: Verification) -> bool:
     return bool(np.nan_to_num(parts - exact[0]).any())
 
 
-def _on_average(found: Verification) -> str:
+def _on_average(found: Verification) -> Iterator[str]:
     """Whether the means of a noisy design meet its limits."""
     means, problem = found.internals.for_prices, found.problem
-    opening, limits = (
-        f"On average over {counted(found.design.replications, 'run')}",
-        constraints_of(problem),
-    )
-    confidence = f"{percent(CONFIDENCE)} confidence"
+    limits, confidence = constraints_of(problem), f"{percent(CONFIDENCE)} confidence"
+    runs = counted(found.design.replications, "run")
+    if found.failure_causes:
+        runs += " that worked"
     hopeful = replace(means, errors={name: -each for name, each in means.errors.items()})
     if broken := [stated(each, problem) for each in limits if hopeful.excess(each)[0] > 0]:
-        return f"{opening}, the design breaks {listed(broken)}."
-    if unsure := [stated(each, problem) for each in limits if not means.excess(each)[0] <= 0]:
-        return (
-            f"{opening}, the design is too near to {listed(unsure)} to tell with {confidence} "
-            "whether it meets that. More samples may tell."
-        )
-    return f"{opening}, the design meets each limit with {confidence}."
+        yield f"On average over {runs}, the design breaks {listed(broken)}."
+    elif unsure := [stated(each, problem) for each in limits if not means.excess(each)[0] <= 0]:
+        yield f"{runs} can't tell with {confidence} whether the means meet {listed(unsure)}."
+    elif not found.design.feasible:
+        yield "The design fails too often for the runs that worked to tell its means."
+    elif limits:
+        yield f"On average over {runs}, the design meets each limit with {confidence}."
+    if caution := about_unvarying(means):
+        yield caution
 
 
 def yield_sentences(found: Verification) -> Iterator[str]:
     """The yield, the tolerances that lower it, and what centring changed."""
     is_exact = not is_noisy(found.problem)
-    if not is_exact and found.design.outputs and found.problem["constraints"]:
-        yield _on_average(found)
+    if not is_exact and found.design.outputs:
+        yield from _on_average(found)
     yield f"{_headline(found)}."
     if found.failure_causes:
         causes = ", ".join(f"{cause}: {count:,}" for cause, count in found.failure_causes.items())
@@ -211,7 +214,8 @@ def yield_sentences(found: Verification) -> Iterator[str]:
         yield f"The design {fault} even when it is made exactly."
     blamed = [f"{name} ({percent(x)})" for name, x in found.blame.items() if x >= _MIN_BLAME]
     if blamed:
-        yield f"The tolerances most to blame: {listed(blamed)}."
+        rest = "" if is_exact else " The noise has the rest of the blame."
+        yield f"The tolerances most to blame: {listed(blamed)}.{rest}"
     elif found.share < 1 and not found.blame and _has_tolerances(found):
         yield "The parts do not show which tolerance is to blame. More samples may."
     if found.start is None or found.target is None:
@@ -219,7 +223,7 @@ def yield_sentences(found: Verification) -> Iterator[str]:
     yield from _changes(found, found.start)
     target = share_in_words(found.target)
     if misses_target(found):
-        can_tighten = found.blame and found.design.feasible
+        can_tighten = sum(found.blame.values()) > 0.5 and found.design.feasible
         advice = f" Tighten the tolerance of {next(iter(found.blame))}." if can_tighten else ""
         yield f"The target of {target} was not reached by any design that was found nearby.{advice}"
     elif found.share < found.target:

@@ -26,10 +26,13 @@ from ..run.projection import projection_of
 from ..trials.batch import Batch
 from ..trials.columns import named_and_further
 from ..trials.lengths import Lengths
-from .replications import differing, mean_design
+from ..trials.replicates import NOISE, spreads_in
+from .means import mean_design
 from .simulator import Simulator, as_made
 
-_MIN_REPLICATIONS, _PARTS_PER_REPLICATION = 5, 4
+_FEWEST_BESIDE, _PARTS_PER_REPLICATION = 5, 4
+_MOST_REPEATS = 8
+"""The test for noise takes up to this many, while they differ a little or may agree by chance."""
 _DRAWS_PER_PROBE = 30
 """Probes are drawn from this many times their number, as the check may rule out most of them."""
 
@@ -117,18 +120,25 @@ class Parts:
         It is repeated only on a sign of that, unless the caller has a spare simulation.
         """
         (first,), names = simulator([self.key]), self.problem.internals.required.names
+        fresh = [first.outputs] if simulator.calls else []  # a stored one may predate an edit
 
-        def differ(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
-            return bool(differing(Design({}, dict(then), 0.0), Design({}, dict(now), 0.0), names))
+        def spread(measurements: Sequence[Mapping[str, Any]]) -> float:
+            return max(spreads_in(measurements, names), default=[0.0])[0]
 
-        earlier = [*first.measurements, *([self._stated.outputs] if self._stated else [])]
+        stated = [self._stated.outputs] if self._stated else []
         is_random = simulator.draws_random_numbers or self.problem.seed_argument
-        if not (has_spare or is_random or any(differ(each, first.outputs) for each in earlier)):
+        if not (
+            has_spare or is_random or spread([first.outputs, *first.measurements, *stated]) > NOISE
+        ):
             return False
-        (second,) = simulator.replicated([self.key])
-        if not differ(first.outputs, second.outputs):
-            return False
-        return differ(second.outputs, simulator.replicated([self.key])[0].outputs)  # not an edit
+        may_agree = is_random and any(_is_whole(first.outputs.get(name)) for name in names)
+        for _ in range(_MOST_REPEATS):
+            fresh.append(simulator.replicated([self.key])[0].outputs)
+            if spread(fresh) > NOISE:
+                return True
+            if not (may_agree or spread(fresh[-2:] if len(fresh) > 1 else [first.outputs, *fresh])):
+                break
+        return False
 
     def _variables(self, numbers: Floats) -> dict[str, Any]:
         """With whole numbers and catalogues' entries as such, if the design is a legal one."""
@@ -198,7 +208,7 @@ class Parts:
         if not self.tolerances:
             design = mean_design(definition, self._variables(numbers), runs)
         made = replace(self.table(runs), variables=parts)
-        exact = replace(self.table([evaluation_of(design)]), variables=numbers[None])
+        exact = replace(self.table([as_evaluation(design)]), variables=numbers[None])
         exact = replace(exact, errors=errors_table([design], output_names(definition)))
         return self._verification(design, Samples(made, exact, 0), runs, len(parts), simulator)
 
@@ -238,6 +248,7 @@ class Parts:
             (made.variables - exact)[:, toleranced],
             np.hstack([np.empty((len(made), 0)), *excesses]),
             np.array([each is not None for each in failures]),
+            is_noisy=bool(self.problem.noisy),
         )
         if shares is None:
             return {}
@@ -245,12 +256,16 @@ class Parts:
         return dict(sorted(zip(names, shares.tolist()), key=lambda item: -item[1]))
 
 
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, float) and value.is_integer()
+
+
 def replications_beside(parts: int) -> int:
     """How often the exact design of a noisy problem is simulated, beside so many made parts."""
-    return max(_MIN_REPLICATIONS, parts // _PARTS_PER_REPLICATION)
+    return max(_FEWEST_BESIDE, parts // _PARTS_PER_REPLICATION)
 
 
-def evaluation_of(design: Design) -> Evaluation:
+def as_evaluation(design: Design) -> Evaluation:
     """A design's outputs, as a row for :meth:`Parts.table`."""
     return Evaluation((), State.COMPLETE, design.outputs)
 

@@ -59,6 +59,7 @@ class Simulator:
     Attributes:
         seed: The one in the options, or else the journal's, or else a new one.
         count: How many different parts it has been asked for that needed a simulation.
+        calls: How many of those the journal did not have.
         draws_random_numbers: Whether ``evaluate`` was seen to.
     """
 
@@ -74,7 +75,7 @@ class Simulator:
         self._problem, self._most = problem, most
         self.count, self._evaluations = 0, dict[Key, Evaluation]()
         self._block = _BLOCK * (1 + zlib.crc32(repr(design).encode()) % _BLOCKS)
-        self.draws_random_numbers = False
+        self.calls, self.draws_random_numbers = 0, False
         self._guard: Guard | None = None
         self._workers = stack.enter_context(closing(EvaluationPool(problem, options, self._saw)))
         log = Log() if options.journal is None else _journal_at(Path(options.journal), problem)
@@ -139,7 +140,7 @@ class Simulator:
 
     def _evaluate(self, waiting: dict[int, Key]) -> dict[int, Evaluation]:
         encoding, done = self._problem.internals.encoding, self.count - len(waiting)
-        evaluations = {}
+        evaluations, self.calls = {}, self.calls + len(waiting)
         unsent = ({number: encoding.design_of(key) or {}} for number, key in waiting.items())
         interrupts.check()
         take = partial(next, unsent, Designs())

@@ -24,7 +24,7 @@ from ..run.seeding import own_random_state
 from ..storage.folders import same_folder_after
 from ..workers import interrupts
 from ..workers.interface import Map
-from .parts import Parts, evaluation_of, replications_beside
+from .parts import Parts, as_evaluation, replications_beside
 from .simulator import Simulator
 
 _CHECKING, _CENTRING, _PROBING = range(3)
@@ -258,7 +258,7 @@ def _centring(parts: Parts, start: Design, simulator: Simulator) -> Centring:
     signs = [1 if way == "min" else -1 for way in problem.objectives.values()]
 
     def simulate(rows: Floats) -> Floats:
-        evaluations = [evaluation_of(start), *parts.evaluated(rows, simulator)]
+        evaluations = [as_evaluation(start), *parts.evaluated(rows, simulator)]
         table = parts.table(evaluations)  # the start gives the arrays their lengths
         return np.hstack(list(map(table.entries, required.names)))[1:]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import EvaluationError, InputError
+from ..errors import EvaluationError, InputError, unknown
 from ..formulation.constraints import Equal, excess
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Choice, Number, numbers_of
@@ -140,6 +140,13 @@ class OutputCautions:
         for name in names:
             message = f"{name!r} was read for no design of the first population{self.remark}"
             self._once("unread", name, message)
+
+    def saw_names(self, outputs: Mapping[str, Any]) -> None:
+        """Warn of a name in ``noisy`` that a whole evaluation does not have."""
+        noisy, required = self._problem.noisy, self._problem.internals.required
+        if isinstance(noisy, tuple) and required.has_objectives(outputs):
+            for name in (each for each in noisy if each not in outputs):
+                self._once("noisy", name, str(unknown("output in noisy", name, outputs)))
 
     def saw_first_sample(self, outputs: Mapping[str, Floats]) -> None:
         """Warn of an equality that random designs meet, unless ``repair`` may have seen to that."""

@@ -4,8 +4,12 @@ from collections import deque
 
 import numpy as np
 
+from ..errors import notify
 from ..formulation.problem import Problem
 from ..pareto.arrays import HUGE, Floats, squared_distances
+from ..results.noise import noise_warning, undeclared_noise
+from ..trials.record import Record
+from ..trials.trials import Trials
 from .scoring import Scored
 
 _RANDOM_CALLS = 3
@@ -29,37 +33,53 @@ _CREDIBLE_SLOPE = 3.0
 
 
 class NoiseSigns:
-    """Watches one run.
+    """Watches one run, until it has warned of a sign. That is stored with the run."""
 
-    Attributes:
-        sign: The first that was seen, as a clause; None until then.
-    """
-
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, is_watching: bool) -> None:
         encoding, self._names = problem.internals.encoding, problem.internals.required.names
         self._spans = np.subtract(encoding.up, encoding.low) + 1e-300
-        self.sign = "evaluate takes a seed" if problem.seed_argument else None
+        self._is_watching = is_watching
+        self._sign = "evaluate takes a seed" if problem.seed_argument else None
         self._states: set[int] = set()
         self._first: list[Scored] = []
         self._latest: deque[Scored] = deque()
         self._count, self._kept, self._due = 0, 0, 2 * _FIRST
 
+    def saw_sign(self, sign: str) -> None:
+        """Take note of one, as a clause."""
+        self._sign = self._sign or sign
+
     def saw_random_state(self, state: int) -> None:
         """Take note of the state in which a call that drew random numbers left the generators."""
         self._states.add(state)
         if len(self._states) >= _RANDOM_CALLS:
-            self.sign = self.sign or "evaluate draws random numbers"
+            self.saw_sign("evaluate draws random numbers")
 
-    def saw(self, scored: Scored, *, is_last: bool) -> None:
-        """Take in a generation."""
+    def saw_repeats(self, record: Record) -> None:
+        """Warn if those in a record differ."""
+        if self._is_watching:
+            self._warn(undeclared_noise(record))
+
+    def saw(self, scored: Scored, trials: Trials, *, is_last: bool) -> None:
+        """Take in a generation, and warn of any sign so far."""
+        if not self._is_watching:
+            return
         if self._count < _FIRST:
             self._first.append(scored)
         self._latest.append(scored)
         self._count, self._kept = self._count + len(scored.genes), self._kept + len(scored.genes)
         while self._kept - len(self._latest[0].genes) >= _WINDOW:
             self._kept -= len(self._latest.popleft().genes)
-        if not self.sign and self._count >= (_FIRST if is_last else self._due):
-            self._due, self.sign = _GROWTH * self._count, self._among_neighbours()
+        if not self._sign and self._count >= (_FIRST if is_last else self._due):
+            self._due, self._sign = _GROWTH * self._count, self._among_neighbours()
+        if self._sign and not trials.run.noise_seen:
+            trials.note("noise", at_once=False, sign=self._sign)
+        self._warn(trials.run.noise_seen and noise_warning(trials.run.noise_seen))
+
+    def _warn(self, warning: str | None) -> None:
+        if warning:
+            self._is_watching = False
+            notify(warning)
 
     def _among_neighbours(self) -> str | None:
         points, outputs = self._table(list(self._latest), slice(-_WINDOW, None))

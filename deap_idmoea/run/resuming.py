@@ -89,6 +89,9 @@ def begin_segment(
     done = run.counts.total() - sum(run.state_of(n) is TrialState.DONE for n, _ in retried)
     unlisted = run.unlisted if done else 0
     last = max([earlier.first - 1, *(trial.number for trial in run if not trial.is_repeat)])
+    first = run.next_number
+    if trials.problem.noisy:  # known evaluations of this seed have had the first numbers' noise
+        first = max(first, 1 + sum(map(len, trials.known.whole.values())))
     is_same_initial = earlier.initial in (None, initial)
     trials.note(
         "leg",
@@ -98,13 +101,13 @@ def begin_segment(
         exact=not setup.asynchronous,
         evaluations=done + unlisted,
         generations=_generations(trials, setup, done + unlisted) if done else 0,
-        first=run.next_number,
+        first=first,
         settings=setup.settings,
         unlisted=unlisted,
-        seed_lag=run.next_number - 1 - max(last - earlier.seed_lag, run.evaluations),
+        seed_lag=first - 1 - max(last - earlier.seed_lag, run.evaluations),
         known=len(trials.known),
         initial=initial,
-        initial_from=earlier.initial_from if is_same_initial else run.next_number,
+        initial_from=earlier.initial_from if is_same_initial else first,
     )
     if why:
         notify(f"{why} {_account(trials)}.")
@@ -167,6 +170,8 @@ def why_it_strays(trials: Trials, setup: Setup) -> str:
         if old.get(name, value) != value
     ]
     guess = "the given designs, an operator, the release or the processor may differ"
+    if trials.run.confirms_until:
+        guess = "it searches on where it had begun to confirm its result"
     return f"The run now takes another path: {'; '.join(changed) or guess}."
 
 

@@ -14,7 +14,6 @@ from ..formulation.sources import digest
 from ..formulation.variables import Key
 from ..loop import Search
 from ..pareto.arrays import Floats
-from ..results.noise import noise_warning, undeclared_noise
 from ..sources.guides import given_guide
 from ..sources.known import about_known, known_rows
 from ..sources.row_outcomes import Told
@@ -34,13 +33,14 @@ from ..trials.trials import Trials
 from ..workers import interrupts
 from . import resuming
 from .cautions import OutputCautions, review_definition
-from .confirming import Confirmation, RecordMeans
+from .confirming import Confirmation
 from .evaluating.evaluator import Observations
 from .evaluating.first_failures import FirstFailures
 from .first_population import FirstPopulation
 from .formulas import ProblemFormulas
 from .guiding import guides_of
 from .kept_folders import KeptFolders
+from .means import RecordMeans
 from .noise_signs import NoiseSigns
 from .options import Algorithm, Options, Setup
 from .resuming import StoredChildren, stored_generations
@@ -75,7 +75,7 @@ class Session:
         if not options.in_study:
             review_definition(problem, [algorithm])
         self._cautions = OutputCautions(problem)
-        self._noise = None if problem.noisy or options.in_study else NoiseSigns(problem)
+        self._noise = NoiseSigns(problem, is_watching=not (problem.noisy or options.in_study))
         self._notices: set[str] = set()
         self._log, self.made, self._means_noticed = Log(), 0, 0
         self.guard: Guard | None = None
@@ -120,8 +120,8 @@ class Session:
             if folder != trials.run.folder:
                 trials.note("folder", path=folder)
         self._folders = KeptFolders(trials)
-        if self._noise and self.guard and self.guard.found_noise:
-            self._noise.sign = "a stored design gave other outputs each time"
+        if self.guard and self.guard.found_noise:
+            self._noise.saw_sign("a stored design gave other outputs each time")
 
     def _start_segment(self) -> None:
         """Start the search, from the known evaluations and those of the run's earlier segments."""
@@ -147,7 +147,7 @@ class Session:
         if self.problem.check or self.problem.derive:
             search.use_formulas(self._formulas)
         if self.problem.noisy and setup.fits_models:
-            search.use_means(RecordMeans(self.record))
+            search.use_means(RecordMeans(trials, self.record))
         self._warm = warm = WarmStart(trials, search, self.scorer, self.record, self._first)
         self.notify(warm.follow(self._guides, setup))
         self._folders.note_ranked(key for key in trials.folders if key in warm)
@@ -203,7 +203,7 @@ class Session:
         """Take note of what was observed of some calls."""
         self._cautions.saw_booleans(seen.booleans)
         self._cautions.remark = seen.remark or self._cautions.remark
-        if self._noise and seen.random_state is not None:
+        if seen.random_state is not None:
             self._noise.saw_random_state(seen.random_state)
         if seen.files and self.guard:
             self.guard.saw(seen.files)
@@ -371,6 +371,8 @@ class Session:
         if (scored := self._arrivals()) is None:
             return
         self._cautions.saw_values(scored.outputs)
+        if self._sampling and scored.cohort:
+            self._cautions.saw_names(scored.answers.outputs(0))
         is_random = self._sampling and not (self._warm.count or self._guides or self._initial)
         if is_random and not self.options.in_study:
             self._cautions.saw_first_sample(scored.outputs)
@@ -392,7 +394,7 @@ class Session:
         search.tell(scored.cohort, list(self.schedule.individuals.values()))
         proposed, self._sampling = search.ask(self._given_children()), False
         self._note_formulas()
-        self._watch_for_noise(scored)
+        self._noise.saw(scored, self.trials, is_last=search.done)
         if self._folders:
             self._folders.thin(self.encoding.keys(scored.genes), search)
         if len(state.logbook) > logged:
@@ -403,8 +405,7 @@ class Session:
                 with interrupts.Allowed():
                     self.options.callback(state)
         if search.done and self.problem.noisy:
-            budget, reason = self.setup.budget, state.stop_reason
-            self._confirmation = Confirmation(self.trials, budget, state.evaluations, reason)
+            self._confirmation = Confirmation(self.trials, self.setup.rules, state)
             self._confirm()
         elif search.done:
             self._note_end()
@@ -422,20 +423,6 @@ class Session:
             self._propose(Cohort(self._first.individuals_of(keys)))
         else:
             self._note_end()
-
-    def _watch_for_noise(self, scored: Scored) -> None:
-        if self._noise:
-            self._noise.saw(scored, is_last=self.search.done)
-            if self._noise.sign and not self.trials.run.noise_seen:
-                self.trials.note("noise", at_once=False, sign=self._noise.sign)
-            if sign := self.trials.run.noise_seen:
-                self._warn_of_noise(noise_warning(sign))
-
-    def _warn_of_noise(self, warning: str | None) -> None:
-        """Once."""
-        if warning and self._noise:
-            self._noise = None
-            notify(warning)
 
     def _note_formulas(self) -> None:
         """The timing of ``derive`` is stored, so that a replay does not depend on the clock."""
@@ -541,7 +528,7 @@ class Session:
             self._means_noticed = count
             if notice := notice_of(replicates, self.needed):
                 notify(notice)
-        self._warn_of_noise(undeclared_noise(record))
+        self._noise.saw_repeats(record)
 
     @property
     def has_open_journal(self) -> bool:

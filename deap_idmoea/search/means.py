@@ -16,9 +16,9 @@ class Means(Protocol):
     def leverage(self) -> float:
         """From 0 to 1, how far the latest designs' estimates rest on their own measurements."""
 
-    def bounds(self, genes: Floats, hope: float) -> tuple[Floats, Floats]:
-        """All ``hope`` standard errors better than the means. With none, the costs are the means,
-        and the constraints are those that a reported design has to meet.
+    def bounds(self, genes: Floats, optimism: float) -> tuple[Floats, Floats]:
+        """Confidence bounds, ``optimism`` standard errors better than the means. With 0, the costs
+        are the means, and the constraints are those that a reported design has to meet.
         """
 
     def draws(

@@ -26,7 +26,7 @@ _STARTS = 300
 """It starts from this many of the latest evaluations."""
 _CANDIDATES = 250
 """Thompson sampling chooses among this many points. Its time grows with their cube."""
-_HOPE = 2.0
+_OPTIMISM = 2.0
 """Candidates are sought on bounds that are this many standard errors better than the means."""
 _FAILURE_NEIGHBOURS, _MAX_FAILURE_SHARE = 4, 0.5
 """A point is expected to fail if more than that share of this many nearest evaluations did."""
@@ -35,22 +35,20 @@ _UTOPIA = -0.05
 
 
 class _Bounds:
-    """Confidence bounds of the means, as a predictor for :func:`evolve`.
+    """:meth:`Means.bounds` as a predictor for :func:`evolve`."""
 
-    With ``hope``, objectives and constraints are that many errors better than their means. With
-    none, the objectives are their means, and the constraints must be met with confidence.
-    """
-
-    def __init__(self, iteration: Iteration, starts: Floats, hope: float = 0.0) -> None:
+    def __init__(self, iteration: Iteration, starts: Floats, optimism: float = 0.0) -> None:
         assert iteration.archive.means is not None
-        self._iteration, self._means, self._hope = iteration, iteration.archive.means, hope
+        self._iteration, self._means, self._optimism = iteration, iteration.archive.means, optimism
         self.space = iteration.space
         self.low, self.high = np.zeros(self.space.width), np.ones(self.space.width)
         self.training = self(starts)
 
     def __call__(self, points: Floats) -> Designs:
         points, hidden = _with_hidden_constraints(self._iteration, self.space.snap(points))
-        return _designs(points, *self._means.bounds(self.space.genes(points), self._hope), hidden)
+        return _designs(
+            points, *self._means.bounds(self.space.genes(points), self._optimism), hidden
+        )
 
 
 def _with_hidden_constraints(iteration: Iteration, points: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +84,7 @@ def _propose(iteration: Iteration, n: int) -> Floats:
     sure, found = _search(
         iteration, _Bounds(iteration, starts), iteration.rng.binomial(n, _SURE_SHARE)
     )
-    hoped = _search(iteration, _Bounds(iteration, starts, _HOPE), 0)[1]
+    hoped = _search(iteration, _Bounds(iteration, starts, _OPTIMISM), 0)[1]
     try:
         sampled = _thompson(iteration, _candidates(iteration, found, hoped), n - len(sure))
     except np.linalg.LinAlgError:

@@ -221,7 +221,10 @@ class SheetReconciler(_Reconciler):
 
         def was_withdrawn(each: Located, most: Change) -> bool:
             found = withdrawn.get(each.number or 0, [])
-            found = found if self._was_asked_anew(each) else found + withdrawn.get(each.key, [])
+            is_own_measurement = not self._trials.reuse and each.row.number == (each.number or -1)
+            if not (is_own_measurement or self._was_asked_anew(each)):
+                found = found + withdrawn.get(each.key, [])
+            found = [trial for trial in found if not self._completes(each, trial)]
             if each.number in restore or all(self._differ(each, t).change > most for t in found):
                 return False
             subject = "Left out, as withdrawn or corrected since (--restore ID takes one again)"
@@ -243,6 +246,10 @@ class SheetReconciler(_Reconciler):
                 remark = f"{told.row.place} lacks {self._rows.lacking(told.key, told.outcome)}"
                 self._remarks["Told in part, and open for the rest"].append(remark)
         return self._finished()
+
+    def _completes(self, each: Located, trial: Trial) -> bool:
+        """Whether a row has all the outputs, of which a measurement had only some."""
+        return self._outcome_of(trial).partial and self._rows.is_enough(each.row, each.key)
 
     def _was_asked_anew(self, each: Located) -> bool:
         """If so, the design's finished trials are other measurements than this row."""

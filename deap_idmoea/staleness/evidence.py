@@ -68,6 +68,7 @@ def closure_digests(problem: Problem, *, with_derive: bool = False) -> ClosureDi
         if not all(isinstance(option, str | int | float | None) for option in variable.options)
     }
     options |= {"check": problem.check} if problem.check else {}
+    options |= {"seed_argument": problem.seed_argument} if problem.seed_argument else {}
     options |= {"derive": problem.derive} if problem.derive and with_derive else {}
     return ClosureDigests(evaluate=problem.internals.function, **options)
 

@@ -216,9 +216,12 @@ class Guard:
     def _is_unchecked(self) -> bool:
         """Whether the last edit was checked on other designs' parts, and this one has some too."""
         design = self._parts_of
-        return bool(design and self._needs_noting() and self._trials.measurements_of(design))
+        return bool(
+            design and self._was_edited_since_check() and self._trials.measurements_of(design)
+        )
 
-    def _needs_noting(self) -> bool:
+    def _was_edited_since_check(self) -> bool:
+        """Whether an edit has been accepted since this design was last admitted."""
         checks = [each for each in self._journal.evidence if each.get("event") == "checked"]
         edits = [place for place, each in enumerate(checks) if each["after_edit"]]
         since = [each["design"] for each in checks[edits[-1] :]] if edits else None
@@ -226,7 +229,7 @@ class Guard:
 
     def _note_checked(self, *, after_edit: bool) -> None:
         """An edit may change one design's parts and not another's, so each is checked in turn."""
-        if self._parts_of and (after_edit or self._needs_noting()):
+        if self._parts_of and (after_edit or self._was_edited_since_check()):
             self._trials.note("checked", design=list(self._parts_of), after_edit=after_edit)
 
     def _spot_check(self, changed: Differences, evaluate: Evaluate) -> bool:

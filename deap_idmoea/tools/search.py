@@ -287,9 +287,8 @@ def _vary(
     if hasattr(toolbox, "mate"):
         moves = *moves, Move(_PAIRS, pairs, needs_population=True)
     portfolio, members = portfolio_of(moves, archive, without), space.unit(matrix(pool))
-    if (
-        archive.is_restarted and archive.means is None
-    ):  # the population would draw it back to the last optimum
+    if archive.is_restarted and archive.means is None:
+        # The population would draw it back to the last optimum.
         portfolio, members = after_restart(archive, portfolio)
     if not (archive.newest or archive.is_restarted) and not hasattr(toolbox, "repair"):
         _warn_if_decorated(toolbox)

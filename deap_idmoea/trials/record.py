@@ -66,7 +66,7 @@ class Record:
         self.simulator: Signature | None = None
         """Of the ``evaluate`` that made them. It is not stored."""
         self.noise_seen: str | None = None
-        """As the run has it."""
+        """In words, a sign of noise that the problem does not declare."""
         self.provenance = Provenance()
         self.journal: JournalStamp | None = None
         """None if that is not known, as in a result that release 1.2 saved."""

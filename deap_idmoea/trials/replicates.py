@@ -20,6 +20,8 @@ _NEGLIGIBLE = 1e-12
 """So do numbers that differ by less than this share of the largest value of their output."""
 _FAR_APART = 0.1
 """Measurements are far apart if they differ by more than this share of the largest of them."""
+NOISE = 0.005
+"""Measurements of one design that differ by more than this share of their size show noise."""
 _MOST_NAMED = 3
 
 

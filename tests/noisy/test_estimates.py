@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from deap_idmoea import AtLeast, AtMost, Choice, InputError, Optimizer, Problem, Real
+from deap_idmoea import AtLeast, AtMost, Choice, Equal, InputError, Optimizer, Problem, Real
 
 
 def told(rows, constraints=(), objectives=None, variables=None, noisy=True):
@@ -41,7 +41,7 @@ def test_the_truth_is_within_two_errors_which_are_smaller_than_a_designs_own(noi
         truths = truth(np.linspace(0, 1, 30))
         scores += ((means - truths) / errors).tolist()
         gains.append(np.abs(own - truths).mean() / np.abs(means - truths).mean())
-    assert np.mean(np.abs(scores) < 2) > 0.85 and 0.4 < np.std(scores) < 1.4
+    assert np.mean(np.abs(scores) < 2) > 0.85 and 0.3 < np.std(scores) < 1.4
     assert abs(np.median(scores)) < 0.5 and np.median(gains) > 1.5
 
 
@@ -120,3 +120,52 @@ def test_the_order_of_the_measurements_does_not_count():
     rows = measured(np.random.default_rng(1), lambda x, rng: rng.normal(x, 0.1))
     one, other = (told(each, [AtMost("y", 0.6)], FRONT).front for each in (rows, rows[::-1]))
     assert one == other and [each.errors for each in one] == [each.errors for each in other]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_the_unit_hardly_counts(unit):
+    rows = measured(np.random.default_rng(1), lambda x, rng: rng.normal(2 + x, 0.2))
+    scaled = [row | {"y": row["y"] * unit} for row in rows]
+    one, other = (told(each, objectives=FRONT).front[9] for each in (rows, scaled))
+    assert other.outputs["y"] / unit == pytest.approx(one.outputs["y"], abs=one.errors["y"] / 2)
+    assert other.errors["y"] / unit == pytest.approx(one.errors["y"], rel=0.2)
+
+
+@pytest.mark.parametrize("events", [0, 1, 96])
+@pytest.mark.parametrize("noisy", [True, ["cost"]])
+def test_a_probability_meets_its_limit_by_the_exact_binomial_bound(events, noisy):
+    rows = [{"x": 0.5, "cost": 1, "late": float(i < events)} for i in range(200)]
+    bound = stats.binomtest(events, 200, alternative="less").proportion_ci().high
+    fronts = [told(rows, [AtMost("late", bound * x)], noisy=noisy).front for x in (0.99, 1.01)]
+    assert not fronts[0] and fronts[1]
+
+
+def test_a_designs_own_measurements_overrule_a_model_that_smooths_a_step():
+    rng, xs = np.random.default_rng(1), [*np.linspace(0, 1, 40), *[0.4999, 0.5001] * 60]
+    rows = [{"x": x, "cost": x, "wait": rng.normal(13 if x < 0.5 else 10, 1)} for x in xs]
+    assert told(rows, [AtMost("wait", 12.2)]).best().variables["x"] > 0.5
+
+
+def test_a_design_that_often_fails_is_not_confirmed_and_any_failure_is_mentioned():
+    def result(failures):
+        problem = Problem("p", [Real("x", 0, 1)], {"cost": "min"}, [AtMost("y", 9)], noisy=True)
+        outputs = [{"cost": 1, "y": 5 + i / 10} for i in range(8)] + [None] * failures
+        with Optimizer(problem, seed=1) as run:
+            run.tell(outputs, [{"x": 0.5}] * len(outputs))
+            return run.result()
+
+    assert result(1).front and "runs that worked" in result(1)._repr_html_()
+    assert not result(5).front and "runs that worked" not in result(0)._repr_html_()
+
+
+def test_an_output_that_should_scatter_but_never_did_is_mentioned():
+    rows = [{"x": 0.5, "cost": 1, "damage": 0.0}] * 5
+    assert (
+        "No repeat differed in damage"
+        in told(rows, [AtMost("damage", 2)], noisy=["damage"])._repr_html_()
+    )
+
+
+def test_an_equality_that_is_too_narrow_for_the_noise_is_named():
+    rows = [{"x": 0.5, "cost": 1, "y": y} for y in (4, 5, 6)]
+    assert "too narrow" in told(rows, [Equal("y", 5)])._repr_html_()

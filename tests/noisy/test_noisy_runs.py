@@ -19,6 +19,7 @@ from deap_idmoea import (
     Interrupted,
     MaxEvaluations,
     MaxGenerations,
+    MaxTime,
     Optimizer,
     Problem,
     Real,
@@ -106,6 +107,54 @@ def test_a_rule_that_is_no_budget_is_followed_by_one_confirmation_however_often_
                 break
             lab.tell([queue().evaluate(**design) for design in lab.ask(7)])
     assert lab.done and lab.result().front and lab.result().evaluations < 80
+
+
+def test_a_time_limit_holds_for_the_confirming_too(monkeypatch):
+    problem = queue()
+    monkeypatch.setattr("deap_idmoea.state.RunState.seconds", property(lambda _: len(CALLS)))
+    result = optimize(problem, "boundary", seed=1, stop=MaxTime(25))
+    assert result.evaluations == 25 and result.stop_reason == "max_time"
+
+
+def test_a_cancelled_repeat_is_not_asked_for_again():
+    options = {"seed": 1, "population": 8, "stop": MaxEvaluations(30), "journal": "j"}
+    with Optimizer(queue(), **options) as lab:
+        while lab.result().evaluations < 24:
+            lab.tell([queue().evaluate(**design) for design in lab.ask()])
+        lab.cancel(unwanted := lab.ask(1))
+    with Optimizer(problem := queue(), **options) as lab:
+        while not lab.done:
+            lab.tell([problem.evaluate(**design) for design in lab.ask()])
+    assert lab.result().evaluations == 30
+    assert sum(call["x"] == unwanted[0]["x"] for call in CALLS) <= 1
+
+
+def test_known_evaluations_of_the_same_seed_are_not_drawn_again():
+    first, seeds = run(queue(), "boundary", 25), {call["seed"] for call in CALLS}
+    assert run(queue(), "boundary", 25, known=first).evaluations == 25
+    assert seeds.isdisjoint(call["seed"] for call in CALLS)
+
+
+def test_evaluations_under_a_fixed_default_seed_are_stale_once_it_varies():
+    problem = queue(evaluate=lambda x, y, seed=8: simulate(x, y, seed))
+    run(problem.replace(noisy=False, seed_argument=None), "boundary", 20, journal="j")
+    with pytest.raises(InputError, match="seed_argument changed"):
+        run(problem, "boundary", 30, journal="j")
+
+
+def test_a_name_that_no_evaluation_has_gets_a_warning():
+    with pytest.warns(UserWarning, match="did you mean 'cost'"):
+        run(queue(noisy=["wait", "cots"]), "idmoea", 10)
+
+
+def test_correcting_one_repeat_on_a_sheet_leaves_the_others_alone(idmoea):
+    path = queue_file(evaluate=None, seed_argument=None)
+    Path("twice.csv").write_text("x,y\n2,0.5\n2,0.5\n")
+    idmoea("ask", path, "--count", 2, "--seed", 1, "--initial", "twice.csv", "--to", "asked.csv")
+    for first, second, flags in [(5, "", []), (5, 6, []), (7, 6, ["--replace"])]:
+        Path("s.csv").write_text(f"id,x,y,cost,wait\n1,2,0.5,2,{first}\n2,2,0.5,2,{second}\n")
+        assert idmoea("tell", path, "s.csv", *flags)[0] == 0
+    assert load_result("results/queue").best().outputs["wait"] == 6.5
 
 
 def vectorized(x, y, seed):
@@ -240,6 +289,7 @@ def test_the_clinics_design_holds_up_in_fresh_runs():
         ({"seed_argument": "x"}, "also a variable"),
         ({"seed_argument": "rng"}, "no argument 'rng'"),
         ({"seed_argument": True}, "seed_argument"),
+        ({"seed_argument": None}, "give its name as seed_argument="),
     ],
 )
 def test_a_wrong_declaration_is_refused(changes, message):

@@ -2,6 +2,7 @@
 
 import random
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,10 @@ from noisy.queues import CALLS, queue, queue_file, simulate
 from scipy import stats
 
 from deap_idmoea import AtMost, InputError, MaxEvaluations, Problem, Real, center, optimize, verify
+
+
+def undeclared(evaluate):
+    return queue(evaluate=evaluate, noisy=False, seed_argument=None)
 
 
 def true_share(x):
@@ -26,7 +31,7 @@ def test_a_noisy_design_has_its_mean_its_error_and_the_share_of_single_runs():
     assert "meets each limit with 95% confidence" in str(found) and found.spreads["cost"].std == 0
 
 
-@pytest.mark.parametrize(("x", "words"), [(0.9, "breaks wait <= 12"), (1.0, "too near to wait")])
+@pytest.mark.parametrize(("x", "words"), [(0.9, "breaks wait <= 12"), (1.0, "can't tell")])
 def test_a_mean_that_is_not_surely_within_its_limit_is_not_approved(x, words):
     found = verify(queue(), {"x": x, "y": 0.5}, seed=1)
     assert words in str(found) and not found.design.feasible
@@ -36,7 +41,7 @@ def test_with_tolerances_each_part_is_one_run_and_the_design_is_replicated():
     found = verify(queue(tolerances={"x": 0.3}), {"x": 1.3, "y": 0.5}, samples=400, seed=1)
     assert found.interval[0] < true_share(np.linspace(1, 1.6, 999)).mean() < found.interval[1]
     assert found.design.replications == sum(call["x"] == 1.3 for call in CALLS) == 100
-    assert found.blame == {"x": 1} and found.simulations == len(CALLS) == 500
+    assert 0.3 < found.blame["x"] < 0.65 and found.simulations == len(CALLS) == 500
 
 
 def test_replications_are_fresh_and_a_journal_saves_only_the_same_ones():
@@ -54,7 +59,7 @@ def test_noise_that_was_not_declared_is_replicated_too(rng, capsys):
     def evaluate(x, y):
         return simulate(x, y, rng.getrandbits(30))
 
-    problem = queue(evaluate=evaluate, noisy=False, seed_argument=None)
+    problem = undeclared(evaluate)
     for _ in range(2):
         found = verify(problem, {"x": 0.9, "y": 0.5}, seed=1, journal="j", stale="keep")
         assert found.interval[0] < true_share(0.9) < found.interval[1] and len(CALLS) == 201
@@ -68,6 +73,26 @@ def test_centring_raises_the_share_of_runs_at_little_cost(tolerance):
     x = found.design.variables["x"]
     assert 0.88 < true_share(x + tolerance * np.linspace(-1, 1, 99)).mean() < 0.985
     assert len(CALLS) <= 450 and found.start.replications == 10
+
+
+def test_an_undeclared_event_is_found_though_two_calls_may_agree():
+    problem = undeclared(lambda x, y: {"cost": x, "wait": 20 * (random.random() < 0.4)})
+    found = [verify(problem, {"x": 1, "y": 0}, samples=20, probes=0, seed=s) for s in range(20)]
+    assert sum(each.samples == 20 for each in found) >= 19
+
+
+def test_a_slight_jitter_is_no_noise():
+    problem = undeclared(lambda x, y: {"cost": x, "wait": random.gauss(9, 1e-3)})
+    assert verify(problem, {"x": 1, "y": 0}, samples=20, seed=1).samples == 0
+
+
+def test_centring_learns_from_runs_that_break_the_limit_and_have_no_objective():
+    def stopping_early(x, y, seed):
+        outputs = simulate(x, y, seed)
+        return outputs if outputs["wait"] <= 12 else {"wait": outputs["wait"]}
+
+    found = center(queue(evaluate=stopping_early), {"x": 1, "y": 0.5}, simulations=120, seed=1)
+    assert true_share(found.design.variables["x"]) > 0.88
 
 
 def test_the_command_tells_an_edit_from_noise(idmoea):
@@ -120,6 +145,7 @@ def shaft(tolerance):
     [
         (stats.rv_histogram(([3, 1], [-0.1, 0.1, 0.3]), density=False), 0.75),
         (stats.rv_discrete(values=([-1, 0, 1], [0.25, 0.625, 0.125])), 0.875),
+        (SimpleNamespace(ppf=lambda draws: [each * 0.2 for each in draws]), 0.5),
     ],
 )
 def test_measured_deviations_are_a_tolerance(tolerance, share):

@@ -1,6 +1,7 @@
 """A noisy run through resumes, repeats, corrections and edits, and as it declares its noise."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 from hypothesis import strategies as st
@@ -72,6 +73,16 @@ class Noisy(Machine):
                 lab.tell([self.measure(next(self.own_seeds), **each) for each in lab.ask(3)])
         self.result = lab.result()
 
+    @rule(more=MORE, place=PICKS)
+    def cancel_one_on_the_way(self, more, place):
+        with Optimizer(**self.options(more)) as lab:
+            for step in itertools.takewhile(lambda _: not lab.done, itertools.count()):
+                if step == place % more:
+                    lab.cancel(lab.ask(1))
+                else:
+                    lab.tell([self.measure(next(self.own_seeds), **each) for each in lab.ask(1)])
+        self.result = lab.result()
+
     @precondition(lambda self: any(map(self.is_repeatable, self.truth.entries)))
     @rule(place=PICKS, times=st.integers(1, 3))
     def tell_repeats(self, place, times):
@@ -98,6 +109,9 @@ class Noisy(Machine):
     @precondition(lambda self: self.is_declared)
     @invariant()
     def the_front_is_of_repeated_designs_with_true_estimates(self):
+        entries = [each for each in self.truth.entries if self.is_repeatable(each)]
+        counts = Counter(key(e.design) for e in entries if self.truth.verdict(e) == "feasible")
+        assert self.result.front or max(counts.values(), default=0) < 4, "no front"
         for design in self.result.nondominated:
             own = [e for e in self.truth.entries if key(e.design) == key(design.variables)]
             true = outcome_of(design.variables)

@@ -71,6 +71,11 @@ export class Designs {
     const values = Float64Array.from(this.all, (row) => this.worst(limit, limit.value, row));
     const word = { AtMost: "greatest", AtLeast: "least", Equal: "worst" }[limit.kind];
     limit.column = { title: `${limit.output}, ${word}`, unit: limit.column.unit, values };
+    if (this.replications) {
+      const at = (row) => limit.entries.find((entry) => entry.values[row] === values[row]);
+      const errors = Float64Array.from(this.all, (row) => at(row)?.error.values[row]);
+      limit.column.error = { title: `${limit.column.title}, error`, values: errors };
+    }
     return [limit.column];
   }
 
@@ -156,7 +161,8 @@ export class Designs {
 
   // A design by its values, which outlasts the rows when the data are replaced.
   design(row) {
-    const columns = [...this.columns, ...this.axes, ...this.entries];
+    const errors = this.axes.flatMap(({ error }) => error ?? []);
+    const columns = [...this.columns, ...this.axes, ...errors, ...this.entries];
     const values = new Map(columns.map((column) => [column.title, column.values[row]]));
     return { values, key: this.keyOf(row), folder: this.folders[row] };
   }

@@ -55,7 +55,8 @@ function describeBest(column, present, moved) {
 
 export function describeMove({ designs, present, moved }) {
   let text = "";
-  if (moved && !moved.front.length) text = "No evaluation meets these limits.";
+  const none = designs.replications ? "No design is confirmed to meet" : "No evaluation meets";
+  if (moved && !moved.front.length) text = `${none} these limits.`;
   else if (moved) {
     const changes = designs.objectives.map((column) => describeBest(column, present, moved));
     const old = new Set(present.front);

@@ -21,6 +21,7 @@ export function drawProgress({ evaluations, hypervolume, best, feasible, failed 
     yaxis: { ...axis, range: [-0.02, 1.03], tickformat: ".0%", hoverformat: ".2%" },
     margin: { l: 10, r: 10, t: 10, b: 10 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    showlegend: true,
     hovermode: "x unified",
   };
   if (best) {

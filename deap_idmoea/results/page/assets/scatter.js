@@ -20,6 +20,10 @@ function rangeOf(column, log, view, everything) {
   const chosen = { values: view.chosen.map((design) => design.values.get(column.title)) };
   const rows = everything ? view.designs.all : [...view.focus, ...view.designs.initial];
   const ends = [extent(column, rows, log), extent(chosen, chosen.values.keys(), log)];
+  for (const side of column.error ? [-2, 2] : []) {
+    const values = view.present.front.map((r) => column.values[r] + side * column.error.values[r]);
+    ends.push(extent({ values }, values.keys(), log));
+  }
   const numbers = ends.filter(Boolean).flat();
   if (!numbers.length) return undefined;
   const [low, high] = [Math.min(...numbers), Math.max(...numbers)];

@@ -18,8 +18,8 @@ _ALLOWANCE = 0.5
 """A design is chosen with room for its estimate to move by this many of its standard deviations."""
 _CAUTIOUS, _HOPEFUL = 1.5, 0.4
 """The factors on the errors for the two rivals of a best design: its fallback and its successor."""
-_SURPRISES = 1.25
-"""The factor on the repeats that would just settle a design if its estimate stayed as it is."""
+_SAFETY_FACTOR = 1.25
+"""On the repeats that would just settle a design if its estimate stayed as it is."""
 
 
 def rows_to_repeat(estimates: Estimates, count: int, left: int, under_way: Floats) -> list[int]:
@@ -110,6 +110,6 @@ def repeats_to_settle(estimates: Estimates, row: int) -> float:
         if not (margins >= 0).all():
             return math.inf
         with np.errstate(all="ignore"):
-            repeats = _SURPRISES * scatter**2 * ((Z / margins) ** 2 - errors**-2)
+            repeats = _SAFETY_FACTOR * scatter**2 * ((Z / margins) ** 2 - errors**-2)
         needed += np.where(errors == 0, 0.0, repeats).tolist()
     return float(np.ceil(np.max(needed)))

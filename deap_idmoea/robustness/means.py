@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.estimates import error_of_mean
+from ..analysis.measurements import MAX_FAILED_SHARE, error_of_mean
 from ..formulation.definition import Definition, by_columns, output_names
 from ..formulation.outcomes import Evaluation
-from ..results.design import Design
+from ..results.design import UNCONFIRMED, Design
 from ..trials.batch import Batch
 from ..trials.columns import named_and_further
 from ..trials.lengths import Lengths
@@ -38,7 +38,10 @@ def mean_design(
     }
     row = named_and_further([means], names, Lengths())
     table = Batch(definition, np.empty((1, 0)), row, errors={n: x[None] for n, x in errors.items()})
-    violation = float(table.violations[0]) or (0.0 if table.feasible[0] else math.ulp(0))
+    is_reliable = len(measured) >= (1 - MAX_FAILED_SHARE) * len(evaluations)
+    violation = float(table.violations[0]) or (
+        0.0 if table.feasible[0] and is_reliable else UNCONFIRMED
+    )
     stated = {name: each.tolist() for name, each in errors.items()}
     return Design(variables, means, violation, errors=stated, replications=len(measured))
 
