@@ -24,7 +24,8 @@ from deap_idmoea import AtMost, Design, Integer, MaxEvaluations, Problem, optimi
 from deap_idmoea.formulation.noise import seed_of_call
 from deap_idmoea.pareto.arrays import Floats
 
-BUDGET, SEEDS, PEER_SEEDS = 300, 20, 5
+BUDGET = 300
+SEEDS = {"surrogate": 20, "undeclared": 2, "GPSampler": 2}
 PENALTY = 3.0
 """For PyBADS, which takes no noisy limits: breaking one by 1% counts as 3% of a typical cost."""
 
@@ -162,11 +163,13 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/noise"))
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--seeds", type=int, help=f"default: {SEEDS}, or else {PEER_SEEDS}")
+    parser.add_argument(
+        "--seeds", type=int, help="default: 20 for surrogate, and fewer for the others"
+    )
     options, rows = parser.parse_args(), []
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         for algorithm in options.algorithms:
-            count = options.seeds or (SEEDS if algorithm == "surrogate" else PEER_SEEDS)
+            count = options.seeds or SEEDS.get(algorithm, 5)
             names = [n for n in options.models if algorithm != "PyBADS" or not n.endswith("_2")]
             one = partial(run, options.out, algorithm)
             runs = {n: [pool.submit(one, n, seed + 1) for seed in range(count)] for n in names}

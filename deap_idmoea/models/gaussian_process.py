@@ -48,6 +48,7 @@ class Kernel:
 
     ``groups`` gives each feature's variable: a categorical one's options share their parameters.
     Noisy values can't show fine detail, so their ``smooth`` priors are firmer, and expect little.
+    That of the kernel's own noise stays vague: it lets close designs differ, as across a step.
     """
 
     def __init__(self, groups: Indices, *, smooth: bool = False) -> None:
@@ -58,8 +59,8 @@ class Kernel:
         medians = Hyperparameters(0.6 * count**0.5 * each, 0.1 / count * each, 2.0, 1.0, 0.3, 1e-4)
         stds = Hyperparameters(1.5 * each, 3.0 * each, 0.7, 2.0, 3.0, 5.0)
         if smooth:
-            medians = Hyperparameters(0.9 * count**0.5 * each, 0.3 / count * each, 4, 1, 0.3, 1e-4)
-            stds = Hyperparameters(0.6 * each, each, 0.3, 1.2, 3.0, 2.0)
+            medians = Hyperparameters(0.9 * count**0.5 * each, 0.3 / count * each, 4, 1, 0.3, 1e-3)
+            stds = Hyperparameters(0.6 * each, each, 0.3, 1.2, 3.0, 4.0)
         self._median, self._stds = np.log(np.hstack(medians)), np.hstack(stds)
         self.log_values = self._median.copy()
         self._steps = np.full(len(self.log_values), _INITIAL_STEP)

@@ -1,12 +1,14 @@
 """What a result says about noise: its estimates, or signs of a noise that was not declared."""
 
 import math
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..analysis.allocation import by_likelihood, repeats_to_settle
 from ..analysis.estimates import Estimates, MeanModels
+from ..analysis.importance import Importance, importance_of
 from ..errors import listed
 from ..formulation.constraints import Equal
 from ..formulation.definition import constraints_of, is_noisy, output_names
@@ -30,6 +32,20 @@ def estimates_of(record: Record) -> Estimates:
 def judged_in(record: Record) -> Batch:
     """What a run's designs are judged by: its evaluations, or if it is noisy, their estimates."""
     return estimates_of(record).table if is_noisy(record.definition) else record.evaluations
+
+
+def importance_in(record: Record, output: str) -> Importance:
+    """Under noise, the single measurements have to pass the model's test. The shares are then those
+    of the estimates, since noise would give every variable some.
+    """
+    found = importance_of(record.evaluations, output)
+    if not (found and is_noisy(record.definition)):
+        return found
+    table = estimates_of(record).table
+    is_estimated = ~np.isnan(table.entry_errors(output.partition("[")[0])).any(axis=1)
+    smoothed = importance_of(replace(table.take(is_estimated), errors={}), output)
+    smoothed.explained = found.explained
+    return smoothed
 
 
 def undeclared_noise(record: Record) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.choosing import best_row, knee_of, weighted_pick
 from ..analysis.convergence import best_values
-from ..analysis.importance import Importance, importance_of
+from ..analysis.importance import Importance
 from ..analysis.sensitivity import by_name, prices
 from ..errors import InputError, finite_number, notify, unknown
 from ..formulation.constraints import Constraint
@@ -34,7 +34,7 @@ from ..text.notation import estimate, suits_logarithm
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .design import Design, design_at, front_table, table_of
-from .noise import judged_in
+from .noise import importance_in, judged_in
 from .notebook import summary_html
 from .page.writing import VerifiedSection, differences, write_priced_page
 from .summary import Summary
@@ -233,7 +233,7 @@ class Result:
         Raises:
             InputError: The output is unknown, or is not numeric.
         """
-        found = importance_of(record_of(self).evaluations, output)
+        found = importance_in(record_of(self), output)
         if not found:
             notify(f"The importance of the variables for {output} is not known: {found.reason}.")
         return found

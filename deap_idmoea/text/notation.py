@@ -53,14 +53,18 @@ def quantity(value: float, unit: str = "", digits: int = 5, like: float = 0.0) -
 def estimate(value: float, error: float, unit: str = "", like: float = 0.0) -> str:
     """A value with its standard error, to the digits that the error leaves; with none, as it is.
 
-    >>> estimate(11.4263, 0.2137, "min"), estimate(0.0123, 0.0004, "s"), estimate(2.5, 0.0)
-    ('11.43 ± 0.21 min', '12.3 ± 0.4 ms', '2.5')
+    >>> estimate(1.42633, 0.0021, "min"), estimate(0.0123, 0.0004, "s"), estimate(2.5, 0.0)
+    ('1.4263 ± 0.0021 min', '12.3 ± 0.4 ms', '2.5')
     """
     if not (0 < error < math.inf and math.isfinite(value)):
         return quantity(value, unit, like=like)
     digits = 2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))
     mean = quantity(value, unit, min(max(digits, 1), 7), like)
     spread = quantity(error, unit, 2, like or value)
+    if "e" not in mean.partition(" ")[0] and unit not in PREFIXED:
+        spread = (
+            f"{np.format_float_positional(error, 2, fractional=False, trim='-')} {unit}".strip()
+        )
     if mean.partition(" ")[2] == spread.partition(" ")[2]:
         mean = mean.partition(" ")[0]
     return f"{mean} ± {spread}"

@@ -169,3 +169,10 @@ def test_an_output_that_should_scatter_but_never_did_is_mentioned():
 def test_an_equality_that_is_too_narrow_for_the_noise_is_named():
     rows = [{"x": 0.5, "cost": 1, "y": y} for y in (4, 5, 6)]
     assert "too narrow" in told(rows, [Equal("y", 5)])._repr_html_()
+
+
+def test_noise_gives_an_inert_variable_no_share():
+    rng = np.random.default_rng(1)
+    rows = [{"x": x, "z": z, "cost": rng.normal(5 + x, 0.07)} for x, z in rng.random((70, 2))]
+    shares = told(rows, variables=[Real("x", 0, 1), Real("z", 0, 1)]).importance("cost")
+    assert shares["z"] < 0.02 and 0.8 < shares.explained < 0.97

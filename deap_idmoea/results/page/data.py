@@ -8,7 +8,6 @@ import numpy as np
 
 from ...analysis.bounds import ON_BOUND, entries_in, range_of
 from ...analysis.convergence import best_values
-from ...analysis.importance import importance_of
 from ...errors import listed
 from ...formulation.definition import Definition, has_one_objective, output_names, unit_of
 from ...formulation.variables import Choice, Integer, Listed, label_of
@@ -21,7 +20,7 @@ from ...trials.provenance import FailedDesign
 from ...trials.record import Record
 from ...trials.replicates import design_id
 from ..design import table_of
-from ..noise import has_noise, judged_in
+from ..noise import has_noise, importance_in, judged_in
 from ..summary import Summary
 
 _MAX_ARRAY_LENGTH = 500
@@ -190,7 +189,7 @@ def importance_data(run: Summary) -> dict[str, Any]:
     shown = names[:_MAX_OUTPUTS] if run.record.encoding.width <= _MAX_VARIABLES else []
     cards, reasons = [], dict[str, list[str]]()
     for name in shown if len(evaluations) else ():
-        if not (found := importance_of(evaluations, name)):
+        if not (found := importance_in(run.record, name)):
             reasons.setdefault(found.reason, []).append(name)
             continue
         extents = {each: _extent(run.problem, each, found.region[each]) for each in found.region}

@@ -56,7 +56,10 @@ export function estimate(column, value, error, like = undefined) {
   if (!(error > 0 && Number.isFinite(value))) return shown(column, value, 5, like);
   const [size, spread] = [value || error, error].map((x) => Math.floor(Math.log10(Math.abs(x))));
   const digits = Math.min(Math.max(2 + size - spread, 1), 7);
-  return `${shown(column, value, digits, like)} ± ${shown(column, error, 2, like ?? value)}`;
+  const mean = shown(column, value, digits, like);
+  const isPlain = !(/\de/.test(mean) || prefixed.has(column.unit));
+  const plain = `${Number(error.toPrecision(2))} ${column.unit}`.trim();
+  return `${mean} ± ${isPlain ? plain : shown(column, error, 2, like ?? value)}`;
 }
 
 // A tick's label. It repeats the axis's unit only if that unit takes a prefix, as in "2 kHz".
