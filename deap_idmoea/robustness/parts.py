@@ -127,16 +127,15 @@ class Parts:
 
         stated = [self._stated.outputs] if self._stated else []
         is_random = simulator.draws_random_numbers or self.problem.seed_argument
-        if not (
-            has_spare or is_random or spread([first.outputs, *first.measurements, *stated]) > NOISE
-        ):
+        has_differed = spread([first.outputs, *first.measurements, *stated]) > NOISE
+        if not (has_spare or is_random or has_differed):
             return False
         may_agree = is_random and any(_is_whole(first.outputs.get(name)) for name in names)
         for _ in range(_MOST_REPEATS):
             fresh.append(simulator.replicated([self.key])[0].outputs)
             if spread(fresh) > NOISE:
                 return True
-            if not (may_agree or spread(fresh[-2:] if len(fresh) > 1 else [first.outputs, *fresh])):
+            if not (may_agree or spread([first.outputs, *fresh][-2:])):
                 break
         return False
 

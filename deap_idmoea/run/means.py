@@ -14,6 +14,7 @@ from .confirming import designs_to_repeat
 
 _LATEST = 15
 """The leverage is that of this many designs."""
+_ROUNDING = 1e-13
 _LOOKAHEAD = 20
 """The search chooses its repeats as if this many were left."""
 
@@ -71,6 +72,17 @@ class RecordMeans:
     def _values(self, table: Batch) -> tuple[Floats, Floats]:
         excesses = [table.entry_excesses(each) / (each.scale or 1) for each in self._constraints]
         return table.costs, np.hstack([np.empty((len(table), 0)), *excesses])
+
+    def as_evaluated(self, genes: Floats) -> Floats:
+        encoding, evaluated = self._encoding, self._record.evaluations.variables
+        genes, spans = genes.copy(), np.fmax.reduce(np.abs(evaluated), initial=0.0)
+        for row, numbers in enumerate(encoding.numbers(genes)):
+            is_same = np.isclose(evaluated, numbers, 0, _ROUNDING * spans, equal_nan=True).all(
+                axis=1
+            )
+            for design in map(encoding.design_with, evaluated[is_same][:1]):
+                genes[row] = encoding.genes_of([encoding.key_of(design)])[0][0]
+        return genes
 
     def repeats(self, count: int, pending: Floats) -> Floats:
         under_way = self._encoding.keys(pending)

@@ -26,5 +26,8 @@ class Means(Protocol):
     ) -> list[tuple[Floats, Floats]]:
         """That many joint draws from the posterior."""
 
+    def as_evaluated(self, genes: Floats) -> Floats:
+        """Those that are an evaluated design's but for rounding become exactly that design's."""
+
     def repeats(self, count: int, pending: Floats) -> Floats:
         """The genes of up to that many evaluated designs that are worth measuring again."""

@@ -295,6 +295,7 @@ def _vary(
     check = _ToolboxCheck(space, pool[0], toolbox) if prepares(toolbox) else None
     points, restricted = propose(Iteration(archive, members, generator(), check), portfolio, batch)
     genes = check.genes_of(points) if check else space.genes(points)
+    genes = archive.means.as_evaluated(genes) if archive.means and len(genes) else genes
     parents = [pool[i % len(pool)] for i in range(len(points))]
     return Offspring(offspring(parents, genes, toolbox.clone), restricted, prepared=True)
 

@@ -157,6 +157,14 @@ def test_correcting_one_repeat_on_a_sheet_leaves_the_others_alone(idmoea):
     assert load_result("results/queue").best().outputs["wait"] == 6.5
 
 
+def test_a_repeat_of_a_design_of_ones_own_has_its_very_values():
+    initial = [{"x": x / 10, "y": y / 10} for x, y in zip(range(11, 31, 2), range(-9, 11, 2))]
+    problem = queue(variables=[Real("x", 0.53, 3.1), Real("y", -3, 7.7)])
+    run(problem, budget=25, population=10, initial=initial, batch=10)
+    designs = {(call["x"], call["y"]) for call in CALLS}
+    assert len(designs) == len(np.unique(np.round(list(designs), 9), axis=0))
+
+
 def vectorized(x, y, seed):
     rows = list(map(simulate, x, y, seed))
     return {name: [row[name] for row in rows] for name in rows[0]}
