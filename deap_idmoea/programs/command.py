@@ -1,5 +1,7 @@
 """An outside program as an ``evaluate``."""
 
+import contextlib
+import errno
 import json
 import os
 import shutil
@@ -12,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from ..errors import InputError, finite_number, unknown, user_traceback
 from ..formulation.outputs import Readings
 from ..formulation.program import Call, Program, current_call
+from ..storage.faults import cannot_run
 from ..storage.folders import remove_folder
 from ..storage.formats import plain
 from . import inputs
@@ -27,6 +30,8 @@ AnyPath: TypeAlias = str | os.PathLike[str]
 KEEP_CHOICES = "failed", "front", "all"
 _KEPT_IN = "idmoea-calls"
 """The default ``scratch`` if folders are to be kept, which a temporary folder is no place for."""
+_PROBE_SIZE = 2**16
+"""A disk that can't take this many bytes counts as full."""
 
 
 class CommandError(RuntimeError):
@@ -67,6 +72,7 @@ class Command(Program):
 
     Raises:
         InputError: If the program or a file is not found, or a template or an option is wrong.
+        StorageError: From a call whose folder can't be written, or whose program can't be started.
 
     >>> import sys
     >>> double = "import json; print(json.dumps({'y': 2 * json.loads(input())['x']}))"
@@ -118,26 +124,28 @@ class Command(Program):
 
     @property
     def input_files(self) -> list[Path]:
-        """The templates, and each file in ``files``."""
-        return [*(each.path for each in self.templates), *inputs.copied_files(self._files)]
+        """The templates with their optional includes, and each file in ``files``."""
+        optional = (path for each in self.templates for path in each.optional_includes)
+        return [
+            *(each.path for each in self.templates),
+            *optional,
+            *inputs.copied_files(self._files),
+        ]
 
     def __repr__(self) -> str:
         return f"Command({self.command!r}, timeout={self.timeout})"
 
     def __call__(self, /, **variables: Any) -> dict[str, Any]:
-        if self.scratch:
-            self.scratch.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch))
         call = current_call.get() or Call({})
         try:
-            result = self._run(folder, variables, call)
-        except BaseException:
-            remove_folder(folder)
-            raise
+            folder, result = self._run_in_new_folder(variables, call)
+        except OSError as error:
+            raise cannot_run(self._name, error) from error
         try:
             self._check_status(result)
             outputs = self._outputs(result, folder, call)
         except CommandError as error:
+            _check_room(self._name, folder)
             _save_output(result, folder)
             shown = (
                 quoted_tail(result.output, "Its output") if self._read or self._read_from else ""
@@ -145,6 +153,8 @@ class Command(Program):
             shown += quoted_tail(result.errors, "Its error output")
             message = f"{self._name} {error}; its folder is kept at {folder}{shown}"
             raise CommandError(message, error.cause) from None
+        if getattr(outputs, "remark", ""):
+            _check_room(self._name, folder)
         may_fail = getattr(outputs, "remark", "") and current_call.get()  # for want of an output
         if self._keep == "failed" and not may_fail:
             remove_folder(folder)
@@ -156,6 +166,18 @@ class Command(Program):
     @property
     def _name(self) -> str:
         return Path(self.command[0]).name
+
+    def _run_in_new_folder(
+        self, variables: Mapping[str, Any], call: Call
+    ) -> tuple[Path, ProgramResult]:
+        if self.scratch:
+            self.scratch.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix="idmoea-", dir=self.scratch))
+        try:
+            return folder, self._run(folder, variables, call)
+        except BaseException:
+            remove_folder(folder)
+            raise
 
     def _run(self, folder: Path, variables: Mapping[str, Any], call: Call) -> ProgramResult:
         given = folder / "idmoea-input.json"
@@ -224,8 +246,20 @@ class Command(Program):
 
 
 def _save_output(result: ProgramResult, folder: Path) -> None:
-    (folder / "idmoea-output.txt").write_text(result.output[-ERRORS_KEPT:], encoding="utf-8")
-    (folder / "idmoea-errors.txt").write_text(result.errors, encoding="utf-8")
+    with contextlib.suppress(OSError):  # the call's own outcome is worth more
+        (folder / "idmoea-output.txt").write_text(result.output[-ERRORS_KEPT:], encoding="utf-8")
+        (folder / "idmoea-errors.txt").write_text(result.errors, encoding="utf-8")
+
+
+def _check_room(program: str, folder: Path) -> None:
+    """Raise if a program that has failed had no room to write, which is not its design's fault."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_PROBE_SIZE))
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            remove_folder(folder)
+            raise cannot_run(program, OSError(error.errno, error.strerror, str(folder))) from None
 
 
 def _check_options(command: object, timeout: object, read: object, keep: str) -> None:

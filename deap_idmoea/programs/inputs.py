@@ -23,7 +23,8 @@ from ..storage.folders import remove_folder
 
 Copies = dict[str, Path]
 """By its path within a call's folder, the file or folder to copy there."""
-_OUTPUT_FLAG = re.compile(r"--?(o|out|output|log)([-_]?file)?", re.IGNORECASE)
+_OUTPUT_FLAG = re.compile(r"--?(o|(?i:(out|output|log)([-_]?file)?|o[-_]?file))")
+"""A capital ``-O`` is more often a switch, as for Python's optimiser."""
 _SCRIPTS = {
     *(".py", ".pyz", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".m", ".r", ".tcl", ".lua"),
     *(".jar", ".dll", ".exe", ".bat", ".cmd", ".ps1", ".vbs"),
@@ -41,8 +42,8 @@ _LEVELS_ABOVE = 3
 """This many folders above a file's own are linked too, for includes such as ``../models``."""
 _MAX_LINKS_ABOVE = 500
 """One of those with more entries, such as the system's temporary folder, is not."""
-_SENTINEL_MTIME = 10**9
-"""The time that a copy is given, so that any writing shows even where times are coarse."""
+_BYTECODE = "__pycache__"
+"""It is not linked, so that a program neither runs the user's cached code nor writes to it."""
 _LARGEST_NEAR, _LARGEST_FAR = 2**25, 2**18
 """The bytes of a file that Windows copies: in or below the argument's folder, and above it."""
 _MAX_ENTRIES = 200
@@ -164,12 +165,14 @@ def copied_arguments(
                 continue
             shadowing = {_real(file.base / each): folder / each for each in in_call_folder}
             copy = _mirrored(file.original, folder / _STAGING / str(position), shadowing)
-            copied = {copy, *_copy_neighbours(copy)}
+            copied = {each: _signature(each) for each in (copy, *_copy_neighbours(copy))}
             copies.append((file, copy, copied, _entries(copy.parent)))
             paths[position] = str(copy)
         yield paths
         for file, copy, copied, entries in copies:
-            written = {each for each in copied if _is_written(each)}
+            written = {
+                each for each, then in copied.items() if _signature(each) not in (then, None)
+            }
             if copy in written:
                 call.output_arguments.add(str(file.original))
             with contextlib.suppress(OSError):
@@ -191,7 +194,7 @@ def _mirrored(original: Path, place: Path, shadowing: Mapping[Path, Path]) -> Pa
         (place / source.relative_to(top)).mkdir(parents=True)
         entries: set[Path] = set()
         with contextlib.suppress(OSError):
-            entries = set(source.iterdir())
+            entries = set(source.iterdir()) - {source / _BYTECODE}
         if source in original.parent.parents and len(entries) > _MAX_LINKS_ABOVE:
             entries = set()
         replaced = [path for path in (original, *shadowing) if source in path.parents]
@@ -205,7 +208,6 @@ def _mirrored(original: Path, place: Path, shadowing: Mapping[Path, Path]) -> Pa
 
     mirror(top)
     shutil.copy2(original, copy := place / original.relative_to(top))
-    os.utime(copy, (_SENTINEL_MTIME, _SENTINEL_MTIME))
     return copy
 
 
@@ -223,7 +225,6 @@ def _copy_neighbours(copy: Path) -> Iterator[Path]:
             room -= sizes[link]
             with contextlib.suppress(OSError):
                 shutil.copy2(link, spare := link.with_name(f"{link.name}.idmoea"))
-                os.utime(spare, (_SENTINEL_MTIME, _SENTINEL_MTIME))
                 yield spare.replace(link)
 
 
@@ -232,8 +233,9 @@ def _entries(folder: Path) -> set[tuple[Path, bool]]:
     return {(each, each.is_symlink()) for each in folder.iterdir()}
 
 
-def _is_written(copy: Path) -> bool:
-    return copy.is_file() and copy.stat().st_mtime != _SENTINEL_MTIME
+def _signature(copy: Path) -> tuple[int, int] | None:
+    """What writing to a file changes. A copy keeps its original's time, by which caches go."""
+    return (copy.stat().st_mtime_ns, copy.stat().st_size) if copy.is_file() else None
 
 
 def _move(paths: Collection[Path], folder: Path) -> None:

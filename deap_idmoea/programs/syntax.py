@@ -4,12 +4,13 @@ import itertools
 import math
 import operator
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import jinja2
 from jinja2 import nodes
 from jinja2.parser import Parser
+
+from .numbers import as_text, field
 
 DEFAULT_DELIMITERS = "{{", "}}"
 ADVICE_ON_BRACES = (
@@ -22,9 +23,6 @@ _MATHS = {
 }
 _ON_TEXT = "string", "center", "indent", "lower", "replace", "trim", "upper"
 """The filters that turn a number into text before they work on it."""
-DEFAULT_WIDTH = 20
-"""CalculiX and other Fortran programs read this many characters of a number, and drop the rest."""
-_MAX_DIGITS = 17
 
 
 class DeckEnvironment(jinja2.Environment):
@@ -144,69 +142,3 @@ def _fit_numbers_in_texts(tree: nodes.Template) -> None:
                 by_attribute = any(each.key == "attribute" for each in node.kwargs)
                 if not by_attribute:
                     node.node = _filtered(node.node, "map", nodes.Const("_text"))
-
-
-def as_text(value: Any) -> Any:
-    """A value for a deck, in which each float has all the digits that fit in 20 characters.
-
-    >>> as_text([0.1, 1.234567890123456e-05, "steel"])
-    "[0.1, 1.234567890123456e-5, 'steel']"
-    """
-    if isinstance(value, complex):
-        raise ValueError(f"{value} is complex: is that a root of a negative number?")
-    if type(value) in (list, tuple):
-        return str(type(value)(map(_Shown, value)))
-    if not isinstance(value, float) or len(str(value)) <= DEFAULT_WIDTH:
-        return value
-    texts = (next(_spellings(value, digits)) for digits in range(_MAX_DIGITS, 0, -1))
-    return next(text for text in texts if len(text) <= DEFAULT_WIDTH)
-
-
-class _Shown:
-    """An entry of a list, as ``str`` of the list should show it."""
-
-    def __init__(self, value: Any) -> None:
-        self._value = value
-
-    def __repr__(self) -> str:
-        return repr(self._value) if isinstance(self._value, str) else str(as_text(self._value))
-
-
-def field(value: Any, width: int) -> str:
-    """A value in exactly ``width`` characters. A float has a point, and the most digits that fit.
-
-    >>> [field(value, 8) for value in (1 / 3, -1.23456e-5, 210e9, 2.5, 7)]
-    ['.3333333', '-1.23e-5', '  2.1e11', '     2.5', '       7']
-    """
-    if isinstance(value, float) and math.isfinite(value):
-        texts = _ever_shorter(value)
-    elif isinstance(value, int | str):
-        texts = iter([str(value)])
-    else:
-        raise ValueError(f"field takes one finite number or a text, not {value!r:.60}")
-    for text in texts:
-        if len(text) <= width:
-            return text.rjust(width)
-    raise ValueError(f"{value!r} does not fit a field of {width} characters")
-
-
-def _ever_shorter(number: float) -> Iterator[str]:
-    if "e" not in (plain := repr(float(number))):
-        yield plain
-    exact = next(n for n in range(1, _MAX_DIGITS + 1) if float(f"{number:.{n}g}") == number)
-    for digits in range(exact, 0, -1):
-        yield from _spellings(number, digits)
-
-
-def _spellings(number: float, digits: int) -> Iterator[str]:
-    """A number rounded to some digits: as in 1.5e-3, as in .0015, and with the point elsewhere."""
-    mantissa, _, power = f"{abs(number):.{digits - 1}e}".partition("e")
-    sign, exponent = "-" if number < 0 else "", int(power)
-    figures = mantissa.replace(".", "").rstrip("0") or "0"
-    yield f"{sign}{figures[0]}.{figures[1:]}e{exponent}"
-    if exponent < 0:
-        yield f"{sign}.{'0' * (-exponent - 1)}{figures}"
-    else:
-        yield f"{sign}{figures[: exponent + 1].ljust(exponent + 1, '0')}.{figures[exponent + 1 :]}"
-    for point in range(len(figures) + 1):
-        yield f"{sign}{figures[:point]}.{figures[point:]}e{exponent + 1 - point}"

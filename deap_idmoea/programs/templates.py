@@ -47,8 +47,10 @@ def _source(path: Path) -> _Source:
 
 @lru_cache(maxsize=64)
 def _environment(folder: Path, delimiters: tuple[str, str]) -> DeckEnvironment:
-    loader = jinja2.FunctionLoader(lambda name: _source(folder / name).text)
-    return DeckEnvironment(loader, delimiters)
+    def load(name: str) -> str | None:
+        return _source(folder / name).text if (folder / name).exists() else None
+
+    return DeckEnvironment(jinja2.FunctionLoader(load), delimiters)
 
 
 @lru_cache(maxsize=64)
@@ -62,6 +64,13 @@ class Template:
     def __init__(self, target: str, path: Path, delimiters: tuple[str, str]) -> None:
         self.target, self.path, self._delimiters = target, path, delimiters
         list(self._trees(path, set()))
+
+    @property
+    def optional_includes(self) -> list[Path]:
+        """Those that are there today, of the files that it could also do without."""
+        trees = (tree for _, tree in self._trees(self.path, set()))
+        paths = (self.path.parent / name for tree in trees for name in _optional_in(tree))
+        return [path for path in paths if path.exists()]
 
     def _trees(self, path: Path, seen: set[Path]) -> Iterator[tuple[Path, nodes.Template]]:
         """Parse a template, and each template that it includes."""
@@ -77,8 +86,10 @@ class Template:
                 message += f". {ADVICE_ON_BRACES}"
             raise InputError(message) from None
         yield path, tree
+        optional = _optional_in(tree)
         for name in meta.find_referenced_templates(tree):
-            if name and folder / name not in seen:
+            is_absent = name in optional and not (folder / str(name)).exists()
+            if name and folder / name not in seen and not is_absent:
                 yield from self._trees(folder / name, seen)
 
     def check_names(self, variables: Collection[str]) -> None:
@@ -111,6 +122,8 @@ class Template:
         source, environment = _source(self.path), _environment(self.path.parent, self._delimiters)
         try:
             text = _compiled(environment, source.text).render(values)
+        except jinja2.TemplateNotFound as error:
+            raise InputError(f"the template {self.path} finds no file {error.name}") from None
         except jinja2.TemplateError as error:
             raise InputError(f"the template {self.path}: {error}") from None
         if _UNDECODED.search(source.text) and (
@@ -124,6 +137,17 @@ class Template:
         (path := folder / self.target).parent.mkdir(parents=True, exist_ok=True)
         path.unlink(missing_ok=True)  # a copied namesake may be read-only
         path.write_bytes(text.encode(source.encoding, "surrogateescape"))
+
+
+def _optional_in(tree: nodes.Template) -> list[str]:
+    """The files that it includes with ``ignore missing``, or as one of several alternatives."""
+    return [
+        name
+        for node in tree.find_all(nodes.Include)
+        if node.ignore_missing or isinstance(node.template, nodes.List | nodes.Tuple)
+        for name in meta.find_referenced_templates(nodes.Template([node]))
+        if name
+    ]
 
 
 def _provided_for(tree: nodes.Template) -> Iterator[str]:

@@ -34,6 +34,13 @@ def cannot_rename(source: Path, target: Path, error: OSError) -> StorageError:
     return StorageError(f"cannot rename {source} to {target}: {_cause_and_advice(error, target)}")
 
 
+def cannot_run(program: str, error: OSError) -> StorageError:
+    """The error to raise when preparing a program's folder, or starting it, has failed."""
+    path = error.filename2 or error.filename
+    cause = _cause_and_advice(error, Path(path or "."))
+    return StorageError(f"cannot run {program}: {f'{path}: ' if path else ''}{cause}")
+
+
 def cannot_read(path: Path, error: OSError) -> InputError:
     """The error to raise when reading ``path`` has failed."""
     advice = "; check the path" if error.errno in _WRONG_PATH else ""

@@ -30,7 +30,9 @@ class ExecutorPool:
     """A ``Pool`` that keeps ``size`` jobs submitted; by default, one for each worker."""
 
     _shares_workers = False
-    """Whether a worker that dies takes several jobs with it."""
+    """Whether a worker that dies may take several jobs with it."""
+    _waiting = 0
+    """How many jobs to submit beyond ``size``."""
 
     def __init__(
         self,
@@ -60,7 +62,8 @@ class ExecutorPool:
                     yield job, result
             if stopping:  # only now, with every finished job handed over
                 interrupts.check()
-            has_room = len(self._running) < self.size and self._isolated not in self._running
+            has_room = len(self._running) < self.size + self._waiting
+            has_room &= self._isolated not in self._running
             if self._suspects and not self._running:
                 self._isolated = self._start(self._suspects.pop(0))
             elif has_room and not self._suspects and (job := next_job()) is not None:
@@ -140,14 +143,25 @@ class DaskPool(ExecutorPool):
                 return
             raise EvaluationError(f"the Dask scheduler can't be reached: {error}") from None
         self._counted_at = now
-        self._shares_workers |= max(threads, default=1) > 1
         if self._follows_cluster:
-            self.size = max(1, sum(threads))
+            self.size, self._waiting = max(1, sum(threads)), self._to_grow(threads)
+        # Dask counts a death against the jobs that were only queued on that worker too.
+        self._shares_workers |= self.size + self._waiting > 1
         if threads:
             self._had_worker_at, self._said_waiting = now, False
         elif not self._said_waiting and now > self._had_worker_at + _NO_WORKER_NOTICE:
             self._said_waiting = True
             notify("The Dask cluster has no worker. The run waits for one.")
+
+    def _to_grow(self, threads: list[int]) -> int:
+        """An adaptive cluster adds workers only for waiting jobs. So many let it double.
+
+        One that is known only by its scheduler's address may be adaptive too, and gets one.
+        """
+        if self._client.cluster is None:
+            return 1
+        adaptive = getattr(self._client.cluster, "_adaptive", None)
+        return max(1, sum(threads)) if adaptive and len(threads) < adaptive.maximum else 0
 
     def _result(self, future: "Future[Any]") -> Any:
         from distributed import KilledWorker

@@ -1,18 +1,20 @@
 """What a template writes is what was meant, or the template is refused."""
 
+import json
 import math
 import re
 import struct
 import sys
+import tomllib
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from deap_idmoea import Command, InputError
-from deap_idmoea.programs.syntax import as_text, field
+from deap_idmoea.programs.numbers import as_text, field
 from deap_idmoea.programs.templates import Template
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False, min_value=-1e300, max_value=1e300)
@@ -32,6 +34,32 @@ def test_a_default_number_fits_20_characters_with_13_digits_or_all(number):
     assert len(text) <= 20
     assert float(text) == pytest.approx(number, rel=5e-13, abs=0)
     assert text == repr(number) or len(repr(number)) > 20
+
+
+@given(
+    NUMBERS | st.builds(lambda n, power: n * 10.0**power, st.integers(1, 99), st.integers(-30, 30))
+)
+@example(5 * 1e-6)
+def test_a_default_number_is_one_in_json_and_toml(number):
+    text = str(as_text(number))
+    assert json.loads(text) == tomllib.loads(f"x = {text}")["x"] == float(text)
+
+
+@pytest.mark.parametrize(
+    ("include", "without"),
+    [('"own.inc" ignore missing', ""), ('["own.inc", "usual.inc"]', "steel")],
+)
+def test_an_include_may_be_optional(include, without):
+    Path("usual.inc").write_text("steel")
+    assert written(template := f"{{% include {include} %}}") == without
+    Path("own.inc").write_text("{{ x }}")
+    assert written(template, x=3) == "3"
+
+
+@pytest.mark.parametrize("include", ['"own.inc"', '["own.inc", "usual.inc"]', "name"])
+def test_an_include_that_is_needed_and_missing_is_named(include):
+    with pytest.raises(InputError, match=r"\.inc"):
+        written(f"{{% include {include} %}}", name="own.inc")
 
 
 @pytest.mark.parametrize(
@@ -61,7 +89,12 @@ def least_error(number, width):
 def test_a_field_has_the_most_digits_that_fit(size, sign, width):
     text = field(number := sign * size, width)
     assert (len(text), "." in text) == (width, True)
-    assert abs(float(text) - number) == pytest.approx(least_error(number, width), abs=1e-15 * size)
+    error = abs(float(re.sub(r"(?<=[\d.])-", "e-", text)) - number)
+    assert error <= 0.005 * size
+    if re.search(r"[\d.]-", text):  # the letter is dropped only where it costs the third digit
+        assert error <= least_error(number, width) and size < 1e-9 and width == 8
+    else:
+        assert error == pytest.approx(least_error(number, width), abs=1e-15 * size)
 
 
 def test_fields_stand_side_by_side_and_what_does_not_fit_is_an_error():

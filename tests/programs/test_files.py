@@ -1,11 +1,14 @@
 """The user's files go into a call's folder as copies, and the folders of good designs stay."""
 
+import errno
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ALL, BOTH, python
+from support import ALL, BOTH, posix_only, python
 
 from deap_idmoea import (
     AtMost,
@@ -14,6 +17,7 @@ from deap_idmoea import (
     MaxEvaluations,
     Problem,
     Real,
+    StorageError,
     load_result,
     optimize,
 )
@@ -228,3 +232,55 @@ def test_the_folders_of_another_run_are_never_removed():
     run(plate("front", limit=0.3), 24, journal="copy.jsonl")
     run(plate("front", limit=0.3), 24, seed=2)
     assert_own_files(first.front)
+
+
+@posix_only
+def test_a_program_that_embeds_python_runs_an_edited_module(monkeypatch):
+    for name in ("PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX"):
+        monkeypatch.delenv(name, raising=False)
+    (launcher := Path("embedder").absolute()).write_text(
+        f'#!/bin/sh\nexec {sys.executable} -S "$@"'
+    )
+    launcher.chmod(0o755)
+    Path("model.py").write_text("import json, steel; print(json.dumps({'e': steel.E}))")
+    Path("steel.py").write_text("E = 210e9")
+    subprocess.run([launcher, "model.py"], capture_output=True, check=True)
+    cached = {path: path.read_bytes() for path in Path("__pycache__").iterdir()}
+    for modulus in (200, 190):
+        Path("steel.py").write_text(f"E = {modulus}e9")
+        assert Command([launcher, "model.py"])() == {"e": modulus * 1e9}
+    assert cached and all(path.read_bytes() == data for path, data in cached.items())
+
+
+def test_a_capital_o_names_no_output():
+    Path("solver.py").write_text("print('{\"f\": %d}' % __debug__)")
+    assert Command([sys.executable, "-S", "-O", "solver.py"])() == {"f": 0}
+
+
+def test_an_optional_include_that_appears_is_noticed():
+    def problem():
+        options = {"templates": {"out": "deck.j2"}, "read_from": "out"}
+        return line(Command([sys.executable, "-S", "-c", "pass"], **options))
+
+    Path("deck.j2").write_text('{"a": {{ x }}, "b": 1{% include "more" ignore missing %} }')
+    run(problem())
+    Path("more").write_text("0")
+    with pytest.raises(InputError, match="more changed"):
+        run(problem())
+
+
+@pytest.mark.parametrize("writer", ["shutil.copy2", "tempfile.TemporaryFile"])
+def test_a_full_disk_stops_the_run_and_fails_no_design(writer, monkeypatch):
+    def full(*arguments, **options):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    Path("mesh").write_text("1")
+    monkeypatch.setenv("IS_FULL", "yes")
+    program = python(f"import os; assert not os.getenv('IS_FULL'); {LINE}")
+    problem = line(Command(program, files=["mesh"], scratch="calls"))
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match="free some space"):
+        patch.setattr(writer, full)
+        run(problem, on_error="skip", retries=1)
+    monkeypatch.delenv("IS_FULL")
+    result = run(problem, on_error="skip")
+    assert (result.evaluations, result.failures) == (4, 0) and not list(Path("calls").iterdir())

@@ -12,6 +12,7 @@ from support import IDMOEA, calls, is_gone, problem_file, python, started, wait_
 
 from deap_idmoea import MaxEvaluations, load_result, optimize
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
 
@@ -105,3 +106,25 @@ def test_a_missing_scheduler_or_dask_is_named(idmoea, monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "pip install distributed" in idmoea("run", "milling", "--dask", "s.json")[2]
+
+
+def test_designs_that_only_wait_behind_a_crashing_one_do_not_fail(cluster):
+    problem = problem_file("time.sleep(0.3); x == 0.5 and os._exit(1)")
+    options = {"initial": [{"x": x / 10, "y": 0.5} for x in range(1, 9)], "on_error": "skip"}
+    cluster.scale(1)
+    wait_until(lambda: len(cluster.scheduler.workers) == 1)
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"})
+    with patience, distributed.Client(cluster) as client:
+        stop = {"stop": MaxEvaluations(8)}
+        result = optimize(problem, **SHORT | stop, **options, executor=client, workers=3)
+    assert result.failure_causes == {"worker died": 1}
+
+
+def test_an_adaptive_cluster_grows(cluster):
+    problem = problem_file("time.sleep(0.5)")
+    cluster.scale(1)
+    wait_until(lambda: len(cluster.scheduler.workers) == 1)
+    cluster.adapt(minimum=1, maximum=3, interval="100ms", target_duration="100ms", wait_count=50)
+    with distributed.Client(cluster) as client:
+        optimize(problem, **SHORT, executor=client)
+        assert len(cluster.workers) > 1

@@ -8,10 +8,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ...errors import StorageError
 from ...formulation.hooks import as_stored, fresh
 from ...formulation.loading import reload_function
 from ...formulation.noise import seed_of_call
@@ -56,13 +57,21 @@ class Observations:
     """What a ``Command`` could not read."""
     random_state: int | None = None
     """The state in which a call left the global generators, if it was seen to draw from them."""
+    fault: StorageError | None = None
+    """What kept the call from being made, such as a full disk. No design is to blame for that."""
 
 
 class Reply(NamedTuple):
-    """A job's outcomes, or none if its designs must be tried one at a time."""
+    """A job's outcomes, or none if its designs must be tried one at a time, or after a fault."""
 
     outcomes: list[Outcome]
     seen: Observations
+
+    def checked(self) -> Self:
+        """Itself, unless it has a fault to raise."""
+        if self.seen.fault:
+            raise self.seen.fault
+        return self
 
 
 def job_for(problem: Problem, designs: Mapping[int, dict[str, Any]], seed: int) -> Job:
@@ -111,6 +120,8 @@ class Evaluator:
                         rows = rows_of(self.columns(fresh(arguments), size, seen))
                     else:
                         rows = [self._call(fresh(arguments), seen)]
+            except StorageError as error:
+                return Reply([], Observations(fault=error))
             except (Exception, SystemExit) as error:
                 if self.on_cluster and isinstance(error, CommandError):
                     time.sleep(_WORKER_ENDS_WITHIN)
@@ -169,7 +180,7 @@ def evaluate_here(problem: Problem) -> Evaluate:
     """Evaluates single designs in this process, for a check of stored answers."""
 
     def evaluate(design: dict[str, Any], seed: int, number: int) -> Outcome:
-        reply = Evaluator(problem)(job_for(problem, {number: design}, seed))
+        reply = Evaluator(problem)(job_for(problem, {number: design}, seed)).checked()
         outcome = as_stored(problem.derive, design, reply.outcomes[0], problem.internals.required)
         return without_folders(outcome)
 

@@ -70,7 +70,9 @@ class EvaluationPool:
                     deaths[job.numbers[0]] += len(job.numbers) == 1
                     gives_up = deaths[job.numbers[0]] > self._options.retries
                     reply = Reply([_death(reply)] if gives_up else [], Observations())
-                if not reply.outcomes:
+                if reply.seen.fault:
+                    fatal[job.numbers[0]] = reply.seen.fault
+                elif not reply.outcomes:
                     singly.extend(job.numbers)
                 self._on_seen(reply.seen)
                 outcomes = {}
@@ -99,7 +101,7 @@ class EvaluationPool:
         interrupts.check()
         if isinstance(reply, Died):
             return _death(reply)
-        self._on_seen(reply.seen)
+        self._on_seen(reply.checked().seen)
         return without_folders(self._completed(design, reply.outcomes[0]))
 
     def _report_early(self, job: Job, reply: Reply) -> None:

@@ -123,7 +123,7 @@ class BudgetedProblem:
     def _call(self, batch: list[_Pending]) -> list[Outcome]:
         numbers, designs, cheap = zip(*batch)
         arguments = as_columns(self.problem, designs) if self.problem.vectorized else designs[0]
-        outcomes, seen = self._evaluator(Job(self.seed, numbers, arguments, cheap))
+        outcomes, seen = self._evaluator(Job(self.seed, numbers, arguments, cheap)).checked()
         self.files.update(news_in(seen.files, self.files)[0])
         return outcomes
 
