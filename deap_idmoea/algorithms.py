@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, probability, whole_number
+from .errors import InputError, brief, probability, whole_number
 from .fitness import FeasibilityFitness, warned_of_booleans
 from .loop import CXPB, OUT_OF_DESIGNS, Search, check_size
 from .state import RunState, branch_random_numbers, note_checkpoint, restore_checkpoint
@@ -132,7 +132,7 @@ def _check(population: list[Individual], toolbox: Any, state: RunState | None) -
     check_moves(toolbox)
     check_size(len(population), len(population[0].fitness.weights) if population else 2)
     if state is not None and not isinstance(state, RunState):
-        raise InputError(f"state must be a RunState(), not {state!r:.60}")
+        raise InputError(f"state must be a RunState(), not {brief(state)}")
     if state and state.population:
         had, has = state.population[0].fitness.weights, population[0].fitness.weights
         if had != has:

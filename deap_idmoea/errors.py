@@ -4,10 +4,14 @@ import contextlib
 import difflib
 import math
 import os
+import reprlib
 import sys
 import traceback
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 80
 
 
 class InputError(ValueError):
@@ -53,6 +57,11 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
     near += difflib.get_close_matches(str(given), names, n=1)
     hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
     return InputError(f"unknown {kind} {given!r}: {hint} from {', '.join(names)}")
+
+
+def brief(value: object) -> str:
+    """A value for a message. A long one loses whole entries, or its middle, which ``...`` shows."""
+    return _BRIEF.repr(value)
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self
 
 from deap import base
 
-from .errors import InputError
+from .errors import InputError, brief
 
 _ALL = slice(None)
 REJECTED = sys.float_info.max
@@ -98,7 +98,7 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
             objectives = () if given is None else tuple(map(_number, given))
         except (TypeError, ValueError):
             raise InputError(
-                f"evaluate must return (objectives, constraints) as numbers, not {values!r:.200}"
+                f"evaluate must return (objectives, constraints) as numbers, not {brief(values)}"
             ) from None
         if paired and not objectives:
             self.wvalues = ()
@@ -140,7 +140,7 @@ class FeasibilityFitness(base.Fitness):  # type: ignore[misc]
             given = list(_entries(values))
             numbers = tuple(map(float, given))
         except (TypeError, ValueError):
-            raise InputError(f"constraints must be numbers, not {values!r:.200}") from None
+            raise InputError(f"constraints must be numbers, not {brief(values)}") from None
         if bool in (kinds := list(map(type, given))) and type(self) not in warned_of_booleans:
             warned_of_booleans.add(type(self))
             warnings.warn(

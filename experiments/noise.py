@@ -25,7 +25,7 @@ from deap_idmoea.formulation.noise import seed_of_call
 from deap_idmoea.pareto.arrays import Floats
 
 BUDGET = 300
-SEEDS = {"surrogate": 20, "undeclared": 2, "GPSampler": 2}
+SEEDS = {"surrogate": 20, "undeclared": 2, "GPSampler": 1}
 PENALTY = 3.0
 """For PyBADS, which takes no noisy limits: breaking one by 1% counts as 3% of a typical cost."""
 

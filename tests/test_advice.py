@@ -377,6 +377,7 @@ class TestStudies:
         (one,) = re.findall("give one, such as (.*)", idmoea("assess", "study", "--out", "out")[2])
         assert idmoea("assess", one, "--out", "out")[0] == 0
 
+    @pytest.mark.slow
     def test_a_study_is_made_and_its_folder_is_put_right(self, idmoea):
         assert "make one with idmoea study --out" in idmoea("report", "study")[2]
         options = "--algorithms idmoea --seeds 1 --generations 2 --population 8 --workers 1"

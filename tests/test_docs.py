@@ -19,6 +19,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_a_pages_examples_run(page):
     Path("example.py").write_text("\n".join(examples(page)), encoding="utf-8")
     status, output = finished(sys.executable, "example.py")

@@ -191,3 +191,9 @@ def test_a_noisy_run_keeps_its_estimates_and_goes_on():
     problem = runpy.run_path("make.py")["problem"]
     more = optimize(problem, "boundary", stop=MaxEvaluations(40), journal="journal.jsonl")
     assert (more.reused, more.evaluations) == (30, 40) and more.front
+
+
+def test_a_verification_of_version_1_is_shown():
+    result = load_result(DATA / "formats" / "v4" / "verified")
+    assert str(result).startswith("The verified design, number 4, has a")
+    assert "Verified: number 4" in result.page("page.html").read_text("utf-8")

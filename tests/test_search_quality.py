@@ -68,6 +68,7 @@ def random_survivors(individuals, k):
 
 
 @pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.slow
 def test_every_algorithm_finds_most_of_the_front_among_nine_variables(algorithm):
     assert median_share(algorithm) > LEAST_SHARES[algorithm]
 

@@ -90,6 +90,7 @@ def test_nonsense_limits_are_refused(rule):
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.slow
 def test_a_trapped_run_starts_afresh_before_it_stops(asynchronous):
     """The lower basin takes up most of the box, but no small step leads there from the corner."""
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
 from ..formulation.constraints import Constraint
 from ..formulation.variables import Listed, numbers_of
 from ..pareto.arrays import Floats
@@ -47,7 +47,7 @@ def best_row(table: Batch, objective: str, where: Constraint | Iterable[Constrai
         raise InputError("nothing feasible was found, so there is no best design: see closest")
     for constraint in further:
         if not isinstance(constraint, Constraint):
-            raise InputError(f"where takes AtMost, AtLeast and Equal, not {constraint!r:.80}")
+            raise InputError(f"where takes AtMost, AtLeast and Equal, not {brief(constraint)}")
         if constraint.output not in numbers.outputs:
             raise unknown("numeric output or variable", constraint.output, numbers.outputs)
         allowed &= numbers.excess(constraint) <= 0

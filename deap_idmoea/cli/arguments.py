@@ -89,7 +89,10 @@ def _verify(command: argparse.ArgumentParser) -> None:
     add("problem", metavar="PROBLEM", help=_PROBLEM)
     add("--out", metavar="DIR", help="the run's folder (default: results/PROBLEM)")
     design = "knee (default), an objective for its best design, a place in front.csv, or a table"
-    add("--design", metavar="D", default="knee", help=design)
+    which = command.add_mutually_exclusive_group().add_argument
+    which("--design", metavar="D", default="knee", help=design)
+    numbered = "the design with this number on the page and in the export"
+    which("--evaluation", metavar="N", type=int, help=numbered)
     add("--samples", metavar="N", type=int, default=200, help="parts or runs (default: 200)")
     probes = "designs around it, for the limits' prices (default: 0, or N without tolerances)"
     add("--probes", metavar="M", type=int, help=probes)

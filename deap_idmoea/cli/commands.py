@@ -90,7 +90,7 @@ def run(options: Namespace) -> int:
     if result.stop_reason not in (INTERRUPTED, *OUT_OF_DESIGNS):
         print(f"To take it further:\n  {to_continue(options, result, folder, result.evaluations)}")
     if paths := written + ([journal] if journal else []):
-        print(f"\nWrote {', '.join(map(str, paths))}")
+        print(f"Wrote {', '.join(map(str, paths))}")
     if result.stop_reason == INTERRUPTED:
         if journal:
             print(f"To resume, run {same_command(options)}.")
@@ -108,8 +108,11 @@ def show(options: Namespace) -> int:
     folder, journal = (given.parent, given) if given.is_file() else (given, None)
     result, _, owns_page = latest_in(folder, journal)
     summary, to_verify = summary_of(result), command("verify", options, "FILE", out=folder)
-    prices = price_list(summary, None if result.stop_reason == WAITING else to_verify)
-    page = write_page(summary, (folder if owns_page else folder / RUNNING) / PAGE_NAME, prices)
+    measuring = None if result.stop_reason == WAITING else to_verify
+    prices = price_list(summary, measuring)
+    page = write_page(
+        summary, (folder if owns_page else folder / RUNNING) / PAGE_NAME, prices, measuring
+    )
     print_result(result, prices, checked=True)
     record = summary.record
     means = "" if is_noisy(result.problem) else notice_of(record.replicates, record.named)
@@ -121,7 +124,7 @@ def show(options: Namespace) -> int:
     elif result.stop_reason not in (*OUT_OF_DESIGNS, WAITING):
         more = f"--evaluations {2 * result.evaluations} --no-adaptive-stop"
         print_text(f"To take it further, run its command again with {more}, and no --stale.")
-    print(f"\nWrote {page}")
+    print(f"Wrote {page}")
     return 0
 
 

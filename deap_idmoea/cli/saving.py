@@ -14,7 +14,7 @@ from pathlib import Path
 from ..errors import InputError, notify
 from ..formulation.definition import changes
 from ..formulation.problem import Problem
-from ..results.folder import run_in, saved_in
+from ..results.folder import VERIFICATION_NAME, run_in, saved_in, with_verification
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.prices import Prices, price_list
 from ..results.result import (
@@ -35,8 +35,11 @@ from ..workers import interrupts
 
 CENTRED_NAME = "centered.csv"
 _FILES = *RESULT_FILES, PAGE_NAME
+_OF_VERIFY = CENTRED_NAME, VERIFICATION_NAME
 _SHARE = 0.015
 """Of the run's time. It is below the 2% that is promised, as a cost is known only afterwards."""
+_SLOW_STEP, _PROMPT, _PROMPT_SHARE = 0.25, 2.0, 0.1
+"""If a step takes this many seconds, the page follows every so many, for up to that share."""
 _FIRST_COST = 0.1
 """Seconds that the first writing is expected to take."""
 _GROWTH = 1.2
@@ -106,14 +109,14 @@ class RunFolder:
             if (folder := self._make_room(result)) is None:
                 return [], Prices()
             written = result.save(folder)
-        run = summary_of(result)
+        run = summary_of(with_verification(result, folder))
         prices = None if result.stop_reason == INTERRUPTED else price_list(run, to_verify)
         if self._went_aside:
             for name in RESULT_FILES:
                 with contextlib.suppress(OSError):  # it may be missing, or open
                     (self._aside / name).unlink()
-            write_page(run, self._aside / PAGE_NAME, prices)  # it may be open
-        written.append(write_page(run, folder / PAGE_NAME, prices))
+            write_page(run, self._aside / PAGE_NAME, prices, to_verify)  # it may be open
+        written.append(write_page(run, folder / PAGE_NAME, prices, to_verify))
         return list(map(self._as_given, written)), prices or Prices()
 
     def _make_room(self, result: Result) -> Path | None:
@@ -127,7 +130,7 @@ class RunFolder:
         if interrupted:
             return _unused(self.path, "interrupted")
         (aside := _unused(self.path, "old")).mkdir()
-        for path in [*earlier, *filter(Path.exists, [self.path / CENTRED_NAME])]:
+        for path in [*earlier, *filter(Path.exists, (self.path / name for name in _OF_VERIFY))]:
             (shutil.copy2 if is_held_open(path) else rename)(path, aside / path.name)
         notify(f"The earlier result is now in {self._as_given(aside)}.")
         return self.path
@@ -176,11 +179,14 @@ class LivePage:
     ) -> None:
         self._folder, self._told, self._clock = folder, quiet, clock
         self._began, self._spent, self._expected = clock(), 0.0, _FIRST_COST
+        self._written = self._called = self._began
 
     def __call__(self, so_far: Callable[[], Result]) -> None:
         now = self._clock()
         spare = _SHARE * (now - self._began) - self._spent - self._expected
-        if spare < 0:
+        is_slow, self._called = now - self._called > _SLOW_STEP, now
+        is_due = now - self._written >= max(_PROMPT, self._expected / _PROMPT_SHARE)
+        if spare < 0 and not (is_slow and is_due):
             return
         try:
             result = dataclasses.replace(so_far(), stop_reason=RUNNING)
@@ -188,9 +194,10 @@ class LivePage:
             page = self._folder.update(result, prices)
         except Exception as error:  # the run is worth more than its page
             notify(f"The page is no longer kept up to date: {error}.")
-            self._spent = float("inf")
+            self._spent = self._expected = float("inf")
             return
         if not self._told:
             notify(f"To watch the run, open {page}.")
-        cost = self._clock() - now
+        self._written = self._called = self._clock()
+        cost = self._written - now
         self._told, self._spent, self._expected = True, self._spent + cost, _GROWTH * cost

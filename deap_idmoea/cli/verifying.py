@@ -5,14 +5,19 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import EvaluationError, InputError, listed, notify
 from ..formulation.definition import definition_of, is_noisy, problem_of
 from ..formulation.designs import checked_key
 from ..formulation.loading import get_problem
 from ..formulation.problem import Problem
-from ..results.design import Design
-from ..results.folder import latest_in
-from ..results.page.writing import PAGE_NAME, VerifiedSection, differences, write_page
+from ..results.answer import number_of
+from ..results.design import Design, design_at
+from ..results.folder import latest_in, run_in, save_verification, saved_in
+from ..results.noise import judged_in
+from ..results.page.verified import differences, verified_section
+from ..results.page.writing import PAGE_NAME, write_page
 from ..results.prices import price_list
 from ..results.result import FRONT_NAME, Result, notable, record_of, save_table, summary_of
 from ..results.summary import RUNNING
@@ -28,9 +33,11 @@ from ..robustness.means import differing
 from ..robustness.simulator import beside
 from ..sources.reading import read_rows
 from ..sources.rows import ReadMode
+from ..trials.contents import lines_numbered
 from ..trials.journal_file import JOURNAL_NAME
 from ..workers.executors import dask_client
 from .saving import CENTRED_NAME, folder_for
+from .suggestions import command
 from .summary import print_prices, print_table, print_text
 
 _OPTIONS = (
@@ -49,7 +56,13 @@ def verify(options: Namespace) -> int:
     problem = get_problem(options.problem)
     folder = folder_for(options, problem)
     result, is_saved, owns_page = latest_in(folder)
-    label, design = _chosen(result, options.design, problem)
+    if options.evaluation is None:
+        label, design = _chosen(result, options.design, problem)
+    else:
+        label, design = (
+            f"number {options.evaluation}",
+            _numbered(result, options.evaluation, folder),
+        )
     if options.design.isdecimal() and not is_saved:
         _check_place(int(options.design), design, result, folder / FRONT_NAME)
     notices = differences(result.problem, definition_of(problem))
@@ -61,12 +74,15 @@ def verify(options: Namespace) -> int:
         notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
     label += ", centred" if options.center else ""
-    verified = VerifiedSection(label, found, prices, notices)
+    number = 0 if options.center else options.evaluation or _number(result, design)
+    record_of(result).verified = verified_section(found, label, number, prices, notices)
     centred = folder / CENTRED_NAME
     written = [save_table(found.problem, [found.design], centred)] if options.center else []
     page = (folder if owns_page else folder / RUNNING) / PAGE_NAME
     run = summary_of(result)
-    written += [write_page(run, page, price_list(run, None), verified), journal]
+    to_verify = command("verify", Namespace(), options.problem, out=folder)
+    save_verification(result, folder)
+    written += [write_page(run, page, price_list(run, None), to_verify), journal]
 
     print_text(f"{problem.name}: {label}, seed {found.seed}")
     for sentence in yield_sentences(found):
@@ -137,6 +153,26 @@ def _chosen(result: Result, name: str, problem: Problem) -> tuple[str, Design]:
         f"--design must be knee, an objective ({listed(objectives)}), a design's place in "
         f"front.csv from 1 to {len(result.front)}, or a table's file, not {name!r}"
     )
+
+
+def _number(result: Result, design: Design) -> int:
+    with suppress(InputError):  # a table's design may be out of bounds
+        return number_of(record_of(result), design)
+    return 0
+
+
+def _numbered(result: Result, number: int, folder: Path) -> Design:
+    """From the result; or from the journal, which also has failed designs and repeats."""
+    record = record_of(result)
+    for row in (judged_in(record).numbers == number).nonzero()[0].tolist() if number > 0 else ():
+        return design_at(record, judged_in(record), row)
+    for each in record.provenance.failed:
+        if each.number == number > 0:
+            return Design(record.encoding.design_with(np.array(each.variables)), {}, 0.0)
+    if run := run_in(folder, saved_in(folder)):
+        for line in lines_numbered(run, number):
+            return Design(line["variables"], {}, 0.0)
+    raise InputError(f"the run has no evaluation {number}: the page and idmoea export list them")
 
 
 def _check_place(place: int, design: Design, result: Result, table: Path) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, brief
 from .encoding import Encoding
 from .genes import gene_of
 from .variables import (
@@ -81,7 +81,7 @@ def columns_in(values: Mapping[str, Any], encoding: Encoding, place: str) -> dic
             items = list(given) if listed and getattr(given, "ndim", None) != 0 else []
             if len(items) != variable.size:
                 raise InputError(
-                    f"{place}: {variable.name!r} needs {variable.size} values, not {given!r:.80}"
+                    f"{place}: {variable.name!r} needs {variable.size} values, not {brief(given)}"
                 )
             found |= {f"{variable.name}[{i}]": item for i, item in enumerate(items)}
     found = encoding.conditions.completed(found)
@@ -95,7 +95,7 @@ def _is_blank(value: Any) -> bool:
 def checked_key(values: object, encoding: Encoding, place: str, *, bounded: bool = True) -> Key:
     """The key of the design in a dict. Unless ``bounded``, it need not be a legal one."""
     if not isinstance(values, Mapping):
-        raise InputError(f"{place}: expected a dict of variables, not {values!r:.80}")
+        raise InputError(f"{place}: expected a dict of variables, not {brief(values)}")
     found, key = columns_in(values, encoding, place), list[Label]([None] * encoding.width)
     for column in encoding.conditions.order:
         if not encoding.conditions.exists(column, key):

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import EvaluationError, InputError, listed, unknown, user_traceback
+from ..errors import EvaluationError, InputError, brief, listed, unknown, user_traceback
 from ..storage.formats import dumps
 from .designs import checked_key
 from .encoding import Encoding
@@ -35,7 +35,7 @@ def repaired(repair: Callable[..., Any], design: Mapping[str, Any], encoding: En
     changes = _called("repair", repair, design)
     if not isinstance(changes, Mapping):
         raise InputError(
-            f"repair must return a dict of the variables to use, not {changes!r:.80} "
+            f"repair must return a dict of the variables to use, not {brief(changes)} "
             f"(for {described(design)})"
         )
     for name in changes:
@@ -85,7 +85,7 @@ def check_derive(derive: Derive) -> None:
     except TypeError:
         raise InputError(
             "derive must be a function of two dicts, as in derive(variables, outputs), "
-            f"not {derive!r:.80}"
+            f"not {brief(derive)}"
         ) from None
 
 
@@ -164,7 +164,7 @@ def _call_derive(
     with np.errstate(all="ignore"):
         returned = derive(fresh(design), given)
     if not isinstance(returned, Mapping):
-        raise OutputError(f"derive must return a dict of outputs, not {returned!r:.80}")
+        raise OutputError(f"derive must return a dict of outputs, not {brief(returned)}")
     return required.converted(returned, "derive")
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
 from .variables import check_name
 
 SEEDS = 2**31 - 1
@@ -20,7 +20,7 @@ def checked_noisy(
         return given
     names = (given,) if isinstance(given, str) else given
     if isinstance(names, Mapping) or not isinstance(names, Iterable):
-        raise InputError(f"noisy must be True, or a list of outputs' names, not {given!r:.80}")
+        raise InputError(f"noisy must be True, or a list of outputs' names, not {brief(given)}")
     for name in (names := tuple(names)):
         check_name("an output in noisy", name)
         if name in variables and name not in needed:

@@ -102,5 +102,7 @@ def failure_in(outcome: Outcome, required: Requirements) -> Failure | None:
         if not all(map(math.isfinite, entries(value := outputs.get(name, math.nan)))):
             if required.rules_out(outputs):
                 return None
-            return Failure(f"NaN or infinite {name}", f"the output {name!r} is {value!r:.200}")
+            place, entry = next(x for x in enumerate(entries(value)) if not math.isfinite(x[1]))
+            title = f"{name}[{place}]" if len(entries(value)) > 1 else name
+            return Failure(f"NaN or infinite {name}", f"the output {title!r} is {entry!r}")
     return outcome.failure

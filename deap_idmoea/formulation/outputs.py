@@ -1,14 +1,14 @@
 """What a problem needs of ``evaluate``'s outputs, and the checks of what it returns."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any, cast
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, brief
 from ..storage.formats import plain
 from .constraints import Side
 
@@ -183,6 +183,18 @@ def entries(value: Any) -> Sequence[float]:
     return value if isinstance(value, list | tuple) else (value,)
 
 
+def first_difference(
+    name: str, old: Any, new: Any, agree: Callable[[Any, Any], bool]
+) -> tuple[str, str, str]:
+    """For a message on an output's two values: a title, and both. Of arrays, one entry's."""
+    if not (isinstance(old, list | tuple) and isinstance(new, list | tuple)):
+        return name, brief(old), brief(new)
+    if len(old) != len(new):
+        return f"the length of {name}", str(len(old)), str(len(new))
+    place = next((i for i, pair in enumerate(zip(old, new)) if not agree(*pair)), 0)
+    return first_difference(f"{name}[{place}]", old[place], new[place], agree)
+
+
 def _is_flat(outputs: dict[str, Any]) -> bool:
     kinds = set(map(type, outputs.values()))
     return set(map(type, outputs)) == {str} and kinds <= {float, int, str}
@@ -196,7 +208,7 @@ def _number(name: str, value: Any) -> float:
     if getattr(value, "size", None) == 1 and hasattr(value, "item"):
         value = value.item()
     if not isinstance(value, Real | Decimal):
-        raise OutputError(f"the output {name!r} must be a number, not {value!r:.80}")
+        raise OutputError(f"the output {name!r} must be a number, not {brief(value)}")
     try:
         return float(value)
     except OverflowError:

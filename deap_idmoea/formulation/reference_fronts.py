@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..assessment.indicators import simplex_lattice
-from ..errors import InputError
+from ..errors import InputError, brief
 from ..pareto.arrays import Floats
 
 # pymoo downloads many of its fronts, and others are wrong: C3DTLZ1, DC1 and DC3 inherit the front
@@ -35,7 +35,7 @@ def checked_front(given: ArrayLike, objectives: Collection[str]) -> Floats:
         front = np.array(given, float)
     except (TypeError, ValueError):
         raise InputError(
-            f"reference_front must be numbers, with {wanted}, not {given!r:.80}"
+            f"reference_front must be numbers, with {wanted}, not {brief(given)}"
         ) from None
     if not front.size:
         raise InputError("reference_front is empty: give at least one point, or None")

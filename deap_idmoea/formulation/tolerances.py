@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
 from ..pareto.arrays import Floats
 from .encoding import Encoding
 from .variables import Choice, Listed, entries_of, numbers_of
@@ -47,7 +47,7 @@ def tolerances_by_column(given: object, encoding: Encoding) -> dict[int, Toleran
     """Those that are not 0. One for an entry such as ``area[3]`` overrules its vector's."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
-        raise InputError(f'tolerances must be a dict such as {{"width": "2%"}}, not {given!r:.80}')
+        raise InputError(f'tolerances must be a dict such as {{"width": "2%"}}, not {brief(given)}')
     columns = {title: [i] for i, title in enumerate(encoding.titles)}
     for variable in encoding.variables:
         columns[variable.name] = [columns[entry.name][0] for entry in entries_of(variable)]
@@ -86,7 +86,7 @@ def _tolerance(name: str, given: Any) -> Tolerance:
             return Tolerance(distribution=given)
     raise InputError(
         f"the tolerance of {name!r} must be an amount such as 0.05, a share such as '2%', or a "
-        f"distribution of the deviation such as scipy.stats.norm(0, 0.02), not {given!r:.80}"
+        f"distribution of the deviation such as scipy.stats.norm(0, 0.02), not {brief(given)}"
     )
 
 

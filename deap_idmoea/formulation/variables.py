@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError, finite_number, unknown, whole_number
+from ..errors import InputError, brief, finite_number, unknown, whole_number
 from ..storage.formats import plain, text_of
 
 Label = str | int | float | bool | None
@@ -54,7 +54,7 @@ class _Variable:
         if self.when is not None and not isinstance(self.when, Mapping):
             raise InputError(
                 f'the when of {self.name!r} must be a dict such as {{"cycle": "flash"}}, '
-                f"not {self.when!r:.80}"
+                f"not {brief(self.when)}"
             )
         when = {name: self._allowed(name, given) for name, given in (self.when or {}).items()}
         self._set(when=when)
@@ -74,7 +74,7 @@ class _Variable:
         items = tuple(given) if _is_list(given) else (given,) * (self.size or 1)
         if len(items) != (self.size or 1) or (_is_list(given) and not self.size):
             wanted = f"one value or {self.size}" if self.size else "one value"
-            raise InputError(f"{what} of {self.name!r} must be {wanted}, not {given!r:.80}")
+            raise InputError(f"{what} of {self.name!r} must be {wanted}, not {brief(given)}")
         return items
 
     def _validate_numbers(self, low: Any, high: Any, log: object, kind: type) -> None:

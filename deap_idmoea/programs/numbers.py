@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from ..errors import brief
+
 DEFAULT_WIDTH = 20
 """CalculiX and other Fortran programs read this many characters of a number, and drop the rest."""
 _MAX_DIGITS = 17
@@ -57,7 +59,7 @@ def field(value: Any, width: int) -> str:
     elif isinstance(value, int | str):
         texts = iter([str(value)])
     else:
-        raise ValueError(f"field takes one finite number or a text, not {value!r:.60}")
+        raise ValueError(f"field takes one finite number or a text, not {brief(value)}")
     for text in texts:
         if len(text) <= width:
             return text.rjust(width)

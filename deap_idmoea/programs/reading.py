@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from ..errors import InputError, notify
+from ..errors import InputError, brief, notify
 from ..tables.numbers import is_assumed_prefix, may_be_unit, number_in, prefix_in
 from ..tables.opening import BYTE_ORDER_MARK, wide_encoding
 
@@ -94,7 +94,7 @@ def _number(match: re.Match[str], name: str, unit: str) -> float:
                 (name, prefix),
             )
         return number
-    raise _Unreadable(f"found {groups[0]!r:.40}, which is no number")
+    raise _Unreadable(f"found {brief(groups[0])}, which is no number")
 
 
 def decoded(data: bytes) -> str:

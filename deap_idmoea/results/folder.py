@@ -17,7 +17,9 @@ import numpy as np
 from ..errors import InputError, notify
 from ..formulation.definition import changes, problem_of
 from ..formulation.outcomes import Failure, Outcome
+from ..formulation.sources import digest
 from ..formulation.variables import Key
+from ..storage.formats import dumps, plain, read_json, write_json
 from ..text.notation import counted
 from ..trials.contents import StoredRun, last_run_in, runs_in
 from ..trials.journal import Journal
@@ -30,6 +32,8 @@ from .design import design_at
 from .making import result_from_log, saved_result
 from .result import RESULT_NAME, Result, record_of
 from .summary import INTERRUPTED, RUNNING, WAITING
+
+VERIFICATION_NAME = "verification.json"
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -54,7 +58,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     if (path / RESULT_NAME).exists() or not (path / JOURNAL_NAME).is_file():
         saved = saved_result(path / RESULT_NAME)
     try:
-        return _latest(path, saved).result
+        return with_verification(_latest(path, saved).result, path)
     except InputError as error:
         if saved is None:
             raise
@@ -74,6 +78,11 @@ class Latest(NamedTuple):
 
 def latest_in(folder: Path, journal: Path | None = None) -> Latest:
     """A folder's run; or the last run of a ``journal`` in it."""
+    latest = _latest_unverified(folder, journal)
+    return latest._replace(result=with_verification(latest.result, folder))
+
+
+def _latest_unverified(folder: Path, journal: Path | None) -> Latest:
     if journal is not None:
         return _followed(last_run_in(journal), saved_in(folder))
     if (folder / JOURNAL_NAME).is_file():
@@ -81,6 +90,27 @@ def latest_in(folder: Path, journal: Path | None = None) -> Latest:
     if not (folder / RESULT_NAME).is_file():
         raise InputError(f"{folder} has no journal and no result; check the path")
     return _latest(folder, saved_result(folder / RESULT_NAME))
+
+
+def save_verification(result: Result, folder: Path) -> Path:
+    """Keep a result's latest verification, which stands for as long as the result does."""
+    stored = {"of": _identity(result), "shown": record_of(result).verified}
+    write_json(folder / VERIFICATION_NAME, "verification", stored)
+    return folder / VERIFICATION_NAME
+
+
+def with_verification(result: Result, folder: Path) -> Result:
+    """The result, with the folder's verification if that is of it."""
+    with contextlib.suppress(InputError):  # there is none, and verify can make it again
+        stored = read_json(folder / VERIFICATION_NAME, "verification")
+        if stored.get("of") == _identity(result):
+            record_of(result).verified = stored.get("shown")
+    return result
+
+
+def _identity(result: Result) -> str:
+    facts = result.algorithm, result.seed, result.evaluations, result.objectives.tolist()
+    return digest([dumps(plain([*facts, result.problem])).encode()])
 
 
 def saved_in(folder: Path) -> Result | None:
@@ -189,10 +219,12 @@ def _known_in(saved: Result) -> dict[Key, list[KnownRow]]:
         key = record.encoding.key_of(design.variables)
         measured = record.measurements_at(record.evaluations.variables[row]) or [design.outputs]
         known[key] = [KnownRow(Outcome(dict(each)), True, "the saved result") for each in measured]
-    for number, variables, cause in record.provenance.failed:
+    for number, variables, cause, message, _ in record.provenance.failed:
         if number == 0:
             key = record.encoding.key_of(record.encoding.design_with(np.array(variables)))
-            known[key] = [KnownRow(Outcome(None, Failure(cause, "")), True, "the saved result")]
+            known[key] = [
+                KnownRow(Outcome(None, Failure(cause, message)), True, "the saved result")
+            ]
     return known
 
 

@@ -88,6 +88,7 @@ def _add_all(
             {row: each.failure for row, each in enumerate(part) if each.failure},
             each_spent * len(read),
             {row: each.measurements for row, each in enumerate(part) if each.measurements},
+            [each.outputs for each in part].__getitem__,
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..formulation.definition import has_one_objective, is_noisy, unit_of
 from ..text.notation import counted, quantity
 from . import sentences
+from .answer import answer
 from .design import front_table
 from .html_table import html_table, html_text, in_notebook
 from .noise import about_estimates, undeclared_noise
@@ -19,13 +20,11 @@ _ROWS_SHOWN = 12
 def summary_html(run: Summary) -> str:
     """What ``idmoea run`` prints, without the prices, which take a while; and some of the front."""
     title = f"{run.problem['name']}: {run.algorithm}, seed {run.seed}."
-    parts = [html_text(" ".join([title, *sentences.outline(run)]))]
+    parts = [html_text(answer(run)), html_text(" ".join([title, *sentences.outline(run)]))]
     if warning := undeclared_noise(run.record):
         parts.append(html_text(warning))
     if is_noisy(run.problem):
         parts.append(html_text(about_estimates(run.record)))
-    elif not run.front:
-        parts.append(html_text("No feasible design was found."))
     if designs := list(run.notable.values()):
         parts.append(html_table(["", *run.notable], sentences.design_rows(run, designs)))
     if run.front and (binding := list(sentences.binding(run))):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..analysis.sensitivity import Price, prices
 from ..formulation.definition import Definition, is_noisy, unit_of
 from ..text.escaping import shell_line
-from ..text.notation import percent, quantity
+from ..text.notation import quantity
 from .design import table_of
 from .summary import Summary
 
@@ -78,20 +78,22 @@ def largest_prices(
     """In sentences. ``value`` is the objective's."""
     significant = [p for p in found if abs(p.slope * p.size) > _MIN_ELASTICITY * abs(value)]
     significant.sort(key=lambda price: -abs(price.slope * price.size))
-    return [_in_words(definition, price, objective, value) for price in significant[:_MAX_PRICES]]
+    return [_in_words(definition, price, objective) for price in significant[:_MAX_PRICES]]
 
 
-def _in_words(definition: Definition, price: Price, objective: str, value: float) -> str:
-    """A price as a sentence: "Raising the limit on t from 10 to 10.1 would lower cost by ..."."""
-    step = price.loosening_sign * price.step
-    change, unit = price.slope * step, unit_of(definition, price.name)
-    digits = 3 + math.ceil(math.log10(max(abs(price.value / step), 1)))  # enough to show the step
-    ends = price.value, price.value + step
-    before, after = (quantity(end, unit, digits, price.value) for end in ends)
-    effect = quantity(abs(change), unit_of(definition, objective), 2)
-    if abs(change) < value:
-        effect = percent(abs(change) / value)
+def _in_words(definition: Definition, price: Price, objective: str) -> str:
+    """As a rate: "Each further 1 K on the limit of t lowers cost by about 16 EUR."
+
+    The amount is the power of ten that is nearest to the step over which the price holds.
+    """
+    step = 10.0 ** round(math.log10(price.step))
+    change, amount = (
+        price.slope * price.loosening_sign * step,
+        quantity(step, unit_of(definition, price.name)),
+    )
+    move = f"further {amount} on" if price.loosening_sign > 0 else f"{amount} off"
+    effect = quantity(float(f"{abs(change):.2g}"), unit_of(definition, objective))
     return (
-        f"{'Raising' if step > 0 else 'Lowering'} the {price.kind} on {price.name} from {before} "
-        f"to {after} would {'raise' if change > 0 else 'lower'} {objective} by about {effect}."
+        f"Each {move} the {price.kind} of {price.name} "
+        f"{'raises' if change > 0 else 'lowers'} {objective} by about {effect}."
     )

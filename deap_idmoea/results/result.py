@@ -1,5 +1,7 @@
 """What a run found, and its files."""
 
+import contextlib
+import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +15,7 @@ from ..analysis.choosing import best_row, knee_of, weighted_pick
 from ..analysis.convergence import best_values
 from ..analysis.importance import Importance
 from ..analysis.sensitivity import by_name, prices
-from ..errors import InputError, finite_number, notify, unknown
+from ..errors import InputError, brief, finite_number, notify, unknown
 from ..formulation.constraints import Constraint
 from ..formulation.definition import (
     Criteria,
@@ -33,11 +35,15 @@ from ..storage.formats import plain, write_json
 from ..text.notation import estimate, suits_logarithm
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
+from .answer import number_of
 from .design import Design, design_at, front_table, table_of
 from .noise import importance_in, judged_in
 from .notebook import summary_html
-from .page.writing import VerifiedSection, differences, write_priced_page
+from .page.verified import differences, verified_section
+from .page.writing import write_priced_page
+from .prices import price_list
 from .summary import Summary
+from .terminal import summary_text
 from .verification import Verification, measured_prices
 
 if TYPE_CHECKING:
@@ -50,7 +56,7 @@ FRAME_VARIABLES = "idmoea_variables"
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """The outcome of a run.
+    """The outcome of a run. Printing it gives the summary that the command line prints.
 
     Attributes:
         front: The feasible non-dominated designs, without duplicates, sorted by the first
@@ -109,6 +115,10 @@ class Result:
             f"<Result of {self.algorithm} on {self.problem['name']!r}, seed {self.seed}: "
             f"{found} after {self.evaluations} evaluations>"
         )
+
+    def __str__(self) -> str:
+        run = summary_of(self)
+        return summary_text(run, price_list(run, None), self.advice)
 
     def _repr_html_(self) -> str:
         return summary_html(summary_of(self))
@@ -212,7 +222,7 @@ class Result:
         """
         if not isinstance(design, Design):
             raise InputError(
-                f"give one of the result's designs, such as knee(), not {design!r:.80}"
+                f"give one of the result's designs, such as knee(), not {brief(design)}"
             )
         objective, record = objective_named(self.problem, objective), record_of(self)
         evaluations = record.evaluations.take([]) if is_noisy(self.problem) else record.evaluations
@@ -269,12 +279,15 @@ class Result:
         Raises:
             StorageError: The file can't be written.
         """
-        shown = None
+        run = summary_of(self)
         if verified:
             priced = measured_prices(verified, "probes=")
-            notices = differences(self.problem, verified.problem)
-            shown = VerifiedSection("a design", verified, priced, notices)
-        return write_priced_page(summary_of(self), Path(path), shown)
+            notices, number = differences(self.problem, verified.problem), 0
+            with contextlib.suppress(InputError):  # it may be out of bounds
+                number = number_of(run.record, verified.design)
+            run = run._replace(record=copy.copy(run.record))
+            run.record.verified = verified_section(verified, "a design", number, priced, notices)
+        return write_priced_page(run, Path(path))
 
     def _scaled(self) -> Floats:
         if not self.front:

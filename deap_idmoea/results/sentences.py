@@ -211,12 +211,14 @@ def stated(constraint: Constraint, definition: Definition) -> str:
     return f"{name} {sign} {quantity(constraint.limit, unit, 6)}"
 
 
-def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
+def design_rows(run: Summary, designs: list[Design], most: int | None = None) -> list[list[str]]:
     """The rows of a table with a column for each design.
 
     There is a row for each objective and variable, and two for each limit: its output and the
-    margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max).
-    Estimates have their standard errors.
+    margin. An array is shown by its worst entry. A variable on a bound is marked (min) or (max),
+    and an output on its limit (active).
+    Estimates have their standard errors. With ``most``, there are only that many variables, and
+    that many of the tightest limits, without their margins.
     """
     definition, table = run.problem, table_of(run.record, designs)
     conditional = conditional_in(definition)
@@ -240,27 +242,32 @@ def design_rows(run: Summary, designs: list[Design]) -> list[list[str]]:
     for name in columns[0]:
         by_unit.setdefault(unit_of(definition, name), []).extend(label_of(c[name]) for c in columns)
     likes = {unit: typical(values) for unit, values in by_unit.items()}
-    for name, reached in zip(columns[0], bounds_reached(table).T):
+    for name, reached in list(zip(columns[0], bounds_reached(table).T))[:most]:
         like = likes[unit_of(definition, name)]
         cells = [
             cell(c[name], name, like=like) + _BOUNDS[side] for c, side in zip(columns, reached)
         ]
         rows.append([name, *cells])
 
-    active: list[list[str]] = [[] for _ in designs]
-    for limit in limits_of(run.record.evaluations):
-        constraint, name = limit.constraint, limit.constraint.output
-        margins = 0.0 - table.excess(constraint)
-        values, errors = table.worst(constraint), table.worst_errors(constraint)
-        rows.append([stated(constraint, definition), *outputs(name, values, errors)])
-        title = f"  margin with {percent(CONFIDENCE)} confidence" if errors.any() else "  margin"
-        rows.append([title, *(cell(margin, name, 3) for margin in margins)])
-        for names, margin in zip(active, margins):
-            if margin <= NEAR * limit.size:
-                on = margin <= ON * limit.size or isinstance(constraint, Equal)
-                names.append(name if on else f"{name} (near)")
-    if run.front and definition["constraints"]:
-        rows.append(["active constraints", *("\n".join(names) or "none" for names in active)])
+    limits = limits_of(run.record.evaluations)
+    by_tightness = sorted(
+        limits, key=lambda x: -np.fmax.reduce(table.excess(x.constraint)) / x.size
+    )
+    for constraint, _, size in (each for each in limits if each in by_tightness[:most]):
+        name, margins = constraint.output, 0.0 - table.excess(constraint)
+        errors, marks = table.worst_errors(constraint), [_mark(x / size) for x in margins]
+        cells = outputs(name, table.worst(constraint), errors)
+        rows.append([stated(constraint, definition), *map(str.__add__, cells, marks)])
+        if most is None:
+            title = f"margin with {percent(CONFIDENCE)} confidence" if errors.any() else "margin"
+            rows.append([f"  {title}", *(cell(margin, name, 3) for margin in margins)])
     if is_noisy(definition):
         rows.append(["replications", *(f"{design.replications:,}" for design in designs)])
-    return rows
+    left = {"variable": len(list(columns[0])[most:]), "limit": len(limits[most:])} if most else {}
+    more = [f"({counted(count, f'more {noun}')})" for noun, count in left.items() if count]
+    return rows + [[each, *[""] * len(designs)] for each in more]
+
+
+def _mark(margin: float) -> str:
+    """For a margin as a share of its limit's size."""
+    return " (active)" if 0 <= margin <= ON else ""

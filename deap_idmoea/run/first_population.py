@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError, notify
+from ..errors import InputError, brief, notify
 from ..formulation.constraints import excess
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
@@ -144,7 +144,7 @@ class FirstPopulation:
         (design,) = self._encoding.designs(matrix([closest]))
         outputs = cheap_outputs_of(problem, design) or {}
         broken = [
-            f"{constraint} (it has {outputs[constraint.output]!r:.80})"
+            f"{constraint} (it has {brief(outputs[constraint.output])})"
             for constraint in problem.constraints
             if constraint.output in outputs
             if (past := excess(constraint, outputs[constraint.output])) > 0 or math.isnan(past)

@@ -5,13 +5,14 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from deap import base
 
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, brief, unknown, whole_number
 from ..formulation.problem import Problem
 from ..loop import POPULATION, check_size, facts_for_track
 from ..results.result import Result
@@ -161,11 +162,17 @@ class Setup:
             "reuse": self.reuse,
             "on_error": options.on_error,
             "guide": "none" if options.guide is None else "given",
+            "the release": _release(),
         }
         """The options that bear on the run's path."""
         planned = facts_for_track(toolbox, self.size, self.rules).get("budget")
         if budget := (problem.noisy and self.budget.limit) or planned:
             self.settings["the budget"] = budget
+
+
+@cache
+def _release() -> str:
+    return version("deap-idmoea")
 
 
 def name_of(algorithm: object) -> str:
@@ -189,7 +196,7 @@ def _toolbox(problem: Problem, algorithm: Algorithm, options: Options) -> Any:
         if not hasattr(toolbox, slot):
             raise InputError(
                 f"the algorithm must be a preset's name, a toolbox, or a function that returns "
-                f"one, but {toolbox!r:.60} has no {slot!r}: start from make_toolbox(problem)"
+                f"one, but {brief(toolbox)} has no {slot!r}: start from make_toolbox(problem)"
             )
     if getattr(getattr(toolbox, "evaluate", None), "func", evaluate_genes) is not evaluate_genes:
         warnings.warn(

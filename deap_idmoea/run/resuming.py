@@ -18,6 +18,7 @@ from ..text.notation import counted
 from ..trials.trial import Numbered, TrialState
 from ..trials.trials import Trials
 from .options import Setup
+from .presets import PRESETS
 
 
 def select_run(
@@ -161,18 +162,31 @@ def matches_journal(trials: Trials, proposed: Numbered, more_follow: bool) -> bo
     return True
 
 
-def why_it_strays(trials: Trials, setup: Setup) -> str:
-    """In words, what may have led a replay off the stored path."""
-    old = trials.run.segment.settings
+def why_it_strays(trials: Trials, setup: Setup, initial: str) -> str:
+    """In words, what has led a replay off the stored path."""
+    run, segment, old = trials.run, trials.run.segment, trials.run.segment.settings
     changed = [
         f"{name} was {old[name]} and is now {value}"
         for name, value in setup.settings.items()
         if old.get(name, value) != value
     ]
-    guess = "the given designs, an operator, the release or the processor may differ"
-    if trials.run.confirms_until:
-        guess = "it searches on where it had begun to confirm its result"
-    return f"The run now takes another path: {'; '.join(changed) or guess}."
+    if segment.initial not in (None, initial):
+        changed.append("it has other initial designs")
+    if segment.known != len(trials.known):
+        changed.append(
+            f"it had {counted(segment.known, 'known design')}, and has {len(trials.known):,}"
+        )
+    if "the release" not in old:
+        otherwise = "an earlier release made it"
+    elif run.confirms_until:
+        otherwise = "it searches on where it had begun to confirm its result"
+    elif setup.identity not in PRESETS:
+        otherwise = "an operator of the toolbox gives other children"
+    else:
+        otherwise = "the arithmetic differs, as on another processor or NumPy"
+        if trials.known or setup.settings["guide"] == "given":
+            otherwise = "the evaluations that it was given differ"
+    return f"The run now takes another path: {'; '.join(changed) or otherwise}."
 
 
 class StoredChildren(NamedTuple):

@@ -97,7 +97,15 @@ class Scored(NamedTuple):
     def add_to(self, record: Record, spent: float | None = None) -> None:
         """Enter them in a record, with the budget that they ``spent``: by default 1 each."""
         genes, answers = self.genes, self.answers
-        record.add(genes, self.outputs, answers.numbers, self.failures, spent, answers.means)
+        record.add(
+            genes,
+            self.outputs,
+            answers.numbers,
+            self.failures,
+            spent,
+            answers.means,
+            answers.returned,
+        )
         if answers.checked is not None:
             before = answers.checked if record.checked is None else record.checked
             record.checked = sorted(answers.checked.intersection(before))

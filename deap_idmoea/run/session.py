@@ -238,7 +238,7 @@ class Session:
         numbered = list(itertools.compress(zip(numbers, keys), wanted))
         more_follow = self.is_replaying
         if run.highest >= first and not resuming.matches_journal(trials, numbered, more_follow):
-            self.start_again(resuming.why_it_strays(trials, self.setup))
+            self.start_again(resuming.why_it_strays(trials, self.setup, self._initial))
             return
         shared: list[tuple[int, Key]] = []
         rows = itertools.compress(zip(proposed, self.encoding.designs(genes)), wanted)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
-from ..formulation.outputs import entries
+from ..formulation.outputs import entries, first_difference
 from ..storage.formats import plain
 
 _RESAVED = 1e-5
@@ -43,10 +44,15 @@ def difference(
         if change is Change.NOTE and name in needed():
             change = Change.RESULT
         if change > found.change:
-            found = Difference(
-                change, f"{name} is {new[name]!r:.60} here and {old[name]!r:.60} there"
+            title, there, here = first_difference(
+                name, old[name], plain(new[name]), partial(_is_less, change)
             )
+            found = Difference(change, f"{title} is {here} here and {there} there")
     return found
+
+
+def _is_less(change: Change, old: Any, new: Any) -> bool:
+    return _change(old, new) < change
 
 
 def _change(old: Any, new: Any) -> Change:

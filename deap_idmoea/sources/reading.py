@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listed
+from ..errors import InputError, brief, listed
 from ..formulation.definition import (
     Definition,
     by_columns,
@@ -94,7 +94,7 @@ class _Reader:
             content = " and ".join(name for name, is_read in parts.items() if is_read)
             raise InputError(
                 f"{place}: expected a dict of {content}, a pandas frame, "
-                f"a Result or a path, not {given!r:.80}"
+                f"a Result or a path, not {brief(given)}"
             )
 
     def _read_path(self, path: Path) -> Iterator[Row]:

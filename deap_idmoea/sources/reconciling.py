@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError, listed
+from ..errors import InputError, brief, listed
 from ..formulation.designs import checked_key
 from ..formulation.measured import outputs_to_measure
 from ..formulation.outcomes import Outcome
@@ -144,7 +144,7 @@ class _Reconciler:
         for name, value in (self._outcome_of(trial).outputs or {}).items() if self._replace else ():
             if each.row.outputs.get(name, value) is None and not each.row.failure:
                 self._remarks["An empty cell changes nothing (idmoea withdraw does)"].append(
-                    f"{each.row.place} has no {name}, so the {value!r:.40} told before stands"
+                    f"{each.row.place} has no {name}, so the {brief(value)} told before stands"
                 )
 
     def _described(self, each: Located) -> str:

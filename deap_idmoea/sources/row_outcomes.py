@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..errors import EvaluationError, InputError, listed
+from ..errors import EvaluationError, InputError, brief, listed
 from ..formulation.hooks import is_undefined
 from ..formulation.outcomes import Outcome, outcome_of
 from ..formulation.outputs import MISSING
@@ -44,7 +44,7 @@ def blaming_text(row: Row, key: Key, judge: Judge) -> Iterator[None]:
                 continue
             raise InputError(
                 f"{row.place}, column {suspects[0]!r}: derive fails on the text "
-                f"{given[suspects[0]]!r:.60}, and works with a number there"
+                f"{brief(given[suspects[0]])}, and works with a number there"
             ) from None
         raise
 

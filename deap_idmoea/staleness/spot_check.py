@@ -4,13 +4,14 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, listed
 from ..formulation.outcomes import WORKER_DIED, Outcome, failure_in
-from ..formulation.outputs import Requirements
+from ..formulation.outputs import Requirements, first_difference
 from ..formulation.problem import Problem
 from ..formulation.variables import Key, Label, described
 from ..storage.formats import dumps
@@ -148,7 +149,11 @@ class _Check:
         self, sample: Sample, now: Mapping[str, Any], names: list[str], remark: str = ""
     ) -> StaleError:
         old = sample.outputs or {}
-        values = [f"{name} was {old[name]!r:.60} and is now {now[name]!r:.60}" for name in names]
+        values = []
+        for name in names:
+            agree = partial(_agree, rounding=_ROUNDING * self._largest(name))
+            title, then, value = first_difference(name, old[name], now[name], agree)
+            values.append(f"{title} was {then} and is now {value}")
         design = described(sample.design)
         return StaleError(f"{self._what}, and for {design}, {listed(values)}{remark}")
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 from .atomic import write_text
 from .faults import cannot_read
 
-VERSIONS = {"result": 3, "journal": 4, "study": 2, "run": 1}
+VERSIONS = {"result": 3, "journal": 4, "study": 2, "run": 1, "verification": 1}
 """The version that this release writes, for each kind of file.
 
 To change a format, raise its number, upgrade older data where it is read, and add a sample file

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, notify
+from ..errors import InputError, brief, notify
 from ..storage.faults import cannot_read
 from ..storage.formats import dumps, read_json, stamp
 from .cells import cleaned
@@ -96,7 +96,7 @@ def _decoded(path: Path, data: bytes) -> str:
                 word = next(w for w in re.split(r"[ \t\r\n,;|]", text) if not w.isascii())
                 notify(
                     f"{path} is not UTF-8, and was read as Windows-1252, in which it has "
-                    f"{word!r:.40}. If that is garbled, save the file as UTF-8."
+                    f"{brief(word)}. If that is garbled, save the file as UTF-8."
                 )
             return text
     raise InputError(f"{path} is not text in a known encoding: save it as CSV in UTF-8")

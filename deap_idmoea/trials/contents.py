@@ -204,6 +204,13 @@ def withdraw_lines(
     return records
 
 
+def lines_numbered(run: StoredRun, number: int) -> list[dict[str, Any]]:
+    """The lines that stand of one evaluation of a run."""
+    with closing(JournalReader(run.journal)) as file:
+        wanted = (run.seed, run.algorithm), number
+        return [line for each, line in _with_runs(file) if (each, line["n"]) == wanted]
+
+
 def _with_runs(file: JournalReader) -> Iterator[tuple[_Run, dict[str, Any]]]:
     run: _Run = 0, UNRECORDED
     for _, record in _standing(file):

@@ -1,5 +1,6 @@
 """What a run knows of its designs besides their outputs, to find them again."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..formulation.outcomes import Failure
 from ..pareto.arrays import Floats, Mask
 from ..storage.folders import relative_path
 from .journal_file import JOURNAL_NAME, size_of
@@ -14,14 +16,34 @@ from .replicates import design_id
 
 MOST_FAILED = 1000
 """Only the first this many failed designs are kept."""
+_LONGEST_MESSAGE, _MOST_OUTPUTS = 600, 30
 
 
 class FailedDesign(NamedTuple):
-    """An evaluation that failed. Its variables are as in a row of ``Evaluations``."""
+    """An evaluation that failed. Its variables are as in a row of a ``Batch``."""
 
     number: int
     variables: list[float]
     cause: str
+    message: str = ""
+    outputs: Mapping[str, float] = {}
+    """Some of the finite numbers that it gave before it failed."""
+
+    @classmethod
+    def of(
+        cls, number: int, variables: list[float], failure: Failure, outputs: Mapping[str, Any]
+    ) -> Self:
+        """With the end of a long message, where a traceback or a log says what went wrong."""
+        message = failure.message
+        if len(message) > _LONGEST_MESSAGE:
+            end = message[-_LONGEST_MESSAGE:]
+            message = f"...\n{end.partition(chr(10))[2] or end}"
+        numbers = [
+            (name, x)
+            for name, x in outputs.items()
+            if type(x) in (int, float) and abs(x) <= sys.float_info.max
+        ]
+        return cls(number, variables, failure.cause, message, dict(numbers[:_MOST_OUTPUTS]))
 
 
 class Signature(NamedTuple):
@@ -85,7 +107,7 @@ class Provenance:
         fields = {
             "folders": [[_variables(design), path] for design, path in self.folders.items()],
             "initial": sorted(map(_variables, self.initial)),
-            "failed": list(map(list, self.failed)),
+            "failed": [[*each[:-1], dict(each.outputs)] for each in self.failed],
         }
         return {name: value for name, value in fields.items() if value}
 

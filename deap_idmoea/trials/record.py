@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -67,6 +67,8 @@ class Record:
         """Of the ``evaluate`` that made them. It is not stored."""
         self.noise_seen: str | None = None
         """In words, a sign of noise that the problem does not declare."""
+        self.verified: Mapping[str, Any] | None = None
+        """What is shown of the run's latest verification, which is stored apart."""
         self.provenance = Provenance()
         self.journal: JournalStamp | None = None
         """None if that is not known, as in a result that release 1.2 saved."""
@@ -97,17 +99,21 @@ class Record:
         failed: Mapping[int, Failure],
         spent: float | None = None,
         means: Mapping[int, Measurements] | None = None,
+        returned: Callable[[int], Mapping[str, Any]] | None = None,
     ) -> None:
         """Take in some numbered evaluations, which ``spent`` that much budget: by default 1 each.
 
-        ``means`` gives the measurements behind each row that is already a mean.
+        ``means`` gives the measurements behind each row that is already a mean, and ``returned``
+        the outputs that a failed row has all the same.
         """
         spent = len(genes) if spent is None else spent
         self._parts.append(_Part(genes, outputs, numbers, list(failed), spent, means or {}))
         if failed and (room := MOST_FAILED - len(self.provenance.failed)):
             rows = sorted(failed)[:room]
             more = (
-                FailedDesign(numbers[row], variables, failed[row].cause)
+                FailedDesign.of(
+                    numbers[row], variables, failed[row], returned(row) if returned else {}
+                )
                 for row, variables in zip(rows, self.encoding.numbers(genes[rows]).tolist())
             )
             self.provenance = replace(self.provenance, failed=(*self.provenance.failed, *more))

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from ..errors import EvaluationError, InputError, whole_number
+from ..errors import EvaluationError, InputError, brief, whole_number
 from . import interrupts
 from .executors import DaskPool, ExecutorPool, is_dask_client
 from .interface import JobSource, Map, Pool, ResultCallback
@@ -87,7 +87,7 @@ def open_pool(
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise InputError(
                 "executor must be a concurrent.futures.Executor, or a Dask client such as "
-                f"Client(cluster), not {executor!r:.80}"
+                f"Client(cluster), not {brief(executor)}"
             )
         if not isinstance(executor, ThreadPoolExecutor):
             pickle.dumps(function)

@@ -121,8 +121,8 @@ def test_a_price_and_its_sentence_hold_wherever_the_limits_zero_lies(ambient):
     )
     result = optimize(sink, "surrogate", seed=1, stop=MaxEvaluations(40))
     assert result.sensitivity(result.best())["heat"] == pytest.approx(-100 / 20**2, rel=0.06)
-    sentence = r"limit on heat from \S+ to (\S+) would lower mass by about ([\d.]+)%"
+    sentence = r"Each further (\S+) on the limit of heat lowers mass by about ([\d.]+)\."
     result.page("sink.html")
     page = Path("sink.html").read_text("utf-8")
-    limit, gain = map(float, re.search(sentence, page).groups())
-    assert gain == pytest.approx(100 * (1 - 20 / (limit - ambient)), rel=0.06)
+    step, gain = map(float, re.search(sentence, page).groups())
+    assert gain == pytest.approx(100 / 20 - 100 / (20 + step), rel=0.06)

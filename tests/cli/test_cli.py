@@ -12,7 +12,7 @@ from deap_idmoea import load_result
 def test_a_run_says_why_it_stopped_what_it_found_and_what_it_wrote(idmoea):
     status, output, errors = idmoea("run", "welded_beam", "--seed", 1, "--generations", 30)
     assert status == 0 and "\x1b" not in errors and "evaluations" in errors
-    for words in ("limit on generations", "best cost", "knee", "active constraints", "front.png"):
+    for words in ("limit on generations", "best cost", "knee", "holds the front back", "front.png"):
         assert words in output
     folder = Path("results/welded_beam")
     assert sorted(os.listdir(folder)) == [
@@ -39,14 +39,14 @@ def test_the_adaptive_stop_stays_on_unless_it_is_turned_off(idmoea):
         400,
         "--no-journal",
     ]
-    output = idmoea(*command)[1]
+    output = " ".join(idmoea(*command)[1].split())
     assert "normalized distance" in output and "No design broke a limit" in output
-    assert "400 generations" in idmoea(*command, "--no-adaptive-stop")[1]
+    assert "400 generations" in " ".join(idmoea(*command, "--no-adaptive-stop")[1].split())
 
 
 def test_nothing_feasible_exits_3_with_the_broken_constraints(idmoea):
     status, output, _ = idmoea("run", problem_file(limit=-1), "--generations", 3)
-    assert status == 3 and "No feasible design" in output and "load <= -1" in output
+    assert status == 3 and "No design meets all limits" in output and "load <= -1" in output
 
 
 def test_only_the_users_own_error_has_a_traceback(idmoea):
@@ -54,7 +54,7 @@ def test_only_the_users_own_error_has_a_traceback(idmoea):
     status, _, errors = idmoea("run", "plate.py", "--seed", 1)
     assert status == 1 and "raise KeyError('mesh')" in errors and "deap_idmoea/" not in errors
     output = idmoea("run", "plate.py", "--on-error", "skip", "--generations", 2)[1]
-    assert "evaluations failed (KeyError: " in output
+    assert "evaluations failed (KeyError: " in " ".join(output.split())
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,7 @@ def test_problems_are_listed(idmoea):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar():
     reader, terminal = os.openpty()
     command = [*IDMOEA, "run", "gear_train", "--generations", "3"]

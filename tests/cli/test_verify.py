@@ -1,11 +1,13 @@
 """``idmoea verify``."""
 
 import csv
+import json
 import re
 from pathlib import Path
 
 import pytest
 
+from deap_idmoea import load_result
 from deap_idmoea.cli.main import run_command
 
 FILE = """
@@ -28,7 +30,7 @@ def idmoea(capsys, monkeypatch):
     Path("rod.py").write_text(FILE)
 
     def command(line):
-        status = run_command([*line.split(), "--quiet"])
+        status = run_command(line.split() + ([] if line.startswith("show") else ["--quiet"]))
         return status, "".join(capsys.readouterr())
 
     command("run rod.py --algorithm surrogate --seed 1 --evaluations 30")
@@ -92,7 +94,7 @@ def test_a_missed_target_exits_with_3_and_parts_make_no_front(idmoea, capsys):
 
 
 def test_the_summary_gives_the_command_for_unknown_prices_once_and_it_measures_them(idmoea):
-    """The least mass is 100 / stress, so 5% more stress saves about as much."""
+    """The least mass is 100 / stress, whose slope at 50 is -0.04."""
     Path("plain.py").write_text(FILE.replace('tolerances={"area": "10%"},', ""))
     text = idmoea("run plain.py --algorithm boundary --seed 1 --evaluations 8 --out few")[1]
     (command,) = [line for line in text.splitlines() if "idmoea verify" in line]
@@ -101,5 +103,19 @@ def test_the_summary_gives_the_command_for_unknown_prices_once_and_it_measures_t
     assert status == 0 and "has no tolerances" in text and "add --" not in text
     idmoea("run plain.py --algorithm surrogate --seed 1 --evaluations 30 --out more")
     text = idmoea("verify plain.py --out more --design mass --samples 40 --seed 1")[1]
-    assert re.search(r"stress from 50 to 50.5 would lower mass by about (0.9[6-9]|1)%", text)
+    assert re.search(r"further 1 on the limit of stress lowers mass by about 0.0(39|4)\.", text)
     assert "Verified: the design with the best mass" in Path("more/front.html").read_text("utf-8")
+
+
+def test_an_evaluation_is_verified_by_its_number_and_stays_until_the_run_changes(idmoea):
+    lines = map(json.loads, Path("results/rod/journal.jsonl").read_text().splitlines())
+    area = next(line["variables"]["area"] for line in lines if line.get("n") == 7)
+    assert idmoea("verify rod.py --evaluation 7 --samples 20 --seed 1")[0] == 0
+    answer = f"The verified design, number 7, has mass {area:.5g} and sag {1 / area:.5g}, and "
+    assert idmoea("show results/rod")[1].startswith(answer)
+    assert answer in Path("results/rod/front.html").read_text("utf-8")
+    assert str(load_result("results/rod")).startswith(answer)
+
+    assert "no evaluation 31" in idmoea("verify rod.py --evaluation 31")[1]
+    idmoea("run rod.py --algorithm surrogate --seed 1 --evaluations 40")
+    assert idmoea("show results/rod")[1].startswith("The best compromise is number")

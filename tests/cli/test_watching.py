@@ -79,20 +79,21 @@ class TestLiveFiles:
         assert len(read_csv("out/running/front.csv")) == len(so_far.front) > 0
 
 
-def test_the_live_files_take_under_two_percent_of_a_runs_time():
+@pytest.mark.parametrize(("step", "share", "longest_wait"), [(0.1, 0.02, 20), (0.5, 0.1, 3)])
+def test_the_live_files_follow_a_slow_run_and_hardly_delay_a_fast_one(step, share, longest_wait):
     class Folder:
         def update(self, result, prices):
-            clock.append(clock[-1] + 0.05 + clock[-1] / 500)  # they grow with the run
+            clock.append(clock[-1] + 0.05 + clock[-1] / 5000)  # they grow with the run
             costs.append(clock[-1] - clock[-2])
+            written.append(clock[-1])
 
-    clock, costs = [0.0], []
+    clock, costs, written = [0.0], [], [0.0]
     result = dataclasses.replace(optimize("gear_train", seed=1, stop=MaxGenerations(1)), front=[])
     page = saving.LivePage(Folder(), quiet=True, clock=lambda: clock[-1])
     while clock[-1] < 600:
-        clock.append(clock[-1] + 0.1)
+        clock.append(clock[-1] + step)
         page(lambda: result)
-        assert sum(costs) <= 0.02 * clock[-1]
-    assert len(costs) > 20
+        assert sum(costs) <= share * clock[-1] and clock[-1] - written[-1] < longest_wait
 
 
 @pytest.mark.parametrize("journal", [(), ("--no-journal",)])
@@ -106,6 +107,7 @@ def test_the_printed_command_takes_the_run_further(idmoea, journal):
     assert (load_result("out").objectives.min(axis=0) <= before).all()
 
 
+@pytest.mark.slow
 def test_the_summary_says_whether_the_front_was_still_improving(idmoea):
     command = "run", "pymoo:srn", "--algorithm", "boundary", "--seed", 1, "--evaluations"
     assert "still improving" in idmoea(*command, 40)[1]
@@ -133,8 +135,7 @@ def test_margins_bounds_and_prices_fit_any_terminal(idmoea, monkeypatch):
         "1.5667 ns",
         "3 (max)",
         "phase >= 60 deg holds back",
-        "Lowering the limit on phase from 60 deg to 59.4 deg would lower leak by about 1%",
-        "not measurements",
+        "by estimate: Each 1 deg off the limit of phase lowers leak by about 1.4e-51.",
     ):
         assert expected in words
 

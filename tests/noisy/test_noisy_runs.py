@@ -269,7 +269,9 @@ def test_a_lab_is_asked_for_repeats_and_its_sheets_give_the_scatter(idmoea):
         Path("sheet.csv").write_text("\n".join(lines))
         status, summary, _ = idmoea("tell", path, "sheet.csv")
     best = load_result("results/queue").best()
-    assert status == 0 and "asked for again" in said and "95% confidence" in summary
+    assert (
+        status == 0 and "asked for again" in said and "95% confidence" in " ".join(summary.split())
+    )
     assert best.replications == made[tuple(best.variables.values())] > 1
     assert abs(best.outputs["wait"] - true_wait(**best.variables)) < 3 * best.errors["wait"]
 

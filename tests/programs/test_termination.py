@@ -63,6 +63,7 @@ HOW = {
         pytest.param("threads", "SIGTERM", marks=posix_only),
     ],
 )
+@pytest.mark.slow
 def test_however_a_run_ends_its_programs_do(how, ending):
     Path("run.py").write_text(
         "from concurrent.futures import ThreadPoolExecutor\nfrom deap_idmoea import *\n"

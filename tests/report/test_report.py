@@ -107,6 +107,7 @@ def test_a_stopped_run_keeps_its_last_value_in_the_convergence_curve():
     assert values == pytest.approx(np.array([[1.2, 1.2, 1.2], [1.21, 1.2, 0]]))
 
 
+@pytest.mark.slow
 class TestAwkwardNames:
     @pytest.fixture(scope="class")
     @staticmethod

@@ -1,15 +1,14 @@
-"""The page in a real browser, which may reach nothing but the page's own file."""
+"""What the page shows, in a real browser."""
 
 import csv
 import io
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from noisy.queues import queue
-from playwright.sync_api import expect, sync_playwright
-from support import Logged, bracket, bracket_problem, brute_front, unavailable
+from playwright.sync_api import expect
+from support import Logged, bracket, bracket_problem, brute_front
 
 from deap_idmoea import (
     AtLeast,
@@ -26,71 +25,6 @@ from deap_idmoea import (
 )
 
 pytestmark = pytest.mark.slow
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or unavailable("chromium is not installed")
-    with sync_playwright() as playwright:
-        arguments = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-gpu"]
-        yield playwright.chromium.launch(executable_path=program, args=arguments)
-
-
-class Page:
-    def __init__(self, tab):
-        self.tab = tab
-
-    def settled(self):
-        self.tab.wait_for_selector("body[aria-busy=false]")
-        return self.tab
-
-    def trace(self, name):
-        script = "name => scatter.data.find(trace => trace.name === name)"
-        found = self.settled().evaluate(script, name)
-        return found and sorted(map(list, zip(found["x"], found["y"])))
-
-    def downloaded(self, button):
-        with self.settled().expect_download() as download:
-            self.tab.get_by_role("button", name=button).click()
-        return list(csv.DictReader(io.StringIO(Path(download.value.path()).read_text("utf-8"))))
-
-    def front(self, names):
-        return sorted(
-            [float(row[n]) for n in names] for row in self.downloaded("Download the front")
-        )
-
-    def at(self, plot, x, y):
-        """Where some data are on the screen."""
-        self.settled().locator(f"#{plot}").scroll_into_view_if_needed()
-        script = """([id, x, y]) => {
-            const plot = document.getElementById(id), box = plot.getBoundingClientRect();
-            const {xaxis, yaxis} = plot._fullLayout;
-            return [
-                box.left + xaxis._offset + xaxis.d2p(x), box.top + yaxis._offset + yaxis.d2p(y)
-            ];
-        }"""
-        return self.tab.evaluate(script, [plot, x, y])
-
-
-@pytest.fixture
-def opened(browser):
-    faults, requests = [], []
-    context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
-
-    def open_page(result, width=1300, verified=None):
-        tab = context.new_page()
-        tab.set_viewport_size({"width": width, "height": 900})
-        tab.on("pageerror", lambda event: faults.append(event))
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.goto(result.page("front.html", verified).resolve().as_uri())
-        return Page(tab)
-
-    yield open_page
-    context.close()
-    assert not faults
-    own = Path("front.html").resolve().as_uri()
-    assert all(url.startswith((own, "data:", "blob:")) for url in requests)
 
 
 @pytest.fixture
@@ -163,8 +97,8 @@ def test_a_brush_filters_the_front_by_mouse_and_by_keyboard(opened, result):
     passed = page.front(["mass", "stiffness"])
     inner, outer = (front[np.abs(heights - 0.55) < half].tolist() for half in (0.24, 0.26))
     assert inner and all(p in passed for p in inner) and all(p in outer for p in passed)
-    bright = page.tab.evaluate("scatter.data[2].marker.opacity.filter(each => each === 1).length")
-    assert bright == len(passed)
+    opacity = page.tab.evaluate("scatter.data.find(trace => trace.name === 'front').marker.opacity")
+    assert opacity.count(1) == len(passed)
 
     page.tab.get_by_role("button", name="Remove the filter").press("Enter")
     page.tab.locator("#brush-axis").select_option("mass")
@@ -207,7 +141,7 @@ def test_names_and_values_stay_text_and_a_hopeless_limit_can_be_moved(opened):
     problem = Problem(odd, variables, {odd: "min", "b": "min"}, limits, evaluate, units=units)
     page = opened(optimize(problem, seed=1, stop=MaxEvaluations(100), on_error="skip"))
     expect(page.tab.locator("h1")).to_have_text(odd)
-    expect(page.tab.locator("header")).to_contain_text("No feasible design")
+    expect(page.tab.locator("header")).to_contain_text("No design meets all limits")
     expect(page.tab.locator("#failures")).to_contain_text(odd)
     expect(page.settled().locator("#scatter .xtitle")).to_have_text(f"{odd} ({odd})")
     page.tab.get_by_role("slider", name=f"{odd}!").press("End")
@@ -335,7 +269,7 @@ def test_the_evaluations_are_sorted_paged_and_chosen(opened, truss_result):
     table.get_by_role("button", name="number").click()
     table.get_by_role("button", name="1", exact=True).click()
     comparison = page.settled().locator("#comparison")
-    expect(comparison).to_contain_text("B: number 1")
+    expect(comparison).to_contain_text("number 1")
     expect(comparison.get_by_role("row", name="stress[0]")).to_contain_text("30 on the limit")
     mode = f"{truss_result.knee().outputs['modes'][2]:.5g}"
     expect(comparison.get_by_role("row", name="modes[2]")).to_contain_text(mode)

@@ -1,7 +1,6 @@
 """The prices that ``verify`` gives, against derivatives of optima that are known exactly."""
 
 import math
-import re
 
 import pytest
 
@@ -29,7 +28,7 @@ PRICES = {"height": -36 / 12**2, "width": 0}
 def test_with_or_without_tolerances_at_or_near_the_optimum(tolerances, design):
     found = verify(STACK.replace(tolerances=tolerances), design, samples=80, seed=1)
     assert found.prices() == pytest.approx(PRICES, rel=0.03) and found.simulations == 81
-    assert re.search(r"height from 12 to 12.12 would lower cost by about (0.9[6-9]|1)%", str(found))
+    assert "Each further 0.1 on the limit of height lowers cost by about 0.025." in str(found)
 
 
 def test_without_tolerances_no_share_is_claimed_for_made_parts():

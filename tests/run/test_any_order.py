@@ -49,6 +49,7 @@ def drive(optimizer, evaluate, seed=1):
 @pytest.mark.parametrize(
     ("algorithm", "budget"), [("idmoea", 1500), ("boundary", 600), ("surrogate", 100)]
 )
+@pytest.mark.slow
 def test_an_asynchronous_run_finds_the_true_front(algorithm, budget):
     def evaluate(x, y):
         return dict(zip("abcd", sum(constr((x, y)), ())))

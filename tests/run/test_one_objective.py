@@ -168,6 +168,7 @@ def test_with_several_objectives_one_must_be_named():
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.slow
 def test_ask_and_tell_reach_the_optimum_and_a_journal_resumes(asynchronous):
     problem, options = can(), {"seed": 1, "asynchronous": asynchronous, "journal": "j.jsonl"}
     for budget in (20, 48):
@@ -194,7 +195,7 @@ def test_no_command_speaks_of_a_front(idmoea):
     said += [idmoea(*run, 50), idmoea("ask", "can.py", "--out", "lab")]
     Path("can.py").write_text(CAN.replace("330", "1e6"))
     said.append(idmoea(*run, 55))
-    assert "No feasible design" in said[-1][1]
+    assert "No design meets all limits" in said[-1][1]
     assert [status for status, *_ in said[:-1]] == [0] * 4
     assert not JARGON.findall(" ".join(text for _, *texts in said for text in texts))
 

@@ -152,6 +152,7 @@ class TestOurPresets:
         assert np.linalg.norm(result.objectives, axis=1) == pytest.approx(1, abs=1.01e-4)
 
     @pytest.mark.parametrize("names", quick_only(["xyz"], ["xyz", "wxyz"]))
+    @pytest.mark.slow
     def test_more_objectives(self, algorithm, names):
         problem = Problem(
             "ball",

@@ -33,6 +33,7 @@ def run(problem, evaluations, seed=1, without=(), **options):
     return optimize(problem, toolbox, seed=seed, stop=MaxEvaluations(evaluations), **options)
 
 
+@pytest.mark.slow
 def test_it_crosses_a_wide_infeasible_band():
     def crossings(without):
         fronts = [run(problem_with(0.2), 4500, seed, without).objectives for seed in (1, 2)]

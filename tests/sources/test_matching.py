@@ -30,6 +30,7 @@ def test_near_agrees_with_brute_force(seed, digits, names):
         assert list(found.values()) == sorted(found.values())
 
 
+@pytest.mark.slow
 def test_memory_grows_with_the_rows():
     def peak(count):
         with Optimizer(PROBLEM, "nsga2", seed=1, population=count) as run:

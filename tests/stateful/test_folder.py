@@ -401,8 +401,8 @@ def check_summary(said, result):
     """Hold a printed summary against a result that is known to be true."""
     summary = said[said.index("lab: ") :]
     assert summary.startswith(f"lab: {result.algorithm}, seed {result.seed}"), summary
-    assert int(re.search(r"(\d+) evaluation", summary)[1]) == result.evaluations, summary
-    size = re.search(r"The front has (\d+) design", summary)
+    assert int(re.search(r"(\d+)\sevaluation", summary)[1]) == result.evaluations, summary
+    size = re.search(r"The front has (\d+) design", " ".join(summary.split()))
     assert (int(size[1]) if size else 0) == len(result.front), summary
     for name, best in zip(result.problem["objectives"], (min, max)) if size else ():
         printed = re.search(rf"^{name}((?: +-?[\d.,e+]+)+) *$", summary, re.MULTILINE)[1]

@@ -55,6 +55,7 @@ def test_a_noisy_function_typed_at_a_prompt_gives_the_serial_result_everywhere()
         *(pytest.param("plate.py", name, marks=pytest.mark.slow) for name in BASELINES),
     ],
 )
+@pytest.mark.slow
 def test_vectorized_problems_and_files_give_the_serial_result(name, algorithm):
     problem_file()
     serial = optimize(name, algorithm, **SHORT)

@@ -1,5 +1,6 @@
 """The data for a run's page: its evaluations (see assets/designs.js), and variable importance."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...analysis.bounds import ON_BOUND, entries_in, range_of
 from ...analysis.convergence import best_values
-from ...errors import listed
+from ...errors import InputError, listed
 from ...formulation.definition import Definition, has_one_objective, output_names, unit_of
 from ...formulation.variables import Choice, Integer, Listed, label_of
 from ...pareto.arrays import Floats
@@ -19,7 +20,7 @@ from ...trials.columns import packed
 from ...trials.provenance import FailedDesign
 from ...trials.record import Record
 from ...trials.replicates import design_id
-from ..design import table_of
+from ..design import Design, front_table, table_of
 from ..noise import has_noise, importance_in, judged_in
 from ..summary import Summary
 
@@ -34,7 +35,10 @@ _MAX_LISTED, _MIN_LISTED = 6, 0.01
 
 
 def page_data(run: Summary) -> dict[str, Any]:
-    """The data for the page's scripts. The first rows are the designs of ``run.notable``."""
+    """The data for the page's scripts. The first rows are the designs of ``run.notable``.
+
+    A verified design that is none of the evaluations is a further row, after the counted ``rows``.
+    """
     record, designs = run.record, run.notable
     first, rest = table_of(run.record, list(designs.values())), judged_in(record)
     is_same: Any = np.isclose(
@@ -42,8 +46,9 @@ def page_data(run: Summary) -> dict[str, Any]:
     ).all(axis=2)
     numbers = np.array([[*rest.numbers[each], np.nan][0] for each in is_same.T])
     table = replace(first, numbers=numbers).joined(rest.take(~is_same.any(axis=1)))
-    provenance = record.provenance
-    sample = table.front if len(table.front) > 2 else np.arange(len(table))
+    provenance, count = record.provenance, len(table)
+    sample = table.front if len(table.front) > 2 else np.arange(count)
+    table, verified = _with_verified(table, record)
     variables, outputs = list(_variables(table)), list(_outputs(table))
     columns = variables + outputs
     titles = column_titles(*([column["name"] for column in each] for each in (variables, outputs)))
@@ -54,7 +59,9 @@ def page_data(run: Summary) -> dict[str, Any]:
         column["unit"] = unit_of(run.problem, column.get("of", column["name"]))
     return {
         "name": run.problem["name"],
-        "rows": len(table),
+        "rows": count,
+        "verified": verified,
+        "header": front_table(run.problem, [*designs.values(), *run.front])[0],
         "columns": columns + list(_uncertainties(table, columns)),
         "confidence": {"errors": Z, "replications": MIN_REPLICATIONS},
         "limits": [
@@ -77,6 +84,17 @@ def page_data(run: Summary) -> dict[str, Any]:
         "shares": {"on": ON, "near": NEAR, "bound": ON_BOUND},
         "prefixed": list(PREFIXED),
     }
+
+
+def _with_verified(table: Batch, record: Record) -> tuple[Batch, int | None]:
+    """The table with any verified design, and its row. One that is out of bounds has none."""
+    if record.verified:
+        with contextlib.suppress(InputError, ValueError):  # the problem may have changed since
+            design = table_of(record, [Design(**record.verified["design"], violation=0.0)])
+            rows = [design_id(each) for each in (*table.variables, *design.variables)]
+            row = rows.index(rows[-1])
+            return table.joined(design) if row == len(table) else table, row
+    return table, None
 
 
 def _uncertainties(table: Batch, columns: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -1,7 +1,17 @@
 // The chosen designs side by side, and as text to take away.
 import { margin } from "designs";
 import { SIGNS } from "limits";
-import { byId, element, estimate, LETTERS, ownValue, quantity, tag, typical } from "numbers";
+import {
+  byId,
+  element,
+  estimate,
+  LETTERS,
+  ownValue,
+  quantity,
+  tag,
+  typical,
+  unbroken,
+} from "numbers";
 
 function boundOf(column, value, share) {
   if (!column.bounds) return [];
@@ -25,8 +35,11 @@ function marginAt(limit, level, column, design) {
 function marginOf(limit, level, design, shares) {
   const room = Math.min(...limit.entries.map((column) => marginAt(limit, level, column, design)));
   if (Number.isNaN(room)) return ["unknown"];
-  return [quantity(room, limit.column.unit, 3), ...tagsFor(room, limit, shares)];
+  return [...unbroken(quantity(room, limit.column.unit, 3)), ...tagsFor(room, limit, shares)];
 }
+
+const meets = (designs, levels, { values }) =>
+  designs.meets(levels, ({ title }) => values.get(title));
 
 const folderOf = ({ folder }) => [folder ? element("code", {}, folder) : "not kept"];
 
@@ -51,7 +64,7 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
       row(column.title, (design) => {
         const value = design.values.get(column.title) ?? NaN;
         const text = estimate(column, value, errorOf(column, design), likes.get(column.unit));
-        return [text, ...tagsOf(column, value, design)];
+        return [...unbroken(text), ...tagsOf(column, value, design)];
       }),
     );
   };
@@ -74,9 +87,11 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   const heads = chosen.map((design, place) => {
     const ariaLabel = `Remove ${LETTERS[place]}`;
     const remove = element("button", { ariaLabel, onclick: () => onRemove(design) }, "×");
-    const label = design.label || design.number;
-    const name = label ? `${LETTERS[place]}: ${label} ` : `${LETTERS[place]} `;
-    return element("th", { scope: "col" }, name, remove);
+    const label = [design.label, design.number > 0 && `number ${design.number}`].filter(Boolean);
+    const name = `${LETTERS[place]}${label.length ? ": " : ""}${label.join(", ")} `;
+    const isSound = meets(designs, levels, design);
+    const mark = tag(designs.replications ? "not confirmed" : "infeasible", "broken");
+    return element("th", { scope: "col" }, name, remove, ...(isSound ? [] : [mark]));
   });
   const outputs = designs.axes.filter(({ role }) => role !== "objective" && role !== "variable");
   const parts = [
@@ -91,17 +106,37 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   ];
   byId("comparison").replaceChildren(...(chosen.length ? parts : []));
   byId("copy").disabled = byId("download").disabled = !chosen.length;
+  const place = designs.toVerify ? chosen.findLastIndex(({ number }) => number > 0) : -1;
+  const command = element("code", {}, `${designs.toVerify} --evaluation ${chosen[place]?.number}`);
+  byId("to-verify").replaceChildren(
+    ...(place < 0 ? [] : [`To verify ${LETTERS[place]}: `, command]),
+  );
 }
 
-// At full precision, with the columns of front.csv. Text that looks like a formula is guarded.
-export function asText(columns, designs, separator) {
+// The cell of a design under one of front.csv's titles. An array with no limit is a list.
+function cellOf(designs, title, { values }) {
+  const column = designs.columns.find((each) => each.title === title);
+  if (column) return ownValue(column, values.get(title));
+  const entries = designs.entries.filter((entry) => entry.title.startsWith(`${title}[`));
+  const numbers = entries.map((entry) => values.get(entry.title)).filter(Number.isFinite);
+  return numbers.length ? `[${numbers.join(", ")}]` : "";
+}
+
+// At full precision, with the columns of front.csv, each design's number, and whether it meets the
+// run's own limits. Text that looks like a formula is guarded.
+export function asText(designs, chosen, separator) {
   const cell = (value) => {
     if (typeof value !== "string") return Number.isNaN(value) ? "" : String(value);
     const guarded = /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
     return /[",\t\r\n]/.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded;
   };
-  const rows = designs.map(({ values }) => columns.map((c) => ownValue(c, values.get(c.title))));
-  const lines = [columns.map(({ title }) => title), ...rows];
+  const rows = chosen.map((design) => [
+    ...designs.header.map((title) => cellOf(designs, title, design)),
+    design.number || "",
+    meets(designs, designs.levels, design) ? "True" : "False",
+  ]);
+  const own = (title) => (designs.header.includes(title) ? `${title} (journal)` : title);
+  const lines = [[...designs.header, own("evaluation"), own("feasible")], ...rows];
   return lines.map((line) => `${line.map(cell).join(separator)}\n`).join("");
 }
 

@@ -33,6 +33,7 @@ export class Designs {
     this.all = Array.from({ length: data.rows }, (_, row) => row);
     this.variables = this.columns.filter((column) => column.role === "variable");
     this.objectives = this.columns.filter((column) => column.role === "objective");
+    this.levels = this.limits.map(({ value }) => value);
     this.single = this.objectives.length === 1;
     const worst = this.limits.flatMap((limit, place) => this.#link(limit, place));
     const outputs = this.columns.filter((column) => column.role === "output");
@@ -68,12 +69,12 @@ export class Designs {
     limit.entries = this.columns.filter((column) => column.of === limit.output);
     [limit.column] = limit.entries;
     if (limit.entries.length === 1) return [];
-    const values = Float64Array.from(this.all, (row) => this.worst(limit, limit.value, row));
+    const values = this.numbers.map((_, row) => this.worst(limit, limit.value, row));
     const word = { AtMost: "greatest", AtLeast: "least", Equal: "worst" }[limit.kind];
     limit.column = { title: `${limit.output}, ${word}`, unit: limit.column.unit, values };
     if (this.replications) {
       const at = (row) => limit.entries.find((entry) => entry.values[row] === values[row]);
-      const errors = Float64Array.from(this.all, (row) => at(row)?.error.values[row]);
+      const errors = this.numbers.map((_, row) => at(row)?.error.values[row]);
       limit.column.error = { title: `${limit.column.title}, error`, values: errors };
     }
     return [limit.column];
@@ -125,23 +126,27 @@ export class Designs {
     return sum;
   }
 
-  // Whether a noisy design was repeated, and meets the limits with confidence.
-  #isConfirmed(levels, row) {
-    const meets = (limit, place) =>
-      limit.entries.every(
-        ({ values, error }) => margin(limit, levels[place], values[row], error.values[row]) >= 0,
-      );
-    const isEstimated = this.objectives.every(({ error }) => error.values[row] >= 0);
-    const isRepeated = this.replications.values[row] >= this.confidence.replications;
-    return isRepeated && isEstimated && this.limits.every(meets);
+  // Whether the design with a `value` for each column is feasible under limits at these levels. A
+  // noisy one has to be repeated, and to meet them with confidence.
+  meets(levels, value) {
+    const error = (column) => (column.error ? value(column.error) : 0);
+    const isMet = (limit, place) =>
+      limit.entries.every((each) => margin(limit, levels[place], value(each), error(each)) >= 0);
+    const hasObjectives = this.objectives.every((each) =>
+      Number.isFinite(value(each) + error(each)),
+    );
+    const isRepeated =
+      !this.replications || value(this.replications) >= this.confidence.replications;
+    return hasObjectives && isRepeated && this.limits.every(isMet);
   }
 
   // The rows that have their objectives, by what they are under limits at these levels.
-  judged(levels) {
+  judged(levels, matches = () => true) {
     const found = { front: [], dominated: [], unconfirmed: [], infeasible: [] };
-    for (const row of this.order) {
+    for (const row of this.order.filter(matches)) {
       if (this.violation(levels, row) !== 0) found.infeasible.push(row);
-      else if (this.replications && !this.#isConfirmed(levels, row)) found.unconfirmed.push(row);
+      else if (this.replications && !this.meets(levels, ({ values }) => values[row]))
+        found.unconfirmed.push(row);
       else (this.#isBeaten(row, found.front) ? found.dominated : found.front).push(row);
     }
     return found;
@@ -164,6 +169,6 @@ export class Designs {
     const errors = this.axes.flatMap(({ error }) => error ?? []);
     const columns = [...this.columns, ...this.axes, ...errors, ...this.entries];
     const values = new Map(columns.map((column) => [column.title, column.values[row]]));
-    return { values, key: this.keyOf(row), folder: this.folders[row] };
+    return { values, key: this.keyOf(row), folder: this.folders[row], number: this.numbers[row] };
   }
 }

@@ -1,5 +1,6 @@
 // Every evaluation in a table that can be sorted, a few rows at a time.
 import { byId, element, estimate, ownValue, tag, typical } from "numbers";
+import { fitColumns } from "tables";
 
 const ROWS_SHOWN = 15;
 
@@ -8,7 +9,7 @@ let sorting = { place: 0, sign: 1 };
 let first = 0;
 
 // The evaluations that worked, then those that failed. A design that came again is listed once.
-function entriesOf({ designs, present, moved }) {
+function entriesOf({ designs, present, moved, passes }) {
   const { front, dominated, unconfirmed } = moved ?? present;
   const best = designs.single ? "best" : "front";
   const states = new Map([
@@ -24,12 +25,15 @@ function entriesOf({ designs, present, moved }) {
     folder: designs.folders[row],
     value: (column) => column.values[row],
   }));
-  const failed = designs.failed.map(({ cause, variables, ...rest }) => ({
+  const failed = designs.failed.map(({ cause, variables, outputs, ...rest }) => ({
     ...rest,
     state: `failed: ${cause}`,
-    value: (column) => variables[designs.variables.indexOf(column)] ?? NaN,
+    measured: Object.entries(outputs).map(([name, value]) => `${name} = ${value}`),
+    value: (column) =>
+      variables[designs.variables.indexOf(column)] ??
+      (column.options ? NaN : (outputs[column.name] ?? NaN)),
   }));
-  return [...worked, ...failed];
+  return [...worked, ...failed].filter(({ value }) => passes(value));
 }
 
 // Each has a title, a key to sort by, and a cell's contents.
@@ -40,7 +44,13 @@ function columnsOf({ designs, chosen }, entries, onChoose) {
     const ariaPressed = chosen.some(({ key }) => key === designs.keyOf(row));
     return [element("button", { ariaPressed, onclick: () => onChoose(row) }, text)];
   };
-  const state = (entry) => [entry.state, ...(entry.isInitial ? [tag("starting design")] : [])];
+  const explained = ({ state, message, measured }) => {
+    const text = [message, measured?.join(", ")].filter(Boolean).join("\n");
+    return text
+      ? element("details", {}, element("summary", {}, state), element("pre", {}, text))
+      : state;
+  };
+  const state = (entry) => [explained(entry), ...(entry.isInitial ? [tag("starting design")] : [])];
   const values = [...designs.axes, designs.replications].filter(Boolean).map((column) => {
     const key = (entry) => ownValue(column, entry.value(column));
     const cell = (entry, shownEntries) => [
@@ -99,6 +109,7 @@ export function drawEvaluations(view, onChoose) {
     element("thead", {}, element("tr", {}, ...heads)),
     element("tbody", {}, ...rows),
   );
+  fitColumns(byId("evaluations"));
   const last = first + visible.length;
   const [from, to, count] = [first + 1, last, entries.length].map((n) => n.toLocaleString("en"));
   byId("listed").textContent = entries.length ? `${from} to ${to} of ${count} designs` : "";

@@ -1,9 +1,10 @@
-// Values as text, by the rules of decision/notation.py, and helpers that the plots share.
+// Values as text, by the rules of text/notation.py, and helpers that the plots share.
 const PREFIXES = ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"];
 const prefixed = new Set();
 
 export const INK = {
   front: "#00446b",
+  faded: "#9dbbd0",
   moved: "#d98200",
   other: "#b9b9b9",
   broken: "#b0653a",
@@ -31,6 +32,29 @@ export function quantity(value, unit = "", digits = 5, like = value) {
   const rounded = Number(`${mantissa}e${exponent}`);
   const plain = Math.abs(rounded) >= 0.01 && Math.abs(rounded) < 1e5;
   return `${plain ? rounded : `${scaled}e${power}`} ${unit}`.trim();
+}
+
+// What was typed for a value in a unit, such as "30 MHz", "30M" or "3e7"; NaN if it is unclear.
+export function typed(text, unit = "") {
+  const [, number, rest] =
+    /^\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*?)\s*$/i.exec(text) ?? [];
+  if (number === undefined) return NaN;
+  if (["", unit].includes(rest)) return Number(number);
+  const prefix = (rest.endsWith(unit) ? rest.slice(0, rest.length - unit.length) : rest).trim();
+  const place = PREFIXES.indexOf(prefix.replace(/^[uμ]$/, "µ"));
+  if (place < 0 || !prefixed.has(unit)) return NaN;
+  return Number((number * 10 ** (3 * place - 18)).toPrecision(15));
+}
+
+// An input's value by `typed`. If that is unclear, the input says so, and is invalid.
+export function valueIn(input, unit = "") {
+  const value = typed(input.value, unit);
+  const examples = prefixed.has(unit) ? `2.5, 2.5 ${unit} or 2.5 k${unit}` : "2.5 or 2.5e3";
+  const isUnclear = Number.isNaN(value) && input.value.trim();
+  input.setCustomValidity(
+    isUnclear ? `Type a number${unit && ` in ${unit}`}, such as ${examples}.` : "",
+  );
+  return value;
 }
 
 // A value as the user gave it. A column of options stores each option's index.
@@ -127,5 +151,11 @@ export function element(tag, properties = {}, ...children) {
 }
 
 export const tag = (text, kind = "") => element("span", { className: `tag ${kind}` }, ` ${text}`);
+
+// A text whose lines break only at its spaces, and so never within a number.
+export const unbroken = (text) =>
+  text
+    .split(/( )/)
+    .map((word) => (word === " " ? word : element("span", { className: "whole" }, word)));
 
 export const byId = (id) => document.getElementById(id);

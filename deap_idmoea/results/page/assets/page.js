@@ -1,12 +1,15 @@
 // The page's state, and its controls. Every change draws it all again from that state.
+import { notableRows } from "choosing";
 import { asText, copy, download, drawComparison } from "comparison";
 import { Designs, margin } from "designs";
 import { drawEvaluations } from "evaluations";
 import { buildLimits, describeMove } from "limits";
-import { byId, element, LETTERS, sample, shown } from "numbers";
+import { byId, element, LETTERS, sample, shown, valueIn } from "numbers";
 import { drawParallel, makeRoom, onBrush } from "parallel";
+import { onPick } from "picking";
 import { drawProgress } from "progress";
 import { drawScatter } from "scatter";
+import { fitColumns } from "tables";
 
 const LEAST_FOCUS = 3;
 const CLOSEST_SHOWN = 40;
@@ -45,15 +48,21 @@ async function draw() {
   due = false;
   const levels = levelsNow();
   moved = movedLevels.size ? (moved ?? designs.judged(levels)) : null;
-  const ranges = [...brushes].map(([title, range]) => [designs.axis(title).values, ...range]);
-  const matches = (row) => ranges.every(([all, low, high]) => all[row] >= low && all[row] <= high);
+  const ranges = [...brushes].map(([title, range]) => [designs.axis(title), ...range]);
+  const passes = (value) => ranges.every(([c, low, high]) => value(c) >= low && value(c) <= high);
+  const matches = (row) => passes(({ values }) => values[row]);
   const [focus, judged] = [focusOf(levels), moved ?? present];
-  const front = designs.single ? goodOf(judged) : judged.front;
-  const lines = front.length ? front : focus;
-  view = { designs, present, moved, levels, chosen, focus, lines, brushes, matches };
-  view.brushed = brushes.size > 0;
-  view.walk = lines.filter(matches);
+  const filtered = brushes.size ? designs.judged(levels, matches) : judged;
+  const [front, passing] = [judged, filtered].map((each) =>
+    designs.single ? goodOf(each) : each.front,
+  );
+  const lines = front.length ? [...new Set([...front, ...passing])] : focus;
+  view = { designs, present, moved, levels, chosen, focus, lines, brushes, matches, passes };
+  Object.assign(view, { brushed: brushes.size > 0, allowed: filtered.front });
+  view.walk = front.length ? passing : focus.filter(matches);
+  view.notable = notableRows(view);
 
+  relabel();
   describeMove(view);
   describeLines(front.length > 0);
   drawComparison(view, (design) => change(chosen.filter((other) => other !== design)));
@@ -62,7 +71,8 @@ async function draw() {
   if (chosen.length && view.walk.length) byId("walk").value = placeOnWalk(chosen.at(-1));
   byId("walk").disabled = !view.walk.length;
   byId("another").disabled = !view.walk.length || chosen.length === LETTERS.length;
-  byId("download-front").disabled = !front.length;
+  byId("download-front").disabled = !passing.length;
+  for (const table of document.querySelectorAll("#comparison, #verified table")) fitColumns(table);
   makeRoom(designs.axes.length);
   await Promise.all([drawScatter(view), drawParallel(view)]);
   if (!due) document.body.ariaBusy = "false";
@@ -85,13 +95,13 @@ function redraw() {
 }
 
 function describeLines(hasFront) {
-  const [count, total] = [view.walk, view.lines].map((rows) => rows.length.toLocaleString("en"));
+  const count = view.walk.length.toLocaleString("en");
   const good = designs.single
     ? "among the better feasible ones"
     : `on the ${moved ? "moved " : ""}front`;
   const what = hasFront ? good : "that come closest";
   byId("matches").textContent = brushes.size
-    ? `${count} of the ${total} designs ${what} pass the filters.`
+    ? `Of the designs that pass the filters, ${count} ${view.walk.length === 1 ? "is" : "are"} ${hasFront ? good : "among the closest"}.`
     : `The designs ${what}. Drag along an axis to filter them.`;
   const buttons = [...brushes].map(([title, range]) => {
     const column = designs.axis(title);
@@ -116,15 +126,25 @@ function change(now) {
   redraw();
 }
 
-function designAt(row) {
-  const design = designs.design(row);
-  const same = designs.notable.filter((_, other) => designs.keyOf(other) === design.key);
-  const number = designs.numbers[row] > 0 ? `number ${designs.numbers[row]}` : "";
-  return { ...design, number, label: same.join(", ") };
+// The buttons of the notable designs, and the labels of those among the chosen.
+function relabel() {
+  const labelled = designs.notable.map((label, place) => [label, view.notable[place]]);
+  if (designs.verified !== null) labelled.push(["verified", designs.verified]);
+  for (const design of chosen) {
+    const own = labelled.filter(([, row]) => designs.keyOf(row) === design.key);
+    design.label = own.map(([label]) => label).join(", ");
+  }
+  const box = byId("notable");
+  if (box.textContent !== labelled.map(([label]) => label).join("")) {
+    box.replaceChildren(...labelled.map(([label]) => element("button", {}, label)));
+  }
+  labelled.forEach(([, row], place) => {
+    Object.assign(box.children[place], { disabled: row === undefined, onclick: () => toggle(row) });
+  });
 }
 
 function toggle(row) {
-  const design = designAt(row);
+  const design = designs.design(row);
   const others = chosen.filter(({ key }) => key !== design.key);
   change(others.length < chosen.length ? others : [...chosen, design]);
 }
@@ -167,28 +187,28 @@ function onMove() {
 function load(data) {
   const keysOf = () => designs?.limits.map(({ key }) => key).join("\n");
   const before = keysOf();
+  const verified = () =>
+    designs && designs.verified !== null ? designs.keyOf(designs.verified) : null;
+  const wasVerified = verified();
   designs = new Designs(data);
-  present = designs.judged(designs.limits.map((limit) => limit.value));
+  if (verified() && verified() !== wasVerified)
+    chosen = [
+      ...chosen.filter(({ key }) => key !== verified()),
+      designs.design(designs.verified),
+    ].slice(-LETTERS.length);
+  present = designs.judged(designs.levels);
   moved = null;
   if (keysOf() !== before) {
     movedLevels.clear();
     buildLimits(designs, movedLevels, onMove);
   }
   for (const title of brushes.keys()) if (!designs.axis(title)) brushes.delete(title);
-  const notable = designs.notable.map((_, row) => designAt(row));
-  for (const each of chosen) each.label = notable.find(({ key }) => key === each.key)?.label;
   fillAxes();
   byId("entries-label").hidden = !designs.entries.length;
-  if (byId("notable").textContent !== designs.notable.join("")) {
-    const buttons = designs.notable.map((label, row) =>
-      element("button", { onclick: () => toggle(row) }, label),
-    );
-    byId("notable").replaceChildren(...buttons);
-  }
   const counts = [present.front, present.dominated, present.infeasible, present.unconfirmed].map(
     (rows) =>
       rows
-        .filter((row) => row >= notable.length || present.front === rows)
+        .filter((row) => row >= designs.notable.length || present.front === rows)
         .length.toLocaleString("en"),
   );
   const feasible = designs.single
@@ -214,28 +234,28 @@ function listen() {
   on("brush", "submit", (event) => {
     event.preventDefault();
     const column = designs.axis(byId("brush-axis").value);
-    const ends = ["brush-from", "brush-to"].map((id) => byId(id).valueAsNumber);
+    const ends = ["brush-from", "brush-to"].map((id) => valueIn(byId(id), column.unit));
+    if (!byId("brush").reportValidity()) return;
     const open = ends.map((end, side) => (Number.isNaN(end) ? [-Infinity, Infinity][side] : end));
     brush(column.title, ends.every(Number.isNaN) ? null : placesOf(column, open));
   });
+  for (const id of ["brush-from", "brush-to"])
+    on(id, "input", () => byId(id).setCustomValidity(""));
   on("reset", "click", () => {
     movedLevels.clear();
     buildLimits(designs, movedLevels, onMove);
     onMove();
   });
-  const walked = () => designAt(view.walk[byId("walk").valueAsNumber]);
+  const walked = () => designs.design(view.walk[byId("walk").valueAsNumber]);
   on("walk", "input", () => change([...chosen.slice(0, -1), walked()]));
   on("another", "click", () => change([...chosen, walked()]));
-  on("copy", "click", () => copy(asText(designs.columns, chosen, "\t")));
-  on("download", "click", () => download("designs.csv", asText(designs.columns, chosen, ",")));
+  on("copy", "click", () => copy(asText(designs, chosen, "\t")));
+  on("download", "click", () => download("designs.csv", asText(designs, chosen, ",")));
   on("download-front", "click", () => {
     const front = view.walk.map((row) => designs.design(row));
-    download(
-      `${designs.single ? "good" : "front"}-as-shown.csv`,
-      asText(designs.columns, front, ","),
-    );
+    download(`${designs.single ? "good" : "front"}-as-shown.csv`, asText(designs, front, ","));
   });
-  byId("scatter").on("plotly_click", ({ points }) => toggle(points[0].customdata));
+  onPick(toggle);
   onBrush(brush);
   window.addEventListener("resize", redraw);
 }
@@ -251,7 +271,7 @@ function placesOf(column, [low, high]) {
 }
 
 load(JSON.parse(byId("data").textContent));
-chosen = designs.notable.length ? [designAt(designs.notable.length - 1)] : [];
+if (designs.notable.length && !chosen.length) chosen = [designs.design(designs.notable.length - 1)];
 byId("entries").checked = designs.entries.length <= FEW_ENTRIES;
 await draw();
 listen();

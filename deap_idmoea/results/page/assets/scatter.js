@@ -12,14 +12,16 @@ import {
   shown,
 } from "numbers";
 
-const MOST_DRAWN = { front: 1000, moved: 400, background: 800 };
+const MOST_DRAWN = { front: 1000, initial: 400, background: 800 };
+const LEAD = 4; // a click within this many pixels of a dot of the front is meant for it
 const PADDING = 0.15;
 const HUGE = 1e300; // Plotly fails on a range whose scale overflows
 
 function rangeOf(column, log, view, everything) {
   const chosen = { values: view.chosen.map((design) => design.values.get(column.title)) };
   const rows = everything ? view.designs.all : [...view.focus, ...view.designs.initial];
-  const ends = [extent(column, rows, log), extent(chosen, chosen.values.keys(), log)];
+  const verified = extent(column, [view.designs.verified], log);
+  const ends = [extent(column, rows, log), verified, extent(chosen, chosen.values.keys(), log)];
   for (const side of column.error ? [-2, 2] : []) {
     const values = view.present.front.map((r) => column.values[r] + side * column.error.values[r]);
     ends.push(extent({ values }, values.keys(), log));
@@ -71,25 +73,47 @@ export function drawScatter(view) {
 
   const cross = { symbol: "x-thin", size: 5, line: { color: INK.broken, width: 0.8 } };
   const [best, others] = designs.single ? ["best", "feasible"] : ["front", "dominated"];
-  const front = trace(best, present.front, MOST_DRAWN.front, { size: 8, color: INK.front });
-  if (colour) paint(front, colour);
-  Object.assign(front, { error_x: errorBars(x, front), error_y: errorBars(y, front) });
+  const bold = { size: 8, color: INK.front };
+  const front = trace(
+    best,
+    present.front,
+    MOST_DRAWN.front,
+    moved ? { size: 6, color: INK.faded } : bold,
+  );
+  const diamond = {
+    symbol: "diamond",
+    size: 10,
+    color: INK.moved,
+    line: { color: "#000", width: 0.6 },
+  };
+  const current = moved
+    ? trace(`${best}, limits moved`, moved.front, MOST_DRAWN.front, diamond)
+    : front;
+  if (colour) paint(current, colour);
+  Object.assign(front, { meta: { lead: LEAD / 2 } });
+  Object.assign(current, {
+    meta: { lead: LEAD },
+    error_x: errorBars(x, current),
+    error_y: errorBars(y, current),
+  });
+  const judged = moved ?? present;
   const traces = [
-    trace("infeasible", present.infeasible, MOST_DRAWN.background, cross),
-    trace(others, present.dominated, MOST_DRAWN.background, { size: 4, color: INK.other }),
+    trace("infeasible", judged.infeasible, MOST_DRAWN.background, cross),
+    trace(others, judged.dominated, MOST_DRAWN.background, { size: 4, color: INK.other }),
     front,
   ];
-  if (present.unconfirmed.length) {
+  if (judged.unconfirmed.length) {
     const ring = { symbol: "circle-open", size: 5, color: INK.other };
-    traces.splice(1, 0, trace("not confirmed", present.unconfirmed, MOST_DRAWN.background, ring));
+    traces.splice(1, 0, trace("not confirmed", judged.unconfirmed, MOST_DRAWN.background, ring));
   }
-  if (moved) {
-    const diamond = { symbol: "diamond-open", size: 11, color: INK.moved, line: { width: 1.6 } };
-    traces.splice(-1, 0, trace(`${best}, limits moved`, moved.front, MOST_DRAWN.moved, diamond));
-  }
+  if (moved) traces.push(current);
   if (designs.initial.length) {
     const square = { symbol: "square-open", size: 12, color: INK.initial, line: { width: 2 } };
-    traces.push(trace("starting design", designs.initial, MOST_DRAWN.moved, square));
+    traces.push(trace("starting design", designs.initial, MOST_DRAWN.initial, square));
+  }
+  if (designs.verified !== null) {
+    const star = { symbol: "star-open", size: 20, color: INK.initial, line: { width: 2 } };
+    traces.push(trace("verified", [designs.verified], 1, star));
   }
   traces.push({
     name: "chosen",

@@ -1,0 +1,36 @@
+"""The sentence that comes first, and the summary that follows it."""
+
+import re
+
+from support import Logged, bracket, bracket_problem
+
+from deap_idmoea import AtMost, MaxEvaluations, Problem, Real, optimize
+
+
+def test_the_summary_and_the_page_begin_with_a_design_and_its_objectives(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    problem = bracket_problem(Logged(), units={"mass": "kg"})
+    result = optimize(problem, "boundary", seed=1, stop=MaxEvaluations(60))
+    knee = result.knee().outputs
+    number = 1 + [bracket(**design) for design in Logged.designs()].index(knee)
+    answer = (
+        f"The best compromise is number {number}, "
+        f"with mass {knee['mass']:.5g} kg and stiffness {knee['stiffness']:.5g}."
+    )
+    assert str(result).splitlines()[0] == answer
+    body = result.page("front.html").read_text("utf-8").partition("<body>")[2]
+    assert re.search("<p[^>]*>(.*?)</p>", body)[1] == answer
+
+
+def test_the_summary_of_many_variables_and_limits_fits_a_screen(monkeypatch):
+    def evaluate(x):
+        return {"a": x.sum(), "b": 1 / x.sum()} | {f"g{i}": -each for i, each in enumerate(x)}
+
+    monkeypatch.setenv("COLUMNS", "100")
+    limits = [AtMost(f"g{i}", -0.1) for i in range(30)]
+    problem = Problem(
+        "p", [Real("x", 0.05, 1, size=30)], {"a": "min", "b": "min"}, limits, evaluate
+    )
+    lines = str(optimize(problem, "boundary", seed=1, stop=MaxEvaluations(300))).splitlines()
+    assert len(lines) <= 40 and max(map(len, lines)) <= 100
+    assert "(24 more variables)" in lines and "(24 more limits)" in lines
