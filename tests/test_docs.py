@@ -41,7 +41,7 @@ def test_the_walkthrough_runs_from_its_first_step_to_its_last():
         printed.append(output)
     assert "200 reused" in printed[2] and "400 evaluations carry over" in printed[3]
     before, after = (float(re.search(r"([\d.]+)% of 200 made", text)[1]) for text in printed[4:])
-    assert before < after and after >= 90 and "Lowering the" in printed[4]
+    assert before < after and after >= 90 and "off the limit of" in printed[4]
     assert len(read_csv("job/centered.csv")) == 1 and Path("job/old1/front.csv").exists()
 
 

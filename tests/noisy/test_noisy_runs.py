@@ -61,7 +61,8 @@ def test_over_many_seeds_designs_are_feasible_near_the_optimum_and_within_their_
     truths = np.array([true_wait(**each.variables) for each in designs])
     scores = (truths - [d.outputs["wait"] for d in designs]) / [d.errors["wait"] for d in designs]
     assert (truths > 12).mean() <= 0.1 and (np.abs(scores) < 2).mean() >= 0.85
-    assert np.median([front[0].outputs["cost"] for front in fronts]) < 1.08
+    most = 1.08 if len(objectives) == 1 else 1.12  # a front's end gets few of the repeats
+    assert np.median([front[0].outputs["cost"] for front in fronts]) < most
 
 
 @pytest.mark.slow

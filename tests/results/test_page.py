@@ -96,9 +96,14 @@ def test_a_brush_filters_the_front_by_mouse_and_by_keyboard(opened, result):
     heights = (front[:, 1] - front[:, 1].min()) / np.ptp(front[:, 1])
     passed = page.front(["mass", "stiffness"])
     inner, outer = (front[np.abs(heights - 0.55) < half].tolist() for half in (0.24, 0.26))
-    assert inner and all(p in passed for p in inner) and all(p in outer for p in passed)
+    assert inner and all(p in passed for p in inner)
+    on_front = [each for each in passed if each in front.tolist()]
+    assert all(each in outer for each in on_front)
+    assert (
+        np.abs((np.array(passed)[:, 1] - front[0, 1]) / np.ptp(front[:, 1]) - 0.55) < 0.26
+    ).all()
     opacity = page.tab.evaluate("scatter.data.find(trace => trace.name === 'front').marker.opacity")
-    assert opacity.count(1) == len(passed)
+    assert opacity.count(1) == len(on_front)
 
     page.tab.get_by_role("button", name="Remove the filter").press("Enter")
     page.tab.locator("#brush-axis").select_option("mass")

@@ -91,7 +91,7 @@ def test_a_flood_of_heartbeats_blocks_nothing():
         "from deap_idmoea.workers import scoop_pool\n"
         "scoop_pool._BEAT = 0.0002\n"
         "if __name__ == '__main__':\n"
-        "    print(optimize('plate.py', seed=1, stop=MaxEvaluations(200)))\n"
+        "    print(repr(optimize('plate.py', seed=1, stop=MaxEvaluations(200))))\n"
     )
     assert "after 200 evaluations" in finished(*SCOOP, "script.py", seconds=90)[1]
     assert len(calls()) == 200
@@ -165,7 +165,7 @@ def test_scoops_status_thread_loses_no_job():
         "import scoop\nscoop.TIME_BETWEEN_STATUS_REPORTS = 0.0005\n"
         "from deap_idmoea import MaxEvaluations, optimize\n"
         "if __name__ == '__main__':\n"
-        "    print(optimize('plate.py', seed=1, stop=MaxEvaluations(1000), asynchronous=True))\n"
+        "    print([optimize('plate.py', seed=1, stop=MaxEvaluations(1000), asynchronous=True)])\n"
     )
     output = finished(*SCOOP, "script.py", seconds=90)[1]
     assert "after 1000 evaluations" in output and len(calls()) == 1000
