@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache, partial
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -172,7 +172,10 @@ class Setup:
 
 @cache
 def _release() -> str:
-    return version("deap-idmoea")
+    try:
+        return version("deap-idmoea")
+    except PackageNotFoundError:  # a copy of the source runs without being installed
+        return "unknown"
 
 
 def name_of(algorithm: object) -> str:
