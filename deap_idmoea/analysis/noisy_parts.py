@@ -47,10 +47,8 @@ class NoisyOutputs:
 
     def means(self, points: Floats) -> Floats:
         """A row of the outputs' means for each point."""
-        inputs, means = (
-            design_matrix(points, self._groups),
-            np.tile(self._constants, (len(points), 1)),
-        )
+        inputs = design_matrix(points, self._groups)
+        means = np.tile(self._constants, (len(points), 1))
         for column, model in self._models.items():
             means[:, column] = model(inputs)[0]
         return means

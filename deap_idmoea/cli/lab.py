@@ -37,10 +37,8 @@ _MOST_ASKED = 10_000
 
 def ask(options: Namespace) -> int:
     """``idmoea ask``."""
-    problem, count = (
-        get_problem(options.problem),
-        whole_number("--count", options.count, 0, _MOST_ASKED),
-    )
+    problem = get_problem(options.problem)
+    count = whole_number("--count", options.count, 0, _MOST_ASKED)
     check_writable(folder := folder_for(options, problem))
     table = Path(options.to or folder / "designs.csv")
     if table.suffix.lower() not in _WRITERS or table.is_dir():

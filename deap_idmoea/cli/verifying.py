@@ -59,10 +59,8 @@ def verify(options: Namespace) -> int:
     if options.evaluation is None:
         label, design = _chosen(result, options.design, problem)
     else:
-        label, design = (
-            f"number {options.evaluation}",
-            _numbered(result, options.evaluation, folder),
-        )
+        label = f"number {options.evaluation}"
+        design = _numbered(result, options.evaluation, folder)
     if options.design.isdecimal() and not is_saved:
         _check_place(int(options.design), design, result, folder / FRONT_NAME)
     notices = differences(result.problem, definition_of(problem))
@@ -74,7 +72,7 @@ def verify(options: Namespace) -> int:
         notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
     label += ", centred" if options.center else ""
-    number = 0 if options.center else options.evaluation or _number(result, design)
+    number = 0 if options.center else options.evaluation or number_of(record_of(result), design)
     record_of(result).verified = verified_section(found, label, number, prices, notices)
     centred = folder / CENTRED_NAME
     written = [save_table(found.problem, [found.design], centred)] if options.center else []
@@ -155,23 +153,17 @@ def _chosen(result: Result, name: str, problem: Problem) -> tuple[str, Design]:
     )
 
 
-def _number(result: Result, design: Design) -> int:
-    with suppress(InputError):  # a table's design may be out of bounds
-        return number_of(record_of(result), design)
-    return 0
-
-
 def _numbered(result: Result, number: int, folder: Path) -> Design:
     """From the result; or from the journal, which also has failed designs and repeats."""
     record = record_of(result)
-    for row in (judged_in(record).numbers == number).nonzero()[0].tolist() if number > 0 else ():
-        return design_at(record, judged_in(record), row)
-    for each in record.provenance.failed:
-        if each.number == number > 0:
-            return Design(record.encoding.design_with(np.array(each.variables)), {}, 0.0)
-    if run := run_in(folder, saved_in(folder)):
-        for line in lines_numbered(run, number):
-            return Design(line["variables"], {}, 0.0)
+    if number > 0:  # known designs all have 0
+        table = judged_in(record)
+        if rows := np.flatnonzero(table.numbers == number).tolist():
+            return design_at(record, table, rows[0])
+        if failed := [each for each in record.provenance.failed if each.number == number]:
+            return Design(record.encoding.design_with(np.array(failed[0].variables)), {}, 0.0)
+    if (run := run_in(folder, saved_in(folder))) and (lines := lines_numbered(run, number)):
+        return Design(lines[0]["variables"], {}, 0.0)
     raise InputError(f"the run has no evaluation {number}: the page and idmoea export list them")
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..formulation.definition import has_one_objective, is_noisy, unit_of
 from ..text.notation import estimate
 from ..trials.record import Record
@@ -14,7 +15,7 @@ from .summary import RUNNING, WAITING, Summary
 
 def answer(run: Summary) -> str:
     """It names a design and its objectives: the verified one, or else the best compromise."""
-    if verified := run.record.verified:
+    if verified := run.verified:
         return str(verified["answer"])
     if not run.notable:
         return "No design has been evaluated within the bounds with all its outputs."
@@ -33,7 +34,10 @@ def answer(run: Summary) -> str:
 
 def number_of(record: Record, design: Design) -> int:
     """A design's number on the page and in the export; 0 if it has none, as a known one."""
-    table, (variables,) = record.evaluations, table_of(record, [design]).variables
+    try:
+        table, (variables,) = record.evaluations, table_of(record, [design]).variables
+    except InputError:  # a design of the user's own may be out of bounds
+        return 0
     rows = np.isclose(table.variables, variables, rtol=0, atol=0, equal_nan=True).all(axis=1)
     return int(np.nan_to_num(table.numbers[rows][0])) if rows.any() else 0
 

@@ -92,11 +92,10 @@ def _latest_unverified(folder: Path, journal: Path | None) -> Latest:
     return _latest(folder, saved_result(folder / RESULT_NAME))
 
 
-def save_verification(result: Result, folder: Path) -> Path:
+def save_verification(result: Result, folder: Path) -> None:
     """Keep a result's latest verification, which stands for as long as the result does."""
     stored = {"of": _identity(result), "shown": record_of(result).verified}
     write_json(folder / VERIFICATION_NAME, "verification", stored)
-    return folder / VERIFICATION_NAME
 
 
 def with_verification(result: Result, folder: Path) -> Result:

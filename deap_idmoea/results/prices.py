@@ -87,10 +87,8 @@ def _in_words(definition: Definition, price: Price, objective: str) -> str:
     The amount is the power of ten that is nearest to the step over which the price holds.
     """
     step = 10.0 ** round(math.log10(price.step))
-    change, amount = (
-        price.slope * price.loosening_sign * step,
-        quantity(step, unit_of(definition, price.name)),
-    )
+    change = price.slope * price.loosening_sign * step
+    amount = quantity(step, unit_of(definition, price.name))
     move = f"further {amount} on" if price.loosening_sign > 0 else f"{amount} off"
     effect = quantity(float(f"{abs(change):.2g}"), unit_of(definition, objective))
     return (

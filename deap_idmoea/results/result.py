@@ -1,7 +1,5 @@
 """What a run found, and its files."""
 
-import contextlib
-import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -282,11 +280,10 @@ class Result:
         run = summary_of(self)
         if verified:
             priced = measured_prices(verified, "probes=")
-            notices, number = differences(self.problem, verified.problem), 0
-            with contextlib.suppress(InputError):  # it may be out of bounds
-                number = number_of(run.record, verified.design)
-            run = run._replace(record=copy.copy(run.record))
-            run.record.verified = verified_section(verified, "a design", number, priced, notices)
+            notices = differences(self.problem, verified.problem)
+            number = number_of(run.record, verified.design)
+            shown = verified_section(verified, "a design", number, priced, notices)
+            run = run._replace(verified=shown)
         return write_priced_page(run, Path(path))
 
     def _scaled(self) -> Floats:
@@ -386,7 +383,8 @@ def record_of(result: Result) -> Record:
 def summary_of(result: Result) -> Summary:
     """What the result's sentences and page are made from."""
     facts = {name: getattr(result, name) for name in Summary._fields if hasattr(result, name)}
-    return Summary(record=record_of(result), notable=notable(result), **facts)
+    record = record_of(result)
+    return Summary(record=record, notable=notable(result), verified=record.verified, **facts)
 
 
 def save_table(definition: Definition, designs: Sequence[Design], path: Path) -> Path:

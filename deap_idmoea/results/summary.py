@@ -13,7 +13,8 @@ RUNNING, INTERRUPTED, WAITING = "running", "interrupted", "waiting"
 class Summary(NamedTuple):
     """A run's record, and the fields of its ``Result`` that the page needs.
 
-    ``notable`` has the designs worth a first look, by label, such as ``"knee"``.
+    ``notable`` has the designs worth a first look, by label, such as ``"knee"``. ``verified`` is
+    what ``verified_section`` makes of any verification.
     """
 
     record: Record
@@ -29,3 +30,4 @@ class Summary(NamedTuple):
     front: Sequence[Design]
     closest: Design | None
     notable: Mapping[str, Design]
+    verified: Mapping[str, Any] | None

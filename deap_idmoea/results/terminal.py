@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 
 from ..formulation.constraints import excess
-from ..formulation.definition import by_columns, constraints_of, is_noisy, unit_of
+from ..formulation.definition import (
+    by_columns,
+    constraints_of,
+    has_one_objective,
+    is_noisy,
+    unit_of,
+)
 from ..text.layout import itemised, tabulated, wrapped
 from ..text.notation import counted, quantity
 from . import sentences
@@ -21,7 +27,7 @@ _MOST_BINDING, _MOST_PRICES = 3, 2
 def summary_text(run: Summary, prices: Prices, advice: Sequence[str]) -> str:
     """The answer, why the run stopped, the designs worth a first look, and what holds them back."""
     about = [f"{run.problem['name']}: {run.algorithm}, seed {run.seed}.", *sentences.outline(run)]
-    if run.front and len(run.problem["objectives"]) > 1:
+    if run.front and not has_one_objective(run.problem):
         about.append(f"The front has {counted(len(run.front), 'design')}.")
     head = [wrapped(answer(run)), wrapped(" ".join(about))]
     if is_noisy(run.problem) and run.notable:

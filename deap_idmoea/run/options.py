@@ -162,7 +162,7 @@ class Setup:
             "reuse": self.reuse,
             "on_error": options.on_error,
             "guide": "none" if options.guide is None else "given",
-            "the release": _release(),
+            "the release": release(),
         }
         """The options that bear on the run's path."""
         planned = facts_for_track(toolbox, self.size, self.rules).get("budget")
@@ -171,7 +171,8 @@ class Setup:
 
 
 @cache
-def _release() -> str:
+def release() -> str:
+    """This package's version, as a journal and a study note it."""
     try:
         return version("deap-idmoea")
     except PackageNotFoundError:  # a copy of the source runs without being installed

@@ -182,10 +182,10 @@ def why_it_strays(trials: Trials, setup: Setup, initial: str) -> str:
         otherwise = "it searches on where it had begun to confirm its result"
     elif setup.identity not in PRESETS:
         otherwise = "an operator of the toolbox gives other children"
+    elif trials.known or setup.settings["guide"] == "given":
+        otherwise = "the evaluations that it was given differ"
     else:
         otherwise = "the arithmetic differs, as on another processor or NumPy"
-        if trials.known or setup.settings["guide"] == "given":
-            otherwise = "the evaluations that it was given differ"
     return f"The run now takes another path: {'; '.join(changed) or otherwise}."
 
 

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -19,7 +18,7 @@ from ..formulation.problem import Problem
 from ..pareto.hypervolume import best_subset
 from ..results.making import FRONT_SIZE
 from ..run.optimization import run
-from ..run.options import Algorithm, Options
+from ..run.options import Algorithm, Options, release
 from ..run.presets import PRESETS
 from ..run.scoring import Scored
 from ..run.seeding import own_random_state, seed_globals
@@ -103,7 +102,7 @@ class Task:
         if self.tracing:
             trace = trace_of(recorder.feasible, problem.objectives.values())
             record["trace"] = [[int(n), *rest] for n, *rest in trace.tolist()]
-        return record | {"history": recorder.history, "release": version("deap-idmoea")}
+        return record | {"history": recorder.history, "release": release()}
 
 
 def made_for(problem: Problem, algorithm: Any) -> Any:

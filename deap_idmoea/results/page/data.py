@@ -48,7 +48,7 @@ def page_data(run: Summary) -> dict[str, Any]:
     table = replace(first, numbers=numbers).joined(rest.take(~is_same.any(axis=1)))
     provenance, count = record.provenance, len(table)
     sample = table.front if len(table.front) > 2 else np.arange(count)
-    table, verified = _with_verified(table, record)
+    table, verified = _with_verified(table, run)
     variables, outputs = list(_variables(table)), list(_outputs(table))
     columns = variables + outputs
     titles = column_titles(*([column["name"] for column in each] for each in (variables, outputs)))
@@ -86,11 +86,11 @@ def page_data(run: Summary) -> dict[str, Any]:
     }
 
 
-def _with_verified(table: Batch, record: Record) -> tuple[Batch, int | None]:
+def _with_verified(table: Batch, run: Summary) -> tuple[Batch, int | None]:
     """The table with any verified design, and its row. One that is out of bounds has none."""
-    if record.verified:
+    if run.verified:
         with contextlib.suppress(InputError, ValueError):  # the problem may have changed since
-            design = table_of(record, [Design(**record.verified["design"], violation=0.0)])
+            design = table_of(run.record, [Design(**run.verified["design"], violation=0.0)])
             rows = [design_id(each) for each in (*table.variables, *design.variables)]
             row = rows.index(rows[-1])
             return table.joined(design) if row == len(table) else table, row

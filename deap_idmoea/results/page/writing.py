@@ -91,7 +91,7 @@ def write_page(
         "caveat": CAVEAT,
         "loss": loss,
         "importance": None if prices is None else importance_data(run),
-        "verified": record.verified,
+        "verified": run.verified,
     }
     stamp = hashlib.sha256(f"{data}{fields}".encode(errors="replace")).hexdigest()[:16]
     written = f"{datetime.datetime.now().astimezone():%Y-%m-%d %H:%M:%S %Z}"
