@@ -33,7 +33,7 @@ paper: $(VENV)/has-base
 	$(BIN)/idmoea report results/paper
 
 bench: $(VENV)/has-bench
-	$(BIN)/python experiments/speed.py
+	$(BIN)/python -m experiments
 
 $(VENV)/has-base: setup.cfg
 	$(PYTHON) -m venv $(VENV)

@@ -2,14 +2,12 @@
 
     python -m scoop experiments/paper.py [--out results/paper]
 
-Besides the report it writes ``published.md``, the tables of docs/reproduction.md.
+Besides the report it writes ``published.md``, which has the paper's twelve tables beside ours.
 """
 
 import csv
 import sys
 from pathlib import Path
-
-from markdown_table import markdown_table
 
 from deap_idmoea.cli.arguments import parser
 from deap_idmoea.cli.main import leave, run_command
@@ -17,6 +15,7 @@ from deap_idmoea.report.analysis import MEASURES
 from deap_idmoea.report.typesetting import rounded
 from deap_idmoea.storage.atomic import write_text
 
+PUBLISHED = Path(__file__).parent / "peers" / "sharma_soren.csv"
 NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 STATISTICS = ("mean", "median", "std", "best", "worst")
 
@@ -30,20 +29,18 @@ def read_summary(path: Path) -> dict[tuple[str, str, str], list[str]]:
 
 
 def side_by_side(summary: Path) -> str:
-    published = read_summary(Path(__file__).with_name("published_tables.csv"))
+    published = read_summary(PUBLISHED)
     ours = read_summary(summary)
     numerals = dict(zip(dict.fromkeys(key[:2] for key in published), NUMERALS))
-    tables: dict[str, list[list[str]]] = {}
+    rows = [["Table", "Problem", "Algorithm", "Mean", "Median", "Std. dev.", "Best", "Worst"]]
+    rows.append(["---"] * len(rows[0]))
     for key, theirs in published.items():
         if key in ours:
             problem, measure, algorithm = key
             cells = [f"{rounded(float(a))} ({b})" for a, b in zip(ours[key], theirs)]
             title = f"{numerals[problem, measure]}. {MEASURES[measure]}"
-            tables.setdefault(problem, []).append([title, algorithm, *cells])
-    header = ["Table", "Algorithm", "Mean", "Median", "Std. dev.", "Best", "Worst"]
-    return "\n".join(
-        f"### {name}\n\n{markdown_table(header, rows)}" for name, rows in tables.items()
-    )
+            rows.append([title, problem, algorithm, *cells])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
 def main() -> int:

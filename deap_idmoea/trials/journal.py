@@ -24,7 +24,30 @@ _ABOUT_EVIDENCE = "files", "kept", "checked"
 
 
 class Event(NamedTuple):
-    """One thing that happened in a run. docs/reference.md lists the kinds."""
+    """One thing that happened in a run. Besides evaluations, a journal has these kinds.
+
+    start: Later lines belong to this seed and algorithm.
+    leg: A new segment: the run starts again from all its evaluations, under this definition.
+    generation: That of the lines that follow, its number of ``children``, and how many ``repeats``
+        were counted, of which some may be ``unlisted``. Also any ``front_size``; and at a run's end
+        its ``stop_reason`` and the numbers on its final population's ``front``.
+    repeated, shared: Designs answered by an earlier evaluation or by ``known``; by another run.
+        Release 1.2 and earlier only counted repeats.
+    asked, unasked: Designs handed out by ``ask``; a result that a replay would not reach.
+    cancelled, withdrawn: Open designs that were given up; lines that no longer count.
+    kept: ``--stale keep`` was given for an output or a variable that the evaluations lack.
+    timed: Whether ``derive`` is too slow for predictions, in this segment.
+    confirming: The evaluations that a noisy run is to have once it is confirmed.
+    noise: A sign of noise that was not declared.
+    checked: A verified design whose parts have been checked since the last edit.
+    guided: The names of the journals beside it that ``--stale guide`` has set aside.
+    folder: Where ``idmoea run`` saves a run whose journal lies elsewhere.
+    length: An array's new length. In earlier lines with another, that output is passed over.
+    rechecked: The outputs that an edited ``check`` or ``derive`` gives to stored lines, for
+        ``show`` and ``export``, which do not load it.
+    evidence, files: Digests of what the answers rest on.
+    forget_failures: The failed designs so far are to be tried again.
+    """
 
     kind: str
     designs: Sequence[tuple[int, Key | None]] = ()

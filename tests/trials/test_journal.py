@@ -164,7 +164,7 @@ def test_an_elementwise_pymoo_problem_is_journalled_design_by_design():
 
 @pytest.mark.slow
 def test_a_few_random_kills_in_each_mode():
-    status, output = finished(sys.executable, ROOT / "experiments" / "soak.py", "--kills", 6)
+    status, output = finished(sys.executable, ROOT / "tests" / "checks" / "soak.py", "--kills", 6)
     assert status == 0 and "0 faults" in output, output
 
 

@@ -1,0 +1,1 @@
+"""The problems that are measured on. Those held aside took no part in choosing the defaults."""
