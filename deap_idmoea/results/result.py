@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.choosing import best_row, knee_of, weighted_pick
-from ..analysis.convergence import best_values
 from ..analysis.importance import Importance
 from ..analysis.sensitivity import by_name, prices
 from ..errors import InputError, brief, finite_number, notify, unknown
@@ -18,10 +17,8 @@ from ..formulation.constraints import Constraint
 from ..formulation.definition import (
     Criteria,
     Definition,
-    axis_labels,
     has_one_objective,
     is_noisy,
-    logarithmic_in,
     objective_named,
     unit_of,
     variables_of,
@@ -30,7 +27,7 @@ from ..formulation.encoding import Encoding
 from ..pareto.arrays import HUGE, Floats
 from ..storage.atomic import write_csv, write_or_beside
 from ..storage.formats import plain, write_json
-from ..text.notation import estimate, suits_logarithm
+from ..text.notation import estimate
 from ..trials.provenance import JournalStamp
 from ..trials.record import Record
 from .answer import number_of
@@ -308,33 +305,18 @@ class Result:
         Returns:
             The axes.
         """
-        from ..plots.front import draw_best_value, draw_estimates, draw_front
+        from .plotting import plot_front, plot_one_objective
 
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
-        knee = self.front.index(self.knee()) if self.front else None
         title = f"{self.problem['name']}: {self.algorithm}, {self.evaluations:,} evaluations"
-        labels, stated = axis_labels(self.problem), logarithmic_in(self.problem)
-        errors = [
-            [each.errors.get(name, 0.0) for name in self.problem["objectives"]]
-            for each in self.front
-        ]
-        if has_one_objective(self.problem) and is_noisy(self.problem):
-            (name,), table = self.problem["objectives"], judged_in(record_of(self))
-            columns = table.numbers, table.entries(name)[:, 0], table.entry_errors(name)[:, 0]
-            best = table.front[0] if self.front else None
-            draw_estimates(
-                ax, np.array(columns), table.feasible, best, labels[0], title, log=stated[0]
-            )
-        elif has_one_objective(self.problem):
-            evaluations, values = best_values(record_of(self).convergence, self.problem)
-            log = stated[0] or suits_logarithm(np.unique(values))
-            draw_best_value(ax, evaluations, values, labels[0], title, log=log)
+        if has_one_objective(self.problem):
+            plot_one_objective(ax, title, self.problem, record_of(self))
         else:
-            logs = [log or suits_logarithm(each) for log, each in zip(stated, self.objectives.T)]
-            draw_front(ax, self.objectives, labels, logs, knee, title, np.array(errors))
+            knee = self.front.index(self.knee()) if self.front else None
+            plot_front(ax, title, self.problem, self.front, knee)
         return ax
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:

@@ -127,14 +127,14 @@ class Verification:
         lines = [*yield_sentences(self), "", *("  ".join(row).rstrip() for row in rows)]
         for title, sentences in measured_prices(self, "probes=").paragraphs():
             lines += ["", title, *(f"  {sentence}" for sentence in sentences)]
-        return "\n".join(lines)
+        return "\n".join(lines).rstrip()
 
     def _repr_html_(self) -> str:
-        header, *rows = yield_table(self)
+        table = yield_table(self)
         prices = measured_prices(self, "probes=").paragraphs()
         return in_notebook(
             html_text(" ".join(yield_sentences(self))),
-            html_table(header, rows),
+            html_table(table[0], table[1:]) if table else "",
             *(html_text(title, sentences) for title, sentences in prices),
         )
 
@@ -216,7 +216,7 @@ def yield_sentences(found: Verification) -> Iterator[str]:
     if blamed:
         rest = "" if is_exact else " The noise has the rest of the blame."
         yield f"The tolerances most to blame: {listed(blamed)}.{rest}"
-    elif found.share < 1 and not found.blame and _has_tolerances(found):
+    elif found.share < 1 and found.spreads and not found.blame and _has_tolerances(found):
         yield "The parts do not show which tolerance is to blame. More samples may."
     if found.start is None or found.target is None:
         return
@@ -267,7 +267,12 @@ def _value_text(value: Any, name: str, problem: dict[str, Any]) -> str:
 
 
 def yield_table(found: Verification) -> list[list[str]]:
-    """A header, and a row for each objective and limit. An array has its critical entry."""
+    """A header, and a row for each objective and limit. An array has its critical entry.
+
+    It is empty if every simulation failed.
+    """
+    if not (found.design.outputs or found.spreads):
+        return []
     problem = found.problem
     limited = {each["output"] for each in problem["constraints"]}
     exact, errors = (by_columns(x, limited) for x in (found.design.outputs, found.design.errors))

@@ -2,9 +2,10 @@
 
 import re
 
+import pytest
 from support import Logged, bracket, bracket_problem
 
-from deap_idmoea import AtMost, MaxEvaluations, Problem, Real, optimize
+from deap_idmoea import AtMost, InputError, MaxEvaluations, Problem, Real, optimize, verify
 
 
 def test_the_summary_and_the_page_begin_with_a_design_and_its_objectives(monkeypatch):
@@ -34,3 +35,24 @@ def test_the_summary_of_many_variables_and_limits_fits_a_screen(monkeypatch):
     lines = str(optimize(problem, "boundary", seed=1, stop=MaxEvaluations(300))).splitlines()
     assert len(lines) <= 40 and max(map(len, lines)) <= 100
     assert "(24 more variables)" in lines and "(24 more limits)" in lines
+
+
+def test_a_design_whose_parts_all_fail_gets_no_table_and_no_advice_on_tolerances():
+    problem = bracket_problem(lambda **design: 1 / 0, tolerances={"width": 0.1})
+    design = {"width": 10.0, "ribs": 2, "alloy": "steel"}
+    found = verify(problem, design, samples=5, seed=1, on_error="skip")
+    assert str(found).splitlines()[-1] == "The design fails even when it is made exactly."
+    assert "<table" not in found._repr_html_()
+
+
+def test_a_message_on_a_long_array_names_the_entry_that_differs():
+    def run(bump):
+        def evaluate(x):
+            return {"a": x, "stress": [0.25] * 70 + [bump] + [0.25] * 29}
+
+        problem = Problem("p", [Real("x", 0, 1)], {"a": "min"}, [AtMost("stress", 1)], evaluate)
+        optimize(problem, seed=1, stop=MaxEvaluations(4), journal="j.jsonl")
+
+    run(0.5)
+    with pytest.raises(InputError, match=r"stress\[70\] was 0.5 and is now 0.75"):
+        run(0.75)

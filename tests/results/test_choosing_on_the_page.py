@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from deap_idmoea import AtLeast, MaxEvaluations, Problem, Real, optimize, verify
+from deap_idmoea import AtLeast, AtMost, MaxEvaluations, Problem, Real, optimize, verify
 
 pytestmark = pytest.mark.slow
 
@@ -141,3 +141,21 @@ def test_no_table_cuts_a_number_and_a_moved_limit_is_beside_the_plot(opened, run
     assert seen >= {"power", "ugf", "margin", "bias", "size"}
     plot, limits = (page.tab.locator(name).bounding_box() for name in ("#scatter", "#limits"))
     assert max(box["y"] + box["height"] for box in (plot, limits)) - plot["y"] < 750
+
+
+@pytest.mark.parametrize("objectives", [2, 3])
+def test_the_best_compromise_under_a_filter_is_that_of_a_run_with_that_limit(opened, objectives):
+    def evaluate(x):
+        return {f"f{i}": 0.1 + ((x - corner) ** 2).sum() for i, corner in enumerate(np.eye(3))}
+
+    directions = {f"f{i}": "min" for i in range(objectives)}
+    problem = Problem("p", [Real("x", 0, 1, size=3)], directions, [], evaluate, log_scale=["f1"])
+    options = {"seed": 1, "stop": MaxEvaluations(90), "journal": "j.jsonl"}
+    page = opened(optimize(problem, "boundary", **options))
+    page.settled().locator("#brush-axis").select_option("f0")
+    for most in (1.4, 0.8, 0.4):
+        page.tab.locator("#brush-to").fill(str(most))
+        page.tab.locator("#brush-to").press("Enter")
+        page.settled().get_by_role("button", name="knee").click()
+        limited = optimize(problem.replace(constraints=[AtMost("f0", most)]), "boundary", **options)
+        assert f"number {last_chosen(page)}," in str(limited).splitlines()[0]
