@@ -156,6 +156,8 @@ def test_the_best_compromise_under_a_filter_is_that_of_a_run_with_that_limit(ope
     for most in (1.4, 0.8, 0.4):
         page.tab.locator("#brush-to").fill(str(most))
         page.tab.locator("#brush-to").press("Enter")
+        if page.settled().get_by_role("button", name="knee", pressed=True).count():
+            page.tab.get_by_role("button", name="knee").click()  # which takes it away
         page.settled().get_by_role("button", name="knee").click()
         limited = optimize(problem.replace(constraints=[AtMost("f0", most)]), "boundary", **options)
         assert f"number {last_chosen(page)}," in str(limited).splitlines()[0]
