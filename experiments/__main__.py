@@ -8,6 +8,7 @@ command goes on after a stop. A new release starts afresh; after another change,
 """
 
 import argparse
+import signal
 from collections.abc import Callable
 from pathlib import Path
 
@@ -65,6 +66,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"no table is called {min(unknown)}; there are {', '.join(TABLES)}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers end too
     for name in options.tables or TABLES:
         table = TABLES[name](Jobs(options.out, options.first_seed))
         print(markdown(table), flush=True)

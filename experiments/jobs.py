@@ -4,13 +4,13 @@ import json
 import sys
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass
 from itertools import product
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from deap_idmoea.storage.atomic import write_text
@@ -34,7 +34,7 @@ class Jobs:
         calls, path = list(calls), self.folder / f"{function.__name__}.jsonl"
         lines = path.read_text().splitlines() if path.exists() else []
         stored = {tuple(call): result for call, result in map(json.loads, lines)}
-        pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
+        pool = ProcessPoolExecutor()
         try:
             started = {pool.submit(_line, function, c): c for c in calls if c not in stored}
             for count, future in enumerate(as_completed(started), 1):
@@ -42,7 +42,7 @@ class Jobs:
                 if not future.exception():
                     write_text(path, "\n".join(lines := [*lines, future.result()]) + "\n")
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(kill_workers=True)
         stored |= {call: json.loads(future.result())[1] for future, call in started.items()}
         return {call: stored[call] for call in calls}
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from ..errors import InputError, notify
 from ..formulation.definition import changes
 from ..formulation.problem import Problem
-from ..results.folder import VERIFICATION_NAME, run_in, saved_in, with_verification
+from ..results.folder import VERIFICATION_NAME, front_values, run_in, saved_in, with_verification
 from ..results.page.writing import PAGE_NAME, write_page
 from ..results.prices import Prices, price_list
 from ..results.result import (
@@ -37,7 +37,7 @@ CENTRED_NAME = "centered.csv"
 _FILES = *RESULT_FILES, PAGE_NAME
 _OF_VERIFY = CENTRED_NAME, VERIFICATION_NAME
 _SHARE = 0.015
-"""Of the run's time. It is below the 2% that is promised, as a cost is known only afterwards."""
+"""Of the run's time. A cost is known only afterwards, so it may come to 2%."""
 _SLOW_STEP, _PROMPT, _PROMPT_SHARE = 0.25, 2.0, 0.1
 """If a step takes this many seconds, the page follows every so many, for up to that share."""
 _FIRST_COST = 0.1
@@ -89,7 +89,7 @@ class RunFolder:
         if kept:
             is_as_full = len(result.front) >= len(old.front) or result.evaluations > old.evaluations
             return is_as_full or old.stop_reason == WAITING
-        same_front = old.objectives.tolist() == result.objectives.tolist()
+        same_front = front_values(old) == front_values(result)
         return same_front and old.evaluations == result.evaluations and not _edited(self.path)
 
     def update(self, result: Result, prices: Prices | None) -> Path:

@@ -46,16 +46,18 @@ class _Shown:
         return repr(self._value) if isinstance(self._value, str) else str(as_text(self._value))
 
 
-def field(value: Any, width: int) -> str:
+def field(value: Any, width: int, keep_e: bool = False) -> str:
     """A value in exactly ``width`` characters. A float has a point, and the most digits that fit.
+
+    Unless ``keep_e``, it may be spelt as only Nastran and Fortran read it.
 
     >>> [field(value, 8) for value in (1 / 3, -1.23456e-5, 210e9, 2.5, 7)]
     ['.3333333', '-1.23e-5', '  2.1e11', '     2.5', '       7']
-    >>> field(-1.049e-11, 8), field(-1.0e-11, 8)
-    ('-1.05-11', ' -1.e-11')
+    >>> field(-1.049e-11, 8), field(-1.0e-11, 8), field(-4.76e-12, 8, keep_e=True)
+    ('-1.05-11', ' -1.e-11', '-4.8e-12')
     """
     if isinstance(value, float) and math.isfinite(value):
-        texts = _ever_shorter(value)
+        texts = _ever_shorter(value, keep_e)
     elif isinstance(value, int | str):
         texts = iter([str(value)])
     else:
@@ -66,13 +68,13 @@ def field(value: Any, width: int) -> str:
     raise ValueError(f"{value!r} does not fit a field of {width} characters")
 
 
-def _ever_shorter(number: float) -> Iterator[str]:
+def _ever_shorter(number: float, keep_e: bool) -> Iterator[str]:
     if "e" not in (plain := repr(float(number))):
         yield plain
     exact = next(n for n in range(1, _MAX_DIGITS + 1) if float(f"{number:.{n}g}") == number)
     for digits in range(exact, 0, -1):
         yield from _spellings(number, digits)
-        if digits == min(exact, _MIN_DIGITS):  # Nastran and Fortran read 1.5-3 as 1.5e-3
+        if digits == min(exact, _MIN_DIGITS) and not keep_e:  # 1.5-3 for 1.5e-3
             yield from (text.replace("e-", "-") for text in _spellings(number, digits))
 
 

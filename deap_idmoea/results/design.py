@@ -63,7 +63,7 @@ class Design:
     def _repr_html_(self) -> str:
         roles = {"variable": self.variables, "output": self.outputs, "standard error": self.errors}
         rows = [
-            [title, f"{cell:.5g}" if isinstance(cell, float) else f"{cell!s:.60}", role]
+            [title, f"{cell:.5g}" if isinstance(cell, float) else str(cell), role]
             for role, values in roles.items()
             for name, value in values.items()
             for title, cell in _cells(name, value)

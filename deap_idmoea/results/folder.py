@@ -10,12 +10,12 @@ import dataclasses
 import os
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, notify
-from ..formulation.definition import changes, problem_of
+from ..formulation.definition import changes, output_names, problem_of
 from ..formulation.outcomes import Failure, Outcome
 from ..formulation.sources import digest
 from ..formulation.variables import Key
@@ -107,8 +107,14 @@ def with_verification(result: Result, folder: Path) -> Result:
     return result
 
 
+def front_values(result: Result) -> list[Any]:
+    """The front's objectives and limited outputs, which differ if its simulator does."""
+    names = output_names(result.problem)
+    return plain([[design.outputs.get(name) for name in names] for design in result.front])
+
+
 def _identity(result: Result) -> str:
-    facts = result.algorithm, result.seed, result.evaluations, result.objectives.tolist()
+    facts = result.algorithm, result.seed, result.evaluations, front_values(result)
     return digest([dumps(plain([*facts, result.problem])).encode()])
 
 

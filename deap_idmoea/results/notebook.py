@@ -50,7 +50,7 @@ def _some_of_the_front(run: Summary) -> str:
 
     def cell(value: Any, title: str) -> str:
         unit = unit_of(run.problem, title)
-        text = quantity(value, unit) if isinstance(value, float) else f"{value!s:.60}"
+        text = quantity(value, unit) if isinstance(value, float) else str(value)
         return "" if value is None else text
 
     titles = [", ".join([str(place), *labels.get(place, ())]) for place in places]

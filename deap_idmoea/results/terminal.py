@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..errors import listed
 from ..formulation.constraints import excess
 from ..formulation.definition import (
     by_columns,
@@ -30,6 +31,8 @@ def summary_text(run: Summary, prices: Prices, advice: Sequence[str]) -> str:
     if run.front and not has_one_objective(run.problem):
         about.append(f"The front has {counted(len(run.front), 'design')}.")
     head = [wrapped(answer(run)), wrapped(" ".join(about))]
+    if run.verified:  # it need not be in the table
+        head.insert(1, wrapped(f"It has {listed(run.verified['variables'], _MOST_ROWS)}."))
     if is_noisy(run.problem) and run.notable:
         head.append(wrapped(about_estimates(run.record)))
     table, tail = "", list[str]()
@@ -42,7 +45,7 @@ def summary_text(run: Summary, prices: Prices, advice: Sequence[str]) -> str:
     if run.closest and not is_noisy(run.problem):
         tail.append(itemised("It breaks:", _broken(run, run.closest)))
         tail.append("Loosen these, widen the bounds, or allow more evaluations.")
-    if prices.known:  # those of the answer if it has any, or else of the first objective
+    if prices.known:  # those of the knee if it has any, or else of the first objective
         title = max(prices.known, key=lambda each: each.startswith("At the knee"))
         tail.append(itemised(f"{title}, by estimate:", prices.known[title][:_MOST_PRICES]))
     tail += map(wrapped, filter(None, [*advice, sentences.convergence(run)]))

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError, brief, notify
+from ..errors import InputError, brief, listed, notify
 from ..formulation.constraints import excess
+from ..formulation.definition import by_columns
 from ..formulation.problem import Problem, cheap_outputs_of
 from ..formulation.variables import Key, described
 from ..pareto.arrays import Floats
@@ -144,14 +145,15 @@ class FirstPopulation:
         (design,) = self._encoding.designs(matrix([closest]))
         outputs = cheap_outputs_of(problem, design) or {}
         broken = [
-            f"{constraint} (it has {brief(outputs[constraint.output])})"
+            f"{constraint} ({title} is {brief(value)})"
             for constraint in problem.constraints
-            if constraint.output in outputs
-            if (past := excess(constraint, outputs[constraint.output])) > 0 or math.isnan(past)
+            if (name := constraint.output) in outputs
+            for title, value in by_columns({name: outputs[name]}, [name]).items()
+            if (past := excess(constraint, value)) > 0 or math.isnan(past)
         ]
         return InputError(
             "no design was found that passes check, so nothing was simulated. The closest, "
-            f"{described(design)}, breaks {' and '.join(broken) or 'it'}: "
+            f"{described(design)}, breaks {listed(broken) or 'it'}: "
             "loosen that, or widen the bounds"
         )
 

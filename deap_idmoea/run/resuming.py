@@ -176,16 +176,18 @@ def why_it_strays(trials: Trials, setup: Setup, initial: str) -> str:
         changed.append(
             f"it had {counted(segment.known, 'known design')}, and has {len(trials.known):,}"
         )
-    if "the release" not in old:
-        otherwise = "an earlier release made it"
-    elif run.confirms_until:
+    if run.confirms_until:
         otherwise = "it searches on where it had begun to confirm its result"
+    elif "the release" not in old:
+        otherwise = "an earlier release made it"
     elif setup.identity not in PRESETS:
         otherwise = "an operator of the toolbox gives other children"
     elif trials.known or setup.settings["guide"] == "given":
         otherwise = "the evaluations that it was given differ"
+    elif trials.problem.repair:
+        otherwise = "no option has changed, but the repaired designs differ"
     else:
-        otherwise = "the arithmetic differs, as on another processor or NumPy"
+        otherwise = "no option has changed, but it proposes other designs"
     return f"The run now takes another path: {'; '.join(changed) or otherwise}."
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -20,6 +21,7 @@ _ADVICE_ON_WRITING = {
     errno.ENAMETOOLONG: "choose a shorter name",
 }
 _WRONG_PATH = errno.ENOENT, errno.ENOTDIR, errno.EISDIR
+_NO_INTERPRETER = errno.ENOENT, errno.EACCES, errno.ENOEXEC
 _LONGEST_ON_WINDOWS = 259
 """The characters of a path, unless long paths are switched on."""
 
@@ -37,6 +39,9 @@ def cannot_rename(source: Path, target: Path, error: OSError) -> StorageError:
 def cannot_run(program: str, error: OSError) -> StorageError:
     """The error to raise when preparing a program's folder, or starting it, has failed."""
     path = error.filename2 or error.filename
+    if path and Path(path).name == program and shutil.which(path):  # it is there, and executable
+        advice = "; check its #! line" if error.errno in _NO_INTERPRETER else ""
+        return StorageError(f"cannot start {path}: {error.strerror}{advice}")
     cause = _cause_and_advice(error, Path(path or "."))
     return StorageError(f"cannot run {program}: {f'{path}: ' if path else ''}{cause}")
 

@@ -33,11 +33,12 @@ class FailedDesign(NamedTuple):
     def of(
         cls, number: int, variables: list[float], failure: Failure, outputs: Mapping[str, Any]
     ) -> Self:
-        """With the end of a long message, where a traceback or a log says what went wrong."""
+        """Of a long message, the first line, and the end of the traceback or log that follows."""
         message = failure.message
         if len(message) > _LONGEST_MESSAGE:
-            end = message[-_LONGEST_MESSAGE:]
-            message = f"...\n{end.partition(chr(10))[2] or end}"
+            first = message[: _LONGEST_MESSAGE // 2].partition("\n")[0]
+            end = message[len(first) - _LONGEST_MESSAGE :]
+            message = f"{first}\n...\n{end.partition(chr(10))[2] or end}"
         numbers = [
             (name, x)
             for name, x in outputs.items()

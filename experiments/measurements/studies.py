@@ -14,15 +14,17 @@ from ..tables import Table
 SUITES, CONTROL = ("pymoo:mw1..14", "pymoo:dascmop1..9(8)"), "ccmo"
 
 
-def _study(folder: Path, **options: Any) -> Path:
-    if missing := run_study(out=folder, progress=True, **options).missing:
+def _study(jobs: Jobs, name: str, seeds: int, **options: Any) -> Path:
+    """Its folder. A report is of all the runs there, so other seeds get another."""
+    folder = jobs.folder / f"{name}-from-seed-{jobs.first_seed}"
+    if missing := run_study(seeds=jobs.seeds(seeds), out=folder, progress=True, **options).missing:
         raise RuntimeError("\n".join(missing))
     return folder
 
 
 def reproduction_table(jobs: Jobs) -> Table:
     """Our means, and in brackets the published ones."""
-    ours = read_summary(_study(jobs.folder / "paper", seeds=jobs.seeds(30)) / "summary.csv")
+    ours = read_summary(_study(jobs, "paper", 30) / "summary.csv")
     cells: dict[tuple[str, str], list[str]] = {}
     for (problem, measure, algorithm), (published, *_) in read_summary(PUBLISHED).items():
         mean = rounded(float(ours[problem, measure, algorithm][0]))
@@ -34,10 +36,11 @@ def reproduction_table(jobs: Jobs) -> Table:
 def suites_totals(jobs: Jobs) -> dict[str, dict[str, str]]:
     """By algorithm, the last rows of the table of IGD+ against the control."""
     folder = _study(
-        jobs.folder / "suites",
+        jobs,
+        "suites",
+        seeds=12,
         problems=SUITES,
         algorithms=["boundary", "idmoea", "nsga2", CONTROL],
-        seeds=jobs.seeds(12),
         control=CONTROL,
         evaluations=30_000,
         adaptive_stop=False,

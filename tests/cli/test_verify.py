@@ -116,6 +116,18 @@ def test_an_evaluation_is_verified_by_its_number_and_stays_until_the_run_changes
     assert answer in Path("results/rod/front.html").read_text("utf-8")
     assert str(load_result("results/rod")).startswith(answer)
 
+    assert f"It has area = {area:.5g}." in idmoea("show results/rod")[1]
+
     assert "no evaluation 31" in idmoea("verify rod.py --evaluation 31")[1]
     idmoea("run rod.py --algorithm surrogate --seed 1 --evaluations 40")
     assert idmoea("show results/rod")[1].startswith("The best compromise is number")
+
+
+def test_a_verification_does_not_outlast_a_simulator_that_gives_the_same_objectives(idmoea):
+    run = "run rod.py --algorithm idmoea --seed 1 --evaluations 5 --out few --stale fresh"
+    idmoea(run)
+    idmoea("verify rod.py --out few --samples 20")
+    assert idmoea("show few")[1].startswith("The verified design")
+    Path("rod.py").write_text(FILE.replace("100 / area", "100.001 / area"))
+    assert "The verified design" not in idmoea(run)[1] + idmoea("show few")[1]
+    assert Path("few/old1/verification.json").exists()

@@ -284,3 +284,11 @@ def test_a_full_disk_stops_the_run_and_fails_no_design(writer, monkeypatch):
     monkeypatch.delenv("IS_FULL")
     result = run(problem, on_error="skip")
     assert (result.evaluations, result.failures) == (4, 0) and not list(Path("calls").iterdir())
+
+
+@posix_only
+def test_a_script_whose_interpreter_cannot_start_stops_the_run_and_says_so():
+    (script := Path("solver.sh")).write_bytes(b"#!/bin/sh\r\necho {}\r\n")
+    script.chmod(0o755)
+    with pytest.raises(StorageError, match=r"cannot start .*solver\.sh: .*check its #! line"):
+        optimize(line(Command([script.resolve()])), seed=1, on_error="skip")

@@ -6,6 +6,8 @@ import pytest
 from support import Logged, bracket, bracket_problem
 
 from deap_idmoea import AtMost, InputError, MaxEvaluations, Problem, Real, optimize, verify
+from deap_idmoea.formulation.outcomes import Failure
+from deap_idmoea.trials.provenance import FailedDesign
 
 
 def test_the_summary_and_the_page_begin_with_a_design_and_its_objectives(monkeypatch):
@@ -56,3 +58,17 @@ def test_a_message_on_a_long_array_names_the_entry_that_differs():
     run(0.5)
     with pytest.raises(InputError, match=r"stress\[70\] was 0.5 and is now 0.75"):
         run(0.75)
+
+
+def test_a_check_that_nothing_passes_names_the_entry_that_breaks_it():
+    limits, check = [AtMost("g", 0)], lambda x: {"g": [-1] * 30 + [5]}
+    problem = Problem("p", [Real("x", 0, 1)], {"a": "min"}, limits, lambda x: {"a": x}, check=check)
+    with pytest.raises(InputError, match=r"breaks g <= 0 \(g\[30\] is 5"):
+        optimize(problem, seed=1, population=4)
+
+
+def test_a_long_failure_keeps_its_first_line_and_its_last():
+    message = "\n".join(["the mesh failed", *(f"iteration {n}" for n in range(500))])
+    kept = FailedDesign.of(1, [], Failure("RuntimeError", message), {}).message.splitlines()
+    assert kept[:2] == ["the mesh failed", "..."] and kept[-1] == "iteration 499"
+    assert set(kept) - {"..."} < set(message.splitlines())

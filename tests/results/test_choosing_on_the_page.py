@@ -161,3 +161,9 @@ def test_the_best_compromise_under_a_filter_is_that_of_a_run_with_that_limit(ope
         page.settled().get_by_role("button", name="knee").click()
         limited = optimize(problem.replace(constraints=[AtMost("f0", most)]), "boundary", **options)
         assert f"number {last_chosen(page)}," in str(limited).splitlines()[0]
+
+
+def test_a_downloaded_array_keeps_each_entry_in_its_place(opened):
+    problem = STAGE.replace(evaluate=lambda **x: stage(**x) | {"curve": [1.5, np.nan, 2.5]})
+    result = optimize(problem, "boundary", seed=1, stop=MaxEvaluations(20), on_error="skip")
+    assert opened(result).downloaded("Download these")[0]["curve"] == "[1.5, nan, 2.5]"

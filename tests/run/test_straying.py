@@ -42,3 +42,10 @@ def test_the_cause(before, after, cause, capsys):
     capsys.readouterr()
     run(50, **after)
     assert f"The run now takes another path: {cause}." in capsys.readouterr().err
+
+
+def test_an_edited_repair(capsys):
+    for least, budget in (5, 40), (30, 50):
+        problem = bracket_problem(repair=lambda width, at=least, **_: {"width": max(width, at)})
+        optimize(problem, "boundary", seed=1, stop=MaxEvaluations(budget), journal="j.jsonl")
+    assert "but the repaired designs differ" in capsys.readouterr().err

@@ -91,6 +91,7 @@ def _with_verified(table: Batch, run: Summary) -> tuple[Batch, int | None]:
     if run.verified:
         with contextlib.suppress(InputError, ValueError):  # the problem may have changed since
             design = table_of(run.record, [Design(**run.verified["design"], violation=0.0)])
+            design = replace(design, numbers=np.array([run.verified["number"]], float))
             rows = [design_id(each) for each in (*table.variables, *design.variables)]
             row = rows.index(rows[-1])
             return table.joined(design) if row == len(table) else table, row

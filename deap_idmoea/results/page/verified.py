@@ -35,6 +35,7 @@ def verified_section(
         "answer": _answer(found, number),
         "design": {name: vars(design)[name] for name in ("variables", "outputs", "errors")},
         "label": label,
+        "number": number,
         "notices": list(notices),
         "is_noisy": is_noisy(found.problem),
         "variables": verification.variables_in_words(found),

@@ -118,8 +118,10 @@ function cellOf(designs, title, { values }) {
   const column = designs.columns.find((each) => each.title === title);
   if (column) return ownValue(column, values.get(title));
   const entries = designs.entries.filter((entry) => entry.title.startsWith(`${title}[`));
-  const numbers = entries.map((entry) => values.get(entry.title)).filter(Number.isFinite);
-  return numbers.length ? `[${numbers.join(", ")}]` : "";
+  const padded = entries.map((entry) => values.get(entry.title));
+  const numbers = padded.slice(0, padded.findLastIndex((x) => !Number.isNaN(x)) + 1);
+  const text = numbers.join(", ").replaceAll("NaN", "nan").replaceAll("Infinity", "inf");
+  return text && `[${text}]`;
 }
 
 // At full precision, with the columns of front.csv, each design's number, and whether it meets the

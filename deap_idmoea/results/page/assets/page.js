@@ -139,7 +139,9 @@ function relabel() {
     box.replaceChildren(...labelled.map(([label]) => element("button", {}, label)));
   }
   labelled.forEach(([, row], place) => {
-    Object.assign(box.children[place], { disabled: row === undefined, onclick: () => toggle(row) });
+    const ariaPressed = chosen.some(({ key }) => key === designs.keyOf(row));
+    const disabled = row === undefined;
+    Object.assign(box.children[place], { ariaPressed, disabled, onclick: () => toggle(row) });
   });
 }
 
