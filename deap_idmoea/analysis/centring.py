@@ -50,6 +50,8 @@ _CONVERGENCE_TOLERANCE = 0.2
 _MIN_ITERATIONS = 4
 """It takes at least this many, so that the region has shrunk."""
 _MAX_TRAINING_POINTS = 220
+_MIN_FAILURES = 3
+"""Fewer say nothing of where simulations fail."""
 _MODEL_SAMPLES = 2000
 """The Monte Carlo samples from which the models' yield is estimated."""
 _CANDIDATES = 128
@@ -249,12 +251,11 @@ def centred(
         outputs.append(problem.simulate(parts))
         with one_thread(), np.errstate(all="ignore"):
             fit = _fit_surrogate if problem.noisy is None else partial(_fit_noisy, rng=rng)
-            if not (
-                models := fit(problem, np.concatenate(points), np.concatenate(outputs), centre)
-            ):
+            samples = np.concatenate(points), np.concatenate(outputs), centre
+            if not (models := fit(problem, *samples)):
                 radius *= _RADIUS_DECREASE  # too many simulations failed
                 continue
-            model, of_runs = models
+            model, of_runs = _with_failures(models, *samples)
             draws = sobol_draws(_MODEL_SAMPLES, len(problem.tolerances), rng)
             made = of_runs(coordinates.of(made_parts(design, problem.tolerances, draws)))
             scatter = (made - model(centre[None]))[:, problem.objectives :]
@@ -371,6 +372,22 @@ def _fit_surrogate(
         return values
 
     return _Models(model, model)
+
+
+def _with_failures(models: _Models, points: Floats, outputs: Floats, centre: Floats) -> _Models:
+    """With a hidden constraint as one more limit, if a plane tells where simulations fail."""
+    rows = ((points - centre) ** 2).sum(axis=1).argsort()[:_MAX_TRAINING_POINTS]
+    points, has_failed = points[rows], np.isnan(outputs[rows]).all(axis=1)
+    if (rarer := min(has_failed.sum(), (~has_failed).sum())) < _MIN_FAILURES:
+        return models
+    plane = separating_plane(points, has_failed)
+    if ((plane(points) > 0) != has_failed).sum() > rarer / 2:  # as when they fail at random
+        return models
+
+    def joined(model: Model) -> Model:
+        return lambda x: np.column_stack([model(x), plane(x)])
+
+    return _Models(*map(joined, models))
 
 
 def _with_check(problem: Centring, model: Model, points: Floats, outputs: Floats) -> Model:

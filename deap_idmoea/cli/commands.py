@@ -107,7 +107,9 @@ def show(options: Namespace) -> int:
     given = Path(options.folder)
     folder, journal = (given.parent, given) if given.is_file() else (given, None)
     result, _, owns_page = latest_in(folder, journal)
-    summary, to_verify = summary_of(result), command("verify", options, "FILE", out=folder)
+    skipping = {"on_error": "skip"} if result.failures else {}
+    summary = summary_of(result)
+    to_verify = command("verify", options, "FILE", out=folder, **skipping)
     measuring = None if result.stop_reason == WAITING else to_verify
     prices = price_list(summary, measuring)
     page = write_page(

@@ -44,6 +44,7 @@ _OPTIONS = (
     *("samples", "probes", "target", "simulations"),
     *("seed", "stale", "workers", "on_error", "retries"),
 )
+_OF_THE_SIMULATOR = "workers", "dask", "on_error", "retries"
 
 
 def verify(options: Namespace) -> int:
@@ -70,6 +71,11 @@ def verify(options: Namespace) -> int:
     if changed := _differences(design, found, problem):
         notices.append(f"The design no longer simulates as it did in the run: {changed}.")
         notify(notices[-1])
+    encoding = problem.internals.encoding
+    key = checked_key(found.design.variables, encoding, "the design", bounded=False)
+    if not encoding.genes_of([key])[1][0]:
+        notices.append("The design lies off the problem's bounds, steps or catalogues.")
+        notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
     label += ", centred" if options.center else ""
     number = 0 if options.center else options.evaluation or number_of(record_of(result), design)
@@ -78,7 +84,7 @@ def verify(options: Namespace) -> int:
     written = [save_table(found.problem, [found.design], centred)] if options.center else []
     page = (folder if owns_page else folder / RUNNING) / PAGE_NAME
     run = summary_of(result)
-    to_verify = command("verify", Namespace(), options.problem, out=folder)
+    to_verify = command("verify", _how_to_simulate(options), options.problem, out=folder)
     save_verification(result, folder)
     written += [write_page(run, page, price_list(run, None), to_verify), journal]
 
@@ -94,6 +100,11 @@ def verify(options: Namespace) -> int:
         print_text(f"To find a design nearby that more {passing}, add --center.")
     print(f"Wrote {', '.join(map(str, written))}")
     return 3 if misses_target(found) else 0
+
+
+def _how_to_simulate(options: Namespace) -> Namespace:
+    """Those of the options that would serve for any other design too."""
+    return Namespace(**{name: getattr(options, name) for name in _OF_THE_SIMULATOR})
 
 
 def _simulated(problem: Problem, design: Design, journal: Path, options: Namespace) -> Verification:

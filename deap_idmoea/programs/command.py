@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..errors import InputError, finite_number, unknown, user_traceback
+from ..errors import InputError, StorageError, finite_number, unknown, user_traceback
 from ..formulation.outputs import Readings
 from ..formulation.program import Call, Program, current_call
 from ..storage.faults import cannot_run
@@ -32,6 +32,8 @@ _KEPT_IN = "idmoea-calls"
 """The default ``scratch`` if folders are to be kept, which a temporary folder is no place for."""
 _PROBE_SIZE = 2**16
 """A disk that can't take this many bytes counts as full."""
+_NOT_STARTED = {126, 127}
+"""The statuses with which a shell or a loader says that it can't run or find a program."""
 
 
 class CommandError(RuntimeError):
@@ -141,6 +143,13 @@ class Command(Program):
             folder, result = self._run_in_new_folder(variables, call)
         except OSError as error:
             raise cannot_run(self._name, error) from error
+        if result.status in _NOT_STARTED - set(self._ok_status) and result.errors:
+            remove_folder(folder)
+            raise StorageError(
+                f"{self._name} could not start a program, and ended with exit status "
+                f"{result.status}. To have that fail only the design, list it in ok_status=."
+                + quoted_tail(result.errors, "Its error output")
+            )
         try:
             self._check_status(result)
             outputs = self._outputs(result, folder, call)

@@ -15,8 +15,8 @@ from .summary import RUNNING, WAITING, Summary
 
 def answer(run: Summary) -> str:
     """It names a design and its objectives: the verified one, or else the best compromise."""
-    if verified := run.verified:
-        return str(verified["answer"])
+    if verified := verified_answer(run):
+        return verified
     if not run.notable:
         return "No design has been evaluated within the bounds with all its outputs."
     design = list(run.notable.values())[-1]
@@ -30,6 +30,11 @@ def answer(run: Summary) -> str:
     if number:
         return f"{subject} is number {number}{f', with {values}' if values else ''}."
     return f"{subject} {f'has {values}' if values else 'is below'}."
+
+
+def verified_answer(run: Summary) -> str:
+    """The sentence on the verified design; or "" if there is none, or its simulation fails."""
+    return run.verified["answer"] if run.verified and run.verified["design"]["outputs"] else ""
 
 
 def number_of(record: Record, design: Design) -> int:

@@ -14,7 +14,7 @@ from ..formulation.definition import (
 from ..text.layout import itemised, tabulated, wrapped
 from ..text.notation import counted, quantity
 from . import sentences
-from .answer import answer
+from .answer import answer, verified_answer
 from .design import Design
 from .noise import about_estimates
 from .prices import Prices
@@ -30,9 +30,12 @@ def summary_text(run: Summary, prices: Prices, advice: Sequence[str]) -> str:
     about = [f"{run.problem['name']}: {run.algorithm}, seed {run.seed}.", *sentences.outline(run)]
     if run.front and not has_one_objective(run.problem):
         about.append(f"The front has {counted(len(run.front), 'design')}.")
+        about += ["Its knee is the best compromise."] if "knee" in run.notable else []
     head = [wrapped(answer(run)), wrapped(" ".join(about))]
-    if run.verified:  # it need not be in the table
-        head.insert(1, wrapped(f"It has {listed(run.verified['variables'], _MOST_ROWS)}."))
+    if verified := run.verified:  # its design need not be in the table
+        said = [] if verified_answer(run) else [verified["answer"]]
+        said.append(f"It has {listed(verified['variables'], _MOST_ROWS)}.")
+        head.insert(1, wrapped(" ".join(said + verified["notices"])))
     if is_noisy(run.problem) and run.notable:
         head.append(wrapped(about_estimates(run.record)))
     table, tail = "", list[str]()

@@ -6,6 +6,7 @@ calls leave alone. Python sources and the programs themselves are *code*.
 
 import contextlib
 import importlib.util
+import modulefinder
 import os
 import re
 import shutil
@@ -13,7 +14,7 @@ import stat
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -46,11 +47,19 @@ def _digest(path: str, signature: Signature) -> str | None:
     return file_digest(Path(path))
 
 
+def _modules_beside(script: str) -> list[str]:
+    """The files that a Python script imports from its own folder, which its process would read."""
+    finder = modulefinder.ModuleFinder([os.path.dirname(script)])
+    with contextlib.suppress(Exception):  # it may be for another version of Python
+        finder.run_script(script)
+    return [path for module in finder.modules.values() if (path := vars(module)["__file__"])]
+
+
 class _Call:
     """What one call has opened so far."""
 
-    def __init__(self, folder: str) -> None:
-        self.began, self._folder = time.time_ns(), folder
+    def __init__(self, folder: str, modules_of: Callable[[str], list[str]]) -> None:
+        self.began, self._folder, self._modules_of = time.time_ns(), folder, modules_of
         self.read: dict[str, tuple[str, str, Signature]] = {}
         """By absolute path: the name to report, the role, and the signature when opened."""
         self.written: set[str] = set()
@@ -86,7 +95,10 @@ class _Call:
         if found := shutil.which(words[0]):
             self.reads(found, CODE)
         for word in words[1:]:
-            self.reads(os.path.join(os.fsdecode(folder or ""), word), INPUT)
+            self.reads(name := os.path.join(os.fsdecode(folder or ""), word), INPUT)
+            if name.endswith(".py") and not is_installed(script := os.path.abspath(name)):
+                for module in self._modules_of(script):
+                    self.reads(module, CODE)
 
 
 _calls: list[_Call] = []
@@ -121,6 +133,7 @@ class FileWatch:
     def __init__(self, name: str | None = None, folder: str | None = None) -> None:
         self._name = name or uuid.uuid4().hex
         self._folder = folder or os.getcwd()
+        self._modules_of = lru_cache(maxsize=16)(_modules_beside)
         self._written: set[str] = set()
         self._last: dict[str, tuple[Signature, int]] = {}
         """Each file's signature after the last call that read it, and its changes in a row."""
@@ -132,7 +145,7 @@ class FileWatch:
     def call(self, files: Files) -> Iterator[None]:
         """Add to ``files`` those that are read within this."""
         _listen()
-        _calls.append(call := _Call(self._folder))
+        _calls.append(call := _Call(self._folder, self._modules_of))
         try:
             yield
         finally:

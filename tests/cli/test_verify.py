@@ -118,6 +118,10 @@ def test_an_evaluation_is_verified_by_its_number_and_stays_until_the_run_changes
 
     assert f"It has area = {area:.5g}." in idmoea("show results/rod")[1]
 
+    idmoea("verify rod.py --evaluation 7 --samples 20 --on-error skip")
+    page = Path("results/rod/front.html").read_text("utf-8")
+    assert re.search('"toVerify":"idmoea verify rod.py[^"]* --on-error skip', page)
+
     assert "no evaluation 31" in idmoea("verify rod.py --evaluation 31")[1]
     idmoea("run rod.py --algorithm surrogate --seed 1 --evaluations 40")
     assert idmoea("show results/rod")[1].startswith("The best compromise is number")
@@ -131,3 +135,15 @@ def test_a_verification_does_not_outlast_a_simulator_that_gives_the_same_objecti
     Path("rod.py").write_text(FILE.replace("100 / area", "100.001 / area"))
     assert "The verified design" not in idmoea(run)[1] + idmoea("show few")[1]
     assert Path("few/old1/verification.json").exists()
+
+
+def test_the_summary_says_that_a_verified_design_is_out_of_bounds_or_fails(idmoea):
+    Path("mine.csv").write_text("area\n1000\n")
+    idmoea("verify rod.py --design mine.csv --samples 5")
+    assert "lies off the problem's bounds" in idmoea("show results/rod")[1]
+    Path("mine.csv").write_text("area\n0\n")
+    idmoea("verify rod.py --design mine.csv --samples 5 --on-error skip")
+    first, second = idmoea("show results/rod")[1].splitlines()[:2]
+    assert first.startswith("The best compromise") and second.startswith(
+        "The verified design fails"
+    )

@@ -292,3 +292,27 @@ def test_a_script_whose_interpreter_cannot_start_stops_the_run_and_says_so():
     script.chmod(0o755)
     with pytest.raises(StorageError, match=r"cannot start .*solver\.sh: .*check its #! line"):
         optimize(line(Command([script.resolve()])), seed=1, on_error="skip")
+
+
+@posix_only
+def test_a_solver_that_a_wrapper_cannot_find_fails_no_design():
+    problem = line(Command(["sh", "-c", "no-such-solver"]))
+    with pytest.raises(StorageError, match=r"(?s)could not start a program.*no-such-solver"):
+        optimize(problem, seed=1, on_error="skip", journal="j.jsonl")
+    assert '"failure"' not in Path("j.jsonl").read_text()
+
+
+def test_an_edit_of_a_module_that_a_script_imports_is_noticed():
+    def run(modulus):
+        Path("steel.py").write_text(f"E = {modulus}\n")
+        problem = Problem(
+            "p", [Real("x", 0, 1)], {"a": "min"}, [], Command([sys.executable, "s.py"])
+        )
+        return optimize(problem, seed=1, stop=MaxEvaluations(3), journal="j.jsonl")
+
+    Path("s.py").write_text("import json, beam\nprint(json.dumps({'a': beam.E}))\n")
+    Path("beam.py").write_text("from steel import E\n")
+    run(210)
+    assert run("210  # GPa").reused == 3
+    with pytest.raises(InputError, match=r"a was 210.* and is now 70"):
+        run(70)

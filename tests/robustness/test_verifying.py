@@ -323,3 +323,19 @@ def test_bad_designs_and_options_are_refused():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_centring_keeps_clear_of_where_the_simulator_fails(seed):
+    def evaluate(x, y):
+        if x + y > 1:
+            raise RuntimeError("saturated")
+        return {"gain": 1 + x + 0.5 * y, "margin": y}
+
+    variables, limits = [Real("x", 0, 1), Real("y", 0, 1)], [AtLeast("margin", 0.3)]
+    tolerances = {"x": 0.03, "y": 0.03}
+    problem = Problem("p", variables, {"gain": "max"}, limits, evaluate, tolerances=tolerances)
+    design = center(problem, {"x": 0.695, "y": 0.3}, seed=seed, on_error="skip").design
+    rng = np.random.default_rng(0)
+    x, y = (value + rng.uniform(-0.03, 0.03, 20_000) for value in design.variables.values())
+    assert ((x + y <= 1) & (y >= 0.3)).mean() > 0.92 and design.outputs["gain"] > 1.76

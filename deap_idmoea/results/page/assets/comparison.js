@@ -107,9 +107,10 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   byId("comparison").replaceChildren(...(chosen.length ? parts : []));
   byId("copy").disabled = byId("download").disabled = !chosen.length;
   const place = designs.toVerify ? chosen.findLastIndex(({ number }) => number > 0) : -1;
+  const unnamed = designs.toVerify?.includes("verify FILE ") ? ", with your problem's FILE" : "";
   const command = element("code", {}, `${designs.toVerify} --evaluation ${chosen[place]?.number}`);
   byId("to-verify").replaceChildren(
-    ...(place < 0 ? [] : [`To verify ${LETTERS[place]}: `, command]),
+    ...(place < 0 ? [] : [`To verify ${LETTERS[place]}${unnamed}: `, command]),
   );
 }
 

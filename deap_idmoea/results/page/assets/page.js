@@ -137,6 +137,8 @@ function relabel() {
   const box = byId("notable");
   if (box.textContent !== labelled.map(([label]) => label).join("")) {
     box.replaceChildren(...labelled.map(([label]) => element("button", {}, label)));
+    for (const each of box.children)
+      if (each.textContent === "knee") each.title = "best compromise";
   }
   labelled.forEach(([, row], place) => {
     const ariaPressed = chosen.some(({ key }) => key === designs.keyOf(row));
@@ -220,7 +222,7 @@ function load(data) {
     ? ["designs", `, ${counts[3]} are not confirmed`, " Bars are two standard errors to each side."]
     : ["evaluations", "", ""];
   byId("counts").textContent =
-    `Of the ${rows} here, ${feasible}${unsure}, and ${counts[2]} are infeasible. ` +
+    `Of the ${rows} here, under the run's own limits, ${feasible}${unsure}, and ${counts[2]} are infeasible. ` +
     `Where points crowd, only some are drawn.${bars}`;
   drawProgress(designs.convergence, designs.objectives[0]);
 }
@@ -236,7 +238,8 @@ function listen() {
   on("brush", "submit", (event) => {
     event.preventDefault();
     const column = designs.axis(byId("brush-axis").value);
-    const ends = ["brush-from", "brush-to"].map((id) => valueIn(byId(id), column.unit));
+    const ends = ["brush-from", "brush-to"].map((id) => endIn(byId(id), column));
+    if (ends[0] > ends[1]) ends.reverse();
     if (!byId("brush").reportValidity()) return;
     const open = ends.map((end, side) => (Number.isNaN(end) ? [-Infinity, Infinity][side] : end));
     brush(column.title, ends.every(Number.isNaN) ? null : placesOf(column, open));
@@ -260,6 +263,11 @@ function listen() {
   onPick(toggle);
   onBrush(brush);
   window.addEventListener("resize", redraw);
+}
+
+// One end of a typed range. The name of an option stands for its place.
+function endIn(input, { options, unit }) {
+  return options?.indexOf(input.value.trim()) + 1 || valueIn(input, unit);
 }
 
 // A range of values as a column holds them. Options that are text go by their place, from 1.
