@@ -1,5 +1,6 @@
 """The kinds of problem that users have, with several objectives."""
 
+import importlib
 import sys
 from collections.abc import Callable
 from functools import cache, partial
@@ -51,14 +52,18 @@ def _actuator(name: str) -> Problem:
     return Problem(name, variables, directions, [AtMost("g", 0)], evaluate)
 
 
+def _hanoi() -> Any:
+    """The example's module. EPANET holds one network in a process, so all must go through it."""
+    sys.path.append(str(EXAMPLES))
+    return importlib.import_module("hanoi")
+
+
 def _balerma() -> Problem:
     """Reca and Martínez's (2006) irrigation network, with prices in euros."""
-    sys.path.append(str(EXAMPLES))
-    from hanoi import pipe_sizing
-
     diameters = 113.0, 126.6, 144.6, 162.8, 180.8, 226.2, 285.0, 361.8, 452.2, 581.8
     euros = 7.22, 9.10, 11.92, 14.84, 18.38, 28.60, 45.39, 76.32, 124.64, 215.85
-    return pipe_sizing("balerma", "asce-tf-wdst/Balerma.inp", 454, dict(zip(diameters, euros)), 20)
+    prices = dict(zip(diameters, euros))
+    return _hanoi().pipe_sizing("balerma", "asce-tf-wdst/Balerma.inp", 454, prices, 20)
 
 
 def _kind(kind: str, tuned: dict[str, Any], aside: dict[str, Any]) -> dict[str, Entry]:
@@ -102,7 +107,7 @@ SUITE = {
     "cs1": Entry(SIMULATORS, False, partial(_actuator, "cs1"), 5000, 3),
     "arm": Entry(SIMULATORS, True, partial(get_problem, EXAMPLES / "arm.py"), 3000, 3),
     "cts1": Entry(SIMULATORS, True, partial(_actuator, "cts1"), 5000, 3),
-    "hanoi": Entry(WATER, False, partial(get_problem, EXAMPLES / "hanoi.py")),
+    "hanoi": Entry(WATER, False, lambda: _hanoi().problem),
     "balerma": Entry(WATER, False, _balerma, 50_000, 3, 1000),
     "matching": Entry(SWEEPS, False, partial(get_problem, EXAMPLES / "matching.py"), 5000, 3),
     "amplifier_sweep": Entry(SWEEPS, False, amplifier_by_sweep, 5000, 3),
