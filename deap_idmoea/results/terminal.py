@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ..errors import listed
 from ..formulation.constraints import excess
 from ..formulation.definition import (
     by_columns,
@@ -34,7 +33,9 @@ def summary_text(run: Summary, prices: Prices, advice: Sequence[str]) -> str:
     head = [wrapped(answer(run)), wrapped(" ".join(about))]
     if verified := run.verified:  # its design need not be in the table
         said = [] if verified_answer(run) else [verified["answer"]]
-        said.append(f"It has {listed(verified['variables'], _MOST_ROWS)}.")
+        values, rest = verified["variables"][:_MOST_ROWS], verified["variables"][_MOST_ROWS:]
+        more = [f"and {counted(len(rest), 'more variable')}"] if rest else []
+        said.append(f"It has {', '.join(values + more)}.")
         head.insert(1, wrapped(" ".join(said + verified["notices"])))
     if is_noisy(run.problem) and run.notable:
         head.append(wrapped(about_estimates(run.record)))

@@ -108,7 +108,9 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   byId("copy").disabled = byId("download").disabled = !chosen.length;
   const place = designs.toVerify ? chosen.findLastIndex(({ number }) => number > 0) : -1;
   const unnamed = designs.toVerify?.includes("verify FILE ") ? ", with your problem's FILE" : "";
-  const command = element("code", {}, `${designs.toVerify} --evaluation ${chosen[place]?.number}`);
+  const line = `${designs.toVerify} --evaluation ${chosen[place]?.number}`;
+  const unbroken = (part, i) => (i % 2 ? element("span", { className: "flag" }, part) : part);
+  const command = element("code", {}, ...line.split(/(--[\w-]+)/).map(unbroken));
   byId("to-verify").replaceChildren(
     ...(place < 0 ? [] : [`To verify ${LETTERS[place]}${unnamed}: `, command]),
   );
