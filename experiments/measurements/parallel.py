@@ -1,6 +1,7 @@
 """How busy ``surrogate`` keeps many workers, and what they cost in evaluations."""
 
 import heapq
+import multiprocessing
 import random
 import tempfile
 import time
@@ -50,6 +51,7 @@ def on_processes(asynchronous: bool) -> float:
 
 def on_dask() -> float:
     """The workers are threads of one process, on loopback."""
+    multiprocessing.set_start_method("spawn", force=True)  # Dask's process would not know loky's
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1}
     with LocalCluster(threads_per_worker=512, **options) as cluster, Client(cluster) as client:
         return busy_share(9, 0.5, 120, 512, executor=client, asynchronous=True)
