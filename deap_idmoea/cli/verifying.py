@@ -95,7 +95,7 @@ def verify(options: Namespace) -> int:
     if table := yield_table(found):
         print_table(table[0], table[1:])
     print_prices(prices)
-    if found.share < 1 and found.spreads and not options.center:
+    if found.share < 1 and found.samples and found.spreads and not options.center:
         passing = "runs pass" if is_noisy(found.problem) else "parts survive"
         print_text(f"To find a design nearby that more {passing}, add --center.")
     print(f"Wrote {', '.join(map(str, written))}")
