@@ -1,9 +1,13 @@
 import os
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+# For experiments/. It comes last, so that the checkout does not hide an installed package.
+sys.path.append(str(Path(__file__).parents[1]))
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["NO_COLOR"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=120)
