@@ -8,6 +8,7 @@ import numpy as np
 
 from deap_idmoea import Problem, RunState, make_toolbox
 from deap_idmoea.assessment.traces import ROUNDING, evaluations_until
+from deap_idmoea.formulation.definition import Criteria, definition_of
 from deap_idmoea.pareto.arrays import Floats
 from deap_idmoea.pareto.ranking import nondominated
 from deap_idmoea.run.options import Limits, Options
@@ -40,9 +41,8 @@ def traced(
     if "error" in (record := task(Cell("", "", seed))):
         raise RuntimeError(record["error"])
     trace = np.array(record["trace"], float).reshape(-1, 1 + len(problem.objectives))
-    is_log = [False, *(name in problem.log_scale for name in problem.objectives)]
-    trace[:, is_log] = np.log10(trace[:, is_log])
-    return Run(trace * [1, *signs_of(problem)], record["evaluations"])
+    trace[:, 1:] = Criteria(definition_of(problem)).costs(trace[:, 1:])
+    return Run(trace, record["evaluations"])
 
 
 class Target(NamedTuple):

@@ -15,7 +15,7 @@ from ..report.verdicts import check_control
 from ..report.writing import Report, write_report
 from ..results.folder import latest_in
 from ..results.noise import undeclared_noise
-from ..results.page.writing import PAGE_NAME, write_page
+from ..results.page.writing import PAGE_NAME, SOME_PROBLEM, write_page
 from ..results.prices import price_list
 from ..results.result import summary_of
 from ..results.summary import INTERRUPTED, RUNNING, WAITING
@@ -30,7 +30,6 @@ from ..trials.contents import runs_in
 from ..trials.export import export_journal
 from ..trials.journal_file import JOURNAL_NAME
 from ..trials.replicates import notice_of
-from ..workers import interrupts
 from ..workers.executors import dask_client
 from .saving import LivePage, RunFolder, folder_for, journal_for
 from .suggestions import command, same_command, to_continue
@@ -66,7 +65,9 @@ def run(options: Namespace) -> int:
     )
     check_writable(folder)
     inputs = filter(None, [options.initial, *(options.known or ()), *(options.guide or ())])
-    files = RunFolder(folder, inputs, journalled=bool(journal) and options.stale != "fresh")
+    to_verify = command("verify", options, options.problem, out=folder)
+    journalled = bool(journal) and options.stale != "fresh"
+    files = RunFolder(folder, inputs, to_verify, journalled=journalled)
     try:
         live = LivePage(files, quiet=options.quiet)
         with dask_client(options.dask) if options.dask else nullcontext() as executor:
@@ -82,10 +83,8 @@ def run(options: Namespace) -> int:
             error.add_note("To go on past designs that fail, add --on-error skip.")
         raise
 
-    with interrupts.Held():  # nothing may cut in between the run and its saving
-        to_verify = command("verify", options, options.problem, out=folder)
     # Saved before anything is printed, since the terminal may have been closed.
-    written, prices = files.save(result, to_verify)
+    written, prices = files.save(result)
     print_result(result, prices, checked=problem.check is not None)
     if result.stop_reason not in (INTERRUPTED, *OUT_OF_DESIGNS):
         print(f"To take it further:\n  {to_continue(options, result, folder, result.evaluations)}")
@@ -109,7 +108,7 @@ def show(options: Namespace) -> int:
     result, _, owns_page = latest_in(folder, journal)
     skipping = {"on_error": "skip"} if result.failures else {}
     summary = summary_of(result)
-    to_verify = command("verify", options, "FILE", out=folder, **skipping)
+    to_verify = command("verify", options, SOME_PROBLEM, out=folder, **skipping)
     measuring = None if result.stop_reason == WAITING else to_verify
     prices = price_list(summary, measuring)
     page = write_page(

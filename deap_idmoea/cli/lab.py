@@ -198,6 +198,6 @@ def _still_open(numbers: list[int]) -> str:
 
 def _save(result: Result, files: RunFolder) -> None:
     result = dataclasses.replace(result, stop_reason=WAITING, reused=result.evaluations)
-    written, prices = files.save(result, None)
+    written, prices = files.save(result)
     print_result(result, prices, checked=True)
     print(f"\nWrote {', '.join(map(str, written))}")

@@ -49,15 +49,20 @@ _PRICING = 10.0
 
 
 class RunFolder:
-    """The folder that a run saves into. ``inputs`` are the files and folders that it read.
+    """The folder that a run saves into.
+
+    ``inputs`` are the files and folders that it read. ``to_verify`` is the command that verifies
+    its designs, if it has a simulator.
 
     A result replaces only one that it continues. Otherwise a finished one moves the earlier files
     to ``old1``, ``old2``, ..., an interrupted one goes to ``interrupted1``, ... itself, and one
     that is under way goes to ``running``.
     """
 
-    def __init__(self, path: Path, inputs: Iterable[str], *, journalled: bool) -> None:
-        self._given = path
+    def __init__(
+        self, path: Path, inputs: Iterable[str], to_verify: str | None = None, *, journalled: bool
+    ) -> None:
+        self._given, self._to_verify = path, to_verify
         self.path = path = path.absolute()  # evaluate may change the working folder
         self._aside = path / RUNNING
         read = {os.path.realpath(each) for each in inputs}
@@ -98,25 +103,26 @@ class RunFolder:
         self._went_aside = not self._ours  # an open page must not be left behind
         folder = self.path if self._ours else self._aside
         save_data(result, folder)
-        return self._as_given(write_page(summary_of(result), folder / PAGE_NAME, prices))
+        page = write_page(summary_of(result), folder / PAGE_NAME, prices, self._to_verify)
+        return self._as_given(page)
 
-    def save(self, result: Result, to_verify: str | None) -> tuple[list[Path], Prices]:
+    def save(self, result: Result) -> tuple[list[Path], Prices]:
         """Write the last result and then its page, whose prices take a while to estimate.
 
-        Return the paths and the prices. ``to_verify`` is the command that would measure those.
+        Return the paths and the prices.
         """
         with interrupts.Held():
             if (folder := self._make_room(result)) is None:
                 return [], Prices()
             written = result.save(folder)
         run = summary_of(with_verification(result, folder))
-        prices = None if result.stop_reason == INTERRUPTED else price_list(run, to_verify)
+        prices = None if result.stop_reason == INTERRUPTED else price_list(run, self._to_verify)
         if self._went_aside:
             for name in RESULT_FILES:
                 with contextlib.suppress(OSError):  # it may be missing, or open
                     (self._aside / name).unlink()
-            write_page(run, self._aside / PAGE_NAME, prices, to_verify)  # it may be open
-        written.append(write_page(run, folder / PAGE_NAME, prices, to_verify))
+            write_page(run, self._aside / PAGE_NAME, prices, self._to_verify)  # it may be open
+        written.append(write_page(run, folder / PAGE_NAME, prices, self._to_verify))
         return list(map(self._as_given, written)), prices or Prices()
 
     def _make_room(self, result: Result) -> Path | None:

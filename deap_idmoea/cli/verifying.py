@@ -23,6 +23,7 @@ from ..results.result import FRONT_NAME, Result, notable, record_of, save_table,
 from ..results.summary import RUNNING
 from ..results.verification import (
     Verification,
+    cautions,
     measured_prices,
     misses_target,
     yield_sentences,
@@ -71,11 +72,6 @@ def verify(options: Namespace) -> int:
     if changed := _differences(design, found, problem):
         notices.append(f"The design no longer simulates as it did in the run: {changed}.")
         notify(notices[-1])
-    encoding = problem.internals.encoding
-    key = checked_key(found.design.variables, encoding, "the design", bounded=False)
-    if not encoding.genes_of([key])[1][0]:
-        notices.append("The design lies off the problem's bounds, steps or catalogues.")
-        notify(notices[-1])
     prices = measured_prices(found, "--probes ", _end_of(result, design, options.design, problem))
     label += ", centred" if options.center else ""
     number = 0 if options.center else options.evaluation or number_of(record_of(result), design)
@@ -89,7 +85,7 @@ def verify(options: Namespace) -> int:
     written += [write_page(run, page, price_list(run, None), to_verify), journal]
 
     print_text(f"{problem.name}: {label}, seed {found.seed}")
-    for sentence in yield_sentences(found):
+    for sentence in [*yield_sentences(found), *cautions(found)]:
         print_text(sentence)
     print()
     if table := yield_table(found):
@@ -175,7 +171,10 @@ def _numbered(result: Result, number: int, folder: Path) -> Design:
             return Design(record.encoding.design_with(np.array(failed[0].variables)), {}, 0.0)
     if (run := run_in(folder, saved_in(folder))) and (lines := lines_numbered(run, number)):
         return Design(lines[0]["variables"], {}, 0.0)
-    raise InputError(f"the run has no evaluation {number}: the page and idmoea export list them")
+    withdrawn = ", or it was withdrawn" if run and run.has_withdrawals else ""
+    raise InputError(
+        f"the run has no evaluation {number}{withdrawn}: the page and idmoea export list them"
+    )
 
 
 def _check_place(place: int, design: Design, result: Result, table: Path) -> None:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from ..analysis.convergence import best_values
 from ..formulation.definition import Definition, axis_labels, is_noisy, logarithmic_in
+from ..pareto.arrays import Floats
 from ..plots.front import draw_best_value, draw_estimates, draw_front
 from ..text.notation import suits_logarithm
 from ..trials.record import Record
@@ -13,12 +14,10 @@ from .noise import judged_in
 
 
 def plot_front(
-    ax: Axes, title: str, problem: Definition, front: list[Design], knee: int | None
+    ax: Axes, title: str, problem: Definition, front: list[Design], values: Floats, knee: int | None
 ) -> None:
-    """With the ``knee``, a place on the front, marked."""
-    names = list(problem["objectives"])
-    values = np.reshape([[each.outputs[n] for n in names] for each in front], (-1, len(names)))
-    errors = np.array([[each.errors.get(n, 0.0) for n in names] for each in front])
+    """With its objectives' ``values``, and the ``knee``, a place on the front, marked."""
+    errors = np.array([[each.errors.get(n, 0.0) for n in problem["objectives"]] for each in front])
     logs = [log or suits_logarithm(each) for log, each in zip(logarithmic_in(problem), values.T)]
     draw_front(ax, values, axis_labels(problem), logs, knee, title, errors)
 

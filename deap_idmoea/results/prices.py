@@ -29,6 +29,8 @@ class Prices(NamedTuple):
     remark: str = ""
     command: str = ""
     """The one that the remark advises, if any."""
+    foremost: str = ""
+    """The title to show if there is room for one: the knee's, or else the first."""
 
     def paragraphs(self) -> list[tuple[str, Sequence[str]]]:
         """Each is a line of text, and a list beneath it."""
@@ -43,7 +45,7 @@ def price_list(run: Summary, command: str | None) -> Prices:
     ``command`` is ``idmoea verify`` for this run, or None if the problem has no simulator.
     """
     names, known, unknown = list(run.problem["objectives"]), dict[str, list[str]](), ""
-    designs = run.notable if run.front and not is_noisy(run.problem) else {}
+    designs, foremost = run.notable if run.front and not is_noisy(run.problem) else {}, ""
     for (label, design), objective in zip(designs.items(), [*names, names[0]]):
         is_knee = label == "knee"
         if is_knee and list(designs.values()).count(design) > 1:
@@ -51,14 +53,16 @@ def price_list(run: Summary, command: str | None) -> Prices:
         found = prices(run.record.evaluations, table_of(run.record, [design]), objective)
         if sentences := largest_prices(run.problem, found, objective, design.outputs[objective]):
             held = no_worse(names, objective) if is_knee else ""
-            known[f"At the {label}{held}"] = sentences
+            known[title := f"At the {label}{held}"] = sentences
+            foremost = title if is_knee else foremost or title
         if unknown_prices(found):
             unknown = label if is_knee else objective
     if not (unknown and command):
-        return Prices(known)
+        return Prices(known, foremost=foremost)
     which = "" if unknown == "knee" or len(names) == 1 else f" --design {shell_line([unknown])}"
     lacking = "other prices" if known else "limits' prices"
-    return Prices(known, f"To measure the {lacking}:", f"{command}{which} --probes {PROBES}")
+    measuring = f"{command}{which} --probes {PROBES}"
+    return Prices(known, f"To measure the {lacking}:", measuring, foremost)
 
 
 def no_worse(objectives: list[str], priced: str) -> str:

@@ -316,7 +316,7 @@ class Result:
             plot_one_objective(ax, title, self.problem, record_of(self))
         else:
             knee = self.front.index(self.knee()) if self.front else None
-            plot_front(ax, title, self.problem, self.front, knee)
+            plot_front(ax, title, self.problem, self.front, self.objectives, knee)
         return ax
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:

@@ -49,8 +49,7 @@ def summary_text(run: Summary, prices: Prices, advice: Sequence[str]) -> str:
     if run.closest and not is_noisy(run.problem):
         tail.append(itemised("It breaks:", _broken(run, run.closest)))
         tail.append("Loosen these, widen the bounds, or allow more evaluations.")
-    if prices.known:  # those of the knee if it has any, or else of the first objective
-        title = max(prices.known, key=lambda each: each.startswith("At the knee"))
+    if title := prices.foremost:
         tail.append(itemised(f"{title}, by estimate:", prices.known[title][:_MOST_PRICES]))
     tail += map(wrapped, filter(None, [*advice, sentences.convergence(run)]))
     return "\n\n".join(filter(None, ["\n".join(head), table, "\n".join(tail)]))

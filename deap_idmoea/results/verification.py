@@ -54,6 +54,8 @@ class Samples(NamedTuple):
     A probe has its variables from before any repair, so that models learn what the repair does too.
     """
     probe_count: int
+    is_legal: bool
+    """Whether the design keeps to the bounds, steps and catalogues, as a run's designs do."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -124,7 +126,8 @@ class Verification:
     def __str__(self) -> str:
         columns = zip(*yield_table(self))
         rows = zip(*([cell.ljust(max(map(len, each))) for cell in each] for each in columns))
-        lines = [*yield_sentences(self), "", *("  ".join(row).rstrip() for row in rows)]
+        lines = [*yield_sentences(self), *cautions(self), ""]
+        lines += ["  ".join(row).rstrip() for row in rows]
         for title, sentences in measured_prices(self, "probes=").paragraphs():
             lines += ["", title, *(f"  {sentence}" for sentence in sentences)]
         return "\n".join(lines).rstrip()
@@ -133,7 +136,7 @@ class Verification:
         table = yield_table(self)
         prices = measured_prices(self, "probes=").paragraphs()
         return in_notebook(
-            html_text(" ".join(yield_sentences(self))),
+            html_text(" ".join([*yield_sentences(self), *cautions(self)])),
             html_table(table[0], table[1:]) if table else "",
             *(html_text(title, sentences) for title, sentences in prices),
         )
@@ -142,6 +145,12 @@ class Verification:
 def misses_target(found: Verification) -> bool:
     """Whether a centred design falls short of its target by more than the samples' error."""
     return found.target is not None and found.interval[1] < found.target
+
+
+def cautions(found: Verification) -> list[str]:
+    """What the share alone would hide."""
+    is_legal = found.internals.is_legal
+    return [] if is_legal else ["The design lies off the problem's bounds, steps or catalogues."]
 
 
 def share_in_words(share: float) -> str:

@@ -139,13 +139,14 @@ class Parts:
                 break
         return False
 
+    def _is_legal(self, numbers: Floats) -> bool:
+        key = self._key_of(numbers, self.problem)
+        return bool(self.problem.internals.encoding.genes_of([key])[1][0])
+
     def _variables(self, numbers: Floats) -> dict[str, Any]:
         """With whole numbers and catalogues' entries as such, if the design is a legal one."""
-        for problem in (self.problem, self.as_made):
-            key, encoding = self._key_of(numbers, problem), problem.internals.encoding
-            if encoding.genes_of([key])[1][0]:
-                break
-        variables = encoding.design_of(key)
+        problem = self.problem if self._is_legal(numbers) else self.as_made
+        variables = problem.internals.encoding.design_of(self._key_of(numbers, problem))
         assert variables is not None
         return variables
 
@@ -195,7 +196,8 @@ class Parts:
         # Made parts ignore a repair, which every design must obey, so then they give no prices.
         is_repaired = self.problem.repair or projection_of(self.problem)
         first = 1 + len(parts) if len(probes) or is_repaired else 1
-        samples = Samples(table.take(rows), table.take([0, *range(first, len(table))]), len(probes))
+        for_prices = table.take([0, *range(first, len(table))])
+        samples = Samples(table.take(rows), for_prices, len(probes), self._is_legal(numbers))
         return self._verification(design, samples, evaluations[rows], len(parts), simulator)
 
     def _replicated(self, numbers: Floats, parts: Floats, simulator: Simulator) -> Verification:
@@ -209,7 +211,8 @@ class Parts:
         made = replace(self.table(runs), variables=parts)
         exact = replace(self.table([as_evaluation(design)]), variables=numbers[None])
         exact = replace(exact, errors=errors_table([design], output_names(definition)))
-        return self._verification(design, Samples(made, exact, 0), runs, len(parts), simulator)
+        samples = Samples(made, exact, 0, self._is_legal(numbers))
+        return self._verification(design, samples, runs, len(parts), simulator)
 
     def _verification(
         self,

@@ -1,6 +1,7 @@
 """The tables that come from whole studies: the paper's, and one on MW and DAS-CMOP."""
 
 import csv
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ def reproduction_table(jobs: Jobs) -> Table:
     return [header, *([*key, *each] for key, each in cells.items())]
 
 
+@cache
 def suites_totals(jobs: Jobs) -> dict[str, dict[str, str]]:
     """By algorithm, the last rows of the table of IGD+ against the control."""
     folder = _study(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from deap_idmoea import load_result
+from deap_idmoea import load_result, verify
 from deap_idmoea.cli.main import run_command
 
 FILE = """
@@ -139,7 +139,9 @@ def test_a_verification_does_not_outlast_a_simulator_that_gives_the_same_objecti
 
 def test_the_summary_says_that_a_verified_design_is_out_of_bounds_or_fails(idmoea):
     Path("mine.csv").write_text("area\n1000\n")
-    idmoea("verify rod.py --design mine.csv --samples 5")
+    assert "lies off" in idmoea("verify rod.py --design mine.csv --samples 5")[1]
+    assert "lies off" in str(verify("rod.py", {"area": 1000}, samples=5))
+    assert "lies off" not in str(verify("rod.py", {"area": 10}, samples=5))
     assert "lies off the problem's bounds" in idmoea("show results/rod")[1]
     Path("mine.csv").write_text("area\n0\n")
     idmoea("verify rod.py --design mine.csv --samples 5 --on-error skip")
@@ -147,3 +149,15 @@ def test_the_summary_says_that_a_verified_design_is_out_of_bounds_or_fails(idmoe
     assert first.startswith("The best compromise") and second.startswith(
         "The verified design fails"
     )
+
+
+def test_centring_is_not_advised_without_tolerances(idmoea):
+    Path("plain.py").write_text(FILE.replace('tolerances={"area": "10%"},', ""))
+    Path("mine.csv").write_text("area\n1.5\n")
+    text = idmoea("verify plain.py --design mine.csv --samples 5")[1]
+    assert "is not feasible" in text and "--center" not in text
+
+
+def test_a_withdrawn_evaluation_is_not_verified(idmoea):
+    assert run_command(["withdraw", "results/rod", "3"]) == 0
+    assert "no evaluation 3, or it was withdrawn" in idmoea("verify rod.py --evaluation 3")[1]

@@ -44,7 +44,7 @@ def test_show_follows_the_last_definition_and_needs_no_problem_file(idmoea):
         problem_file(limit=limit)
         output = idmoea(*RUN, "--seed", 1, "--generations", 4)[1]
     Path("plate.py").unlink()
-    expected = output.partition("To take")[0].replace("plate.py", "FILE")
+    expected = output.partition("To take")[0].replace("plate.py", "YOUR_PROBLEM")
     assert idmoea("show", "out")[1].partition("To take")[0] == expected
     Path("out/result.json").unlink()
     assert "load <= 1.2" in idmoea("show", "out")[1]
@@ -66,6 +66,12 @@ class TestLiveFiles:
             "plate.py", seed=1, population=8, stop=MaxGenerations(2)
         )
         assert not Path("out/old1").exists() and not Path("out/running").exists()
+
+    def test_the_page_has_the_runs_own_command_to_verify(self, idmoea):
+        Path("stop").touch()
+        assert idmoea(*RUN, "--seed", 2)[0] == 1
+        assert load_result("out/result.json").stop_reason == "running"
+        assert "idmoea verify plate.py --out out" in Path("out/front.html").read_text("utf-8")
 
     def test_they_hold_the_front_so_far_and_never_replace_another_result(self, idmoea):
         idmoea(*RUN, "--seed", 1, "--generations", 1)

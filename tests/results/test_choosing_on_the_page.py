@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from deap_idmoea import AtLeast, AtMost, MaxEvaluations, Problem, Real, optimize, verify
+from deap_idmoea import AtLeast, AtMost, Choice, MaxEvaluations, Problem, Real, optimize, verify
 
 pytestmark = pytest.mark.slow
 
@@ -80,6 +80,26 @@ def test_the_best_design_heeds_a_filter_with_a_unit_and_a_moved_limit(opened, ru
     page.tab.locator("#brush-from").fill("30 mA")
     page.tab.locator("#brush-from").press("Enter")
     assert "in Hz" in page.tab.locator("#brush-from").evaluate("box => box.validationMessage")
+
+
+def test_a_filter_takes_its_ends_in_either_order_and_options_by_name(opened):
+    calls = []
+
+    def evaluate(bias, size, process):
+        calls.append((bias, process))
+        return stage(0.5, size) | {"power": bias}
+
+    variables = [*STAGE.variables, Choice("process", ["slow", "typical", "fast"])]
+    problem = STAGE.replace(variables=variables, evaluate=evaluate)
+    page = opened(optimize(problem, "boundary", seed=1, stop=MaxEvaluations(40)))
+    for axis, *ends in [("bias", "0.7", "0.2"), ("process", "typical", "typical")]:
+        page.settled().locator("#brush-axis").select_option(axis)
+        for box, end in zip(("#brush-from", "#brush-to"), ends):
+            page.tab.locator(box).fill(end)
+        page.tab.locator("#brush-to").press("Enter")
+    listed = page.settled().locator("#evaluations tbody button").all_inner_texts()
+    passing = [n for n, (x, kind) in enumerate(calls, 1) if 0.2 <= x <= 0.7 and kind == "typical"]
+    assert passing and sorted(map(int, listed)) == passing
 
 
 def test_a_download_is_like_front_csv_with_numbers_and_feasibility(opened, run):

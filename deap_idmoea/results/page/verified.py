@@ -36,7 +36,7 @@ def verified_section(
         "design": {name: vars(design)[name] for name in ("variables", "outputs", "errors")},
         "label": label,
         "number": number,
-        "notices": list(notices),
+        "notices": [*notices, *verification.cautions(found)],
         "is_noisy": is_noisy(found.problem),
         "variables": verification.variables_in_words(found),
         "verdict": list(verification.yield_sentences(found)),

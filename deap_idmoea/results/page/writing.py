@@ -27,8 +27,9 @@ from ..summary import RUNNING, Summary
 from .data import importance_data, page_data
 
 PAGE_NAME = "front.html"
-_VERIFY = "idmoea verify FILE --out DIR"
-"""A ``Result`` knows neither its file nor its folder, which this command needs."""
+SOME_PROBLEM = "YOUR_PROBLEM"
+"""It stands for the problem's file in a command, since a result does not know that."""
+_VERIFY = f"idmoea verify {SOME_PROBLEM} --out ITS_FOLDER"
 
 _MODULES = (
     "numbers",
@@ -62,12 +63,10 @@ def write_priced_page(run: Summary, path: Path) -> Path:
         path /= PAGE_NAME
     elif path.suffix.lower() not in (".html", ".htm") and path.exists():
         raise InputError(f"{path} is no HTML file, and the page would replace it: choose another")
-    return write_page(run, path, price_list(run, _VERIFY))
+    return write_page(run, path, price_list(run, _VERIFY), _VERIFY)
 
 
-def write_page(
-    run: Summary, path: Path, prices: Prices | None, to_verify: str | None = _VERIFY
-) -> Path:
+def write_page(run: Summary, path: Path, prices: Prices | None, to_verify: str | None) -> Path:
     """Write a run's page to ``path``. Without ``prices``, it has no importance either.
 
     ``to_verify`` is the command that verifies this run's designs, if it has a simulator.

@@ -107,12 +107,11 @@ export function drawComparison({ designs, chosen, levels }, onRemove) {
   byId("comparison").replaceChildren(...(chosen.length ? parts : []));
   byId("copy").disabled = byId("download").disabled = !chosen.length;
   const place = designs.toVerify ? chosen.findLastIndex(({ number }) => number > 0) : -1;
-  const unnamed = designs.toVerify?.includes("verify FILE ") ? ", with your problem's FILE" : "";
   const line = `${designs.toVerify} --evaluation ${chosen[place]?.number}`;
   const flagged = (part, i) => (i % 2 ? element("span", { className: "flag" }, part) : part);
   const command = element("code", {}, ...line.split(/(--[\w-]+)/).map(flagged));
   byId("to-verify").replaceChildren(
-    ...(place < 0 ? [] : [`To verify ${LETTERS[place]}${unnamed}: `, command]),
+    ...(place < 0 ? [] : [`To verify ${LETTERS[place]}: `, command]),
   );
 }
 
