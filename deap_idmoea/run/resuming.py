@@ -61,6 +61,9 @@ def resume(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: bool
         notify("This run was last given a guide. To keep it, give --guide (guide=) again.")
     if all(trial.state in (TrialState.CANCELLED, TrialState.WITHDRAWN) for trial in run):
         begin_segment(trials, setup, initial, at_once=setup.logs_at_once)
+    elif sampled := _sampled_in_vain(trials, setup):
+        notify(f"All {len(sampled):,} designs in {path} had failed, so the run starts afresh.")
+        begin_segment(trials, setup, initial)
     elif changed := changes(run.segment.problem, definition):
         begin_segment(trials, setup, initial, f"The problem has changed: {'; '.join(changed)}.")
     elif judged_otherwise:
@@ -73,12 +76,22 @@ def resume(trials: Trials, setup: Setup, initial: str, *, judged_otherwise: bool
             begin_segment(trials, setup, initial, at_once=False)  # a refusal leaves no trace
 
 
+def _sampled_in_vain(trials: Trials, setup: Setup) -> list[int]:
+    """The trials of a run that sampled on and on, since all failed, and that is to try again.
+
+    Once its simulator is mended, so many random designs would waste the budget.
+    """
+    numbers = list(trials.run.designs_that_are(TrialState.RETRY))
+    return numbers if len(numbers) > setup.size and not trials.run.evaluations else []
+
+
 def begin_segment(
     trials: Trials, setup: Setup, initial: str, why: str | None = None, *, at_once: bool = True
 ) -> None:
     """Have the run start again from all its evaluations, and tell the user ``why``."""
     run, earlier = trials.run, trials.run.segment
-    retried = _legal(trials, [(trial.number, trial.key) for trial in trials.to_retry()])
+    abandoned = _sampled_in_vain(trials, setup)
+    retried = [] if abandoned else _legal(trials, [(t.number, t.key) for t in trials.to_retry()])
     asked = run.designs_that_are(TrialState.OPEN).items()
     unanswered = [d for d in asked if run.is_told_in_part(d[0]) or not trials.has_success(*d)]
     still_asked = _legal(trials, unanswered)
@@ -109,6 +122,7 @@ def begin_segment(
         known=len(trials.known),
         initial=initial,
         initial_from=earlier.initial_from if is_same_initial else first,
+        abandoned=abandoned,
     )
     if why:
         notify(f"{why} {_account(trials)}.")

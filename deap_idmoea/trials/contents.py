@@ -1,6 +1,6 @@
 """What can be read from a journal, or withdrawn from it, without its problem."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,14 +42,28 @@ def as_last_seen(record: dict[str, Any], rechecked: Mapping[str, Any]) -> dict[s
     return record | {"outputs": {n: x for n, x in outputs.items() if not (n in news and x is None)}}
 
 
-def _standing(file: JournalReader) -> Iterator[tuple[int, dict[str, Any]]]:
-    """A journal's offsets and records, without the evaluations that were withdrawn or replaced."""
-    withdrawn_at: dict[str, int] = {}
-    for start, event in file.records(evaluations=False):
+def _in_runs(
+    records: Iterable[tuple[int, dict[str, Any]]],
+) -> Iterator[tuple[_Run, int, dict[str, Any]]]:
+    """Each offset and record, after the run that it belongs to."""
+    run: _Run = 0, UNRECORDED
+    for start, record in records:
+        if record.get("event") == "start":
+            run = record["seed"], algorithm_name(record.get("algorithm"))
+        yield run, start, record
+
+
+def _standing(file: JournalReader) -> Iterator[tuple[_Run, int, dict[str, Any]]]:
+    """The evaluations' runs, offsets and lines, less those withdrawn, replaced or abandoned."""
+    withdrawn_at, abandoned_at = dict[str, int](), dict[tuple[_Run, int], int]()
+    for run, start, event in _in_runs(file.records(evaluations=False)):
         withdrawn_at |= {line: start for *_, line in event.get("withdraws", ())}
-    for start, record in file.records():
+        abandoned_at |= {(run, number): start for number in event.get("abandoned", ())}
+    for run, start, record in _in_runs(file.records()):
+        if "variables" not in record or start < abandoned_at.get((run, record["n"]), 0):
+            continue
         if not withdrawn_at or start >= withdrawn_at.get(line_id(record), 0):
-            yield start, record
+            yield run, start, record
 
 
 class Revisions:
@@ -82,11 +96,10 @@ def evaluations_in(path: Path) -> Iterator[dict[str, Any]]:
         revisions = Revisions()
         for place, event in file.records(evaluations=False):
             revisions.note(event, place)
-        for place, record in _standing(file):
-            if "variables" in record:
-                outdated = revisions.outdated(record, place)
-                record = as_last_seen(record, revisions.rechecked)
-                yield record | {"outdated": outdated} if outdated else record
+        for _, place, record in _standing(file):
+            outdated = revisions.outdated(record, place)
+            record = as_last_seen(record, revisions.rechecked)
+            yield record | {"outdated": outdated} if outdated else record
 
 
 def outcome_in(record: Mapping[str, Any], unmarked: Sequence[str] | None = ()) -> Outcome:
@@ -180,7 +193,7 @@ def withdraw_lines(
     JournalReader(path).close()  # opening it for writing would create a missing one
     with closing(JournalFile(path)) as file:
         found: dict[int, dict[_Run, list[dict[str, Any]]]] = {number: {} for number in numbers}
-        for run, record in _with_runs(file):
+        for run, _, record in _standing(file):
             chosen = seed in (None, run[0]) and algorithm in (None, run[1])
             if chosen and record["n"] in found:
                 found[record["n"]].setdefault(run, []).append(record)
@@ -208,13 +221,4 @@ def lines_numbered(run: StoredRun, number: int) -> list[dict[str, Any]]:
     """The lines that stand of one evaluation of a run."""
     with closing(JournalReader(run.journal)) as file:
         wanted = (run.seed, run.algorithm), number
-        return [line for each, line in _with_runs(file) if (each, line["n"]) == wanted]
-
-
-def _with_runs(file: JournalReader) -> Iterator[tuple[_Run, dict[str, Any]]]:
-    run: _Run = 0, UNRECORDED
-    for _, record in _standing(file):
-        if record.get("event") == "start":
-            run = record["seed"], algorithm_name(record.get("algorithm"))
-        elif "variables" in record:
-            yield run, record
+        return [line for each, _, line in _standing(file) if (each, line["n"]) == wanted]

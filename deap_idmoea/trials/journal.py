@@ -28,6 +28,7 @@ class Event(NamedTuple):
 
     start: Later lines belong to this seed and algorithm.
     leg: A new segment: the run starts again from all its evaluations, under this definition.
+        The failures with the ``abandoned`` numbers count as if they had never been evaluated.
     generation: That of the lines that follow, its number of ``children``, and how many ``repeats``
         were counted, of which some may be ``unlisted``. Also any ``front_size``; and at a run's end
         its ``stop_reason`` and the numbers on its final population's ``front``.

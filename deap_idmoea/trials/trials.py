@@ -291,8 +291,11 @@ class Trials:
             run.stopped_by = run.stop_reason = run.final_front = None
         if run.trials:
             self.caching = self.reuse
+        abandoned = set(facts.get("abandoned", ()))
         for trial in list(run.unfinished.values()):
-            if trial.number not in numbers and trial.state is OPEN:
+            if trial.number in abandoned:
+                self._set(trial, WITHDRAWN, None)
+            elif trial.number not in numbers and trial.state is OPEN:
                 self._set(trial, CANCELLED, trial.line)
         for number, key in reopened:
             if run.state_of(number) is not OPEN:

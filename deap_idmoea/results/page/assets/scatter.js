@@ -122,6 +122,7 @@ export function drawScatter(view) {
     y: view.chosen.map((design) => design.values.get(y.title)),
     text: LETTERS.map((letter) => `<b>${letter}</b>`),
     textposition: "top right",
+    cliponaxis: false,
     textfont: { size: 15, color: "#000" },
     marker: { symbol: "circle-open", size: 17, color: "#000", line: { width: 2 } },
     hoverinfo: "skip",
