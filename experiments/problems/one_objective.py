@@ -20,7 +20,10 @@ SIMULATORS = {
     "amplifier": ({"power": "min"}, AtLeast("ugf", 20e6), 1.38892e-5),
     "arm": ({"mass": "min"}, AtMost("sag", 3), 10.99706),
 }
-"""Each example with its second objective as a limit, and the best value that longer runs found."""
+"""Each example with its second objective as a limit, and a target from longer runs.
+
+The amplifier's is a local optimum. The peers' recorded runs go by it.
+"""
 ASIDE = {"arm", *(name for name, each in TEXTBOOK.items() if each.aside)}
 
 
