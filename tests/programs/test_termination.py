@@ -30,6 +30,7 @@ def pids(pattern="*.licence*"):
 
 @posix_only
 @pytest.mark.parametrize("through_a_shell", [False, True])
+@pytest.mark.slow
 def test_a_time_out_lets_a_solver_return_its_licence(through_a_shell):
     words = ["sh", "-c", '"$@"; true', "sh"] * through_a_shell + solver()
     with pytest.raises(CommandError, match="timed out"):

@@ -177,6 +177,7 @@ def test_parts_stay_out_of_a_runs_journal_and_off_its_front():
     assert optimize(STACK, "boundary", **options).front == before.front
 
 
+@pytest.mark.slow
 def test_workers_and_executors_give_the_same():
     alone = verify(STACK, OPTIMUM, samples=32, seed=1)
     assert verify(STACK, OPTIMUM, samples=32, seed=1, workers=2) == alone

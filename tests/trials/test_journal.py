@@ -200,6 +200,7 @@ def test_kills_at_several_points_change_nothing_and_repeat_nothing_finished(algo
 @pytest.mark.parametrize(
     ("workers", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (1, "SIGHUP"), (2, "SIGTERM")]
 )
+@pytest.mark.slow
 def test_an_interruption_writes_the_front_and_says_how_to_resume(workers, ending):
     problem_file("if len(open(HERE / 'calls.log').readlines()) > 25: time.sleep(60)")
     Path("calls.log").touch()

@@ -100,6 +100,7 @@ def pids():
 
 @posix_only
 @pytest.mark.parametrize("leaving", ["pass", "os.setsid()"])
+@pytest.mark.slow
 def test_a_dead_workers_forked_child_does_not_hang_the_run(leaving):
     problem_file(
         f"""
